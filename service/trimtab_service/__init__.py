@@ -1,0 +1,1 @@
+"""The service: wire schemas, study logic, storage and HTTP routes."""

@@ -1,0 +1,1 @@
+"""The workers: Ray pool, measurement, built-in solvers and matrix readers."""
