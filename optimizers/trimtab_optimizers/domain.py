@@ -1,0 +1,70 @@
+"""What a method may know about the set it searches."""
+
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Vector = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Axis:
+    """One side of the unit cube.
+
+    `low` and `high` are what 0 and 1 stand for, since the papers state some step sizes and
+    tolerances in the problem's own units.
+    """
+
+    low: float = 0.0
+    high: float = 1.0
+    levels: int | None = None
+    ordered: bool = True
+
+
+class Domain(Protocol):
+    """The unit cube, with the knowledge of which points mean the same setting."""
+
+    @property
+    def axes(self) -> Sequence[Axis]: ...
+
+    def key(self, point: Vector) -> Hashable | None:
+        """Equal for points that mean the same setting; None for a forbidden one."""
+
+    def snap(self, point: Vector) -> Vector:
+        """The one point that stands for this point's setting."""
+
+    def every_point(self) -> Iterator[Vector]:
+        """One point for each setting; nothing if an axis is continuous."""
+
+
+class Box:
+    """A continuous domain between bounds."""
+
+    def __init__(self, bounds: Sequence[tuple[float, float]]) -> None:
+        self.axes = [Axis(low, high) for low, high in bounds]
+        self._low, self._high = np.array(bounds, dtype=float).reshape(-1, 2).T
+
+    def decode(self, point: Vector) -> Vector:
+        return np.minimum(self._low + point * (self._high - self._low), self._high)
+
+    def key(self, point: Vector) -> Hashable:
+        return self.decode(point).tobytes()
+
+    def snap(self, point: Vector) -> Vector:
+        return point
+
+    def every_point(self) -> Iterator[Vector]:
+        return iter(())
+
+
+def clip(point: Vector) -> Vector:
+    return point.clip(0.0, 1.0)
+
+
+def mirror(point: Vector) -> Vector:
+    """Fold a point back into the cube. Unlike clipping, this does not flatten a simplex."""
+    folded = np.abs(point) % 2.0
+    return np.where(folded > 1.0, 2.0 - folded, folded)

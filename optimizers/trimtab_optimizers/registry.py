@@ -1,0 +1,54 @@
+"""Maps a name to a method and its validated options."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from trimtab_optimizers.domain import Domain
+from trimtab_optimizers.method import Context, Method, Options, Traits
+from trimtab_optimizers.methods.auto import auto
+from trimtab_optimizers.methods.nelder_mead import NelderMead, NelderMeadOptions
+from trimtab_optimizers.methods.nm_pso import NmPso, NmPsoOptions
+from trimtab_optimizers.methods.pso import Pso, PsoOptions
+from trimtab_optimizers.methods.sobol import Sobol
+from trimtab_optimizers.optimizer import Optimizer
+
+
+@dataclass(frozen=True)
+class Entry:
+    start: Callable[[Context, Any], Method]
+    options: type[Options]
+
+    @property
+    def summary(self) -> str:
+        return (inspect.getdoc(self.start) or "").partition("\n")[0]
+
+
+METHODS: Mapping[str, Entry] = {
+    "auto": Entry(auto, Options),
+    "nelder-mead": Entry(NelderMead, NelderMeadOptions),
+    "pso": Entry(Pso, PsoOptions),
+    "nm-pso": Entry(NmPso, NmPsoOptions),
+    "random": Entry(Sobol, Options),
+}
+
+
+def find_method(name: str) -> Entry:
+    if name not in METHODS:
+        raise ValueError(f"there is no optimizer {name!r}; choose one of {', '.join(METHODS)}")
+    return METHODS[name]
+
+
+def create_optimizer(
+    name: str,
+    domain: Domain,
+    seed: int,
+    options: Mapping[str, object] | None = None,
+    traits: Traits | None = None,
+) -> Optimizer:
+    entry = find_method(name)
+    validated = entry.options.model_validate(options or {})
+    return Optimizer(
+        lambda context: entry.start(context, validated), domain, seed, traits or Traits()
+    )

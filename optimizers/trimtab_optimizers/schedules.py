@@ -1,0 +1,33 @@
+"""Inertia and learning factors over a swarm's life (van der Zeijden §4.2)."""
+
+import math
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+Weight = Annotated[float, Field(ge=0, le=100)]
+Inertia = Literal["exponential", "linear", "random"] | Weight
+Learning = Literal["time-varying", "constant", "cognitive"] | tuple[Weight, Weight]
+
+
+def inertia_weight(rule: Inertia, progress: float, rng: np.random.Generator) -> float:
+    """`progress` is the iteration over its limit."""
+    if rule == "exponential":
+        return 0.4 + 0.55 * math.exp(-8.0 * progress)
+    if rule == "linear":
+        return 0.4 + 0.5 * (1.0 - progress)
+    if rule == "random":
+        return 0.5 + rng.random() / 2.0
+    return rule
+
+
+def learning_factors(rule: Learning, progress: float) -> tuple[float, float]:
+    """The pulls toward a particle's own best and toward its neighbourhood's."""
+    if rule == "time-varying":
+        return 2.5 - 2.0 * progress, 0.5 + 2.0 * progress
+    if rule == "constant":
+        return 1.49445, 1.49445
+    if rule == "cognitive":
+        return 2.8, 1.3
+    return rule

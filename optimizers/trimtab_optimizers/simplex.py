@@ -1,0 +1,71 @@
+"""The simplex moves of Nelder and Mead, as van der Zeijden §3.1 states them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from pydantic import Field
+
+from trimtab_optimizers.domain import Vector, mirror
+from trimtab_optimizers.history import Sample
+from trimtab_optimizers.method import Context, Evaluate, Options, Steps, evaluate
+
+
+class Coefficients(Options):
+    reflection: float = Field(1.0, gt=0)
+    expansion: float = Field(2.0, gt=1)
+    contraction: float = Field(0.5, gt=0, lt=1)
+    shrink: float = Field(0.5, gt=0, lt=1)
+
+
+def axis_simplex(context: Context, start: Vector, size: float | None) -> list[Vector]:
+    """`start` and one step along each axis: of `size`, or else Pfeffer's 5% of the coordinate."""
+    if size is None:
+        steps = 0.05 * (start - context.origin)
+        steps = np.where(np.abs(steps) > 1e-12, steps, 0.00025 / np.maximum(context.widths, 1.0))
+    else:
+        steps = np.full(context.dimension, size)
+    # A step must reach another setting, and stay inside the cube.
+    cells = np.array([1 / a.levels if a.levels else 0.0 for a in context.history.domain.axes])
+    steps = np.copysign(np.clip(np.abs(steps), cells, 0.5), steps)
+    steps = np.where((start + steps < 0) | (start + steps > 1), -steps, steps)
+    return [start, *(start + np.diag(steps))]
+
+
+def simplex_step(
+    ranked: Sequence[Sample], coefficients: Coefficients, *, shrink_all: bool = True
+) -> Steps[list[Sample]]:
+    """One iteration on vertices ranked best first. Each comes back in its place, or replaced."""
+    *kept, worst = ranked
+    best = kept[0]
+    centroid = np.mean([vertex.point for vertex in kept], axis=0)
+    away = centroid - worst.point
+
+    def along(distance: float) -> Vector:
+        return mirror(centroid + distance * away)
+
+    expanded = along(coefficients.reflection * coefficients.expansion)
+    outside = along(coefficients.reflection * coefficients.contraction)
+    inside = along(-coefficients.contraction)
+
+    reflected = yield from evaluate(along(coefficients.reflection), [inside, expanded, outside])
+    if reflected.value < best.value:
+        further = yield from evaluate(expanded)
+        return [*kept, further if further.value < reflected.value else reflected]
+    if reflected.value < kept[-1].value:
+        return [*kept, reflected]
+
+    # A tie counts as no progress, or a simplex would flip back and forth on a plateau.
+    if reflected.value < worst.value:
+        worst = reflected
+        contracted = yield from evaluate(outside)
+    else:
+        contracted = yield from evaluate(inside)
+    if contracted.value < worst.value:
+        return [*kept, contracted]
+
+    staying = 1 if shrink_all else len(kept)
+    moving = [*kept[staying:], worst]
+    shrunk = yield Evaluate(
+        [best.point + coefficients.shrink * (vertex.point - best.point) for vertex in moving]
+    )
+    return [*kept[:staying], *shrunk]
