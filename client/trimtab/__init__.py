@@ -1,1 +1,67 @@
-"""Find the parameters that make a program fastest."""
+"""Find the parameters that make a program fastest, or any expensive objective smallest."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from trimtab._errors import (
+    ConflictError,
+    InputError,
+    Interrupted,
+    NoResultError,
+    NotFoundError,
+    ServiceError,
+    TrimtabError,
+)
+from trimtab._space import Choice, Float, Int
+from trimtab_workers.result import Result
+
+if TYPE_CHECKING:
+    from trimtab._client import Client
+    from trimtab._minimize import minimize
+    from trimtab._study import Study
+    from trimtab._trial import Trial
+    from trimtab._tune import tune
+    from trimtab_service.schemas import Best, Speedup, Status, TrialRecord
+
+__all__ = [
+    "Best",
+    "Choice",
+    "Client",
+    "ConflictError",
+    "Float",
+    "InputError",
+    "Int",
+    "Interrupted",
+    "NoResultError",
+    "NotFoundError",
+    "Result",
+    "ServiceError",
+    "Speedup",
+    "Status",
+    "Study",
+    "Trial",
+    "TrialRecord",
+    "TrimtabError",
+    "minimize",
+    "tune",
+]
+
+# Loaded on first use, so that importing trimtab costs a timed program next to nothing.
+_HOMES = {
+    "Client": "trimtab._client",
+    "Study": "trimtab._study",
+    "Trial": "trimtab._trial",
+    "minimize": "trimtab._minimize",
+    "tune": "trimtab._tune",
+} | dict.fromkeys(["Best", "Speedup", "Status", "TrialRecord"], "trimtab_service.schemas")
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'trimtab' has no attribute {name!r}")
+        return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -45,10 +45,14 @@ class Box:
 
     def __init__(self, bounds: Sequence[tuple[float, float]]) -> None:
         self.axes = [Axis(low, high) for low, high in bounds]
-        self._low, self._high = np.array(bounds, dtype=float).reshape(-1, 2).T
+        self._low: Vector = np.array([axis.low for axis in self.axes], dtype=float)
+        self._high: Vector = np.array([axis.high for axis in self.axes], dtype=float)
 
     def decode(self, point: Vector) -> Vector:
         return np.minimum(self._low + point * (self._high - self._low), self._high)
+
+    def encode(self, x: Vector) -> Vector:
+        return (x - self._low) / np.where(self._high > self._low, self._high - self._low, 1.0)
 
     def key(self, point: Vector) -> Hashable:
         return self.decode(point).tobytes()
@@ -61,7 +65,7 @@ class Box:
 
 
 def clip(point: Vector) -> Vector:
-    return point.clip(0.0, 1.0)
+    return np.asarray(point.clip(0.0, 1.0))
 
 
 def mirror(point: Vector) -> Vector:

@@ -1,0 +1,3 @@
+from trimtab._cli import main
+
+main()

@@ -1,0 +1,44 @@
+"""The commands, in the order of the help page."""
+
+from typing import Annotated
+
+from typer import Exit, Option, Typer
+
+from trimtab._cli import inspecting, serving, tune_solver
+
+app = Typer(
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+tune = Typer(no_args_is_help=True, help="Tune a solver or a program.")
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"trimtab {version('trimtab')}")
+        raise Exit
+
+
+@app.callback()
+def _main(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Find the parameters that make a program fastest.
+
+    Try: trimtab tune sor
+    """
+
+
+app.add_typer(tune, name="tune")
+tune.command()(tune_solver.sor)
+tune.command()(tune_solver.gmres)
+app.command()(serving.serve)
+app.command()(serving.worker)
+app.command("list")(inspecting.list_studies)
+app.command()(inspecting.status)
+app.command()(inspecting.best)

@@ -1,0 +1,58 @@
+"""`trimtab list`, `status` and `best`."""
+
+from typing import TYPE_CHECKING
+
+from trimtab._cli.options import AsJson, StudyName, Where, grouped
+
+if TYPE_CHECKING:
+    from trimtab_service.schemas import Status
+
+
+@grouped
+def list_studies(where: Where, as_json: AsJson = False) -> None:
+    """List the studies."""
+    from trimtab import _wording as wording
+    from trimtab._cli.output import print_rows
+    from trimtab._embedded import service
+    from trimtab_service.schemas import StudyList
+
+    with service(where.server, where.db, read_only=True) as client:
+        studies = client.studies()
+    if as_json:
+        print(StudyList(studies=studies).model_dump_json(indent=2))
+        return
+    rows = [("Name", "State", "Trials", "Best", "Speed-up")]
+    for status in studies:
+        best = status.best
+        value = wording.quantity(best.value, status.definition) if best else ""
+        gain = (best and wording.speedup(best)) or ""
+        rows.append((status.name, status.state, f"{status.counts.settled:,}", value, gain))
+    print_rows(rows)
+
+
+@grouped
+def status(name: StudyName, where: Where, as_json: AsJson = False) -> None:
+    """Show how a study stands."""
+    from trimtab._cli.output import print_rows
+    from trimtab._wording import summary
+
+    found = _status(name, where)
+    if as_json:
+        print(found.model_dump_json(indent=2))
+    else:
+        print_rows(summary(found))
+
+
+@grouped
+def best(name: StudyName, where: Where, as_json: AsJson = False) -> None:
+    """Show a study's best setting and its speed-up."""
+    from trimtab._cli.output import print_best
+
+    print_best(_status(name, where), as_json)
+
+
+def _status(name: str, where: Where) -> "Status":
+    from trimtab._embedded import service
+
+    with service(where.server, where.db, read_only=True) as client:
+        return client.study(name).status()

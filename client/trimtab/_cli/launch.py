@@ -1,0 +1,59 @@
+"""From a command's options to a finished study."""
+
+import json
+import re
+import secrets
+import time
+from collections.abc import Mapping
+from typing import Any
+
+from trimtab._cli.options import Slots, StudyOptions, Where
+from trimtab._definition import definition_from
+from trimtab._errors import InputError
+from trimtab._progress import progress_display
+from trimtab._running import Outcome, Resources, run_study
+from trimtab_workers.objective import Objective
+
+
+def launch(
+    stem: str,
+    base: Mapping[str, Any],
+    objective: Objective,
+    options: StudyOptions,
+    slots: Slots,
+    where: Where,
+) -> Outcome:
+    """Options outrank `base`. A study without a name gets one that starts with `stem`."""
+    name = f"{stem}-{time.strftime('%m%d-%H%M')}-{secrets.token_hex(2)}"
+    limits = {"trials": options.trials, "seconds": options.seconds, "target": options.target}
+    if options.target is not None and not (options.trials or options.seconds):
+        limits = {**base.get("budget", {}), "target": options.target}
+    definition = definition_from(
+        {"name": name, **base},
+        name=options.name,
+        goal=options.goal,
+        optimizer=options.optimizer and _optimizer(options.optimizer),
+        timeout_seconds=options.timeout,
+        seed=options.seed,
+        **limits,
+    )
+    resources = Resources(where.server, where.db, slots.ray, slots.workers)
+    keeps_budget = all(limit is None for limit in limits.values())
+    with progress_display(show=True) as watch:
+        return run_study(definition, objective, resources, watch, keeps_budget=keeps_budget)
+
+
+def scalar(text: str) -> Any:
+    """What JSON would read, or else the text itself."""
+    try:
+        return json.loads(text, parse_constant=str)
+    except ValueError:
+        return text
+
+
+def _optimizer(text: str) -> dict[str, Any]:
+    name, *options = re.split(r",(?![^\[]*\])", text)
+    if not all("=" in option for option in options):
+        raise InputError("--optimizer: write options as NAME,KEY=VALUE, like pso,particles=20")
+    pairs = (option.partition("=") for option in options)
+    return {"name": name} | {key.strip(): scalar(value) for key, _, value in pairs}

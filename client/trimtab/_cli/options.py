@@ -1,0 +1,76 @@
+"""Options that several commands share."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, is_dataclass
+from functools import wraps
+from typing import Annotated, Any, Literal
+
+from typer import Argument, Option
+
+StudyName = Annotated[str, Argument(metavar="NAME", help="The study's name.")]
+AsJson = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]
+
+
+def _option(panel: str, text: str, *names: str, **more: Any) -> Any:
+    return Option(*names, help=text, rich_help_panel=panel, show_default=False, **more)
+
+
+@dataclass(frozen=True)
+class Where:
+    server: Annotated[
+        str | None, _option("Service", "A running service, or TRIMTAB_SERVER.", metavar="URL")
+    ] = None
+    db: Annotated[
+        str | None,
+        _option("Service", "Without a service: TRIMTAB_DB, or trimtab.db.", metavar="PATH_OR_URL"),
+    ] = None
+
+
+@dataclass(frozen=True)
+class Slots:
+    workers: Annotated[
+        int | None, _option("Workers", "Trials at a time; by default one for each core.", min=1)
+    ] = None
+    ray: Annotated[str | None, _option("Workers", "Join this Ray cluster.", metavar="ADDRESS")] = (
+        None
+    )
+
+
+@dataclass(frozen=True)
+class StudyOptions:
+    name: Annotated[str | None, _option("Study", "Running a named study again resumes it.")] = None
+    goal: Annotated[
+        Literal["minimize", "maximize", "fastest"] | None, _option("Study", "What is best.")
+    ] = None
+    optimizer: Annotated[
+        str | None,
+        _option("Study", "A method, with options if you like: pso,particles=20.", metavar="NAME"),
+    ] = None
+    trials: Annotated[int | None, _option("Study", "The budget in trials.", min=1)] = None
+    seconds: Annotated[float | None, _option("Study", "The budget in seconds.")] = None
+    target: Annotated[float | None, _option("Study", "Stop at a value this good.")] = None
+    timeout: Annotated[float | None, _option("Study", "Seconds that one run may take.")] = None
+    seed: Annotated[int | None, _option("Study", "Makes the search repeatable.", min=0)] = None
+
+
+def grouped(command: Callable[..., None]) -> Callable[..., None]:
+    """Lets a command take the dataclasses above, whose fields Typer sees as options."""
+    parameters = inspect.signature(command).parameters
+    groups = {n: p.annotation for n, p in parameters.items() if is_dataclass(p.annotation)}
+    members = {name: inspect.signature(group).parameters for name, group in groups.items()}  # type: ignore[arg-type]
+
+    @wraps(command)
+    def flat(**given: Any) -> None:
+        for name, group in groups.items():
+            given[name] = group(**{key: given.pop(key) for key in members[name]})  # type: ignore[operator]
+        command(**given)
+
+    flattened = [
+        member.replace(kind=member.KEYWORD_ONLY)
+        for name, parameter in parameters.items()
+        for member in (members[name].values() if name in groups else [parameter])
+    ]
+    flat.__signature__ = inspect.Signature(flattened)  # type: ignore[attr-defined]
+    flat.__annotations__ = {parameter.name: parameter.annotation for parameter in flattened}
+    return flat

@@ -1,0 +1,89 @@
+"""`trimtab tune sor` and `trimtab tune gmres`."""
+
+from dataclasses import asdict, dataclass
+from typing import Annotated, Any, Literal
+
+from typer import Option
+
+from trimtab._cli.options import AsJson, Slots, StudyOptions, Where, grouped
+from trimtab._errors import InputError
+
+
+@dataclass(frozen=True)
+class System:
+    problem: Annotated[
+        Literal["ode", "poisson", "disturbed"] | None,
+        Option(help="A built-in system: by default the ODE for SOR, and Poisson for GMRES."),
+    ] = None
+    h: Annotated[float | None, Option("--h", help="Its grid step; 0.01 by default.")] = None
+    matrix: Annotated[str | None, Option(metavar="FILE", help="Your own matrix.")] = None
+    rhs: Annotated[str | None, Option(metavar="FILE", help="Its right-hand side, or A·1.")] = None
+    measure: Annotated[Literal["time", "iterations"], Option(help="What a solve costs.")] = "time"
+    tol: Annotated[
+        float | None,
+        Option(help="The residual to reach: absolute 1e-3 for the ODE, else relative 1e-8."),
+    ] = None
+
+
+@grouped
+def sor(
+    system: System,
+    study: StudyOptions,
+    slots: Slots,
+    where: Where,
+    omegas: Annotated[int, Option(help="How many cyclic factors.")] = 1,
+    omega_max: Annotated[float, Option(help="The upper bound of each factor.")] = 2.0,
+    as_json: AsJson = False,
+) -> None:
+    """Tune the relaxation factors of SOR.
+
+    Example: trimtab tune sor --problem poisson --h 0.02
+    """
+    arguments = {"name": "sor", "omegas": omegas, "omega_max": omega_max, **asdict(system)}
+    tune_solver(arguments, {}, study, slots, where, as_json)
+
+
+@grouped
+def gmres(
+    system: System,
+    study: StudyOptions,
+    slots: Slots,
+    where: Where,
+    engine: Annotated[
+        Literal["compiled", "scipy"], Option(help="Time trimtab's GMRES, or SciPy's.")
+    ] = "compiled",
+    as_json: AsJson = False,
+) -> None:
+    """Tune the restart length and the preconditioner of GMRES.
+
+    Example: trimtab tune gmres --matrix A.mtx --engine scipy
+    """
+    arguments = {"name": "gmres", "engine": engine, **asdict(system)}
+    tune_solver(arguments, {}, study, slots, where, as_json)
+
+
+def tune_solver(
+    arguments: dict[str, Any],
+    overrides: dict[str, Any],
+    study: StudyOptions,
+    slots: Slots,
+    where: Where,
+    as_json: bool,
+) -> None:
+    from trimtab._cli.launch import launch
+    from trimtab._cli.output import note, print_outcome
+    from trimtab._definition import validated
+    from trimtab_workers.objectives.solver_study import SolverStudy
+
+    if study.goal == "maximize":
+        raise InputError("--goal: a solver's cost is to be made small; drop it")
+    solver = validated(SolverStudy, arguments)
+    objective = solver.objective()
+    outcome = launch(
+        solver.name, solver.definition(objective) | overrides, objective, study, slots, where
+    )
+    best = outcome.status.best
+    call = best and solver.call(best.params)
+    if call and as_json and solver.engine == "scipy":
+        note(call)
+    print_outcome(outcome, as_json, [("Call", call)] if call else [])

@@ -1,0 +1,37 @@
+"""The SDK's exceptions."""
+
+from typing import TYPE_CHECKING
+
+from trimtab_workers.errors import InputError as InputError
+from trimtab_workers.errors import TrimtabError as TrimtabError
+
+if TYPE_CHECKING:
+    from trimtab_service.schemas import Best
+
+
+class NotFoundError(TrimtabError, LookupError):
+    """There is no such study or trial."""
+
+
+class NoResultError(NotFoundError):
+    """No run of the study has succeeded."""
+
+
+class ConflictError(TrimtabError):
+    """The request contradicts what the service has stored; `field` says where."""
+
+    def __init__(self, message: str, field: str | None = None) -> None:
+        super().__init__(message)
+        self.field = field
+
+
+class ServiceError(TrimtabError):
+    """The service cannot be reached, or could not do what was asked."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C ended `tune`. `best` is the best so far, or None."""
+
+    def __init__(self, best: "Best | None" = None) -> None:
+        super().__init__(f"the best so far is {best.params}" if best else "no result yet")
+        self.best = best

@@ -1,0 +1,150 @@
+"""A handle on one study of a service."""
+
+import contextlib
+import os
+import secrets
+import socket
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any, Self
+from urllib.parse import quote
+
+from trimtab._definition import validated
+from trimtab._errors import ConflictError, NotFoundError, ServiceError
+from trimtab._trial import Trial
+from trimtab_service.schemas import (
+    LARGEST_BATCH,
+    Best,
+    Budget,
+    Offer,
+    Status,
+    TrialPage,
+    TrialRecord,
+)
+from trimtab_workers.result import Result, as_json
+
+if TYPE_CHECKING:
+    from trimtab._client import Client
+
+_WAIT_SECONDS = 10.0
+
+
+class Study:
+    """Get one from `Client.create_study` or `Client.study`. It can be pickled."""
+
+    def __init__(self, client: "Client", name: str, worker: str | None = None) -> None:
+        self.name = name
+        self._client = client
+        self._worker = worker
+        self._path = f"/v1/studies/{quote(name, safe='')}"
+
+    def __repr__(self) -> str:
+        return f"<Study {self.name!r} at {self._client.url}>"
+
+    def __iter__(self) -> Iterator[Trial]:
+        """Trials until the study ends. Tell each before taking the next."""
+        while (trial := self.ask()) is not None:
+            try:
+                yield trial
+            except GeneratorExit:
+                self._give_back(trial)
+                raise
+
+    def as_worker(self, worker: str) -> Self:
+        """The same study, with trials recorded under this worker's name."""
+        return type(self)(self._client, self.name, worker)
+
+    def ask(self) -> Trial | None:
+        """Wait for a trial. None means that the study has ended."""
+        return next(iter(self.ask_many(1)), None)
+
+    def ask_many(self, count: int) -> list[Trial]:
+        """Wait for at least one trial and at most `count`. None come once the study has ended."""
+        while True:
+            offer = self._exchange(count=min(count, LARGEST_BATCH), wait_seconds=_WAIT_SECONDS)
+            if offer.trials or offer.done:
+                return self._hold(offer)
+
+    def tell(self, trial: Trial, result: float | Result) -> bool:
+        """Report a result. False means that the trial was already settled or cancelled."""
+        try:
+            self._request("PUT", f"/trials/{trial.id}/result", as_json(result))
+        except ConflictError:
+            return False
+        finally:
+            self._client._heartbeats.drop(trial)
+        return True
+
+    def tell_many(self, results: Iterable[tuple[Trial, float | Result]]) -> list[bool]:
+        """As `tell`, with one request for each thousand results."""
+        pairs, refused = list(results), set()
+        for start in range(0, len(pairs), LARGEST_BATCH):
+            batch = pairs[start : start + LARGEST_BATCH]
+            reports = [{"id": trial.id, **as_json(result)} for trial, result in batch]
+            refused.update(self._exchange(count=0, results=reports).refused)
+            for trial, _ in batch:
+                self._client._heartbeats.drop(trial)
+        return [trial.id not in refused for trial, _ in pairs]
+
+    def release(self, *, crashed: bool = False) -> None:
+        """Give back the trials that this worker holds, for others to run."""
+        self._release(crashed=crashed)
+
+    def best(self) -> Best:
+        """The setting to use. Raises `NoResultError` while no run has succeeded."""
+        return Best.model_validate_json(self._request("GET", "/best"))
+
+    def status(self) -> Status:
+        return Status.model_validate_json(self._request("GET"))
+
+    def trials(self) -> list[TrialRecord]:
+        """Every trial so far, in order."""
+        records: list[TrialRecord] = []
+        after: int | None = 0
+        while after is not None:
+            page = TrialPage.model_validate_json(self._request("GET", f"/trials?after={after}"))
+            records += page.trials
+            after = page.next
+        return records
+
+    def set_budget(
+        self,
+        *,
+        trials: int | None = None,
+        seconds: float | None = None,
+        target: float | None = None,
+        unlimited: bool = False,
+    ) -> Status:
+        """Replace the budget. A finished study continues if the new one allows."""
+        limits = {"trials": trials, "seconds": seconds, "target": target, "unlimited": unlimited}
+        return self._change(budget=validated(Budget, limits).model_dump())
+
+    def _change(self, **change: Any) -> Status:
+        return Status.model_validate_json(self._request("PATCH", "", change))
+
+    def _exchange(self, **ask: Any) -> Offer:
+        host = socket.gethostname()
+        body = {"worker": self._worker_name(), "host": host, "request_id": secrets.token_hex(8)}
+        return Offer.model_validate_json(self._request("POST", "/ask", body | ask))
+
+    def _hold(self, offer: Offer) -> list[Trial]:
+        held = []
+        for t in offer.trials:
+            held.append(Trial(t.id, t.params, t.cap, t.purpose, t.lease_seconds, t.timeout_seconds))
+            self._client._heartbeats.keep(self._path, held[-1], t.seconds_left)
+        return held
+
+    def _give_back(self, trial: Trial) -> None:
+        if self._client._heartbeats.drop(trial):
+            self._release(trials=[trial.id])
+
+    def _release(self, **release: Any) -> None:
+        # If this does not get through, the leases lapse by themselves.
+        with contextlib.suppress(ServiceError, NotFoundError):
+            body = {"worker": self._worker_name(), **release}
+            self._request("POST", "/release", body, patience=0, timeout=1.0)
+
+    def _worker_name(self) -> str:
+        return self._worker or f"{socket.gethostname()[:100]}-{os.getpid()}"
+
+    def _request(self, method: str, path: str = "", body: Any = None, **options: Any) -> bytes:
+        return self._client._transport.request(method, self._path + path, body, **options)

@@ -1,0 +1,111 @@
+"""HTTP with retries. Every request the SDK makes is safe to repeat."""
+
+import json
+import os
+import time
+from dataclasses import dataclass, field
+from typing import Any
+from urllib.parse import urlsplit
+
+import httpx
+
+from trimtab._errors import ConflictError, InputError, NoResultError, NotFoundError, ServiceError
+
+_RETRIED = (502, 503, 504)
+# A wrong address should fail at once, while a service that has answered is worth waiting for.
+_FIRST_CONTACT_SECONDS = 3.0
+_TIMEOUT_SECONDS = 60.0
+
+
+@dataclass
+class Endpoint:
+    """All that another process needs to reach the service."""
+
+    url: str
+    token: str | None = field(repr=False)
+    retry_seconds: float
+    has_answered: bool = False
+
+
+class Transport:
+    def __init__(self, endpoint: Endpoint) -> None:
+        self.endpoint = endpoint
+        try:
+            address = urlsplit(endpoint.url)
+            if address.scheme not in ("http", "https") or not address.hostname or address.port == 0:
+                raise ValueError
+        except ValueError:
+            raise InputError(
+                f"server: {endpoint.url!r} is not a URL; write it like http://127.0.0.1:8000"
+            ) from None
+        self._http = httpx.Client(
+            base_url=endpoint.url,
+            headers={"Content-Type": "application/json"}
+            | ({"Authorization": f"Bearer {endpoint.token}"} if endpoint.token else {}),
+            # Loading certificates takes longer than many requests, and plain HTTP needs none.
+            verify=address.scheme == "https",
+            trust_env=address.hostname not in ("127.0.0.1", "localhost", "::1"),
+        )
+
+    def close(self) -> None:
+        self._http.close()
+
+    def request(
+        self,
+        method: str,
+        path: str,
+        body: Any = None,
+        *,
+        patience: float | None = None,
+        timeout: float = _TIMEOUT_SECONDS,
+    ) -> bytes:
+        """The answer's body. Failures are retried for `patience` seconds."""
+        endpoint = self.endpoint
+        if patience is None:
+            patience = endpoint.retry_seconds
+            if not endpoint.has_answered:
+                patience = min(patience, _FIRST_CONTACT_SECONDS)
+        content = None if body is None else json.dumps(body).encode()
+        give_up, pause = time.monotonic() + patience, 0.02
+        while True:
+            try:
+                response = self._http.request(method, path, content=content, timeout=timeout)
+            except httpx.TransportError as error:
+                failure = (
+                    f"cannot reach the service at {endpoint.url} ({error or 'timed out'}); "
+                    "check the address, or start one with `trimtab serve`"
+                )
+            else:
+                if response.status_code not in _RETRIED:
+                    endpoint.has_answered = True
+                    return _body(response)
+                failure = _problem(response)["detail"]
+            if time.monotonic() + pause > give_up:
+                raise ServiceError(failure)
+            time.sleep(pause)
+            pause = min(2 * pause, 1.0)
+
+
+def default_url() -> str:
+    return os.environ.get("TRIMTAB_SERVER") or "http://127.0.0.1:8000"
+
+
+def _body(response: httpx.Response) -> bytes:
+    if response.is_success:
+        return response.content
+    problem = _problem(response)
+    detail, field = problem["detail"], problem.get("field")
+    match response.status_code:
+        case 404:
+            raise (NoResultError if field == "best" else NotFoundError)(detail)
+        case 409:
+            raise ConflictError(detail, field)
+        case 400 | 413 | 422:
+            raise InputError(detail)
+    raise ServiceError(detail)
+
+
+def _problem(response: httpx.Response) -> dict[str, Any]:
+    if response.headers.get("content-type") == "application/problem+json":
+        return dict(response.json())
+    return {"detail": f"{response.url} answered {response.status_code}; is it a trimtab service?"}

@@ -1,0 +1,87 @@
+"""Values, settings and studies in words, for every display."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from trimtab_service.schemas import Best, Definition, Status
+
+_TIME_UNITS = ((1.0, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns"))
+
+
+def inert(text: str) -> str:
+    """Users' text with control characters spelt out, so that it cannot drive a terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
+
+
+def duration(seconds: float, like: float | None = None) -> str:
+    """In the unit that suits `like`, so that a column shares one."""
+    size = seconds if like is None else like
+    scale, unit = next((pair for pair in _TIME_UNITS if size >= pair[0]), _TIME_UNITS[0])
+    number = seconds / scale
+    return f"{number:,.{0 if number >= 100 else 1 if number >= 10 else 2}f} {unit}"
+
+
+def clock(seconds: float) -> str:
+    minutes, second = divmod(round(seconds), 60)
+    hours, minute = divmod(minutes, 60)
+    return f"{hours}:{minute:02}:{second:02}" if hours else f"{minute}:{second:02}"
+
+
+def quantity(value: float, definition: Definition, like: float | None = None) -> str:
+    if definition.unit == "s":
+        return duration(value, like)
+    number = f"{value:,.0f}" if value.is_integer() and abs(value) < 1e15 else f"{value:.6g}"
+    return f"{number} {inert(definition.unit or '')}".strip()
+
+
+def setting(params: Mapping[str, Any], *, exact: bool = False) -> str:
+    def show(value: Any) -> str:
+        if isinstance(value, float) and not exact:
+            return f"{value:.6g}"
+        return json.dumps(value, ensure_ascii=False)
+
+    return inert("  ".join(f"{name}={show(value)}" for name, value in params.items()))
+
+
+def speedup(best: Best) -> str | None:
+    gain = best.speedup
+    if gain is None:
+        return None
+    if gain.low is None or gain.high is None:
+        return f"{gain.ratio:.2f}× (not confirmed)"
+    if gain.low <= 1:
+        spread = f" (95% interval {gain.low:.2f}× to {gain.high:.2f}×)"
+        return f"no gain proven: {gain.ratio:.2f}×" + (spread if gain.low < gain.high else "")
+    if gain.low == gain.high:
+        return f"{gain.ratio:.2f}×"
+    return f"{gain.ratio:.2f}× (95% interval {gain.low:.2f}× to {gain.high:.2f}×)"
+
+
+def trial_counts(status: Status) -> str:
+    limit = status.definition.budget.trial_limit
+    counts = ", ".join(f"{count:,} {state}" for state, count in status.counts if count)
+    return (
+        f"{status.counts.settled:,}"
+        + (f" of {limit:,}" if limit else "")
+        + (f" ({counts})" if counts else "")
+    )
+
+
+def summary(status: Status) -> list[tuple[str, str]]:
+    """Rows of a label and its text, the answer first."""
+    rows, best, definition = [], status.best, status.definition
+    if best is not None:
+        rows.append(("Best", setting(best.params, exact=True)))
+        if gain := speedup(best):
+            rows.append(("Speed-up" if definition.goal == "fastest" else "Gain", gain))
+        values = {"Value": best.value, "Baseline": best.baseline_value}
+        texts = {k: quantity(v, definition, best.value) for k, v in values.items() if v is not None}
+        width = max(map(len, texts.values()))
+        rows += [(label, text.rjust(width)) for label, text in texts.items()]
+    state = f"{status.state}: {status.stop_reason}" if status.stop_reason else status.state
+    rows.append(("Study", f"{status.name}, {state}, after {clock(status.elapsed_seconds)}"))
+    rows.append(("Trials", trial_counts(status)))
+    if status.error:
+        rows.append(("Last error", inert(status.error)))
+    return rows

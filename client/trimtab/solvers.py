@@ -1,0 +1,22 @@
+"""The built-in solvers, to call with tuned parameters: `sor(A, b, **best.params)`."""
+
+from trimtab_workers.matrices.reading import read_matrix, read_system
+from trimtab_workers.solvers.gmres import gmres
+from trimtab_workers.solvers.operator import prepare
+from trimtab_workers.solvers.preconditioners import ssor
+from trimtab_workers.solvers.solution import Solution
+from trimtab_workers.solvers.sor import sor
+from trimtab_workers.solvers.systems import disturbed_poisson, ode, poisson
+
+__all__ = [
+    "Solution",
+    "disturbed_poisson",
+    "gmres",
+    "ode",
+    "poisson",
+    "prepare",
+    "read_matrix",
+    "read_system",
+    "sor",
+    "ssor",
+]

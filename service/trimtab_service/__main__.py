@@ -1,0 +1,33 @@
+"""The service that a command embeds: it lives as long as its standard input stays open.
+
+The first line of input holds its settings, and the first line of output its URL or its error.
+"""
+
+import json
+import os
+import signal
+import sys
+import threading
+
+from trimtab_service.errors import Refusal
+from trimtab_service.server import Settings, serve
+
+
+def _stop_with_parent() -> None:
+    os.read(sys.stdin.fileno(), 1)
+    os.kill(os.getpid(), signal.SIGTERM)
+
+
+def main() -> None:
+    settings = Settings(**json.loads(sys.stdin.readline()))
+    # uvicorn raises the signal again after its shutdown; exiting lets the database close.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+    threading.Thread(target=_stop_with_parent, daemon=True).start()
+    try:
+        serve(settings, lambda url: print(json.dumps({"url": url}), flush=True))
+    except Refusal as refusal:
+        print(json.dumps({"error": str(refusal)}), flush=True)
+
+
+if __name__ == "__main__":
+    main()

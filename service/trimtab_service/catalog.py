@@ -1,0 +1,189 @@
+"""The studies a service holds: loads each on demand, and runs its operations in turn."""
+
+import asyncio
+import contextlib
+import logging
+from collections.abc import Awaitable, Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+from weakref import WeakValueDictionary
+
+from trimtab_service.errors import NotFound, Refusal, Unavailable
+from trimtab_service.schemas import Ask, Definition, Offer, Release, Status, suggestion
+from trimtab_service.storage.committer import Committer, Journal
+from trimtab_service.storage.store import Store
+from trimtab_service.study.clock import Clock
+from trimtab_service.study.definitions import complete, require_same
+from trimtab_service.study.study import Study
+
+T = TypeVar("T")
+
+_REVIEW_SECONDS = 0.1
+_IDLE_SECONDS = 300.0
+_THREADS = 64
+
+logger = logging.getLogger(__name__)
+
+
+class _Loaded:
+    def __init__(self, study: Study, journal: Journal, now: float) -> None:
+        self.study = study
+        self.journal = journal
+        self.used_at = now
+        self.changed = asyncio.Event()
+        self.review: asyncio.Task[None] | None = None
+
+
+class Catalog:
+    """With `reclaim`, no worker outlived the last service, so its trials are taken back."""
+
+    def __init__(self, store: Store, clock: Clock, *, reclaim: bool = False) -> None:
+        self.store = store
+        self._clock = clock
+        self._reclaim = reclaim
+        self._committer = Committer(store)
+        self._threads = ThreadPoolExecutor(_THREADS, "study")
+        self._loaded: dict[str, _Loaded] = {}
+        self._resting: dict[str, Status] = {}
+        self._locks: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
+
+    async def create(self, given: Definition) -> tuple[Status, bool]:
+        """The study's status, and whether it is new."""
+        definition = await self.in_thread(lambda: complete(given))
+        name = str(definition.name)
+        async with self._lock(name):
+            is_new = await self.in_thread(lambda: self.store.find(name)) is None
+            if is_new:
+                await self.in_thread(lambda: self.store.add(definition, self._clock.wall()))
+                logger.info("study %s created", name)
+
+        def confirm(study: Study) -> Status:
+            if not is_new:
+                require_same(given, study.ledger.original, study.ledger.definition)
+            return study.status()
+
+        return await self.run(name, confirm), is_new
+
+    async def statuses(self) -> list[Status]:
+        found = []
+        for name in await self.in_thread(self.store.names):
+            with contextlib.suppress(NotFound):
+                found.append(await self._latest_status(name))
+        return found
+
+    async def run(self, name: str, operation: Callable[[Study], T]) -> T:
+        """Returns, or refuses, only once all that the operation saw or did is committed."""
+        # A cancelled request must not free the lock while its thread still holds the study.
+        return await asyncio.shield(self._run(name, operation))
+
+    async def ask(self, name: str, request: Ask, is_gone: Callable[[], Awaitable[bool]]) -> Offer:
+        deadline = self._clock.steady() + request.wait_seconds
+        while True:
+            changed = (await self._peek(name)).changed
+            offer = await self.run(name, lambda study: study.ask(request))
+            remaining = deadline - self._clock.steady()
+            if offer.trials or offer.done or not request.count or remaining <= 0:
+                return offer
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(changed.wait(), min(remaining, 1.0))
+            if await is_gone():
+                return offer
+
+    async def peek(self, name: str) -> Study:
+        """The study without its lock, for what is safe beside a running operation."""
+        return (await self._peek(name)).study
+
+    async def in_thread(self, work: Callable[[], T]) -> T:
+        return await asyncio.get_running_loop().run_in_executor(self._threads, work)
+
+    async def watch(self) -> None:
+        """Ends lapsed leases and time budgets, and unloads idle studies."""
+        while not self.store.read_only:
+            await asyncio.sleep(_REVIEW_SECONDS)
+            for name, loaded in list(self._loaded.items()):
+                if loaded.review is None and loaded.study.is_due():
+                    loaded.review = asyncio.create_task(self._review(name, loaded))
+                elif self._is_idle(name, loaded):
+                    self._resting[name] = self._loaded.pop(name).study.status()
+
+    async def close(self) -> None:
+        await self._committer.close()
+        self._threads.shutdown()
+
+    async def _run(self, name: str, operation: Callable[[Study], T]) -> T:
+        refusal = None
+        async with self._lock(name):
+            loaded = await self._load(name)
+            try:
+                answer = await self.in_thread(lambda: operation(loaded.study))
+            except Refusal as error:
+                refusal = error
+            except Exception:
+                # Its memory may now disagree with its events, so load it afresh.
+                loaded.study.unsaved.clear()
+                await loaded.journal.committed()
+                loaded.journal.failure = Unavailable("the study is being reloaded; try again")
+                raise
+            self._save(loaded)
+        await loaded.journal.committed()
+        if refusal is not None:
+            raise refusal
+        return answer
+
+    def _save(self, loaded: _Loaded) -> None:
+        events, loaded.study.unsaved = loaded.study.unsaved, []
+        if events:
+            self._committer.submit(loaded.journal, events)
+            loaded.changed.set()
+            loaded.changed = asyncio.Event()
+
+    async def _peek(self, name: str) -> _Loaded:
+        loaded = self._loaded.get(name)
+        if loaded is None or loaded.journal.failure:
+            async with self._lock(name):
+                return await self._load(name)
+        loaded.used_at = self._clock.steady()
+        return loaded
+
+    async def _load(self, name: str) -> _Loaded:
+        loaded = self._loaded.get(name)
+        if loaded is None or loaded.journal.failure:
+            self._loaded.pop(name, None)
+            study, study_id = await self.in_thread(lambda: self._read(name))
+            if self._reclaim and loaded is None and study.ledger.running:
+                study.release(Release())
+            loaded = self._loaded[name] = _Loaded(study, Journal(study_id), 0.0)
+            self._resting.pop(name, None)
+            self._save(loaded)
+        loaded.used_at = self._clock.steady()
+        return loaded
+
+    def _read(self, name: str) -> tuple[Study, int]:
+        stored = self.store.find(name) if name.isprintable() else None
+        if stored is None:
+            hint = suggestion(name, self.store.names()) or "; list the studies to see their names"
+            raise NotFound(f"there is no study {name[:200]!r}{hint}")
+        events = self.store.events(stored.id)
+        return Study(stored.definition, stored.created_at, events, self._clock), stored.id
+
+    async def _latest_status(self, name: str) -> Status:
+        if name in self._resting:
+            return self._resting[name]
+        return await self.run(name, Study.status)
+
+    async def _review(self, name: str, loaded: _Loaded) -> None:
+        try:
+            await self.run(name, Study.review)
+        except Refusal as refusal:
+            logger.warning("study %s: %s", name, refusal)
+        finally:
+            loaded.review = None
+
+    def _is_idle(self, name: str, loaded: _Loaded) -> bool:
+        ledger = loaded.study.ledger
+        is_timed = ledger.state == "running" and ledger.definition.budget.seconds
+        unused = self._clock.steady() - loaded.used_at > _IDLE_SECONDS
+        return unused and not ledger.running and not is_timed and name not in self._locks
+
+    def _lock(self, name: str) -> asyncio.Lock:
+        return self._locks.setdefault(name, asyncio.Lock())

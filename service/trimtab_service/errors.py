@@ -1,0 +1,29 @@
+"""What the service refuses, each with its HTTP status."""
+
+from trimtab_service.schemas import printable
+
+
+class Refusal(Exception):
+    status = 500
+
+    def __init__(self, cause: str, field: str | None = None) -> None:
+        super().__init__(printable(f"{field}: {cause}" if field else cause))
+        self.field = field
+
+
+class NotFound(Refusal):
+    status = 404
+
+
+class Conflict(Refusal):
+    status = 409
+
+
+class Invalid(Refusal):
+    status = 422
+
+
+class Unavailable(Refusal):
+    """Nothing was stored, and the same request may succeed later."""
+
+    status = 503

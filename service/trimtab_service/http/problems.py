@@ -1,0 +1,58 @@
+"""Turns every failure into a problem document."""
+
+from http import HTTPStatus
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+
+from trimtab_service.errors import Invalid, Refusal
+from trimtab_service.schemas import Problem, explain
+
+MEDIA_TYPE = "application/problem+json"
+
+
+def problem(status: int, detail: str, field: str | None = None) -> Response:
+    document = Problem(title=HTTPStatus(status).phrase, status=status, detail=detail, field=field)
+    return Response(document.model_dump_json(), status, media_type=MEDIA_TYPE)
+
+
+def documented(**meanings: str) -> dict[int | str, dict[str, Any]]:
+    """OpenAPI entries for refusals, keyed by the status's name, such as `not_found`."""
+    content = {MEDIA_TYPE: {"schema": Problem.model_json_schema()}}
+    return {
+        HTTPStatus[name.upper()].value: {"description": meaning, "content": content}
+        for name, meaning in meanings.items()
+    }
+
+
+def _invalid(error: RequestValidationError) -> Invalid:
+    errors = [{**each, "loc": each["loc"][1:]} for each in error.errors()]
+    if errors[0]["type"] == "json_invalid":
+        cause = f"{errors[0]['ctx']['error']} at character {errors[0]['loc'][0]}"
+        return Invalid(f"is not valid JSON: {cause}", "body")
+    if isinstance(error.body, bytes):
+        return Invalid("send JSON, with the header Content-Type: application/json", "body")
+    field, cause = explain(errors)
+    return Invalid(cause, field or "body")
+
+
+def install(app: FastAPI) -> None:
+    @app.exception_handler(Refusal)
+    async def refused(request: Request, error: Refusal) -> Response:
+        return problem(error.status, str(error), error.field)
+
+    @app.exception_handler(RequestValidationError)
+    async def invalid(request: Request, error: RequestValidationError) -> Response:
+        return await refused(request, _invalid(error))
+
+    @app.exception_handler(HTTPException)
+    async def misdirected(request: Request, error: HTTPException) -> Response:
+        response = problem(error.status_code, f"{error.detail}; /docs describes the API")
+        response.headers.update(error.headers or {})
+        return response
+
+    @app.exception_handler(Exception)
+    async def crashed(request: Request, error: Exception) -> Response:
+        return problem(500, "the service met a fault of its own; its log has the details")

@@ -1,0 +1,63 @@
+"""Routes for studies."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Path, Request, Response
+
+from trimtab_service.catalog import Catalog
+from trimtab_service.errors import NotFound
+from trimtab_service.http.problems import documented
+from trimtab_service.schemas import Best, Change, Definition, Status, StudyList
+from trimtab_service.study.study import Study
+
+Name = Annotated[str, Path(description="The study's name.")]
+NO_STUDY = documented(not_found="There is no such study.")
+
+router = APIRouter(prefix="/v1/studies", tags=["studies"])
+
+
+def catalog(request: Request) -> Catalog:
+    found: Catalog = request.app.state.catalog
+    return found
+
+
+@router.post(
+    "",
+    status_code=201,
+    responses={
+        200: {"model": Status, "description": "That same study exists."},
+        **documented(conflict="A study of that name differs; `field` says where."),
+    },
+)
+async def create_study(definition: Definition, request: Request, response: Response) -> Status:
+    """Create a study. Creating the same study again is safe."""
+    status, is_new = await catalog(request).create(definition)
+    response.status_code = 201 if is_new else 200
+    return status
+
+
+@router.get("")
+async def list_studies(request: Request) -> StudyList:
+    """All studies, oldest first."""
+    return StudyList(studies=await catalog(request).statuses())
+
+
+@router.get("/{name}", responses=NO_STUDY)
+async def get_study(name: Name, request: Request) -> Status:
+    """A study's state, counts, best setting and definition."""
+    return await catalog(request).run(name, Study.status)
+
+
+@router.patch("/{name}", responses=NO_STUDY)
+async def change_study(name: Name, change: Change, request: Request) -> Status:
+    """Pause, resume, or replace the budget. A larger budget continues a finished study."""
+    return await catalog(request).run(name, lambda study: study.change(change))
+
+
+@router.get("/{name}/best", responses=documented(not_found="No such study, or no result yet."))
+async def get_best(name: Name, request: Request) -> Best:
+    """The setting to use, and its speed-up over the baseline."""
+    status = await catalog(request).run(name, Study.status)
+    if status.best is None:
+        raise NotFound(f"no run of study {name!r} has succeeded; its trials say why", "best")
+    return status.best

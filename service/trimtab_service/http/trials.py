@@ -1,0 +1,55 @@
+"""Routes for trials."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Path, Query, Request
+
+from trimtab_service.http.problems import documented
+from trimtab_service.http.studies import NO_STUDY, Name, catalog
+from trimtab_service.schemas import Ask, Offer, Receipt, Release, Released, Result, TrialPage
+
+Id = Annotated[int, Path(description="The trial's id.")]
+NO_TRIAL = documented(not_found="There is no such study or trial.")
+
+router = APIRouter(prefix="/v1/studies/{name}", tags=["trials"])
+
+
+@router.post("/ask", responses=NO_STUDY)
+async def ask(name: Name, request: Request, ask: Ask | None = None) -> Offer:
+    """Lease trials, and report earlier ones on the way."""
+    return await catalog(request).ask(name, ask or Ask(), request.is_disconnected)
+
+
+@router.put(
+    "/trials/{id}/result",
+    responses=NO_TRIAL | documented(conflict="The trial was settled otherwise, or cancelled."),
+)
+async def report_result(name: Name, id: Id, result: Result, request: Request) -> Receipt:
+    """Report a result. It is on disk when this answers, and sending it again is safe."""
+    return await catalog(request).run(name, lambda study: study.report(id, result))
+
+
+@router.post(
+    "/trials/{id}/heartbeat",
+    responses=NO_TRIAL | documented(conflict="The trial is settled or cancelled: stop its run."),
+)
+async def heartbeat(name: Name, id: Id, request: Request) -> Receipt:
+    """Extend a trial's lease."""
+    return (await catalog(request).peek(name)).heartbeat(id)
+
+
+@router.post("/release", responses=NO_STUDY)
+async def release_trials(name: Name, release: Release, request: Request) -> Released:
+    """Give trials back unfinished, so that other workers need not wait for their leases."""
+    return await catalog(request).run(name, lambda study: study.release(release))
+
+
+@router.get("/trials", responses=NO_STUDY)
+async def list_trials(
+    name: Name,
+    request: Request,
+    after: Annotated[int, Query(ge=0, description="Start after this id.")] = 0,
+    limit: Annotated[int, Query(ge=1, le=100_000, description="The page's size.")] = 1000,
+) -> TrialPage:
+    """One page of trials, in the order of their ids."""
+    return await catalog(request).run(name, lambda study: study.page(after, limit))

@@ -1,0 +1,171 @@
+"""A study's definition and status."""
+
+import re
+from datetime import datetime
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, ConfigDict, Field, JsonValue, model_validator
+
+from trimtab_service.schemas.base import (
+    Answer,
+    CheckedScalar,
+    Count,
+    Flag,
+    Integer,
+    Label,
+    Number,
+    Params,
+    Request,
+    Seconds,
+)
+from trimtab_service.schemas.parameters import Parameter
+
+MOST_PARAMETERS = 1000
+DEFAULT_TRIALS = 200
+
+Goal = Literal["minimize", "maximize", "fastest"]
+StudyState = Literal["running", "paused", "finished", "failed"]
+
+
+def _study_name(name: str) -> str:
+    if not re.fullmatch(r"\w[\w.-]*", name):
+        raise ValueError("use letters, digits, '_', '-' and '.', starting with a letter or digit")
+    return name
+
+
+StudyName = Annotated[Label, AfterValidator(_study_name)]
+
+
+class Budget(Request):
+    """The study ends at whichever limit comes first."""
+
+    trials: Count | None = Field(None, description="Repeats included.")
+    seconds: Seconds | None = Field(None, description="Counted from the first trial.")
+    target: Number | None = Field(None, description="Stop at a value this good.")
+    unlimited: Flag = False
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.unlimited and (self.trials or self.seconds):
+            raise ValueError("unlimited contradicts trials and seconds; give one or the other")
+        return self
+
+    @property
+    def trial_limit(self) -> int | None:
+        open_ended = self.unlimited or self.seconds or self.target is not None
+        return self.trials or (None if open_ended else DEFAULT_TRIALS)
+
+
+class _Named(Request):
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, JsonValue] = Field(init=False)
+
+    name: Label
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_name(cls, given: Any) -> Any:
+        return {"name": given} if isinstance(given, str) else given
+
+    @property
+    def arguments(self) -> dict[str, JsonValue]:
+        return self.__pydantic_extra__
+
+
+class OptimizerChoice(_Named):
+    """A method's name, with its options beside it."""
+
+    name: Label = "auto"
+
+
+class ObjectiveChoice(_Named):
+    """A built-in or registered objective's name, with its arguments beside it."""
+
+
+class Definition(Request):
+    """What to search, and for how long."""
+
+    name: StudyName | None = Field(None, description="Made up by the service if absent.")
+    goal: Goal = "minimize"
+    noisy: Flag | None = Field(None, description="By default true for `fastest` alone.")
+    unit: Label | None = Field(None, description='The value\'s unit, for display: "s" or any word.')
+    space: dict[Label, Parameter] = Field(min_length=1, max_length=MOST_PARAMETERS)
+    baseline: dict[Label, CheckedScalar] | None = None
+    optimizer: OptimizerChoice = OptimizerChoice()
+    budget: Budget = Budget()
+    seed: Annotated[Integer, Field(ge=0)] | None = Field(None, description="Drawn if absent.")
+    lease_seconds: Seconds = Field(30.0, description="How long a silent worker keeps a trial.")
+    timeout_seconds: Seconds | None = Field(None, description="The fixed limit on one run.")
+    objective: ObjectiveChoice | None = None
+
+
+class Change(Request):
+    """The keys given replace the study's own."""
+
+    budget: Budget | None = None
+    paused: Flag | None = None
+
+
+class Speedup(Answer):
+    """The baseline's cost over the best setting's."""
+
+    ratio: float
+    low: float | None
+    high: float | None
+
+
+class Best(Answer):
+    """The setting to use, and how well it is known."""
+
+    params: Params
+    value: float
+    samples: int
+    interval: tuple[float, float] | None
+    feasible: bool
+    confirmed: bool
+    speedup: Speedup | None
+    baseline_value: float | None
+
+
+class Counts(Answer):
+    """Trials in each state."""
+
+    queued: int = 0
+    running: int = 0
+    ok: int = 0
+    capped: int = 0
+    failed: int = 0
+    cancelled: int = 0
+    invalid: int = 0
+
+    @property
+    def settled(self) -> int:
+        return self.ok + self.capped + self.failed + self.invalid
+
+
+class Status(Answer):
+    """A study as it stands."""
+
+    name: str
+    state: StudyState
+    stop_reason: str | None
+    error: str | None = Field(description="The error of the latest failed trial.")
+    counts: Counts
+    created_at: datetime
+    elapsed_seconds: float
+    best: Best | None
+    definition: Definition
+
+
+class StudyList(Answer):
+    studies: list[Status]
+
+
+class OptimizerInfo(Answer):
+    name: str
+    summary: str
+    options: dict[str, Any] = Field(description="The JSON Schema of the method's options.")
+
+
+class OptimizerList(Answer):
+    optimizers: list[OptimizerInfo]

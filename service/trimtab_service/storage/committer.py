@@ -1,0 +1,59 @@
+"""Group commit: whatever arrives during one commit shares the next."""
+
+import asyncio
+from concurrent.futures import ThreadPoolExecutor
+
+from trimtab_service.errors import Refusal, Unavailable
+from trimtab_service.storage.store import Store
+from trimtab_service.study.events import Event
+
+
+class Journal:
+    """One loaded study's way to the store. After one failed commit it takes no more."""
+
+    def __init__(self, study_id: int) -> None:
+        self.study_id = study_id
+        self.failure: Refusal | None = None
+        self.last_commit: asyncio.Event | None = None
+
+    async def committed(self) -> None:
+        if self.last_commit is not None:
+            await self.last_commit.wait()
+        if self.failure is not None:
+            raise type(self.failure)(str(self.failure))
+
+
+class Committer:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._thread = ThreadPoolExecutor(1, "commit")
+        self._waiting: list[tuple[Journal, list[Event]]] = []
+        self._next_commit = asyncio.Event()
+        self._writer: asyncio.Task[None] | None = None
+
+    def submit(self, journal: Journal, events: list[Event]) -> None:
+        self._waiting.append((journal, events))
+        journal.last_commit = self._next_commit
+        if self._writer is None:
+            self._writer = asyncio.create_task(self._write())
+
+    async def close(self) -> None:
+        if self._writer is not None:
+            await self._writer
+        self._thread.shutdown()
+
+    async def _write(self) -> None:
+        loop = asyncio.get_running_loop()
+        while self._waiting:
+            waiting, self._waiting = self._waiting, []
+            commit, self._next_commit = self._next_commit, asyncio.Event()
+            batch = [(j.study_id, e) for j, events in waiting if not j.failure for e in events]
+            try:
+                if batch:
+                    await loop.run_in_executor(self._thread, self._store.append, batch)
+            except Exception as error:
+                failure = error if isinstance(error, Refusal) else Unavailable(repr(error))
+                for journal, _ in waiting:
+                    journal.failure = failure
+            commit.set()
+        self._writer = None

@@ -1,0 +1,30 @@
+"""Studies and their events."""
+
+import sqlalchemy as sa
+from alembic import op
+
+revision = "1"
+down_revision = None
+
+
+def upgrade() -> None:
+    op.create_table(
+        "studies",
+        sa.Column("id", sa.Integer, primary_key=True),
+        sa.Column("name", sa.Text, nullable=False, unique=True),
+        sa.Column("created_at", sa.Double, nullable=False),
+        sa.Column("definition", sa.Text, nullable=False),
+        sqlite_autoincrement=True,
+    )
+    owner = sa.ForeignKey("studies.id", ondelete="CASCADE")
+    op.create_table(
+        "events",
+        sa.Column("study_id", sa.Integer, owner, primary_key=True),
+        sa.Column("sequence", sa.BigInteger, primary_key=True),
+        sa.Column("kind", sa.Text, nullable=False),
+        sa.Column("trial", sa.BigInteger),
+        sa.Column("at", sa.Double, nullable=False),
+        sa.Column("elapsed", sa.Double, nullable=False),
+        sa.Column("data", sa.Text, nullable=False),
+        sqlite_with_rowid=False,
+    )

@@ -1,0 +1,34 @@
+"""Brings a database to this release's format, or says why it cannot."""
+
+from pathlib import Path
+
+from sqlalchemy import Connection, inspect, text
+
+from trimtab_service.errors import Invalid
+from trimtab_service.storage.tables import REVISION
+
+
+def needs_upgrade(connection: Connection, label: str) -> bool:
+    tables = inspect(connection).get_table_names()
+    if not tables:
+        return True
+    if not {"alembic_version", "studies", "events"} <= set(tables):
+        raise Invalid(f"{label} holds another program's tables; choose another database")
+    stored = str(connection.scalar(text("SELECT version_num FROM alembic_version")))
+    if not stored.isdigit() or int(stored) > int(REVISION):
+        raise Invalid(
+            f"{label} is in format {stored}, and this release reads up to format {REVISION}; "
+            "upgrade trimtab"
+        )
+    return stored != REVISION
+
+
+def upgrade(connection: Connection) -> None:
+    # Alembic is slow to import, and a database is rarely out of date.
+    from alembic import command
+    from alembic.config import Config
+
+    config = Config(attributes={"connection": connection})
+    folder = str(Path(__file__).parent / "migrations")
+    config.set_main_option("script_location", folder.replace("%", "%%"))
+    command.upgrade(config, "head")

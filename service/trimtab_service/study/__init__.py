@@ -1,0 +1,1 @@
+"""Study logic: plain Python, with an injected clock and no I/O."""

@@ -1,0 +1,73 @@
+"""Checks a definition beyond its shape, fills what it leaves open, and compares two."""
+
+import json
+import secrets
+from typing import Any
+
+from pydantic import ValidationError
+
+from trimtab_optimizers.registry import find_method
+from trimtab_service.errors import Conflict, Invalid
+from trimtab_service.schemas import Definition, OptimizerChoice, explain
+from trimtab_service.study.space import Space
+
+
+def complete(given: Definition) -> Definition:
+    space = Space(given.space)
+    check_optimizer(given.optimizer)
+    if given.objective:
+        _check_storable(given.objective.arguments, "objective")
+    return given.model_copy(
+        update={
+            "name": given.name or f"study-{secrets.token_hex(4)}",
+            "noisy": given.goal == "fastest" if given.noisy is None else given.noisy,
+            "seed": secrets.randbelow(2**32) if given.seed is None else given.seed,
+            "baseline": None if given.baseline is None else space.check(given.baseline, "baseline"),
+        }
+    )
+
+
+def check_optimizer(choice: OptimizerChoice) -> None:
+    try:
+        options = find_method(choice.name).options
+    except ValueError as error:
+        raise Invalid(str(error), "optimizer.name") from None
+    try:
+        options.model_validate(choice.arguments)
+    except ValidationError as error:
+        field, cause = explain(error.errors(), options.model_fields)
+        option = (field or "").partition(".")[0]
+        raise Invalid(cause, f"optimizer.{option}".rstrip(".")) from None
+
+
+def _check_storable(value: object, field: str) -> None:
+    try:
+        json.dumps(value, allow_nan=False, ensure_ascii=False).encode()
+    except ValueError:
+        raise Invalid("numbers must be finite, and text valid Unicode", field) from None
+
+
+def require_same(given: Definition, original: Definition, current: Definition) -> None:
+    """An absent seed matches any, and a budget matches the study's first or its present one."""
+    wanted, stored = complete(given).model_dump(), current.model_dump()
+    if given.seed is None:
+        wanted["seed"] = stored["seed"]
+    wanted["unit"] = stored["unit"]
+    if given.budget == original.budget:
+        wanted["budget"] = stored["budget"]
+    # The budget comes last: a client that hears of it may take everything else as equal.
+    for key in sorted(stored, key=lambda key: key == "budget"):
+        _compare(wanted[key], stored[key], key, str(current.name))
+
+
+def _compare(wanted: Any, stored: Any, field: str, name: str) -> None:
+    if isinstance(wanted, dict) and isinstance(stored, dict):
+        for key in {**stored, **wanted}:
+            _compare(wanted.get(key, ...), stored.get(key, ...), f"{field}.{key}", name)
+    elif isinstance(wanted, list) and isinstance(stored, list) and len(wanted) == len(stored):
+        for index, pair in enumerate(zip(wanted, stored, strict=True)):
+            _compare(pair[0], pair[1], f"{field}.{index}", name)
+    elif wanted != stored or isinstance(wanted, bool) != isinstance(stored, bool):
+        has, asked = ("nothing" if v is ... else json.dumps(v)[:200] for v in (stored, wanted))
+        remedy = "change the study's budget" if field.startswith("budget") else "use another name"
+        raise Conflict(f"study {name!r} exists with {has} here, not {asked}; {remedy}", field)

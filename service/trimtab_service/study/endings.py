@@ -1,0 +1,35 @@
+"""Why a study stops."""
+
+from typing import NamedTuple
+
+from trimtab_service.schemas import StudyState
+from trimtab_service.study.ledger import Ledger
+
+# Enough for a search to leave a region where runs fail, and still a quick answer to a typo.
+_MOST_FAILURES_IN_VAIN = 40
+
+
+class Ending(NamedTuple):
+    state: StudyState
+    reason: str
+
+
+def ending(ledger: Ledger, seconds_left: float | None, exhausted: bool) -> Ending | None:
+    counts, budget = ledger.counts, ledger.definition.budget
+    only_failures = counts["failed"] > 0 and not counts["ok"] and not counts["capped"]
+    in_flight = ledger.running or any(trial.attempts for trial in ledger.queued.values())
+    if only_failures and ledger.failures_since_start >= _MOST_FAILURES_IN_VAIN:
+        reason = "every run failed"
+    elif budget.target is not None and ledger.standings.has_reached(budget.target):
+        reason = "target reached"
+    elif seconds_left == 0:
+        reason = "time budget spent"
+    elif in_flight:
+        return None
+    elif budget.trial_limit is not None and ledger.spent >= budget.trial_limit:
+        reason = "trial budget spent"
+    elif exhausted:
+        reason = "space exhausted"
+    else:
+        return None
+    return Ending("failed", "every run failed") if only_failures else Ending("finished", reason)

@@ -1,0 +1,37 @@
+"""The stored record of a study. Everything else is derived from it.
+
+| Kind        | Trial | Data                                                          |
+|-------------|-------|---------------------------------------------------------------|
+| created     | yes   | params, purpose, origin; lease, if it was handed out at once  |
+| leased      | yes   | worker, host, request_id, cap                                 |
+| released    | yes   | lapsed: whether the worker fell silent                        |
+| settled     | yes   | the result                                                    |
+| cancelled   | yes   |                                                               |
+| changed     | no    | budget, paused                                                |
+| stopped     | no    | state, reason                                                 |
+| continued   | no    |                                                               |
+| warmed      | no    | the optimizer was rebuilt from the results so far             |
+"""
+
+from typing import Any, Literal, NamedTuple
+
+Kind = Literal[
+    "created",
+    "leased",
+    "released",
+    "settled",
+    "cancelled",
+    "changed",
+    "stopped",
+    "continued",
+    "warmed",
+]
+
+
+class Event(NamedTuple):
+    sequence: int
+    kind: Kind
+    trial: int | None
+    at: float
+    elapsed: float
+    data: dict[str, Any]

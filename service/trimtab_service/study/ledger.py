@@ -1,0 +1,144 @@
+"""A study's state, as the sum of its events. It decides nothing."""
+
+from collections import Counter, OrderedDict
+from collections.abc import Hashable
+from typing import Any
+
+from trimtab_service.schemas import Budget, Definition, Params, StudyState, TrialState
+from trimtab_service.study.events import Event
+from trimtab_service.study.search import Search
+from trimtab_service.study.space import Space
+from trimtab_service.study.standings import Standings
+from trimtab_service.study.trials import Setting, TrialEntry
+
+_REMEMBERED_REQUESTS = 10_000
+
+
+class Ledger:
+    def __init__(self, definition: Definition) -> None:
+        self.original = self.definition = definition
+        self.space = Space(definition.space)
+        self.standings = Standings(definition)
+        self.search = Search(definition, self.space)
+        self.trials: list[TrialEntry] = []
+        self.settings: dict[Hashable, Setting] = {}
+        self.queued: dict[int, TrialEntry] = {}
+        self.running: dict[int, TrialEntry] = {}
+        self.interrupted: dict[Setting, TrialEntry] = {}
+        self.counts: Counter[TrialState] = Counter()
+        self.requests: OrderedDict[Hashable, list[tuple[TrialEntry, int]]] = OrderedDict()
+        self.paused = False
+        self.end: tuple[StudyState, str] | None = None
+        self.failures_since_start = 0
+        self.last_error: str | None = None
+        self.sequence = 0
+        self.elapsed = 0.0
+
+    @property
+    def state(self) -> StudyState:
+        if self.end:
+            return self.end[0]
+        return "paused" if self.paused else "running"
+
+    @property
+    def spent(self) -> int:
+        """Trials that count against the budget, those in flight included."""
+        waiting = sum(1 for trial in self.queued.values() if not trial.attempts)
+        return len(self.trials) - waiting - self.counts["cancelled"]
+
+    def find_setting(self, params: Params) -> Setting | None:
+        return self.settings.get(self.space.setting_key(params))
+
+    def apply(self, event: Event) -> None:
+        self.sequence, self.elapsed = event.sequence, event.elapsed
+        if event.trial is None:
+            self._apply_to_study(event)
+        elif event.kind == "created":
+            self._create(event)
+        else:
+            self._apply_to_trial(self.trials[event.trial - 1], event)
+
+    def _apply_to_study(self, event: Event) -> None:
+        match event.kind:
+            case "changed":
+                self.paused = event.data.get("paused", self.paused)
+                if "budget" in event.data:
+                    budget = Budget.model_validate(event.data["budget"])
+                    self.definition = self.definition.model_copy(update={"budget": budget})
+            case "stopped":
+                self.end = event.data["state"], event.data["reason"]
+            case "continued":
+                self.end = None
+                self.failures_since_start = 0
+            case "warmed":
+                self._rebuild_search()
+
+    def _apply_to_trial(self, trial: TrialEntry, event: Event) -> None:
+        match event.kind:
+            case "leased":
+                self._lease(trial, event.data, event.at)
+            case "released":
+                trial.lapses += event.data["lapsed"]
+                self._move(trial, "queued")
+            case "cancelled":
+                trial.finished_at = event.at
+                self.interrupted[trial.setting] = trial
+                self._move(trial, "cancelled")
+            case "settled":
+                self._settle(trial, event)
+
+    def _create(self, event: Event) -> None:
+        data = event.data
+        key = self.space.setting_key(data["params"])
+        setting = self.settings.get(key)
+        if setting is None:
+            setting = self.settings[key] = Setting(key, data["params"])
+        if data["origin"] == "optimizer":
+            self.search.note_proposed(setting)
+        elif not setting.trials:
+            self.search.note_known(setting)
+        trial = TrialEntry(len(self.trials) + 1, setting, data["purpose"], data["origin"])
+        self.interrupted.pop(setting, None)
+        setting.trials.append(trial)
+        self.trials.append(trial)
+        self.queued[trial.id] = trial
+        self.counts["queued"] += 1
+        if "lease" in data:
+            self._lease(trial, data["lease"], event.at)
+
+    def _lease(self, trial: TrialEntry, lease: dict[str, Any], at: float) -> None:
+        trial.worker, trial.host = lease.get("worker"), lease.get("host")
+        trial.cap, trial.started_at = lease.get("cap"), at
+        trial.attempts += 1
+        self._move(trial, "running")
+        if request_id := lease.get("request_id"):
+            self.requests.setdefault((trial.worker, request_id), []).append((trial, trial.attempts))
+            if len(self.requests) > _REMEMBERED_REQUESTS:
+                self.requests.popitem(last=False)
+
+    def _settle(self, trial: TrialEntry, event: Event) -> None:
+        trial.result, trial.finished_at = event.data, event.at
+        self._move(trial, event.data.get("status", "ok"))
+        if trial.state == "failed":
+            self.failures_since_start += 1
+            self.last_error = event.data.get("error")
+        self.standings.add(trial)
+        self.search.note_outcome(trial.setting, self.standings.outcome(trial.setting))
+
+    def _move(self, trial: TrialEntry, state: TrialState) -> None:
+        self.counts[trial.state] -= 1
+        self.counts[state] += 1
+        self.queued.pop(trial.id, None)
+        self.running.pop(trial.id, None)
+        trial.state = state
+        if trial.is_open:
+            (self.queued if state == "queued" else self.running)[trial.id] = trial
+
+    def _rebuild_search(self) -> None:
+        self.search = Search(self.definition, self.space, self.search.generation + 1)
+        for setting in self.settings.values():
+            setting.point = None
+            if any(trial.result for trial in setting.trials):
+                self.search.note_outcome(setting, self.standings.outcome(setting))
+            else:
+                self.search.note_known(setting)

@@ -1,0 +1,261 @@
+"""What a study does when it is asked, told, changed or left alone."""
+
+import logging
+from collections.abc import Iterable
+from datetime import UTC, datetime
+from typing import Any
+
+from trimtab_service.errors import Conflict, Invalid, NotFound
+from trimtab_service.schemas import (
+    Ask,
+    Change,
+    Counts,
+    Definition,
+    Offer,
+    Params,
+    Purpose,
+    Receipt,
+    Release,
+    Released,
+    Result,
+    Status,
+    Trial,
+    TrialPage,
+)
+from trimtab_service.study.clock import Clock
+from trimtab_service.study.endings import Ending, ending
+from trimtab_service.study.events import Event, Kind
+from trimtab_service.study.leases import Leases
+from trimtab_service.study.ledger import Ledger
+from trimtab_service.study.search import ReplayDiffers
+from trimtab_service.study.trials import Origin, TrialEntry
+
+_MOST_LAPSES = 3
+
+logger = logging.getLogger(__name__)
+
+
+class Study:
+    """Each operation leaves new events in `unsaved`; answer only once those are committed.
+
+    One thread at a time may use a study, except for `heartbeat` and `is_due`.
+    """
+
+    def __init__(
+        self, definition: Definition, created_at: float, events: Iterable[Event], clock: Clock
+    ) -> None:
+        self.name = str(definition.name)
+        self.ledger = Ledger(definition)
+        self.unsaved: list[Event] = []
+        self._created_at = created_at
+        self._clock = clock
+        self._leases = Leases(definition.lease_seconds)
+        self._exhausted = False
+        for event in events:
+            self.ledger.apply(event)
+        self._elapsed_before = self.ledger.elapsed
+        self._running_since: float | None = None
+        for trial_id in self.ledger.running:
+            self._leases.extend(trial_id, clock.steady())
+
+    def ask(self, request: Ask) -> Offer:
+        results = [(self._find(report.id), self._checked(report)) for report in request.results]
+        self.review()
+        refused = [trial.id for trial, result in results if not self._settle(trial, result)]
+        self._stop_if_due()
+        earlier = self.ledger.requests.get((request.worker, request.request_id), [])
+        trials = [t for t, attempt in earlier if t.attempts == attempt and t.state != "queued"]
+        if not trials:
+            lease = request.model_dump(include={"worker", "host", "request_id"}, exclude_none=True)
+            while len(trials) < request.count and (trial := self._hand_out(lease)):
+                trials.append(trial)
+            self._stop_if_due()
+        for trial in trials:
+            if trial.state == "running":
+                self._leases.extend(trial.id, self._clock.steady())
+        done = self.ledger.end is not None and not trials
+        return Offer(trials=[self._offered(t) for t in trials], done=done, refused=refused)
+
+    def report(self, trial_id: int, result: Result) -> Receipt:
+        trial, data = self._find(trial_id), self._checked(result)
+        self.review()
+        if not self._settle(trial, data):
+            raise self._not_held(trial)
+        self._stop_if_due()
+        return Receipt(id=trial.id, state=trial.state)
+
+    def heartbeat(self, trial_id: int) -> Receipt:
+        trial = self._find(trial_id)
+        if not trial.is_open or not trial.attempts:
+            raise self._not_held(trial)
+        if self._seconds_left() == 0:
+            raise Conflict(f"trial {trial.id} is past the time budget; stop its run")
+        self._leases.extend(trial.id, self._clock.steady())
+        return Receipt(id=trial.id, state=trial.state)
+
+    def release(self, request: Release) -> Released:
+        trials = [
+            trial
+            for trial in self.ledger.running.values()
+            if request.worker in (None, trial.worker)
+            and (request.trials is None or trial.id in request.trials)
+        ]
+        for trial in trials:
+            self._take_back(trial, lapsed=request.crashed)
+        self._stop_if_due()
+        return Released(trials=[trial.id for trial in trials])
+
+    def change(self, change: Change) -> Status:
+        self.review()
+        data: dict[str, Any] = change.model_dump(include={"paused"}, exclude_none=True)
+        if change.budget is not None:
+            data["budget"] = change.budget.model_dump(exclude_defaults=True)
+        if data:
+            self._emit("changed", None, data)
+        if self.ledger.paused:
+            self._stop_clock()
+        if self.ledger.end and (change.budget or change.paused is False):
+            self._emit("continued", None, {})
+        self._stop_if_due()
+        return self.status()
+
+    def is_due(self) -> bool:
+        """Whether time alone has given `review` something to do."""
+        out_of_time = self.ledger.end is None and self._seconds_left() == 0
+        return out_of_time or bool(self._leases.lapsed(self._clock.steady()))
+
+    def review(self) -> None:
+        for trial_id in self._leases.lapsed(self._clock.steady()):
+            self._leases.drop(trial_id)
+            if trial := self.ledger.running.get(trial_id):
+                self._take_back(trial, lapsed=True)
+        self._stop_if_due()
+
+    def status(self) -> Status:
+        ledger = self.ledger
+        return Status(
+            name=self.name,
+            state=ledger.state,
+            stop_reason=ledger.end[1] if ledger.end else None,
+            error=ledger.last_error,
+            counts=Counts.model_validate(ledger.counts),
+            created_at=datetime.fromtimestamp(self._created_at, UTC),
+            elapsed_seconds=self._elapsed(),
+            best=ledger.standings.best(),
+            definition=ledger.definition,
+        )
+
+    def page(self, after: int, limit: int) -> TrialPage:
+        trials = self.ledger.trials[after : after + limit]
+        more = after + limit < len(self.ledger.trials)
+        return TrialPage(trials=[t.record() for t in trials], next=trials[-1].id if more else None)
+
+    def _hand_out(self, lease: dict[str, Any]) -> TrialEntry | None:
+        ledger = self.ledger
+        if ledger.state != "running":
+            return None
+        limit = ledger.definition.budget.trial_limit
+        affordable = limit is None or ledger.spent < limit
+        waiting = next((t for t in ledger.queued.values() if t.attempts or affordable), None)
+        if waiting:
+            self._start_clock()
+            self._emit("leased", waiting.id, lease)
+            return waiting
+        if not affordable or (planned := self._plan()) is None:
+            return None
+        params, purpose, origin = planned
+        self._start_clock()
+        data = {"params": params, "purpose": purpose, "origin": origin, "lease": lease}
+        self._emit("created", len(ledger.trials) + 1, data)
+        return ledger.trials[-1]
+
+    def _plan(self) -> tuple[Params, Purpose, Origin] | None:
+        ledger = self.ledger
+        baseline = ledger.definition.baseline
+        if baseline is not None and ledger.find_setting(baseline) is None:
+            return baseline, "baseline", "service"
+        for trial in ledger.interrupted.values():
+            return trial.setting.params, trial.purpose, "service"
+        try:
+            params = ledger.search.propose()
+        except ReplayDiffers:
+            logger.warning("study %s: replay differs; warm-starting from its results", self.name)
+            self._emit("warmed", None, {})
+            params = ledger.search.propose()
+        self._exhausted = params is None
+        return None if params is None else (params, "search", "optimizer")
+
+    def _take_back(self, trial: TrialEntry, *, lapsed: bool) -> None:
+        if trial.lapses + lapsed < _MOST_LAPSES:
+            self._emit("released", trial.id, {"lapsed": lapsed})
+        else:
+            error = f"its worker was lost {_MOST_LAPSES} times; the setting may crash workers"
+            self._settle(trial, {"status": "failed", "error": error})
+
+    def _settle(self, trial: TrialEntry, result: dict[str, Any]) -> bool:
+        if not trial.is_open or not trial.attempts:
+            return trial.result == result
+        self._leases.drop(trial.id)
+        self._emit("settled", trial.id, result)
+        return True
+
+    def _checked(self, result: Result) -> dict[str, Any]:
+        is_cost = self.ledger.definition.goal == "fastest" and result.status != "failed"
+        if is_cost and (result.value or 0.0) < 0:
+            raise Invalid('a cost cannot be negative; use the goal "minimize"', "value")
+        return result.model_dump(exclude={"id"}, exclude_defaults=True)
+
+    def _stop_if_due(self) -> None:
+        end: Ending | None = ending(self.ledger, self._seconds_left(), self._exhausted)
+        if self.ledger.end or end is None:
+            return
+        for trial in [*self.ledger.running.values(), *self.ledger.queued.values()]:
+            if trial.attempts:
+                self._leases.drop(trial.id)
+                self._emit("cancelled", trial.id, {})
+        self._stop_clock()
+        self._exhausted = False
+        self._emit("stopped", None, end._asdict())
+        logger.info("study %s %s: %s", self.name, *end)
+
+    def _emit(self, kind: Kind, trial_id: int | None, data: dict[str, Any]) -> None:
+        sequence = self.ledger.sequence + 1
+        event = Event(sequence, kind, trial_id, self._clock.wall(), self._elapsed(), data)
+        self.ledger.apply(event)
+        self.unsaved.append(event)
+
+    def _find(self, trial_id: int) -> TrialEntry:
+        if not 1 <= trial_id <= len(self.ledger.trials):
+            raise NotFound(f"study {self.name!r} has no trial {trial_id}; use an id from ask", "id")
+        return self.ledger.trials[trial_id - 1]
+
+    def _not_held(self, trial: TrialEntry) -> Conflict:
+        return Conflict(f"trial {trial.id} is already {trial.state}; ask for another")
+
+    def _offered(self, trial: TrialEntry) -> Trial:
+        return Trial(
+            id=trial.id,
+            params=trial.setting.params,
+            cap=trial.cap,
+            purpose=trial.purpose,
+            lease_seconds=self.ledger.definition.lease_seconds,
+            timeout_seconds=self.ledger.definition.timeout_seconds,
+            seconds_left=self._seconds_left(),
+        )
+
+    def _elapsed(self) -> float:
+        """Time spent on the study, without pauses and without the service's own downtime."""
+        since = self._running_since
+        return self._elapsed_before + (0.0 if since is None else self._clock.steady() - since)
+
+    def _seconds_left(self) -> float | None:
+        seconds = self.ledger.definition.budget.seconds
+        return None if seconds is None else max(0.0, seconds - self._elapsed())
+
+    def _start_clock(self) -> None:
+        if self._running_since is None:
+            self._running_since = self._clock.steady()
+
+    def _stop_clock(self) -> None:
+        elapsed, self._running_since = self._elapsed(), None
+        self._elapsed_before = elapsed

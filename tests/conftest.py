@@ -1,0 +1,73 @@
+import os
+import sys
+import textwrap
+import uuid
+
+import pytest
+
+import trimtab
+from tests.processes import TRIMTAB, Program, Server
+
+for variable in ("TRIMTAB_SERVER", "TRIMTAB_TOKEN", "TRIMTAB_DB"):
+    os.environ.pop(variable, None)
+
+
+@pytest.fixture(scope="session")
+def server(tmp_path_factory):
+    """Shared by the tests that leave it running."""
+    server = Server(tmp_path_factory.mktemp("service")).start()
+    yield server
+    server.kill()
+
+
+@pytest.fixture
+def own_server(tmp_path):
+    server = Server(tmp_path).start()
+    yield server
+    server.kill()
+
+
+@pytest.fixture
+def http(server):
+    with server.http() as http:
+        yield http
+
+
+@pytest.fixture
+def client(server):
+    with trimtab.Client(server.url) as client:
+        yield client
+
+
+@pytest.fixture
+def name():
+    return f"study-{uuid.uuid4().hex[:8]}"
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Starts programs in a scratch folder, and ends whatever they leave."""
+    programs = []
+
+    def start(*command, **environment):
+        programs.append(Program(command, tmp_path, **environment))
+        return programs[-1]
+
+    yield start
+    for program in programs:
+        program.clean_up()
+
+
+@pytest.fixture
+def cli(start):
+    return lambda *arguments, **environment: start(*TRIMTAB, *arguments, **environment)
+
+
+@pytest.fixture
+def script(start, tmp_path):
+    def script(source, *arguments):
+        path = tmp_path / "script.py"
+        path.write_text(textwrap.dedent(source))
+        return start(sys.executable, path, *arguments)
+
+    return script

@@ -1,0 +1,45 @@
+"""Ray clusters that trimtab did not start."""
+
+import json
+
+TWO_NODES = """
+    import subprocess, sys
+    from trimtab_workers.cluster import loopback_only
+
+    with loopback_only():
+        from ray.cluster_utils import Cluster
+
+        node = dict(num_cpus=1, num_gpus=0, resources={"TPU": 0}, node_ip_address="127.0.0.1",
+                    object_store_memory=100 * 2**20)
+        cluster = Cluster(initialize_head=True, head_node_args=node | {"include_dashboard": False})
+        try:
+            cluster.add_node(**node)
+            command = [sys.executable, "-m", "trimtab", *sys.argv[1:], "--ray", cluster.address]
+            subprocess.run(command, check=True, stdout=open("best.json", "w"))
+        finally:
+            cluster.shutdown()
+"""
+
+OWN_RAY = """
+    import trimtab
+    from trimtab_workers.cluster import connect
+
+    with connect(None, 2):
+        import ray
+
+        session = ray.get_runtime_context().get_node_id()
+        best = trimtab.tune(lambda x: (x - 1) ** 2, {"x": trimtab.Float(0, 3)}, trials=40, seed=1)
+        print(round(best.params["x"], 1), ray.get_runtime_context().get_node_id() == session)
+"""
+
+
+def test_joins_a_cluster_of_two_nodes(script, server, client, name, tmp_path):
+    arguments = ["--measure", "iterations", "--trials", "600", "--json", "--name", name]
+    run = script(TWO_NODES, "tune", "sor", *arguments, "--server", server.url).finish()
+    assert run.code == 0
+    assert json.loads((tmp_path / "best.json").read_text())["value"] == 341
+    assert len({record.worker for record in client.study(name).trials()}) == 2
+
+
+def test_uses_the_ray_of_the_program_and_leaves_it_running(script):
+    assert script(OWN_RAY).finish().stdout.split() == ["1.0", "True"]

@@ -1,0 +1,44 @@
+import random
+
+import pytest
+
+from tests.service.harness import SQUARE, Bench, bowl
+from trimtab_optimizers.registry import METHODS
+
+MIXED = SQUARE | {
+    "n": {"type": "int", "low": 1, "high": 64, "log": True},
+    "kind": {"type": "choice", "values": ["a", "b", None]},
+}
+
+
+@pytest.mark.parametrize("optimizer", METHODS)
+def test_restarts_with_trials_in_flight_change_no_point(optimizer):
+    def points(restarts):
+        baseline = {"x": 0.1, "y": 0.1, "n": 8, "kind": "a"}
+        bench = Bench(space=MIXED, optimizer=optimizer, baseline=baseline, budget={"trials": 90})
+        order, held = random.Random(3), []
+        while not (offer := bench.ask(count=4 - len(held))).done:
+            held += offer.trials
+            if offer.trials and offer.trials[-1].id in restarts:
+                bench.restart()
+            trial = held.pop(order.randrange(len(held)))
+            bench.tell(trial, bowl(trial), status="failed" if trial.id % 7 == 0 else "ok")
+        assert not any(event.kind == "warmed" for event in bench.events + bench.study.unsaved)
+        return [record.params for record in bench.records]
+
+    assert points(restarts=(4, 30, 31, 77)) == points(restarts=())
+
+
+def test_a_changed_method_warm_starts_once_and_records_it():
+    bench = Bench(optimizer="pso", budget={"trials": 100})
+    bench.run(bowl, most=40)
+    best = bench.status.best.params
+    other = bench.definition.optimizer.model_copy(update={"name": "nelder-mead"})
+    bench.definition = bench.definition.model_copy(update={"optimizer": other})
+    bench.restart()
+    assert bench.run(bowl, most=10)[0].params["y"] == pytest.approx(best["y"])
+    bench.restart()
+    bench.run(bowl)
+    bench.restart()
+    assert [event.kind for event in bench.events].count("warmed") == 1
+    assert bench.status.counts.ok == 100

@@ -1,0 +1,151 @@
+"""The API of a real service, by plain HTTP."""
+
+import json
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from tests.processes import wait_for
+from tests.service.harness import SQUARE
+
+JSON = {"Content-Type": "application/json"}
+
+
+@pytest.fixture
+def create(http, name):
+    def create(**keys):
+        response = http.post("/v1/studies", json={"name": name, "space": SQUARE, **keys})
+        assert response.status_code == 201, response.text
+        return f"/v1/studies/{name}"
+
+    return create
+
+
+def refusal(response, status):
+    assert response.status_code == status, response.text
+    assert response.headers["content-type"] == "application/problem+json"
+    return response.json()["detail"]
+
+
+def test_a_whole_study(http, create, name):
+    study = create(budget={"trials": 60}, baseline={"x": 1, "y": 1}, seed=1)
+    refusal(http.get(f"{study}/best"), 404)
+    while not (offer := http.post(f"{study}/ask").json())["done"]:
+        (trial,) = offer["trials"]
+        path = f"{study}/trials/{trial['id']}"
+        assert http.post(f"{path}/heartbeat").status_code == 200
+        result = {"value": 1 + trial["params"]["x"] ** 2 + trial["params"]["y"] ** 2}
+        assert http.put(f"{path}/result", json=result).status_code == 200
+    assert http.put(f"{path}/result", json=result).status_code == 200
+    refusal(http.put(f"{path}/result", json={"value": 9}), 409)
+    refusal(http.post(f"{path}/heartbeat"), 409)
+
+    best = http.get(f"{study}/best").json()
+    assert best["value"] == pytest.approx(1, abs=1e-3)
+    assert best["speedup"]["ratio"] == pytest.approx(3, abs=1e-2)
+    first = http.get(f"{study}/trials", params={"limit": 50}).json()
+    rest = http.get(f"{study}/trials", params={"after": first["next"]}).json()
+    assert [trial["id"] for trial in first["trials"] + rest["trials"]] == list(range(1, 61))
+    assert (first["trials"][0]["purpose"], rest["next"]) == ("baseline", None)
+    listed = {each["name"]: each for each in http.get("/v1/studies").json()["studies"]}
+    assert listed[name]["state"] == "finished"
+
+
+def test_the_same_study_again_is_fine_and_another_is_refused(http, create, name):
+    create()
+    assert http.post("/v1/studies", json={"name": name, "space": SQUARE}).status_code == 200
+    wider = SQUARE | {"y": {"type": "float", "low": -1, "high": 2}}
+    response = http.post("/v1/studies", json={"name": name, "space": wider})
+    assert "space.y.high" in refusal(response, 409)
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"budgett": {}}, "budgett: unknown key; did you mean 'budget'?"),
+        ({"budget": {"trials": 0}}, "budget.trials: must be greater than or equal to 1"),
+        ({"optimizer": {"name": "psoo"}}, "optimizer.name: there is no optimizer 'psoo'"),
+        ({"optimizer": {"name": "pso", "particle": 3}}, "did you mean 'particles'?"),
+        ({"space": {"x": {"type": "real"}}}, 'space.x.type: must be "float", "int" or "choice"'),
+        ({"space": {"x": {"type": "int", "low": 1}}}, "space.x.high: is required"),
+        ({"baseline": {"x": 5, "y": 0}}, "baseline.x: 5 lies outside"),
+        ({"name": "a/b"}, "name: use letters"),
+    ],
+)
+def test_a_bad_study_is_refused_by_field(http, keys, message):
+    assert message in refusal(http.post("/v1/studies", json={"space": SQUARE, **keys}), 422)
+
+
+@pytest.mark.parametrize("body", ["{", "[]", '{"\\ud800": 1}', b"\xff\xfe\xfa", "[" * 5000])
+def test_a_broken_body_is_refused(http, body):
+    response = http.post("/v1/studies", content=body, headers=JSON)
+    assert response.status_code in (400, 422)
+    assert response.json()["detail"]
+
+
+@pytest.mark.parametrize("spelling", ["NaN", "Infinity", "-Infinity", "1e999", '"nan"', '"inf"'])
+def test_no_spelling_of_nan_gets_in(http, create, spelling):
+    study = create()
+    http.post(f"{study}/ask")
+    bodies = ['{"value": X}', '{"value": 1, "status": "capped", "estimate": X}']
+    if '"' not in spelling:
+        bodies.append('{"value": 1, "metrics": {"m": X}}')
+    for body in bodies:
+        content = body.replace("X", spelling)
+        refusal(http.put(f"{study}/trials/1/result", content=content, headers=JSON), 422)
+    for keys in ('"budget": {"seconds": X}', '"objective": {"name": "o", "a": [NaN]}'):
+        content = f'{{"space": {json.dumps(SQUARE)}, {keys.replace("X", spelling)}}}'
+        refusal(http.post("/v1/studies", content=content, headers=JSON), 422)
+    assert http.get(f"{study}/trials").json()["trials"][0]["state"] == "running"
+
+
+def test_unknown_things_are_not_found(http, create, name):
+    study = create()
+    assert f"did you mean {name!r}" in refusal(http.get(f"{study}x"), 404)
+    assert "no trial 7" in refusal(http.put(f"{study}/trials/7/result", json={"value": 1}), 404)
+    refusal(http.get("/v2"), 404)
+
+
+def test_a_waiting_ask_gets_a_lapsed_trial(http, create):
+    study = create(budget={"trials": 1}, lease_seconds=0.3)
+    first = http.post(f"{study}/ask").json()
+    assert http.post(f"{study}/ask", json={"wait_seconds": 30}).json() == first
+
+
+def test_a_time_budget_ends_without_any_request(http, create):
+    study = create(budget={"seconds": 0.2})
+    http.post(f"{study}/ask")
+    assert wait_for(lambda: http.get(study).json()["counts"]["cancelled"]) == 1
+
+
+@pytest.mark.parametrize(("clients", "budget"), [(32, 200), (16, 10)])
+def test_many_clients_create_and_work_at_once(server, name, clients, budget):
+    study = f"/v1/studies/{name}"
+    definition = {"name": name, "space": SQUARE, "budget": {"trials": budget}}
+
+    def work(index):
+        with server.http() as http:
+            created, ids = http.post("/v1/studies", json=definition).status_code, []
+            while not (offer := http.post(f"{study}/ask", json={"wait_seconds": 5}).json())["done"]:
+                for trial in offer["trials"]:
+                    ids.append(trial["id"])
+                    path = f"{study}/trials/{trial['id']}/result"
+                    http.put(path, json={"value": trial["params"]["x"]}).raise_for_status()
+                if index == 0:
+                    http.get(f"{study}/trials").raise_for_status()
+            return created, ids
+
+    with ThreadPoolExecutor(clients) as pool:
+        created, ids = zip(*pool.map(work, range(clients)), strict=True)
+    assert sorted(created) == [200] * (clients - 1) + [201]
+    assert sorted(id for each in ids for id in each) == list(range(1, budget + 1))
+
+
+def test_every_operation_is_described(http):
+    description = http.get("/openapi.json").json()
+    for path, operations in description["paths"].items():
+        for operation in operations.values():
+            assert operation["description"], path
+            assert "HTTPValidationError" not in json.dumps(operation), path
+    methods = {each["name"]: each for each in http.get("/v1/optimizers").json()["optimizers"]}
+    assert methods["pso"]["options"]["properties"]["particles"]["default"] == 35

@@ -1,0 +1,160 @@
+"""The only place where Ray is started or joined.
+
+A stock Ray listens on every interface and contacts cloud metadata and statistics servers. The
+one started here stays on loopback.
+"""
+
+import logging
+import os
+import secrets
+import shutil
+import signal
+import socket
+import sys
+import tempfile
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from trimtab_workers.errors import InputError
+
+LOOPBACK = "127.0.0.1"
+
+# Despite its name this is read on Linux too; unless it is 0, Ray swaps loopback for the LAN.
+_MANY_HOSTS = "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"
+_QUIET = {
+    "RAY_ADDRESS": None,
+    "RAY_REDIS_ADDRESS": None,
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_USAGE_STATS_REPORT_URL": "disabled",
+    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+    "RAY_ENABLE_AUTO_CONNECT": "0",
+    "RAY_worker_niceness": "0",
+}
+# Ray reads its token once in a process, so every local cluster of this one shares it.
+_TOKEN = secrets.token_hex(32)
+
+
+def is_connected() -> bool:
+    return "ray" in sys.modules and bool(sys.modules["ray"].is_initialized())
+
+
+@contextmanager
+def connect(address: str | None, cpus: int) -> Iterator[str]:
+    """Yields this machine's address in the cluster. The program's own Ray is used, and left."""
+    with ExitStack() as stack:
+        if not is_connected():
+            stack.enter_context(_local(cpus) if address is None else _joined(address))
+        import ray
+
+        yield str(ray.get_runtime_context().worker.node_ip_address)
+
+
+@contextmanager
+def loopback_only() -> Iterator[None]:
+    """Any Ray node started inside this block keeps to loopback."""
+    token = os.environ.get("RAY_AUTH_TOKEN", _TOKEN)
+    with _configured(many_hosts=False), _environment({"RAY_AUTH_TOKEN": token}):
+        from ray._private import services
+
+        # The API server makes the metadata requests, and no setting turns them off.
+        with _replaced(services, "start_api_server", lambda *args, **kwargs: (None, None)):
+            yield
+
+
+@contextmanager
+def _local(cpus: int) -> Iterator[None]:
+    with loopback_only(), ExitStack() as stack:
+        # Ray's sockets live here, and their paths must be short.
+        folder = tempfile.mkdtemp(prefix="trimtab-", dir="/tmp")
+        stack.callback(shutil.rmtree, folder, ignore_errors=True)
+        with _session(
+            address="local",
+            _node_ip_address=LOOPBACK,
+            include_dashboard=False,
+            resources={"TPU": 0},
+            num_gpus=0,
+            num_cpus=cpus,
+            object_store_memory=100 * 2**20,
+            _temp_dir=folder,
+        ):
+            yield
+
+
+@contextmanager
+def _joined(address: str) -> Iterator[None]:
+    host, _, port = address.rpartition(":")
+    if address != "auto":
+        # Ray itself would retry for minutes.
+        try:
+            socket.create_connection((host.strip("[]"), int(port)), timeout=10).close()
+        except (OSError, ValueError, OverflowError) as error:
+            raise InputError(
+                f"--ray: cannot reach {address} ({error}); give the head node's HOST:PORT"
+            ) from None
+    with _configured(many_hosts=host not in (LOOPBACK, "localhost")), ExitStack() as stack:
+        try:
+            stack.enter_context(_session(address=address))
+        except Exception as error:
+            raise InputError(
+                f"--ray: cannot join {address}: {error}. Run this on one of the cluster's nodes, "
+                "with its Ray and Python versions and its RAY_AUTH_TOKEN"
+            ) from None
+        yield
+
+
+@contextmanager
+def _session(**options: Any) -> Iterator[None]:
+    import ray
+
+    on_terminate, on_error = signal.getsignal(signal.SIGTERM), sys.excepthook
+    try:
+        ray.init(**options, log_to_driver=False, logging_level=logging.ERROR)
+        if on_terminate is not None and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, on_terminate)
+        sys.excepthook = on_error
+        yield
+    finally:
+        ray.shutdown()
+
+
+@contextmanager
+def _configured(*, many_hosts: bool) -> Iterator[None]:
+    with _environment(_QUIET | {_MANY_HOSTS: str(int(many_hosts))}):
+        from ray._private import auto_init_hook, ray_constants
+
+        # These were read at import, which the user's program may have done earlier.
+        with (
+            _replaced(ray_constants, "ENABLE_RAY_CLUSTER", many_hosts),
+            _replaced(ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False),
+            _replaced(auto_init_hook, "enable_auto_connect", False),
+        ):
+            yield
+
+
+@contextmanager
+def _replaced(owner: object, name: str, value: object) -> Iterator[None]:
+    original = getattr(owner, name)
+    setattr(owner, name, value)
+    try:
+        yield
+    finally:
+        setattr(owner, name, original)
+
+
+@contextmanager
+def _environment(changes: Mapping[str, str | None]) -> Iterator[None]:
+    def apply(values: Mapping[str, str | None]) -> None:
+        for name, value in values.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
+
+    original = {name: os.environ.get(name) for name in changes}
+    apply(changes)
+    try:
+        yield
+    finally:
+        apply(original)

@@ -1,0 +1,1 @@
+"""The kinds of objective: functions, commands and the built-in ones."""

@@ -1,0 +1,26 @@
+"""Timing of calls too short to time once."""
+
+import statistics
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+T = TypeVar("T")
+
+LOOP_SECONDS = 0.003
+_MOST_LOOPS = 1000
+
+
+def timed(call: Callable[[], T]) -> tuple[T, float]:
+    began = time.perf_counter()
+    answer = call()
+    return answer, time.perf_counter() - began
+
+
+def steady_seconds(call: Callable[[], object], first: float) -> float:
+    """The time of a call that took `first` once. A very short one is looped for its median."""
+    timings, total = [first], first
+    while first < LOOP_SECONDS / 3 and total < LOOP_SECONDS and len(timings) < _MOST_LOOPS:
+        timings.append(timed(call)[1])
+        total += timings[-1]
+    return statistics.median(timings)

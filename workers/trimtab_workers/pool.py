@@ -1,0 +1,70 @@
+"""Keeps a number of slots at work on one study."""
+
+import secrets
+import socket
+from collections.abc import Callable
+from typing import Any
+
+import ray
+from ray.exceptions import RayActorError, RayTaskError
+
+from trimtab_workers.errors import InputError
+from trimtab_workers.slot import Assignment, Slot
+
+_LOOK_SECONDS = 0.5
+_MOST_DEATHS_IN_VAIN = 20
+
+
+class Pool:
+    """Ray must be connected. No slot waits for another."""
+
+    def __init__(self, assignment: Assignment, size: int) -> None:
+        self._assignment = assignment
+        self._size = size
+        self._prefix = f"{socket.gethostname()[:100]}-{secrets.token_hex(2)}"
+        self._working: dict[Any, tuple[str, Any]] = {}
+
+    def run(self, progress: Callable[[], int | None]) -> None:
+        """Until the study ends. `progress` gives the trials settled so far, or None at the end."""
+        try:
+            for index in range(self._size):
+                self._start(f"{self._prefix}/{index + 1}")
+            settled, deaths = 0, 0
+            while (now_settled := progress()) is not None:
+                deaths = deaths if now_settled == settled else 0
+                settled = now_settled
+                ended, _ = ray.wait(list(self._working), timeout=_LOOK_SECONDS)
+                if ended and self._has_finished(ended[0]):
+                    return
+                deaths += len(ended)
+                if deaths > _MOST_DEATHS_IN_VAIN + 3 * self._size:
+                    raise InputError("slots keep dying; check the nodes' memory and Ray's logs")
+        finally:
+            self._dismiss()
+
+    def _start(self, name: str) -> None:
+        actor: Any = ray.remote(Slot).options(num_cpus=1).remote(name)
+        self._working[actor.work.remote(self._assignment)] = name, actor
+
+    def _has_finished(self, work: Any) -> bool:
+        try:
+            ray.get(work)
+        except RayTaskError as error:
+            raise error.cause from None
+        except RayActorError:
+            name, _ = self._working.pop(work)
+            self._assignment.study.as_worker(name).release(crashed=True)
+            self._start(name)
+            return False
+        return True
+
+    def _dismiss(self) -> None:
+        for _, actor in self._working.values():
+            ray.kill(actor)
+        ray.wait(list(self._working), num_returns=len(self._working), timeout=1.0)
+        for name, _ in self._working.values():
+            self._assignment.study.as_worker(name).release()
+
+
+def cluster_cpus() -> int:
+    return max(1, int(ray.cluster_resources().get("CPU", 1)))

@@ -1,0 +1,89 @@
+"""What an objective says about one run."""
+
+import math
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+_LARGEST = 1e300
+_LONGEST_TEXT = 4000
+_MOST_METRICS = 100
+
+
+@dataclass(frozen=True)
+class Result:
+    """Return one from an objective, or pass one to `tell`, to say more than a number.
+
+    Under the goal `fastest`, a result without a value takes the measured time. A capped run's
+    value is its cost when it stopped, and `estimate` what it would have cost in full.
+    """
+
+    value: float | None = None
+    status: Literal["ok", "capped", "failed"] = field(default="ok", kw_only=True)
+    estimate: float | None = field(default=None, kw_only=True)
+    metrics: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
+    error: str | None = field(default=None, kw_only=True)
+
+
+def failure(error: str) -> Result:
+    return Result(status="failed", error=error)
+
+
+def as_json(given: object, *, is_cost: bool = False) -> dict[str, Any]:
+    """A result or a number as the service takes it. What is unusable becomes a failed run."""
+    result = given if isinstance(given, Result) else Result(given)  # type: ignore[arg-type]
+    try:
+        body = _fields(result, is_cost)
+    except (TypeError, ValueError, OverflowError) as error:
+        body = {"status": "failed", "error": str(error)}
+    if body.get("error") is not None:
+        body["error"] = _text(body["error"])
+    return {key: value for key, value in body.items() if value is not None}
+
+
+def _fields(result: Result, is_cost: bool) -> dict[str, Any]:
+    if result.status not in ("ok", "capped", "failed"):
+        raise ValueError(f'status is {result.status!r}; use "ok", "capped" or "failed"')
+    metrics = list(dict(result.metrics).items())[:_MOST_METRICS]
+    body: dict[str, Any] = {
+        "status": result.status,
+        "error": result.error,
+        "metrics": {_text(name)[:200] or "_": _metric(value) for name, value in metrics} or None,
+    }
+    if result.status == "failed":
+        return body
+    body["value"] = _finite(result.value, "the value")
+    if is_cost and body["value"] < 0:
+        raise ValueError(f"the value is {body['value']}, and a cost cannot be negative")
+    if result.estimate is not None and not math.isnan(result.estimate):
+        body["estimate"] = max(-_LARGEST, min(float(result.estimate), _LARGEST))
+    return body
+
+
+def _finite(value: Any, what: str) -> float:
+    if getattr(value, "size", None) == 1:
+        value = value.item()
+    if isinstance(value, bool | str | bytes) or not hasattr(value, "__float__"):
+        raise TypeError(f"{what} is {value!r:.200}; give a number")
+    if not abs(number := float(value)) <= _LARGEST:
+        raise ValueError(f"{what} is {number}; give a finite number within ±{_LARGEST:g}")
+    return number
+
+
+def _metric(value: Any) -> bool | int | float | str | None:
+    if getattr(value, "size", None) == 1:
+        value = value.item()
+    if value is None or isinstance(value, bool):
+        return value
+    if isinstance(value, numbers.Integral) and abs(int(value)) <= 2**53:
+        return int(value)
+    if isinstance(value, numbers.Real):
+        return float(value) if math.isfinite(value) else None
+    return _text(value)
+
+
+def _text(value: object) -> str:
+    text = str(value).encode(errors="backslashreplace").decode()
+    half = _LONGEST_TEXT // 2
+    return text if len(text) <= _LONGEST_TEXT else f"{text[:half]} … {text[-half:]}"

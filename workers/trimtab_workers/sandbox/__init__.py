@@ -1,0 +1,1 @@
+"""Objectives run in a child process that a slot can kill and replace in milliseconds."""

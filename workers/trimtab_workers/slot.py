@@ -1,0 +1,34 @@
+"""One slot's loop: ask, evaluate, tell."""
+
+from contextlib import closing
+from dataclasses import dataclass
+
+from trimtab_workers.handle import StudyHandle
+from trimtab_workers.result import Result
+from trimtab_workers.sandbox.sandbox import Parcel, Sandbox
+
+
+@dataclass(frozen=True)
+class Assignment:
+    study: StudyHandle
+    parcel: Parcel
+    is_cost: bool
+
+
+class Slot:
+    """Runs as a Ray actor, and talks to the service directly."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def work(self, assignment: Assignment) -> None:
+        """Returns when the study has ended."""
+        study = assignment.study.as_worker(self._name)
+        with closing(Sandbox(assignment.parcel, is_cost=assignment.is_cost)) as sandbox:
+            sandbox.wait_until_ready()
+            while (trial := study.ask()) is not None:
+                result = sandbox.evaluate(
+                    trial.params, trial.cap, trial.timeout_seconds, lambda: trial.cancelled
+                )
+                if result is not None:
+                    study.tell(trial, Result(**result))
