@@ -1,0 +1,196 @@
+import csv
+import gzip
+import random
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import io, sparse
+
+from trimtab_workers.errors import InputError
+from trimtab_workers.matrices import source
+from trimtab_workers.matrices.matrix_market import read_matrix_market
+from trimtab_workers.matrices.plain import plain_lines
+from trimtab_workers.matrices.reading import read_matrix, read_system, read_vector
+
+FORMS = Path(__file__).parents[3] / "shared" / "matrix-forms"
+BANNER = "%%MatrixMarket matrix "
+GENERAL = BANNER + "coordinate real general\n"
+SAMPLE = GENERAL + "% café\n2 2 3\n1 1 1.5\n2 1 -2e-1\n2 2 3\n"
+SAMPLE_VALUES = [[1.5, 0], [-0.2, 3]]
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(content, name="a.mtx"):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return tmp_path / name
+
+    return write
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        SAMPLE,
+        SAMPLE.rstrip(),
+        "\n" + SAMPLE.replace("\n", " \n\n"),
+        SAMPLE.replace("\n", "\r\n") + "\x1a",
+        SAMPLE.replace("\n", "\r"),
+        SAMPLE.replace(" ", "\t").upper(),
+        SAMPLE.replace("1.5\n", "1.5 % first\n% second\n"),
+        gzip.compress(SAMPLE.encode(), mtime=0),
+        *(SAMPLE.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")),
+    ],
+)
+def test_ways_to_save_a_file(write, content):
+    assert read_matrix(write(content)).toarray().tolist() == SAMPLE_VALUES
+
+
+@pytest.mark.parametrize(
+    ("word", "value"),
+    [
+        *[("1.5D-2", 0.015), ("+2.5", 2.5), (".5", 0.5), ("-5.", -5), ("5.e1", 50)],
+        *[("1.5-100", 1.5e-100), ("1e-999", 0), ("1" + "0" * 200, 1e200), ("1E+002", 100)],
+    ],
+)
+@pytest.mark.parametrize("field", ["real", "integer"])
+def test_ways_to_write_a_number(write, field, word, value):
+    text = f"{BANNER}coordinate {field} general\n2 2 2\n1 1 {word}\n2 2 {word}\n"
+    assert read_matrix(write(text)).diagonal().tolist() == [value, value]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("coordinate real general\n1 1 2\n1 1 2\n1 1 3", [[5]]),
+        ("coordinate real general\n1 1 0", [[0]]),
+        ("coordinate pattern symmetric\n2 2 2\n1 1\n2 1", [[1, 1], [1, 0]]),
+        ("coordinate real symmetric\n2 2 2\n1 2 7\n2 1 7", [[0, 7], [7, 0]]),
+        ("coordinate real symmetric\n3 3 2\n1 2 7\n3 1 8", [[0, 7, 8], [7, 0, 0], [8, 0, 0]]),
+        ("coordinate real skew-symmetric\n2 2 1\n2 1 7", [[0, -7], [7, 0]]),
+        ("coordinate complex hermitian\n2 2 1\n2 1 1 2", [[0, 1 - 2j], [1 + 2j, 0]]),
+        ("array real general\n2 2\n1\n2\n3\n4", [[1, 3], [2, 4]]),
+        ("array complex symmetric\n2 2\n1 0\n2 1\n3 0", [[1, 2 + 1j], [2 + 1j, 3]]),
+        ("array real skew-symmetric\n3 3\n1\n2\n3", [[0, -1, -2], [1, 0, -3], [2, 3, 0]]),
+    ],
+)
+def test_forms(write, text, expected):
+    assert read_matrix(write(BANNER + text + "\n")).toarray().tolist() == expected
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "matrix array real general\n2 1\n0\n4",
+        "matrix coordinate real general\n1 2 1\n1 2 4",
+        "vector array real general\n2\n0\n4",
+        "vector coordinate real general\n2 2\n2 1\n2 3",
+        "vector coordinate real general\n2\n1 0\n2 4",
+    ],
+)
+def test_right_hand_sides(write, text):
+    _, b = read_system(write(SAMPLE), write(f"%%MatrixMarket {text}\n", "b.mtx"))
+    assert b.tolist() == [0, 4]
+
+
+def test_b_comes_from_the_matrix_file_or_is_the_row_sums(write):
+    assert read_system(write(SAMPLE))[1].tolist() == [1.5, 2.8]
+    extended = SAMPLE.replace("2 2 3\n", "2 2 3 1 1\n", 1) + "1 7\n2 8\n1 0\n2 0\n"
+    assert read_system(write(extended))[1].tolist() == [7, 8]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "is empty"),
+        ("1,2\n3,4\n", "line 1: found '1,2'"),
+        (b"BZh91AY", "archive"),
+        pytest.param(b"x" * 2**21, "over a megabyte", id="one long line"),
+        (gzip.compress(SAMPLE.encode(), mtime=0)[:-6], "truncated or damaged"),
+        (BANNER + "coordinate quaternion general\n", "'quaternion' where it needs"),
+        (BANNER + "coordinate real\n1 1 1\n1 1 1\n", "one of: general"),
+        (GENERAL, "before its size line"),
+        (GENERAL + "2 2\n", "line 2: the size line"),
+        (GENERAL + "0 0 0\n", "at least one row"),
+        (GENERAL + "2 3 1\n1 1 1\n", "2 × 3 matrix, which is not square"),
+        (GENERAL + f"2 2 {10**15}\n", "GB of memory"),
+        (GENERAL + f"{10**30} {10**30} 1\n", "GB of memory"),
+        (GENERAL + f"{10**7} {10**7} 1\n1 1 1\n", "leaves rows empty"),
+        (GENERAL + "2 2 2\n1 1 1\n", "ends after 1 of its 2 entries"),
+        (GENERAL + "2 2 2\n1 1 1\n2 2", "line 4: expected row, column, value"),
+        (GENERAL + "1 1 9\n" + "1 1 1.2500e+03\n" * 8 + "1 1 1.25", "ends inside the number"),
+        (GENERAL + "2 2 1\n1 1 1\n2 2 1\n", "line 4: the file goes on"),
+        (GENERAL + "2 2 1\n1 1 1 5\n", "line 3: expected"),
+        (GENERAL + "2 2 1\n1 1.5\n", "line 3: expected"),
+        (GENERAL + "2 2 1\n0 1 1\n", "line 3: the index '0'"),
+        (GENERAL + "2 2 1\n1 3 1\n", "line 3: the index '3'"),
+        (GENERAL + f"2 2 1\n1 {2**32 + 1} 1\n", "line 3: the index"),
+        (GENERAL + "1 1 2\n1 1 1e308\n1 1 1e308\n", "overflows"),
+        (BANNER + "coordinate real symmetric\n2 2 2\n1 2 7\n2 1 8\n", r"\(1, 2\) contradicts"),
+        (BANNER + "coordinate real skew-symmetric\n2 2 1\n2 2 7\n", r"\(2, 2\) contradicts"),
+        *(
+            (f"{GENERAL}2 2 2\n1 1 {word}\n2 2 1\n", "line 3: .* is not a finite number")
+            for word in ("nan", "inf", "1e999", "2,5", "1.2.3", "1e", "1/2", "0x10", "1_0", "1-2")
+        ),
+    ],
+)
+def test_bad_files(write, content, message):
+    with pytest.raises(InputError, match=rf"a\.mtx.*{message}"):
+        read_system(write(content))
+
+
+def test_bad_paths_and_right_hand_sides(write, tmp_path):
+    for path in (tmp_path, tmp_path / "absent.mtx"):
+        with pytest.raises(InputError, match="cannot be read"):
+            read_matrix(path)
+    with pytest.raises(InputError, match="not a vector"):
+        read_vector(write(SAMPLE))
+    with pytest.raises(InputError, match=r"b\.mtx has 1 values, but .*a\.mtx has 2 rows"):
+        read_system(write(SAMPLE), write(BANNER + "array real general\n1 1\n1\n", "b.mtx"))
+
+
+def test_plain_and_odd_lines_across_many_blocks(write, monkeypatch):
+    monkeypatch.setattr(source, "BLOCK", 500)
+    A = sparse.random_array((60, 60), density=0.3, rng=np.random.default_rng(0))
+    lines = [f"{i + 1} {j + 1} {value:.17e}" for i, j, value in zip(*A.coords, A.data, strict=True)]
+    lines[300] = lines[300].replace("e", "D")
+    lines[600] += "\n% a comment\n"
+    head = f"{GENERAL}60 60 {A.nnz}\n"
+    assert (read_matrix(write(head + "\n".join(lines))) != A).nnz == 0
+    lines[900] += "x"
+    with pytest.raises(InputError, match="line 905:"):
+        read_matrix(write(head + "\n".join(lines)))
+
+
+def test_the_plain_check_equals_its_regular_expression():
+    grammar = re.compile(rb"([ \t]*\d+[ \t]+\d+[ \t]+-?\d+(\.\d*)?([eE][+-]?\d+)?[ \t]*\r?\n)+")
+    choose, verdicts = random.Random(0), []
+    for _ in range(4000):
+        text = bytearray(b"12 3 -4.56e-07\n 1\t22  8 \r\n5 6 7.25\n" * 4)
+        for _ in range(choose.randint(1, 2)):
+            at = choose.randrange(len(text))
+            text[at : at + choose.randint(0, 2)] = choose.choices(b"01 .eE+-\n\r\tD,", k=1)
+        verdicts.append(bool(grammar.fullmatch(text)))
+        assert plain_lines(bytes(text), 2, 1) == (text.count(b"\n") if verdicts[-1] else None)
+    assert 200 < sum(verdicts) < 3800
+
+
+@pytest.mark.skipif(not FORMS.exists(), reason="needs the collected Matrix Market files")
+def test_collected_files():
+    def dense(name):
+        return read_matrix_market(FORMS / name).matrix.toarray().tolist()
+
+    with (FORMS / "INDEX.tsv").open() as index:
+        rows = list(csv.DictReader(index, delimiter="\t"))
+    for name in (row["file"] for row in rows if row["reads_correctly"] == "yes"):
+        assert dense(name) == sparse.coo_array(io.mmread(FORMS / name)).toarray().tolist(), name
+    for name in ("derived_fortran_D_exponent.mtx", "derived_leading_plus.mtx"):
+        assert dense(name) == dense("nist_ex1.mtx")
+    assert dense("ok_complex_hermitian.mtx") == [[4, 1 + 2j], [1 - 2j, 5]]
+    assert dense("ok_general.mtx")[1] == [3, 0, 4, 0, 6]
+    for name in ("vector_array.mtx", "vector_coordinate_dupes.mtx"):
+        assert read_vector(FORMS / name).tolist() == [101, 202, 0, 404]
+    A, b = read_system(FORMS / "lis_extended_testmat.mtx")
+    assert (A.nnz, b[0], b[1]) == (460, 2, 1)

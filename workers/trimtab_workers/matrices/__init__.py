@@ -1,0 +1,1 @@
+"""Reading a user's linear system from files."""

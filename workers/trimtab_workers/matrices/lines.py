@@ -1,0 +1,169 @@
+"""Reading the lines of a Matrix Market file, fast where they are plain and exactly elsewhere."""
+
+import io
+import math
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from scipy.io import mmread
+
+from trimtab_workers.errors import InputError
+from trimtab_workers.matrices.plain import plain_lines
+from trimtab_workers.solvers.solution import Vector
+
+# Fortran writes D or Q for E, and leaves the letter out before an exponent of three digits.
+_NUMBER = re.compile(rb"([+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:[edq]([+-]?\d+)|([+-]\d{3}))?", re.I)
+_INDEX = re.compile(rb"\+?\d{1,18}")
+_FORTRAN = bytes.maketrans(b"dD", b"ee")
+_FIELDS = ("pattern", "real", "complex")
+
+
+class Layout(NamedTuple):
+    """An entry's line: one index for each bound, then no number, a real one or a complex pair."""
+
+    bounds: tuple[int, ...]
+    numbers: int
+
+    def __str__(self) -> str:
+        values = ((), ("value",), ("real part", "imaginary part"))[self.numbers]
+        return ", ".join(("row", "column")[: len(self.bounds)] + values)
+
+
+class Lines:
+    """A position in the file, which moves forward as lines are taken."""
+
+    def __init__(self, path: Path, blocks: Iterator[bytes]) -> None:
+        self.path = path
+        self._blocks = blocks
+        self._block = b""
+        self._offset = 0
+        self._number = 0
+
+    def error(self, message: str) -> InputError:
+        return InputError(f"{self.path}, line {self._number}: {message}")
+
+    def line(self) -> bytes | None:
+        """The next line, or None at the end of the file."""
+        if not self._fill():
+            return None
+        start = self._offset
+        self._offset = self._block.find(b"\n", start) + 1 or len(self._block)
+        self._number += 1
+        return self._block[start : self._offset]
+
+    def words(self) -> list[bytes] | None:
+        """The words of the next line that has any outside a comment."""
+        while (line := self.line()) is not None:
+            if words := line.partition(b"%")[0].rstrip(b"\x1a").split():
+                return words
+        return None
+
+    def entries(self, count: int, layout: Layout) -> list[Vector]:
+        """The next `count` entries: an array for each index, counted from 0, and the values."""
+        parts, missing = [self._exact(0, layout)], count
+        while missing:
+            if not self._fill():
+                raise self.error(
+                    f"the file ends after {count - missing:,} of its {count:,} entries. It is "
+                    "truncated: copy or download it again, or correct the size line."
+                )
+            parts.append(self._fast(missing, layout) or self._exact(missing, layout))
+            missing -= len(parts[-1][-1])
+        return [np.concatenate(arrays) for arrays in zip(*parts, strict=True)]
+
+    def _fill(self) -> bool:
+        if self._offset == len(self._block):
+            if not (block := next(self._blocks, b"")):
+                return False
+            self._block, self._offset = block, 0
+        return True
+
+    def _fast(self, most: int, layout: Layout) -> list[Vector] | None:
+        """The rest of the block through SciPy, or None if anything in it needs a closer look."""
+        bounds, numbers = layout
+        if len(bounds) == 1:
+            return None
+        block = self._block[self._offset :]
+        count = plain_lines(block, len(bounds), numbers)
+        if count is None:
+            # Leave the last line, which may lack its newline or have blank ones after it.
+            block = block[: block.rstrip().rfind(b"\n") + 1].translate(_FORTRAN)
+            block = re.sub(rb" \+(?=\d)", b"  ", block)
+            count = plain_lines(block, len(bounds), numbers)
+        if count is None or count > most:
+            return None
+        form, size = ("coordinate", (*bounds, count)) if bounds else ("array", (count, 1))
+        header = f"%%MatrixMarket matrix {form} {_FIELDS[numbers]} general\n"
+        header += " ".join(map(str, size)) + "\n"
+        try:
+            read = mmread(io.BytesIO(header.encode() + block), spmatrix=False)
+        except (ValueError, OverflowError):
+            return None
+        arrays = [*read.coords, read.data] if bounds else [read.ravel()]
+        if not np.isfinite(arrays[-1]).all():
+            return None
+        self._offset += len(block)
+        self._number += count
+        return arrays
+
+    def _exact(self, most: int, layout: Layout) -> list[Vector]:
+        """Up to `most` entries from the rest of the block, one line at a time."""
+        bounds, numbers = layout
+        places: list[list[int]] = [[] for _ in bounds]
+        values: list[complex] = []
+        block = self._block
+        while len(values) < most and self._block is block and self._offset < len(block):
+            if (words := self.words()) is None:
+                break
+            if len(words) != len(bounds) + numbers:
+                raise self.error(
+                    f"expected {layout}, but found {shown(b' '.join(words))}. Correct the line "
+                    "or the header; if the file is truncated, copy or download it again."
+                )
+            for place, word, bound in zip(places, words, bounds, strict=False):
+                place.append(self._index(word, bound))
+            parts = [self._value(word) for word in words[len(bounds) :]] or [1.0]
+            values.append(complex(*parts) if numbers == 2 else parts[0])
+            if numbers and self._offset == len(self._block):
+                self._refuse_cut_number()
+        index = np.int32 if max(bounds, default=0) < 2**31 else np.int64
+        arrays: list[Vector] = [np.array(place, index) for place in places]
+        return [*arrays, np.array(values, complex if numbers == 2 else float)]
+
+    def _index(self, word: bytes, bound: int) -> int:
+        if not (_INDEX.fullmatch(word) and 1 <= int(word) <= bound):
+            raise self.error(
+                f"the index {shown(word)} is not a whole number from 1 to {bound}. "
+                "Count rows and columns from 1, within the size line's figures."
+            )
+        return int(word) - 1
+
+    def _value(self, word: bytes) -> float:
+        match = _NUMBER.fullmatch(word)
+        value = float(b"%be%b" % (match[1], match[2] or match[3] or b"0")) if match else math.nan
+        if not math.isfinite(value):
+            raise self.error(
+                f"{shown(word)} is not a finite number. Write values like -1234.5 or 1.5e-3."
+            )
+        return value
+
+    def _refuse_cut_number(self) -> None:
+        """A cut inside the last number shows only if the others all have one width."""
+        if self._block[-1:].isspace():
+            return
+        tail = [line.split() for line in self._block[-2000:].splitlines()[-9:]]
+        *others, last = [words[-1].lstrip(b"+-") for words in tail if words]
+        widths = {len(word) for word in others}
+        if len(others) == 8 and len(widths) == 1 and len(last) < min(widths) > 7:
+            raise self.error(
+                f"the file ends inside the number {shown(last)}, so it seems truncated. Copy or "
+                "download it again, or end the line with a newline if it is whole."
+            )
+
+
+def shown(text: bytes) -> str:
+    """File content, short and safe to print."""
+    return repr(text[:60].decode(errors="replace").strip())

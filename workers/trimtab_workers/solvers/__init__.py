@@ -1,0 +1,1 @@
+"""The built-in linear solvers, and the systems they are shown on."""

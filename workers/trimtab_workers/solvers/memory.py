@@ -1,0 +1,19 @@
+"""Refusing work that cannot fit, before the system kills the process for it."""
+
+from trimtab_workers.errors import InputError
+
+_ALWAYS_FITS = 2**28
+
+
+def require_memory(size: float, subject: str, remedy: str) -> None:
+    """Raise unless this machine has `size` bytes of memory."""
+    if size <= _ALWAYS_FITS:
+        return
+    import psutil
+
+    total = psutil.virtual_memory().total
+    if size > total:
+        raise InputError(
+            f"{subject} needs about {size / 1e9:.3g} GB of memory, and this machine has "
+            f"{total / 1e9:.3g} GB. {remedy}"
+        )

@@ -1,0 +1,24 @@
+"""How much longer an interrupted run would have taken."""
+
+import numpy as np
+
+from trimtab_workers.solvers.solution import Vector
+
+_PARTS = 4
+_SHORTEST_PART = 6
+_STEADY = 1.5
+
+
+def project(norms: Vector, gap: float) -> float | None:
+    """Iterations until the norm's logarithm has fallen by `gap`; None without a steady rate.
+
+    The rate is taken between the means of consecutive parts, which evens out oscillation.
+    """
+    length = len(norms) // _PARTS
+    if length < _SHORTEST_PART or not np.all((norms > 0) & (norms < np.inf)):
+        return None
+    levels = np.log(norms[-length * _PARTS :]).reshape(_PARTS, length).mean(axis=1)
+    rates = -np.diff(levels) / length
+    if rates.min() <= 0 or rates.max() > _STEADY * rates.min():
+        return None
+    return gap / float(rates[-1])
