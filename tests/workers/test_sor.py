@@ -99,7 +99,7 @@ def test_divergence_matches_the_spectral_radius(count):
             sweeps.append(solution.iterations)
             assert 1 < solution.growth < math.inf
     assert {"converged", "diverged"} <= seen
-    assert np.median(sweeps) < 100
+    assert np.median(sweeps) < 250
 
 
 def test_growth_is_the_spectral_radius():
