@@ -1,6 +1,7 @@
 """Real services and commands for the tests."""
 
 import contextlib
+import inspect
 import os
 import re
 import subprocess
@@ -20,7 +21,7 @@ TRIMTAB = [sys.executable, "-m", "trimtab"]
 def wait_for(condition, seconds=60):
     deadline = time.monotonic() + seconds
     while not (value := condition()):
-        assert time.monotonic() < deadline, "gave up waiting"
+        assert time.monotonic() < deadline, f"gave up waiting for {inspect.getsource(condition)}"
         time.sleep(0.02)
     return value
 
@@ -92,6 +93,11 @@ class Program:
             if (process.info["environ"] or {}).get("TEST_MARK") == self.mark
             and process.info["status"] != psutil.STATUS_ZOMBIE
         ]
+
+    def assert_nothing_left(self):
+        with contextlib.suppress(AssertionError):
+            wait_for(lambda: not self.family(), 10)
+        assert [process.info["cmdline"] for process in self.family()] == []
 
     def slots(self):
         return [p for p in self.family() if "ray::Slot" in " ".join(p.info["cmdline"] or [])]

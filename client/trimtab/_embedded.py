@@ -3,12 +3,12 @@
 import json
 import os
 import subprocess
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from trimtab import _service_process
 from trimtab._client import Client
 from trimtab._errors import InputError, ServiceError
 
@@ -33,12 +33,7 @@ def service(server: str | None, db: Location | None, **settings: Any) -> Iterato
         with Client(url) as client:
             yield client
         return
-    command = [sys.executable, "-Pm", "trimtab_service"]
-    pipe = subprocess.PIPE
-    # Its own session keeps Ctrl-C from it, so it can still answer with the best so far.
-    with subprocess.Popen(
-        command, stdin=pipe, stdout=pipe, text=True, start_new_session=True
-    ) as process:
+    with _service_process.take() as process:
         assert process.stdin is not None
         assert process.stdout is not None
         try:

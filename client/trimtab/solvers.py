@@ -4,6 +4,7 @@ from trimtab_workers.matrices.reading import read_matrix, read_system
 from trimtab_workers.solvers.gmres import gmres
 from trimtab_workers.solvers.operator import prepare
 from trimtab_workers.solvers.preconditioners import ssor
+from trimtab_workers.solvers.scipy_gmres import scipy_gmres
 from trimtab_workers.solvers.solution import Solution
 from trimtab_workers.solvers.sor import sor
 from trimtab_workers.solvers.systems import disturbed_poisson, ode, poisson
@@ -17,6 +18,7 @@ __all__ = [
     "prepare",
     "read_matrix",
     "read_system",
+    "scipy_gmres",
     "sor",
     "ssor",
 ]

@@ -19,7 +19,9 @@ def _stop_with_parent() -> None:
 
 
 def main() -> None:
-    settings = Settings(**json.loads(sys.stdin.readline()))
+    if not (line := sys.stdin.readline()):
+        return
+    settings = Settings(**json.loads(line))
     # uvicorn raises the signal again after its shutdown; exiting lets the database close.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
     threading.Thread(target=_stop_with_parent, daemon=True).start()

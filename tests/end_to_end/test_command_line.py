@@ -66,7 +66,7 @@ def test_everything_stays_on_loopback_and_ctrl_c_leaves_nothing(cli, tmp_path):
     os.killpg(run.process.pid, signal.SIGINT)
     run.finish()
     assert (run.code, "omega=" in run.stdout) == (130, True)
-    assert wait_for(lambda: not run.family())
+    run.assert_nothing_left()
     assert not (home / ".ray" / "auth_token").exists()
     status = json.loads(cli("status", "long", "--json").finish().stdout)
     assert (status["state"], status["counts"]["running"]) == ("running", 0)

@@ -31,7 +31,7 @@ def test_a_slot_killed_mid_trial_is_replaced(script, server, client, name, tmp_p
         2,
         (tmp_path / "held").read_text(),
     )
-    assert wait_for(lambda: not run.family())
+    run.assert_nothing_left()
 
 
 def test_a_time_budget_stops_a_long_run(script, server, client, name):
@@ -43,7 +43,7 @@ def test_a_time_budget_stops_a_long_run(script, server, client, name):
     )
     assert "NoResultError" in run.finish().stderr
     assert [record.state for record in client.study(name).trials()] == ["cancelled"]
-    assert wait_for(lambda: not run.family())
+    run.assert_nothing_left()
 
 
 def test_a_killed_service_gives_the_points_of_an_unbroken_run(own_server):

@@ -1,6 +1,3 @@
-import sys
-import types
-
 import numpy as np
 import pytest
 from scipy import sparse
@@ -138,8 +135,7 @@ def test_scale_changes_nothing(scale):
     assert gmres(A * scale, b).iterations == gmres(A, b * scale).iterations == expected
 
 
-def test_the_pasted_call_gives_the_timed_answer(monkeypatch):
-    monkeypatch.setitem(sys.modules, "trimtab.solvers", types.SimpleNamespace(ssor=ssor))
+def test_the_pasted_call_gives_the_timed_answer():
     A, b = poisson(0.04)
     params = {"restart": np.int64(7), "omega": np.float64(1.7)}
     names = {"A": A, "b": b}

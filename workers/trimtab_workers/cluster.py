@@ -17,6 +17,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
+from trimtab_workers import processes
 from trimtab_workers.errors import InputError
 
 LOOPBACK = "127.0.0.1"
@@ -69,6 +70,12 @@ def _local(cpus: int) -> Iterator[None]:
         # Ray's sockets live here, and their paths must be short.
         folder = tempfile.mkdtemp(prefix="trimtab-", dir="/tmp")
         stack.callback(shutil.rmtree, folder, ignore_errors=True)
+        from ray._private.node import Node
+
+        # Neither has work to do here, and both would take time from the cores being timed.
+        for unused in ("start_monitor", "start_log_monitor"):
+            stack.enter_context(_replaced(Node, unused, lambda node: None))
+        strangers = processes.children(os.getpid())
         with _session(
             address="local",
             _node_ip_address=LOOPBACK,
@@ -79,7 +86,12 @@ def _local(cpus: int) -> Iterator[None]:
             object_store_memory=100 * 2**20,
             _temp_dir=folder,
         ):
-            yield
+            roots = processes.children(os.getpid()) - strangers
+            try:
+                yield
+            finally:
+                # On a busy machine Ray's shutdown can leave its agents behind.
+                stack.callback(processes.kill_all, processes.descendants(roots))
 
 
 @contextmanager

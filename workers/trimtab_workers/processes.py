@@ -26,14 +26,17 @@ def children(pid: int) -> set[int]:
         return set()
 
 
-def kill_trees(pids: Iterable[int]) -> None:
-    doomed = []
+def descendants(pids: Iterable[int]) -> list[psutil.Process]:
+    """These processes and all below them."""
+    found = []
     for pid in pids:
         with contextlib.suppress(psutil.Error):
-            root = psutil.Process(pid)
-            root.suspend()
-            doomed.append(root)
-            doomed.extend(root.children(recursive=True))
+            found.append(root := psutil.Process(pid))
+            found.extend(root.children(recursive=True))
+    return found
+
+
+def kill_all(doomed: Iterable[psutil.Process]) -> None:
     for process in doomed:
         with contextlib.suppress(psutil.Error):
             process.kill()
@@ -45,7 +48,7 @@ def kill_children(pid: int, spare: Iterable[int] = ()) -> None:
     for _ in range(_ROUNDS):
         if not (found := children(pid) - seen):
             return
-        kill_trees(found)
+        kill_all(descendants(found))
         seen |= found
 
 

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 @grouped
 def list_studies(where: Where, as_json: AsJson = False) -> None:
     """List the studies."""
+    where.start_service_early()
     from trimtab import _wording as wording
     from trimtab._cli.output import print_rows
     from trimtab._embedded import service
@@ -52,6 +53,7 @@ def best(name: StudyName, where: Where, as_json: AsJson = False) -> None:
 
 
 def _status(name: str, where: Where) -> "Status":
+    where.start_service_early()
     from trimtab._embedded import service
 
     with service(where.server, where.db, read_only=True) as client:

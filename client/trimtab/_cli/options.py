@@ -8,6 +8,8 @@ from typing import Annotated, Any, Literal
 
 from typer import Argument, Option
 
+from trimtab import _service_process
+
 StudyName = Annotated[str, Argument(metavar="NAME", help="The study's name.")]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]
 
@@ -25,6 +27,10 @@ class Where:
         str | None,
         _option("Service", "Without a service: TRIMTAB_DB, or trimtab.db.", metavar="PATH_OR_URL"),
     ] = None
+
+    def start_service_early(self) -> None:
+        if not self.server:
+            _service_process.start_early()
 
 
 @dataclass(frozen=True)

@@ -70,6 +70,7 @@ def tune_solver(
     where: Where,
     as_json: bool,
 ) -> None:
+    where.start_service_early()
     from trimtab._cli.launch import launch
     from trimtab._cli.output import note, print_outcome
     from trimtab._definition import validated

@@ -21,13 +21,13 @@ _LONGEST_SCALAR = 4096
 class Request(BaseModel):
     """Input: an unknown key is an error."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
 
 class Answer(BaseModel):
     """Output: a client ignores the keys that a later service adds."""
 
-    model_config = ConfigDict(frozen=True)
+    model_config = ConfigDict(frozen=True, defer_build=True)
 
 
 def _whole(value: Any) -> Any:

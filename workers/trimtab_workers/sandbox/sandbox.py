@@ -164,7 +164,7 @@ class Sandbox:
             return messages.Died("crashed")
 
     def _kill(self, runner: int | None) -> None:
-        processes.kill_trees([runner] if runner else [])
+        processes.kill_all(processes.descendants([runner] if runner else []))
         processes.kill_children(self._keeper.pid, spare=self._residents)
         self._runner = None
 
