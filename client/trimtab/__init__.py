@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from trimtab._trial import Trial
     from trimtab._tune import tune
     from trimtab_service.schemas import Best, Speedup, Status, TrialRecord
+    from trimtab_workers.objectives.function import current_cap
 
 __all__ = [
     "Best",
@@ -42,6 +43,7 @@ __all__ = [
     "Trial",
     "TrialRecord",
     "TrimtabError",
+    "current_cap",
     "minimize",
     "tune",
 ]
@@ -51,6 +53,7 @@ _HOMES = {
     "Client": "trimtab._client",
     "Study": "trimtab._study",
     "Trial": "trimtab._trial",
+    "current_cap": "trimtab_workers.objectives.function",
     "minimize": "trimtab._minimize",
     "tune": "trimtab._tune",
 } | dict.fromkeys(["Best", "Speedup", "Status", "TrialRecord"], "trimtab_service.schemas")

@@ -77,4 +77,6 @@ class Client:
         # Named here, so that a retry does not create a second study.
         name = definition.name or f"study-{secrets.token_hex(4)}"
         self._transport.request("POST", "/v1/studies", definition.model_dump() | {"name": name})
-        return self.study(name)
+        study = self.study(name)
+        study._baseline = definition.baseline
+        return study

@@ -1,5 +1,6 @@
 """Runs a study to its end: service, Ray, slots, and nothing left behind."""
 
+import logging
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -17,6 +18,8 @@ from trimtab_workers.slot import Assignment
 
 Watcher = Callable[[Status], None]
 
+logger = logging.getLogger("trimtab")
+
 
 @dataclass(frozen=True)
 class Resources:
@@ -24,10 +27,16 @@ class Resources:
     db: Location | None = None
     ray: str | None = None
     workers: int | None = None
+    cpus_per_trial: int = 1
 
     def __post_init__(self) -> None:
-        if self.workers is not None and not (isinstance(self.workers, int) and self.workers >= 1):
-            raise InputError(f"workers: {self.workers!r} cannot run anything; give 1 or more")
+        for name in ("workers", "cpus_per_trial"):
+            count = getattr(self, name)
+            if count is not None and not (isinstance(count, int) and count >= 1):
+                raise InputError(f"{name}: {count!r} cannot run anything; give 1 or more")
+
+    def slots(self, cpus: int) -> int:
+        return self.workers or max(1, cpus // self.cpus_per_trial)
 
 
 @dataclass(frozen=True)
@@ -65,13 +74,22 @@ def work_on(study: Study, parcel: Parcel, resources: Resources, watch: Watcher) 
     interrupted = False
     try:
         if progress() is not None:
-            is_cost = study.status().definition.goal == "fastest"
+            definition, cpus = study.status().definition, resources.cpus_per_trial
+            is_cost = definition.goal == "fastest"
             is_local = not resources.ray and not cluster.is_connected()
-            with cluster.connect(resources.ray, resources.workers or usable_cores()):
+            size = resources.slots(usable_cores())
+            if is_local and definition.unit == "s" and size * cpus > usable_cores():
+                logger.warning(
+                    "%d CPUs' worth of trials share %d cores and will disturb each other's "
+                    "timings; use fewer workers",
+                    size * cpus,
+                    usable_cores(),
+                )
+            with cluster.connect(resources.ray, size * cpus):
                 from trimtab_workers.pool import Pool, cluster_cpus
 
-                size = resources.workers or (usable_cores() if is_local else cluster_cpus())
-                Pool(Assignment(study, parcel, is_cost), size).run(progress)
+                size = size if is_local else resources.slots(cluster_cpus())
+                Pool(Assignment(study, parcel, is_cost, cpus), size).run(progress)
     except KeyboardInterrupt:
         interrupted = True
     watch(status := study.status())

@@ -4,12 +4,13 @@ import contextlib
 import os
 import secrets
 import socket
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, Self
 from urllib.parse import quote
 
 from trimtab._definition import validated
-from trimtab._errors import ConflictError, NotFoundError, ServiceError
+from trimtab._errors import ConflictError, InputError, NotFoundError, ServiceError
+from trimtab._production import Production
 from trimtab._trial import Trial
 from trimtab_service.schemas import (
     LARGEST_BATCH,
@@ -36,6 +37,8 @@ class Study:
         self._client = client
         self._worker = worker
         self._path = f"/v1/studies/{quote(name, safe='')}"
+        self._baseline: Mapping[str, Any] | None = None
+        self._production = Production(self)
 
     def __repr__(self) -> str:
         return f"<Study {self.name!r} at {self._client.url}>"
@@ -59,8 +62,12 @@ class Study:
 
     def ask_many(self, count: int) -> list[Trial]:
         """Wait for at least one trial and at most `count`. None come once the study has ended."""
+        if count < 1:
+            raise InputError(f"count: {count} asks for nothing; give 1 or more")
         while True:
-            offer = self._exchange(count=min(count, LARGEST_BATCH), wait_seconds=_WAIT_SECONDS)
+            offer = self._exchange(
+                {"count": min(count, LARGEST_BATCH), "wait_seconds": _WAIT_SECONDS}
+            )
             if offer.trials or offer.done:
                 return self._hold(offer)
 
@@ -80,10 +87,20 @@ class Study:
         for start in range(0, len(pairs), LARGEST_BATCH):
             batch = pairs[start : start + LARGEST_BATCH]
             reports = [{"id": trial.id, **as_json(result)} for trial, result in batch]
-            refused.update(self._exchange(count=0, results=reports).refused)
+            refused.update(self._exchange({"count": 0, "results": reports}).refused)
             for trial, _ in batch:
                 self._client._heartbeats.drop(trial)
         return [trial.id not in refused for trial, _ in pairs]
+
+    def measure(
+        self, default: Mapping[str, Any] | None = None
+    ) -> contextlib.AbstractContextManager[dict[str, Any]]:
+        """Time a solve that the program must do anyway: `with study.measure() as params:`.
+
+        The block is never aborted. While the service is away it gets the last known best, or
+        else `default`, or else the baseline.
+        """
+        return self._production.measure(default)
 
     def release(self, *, crashed: bool = False) -> None:
         """Give back the trials that this worker holds, for others to run."""
@@ -121,10 +138,10 @@ class Study:
     def _change(self, **change: Any) -> Status:
         return Status.model_validate_json(self._request("PATCH", "", change))
 
-    def _exchange(self, **ask: Any) -> Offer:
+    def _exchange(self, ask: dict[str, Any], **options: Any) -> Offer:
         host = socket.gethostname()
         body = {"worker": self._worker_name(), "host": host, "request_id": secrets.token_hex(8)}
-        return Offer.model_validate_json(self._request("POST", "/ask", body | ask))
+        return Offer.model_validate_json(self._request("POST", "/ask", body | ask, **options))
 
     def _hold(self, offer: Offer) -> list[Trial]:
         held = []

@@ -10,7 +10,7 @@ from trimtab._definition import definition_from
 from trimtab._embedded import Location, remote_url
 from trimtab._errors import InputError, Interrupted
 from trimtab._progress import progress_display
-from trimtab._running import Resources, require_best, run_study
+from trimtab._running import Resources, logger, require_best, run_study
 from trimtab._space import Space
 from trimtab_service.schemas import Best, Goal
 from trimtab_workers.objectives.function import FunctionObjective
@@ -27,7 +27,12 @@ def tune(
     optimizer: str | Mapping[str, Any] = "auto",
     seed: int | None = None,
     name: str | None = None,
+    setup: Callable[[], Any] | None = None,
+    prepare: Callable[..., Any] | None = None,
+    check: Callable[[Any], Any] | None = None,
+    warm_up: bool = True,
     workers: int | None = None,
+    cpus_per_trial: int = 1,
     db: Location | None = None,
     server: str | None = None,
     ray: str | None = None,
@@ -40,9 +45,14 @@ def tune(
     `Result`. Otherwise it returns the value. A study with a `name` is kept in `db`, and calling
     again resumes it. `more` takes any other key of a study or of its budget. Progress is shown
     on a terminal unless `progress` says otherwise.
+
+    Three steps are untimed. `setup()` runs once in each slot, and `prepare(**params)` before each
+    run; what either returns, unless None, is the first argument of what follows. `check(returned)`
+    fails a run by raising or returning False. Without `warm_up`, a trial is exactly one call.
     """
     if not callable(function):
         raise InputError(f"function: {function!r:.100} cannot be called; pass the function itself")
+    more.setdefault("unit", "s" if goal == "fastest" else None)
     given = {"goal": goal, "baseline": baseline, "optimizer": optimizer, "seed": seed}
     definition = definition_from(
         given, name=name, space=space, trials=trials, seconds=seconds, **more
@@ -52,11 +62,14 @@ def tune(
             db = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="trimtab-")), "db")
         outcome = run_study(
             definition,
-            FunctionObjective(function),
-            Resources(server, db, ray, workers),
+            FunctionObjective(function, setup, prepare, check, warm_up),
+            Resources(server, db, ray, workers, cpus_per_trial),
             stack.enter_context(progress_display(progress)),
             keeps_budget="budget" not in definition.model_fields_set,
         )
     if outcome.interrupted:
         raise Interrupted(outcome.status.best)
-    return require_best(outcome.status)
+    best = require_best(outcome.status)
+    for warning in best.warnings:
+        logger.warning(warning)
+    return best

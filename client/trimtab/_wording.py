@@ -75,13 +75,20 @@ def summary(status: Status) -> list[tuple[str, str]]:
         rows.append(("Best", setting(best.params, exact=True)))
         if gain := speedup(best):
             rows.append(("Speed-up" if definition.goal == "fastest" else "Gain", gain))
+        elif best.baseline_value is not None and best.confirmed:
+            rows.append(("Gain", "proven" if best.gain_proven else "no gain proven"))
         values = {"Value": best.value, "Baseline": best.baseline_value}
         texts = {k: quantity(v, definition, best.value) for k, v in values.items() if v is not None}
         width = max(map(len, texts.values()))
-        rows += [(label, text.rjust(width)) for label, text in texts.items()]
+        texts = {label: text.rjust(width) for label, text in texts.items()}
+        if best.interval and best.interval[0] < best.interval[1]:
+            low, high = (quantity(end, definition, best.value) for end in best.interval)
+            texts["Value"] += f" (95% interval {low} to {high}, from {best.samples} runs)"
+        rows += texts.items()
     state = f"{status.state}: {status.stop_reason}" if status.stop_reason else status.state
     rows.append(("Study", f"{status.name}, {state}, after {clock(status.elapsed_seconds)}"))
     rows.append(("Trials", trial_counts(status)))
+    rows += [("Warning", inert(warning)) for warning in (best.warnings if best else ())]
     if status.error:
         rows.append(("Last error", inert(status.error)))
     return rows

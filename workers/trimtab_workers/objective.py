@@ -30,6 +30,14 @@ class Run:
     timeout: float | None
     guard: Callable[[float | None, Result], AbstractContextManager[None]]
 
+    @property
+    def side_timeout(self) -> float | None:
+        """For the untimed steps around a run, which may well take longer than it does."""
+        return self.timeout and max(self.timeout, 600.0)
+
+
+# In place of a result: that was a warm-up, so keep this process's state and run the trial again.
+WARMED = Result()
 
 Evaluate = Callable[[Run], Result]
 

@@ -26,6 +26,8 @@ class Pool:
 
     def run(self, progress: Callable[[], int | None]) -> None:
         """Until the study ends. `progress` gives the trials settled so far, or None at the end."""
+        if self._assignment.cpus > max(node["Resources"].get("CPU", 0) for node in ray.nodes()):
+            raise InputError("cpus_per_trial: no node of the cluster has that many; lower it")
         try:
             for index in range(self._size):
                 self._start(f"{self._prefix}/{index + 1}")
@@ -43,7 +45,7 @@ class Pool:
             self._dismiss()
 
     def _start(self, name: str) -> None:
-        actor: Any = ray.remote(Slot).options(num_cpus=1).remote(name)
+        actor: Any = ray.remote(Slot).options(num_cpus=self._assignment.cpus).remote(name)
         self._working[actor.work.remote(self._assignment)] = name, actor
 
     def _has_finished(self, work: Any) -> bool:

@@ -1,9 +1,10 @@
 """One slot's loop: ask, evaluate, tell."""
 
-from contextlib import closing
+from contextlib import closing, nullcontext
 from dataclasses import dataclass
 
 from trimtab_workers.handle import StudyHandle
+from trimtab_workers.pinning import pinned
 from trimtab_workers.result import Result
 from trimtab_workers.sandbox.sandbox import Parcel, Sandbox
 
@@ -13,6 +14,7 @@ class Assignment:
     study: StudyHandle
     parcel: Parcel
     is_cost: bool
+    cpus: int = 1
 
 
 class Slot:
@@ -24,7 +26,11 @@ class Slot:
     def work(self, assignment: Assignment) -> None:
         """Returns when the study has ended."""
         study = assignment.study.as_worker(self._name)
-        with closing(Sandbox(assignment.parcel, is_cost=assignment.is_cost)) as sandbox:
+        is_cost, cpus = assignment.is_cost, assignment.cpus
+        with (
+            pinned(cpus) if is_cost else nullcontext(),
+            closing(Sandbox(assignment.parcel, is_cost=is_cost, threads=cpus)) as sandbox,
+        ):
             sandbox.wait_until_ready()
             while (trial := study.ask()) is not None:
                 result = sandbox.evaluate(

@@ -8,7 +8,11 @@ class Tail:
 
     def __init__(self, size: int = 3000) -> None:
         self._size = size
-        self._kept = b""
+        self._buffer = bytearray()
+
+    @property
+    def kept(self) -> bytes:
+        return bytes(self._buffer)
 
     def read_from(self, descriptor: int) -> bytes | None:
         """One chunk of a non-blocking pipe: empty at its end, None if nothing is waiting."""
@@ -16,8 +20,9 @@ class Tail:
             chunk = os.read(descriptor, _CHUNK)
         except BlockingIOError:
             return None
-        self._kept = (self._kept + chunk[-self._size :])[-self._size :]
+        self._buffer += chunk
+        del self._buffer[: -self._size]
         return chunk
 
     def text(self) -> str:
-        return self._kept.decode(errors="replace").strip()
+        return self.kept.decode(errors="replace").strip()

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Exit, Option, Typer
 
-from trimtab._cli import inspecting, serving, tune_solver
+from trimtab._cli import inspecting, serving, tune_command, tune_solver
 
 app = Typer(
     no_args_is_help=True,
@@ -37,6 +37,7 @@ def _main(
 app.add_typer(tune, name="tune")
 tune.command()(tune_solver.sor)
 tune.command()(tune_solver.gmres)
+tune.command()(tune_command.command)
 app.command()(serving.serve)
 app.command()(serving.worker)
 app.command("list")(inspecting.list_studies)

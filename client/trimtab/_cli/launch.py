@@ -35,9 +35,10 @@ def launch(
         optimizer=options.optimizer and _optimizer(options.optimizer),
         timeout_seconds=options.timeout,
         seed=options.seed,
+        caps=False if options.no_caps else None,
         **limits,
     )
-    resources = Resources(where.server, where.db, slots.ray, slots.workers)
+    resources = Resources(where.server, where.db, slots.ray, slots.workers, slots.cpus_per_trial)
     keeps_budget = all(limit is None for limit in limits.values())
     with progress_display(show=True) as watch:
         return run_study(definition, objective, resources, watch, keeps_budget=keeps_budget)

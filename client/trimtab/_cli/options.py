@@ -38,6 +38,9 @@ class Slots:
     workers: Annotated[
         int | None, _option("Workers", "Trials at a time; by default one for each core.", min=1)
     ] = None
+    cpus_per_trial: Annotated[
+        int, _option("Workers", "Cores, and library threads, for each trial.", min=1)
+    ] = 1
     ray: Annotated[str | None, _option("Workers", "Join this Ray cluster.", metavar="ADDRESS")] = (
         None
     )
@@ -57,6 +60,7 @@ class StudyOptions:
     seconds: Annotated[float | None, _option("Study", "The budget in seconds.")] = None
     target: Annotated[float | None, _option("Study", "Stop at a value this good.")] = None
     timeout: Annotated[float | None, _option("Study", "Seconds that one run may take.")] = None
+    no_caps: Annotated[bool, _option("Study", "Run slow trials to the end.", "--no-caps")] = False
     seed: Annotated[int | None, _option("Study", "Makes the search repeatable.", min=0)] = None
 
 

@@ -55,6 +55,8 @@ def worker(
         if choice is None or "matrix" in choice.arguments:
             raise InputError(f"study {study!r} names no built-in system; run it with `tune`")
         objective = validated(SolverStudy, choice.model_dump()).objective()
-        resources = Resources(ray=slots.ray, workers=slots.workers)
+        resources = Resources(
+            ray=slots.ray, workers=slots.workers, cpus_per_trial=slots.cpus_per_trial
+        )
         if work_on(handle, Parcel.of(objective), resources, watch).interrupted:
             raise KeyboardInterrupt

@@ -8,6 +8,10 @@ from typer import Option
 from trimtab._cli.options import AsJson, Slots, StudyOptions, Where, grouped
 from trimtab._errors import InputError
 
+# The other methods move a population, and the usual budget would be a few generations.
+_FRUGAL_METHODS = ("", "auto", "nelder-mead", "g-nm")
+_POPULATION_TRIALS = 1000
+
 
 @dataclass(frozen=True)
 class System:
@@ -80,9 +84,10 @@ def tune_solver(
         raise InputError("--goal: a solver's cost is to be made small; drop it")
     solver = validated(SolverStudy, arguments)
     objective = solver.objective()
-    outcome = launch(
-        solver.name, solver.definition(objective) | overrides, objective, study, slots, where
-    )
+    base = solver.definition(objective)
+    if (study.optimizer or "").partition(",")[0] not in _FRUGAL_METHODS:
+        base["budget"] = {"trials": _POPULATION_TRIALS}
+    outcome = launch(solver.name, base | overrides, objective, study, slots, where)
     best = outcome.status.best
     call = best and solver.call(best.params)
     if call and as_json and solver.engine == "scipy":

@@ -21,7 +21,7 @@ _LONGEST_SCALAR = 4096
 class Request(BaseModel):
     """Input: an unknown key is an error."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
 class Answer(BaseModel):

@@ -56,6 +56,19 @@ class Budget(Request):
         return self.trials or (None if open_ended else DEFAULT_TRIALS)
 
 
+class CapOptions(Request):
+    """Under the goal `fastest`, when a slow run is stopped. `false` turns caps off."""
+
+    enabled: Flag = True
+    factor: Number = Field(2.0, ge=1, description="Times the best so far, before noise.")
+    initial: Number = Field(1.0, gt=0, description="The first cap, while no run has succeeded.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_flag(cls, given: Any) -> Any:
+        return {"enabled": given} if isinstance(given, bool) else given
+
+
 class _Named(Request):
     model_config = ConfigDict(extra="allow")
     __pydantic_extra__: dict[str, JsonValue] = Field(init=False)
@@ -96,6 +109,10 @@ class Definition(Request):
     seed: Annotated[Integer, Field(ge=0)] | None = Field(None, description="Drawn if absent.")
     lease_seconds: Seconds = Field(30.0, description="How long a silent worker keeps a trial.")
     timeout_seconds: Seconds | None = Field(None, description="The fixed limit on one run.")
+    caps: CapOptions = CapOptions()
+    exploration: Number = Field(
+        0.1, gt=0, le=1, description="In production, the share of time that exploring may lose."
+    )
     objective: ObjectiveChoice | None = None
 
 
@@ -125,6 +142,8 @@ class Best(Answer):
     confirmed: bool
     speedup: Speedup | None
     baseline_value: float | None
+    gain_proven: bool = Field(description="Whether the whole interval beats the baseline.")
+    warnings: list[str]
 
 
 class Counts(Answer):
@@ -153,6 +172,7 @@ class Status(Answer):
     counts: Counts
     created_at: datetime
     elapsed_seconds: float
+    saved_by_caps: float = Field(description="By the estimates of capped runs that gave one.")
     best: Best | None
     definition: Definition
 

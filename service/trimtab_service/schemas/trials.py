@@ -54,6 +54,7 @@ class Ask(Request):
     host: Label | None = None
     request_id: Label | None = Field(None, description="A retry gets the same trials.")
     wait_seconds: Number = Field(0.0, ge=0, le=300, description="Wait this long for a trial.")
+    must_finish: Flag = Field(False, description="For real work: no cap, and little exploring.")
     results: list[Report] = Field(default_factory=list, max_length=LARGEST_BATCH)
 
 
@@ -87,6 +88,7 @@ class Offer(Answer):
     trials: list[Trial]
     done: bool
     refused: list[int] = Field([], description="Results for trials already settled otherwise.")
+    fallback: Params | None = Field(None, description="With `must_finish`, the best so far.")
 
 
 class Receipt(Answer):

@@ -15,12 +15,13 @@ class Ending(NamedTuple):
 
 
 def ending(ledger: Ledger, seconds_left: float | None, exhausted: bool) -> Ending | None:
-    counts, budget = ledger.counts, ledger.definition.budget
+    counts, budget, standings = ledger.counts, ledger.definition.budget, ledger.standings
+    is_noisy, confirming = standings.is_noisy, ledger.confirming
     only_failures = counts["failed"] > 0 and not counts["ok"] and not counts["capped"]
     in_flight = ledger.running or any(trial.attempts for trial in ledger.queued.values())
     if only_failures and ledger.failures_since_start >= _MOST_FAILURES_IN_VAIN:
         reason = "every run failed"
-    elif budget.target is not None and ledger.standings.has_reached(budget.target):
+    elif not is_noisy and budget.target is not None and standings.has_reached(budget.target):
         reason = "target reached"
     elif seconds_left == 0:
         reason = "time budget spent"
@@ -28,7 +29,9 @@ def ending(ledger: Ledger, seconds_left: float | None, exhausted: bool) -> Endin
         return None
     elif budget.trial_limit is not None and ledger.spent >= budget.trial_limit:
         reason = "trial budget spent"
-    elif exhausted:
+    elif confirming and confirming.is_handed_out:
+        reason = confirming.reason
+    elif exhausted and not budget.unlimited:
         reason = "space exhausted"
     else:
         return None

@@ -2,12 +2,13 @@
 
 | Kind        | Trial | Data                                                          |
 |-------------|-------|---------------------------------------------------------------|
-| created     | yes   | params, purpose, origin; lease, if it was handed out at once  |
+| created     | yes   | params, purpose, origin, round; lease, if handed out at once  |
 | leased      | yes   | worker, host, request_id, cap                                 |
 | released    | yes   | lapsed: whether the worker fell silent                        |
 | settled     | yes   | the result                                                    |
 | cancelled   | yes   |                                                               |
 | changed     | no    | budget, paused                                                |
+| confirming  | no    | reason, finalists, baseline (trial ids), playoff_rounds, runs |
 | stopped     | no    | state, reason                                                 |
 | continued   | no    |                                                               |
 | warmed      | no    | the optimizer was rebuilt from the results so far             |
@@ -22,6 +23,7 @@ Kind = Literal[
     "settled",
     "cancelled",
     "changed",
+    "confirming",
     "stopped",
     "continued",
     "warmed",

@@ -4,7 +4,9 @@ from collections import Counter, OrderedDict
 from collections.abc import Hashable
 from typing import Any
 
-from trimtab_service.schemas import Budget, Definition, Params, StudyState, TrialState
+from trimtab_service.schemas import Budget, Definition, Params, Purpose, StudyState, TrialState
+from trimtab_service.study.caps import Caps
+from trimtab_service.study.confirmation import Confirmation
 from trimtab_service.study.events import Event
 from trimtab_service.study.search import Search
 from trimtab_service.study.space import Space
@@ -19,6 +21,8 @@ class Ledger:
         self.original = self.definition = definition
         self.space = Space(definition.space)
         self.standings = Standings(definition)
+        self.caps = Caps(definition, self.standings)
+        self.confirmation: Confirmation | None = None
         self.search = Search(definition, self.space)
         self.trials: list[TrialEntry] = []
         self.settings: dict[Hashable, Setting] = {}
@@ -27,6 +31,11 @@ class Ledger:
         self.interrupted: dict[Setting, TrialEntry] = {}
         self.counts: Counter[TrialState] = Counter()
         self.requests: OrderedDict[Hashable, list[tuple[TrialEntry, int]]] = OrderedDict()
+        self.purposes: Counter[Purpose] = Counter()
+        self.baseline: Setting | None = None
+        self.needs_baseline = definition.baseline is not None
+        self.cost = 0.0
+        self.lost = 0.0
         self.paused = False
         self.end: tuple[StudyState, str] | None = None
         self.failures_since_start = 0
@@ -46,6 +55,12 @@ class Ledger:
         waiting = sum(1 for trial in self.queued.values() if not trial.attempts)
         return len(self.trials) - waiting - self.counts["cancelled"]
 
+    @property
+    def confirming(self) -> Confirmation | None:
+        """The confirmation that will end the study, once it has begun."""
+        current = self.confirmation
+        return None if current is None or current.is_superseded else current
+
     def find_setting(self, params: Params) -> Setting | None:
         return self.settings.get(self.space.setting_key(params))
 
@@ -63,11 +78,14 @@ class Ledger:
             case "changed":
                 self.paused = event.data.get("paused", self.paused)
                 if "budget" in event.data:
-                    budget = Budget.model_validate(event.data["budget"])
-                    self.definition = self.definition.model_copy(update={"budget": budget})
+                    self._change_budget(Budget.model_validate(event.data["budget"]))
+            case "confirming":
+                self._begin_confirmation(event.data)
             case "stopped":
                 self.end = event.data["state"], event.data["reason"]
             case "continued":
+                # Whatever made every run fail may have been mended since.
+                self.needs_baseline |= self.state == "failed" and self.baseline is not None
                 self.end = None
                 self.failures_since_start = 0
             case "warmed":
@@ -82,10 +100,25 @@ class Ledger:
                 self._move(trial, "queued")
             case "cancelled":
                 trial.finished_at = event.at
-                self.interrupted[trial.setting] = trial
+                if trial.purpose != "confirm" and not trial.setting.observations:
+                    self.interrupted[trial.setting] = trial
                 self._move(trial, "cancelled")
             case "settled":
                 self._settle(trial, event)
+
+    def _change_budget(self, budget: Budget) -> None:
+        if self.confirmation and budget != self.definition.budget:
+            self.confirmation.is_superseded = True
+        self.definition = self.definition.model_copy(update={"budget": budget})
+
+    def _begin_confirmation(self, data: dict[str, Any]) -> None:
+        self.confirmation = Confirmation(
+            data["reason"],
+            [self.trials[trial_id - 1].setting for trial_id in data["finalists"]],
+            data["baseline"] and self.trials[data["baseline"] - 1].setting,
+            data["playoff_rounds"],
+            data["runs"],
+        )
 
     def _create(self, event: Event) -> None:
         data = event.data
@@ -103,6 +136,11 @@ class Ledger:
         self.trials.append(trial)
         self.queued[trial.id] = trial
         self.counts["queued"] += 1
+        self.purposes[trial.purpose] += 1
+        if trial.purpose == "baseline":
+            self.baseline, self.needs_baseline = setting, False
+        if self.confirmation and "round" in data:
+            self.confirmation.note(trial, data["round"])
         if "lease" in data:
             self._lease(trial, data["lease"], event.at)
 
@@ -122,8 +160,22 @@ class Ledger:
         if trial.state == "failed":
             self.failures_since_start += 1
             self.last_error = event.data.get("error")
-        self.standings.add(trial)
-        self.search.note_outcome(trial.setting, self.standings.outcome(trial.setting))
+        self._account(trial)
+        standings = self.standings
+        for setting in standings.add(trial):
+            self.search.note_outcome(
+                setting, standings.outcome(setting), standings.noise_in_values()
+            )
+        self.caps.note(trial)
+
+    def _account(self, trial: TrialEntry) -> None:
+        """What runs have cost, and how much of that the leader would have saved."""
+        leader = self.standings.leader
+        usual = self.standings.expected(leader, trial.host) if leader else None
+        cost = 2.0 * (usual or 0.0) if trial.state == "failed" else trial.value
+        self.cost += cost
+        if usual is not None and trial.setting is not leader:
+            self.lost += max(0.0, cost - usual)
 
     def _move(self, trial: TrialEntry, state: TrialState) -> None:
         self.counts[trial.state] -= 1

@@ -10,6 +10,8 @@ from trimtab_service.errors import Invalid
 from trimtab_service.schemas import Parameter, Params, Scalar, identity, suggestion
 from trimtab_service.study.scales import scale_of
 
+_NEAR_BOUND = 0.002
+
 
 class Space:
     """Constants take no axis, and an inactive parameter is left out of a setting."""
@@ -61,6 +63,18 @@ class Space:
             else:
                 params[name] = self._scales[name].decode(0.0)
         return self._in_given_order(params)
+
+    def bounds_touched(self, params: Params) -> Iterator[tuple[str, str]]:
+        """Each number at an end of its range, with "lower" or "upper"."""
+        for name, value in params.items():
+            scale = self._scales[name]
+            # With three values or fewer, most of them are ends.
+            if scale.axis.ordered and (scale.axis.levels or 4) > 3:
+                unit = scale.encode(value)
+                if unit < _NEAR_BOUND or value == scale.decode(0.0):
+                    yield name, "lower"
+                elif unit > 1.0 - _NEAR_BOUND or value == scale.decode(1.0):
+                    yield name, "upper"
 
     def setting_key(self, params: Params) -> Hashable:
         # Brackets tell true from 1, and the ellipsis tells an absent parameter from null.

@@ -22,13 +22,14 @@ from trimtab_service.schemas import (
     Trial,
     TrialPage,
 )
-from trimtab_service.study.clock import Clock
-from trimtab_service.study.endings import Ending, ending
+from trimtab_service.study.clock import Clock, Timer
+from trimtab_service.study.endings import ending
 from trimtab_service.study.events import Event, Kind
 from trimtab_service.study.leases import Leases
 from trimtab_service.study.ledger import Ledger
-from trimtab_service.study.search import ReplayDiffers
-from trimtab_service.study.trials import Origin, TrialEntry
+from trimtab_service.study.planner import Planner
+from trimtab_service.study.trials import Setting, TrialEntry
+from trimtab_service.study.verdict import best_of
 
 _MOST_LAPSES = 3
 
@@ -50,11 +51,10 @@ class Study:
         self._created_at = created_at
         self._clock = clock
         self._leases = Leases(definition.lease_seconds)
-        self._exhausted = False
+        self._planner = Planner(self.ledger, self._emit)
         for event in events:
             self.ledger.apply(event)
-        self._elapsed_before = self.ledger.elapsed
-        self._running_since: float | None = None
+        self._timer = Timer(clock, self.ledger.elapsed)
         for trial_id in self.ledger.running:
             self._leases.extend(trial_id, clock.steady())
 
@@ -66,15 +66,16 @@ class Study:
         earlier = self.ledger.requests.get((request.worker, request.request_id), [])
         trials = [t for t, attempt in earlier if t.attempts == attempt and t.state != "queued"]
         if not trials:
-            lease = request.model_dump(include={"worker", "host", "request_id"}, exclude_none=True)
-            while len(trials) < request.count and (trial := self._hand_out(lease)):
+            while len(trials) < request.count and (trial := self._hand_out(request)):
                 trials.append(trial)
             self._stop_if_due()
         for trial in trials:
             if trial.state == "running":
                 self._leases.extend(trial.id, self._clock.steady())
         done = self.ledger.end is not None and not trials
-        return Offer(trials=[self._offered(t) for t in trials], done=done, refused=refused)
+        offered = [self._offered(trial) for trial in trials]
+        fallback = self._fallback() if request.must_finish else None
+        return Offer(trials=offered, done=done, refused=refused, fallback=fallback)
 
     def report(self, trial_id: int, result: Result) -> Receipt:
         trial, data = self._find(trial_id), self._checked(result)
@@ -113,7 +114,7 @@ class Study:
         if data:
             self._emit("changed", None, data)
         if self.ledger.paused:
-            self._stop_clock()
+            self._timer.stop()
         if self.ledger.end and (change.budget or change.paused is False):
             self._emit("continued", None, {})
         self._stop_if_due()
@@ -140,8 +141,9 @@ class Study:
             error=ledger.last_error,
             counts=Counts.model_validate(ledger.counts),
             created_at=datetime.fromtimestamp(self._created_at, UTC),
-            elapsed_seconds=self._elapsed(),
-            best=ledger.standings.best(),
+            elapsed_seconds=self._timer.elapsed(),
+            saved_by_caps=min(ledger.caps.saved, 1e300),
+            best=best_of(ledger),
             definition=ledger.definition,
         )
 
@@ -150,7 +152,7 @@ class Study:
         more = after + limit < len(self.ledger.trials)
         return TrialPage(trials=[t.record() for t in trials], next=trials[-1].id if more else None)
 
-    def _hand_out(self, lease: dict[str, Any]) -> TrialEntry | None:
+    def _hand_out(self, request: Ask) -> TrialEntry | None:
         ledger = self.ledger
         if ledger.state != "running":
             return None
@@ -158,32 +160,22 @@ class Study:
         affordable = limit is None or ledger.spent < limit
         waiting = next((t for t in ledger.queued.values() if t.attempts or affordable), None)
         if waiting:
-            self._start_clock()
-            self._emit("leased", waiting.id, lease)
+            self._emit("leased", waiting.id, self._lease(request, waiting.setting, waiting.purpose))
             return waiting
-        if not affordable or (planned := self._plan()) is None:
+        plan = affordable and self._planner.plan(request, self._clock.wall(), self._seconds_left())
+        if not plan:
             return None
-        params, purpose, origin = planned
-        self._start_clock()
-        data = {"params": params, "purpose": purpose, "origin": origin, "lease": lease}
+        setting = None if plan.origin == "optimizer" else ledger.find_setting(plan.params)
+        data = {key: value for key, value in plan._asdict().items() if value is not None}
+        data["lease"] = self._lease(request, setting, plan.purpose)
         self._emit("created", len(ledger.trials) + 1, data)
         return ledger.trials[-1]
 
-    def _plan(self) -> tuple[Params, Purpose, Origin] | None:
-        ledger = self.ledger
-        baseline = ledger.definition.baseline
-        if baseline is not None and ledger.find_setting(baseline) is None:
-            return baseline, "baseline", "service"
-        for trial in ledger.interrupted.values():
-            return trial.setting.params, trial.purpose, "service"
-        try:
-            params = ledger.search.propose()
-        except ReplayDiffers:
-            logger.warning("study %s: replay differs; warm-starting from its results", self.name)
-            self._emit("warmed", None, {})
-            params = ledger.search.propose()
-        self._exhausted = params is None
-        return None if params is None else (params, "search", "optimizer")
+    def _lease(self, request: Ask, setting: Setting | None, purpose: Purpose) -> dict[str, Any]:
+        self._timer.start()
+        cap = None if request.must_finish else self.ledger.caps.cap(setting, purpose, request.host)
+        lease = {"worker": request.worker, "host": request.host, "request_id": request.request_id}
+        return {key: value for key, value in (lease | {"cap": cap}).items() if value is not None}
 
     def _take_back(self, trial: TrialEntry, *, lapsed: bool) -> None:
         if trial.lapses + lapsed < _MOST_LAPSES:
@@ -197,6 +189,8 @@ class Study:
             return trial.result == result
         self._leases.drop(trial.id)
         self._emit("settled", trial.id, result)
+        # This result may call for a repeat.
+        self._planner.is_exhausted = False
         return True
 
     def _checked(self, result: Result) -> dict[str, Any]:
@@ -206,21 +200,21 @@ class Study:
         return result.model_dump(exclude={"id"}, exclude_defaults=True)
 
     def _stop_if_due(self) -> None:
-        end: Ending | None = ending(self.ledger, self._seconds_left(), self._exhausted)
+        end = ending(self.ledger, self._seconds_left(), self._planner.is_exhausted)
         if self.ledger.end or end is None:
             return
         for trial in [*self.ledger.running.values(), *self.ledger.queued.values()]:
             if trial.attempts:
                 self._leases.drop(trial.id)
                 self._emit("cancelled", trial.id, {})
-        self._stop_clock()
-        self._exhausted = False
+        self._timer.stop()
+        self._planner.is_exhausted = False
         self._emit("stopped", None, end._asdict())
         logger.info("study %s %s: %s", self.name, *end)
 
     def _emit(self, kind: Kind, trial_id: int | None, data: dict[str, Any]) -> None:
         sequence = self.ledger.sequence + 1
-        event = Event(sequence, kind, trial_id, self._clock.wall(), self._elapsed(), data)
+        event = Event(sequence, kind, trial_id, self._clock.wall(), self._timer.elapsed(), data)
         self.ledger.apply(event)
         self.unsaved.append(event)
 
@@ -231,6 +225,10 @@ class Study:
 
     def _not_held(self, trial: TrialEntry) -> Conflict:
         return Conflict(f"trial {trial.id} is already {trial.state}; ask for another")
+
+    def _fallback(self) -> Params | None:
+        best = best_of(self.ledger)
+        return best.params if best else self.ledger.definition.baseline
 
     def _offered(self, trial: TrialEntry) -> Trial:
         return Trial(
@@ -243,19 +241,6 @@ class Study:
             seconds_left=self._seconds_left(),
         )
 
-    def _elapsed(self) -> float:
-        """Time spent on the study, without pauses and without the service's own downtime."""
-        since = self._running_since
-        return self._elapsed_before + (0.0 if since is None else self._clock.steady() - since)
-
     def _seconds_left(self) -> float | None:
         seconds = self.ledger.definition.budget.seconds
-        return None if seconds is None else max(0.0, seconds - self._elapsed())
-
-    def _start_clock(self) -> None:
-        if self._running_since is None:
-            self._running_since = self._clock.steady()
-
-    def _stop_clock(self) -> None:
-        elapsed, self._running_since = self._elapsed(), None
-        self._elapsed_before = elapsed
+        return None if seconds is None else max(0.0, seconds - self._timer.elapsed())

@@ -1,5 +1,6 @@
 """Trials and settings as the service holds them."""
 
+import math
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
@@ -11,6 +12,23 @@ from trimtab_service.schemas import Params, Purpose, TrialRecord, TrialState
 Origin = Literal["optimizer", "user", "service"]
 
 
+@dataclass(slots=True)
+class Observation:
+    """One run's score as measured, and how much of it is put down to its host."""
+
+    raw: float
+    host: str | None
+    level: float = 0.0
+
+    @property
+    def score(self) -> float:
+        return self.raw - self.level
+
+    @property
+    def is_finite(self) -> bool:
+        return math.isfinite(self.raw)
+
+
 @dataclass(slots=True, eq=False)
 class Setting:
     """One value for each active parameter, and every trial made with it."""
@@ -19,6 +37,9 @@ class Setting:
     params: Params
     trials: list["TrialEntry"] = field(default_factory=list)
     point: Vector | None = None
+    observations: tuple[Observation, ...] = ()
+    samples: int = 0
+    score: float = math.inf
 
 
 @dataclass(slots=True, eq=False)
@@ -46,6 +67,14 @@ class TrialEntry:
         assert self.result is not None
         return float(self.result["value"])
 
+    @property
+    def estimate(self) -> float | None:
+        return (self.result or {}).get("estimate")
+
+    @property
+    def seconds(self) -> float:
+        return max(0.0, (self.finished_at or 0.0) - (self.started_at or 0.0))
+
     def record(self) -> TrialRecord:
         result = self.result or {}
         return TrialRecord(
@@ -54,7 +83,7 @@ class TrialEntry:
             state=self.state,
             purpose=self.purpose,
             value=result.get("value"),
-            estimate=result.get("estimate"),
+            estimate=self.estimate,
             cap=self.cap,
             metrics=result.get("metrics", {}),
             error=result.get("error"),

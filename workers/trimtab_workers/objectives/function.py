@@ -1,27 +1,67 @@
 """A user's Python function."""
 
-import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from trimtab_workers.objective import Evaluate, Run, Workplace, timed_out
-from trimtab_workers.result import Result
+from trimtab_workers.objectives.measurer import Limit, Measurer
+from trimtab_workers.objectives.timing import steady_seconds, timed
+from trimtab_workers.result import Result, failure
+
+_running: list[Run] = []
+
+
+def current_cap() -> float | None:
+    """Inside a tuned function, the cost at which its run may stop; otherwise None."""
+    return _running[-1].cap if _running else None
 
 
 @dataclass(frozen=True)
 class FunctionObjective:
+    """What `setup` or `prepare` returns, unless None, becomes the next step's first argument."""
+
     function: Callable[..., Any]
+    setup: Callable[[], Any] | None = None
+    prepare: Callable[..., Any] | None = None
+    check: Callable[[Any], Any] | None = None
+    warm_up: bool = True
 
     def start(self, workplace: Workplace) -> Evaluate:
-        def evaluate(run: Run) -> Result:
-            with run.guard(run.timeout, timed_out(run.timeout)):
-                began = time.perf_counter()
-                returned = self.function(**run.params)
-                seconds = time.perf_counter() - began
-            if not workplace.is_cost:
-                return returned if isinstance(returned, Result) else Result(returned)
-            result = returned if isinstance(returned, Result) else Result()
-            return replace(result, value=seconds) if result.value is None else result
+        state = self.setup() if self.setup else None
+        measurer = Measurer(workplace, warm_up=self.warm_up)
+        return lambda run: measurer.measure(run, partial(self._attempt, state, workplace, run))
 
-        return evaluate
+    def _attempt(
+        self, state: Any, workplace: Workplace, run: Run, limit: Limit
+    ) -> tuple[Result, float]:
+        _running[:] = [run]
+        untimed = partial(run.guard, run.side_timeout, timed_out(run.side_timeout))
+        if self.prepare:
+            with untimed():
+                prepared = _bound(self.prepare, state, run)()
+            state = state if prepared is None else prepared
+        call = _bound(self.function, state, run)
+        with run.guard(*limit):
+            returned, seconds = timed(call)
+        if isinstance(returned, Result):
+            result = returned
+        else:
+            result = Result(None if workplace.is_cost else returned)
+        if result.status != "ok":
+            return result, seconds
+        if self.check:
+            with untimed():
+                verdict = self.check(returned)
+            if verdict is not None and not verdict:
+                return failure("the check refused the answer"), seconds
+        # A call that needs preparing may have used up its input.
+        if workplace.is_cost and result.value is None and self.warm_up and not self.prepare:
+            with run.guard(limit.seconds and limit.seconds + 0.1, limit.overrun):
+                seconds = steady_seconds(call, seconds)
+        return result, seconds
+
+
+def _bound(function: Callable[..., Any], state: Any, run: Run) -> Callable[[], Any]:
+    return partial(function, *(() if state is None else (state,)), **run.params)

@@ -2,7 +2,7 @@
 
 keeper    kills everything below it once the slot's end of a pipe closes
 template  has started the objective, and forks a new runner whenever one dies
-runner    evaluates trials; after its first success it becomes a template too, so that its
+runner    evaluates trials; after a warm-up it becomes a template too, so that its
           successors start warm
 """
 
@@ -21,7 +21,7 @@ from typing import Any
 
 from trimtab_workers import processes
 from trimtab_workers.errors import InputError
-from trimtab_workers.objective import Evaluate, Run
+from trimtab_workers.objective import WARMED, Evaluate, Run
 from trimtab_workers.result import Result, as_json, failure
 from trimtab_workers.sandbox import messages
 
@@ -42,15 +42,12 @@ def serve(slot: Connection) -> None:
         slot.send(messages.StartFailed(_describe(error)))
         return
     _become_runner(slot)
-    is_warm = False
     while True:
         request = slot.recv()
         if isinstance(request, messages.Request) and request.runner == os.getpid():
             result = _evaluate(evaluate, request, slot, start.workplace.is_cost)
-            has_warmed = not is_warm and result["status"] == "ok"
-            slot.send(messages.Finished(result, has_warmed))
-            if has_warmed:
-                is_warm = True
+            slot.send(messages.Warmed() if result is None else messages.Finished(result))
+            if result is None:
                 _become_runner(slot)
 
 
@@ -66,12 +63,12 @@ def _become_runner(slot: Connection) -> None:
 
 def _evaluate(
     evaluate: Evaluate, request: messages.Request, slot: Connection, is_cost: bool
-) -> dict[str, Any]:
+) -> dict[str, Any] | None:
     try:
         result = evaluate(Run(request.params, request.cap, request.timeout, partial(_guard, slot)))
     except BaseException as error:
         result = failure(_describe(error))
-    return as_json(result, is_cost=is_cost)
+    return None if result is WARMED else as_json(result, is_cost=is_cost)
 
 
 @contextmanager

@@ -42,7 +42,11 @@ class Guard:
 @dataclass(frozen=True)
 class Finished:
     result: dict[str, Any]
-    runner_changes: bool
+
+
+@dataclass(frozen=True)
+class Warmed:
+    """A new runner is coming, and wants the same request."""
 
 
 @dataclass(frozen=True)

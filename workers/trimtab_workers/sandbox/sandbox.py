@@ -80,8 +80,10 @@ class Sandbox:
                     deadline = None if guard.seconds is None else time.monotonic() + guard.seconds
                     if deadline is not None:
                         self._send(messages.Proceed())
-                case messages.Finished(result=result, runner_changes=changes):
-                    self._runner = None if changes else runner
+                case messages.Warmed():
+                    self._runner = None
+                    return self.evaluate(params, cap, timeout, is_cancelled)
+                case messages.Finished(result=result):
                     return self._with_output(result)
                 case messages.Died(cause=cause):
                     self._kill(None)
@@ -164,7 +166,8 @@ class Sandbox:
             return messages.Died("crashed")
 
     def _kill(self, runner: int | None) -> None:
-        processes.kill_all(processes.descendants([runner] if runner else []))
+        if runner:
+            processes.kill_all(processes.descendants([runner]))
         processes.kill_children(self._keeper.pid, spare=self._residents)
         self._runner = None
 

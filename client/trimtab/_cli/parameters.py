@@ -1,0 +1,74 @@
+"""The command line's short way to write parameters and settings."""
+
+import json
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from trimtab._errors import InputError
+from trimtab_workers.objectives.printed import number
+
+_FORMS = "write NAME=LOW..HIGH, with :log or :step=S if you like, or NAME=A,B,C"
+
+
+def assignments(option: str, texts: Sequence[str], remedy: str) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for text in texts:
+        name, equals, value = text.partition("=")
+        if not name.strip() or not equals:
+            raise InputError(f"{option} {text}: {remedy}")
+        if name.strip() in found:
+            raise InputError(f"{option} {name}: given twice; keep one")
+        found[name.strip()] = value
+    return found
+
+
+def space_from(texts: Sequence[str]) -> dict[str, Any]:
+    given = assignments("--param", texts, _FORMS)
+    if not given:
+        raise InputError(f"--param: there is nothing to tune; {_FORMS}")
+    return {name: _parameter(name, text) for name, text in given.items()}
+
+
+def setting_from(option: str, texts: Sequence[str], space: Mapping[str, Any]) -> dict[str, Any]:
+    """Each text holds one NAME=VALUE, or several with commas between."""
+    parts = [part for text in texts for part in re.split(r",(?=[\w.-]+=)", text)]
+    return {
+        name: choice(text) if "values" in space.get(name, {}) else _bound(text, text)
+        for name, text in assignments(option, parts, "write NAME=VALUE").items()
+    }
+
+
+def choice(text: str) -> Any:
+    """A JSON value if that is spelt the same again, so that a program gets what was typed."""
+    try:
+        value = json.loads(text, parse_constant=str)
+    except ValueError:
+        return text
+    is_scalar = value is None or isinstance(value, int | float)
+    return value if is_scalar and json.dumps(value) == text else text
+
+
+def _parameter(name: str, text: str) -> dict[str, Any]:
+    span, *flags = text.split(":")
+    start, dots, end = span.partition("..")
+    low, high = _bound(start), _bound(end)
+    if not dots or "," in text or (low is None and high is None):
+        return {"type": "choice", "values": [choice(value) for value in text.split(",")]}
+    if low is None or high is None or end.startswith("."):
+        raise InputError(f"--param {name}={text}: {_FORMS}")
+    parameter = {"low": low, "high": high}
+    for flag in flags:
+        key, _, step = flag.partition("=")
+        if flag != "log" and (key != "step" or _bound(step) is None):
+            raise InputError(f"--param {name}={text}: {_FORMS}")
+        parameter[key] = flag == "log" or _bound(step)
+    is_whole = all(isinstance(value, int) for value in parameter.values())
+    return {"type": "int" if is_whole else "float", **parameter}
+
+
+def _bound(text: str, otherwise: Any = None) -> Any:
+    if re.fullmatch(r"[+-]?\d{1,30}", text.strip()):
+        return int(text)
+    value = number(text)
+    return otherwise if value is None else value

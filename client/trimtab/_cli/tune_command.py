@@ -1,0 +1,103 @@
+"""`trimtab tune command`."""
+
+import shlex
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from trimtab._cli.options import AsJson, Slots, StudyOptions, Where, grouped
+from trimtab._errors import InputError
+
+if TYPE_CHECKING:
+    from trimtab_workers.objectives.command import CommandObjective
+
+
+@grouped
+def command(
+    study: StudyOptions,
+    slots: Slots,
+    where: Where,
+    program: Annotated[
+        list[str] | None, Argument(metavar="-- PROGRAM ARGUMENT...", show_default=False)
+    ] = None,
+    param: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=RANGE", help="1.0..1.99, 2..200:log, 8..64:step=8 or ssor,ilu."),
+    ] = None,
+    baseline: Annotated[
+        list[str] | None, Option(metavar="NAME=VALUE", help="Today's setting, to compare with.")
+    ] = None,
+    prepare: Annotated[
+        str | None, Option(metavar="COMMAND", help="Untimed, before each run: a compile, say.")
+    ] = None,
+    check: Annotated[
+        str | None,
+        Option(metavar="COMMAND", help="Untimed, after each run, with its output as input."),
+    ] = None,
+    metric: Annotated[
+        str | None, Option(metavar="REGEX", help="Read the value from the last match's group.")
+    ] = None,
+    env: Annotated[
+        list[str] | None, Option(metavar="NAME=TEXT", help="A variable, like THREADS={n}.")
+    ] = None,
+    noisy: Annotated[
+        bool | None, Option("--noisy/--exact", help="Whether one setting's values vary.")
+    ] = None,
+    warm_up: Annotated[bool, Option(help="Make one untimed run in each slot first.")] = True,
+    as_json: AsJson = False,
+) -> None:
+    """Tune any program. Each {name} is replaced by its value, and {scratch} by a folder.
+
+    Example: trimtab tune command --param w=1.0..1.99 --baseline w=1 -- ./solver -w {w}
+    """
+    where.start_service_early()
+    from trimtab._cli.parameters import assignments, setting_from, space_from
+    from trimtab_workers.objectives.command import CommandObjective
+
+    space = space_from(param or [])
+    objective = CommandObjective(
+        program or [],
+        list(space),
+        words("--prepare", prepare),
+        words("--check", check),
+        metric,
+        assignments("--env", env or [], "write NAME=TEXT"),
+        warm_up,
+    )
+    setting = setting_from("--baseline", baseline, space) if baseline else None
+    base = {"space": space, "baseline": setting, "noisy": noisy}
+    tune_command(objective, base, study, slots, where, as_json)
+
+
+def tune_command(
+    objective: "CommandObjective",
+    base: dict[str, Any],
+    study: StudyOptions,
+    slots: Slots,
+    where: Where,
+    as_json: bool,
+) -> None:
+    from trimtab._cli.launch import launch
+    from trimtab._cli.output import print_outcome
+
+    if not slots.ray:
+        objective.require_program()
+    is_timed = (study.goal or base.get("goal", "fastest")) == "fastest" and not objective.metric
+    defaults = {
+        "goal": "fastest",
+        "unit": "s" if is_timed else None,
+        "budget": {"trials": 100},
+        # A record only: no worker runs a command that it finds in a study.
+        "objective": {"name": "command", "command": list(objective.command)},
+    }
+    print_outcome(launch("command", defaults | base, objective, study, slots, where), as_json)
+
+
+def words(option: str, text: str | None) -> list[str]:
+    try:
+        found = shlex.split(text or "")
+    except ValueError as error:
+        raise InputError(f"{option}: {error}; check its quotes") from None
+    if operators := {"|", "&&", "||", ">", "<", ">>"} & set(found):
+        raise InputError(f"{option}: no shell reads {min(operators)}; wrap it in sh -c '…'")
+    return found

@@ -1,0 +1,92 @@
+"""Decides what a worker runs next."""
+
+import logging
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from trimtab_service.schemas import Ask, Params, Purpose
+from trimtab_service.study import racing
+from trimtab_service.study.events import Kind
+from trimtab_service.study.ledger import Ledger
+from trimtab_service.study.production import may_explore
+from trimtab_service.study.reserve import confirmation_due
+from trimtab_service.study.search import ReplayDiffers
+from trimtab_service.study.trials import Origin
+
+logger = logging.getLogger(__name__)
+
+
+class Plan(NamedTuple):
+    params: Params
+    purpose: Purpose
+    origin: Origin = "service"
+    round: int | None = None
+
+
+class Planner:
+    def __init__(self, ledger: Ledger, emit: Callable[[Kind, None, dict[str, Any]], None]) -> None:
+        self.is_exhausted = False
+        self._ledger = ledger
+        self._emit = emit
+
+    def plan(self, request: Ask, now: float, seconds_left: float | None) -> Plan | None:
+        """None means that there is nothing to run just now."""
+        ledger = self._ledger
+        self.is_exhausted = False
+        if ledger.needs_baseline:
+            assert ledger.definition.baseline is not None
+            return Plan(ledger.definition.baseline, "baseline")
+        is_due = ledger.confirming or confirmation_due(ledger, seconds_left, is_exhausted=False)
+        if is_due:
+            return self._confirm(request, now, seconds_left)
+        if request.must_finish and not may_explore(ledger):
+            return self._exploit()
+        if plan := self._known(request) or self._new() or self._last_resort():
+            return plan
+        if request.must_finish and ledger.definition.budget.unlimited:
+            return self._exploit()
+        self.is_exhausted = True
+        return self._confirm(request, now, seconds_left)
+
+    def _known(self, request: Ask) -> Plan | None:
+        ledger = self._ledger
+        for trial in ledger.interrupted.values():
+            return Plan(trial.setting.params, trial.purpose)
+        setting = racing.next_repeat(ledger, request.host) or ledger.caps.retry(
+            is_last_resort=False
+        )
+        return setting and Plan(setting.params, "repeat")
+
+    def _new(self) -> Plan | None:
+        try:
+            params = self._ledger.search.propose()
+        except ReplayDiffers:
+            name = self._ledger.definition.name
+            logger.warning(
+                "study %s: the replay differs, so its search starts from its results", name
+            )
+            self._emit("warmed", None, {})
+            params = self._ledger.search.propose()
+        return None if params is None else Plan(params, "search", "optimizer")
+
+    def _last_resort(self) -> Plan | None:
+        setting = self._ledger.caps.retry(is_last_resort=True) or racing.last_doubt(self._ledger)
+        return setting and Plan(setting.params, "repeat")
+
+    def _exploit(self) -> Plan | None:
+        leader = self._ledger.standings.leader
+        return leader and Plan(leader.params, "repeat")
+
+    def _confirm(self, request: Ask, now: float, seconds_left: float | None) -> Plan | None:
+        ledger = self._ledger
+        if ledger.confirming is None:
+            # A run still in flight may yet be a finalist.
+            due = confirmation_due(ledger, seconds_left, is_exhausted=self.is_exhausted)
+            if due is None or ledger.running:
+                return None
+            self._emit("confirming", None, due)
+        assert ledger.confirming is not None
+        self.is_exhausted = False
+        stale_before = now - min(ledger.definition.lease_seconds, 5.0)
+        run = ledger.confirming.next_run(request.worker, request.host, stale_before)
+        return run and Plan(run[0].params, "confirm", round=run[1])

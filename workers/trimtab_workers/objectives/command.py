@@ -1,0 +1,118 @@
+"""A user's program."""
+
+import os
+import re
+import shutil
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+
+from trimtab_workers import processes
+from trimtab_workers.errors import InputError
+from trimtab_workers.objective import Evaluate, Run, Workplace
+from trimtab_workers.objectives import printed, templates
+from trimtab_workers.objectives.execution import Execution, execute
+from trimtab_workers.objectives.measurer import Limit, Measurer
+from trimtab_workers.result import Result, failure
+
+
+@dataclass(frozen=True)
+class CommandObjective:
+    """`names` are the parameters that the templates may use, beside `scratch`."""
+
+    command: Sequence[str]
+    names: Sequence[str]
+    prepare: Sequence[str] = ()
+    check: Sequence[str] = ()
+    metric: str | None = None
+    env: Mapping[str, str] = field(default_factory=dict)
+    warm_up: bool = True
+    folder: str | None = None
+
+    def __post_init__(self) -> None:
+        if not self.command:
+            raise InputError("command: there is nothing to run; put the program after --")
+        steps = [*self.command, *self.prepare, *self.check, *self.env.values()]
+        templates.refuse_misspelt(steps, self.names)
+        try:
+            self._pattern()
+        except re.error as error:
+            raise InputError(f"metric: {error}; write a pattern like 'time: (\\S+)'") from None
+
+    def require_program(self) -> None:
+        """The first step's program must exist; it may build the others."""
+        program = (self.prepare or self.command)[0]
+        path = os.path.join(self.folder or "", program) if os.sep in program else program
+        if "{" not in program and not shutil.which(path):
+            local = os.path.exists(os.path.join(self.folder or "", program))
+            remedy = f"write ./{os.path.basename(program)}, and make it executable"
+            raise InputError(f"cannot run {program!r}; {remedy if local else 'check its path'}")
+
+    def start(self, workplace: Workplace) -> Evaluate:
+        if self.folder:
+            os.chdir(self.folder)
+        measurer = Measurer(workplace, warm_up=self.warm_up)
+        return lambda run: measurer.measure(run, partial(self._attempt, workplace, run))
+
+    def _attempt(self, workplace: Workplace, run: Run, limit: Limit) -> tuple[Result, float]:
+        step = partial(self._execute, workplace, run)
+        if self.prepare and (prepared := step(self.prepare, run.side_timeout)).code != 0:
+            return _failed("the prepare step", prepared), 0.0
+        ran = step(self.command, limit.seconds, self._pattern())
+        if ran.code is None:
+            is_failure = limit.overrun.status == "failed"
+            return (_failed("the command", ran) if is_failure else limit.overrun), ran.seconds
+        result = _failed("the command", ran) if ran.code else self._read(ran, workplace.is_cost)
+        if self.check and result.status == "ok":
+            output = workplace.scratch / ".stdout"
+            output.write_bytes(ran.stdout.tail.kept)
+            if (checked := step(self.check, run.side_timeout, stdin=output)).code != 0:
+                result = _failed("the check", checked)
+        return result, ran.seconds
+
+    def _execute(
+        self,
+        workplace: Workplace,
+        run: Run,
+        command: Sequence[str],
+        limit: float | None,
+        pattern: re.Pattern[str] | None = None,
+        stdin: Path | None = None,
+    ) -> Execution:
+        values = {"scratch": str(workplace.scratch), **run.params}
+        own = {name: templates.fill(text, values, self.names) for name, text in self.env.items()}
+        own |= {templates.variable(k): templates.spelt(v) for k, v in run.params.items()}
+        own["TRIMTAB_SCRATCH"] = str(workplace.scratch)
+        own["TRIMTAB_CAP"] = None if run.cap is None else repr(run.cap)
+        environment = {k: v for k, v in {**os.environ, **own}.items() if v is not None}
+        arguments = templates.fill_command(command, values, self.names)
+        try:
+            return execute(arguments, environment, limit, pattern, stdin)
+        except OSError as error:
+            raise InputError(f"cannot run {arguments[0]!r}: {error.strerror}") from None
+
+    def _read(self, ran: Execution, is_timed: bool) -> Result:
+        line = printed.last_line(ran.stdout.tail.text())
+        result = printed.printed_result(line)
+        if self.metric:
+            text = ran.stdout.match or ran.stderr.match
+            value = printed.number(text or "")
+            if value is None:
+                found = f"found {text[:100]!r}, not a number" if text else "matched nothing"
+                return failure(ran.complaint(f"the metric {found}"))
+            return replace(result or Result(), value=value)
+        if is_timed:
+            return replace(result or Result(), value=None)
+        if result is None and (value := printed.number(line)) is not None:
+            return Result(value)
+        remedy = "the last line of output is neither a number nor a JSON result; try --metric"
+        return result or failure(ran.complaint(remedy))
+
+    def _pattern(self) -> re.Pattern[str] | None:
+        return re.compile(self.metric, re.MULTILINE) if self.metric else None
+
+
+def _failed(step: str, ran: Execution) -> Result:
+    end = "passed its timeout" if ran.code is None else processes.describe_exit(ran.code)
+    return failure(ran.complaint(f"{step} {end}"))
