@@ -19,19 +19,21 @@ def true_cost(run, params) -> float:
     return median(run(trial, "", 0)[1] for _ in range(15))
 
 
-def compare(solver: SolverStudy, method: str, trials: int, seeds: int) -> tuple[float, float]:
-    """Time without caps over time with them; and the final cost with over that without."""
+def compare(solver: SolverStudy, method: str, trials: int, seeds: int) -> tuple[float, ...]:
+    """Time without caps over time with them; the final cost with over that without; and the
+    first of these if every trial under caps had cost what the best setting does."""
     objective = solver.objective()
     run = in_process(objective)
     base = solver.definition(objective) | {"optimizer": method, "budget": {"trials": trials}}
-    savings, quality = [], []
+    savings, quality, ceilings = [], [], []
     for seed in range(seeds):
         study = partial(lambda seed, keys: simulate(base | keys | {"seed": seed}, run), seed)
         on, off = study({}), study({"caps": False})
         savings.append(off.ledger.cost / on.ledger.cost)
         with_caps, without = (true_cost(run, each.status().best.params) for each in (on, off))
         quality.append(with_caps / without)
-    return geometric_mean(savings), geometric_mean(quality)
+        ceilings.append(off.ledger.cost / (trials * min(with_caps, without)))
+    return tuple(map(geometric_mean, (savings, quality, ceilings)))
 
 
 def main() -> None:
@@ -44,7 +46,7 @@ def main() -> None:
         for m, trials in ((1, 200), (2, 400), (5, 1000))
     ]
     cases += [(p.name, SolverStudy(name="gmres", matrix=str(p)), 150) for p in options.matrices]
-    print(f"{'':18}" + "".join(f"{method:>22}" for method in METHODS))
+    print(f"{'':18}" + "".join(f"{method:>30}" for method in METHODS))
     rows = []
     for label, solver, trials in cases:
         rows.append([compare(solver, method, trials, options.seeds) for method in METHODS])
@@ -54,7 +56,8 @@ def main() -> None:
 
 
 def show(label, cells) -> None:
-    print(f"{label:18}" + "".join(f"{cut:9.1f}×, cost {cost:.2f}×" for cut, cost in cells))
+    texts = (f"{cut:7.1f}× of {most:5.1f}×, cost {cost:.2f}×" for cut, cost, most in cells)
+    print(f"{label:18}" + "".join(texts), flush=True)
 
 
 if __name__ == "__main__":

@@ -106,6 +106,10 @@ class Study:
         """Give back the trials that this worker holds, for others to run."""
         self._release(crashed=crashed)
 
+    def invalidate(self, trial_id: int) -> None:
+        """Keep a bogus result on record, but rank and search as if it had never come."""
+        self._request("POST", f"/trials/{trial_id}/invalidate")
+
     def best(self) -> Best:
         """The setting to use. Raises `NoResultError` while no run has succeeded."""
         return Best.model_validate_json(self._request("GET", "/best"))

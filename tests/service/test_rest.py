@@ -149,3 +149,11 @@ def test_every_operation_is_described(http):
             assert "HTTPValidationError" not in json.dumps(operation), path
     methods = {each["name"]: each for each in http.get("/v1/optimizers").json()["optimizers"]}
     assert methods["pso"]["options"]["properties"]["particles"]["default"] == 35
+
+
+def test_the_log_holds_no_warnings_of_libraries(server, client, name):
+    study = client.create_study(name, {"x": {"type": "float", "low": 0, "high": 1}}, trials=2)
+    study.tell(study.ask(), 1.0)
+    study.invalidate(1)
+    assert study.status().counts.invalid == 1
+    assert "Warning" not in server.log.read_text()

@@ -38,6 +38,14 @@ async def heartbeat(name: Name, id: Id, request: Request) -> Receipt:
     return (await catalog(request).peek(name)).heartbeat(id)
 
 
+@router.post(
+    "/trials/{id}/invalidate", responses=NO_TRIAL | documented(conflict="The trial has no result.")
+)
+async def invalidate_trial(name: Name, id: Id, request: Request) -> Receipt:
+    """Keep a bogus result on record, but rank and search as if it had never come."""
+    return await catalog(request).run(name, lambda study: study.invalidate(id))
+
+
 @router.post("/release", responses=NO_STUDY)
 async def release_trials(name: Name, release: Release, request: Request) -> Released:
     """Give trials back unfinished, so that other workers need not wait for their leases."""

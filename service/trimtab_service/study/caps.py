@@ -65,7 +65,7 @@ class Caps:
         }
         trials = self._cut_short.values()
         chosen = min(trials, key=lambda trial: trial.estimate or trial.value, default=None)
-        return chosen and chosen.setting
+        return chosen.setting if chosen else None
 
     def _might_lead(self, trial: TrialEntry) -> bool:
         leader = self._standings.leader

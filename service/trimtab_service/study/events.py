@@ -7,6 +7,7 @@
 | released    | yes   | lapsed: whether the worker fell silent                        |
 | settled     | yes   | the result                                                    |
 | cancelled   | yes   |                                                               |
+| invalidated | yes   |                                                               |
 | changed     | no    | budget, paused                                                |
 | confirming  | no    | reason, finalists, baseline (trial ids), playoff_rounds, runs |
 | stopped     | no    | state, reason                                                 |
@@ -22,6 +23,7 @@ Kind = Literal[
     "released",
     "settled",
     "cancelled",
+    "invalidated",
     "changed",
     "confirming",
     "stopped",

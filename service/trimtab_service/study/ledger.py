@@ -41,6 +41,7 @@ class Ledger:
         self.failures_since_start = 0
         self.last_error: str | None = None
         self.sequence = 0
+        self._settled: list[TrialEntry] = []
         self.elapsed = 0.0
 
     @property
@@ -105,6 +106,8 @@ class Ledger:
                 self._move(trial, "cancelled")
             case "settled":
                 self._settle(trial, event)
+            case "invalidated":
+                self._invalidate(trial)
 
     def _change_budget(self, budget: Budget) -> None:
         if self.confirmation and budget != self.definition.budget:
@@ -128,7 +131,7 @@ class Ledger:
             setting = self.settings[key] = Setting(key, data["params"])
         if data["origin"] == "optimizer":
             self.search.note_proposed(setting)
-        elif not setting.trials:
+        elif setting.is_void:
             self.search.note_known(setting)
         trial = TrialEntry(len(self.trials) + 1, setting, data["purpose"], data["origin"])
         self.interrupted.pop(setting, None)
@@ -160,6 +163,7 @@ class Ledger:
         if trial.state == "failed":
             self.failures_since_start += 1
             self.last_error = event.data.get("error")
+        self._settled.append(trial)
         self._account(trial)
         standings = self.standings
         for setting in standings.add(trial):
@@ -167,6 +171,20 @@ class Ledger:
                 setting, standings.outcome(setting), standings.noise_in_values()
             )
         self.caps.note(trial)
+
+    def _invalidate(self, trial: TrialEntry) -> None:
+        """Rank all other results afresh: this one may have set caps, levels and the leader."""
+        self._move(trial, "invalid")
+        self._settled.remove(trial)
+        self.standings = Standings(self.definition)
+        self.caps = Caps(self.definition, self.standings)
+        for setting in self.settings.values():
+            setting.forget_runs()
+        for each in self._settled:
+            self.standings.add(each)
+            self.caps.note(each)
+        self.needs_baseline |= trial.setting is self.baseline and trial.setting.is_void
+        self._rebuild_search()
 
     def _account(self, trial: TrialEntry) -> None:
         """What runs have cost, and how much of that the leader would have saved."""
@@ -190,7 +208,7 @@ class Ledger:
         self.search = Search(self.definition, self.space, self.search.generation + 1)
         for setting in self.settings.values():
             setting.point = None
-            if any(trial.result for trial in setting.trials):
+            if any(trial.result and trial.state != "invalid" for trial in setting.trials):
                 self.search.note_outcome(setting, self.standings.outcome(setting))
-            else:
+            elif not setting.is_void:
                 self.search.note_known(setting)

@@ -11,7 +11,7 @@ from trimtab_service.study.ledger import Ledger
 from trimtab_service.study.production import may_explore
 from trimtab_service.study.reserve import confirmation_due
 from trimtab_service.study.search import ReplayDiffers
-from trimtab_service.study.trials import Origin
+from trimtab_service.study.trials import Origin, Setting
 
 logger = logging.getLogger(__name__)
 
@@ -40,11 +40,11 @@ class Planner:
         if is_due:
             return self._confirm(request, now, seconds_left)
         if request.must_finish and not may_explore(ledger):
-            return self._exploit()
+            return _repeat(ledger.standings.leader)
         if plan := self._known(request) or self._new() or self._last_resort():
             return plan
         if request.must_finish and ledger.definition.budget.unlimited:
-            return self._exploit()
+            return _repeat(ledger.standings.leader)
         self.is_exhausted = True
         return self._confirm(request, now, seconds_left)
 
@@ -52,10 +52,8 @@ class Planner:
         ledger = self._ledger
         for trial in ledger.interrupted.values():
             return Plan(trial.setting.params, trial.purpose)
-        setting = racing.next_repeat(ledger, request.host) or ledger.caps.retry(
-            is_last_resort=False
-        )
-        return setting and Plan(setting.params, "repeat")
+        raced = racing.next_repeat(ledger, request.host)
+        return _repeat(raced or ledger.caps.retry(is_last_resort=False))
 
     def _new(self) -> Plan | None:
         try:
@@ -70,12 +68,8 @@ class Planner:
         return None if params is None else Plan(params, "search", "optimizer")
 
     def _last_resort(self) -> Plan | None:
-        setting = self._ledger.caps.retry(is_last_resort=True) or racing.last_doubt(self._ledger)
-        return setting and Plan(setting.params, "repeat")
-
-    def _exploit(self) -> Plan | None:
-        leader = self._ledger.standings.leader
-        return leader and Plan(leader.params, "repeat")
+        ledger = self._ledger
+        return _repeat(ledger.caps.retry(is_last_resort=True) or racing.last_doubt(ledger))
 
     def _confirm(self, request: Ask, now: float, seconds_left: float | None) -> Plan | None:
         ledger = self._ledger
@@ -90,3 +84,7 @@ class Planner:
         stale_before = now - min(ledger.definition.lease_seconds, 5.0)
         run = ledger.confirming.next_run(request.worker, request.host, stale_before)
         return run and Plan(run[0].params, "confirm", round=run[1])
+
+
+def _repeat(setting: Setting | None) -> Plan | None:
+    return Plan(setting.params, "repeat") if setting else None

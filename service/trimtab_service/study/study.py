@@ -94,6 +94,14 @@ class Study:
         self._leases.extend(trial.id, self._clock.steady())
         return Receipt(id=trial.id, state=trial.state)
 
+    def invalidate(self, trial_id: int) -> Receipt:
+        trial = self._find(trial_id)
+        if trial.result is None:
+            raise Conflict(f"trial {trial.id} is {trial.state}, so it has no result to invalidate")
+        if trial.state != "invalid":
+            self._emit("invalidated", trial.id, {})
+        return Receipt(id=trial.id, state=trial.state)
+
     def release(self, request: Release) -> Released:
         trials = [
             trial

@@ -41,6 +41,14 @@ class Setting:
     samples: int = 0
     score: float = math.inf
 
+    @property
+    def is_void(self) -> bool:
+        """Whether it is as good as untried."""
+        return all(trial.state == "invalid" for trial in self.trials)
+
+    def forget_runs(self) -> None:
+        self.observations, self.samples, self.score = (), 0, math.inf
+
 
 @dataclass(slots=True, eq=False)
 class TrialEntry:

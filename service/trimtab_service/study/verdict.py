@@ -99,7 +99,7 @@ def _typical(ledger: Ledger, setting: Setting) -> float:
 
 def _warnings(ledger: Ledger, setting: Setting, facts: dict[str, Any]) -> list[str]:
     standings, baseline, warnings = ledger.standings, ledger.baseline, []
-    if baseline is not None and not baseline.samples and not baseline.trials[-1].is_open:
+    if baseline and not baseline.samples and baseline.trials[-1].state in ("capped", "failed"):
         cause = (baseline.trials[-1].result or {}).get("error") or "it hit its limit"
         warnings.append(
             f"The baseline did not finish ({cause.splitlines()[0][:200]}), so there is no "

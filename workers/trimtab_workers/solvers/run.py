@@ -17,6 +17,8 @@ HISTORY = 8192
 # Kernels return to Python after about this many multiply-adds, a fraction of a millisecond.
 # That is when the clock is read and Ctrl-C is seen.
 _WORK_PER_CALL = 400_000
+# Near the deadline they return sooner, or a short solve would overrun its cap several times.
+_WORK_PER_SECOND = 1e9
 
 
 class Run:
@@ -65,7 +67,9 @@ class Run:
     def next_stop(self, extra_work: int = 0) -> int:
         """The iteration at which a kernel should return next."""
         work = len(self.operator.matrix.data) + 4 * len(self.b) + extra_work + 20
-        return min(self.iterations + max(1, _WORK_PER_CALL // work), self.max_iterations)
+        affordable = (self._deadline - perf_counter()) * _WORK_PER_SECOND
+        allowed = min(max(affordable, _WORK_PER_CALL / 20), _WORK_PER_CALL)
+        return min(self.iterations + max(1, int(allowed // work)), self.max_iterations)
 
     def measure(self, x: Vector) -> Vector:
         """Return b − Ax, and make `x` the run's answer unless it has overflowed."""
