@@ -8,7 +8,7 @@ from typing import Any
 
 from trimtab._definition import definition_from
 from trimtab._embedded import Location, remote_url
-from trimtab._errors import InputError, Interrupted
+from trimtab._errors import Interrupted
 from trimtab._progress import progress_display
 from trimtab._running import Resources, logger, require_best, run_study
 from trimtab._space import Space
@@ -50,19 +50,20 @@ def tune(
     run; what either returns, unless None, is the first argument of what follows. `check(returned)`
     fails a run by raising or returning False. Without `warm_up`, a trial is exactly one call.
     """
-    if not callable(function):
-        raise InputError(f"function: {function!r:.100} cannot be called; pass the function itself")
     more.setdefault("unit", "s" if goal == "fastest" else None)
     given = {"goal": goal, "baseline": baseline, "optimizer": optimizer, "seed": seed}
     definition = definition_from(
         given, name=name, space=space, trials=trials, seconds=seconds, **more
     )
+    objective = FunctionObjective(function, setup, prepare, check, warm_up)
+    conditional = [key for key, parameter in definition.space.items() if parameter.when]
+    objective.require_callable(definition.space, conditional)
     with ExitStack() as stack:
         if not (name or db or remote_url(server, db)):
             db = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="trimtab-")), "db")
         outcome = run_study(
             definition,
-            FunctionObjective(function, setup, prepare, check, warm_up),
+            objective,
             Resources(server, db, ray, workers, cpus_per_trial),
             stack.enter_context(progress_display(progress)),
             keeps_budget="budget" not in definition.model_fields_set,

@@ -8,6 +8,8 @@ from contextlib import ExitStack, contextmanager
 
 from trimtab_workers.cpus import physical_cores, usable_cores
 
+_CLAIM = "trimtab-core"
+
 
 @contextmanager
 def pinned(count: int) -> Iterator[None]:
@@ -37,7 +39,7 @@ def _claim(cpu: int, claims: ExitStack) -> bool:
     """An abstract socket's name is a lock that needs no file and dies with its process."""
     lock = socket.socket(socket.AF_UNIX)
     try:
-        lock.bind(f"\0trimtab-core-{cpu}")
+        lock.bind(f"\0{_CLAIM}-{cpu}")
     except OSError:
         lock.close()
         return False

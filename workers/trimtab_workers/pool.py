@@ -1,11 +1,14 @@
 """Keeps a number of slots at work on one study."""
 
+import logging
 import secrets
 import socket
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import ray
+from ray._private import worker as ray_worker
 from ray.exceptions import RayActorError, RayTaskError
 
 from trimtab_workers.errors import InputError
@@ -13,6 +16,20 @@ from trimtab_workers.slot import Assignment, Slot
 
 _LOOK_SECONDS = 0.5
 _MOST_DEATHS_IN_VAIN = 20
+
+
+@contextmanager
+def _notices_logged() -> Iterator[None]:
+    """Ray prints its notices, such as a slot's death, on the output that holds the result."""
+
+    def log(data: dict[str, Any], ignore_prefix: bool) -> None:
+        logging.getLogger("trimtab").warning("Ray: %s", " ".join(data["lines"]))
+
+    original, ray_worker.print_to_stdstream = ray_worker.print_to_stdstream, log
+    try:
+        yield
+    finally:
+        ray_worker.print_to_stdstream = original
 
 
 class Pool:
@@ -24,6 +41,7 @@ class Pool:
         self._prefix = f"{socket.gethostname()[:100]}-{secrets.token_hex(2)}"
         self._working: dict[Any, tuple[str, Any]] = {}
 
+    @_notices_logged()
     def run(self, progress: Callable[[], int | None]) -> None:
         """Until the study ends. `progress` gives the trials settled so far, or None at the end."""
         if self._assignment.cpus > max(node["Resources"].get("CPU", 0) for node in ray.nodes()):

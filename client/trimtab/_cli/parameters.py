@@ -54,6 +54,8 @@ def _parameter(name: str, text: str) -> dict[str, Any]:
     start, dots, end = span.partition("..")
     low, high = _bound(start), _bound(end)
     if not dots or "," in text or (low is None and high is None):
+        if not text or _is_mistyped_range(text):
+            raise InputError(f"--param {name}={text}: {_FORMS}")
         return {"type": "choice", "values": [choice(value) for value in text.split(",")]}
     if low is None or high is None or end.startswith("."):
         raise InputError(f"--param {name}={text}: {_FORMS}")
@@ -65,6 +67,13 @@ def _parameter(name: str, text: str) -> dict[str, Any]:
         parameter[key] = flag == "log" or _bound(step)
     is_whole = all(isinstance(value, int) for value in parameter.values())
     return {"type": "int" if is_whole else "float", **parameter}
+
+
+def _is_mistyped_range(text: str) -> bool:
+    """Such as 1-5, 1:5, [1,5] or 1..5,log, each of which would pass for choices."""
+    figure = r"\s*[+-]?[\d.]+(?:e[+-]?\d+)?\s*"
+    forms = (f"{figure}([-:]{figure})+(:log)?", rf"[\[(]{figure},.*", rf"{figure}\.\.{figure},.*")
+    return any(re.fullmatch(form, text) for form in forms)
 
 
 def _bound(text: str, otherwise: Any = None) -> Any:

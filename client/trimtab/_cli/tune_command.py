@@ -79,9 +79,13 @@ def tune_command(
 ) -> None:
     from trimtab._cli.launch import launch
     from trimtab._cli.output import print_outcome
+    from trimtab._running import logger
+    from trimtab_workers.objectives.templates import variable
 
     if not slots.ray:
         objective.require_program()
+    for name in objective.unnamed():
+        logger.warning("no {%s} in the command: its value is only in %s", name, variable(name))
     is_timed = (study.goal or base.get("goal", "fastest")) == "fastest" and not objective.metric
     defaults = {
         "goal": "fastest",

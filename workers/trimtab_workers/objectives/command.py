@@ -33,26 +33,27 @@ class CommandObjective:
     def __post_init__(self) -> None:
         if not self.command:
             raise InputError("command: there is nothing to run; put the program after --")
-        steps = [*self.command, *self.prepare, *self.check, *self.env.values()]
-        templates.refuse_misspelt(steps, self.names)
+        templates.refuse_misspelt(self._templates(), self.names)
         try:
             self._pattern()
         except re.error as error:
             raise InputError(f"metric: {error}; write a pattern like 'time: (\\S+)'") from None
 
     def require_program(self) -> None:
-        """The first step's program must exist; it may build the others."""
-        program = (self.prepare or self.command)[0]
-        path = os.path.join(self.folder or "", program) if os.sep in program else program
-        if "{" not in program and not shutil.which(path):
-            local = os.path.exists(os.path.join(self.folder or "", program))
-            remedy = f"write ./{os.path.basename(program)}, and make it executable"
-            raise InputError(f"cannot run {program!r}; {remedy if local else 'check its path'}")
+        """Each step's program must exist, unless the prepare step may build it."""
+        for step in [self.prepare] if self.prepare else [self.command, self.check]:
+            if step and (remedy := _why_unrunnable(step[0], self.folder or "")):
+                raise InputError(f"cannot run {step[0]!r}; {remedy}")
+
+    def unnamed(self) -> list[str]:
+        """The parameters that reach the program through their own variables alone."""
+        texts = self._templates()
+        return [name for name in self.names if not any(f"{{{name}}}" in text for text in texts)]
 
     def start(self, workplace: Workplace) -> Evaluate:
         if self.folder:
             os.chdir(self.folder)
-        measurer = Measurer(workplace, warm_up=self.warm_up)
+        measurer = Measurer(workplace, warm_up=self.warm_up, reports_cost=bool(self.metric))
         return lambda run: measurer.measure(run, partial(self._attempt, workplace, run))
 
     def _attempt(self, workplace: Workplace, run: Run, limit: Limit) -> tuple[Result, float]:
@@ -80,10 +81,12 @@ class CommandObjective:
         pattern: re.Pattern[str] | None = None,
         stdin: Path | None = None,
     ) -> Execution:
-        values = {"scratch": str(workplace.scratch), **run.params}
+        # Apart from the slot's own files, so that a program may empty or remove it.
+        (scratch := workplace.scratch / "scratch").mkdir(exist_ok=True)
+        values = {"scratch": str(scratch), **run.params}
         own = {name: templates.fill(text, values, self.names) for name, text in self.env.items()}
         own |= {templates.variable(k): templates.spelt(v) for k, v in run.params.items()}
-        own["TRIMTAB_SCRATCH"] = str(workplace.scratch)
+        own["TRIMTAB_SCRATCH"] = str(scratch)
         own["TRIMTAB_CAP"] = None if run.cap is None else repr(run.cap)
         environment = {k: v for k, v in {**os.environ, **own}.items() if v is not None}
         arguments = templates.fill_command(command, values, self.names)
@@ -100,7 +103,8 @@ class CommandObjective:
             value = printed.number(text or "")
             if value is None:
                 found = f"found {text[:100]!r}, not a number" if text else "matched nothing"
-                return failure(ran.complaint(f"the metric {found}"))
+                remedy = "its first group must hold the number alone, as in 'time: (\\S+)'"
+                return failure(ran.complaint(f"the metric {found}; {remedy}"))
             return replace(result or Result(), value=value)
         if is_timed:
             return replace(result or Result(), value=None)
@@ -109,8 +113,24 @@ class CommandObjective:
         remedy = "the last line of output is neither a number nor a JSON result; try --metric"
         return result or failure(ran.complaint(remedy))
 
+    def _templates(self) -> list[str]:
+        return [*self.command, *self.prepare, *self.check, *self.env.values()]
+
     def _pattern(self) -> re.Pattern[str] | None:
         return re.compile(self.metric, re.MULTILINE) if self.metric else None
+
+
+def _why_unrunnable(program: str, folder: str) -> str | None:
+    local = os.path.join(folder, program)
+    if shutil.which(local if os.sep in program else program):
+        return None
+    if os.path.isfile(local):
+        return "make it executable" if os.sep in program else f"write ./{program}"
+    if re.match(r"\w+=", program):
+        return "set variables with --env"
+    if " " in program:
+        return "no shell splits it, so write the program and its arguments without quotes"
+    return None if "{" in program else "check its path"
 
 
 def _failed(step: str, ran: Execution) -> Result:

@@ -7,6 +7,7 @@ import selectors
 import signal
 import subprocess
 import time
+from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +17,7 @@ from trimtab_workers.tail import Tail
 
 _KEPT_OUTPUT = 1 << 20
 _LONGEST_LINE = 1 << 16
+_EXPONENT = re.compile(r"(?<=[\d.])[eEdD][+-]?\d+")
 
 
 class Stream:
@@ -43,8 +45,11 @@ class Stream:
     def _search(self, lines: bytes) -> None:
         if self._pattern and lines:
             text = lines.decode(errors="replace").replace("\r\n", "\n").removesuffix("\r")
-            for found in self._pattern.finditer(text):
-                self.match = found[1 if self._pattern.groups else 0]
+            for found in deque(self._pattern.finditer(text), maxlen=1):
+                start, end = found.span(1 if self._pattern.groups else 0)
+                # A pattern like ([\d.]+) must not read 2.5e-05 as 2.5.
+                exponent = _EXPONENT.match(text, end)
+                self.match = text[start : exponent.end() if exponent else end]
 
 
 @dataclass(frozen=True)

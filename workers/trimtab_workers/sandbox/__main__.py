@@ -1,11 +1,13 @@
 """The sandbox's processes.
 
+shield    only waits: Ray kills a dismissed slot's direct children, and must miss the keeper
 keeper    kills everything below it once the slot's end of a pipe closes
 template  has started the objective, and forks a new runner whenever one dies
 runner    evaluates trials; after a warm-up it becomes a template too, so that its
           successors start warm
 """
 
+import faulthandler
 import os
 import pickle
 import shutil
@@ -98,6 +100,11 @@ def main() -> None:
     channel, lifeline, scratch = int(sys.argv[1]), int(sys.argv[2]), sys.argv[3]
     # Ray blocks SIGINT in its processes, and users' programs would inherit that.
     signal.pthread_sigmask(signal.SIG_SETMASK, [])
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    if os.fork():
+        os.close(channel)
+        os.wait()
+        return
     processes.adopt_orphans()
     if os.fork():
         os.close(channel)
@@ -107,6 +114,8 @@ def main() -> None:
     os.set_inheritable(channel, False)
     # A program that signals its own process group must not take the keeper with it.
     os.setpgid(0, 0)
+    # A crash in native code then says which line of Python led to it.
+    faulthandler.enable(all_threads=False)
     try:
         serve(Connection(channel))
     finally:

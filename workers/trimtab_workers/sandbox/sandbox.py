@@ -21,6 +21,8 @@ from trimtab_workers.sandbox import messages
 from trimtab_workers.tail import Tail
 
 _LOOK_SECONDS = 0.2
+# Ray's settings, debugger and token, trimtab's token, and a database URL that may hold a password.
+_WITHHELD = ("RAY_", "PYTHONBREAKPOINT", "TRIMTAB_TOKEN", "TRIMTAB_DB")
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
@@ -58,6 +60,7 @@ class Sandbox:
         self._is_cost = is_cost
         self._threads = threads
         self._runner: int | None = None
+        self._keeper: int | None = None
         self._residents: set[int] = set()
         self._open()
 
@@ -102,11 +105,12 @@ class Sandbox:
                 self._restart()
             match self._receive(None):
                 case messages.Ready(runner=runner):
-                    self._runner, self._has_started = runner, True
-                    self._residents = processes.children(self._keeper.pid)
+                    self._runner = runner
+                    self._keeper = self._keeper or min(processes.children(self._shield.pid))
+                    self._residents = processes.children(self._keeper)
                 case messages.StartFailed(error=error):
                     raise InputError(f"the objective's set-up failed: {error}")
-                case messages.Died() if not self._has_started:
+                case messages.Died() if self._keeper is None:
                     raise InputError(f"the objective's set-up crashed: {self._output.text()}")
         return self._runner
 
@@ -114,7 +118,7 @@ class Sandbox:
         self._channel.close()
         os.close(self._lifeline)
         os.close(self._stream)
-        self._keeper.wait()
+        self._shield.wait()
 
     def _open(self) -> None:
         scratch = tempfile.mkdtemp(prefix="trimtab-slot-")
@@ -123,7 +127,7 @@ class Sandbox:
         self._stream, output = os.pipe()
         os.set_blocking(self._stream, False)
         passed = (far_end.fileno(), lifeline)
-        self._keeper = subprocess.Popen(
+        self._shield = subprocess.Popen(
             [sys.executable, "-uPm", "trimtab_workers.sandbox", *map(str, passed), scratch],
             stdin=subprocess.DEVNULL,
             stdout=output,
@@ -137,7 +141,7 @@ class Sandbox:
         os.close(lifeline)
         os.close(output)
         self._runner = None
-        self._has_started = False
+        self._keeper = None
         self._output = Tail()
         workplace = Workplace(Path(scratch), self._is_cost)
         self._send(messages.Start(self._parcel.objective, workplace, self._parcel.import_path))
@@ -168,7 +172,8 @@ class Sandbox:
     def _kill(self, runner: int | None) -> None:
         if runner:
             processes.kill_all(processes.descendants([runner]))
-        processes.kill_children(self._keeper.pid, spare=self._residents)
+        if self._keeper:
+            processes.kill_children(self._keeper, spare=self._residents)
         self._runner = None
 
     def _with_output(self, result: dict[str, Any]) -> dict[str, Any]:
@@ -179,6 +184,5 @@ class Sandbox:
 
 
 def _environment(threads: int) -> dict[str, str]:
-    """Without Ray's settings, and without either token."""
-    kept = {k: v for k, v in os.environ.items() if not k.startswith(("RAY_", "TRIMTAB_TOKEN"))}
+    kept = {k: v for k, v in os.environ.items() if not k.startswith(_WITHHELD)}
     return kept | dict.fromkeys(_THREAD_VARIABLES, str(threads))

@@ -1,0 +1,83 @@
+"""Users' own programs and the examples, on real Ray."""
+
+import json
+import os
+import shutil
+import signal
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.processes import ROOT, wait_for
+from tests.workers.sandboxes import are_gone, pids_in
+
+SOLVER = """
+if [ -e hold ]; then
+    env >environment; cat /proc/self/status >status; nice >niceness
+    trap '' TERM INT; setsid sleep 600 & echo $$ $! >pids; wait
+fi
+echo "step 1"; echo "loss $X"; echo done
+if [ ! -e resumed ] && [ -e ran ]; then touch hold; fi; touch ran
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs setsid and /proc")
+def test_a_command_through_a_killed_slot_and_ctrl_c_to_its_end(cli, server, client, name, tmp_path):
+    (tmp_path / "solver.sh").write_text(SOLVER)
+    arguments = ["tune", "command", "--name", name, "--server", server.url, "--workers", "1"]
+    arguments += ["--goal", "minimize", "--param", "x=1e-300..1e-200:log", "--env", "X={x}"]
+    arguments += ["--metric", r"loss (\S+)", "--check", "grep -q done", "--trials", "8", "--json"]
+    arguments += ["--", "sh", "solver.sh"]
+    run = cli(*arguments, TRIMTAB_TOKEN="hush-1", RAY_AUTH_TOKEN="hush-2", CUDA_VISIBLE_DEVICES="3")
+    first = wait_for(lambda: pids_in(tmp_path / "pids"))
+
+    environment = dict(
+        line.partition("=")[::2] for line in (tmp_path / "environment").read_text().splitlines()
+    )
+    assert not [key for key, text in environment.items() if "hush-" in text or "RAY_" in key]
+    assert "PYTHONBREAKPOINT" not in environment
+    assert (environment["OPENBLAS_NUM_THREADS"], environment["CUDA_VISIBLE_DEVICES"]) == ("1", "3")
+    for variable in ("PYTHONPATH", "LD_PRELOAD"):
+        assert environment.get(variable) == os.environ.get(variable)
+    status = dict(line.split(":", 1) for line in (tmp_path / "status").read_text().splitlines())
+    assert not (int(status["SigBlk"], 16) | int(status["SigIgn"], 16)) & 1 << signal.SIGINT - 1
+    assert int((tmp_path / "niceness").read_text()) == os.nice(0)
+
+    run.slots()[0].kill()
+    wait_for(lambda: are_gone(first), 10)
+    wait_for(lambda: pids_in(tmp_path / "pids") not in ([], first))
+    scratch = (tmp_path / "environment").read_text().partition("TRIMTAB_SCRATCH=")[2].split()[0]
+
+    os.killpg(run.process.pid, signal.SIGINT)
+    assert run.finish(30).code == 130
+    study = client.study(name)
+    assert json.loads(run.stdout)["params"] == study.best().params
+    run.assert_nothing_left()
+    assert not Path(scratch).exists()
+    assert not Path(environment["TRIMTAB_SCRATCH"]).exists()
+
+    (tmp_path / "hold").rename(tmp_path / "resumed")
+    assert cli(*arguments).finish().code == 0
+    records = study.trials()
+    assert [record.state for record in records] == ["ok"] * 8
+    assert [record.value for record in records] == [record.params["x"] for record in records]
+
+
+def test_the_ilu_example(start):
+    """Its functions live in `__main__`, as a notebook's do."""
+    run = start(sys.executable, ROOT / "examples/ilu.py", 16).finish()
+    assert run.code == 0, run.stderr
+    assert "'drop_tol'" in run.stdout
+    assert "Speed-up" in run.stdout
+    run.assert_nothing_left()
+
+
+@pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
+def test_the_c_example(start, server, client, name):
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    options = ["--trials", "10", "--name", name, "--server", server.url, "--json"]
+    run = start("sh", ROOT / "examples/transpose.sh", *options, PATH=path).finish()
+    assert run.code == 0, run.stderr
+    assert json.loads(run.stdout)["params"].keys() == {"block", "level", "unroll"}
+    assert {record.state for record in client.study(name).trials()} <= {"ok", "capped"}

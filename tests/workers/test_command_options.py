@@ -1,0 +1,63 @@
+"""What `trimtab tune command` accepts, and what it refuses before any trial."""
+
+import pytest
+
+from trimtab._cli.parameters import setting_from, space_from
+from trimtab._cli.tune_command import words
+from trimtab_workers.errors import InputError
+from trimtab_workers.objectives.command import CommandObjective
+
+
+@pytest.mark.parametrize(
+    ("text", "parameter"),
+    [
+        ("1.0..2", {"type": "float", "low": 1.0, "high": 2}),
+        ("1e-12..1e-3:log", {"type": "float", "low": 1e-12, "high": 1e-3, "log": True}),
+        ("-8..64:step=8", {"type": "int", "low": -8, "high": 64, "step": 8}),
+        ("8,true,007,1e3,-O2", {"type": "choice", "values": [8, True, "007", "1e3", "-O2"]}),
+        ("../a,0-3", {"type": "choice", "values": ["../a", "0-3"]}),
+        ("1e-8", {"type": "choice", "values": ["1e-8"]}),
+    ],
+)
+def test_parameters(text, parameter):
+    assert space_from([f"x={text}"]) == {"x": parameter}
+
+
+@pytest.mark.parametrize(
+    "text", ["", "1..", "1...2", "1..2:lg", "1..2:step=", "1-5", "0.1:2", "[1,5]", "1..5,log"]
+)
+def test_a_mistyped_range_is_not_taken_for_a_choice(text):
+    with pytest.raises(InputError, match=r"write NAME=LOW\.\.HIGH"):
+        space_from([f"x={text}"])
+
+
+def test_a_baseline_is_read_as_its_parameters_are():
+    space = space_from(["tol=1e-9..1:log", "size=1e3,1e4"])
+    assert setting_from("--baseline", ["tol=1e-3,size=1e3"], space) == {"tol": 1e-3, "size": "1e3"}
+
+
+@pytest.mark.parametrize(
+    ("command", "options", "message"),
+    [
+        ([], {}, "after --"),
+        (["echo", "-w{omeg}"], {}, "omega"),
+        (["echo", "{omega}", "{n}"], {}, "add it with --param"),
+        (["echo"], {"metric": "("}, "write a pattern"),
+        (["./absent"], {}, "check its path"),
+        (["solver"], {}, r"write \./solver"),
+        (["./solver"], {}, "make it executable"),
+        (["echo {omega}"], {}, "without quotes"),
+        (["W={omega}", "echo"], {}, "--env"),
+        (["echo"], {"check": ["./absent"]}, "check its path"),
+    ],
+)
+def test_a_command_that_cannot_work_is_refused(command, options, message, tmp_path):
+    (tmp_path / "solver").touch()
+    with pytest.raises(InputError, match=message):
+        CommandObjective(command, ["omega"], folder=str(tmp_path), **options).require_program()
+
+
+def test_a_step_has_quotes_but_no_shell():
+    assert words("--check", "sh -c 'a | b'") == ["sh", "-c", "a | b"]
+    with pytest.raises(InputError, match="sh -c"):
+        words("--prepare", "make && make install")
