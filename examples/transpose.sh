@@ -1,0 +1,12 @@
+#!/bin/sh
+# Tunes a C program's block size and compiler flags: examples/transpose.sh [OPTION...]
+# Each slot compiles into its own {scratch} folder, outside the timing.
+exec trimtab tune command \
+    --param block=2..1024:log \
+    --param level=-O1,-O2,-O3 \
+    --param unroll=-funroll-loops,-fno-unroll-loops \
+    --baseline block=1024,level=-O2,unroll=-fno-unroll-loops \
+    --prepare "cc {level} {unroll} -DBLOCK={block} -o {scratch}/transpose '$(dirname "$0")/transpose.c'" \
+    --check "grep -qx '0 wrong'" \
+    "$@" \
+    -- {scratch}/transpose
