@@ -1,9 +1,11 @@
 """A handle on one study of a service."""
 
 import contextlib
+import itertools
 import os
 import secrets
 import socket
+import time
 from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, Self
 from urllib.parse import quote
@@ -27,6 +29,8 @@ if TYPE_CHECKING:
     from trimtab._client import Client
 
 _WAIT_SECONDS = 10.0
+_BRISK_SECONDS = 0.5
+_SHORT_LOOP = 25
 
 
 class Study:
@@ -45,12 +49,19 @@ class Study:
 
     def __iter__(self) -> Iterator[Trial]:
         """Trials until the study ends. Tell each before taking the next."""
-        while (trial := self.ask()) is not None:
+        trial, turns = self.ask(), itertools.count()
+        while trial is not None:
+            followers: list[Trial] = []
+            if self._worker or next(turns) >= _SHORT_LOOP:
+                trial._followers = followers
             try:
                 yield trial
             except GeneratorExit:
-                self._give_back(trial)
+                for unfinished in (trial, *followers):
+                    self._give_back(unfinished)
                 raise
+            trial._followers = None
+            trial = followers[0] if followers else self.ask()
 
     def as_worker(self, worker: str) -> Self:
         """The same study, with trials recorded under this worker's name."""
@@ -74,6 +85,11 @@ class Study:
     def tell(self, trial: Trial, result: float | Result) -> bool:
         """Report a result. False means that the trial was already settled or cancelled."""
         try:
+            if trial._followers == [] and time.monotonic() - trial._began < _BRISK_SECONDS:
+                # In a long, brisk loop requests are the cost, so the next trial shares this one.
+                offer = self._exchange({"results": [{"id": trial.id, **as_json(result)}]})
+                trial._followers += self._hold(offer)
+                return not offer.refused
             self._request("PUT", f"/trials/{trial.id}/result", as_json(result))
         except ConflictError:
             return False

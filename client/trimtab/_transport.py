@@ -7,8 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 from urllib.parse import urlsplit
 
-import httpx
-
+from trimtab._connections import Response, connections_to
 from trimtab._errors import ConflictError, InputError, NoResultError, NotFoundError, ServiceError
 
 _RETRIED = (502, 503, 504)
@@ -38,17 +37,13 @@ class Transport:
             raise InputError(
                 f"server: {endpoint.url!r} is not a URL; write it like http://127.0.0.1:8000"
             ) from None
-        self._http = httpx.Client(
-            base_url=endpoint.url,
-            headers={"Content-Type": "application/json"}
-            | ({"Authorization": f"Bearer {endpoint.token}"} if endpoint.token else {}),
-            # Loading certificates takes longer than many requests, and plain HTTP needs none.
-            verify=address.scheme == "https",
-            trust_env=address.hostname not in ("127.0.0.1", "localhost", "::1"),
-        )
+        self._connections = connections_to(address)
+        self._headers = {"Content-Type": "application/json"}
+        if endpoint.token:
+            self._headers["Authorization"] = f"Bearer {endpoint.token}"
 
     def close(self) -> None:
-        self._http.close()
+        self._connections.close()
 
     def request(
         self,
@@ -69,14 +64,14 @@ class Transport:
         give_up, pause = time.monotonic() + patience, 0.02
         while True:
             try:
-                response = self._http.request(method, path, content=content, timeout=timeout)
-            except httpx.TransportError as error:
+                response = self._connections.send(method, path, content, self._headers, timeout)
+            except OSError as error:
                 failure = (
-                    f"cannot reach the service at {endpoint.url} ({error or 'timed out'}); "
+                    f"cannot reach the service at {endpoint.url} ({error}); "
                     "check the address, or start one with `trimtab serve`"
                 )
             else:
-                if response.status_code not in _RETRIED:
+                if response.status not in _RETRIED:
                     endpoint.has_answered = True
                     return _body(response)
                 failure = _problem(response)["detail"]
@@ -90,12 +85,12 @@ def default_url() -> str:
     return os.environ.get("TRIMTAB_SERVER") or "http://127.0.0.1:8000"
 
 
-def _body(response: httpx.Response) -> bytes:
-    if response.is_success:
-        return response.content
+def _body(response: Response) -> bytes:
+    if 200 <= response.status < 300:
+        return response.body
     problem = _problem(response)
     detail, field = problem["detail"], problem.get("field")
-    match response.status_code:
+    match response.status:
         case 404:
             raise (NoResultError if field == "best" else NotFoundError)(detail)
         case 409:
@@ -105,7 +100,7 @@ def _body(response: httpx.Response) -> bytes:
     raise ServiceError(detail)
 
 
-def _problem(response: httpx.Response) -> dict[str, Any]:
-    if response.headers.get("content-type") == "application/problem+json":
-        return dict(response.json())
-    return {"detail": f"{response.url} answered {response.status_code}; is it a trimtab service?"}
+def _problem(response: Response) -> dict[str, Any]:
+    if response.media_type == "application/problem+json":
+        return dict(json.loads(response.body))
+    return {"detail": f"the server answered {response.status}; is it a trimtab service?"}

@@ -9,6 +9,7 @@ from typing import TypeVar
 from weakref import WeakValueDictionary
 
 from trimtab_service.errors import NotFound, Refusal, Unavailable
+from trimtab_service.pace import Pace
 from trimtab_service.schemas import Ask, Definition, Offer, Release, Status, suggestion
 from trimtab_service.storage.committer import Committer, Journal
 from trimtab_service.storage.store import Store
@@ -26,10 +27,11 @@ logger = logging.getLogger(__name__)
 
 
 class _Loaded:
-    def __init__(self, study: Study, journal: Journal, now: float) -> None:
+    def __init__(self, study: Study, journal: Journal, pace: Pace) -> None:
         self.study = study
         self.journal = journal
-        self.used_at = now
+        self.pace = pace
+        self.used_at = 0.0
         self.changed = asyncio.Event()
         self.review: asyncio.Task[None] | None = None
 
@@ -71,16 +73,19 @@ class Catalog:
                 found.append(await self._latest_status(name))
         return found
 
-    async def run(self, name: str, operation: Callable[[Study], T]) -> T:
+    async def run(
+        self, name: str, operation: Callable[[Study], T], *, is_routine: bool = False
+    ) -> T:
         """Returns, or refuses, only once all that the operation saw or did is committed."""
         # A cancelled request must not free the lock while its thread still holds the study.
-        return await asyncio.shield(self._run(name, operation))
+        return await asyncio.shield(self._run(name, operation, is_routine))
 
     async def ask(self, name: str, request: Ask, is_gone: Callable[[], Awaitable[bool]]) -> Offer:
         deadline = self._clock.steady() + request.wait_seconds
+        is_small = request.count <= 1 and len(request.results) <= 1
         while True:
             changed = (await self._peek(name)).changed
-            offer = await self.run(name, lambda study: study.ask(request))
+            offer = await self.run(name, lambda study: study.ask(request), is_routine=is_small)
             remaining = deadline - self._clock.steady()
             if offer.trials or offer.done or not request.count or remaining <= 0:
                 return offer
@@ -110,12 +115,15 @@ class Catalog:
         await self._committer.close()
         self._threads.shutdown()
 
-    async def _run(self, name: str, operation: Callable[[Study], T]) -> T:
+    async def _run(self, name: str, operation: Callable[[Study], T], is_routine: bool) -> T:
         refusal = None
         async with self._lock(name):
             loaded = await self._load(name)
             try:
-                answer = await self.in_thread(lambda: operation(loaded.study))
+                is_routine &= loaded.study.ledger.search.is_current
+                answer = await loaded.pace.run(
+                    lambda: operation(loaded.study), is_routine=is_routine
+                )
             except Refusal as error:
                 refusal = error
             except Exception:
@@ -152,7 +160,7 @@ class Catalog:
             study, study_id = await self.in_thread(lambda: self._read(name))
             if self._reclaim and loaded is None and study.ledger.running:
                 study.release(Release())
-            loaded = self._loaded[name] = _Loaded(study, Journal(study_id), 0.0)
+            loaded = self._loaded[name] = _Loaded(study, Journal(study_id), Pace(self._threads))
             self._resting.pop(name, None)
             self._save(loaded)
         loaded.used_at = self._clock.steady()

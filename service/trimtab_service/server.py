@@ -37,6 +37,8 @@ def serve(settings: Settings, announce: Callable[[str], None]) -> None:
             log_config=None,
             access_log=False,
             ws="none",
+            server_header=False,
+            date_header=False,
             timeout_keep_alive=75,
             timeout_graceful_shutdown=5,
         )

@@ -35,8 +35,8 @@ def test_noise_widens_the_cap():
         trials = bench.run(lambda t: 1 + spread * (t.id * 7 % 5 - 2) / 2, most=100)
         return [t.cap for t in trials if t.purpose == "search"][-1]
 
-    assert last_cap(0.0) == pytest.approx(1.5)
-    assert last_cap(0.2) > 1.7
+    assert last_cap(0.0) == pytest.approx(1.25)
+    assert last_cap(0.2) > 1.45
 
 
 @pytest.mark.parametrize("keys", [{"caps": False}, {"goal": "minimize"}])
@@ -65,3 +65,11 @@ def test_a_capped_run_is_never_the_best_and_its_estimate_counts_as_saved():
     bench.tell(bench.one(), 1, status="capped", estimate=2)
     bench.tell(bench.one(), 15, status="capped", estimate=100)
     assert (bench.status.best.value, bench.status.saved_by_caps) == (10, 86)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_no_setting_is_retried_under_a_cap_that_has_stopped_it(seed):
+    bench = Bench(goal="fastest", space=LINE, baseline={"x": 1}, seed=seed, optimizer="pso")
+    bench.run(obeying(lambda trial: 1 + 30 * trial.params["x"]))
+    stopped = [record.params["x"] for record in bench.records if record.state == "capped"]
+    assert len(stopped) == len(set(stopped)) > 10

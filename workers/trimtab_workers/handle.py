@@ -1,5 +1,6 @@
 """What a slot needs from a study. The SDK's `Study` meets it."""
 
+from collections.abc import Iterator
 from typing import Any, Protocol, Self
 
 
@@ -22,8 +23,8 @@ class StudyHandle(Protocol):
 
     def as_worker(self, worker: str) -> Self: ...
 
-    def ask(self) -> LeasedTrial | None:
-        """Waits for a trial; None once the study has ended."""
+    def __iter__(self) -> Iterator[LeasedTrial]:
+        """Trials until the study has ended."""
 
     def tell(self, trial: Any, result: Any) -> bool: ...
 

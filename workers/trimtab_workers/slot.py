@@ -2,6 +2,7 @@
 
 from contextlib import closing, nullcontext
 from dataclasses import dataclass
+from functools import partial
 
 from trimtab_workers.handle import StudyHandle
 from trimtab_workers.pinning import pinned
@@ -32,9 +33,10 @@ class Slot:
             closing(Sandbox(assignment.parcel, is_cost=is_cost, threads=cpus)) as sandbox,
         ):
             sandbox.wait_until_ready()
-            while (trial := study.ask()) is not None:
+            for trial in study:
+                is_cancelled = partial(getattr, trial, "cancelled")
                 result = sandbox.evaluate(
-                    trial.params, trial.cap, trial.timeout_seconds, lambda: trial.cancelled
+                    trial.params, trial.cap, trial.timeout_seconds, is_cancelled
                 )
                 if result is not None:
                     study.tell(trial, Result(**result))

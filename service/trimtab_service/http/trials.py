@@ -26,7 +26,7 @@ async def ask(name: Name, request: Request, ask: Ask | None = None) -> Offer:
 )
 async def report_result(name: Name, id: Id, result: Result, request: Request) -> Receipt:
     """Report a result. It is on disk when this answers, and sending it again is safe."""
-    return await catalog(request).run(name, lambda study: study.report(id, result))
+    return await catalog(request).run(name, lambda study: study.report(id, result), is_routine=True)
 
 
 @router.post(

@@ -60,7 +60,7 @@ class CapOptions(Request):
     """Under the goal `fastest`, when a slow run is stopped. `false` turns caps off."""
 
     enabled: Flag = True
-    factor: Number = Field(1.5, ge=1, description="Times the best so far, before noise.")
+    factor: Number = Field(1.25, ge=1, description="Times the best so far, before noise.")
     initial: Number = Field(1.0, gt=0, description="The first cap, while no run has succeeded.")
 
     @model_validator(mode="before")

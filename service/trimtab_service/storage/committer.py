@@ -2,10 +2,14 @@
 
 import asyncio
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 from trimtab_service.errors import Refusal, Unavailable
+from trimtab_service.pace import Pace
 from trimtab_service.storage.store import Store
 from trimtab_service.study.events import Event
+
+_ROUTINE_EVENTS = 32
 
 
 class Journal:
@@ -27,6 +31,7 @@ class Committer:
     def __init__(self, store: Store) -> None:
         self._store = store
         self._thread = ThreadPoolExecutor(1, "commit")
+        self._pace = Pace(self._thread)
         self._waiting: list[tuple[Journal, list[Event]]] = []
         self._next_commit = asyncio.Event()
         self._writer: asyncio.Task[None] | None = None
@@ -43,14 +48,14 @@ class Committer:
         self._thread.shutdown()
 
     async def _write(self) -> None:
-        loop = asyncio.get_running_loop()
         while self._waiting:
             waiting, self._waiting = self._waiting, []
             commit, self._next_commit = self._next_commit, asyncio.Event()
             batch = [(j.study_id, e) for j, events in waiting if not j.failure for e in events]
             try:
                 if batch:
-                    await loop.run_in_executor(self._thread, self._store.append, batch)
+                    is_routine = self._store.is_local and len(batch) <= _ROUTINE_EVENTS
+                    await self._pace.run(partial(self._store.append, batch), is_routine=is_routine)
             except Exception as error:
                 failure = error if isinstance(error, Refusal) else Unavailable(repr(error))
                 for journal, _ in waiting:

@@ -31,6 +31,7 @@ class Store:
 
     def __init__(self, location: str, *, read_only: bool = False) -> None:
         self.read_only = read_only
+        self.is_local = True
         self._database = SqliteDatabase(Path(location.removeprefix("sqlite:///")))
         try:
             self._open()

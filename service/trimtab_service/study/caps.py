@@ -34,7 +34,8 @@ class Caps:
             cap = _KNOWN_FACTOR * standings.expected(setting, host)
         else:
             margin = 1.0 + min(3.0 * standings.noise.deviation, 2.0)
-            cap = self._options.factor * margin * standings.expected(standings.leader, host)
+            fastest = standings.runaway() or standings.leader
+            cap = self._options.factor * margin * standings.expected(fastest, host)
         return min(cap, 1e300) if cap > 1e-200 else self._options.initial
 
     def note(self, trial: TrialEntry) -> None:
@@ -68,8 +69,9 @@ class Caps:
         return chosen.setting if chosen else None
 
     def _might_lead(self, trial: TrialEntry) -> bool:
-        leader = self._standings.leader
+        leader = self._standings.runaway() or self._standings.leader
         if leader is None:
             return True
         best = self._standings.expected(leader, trial.host)
-        return not trial.setting.observations and max(trial.value, (trial.estimate or 0) / 2) < best
+        reached = max(trial.value, trial.cap or 0.0, (trial.estimate or 0.0) / 2)
+        return not trial.setting.observations and reached < best

@@ -52,7 +52,7 @@ class Planner:
         ledger = self._ledger
         for trial in ledger.interrupted.values():
             return Plan(trial.setting.params, trial.purpose)
-        raced = racing.next_repeat(ledger, request.host)
+        raced = racing.next_repeat(ledger, request.host, may_wait=not request.must_finish)
         return _repeat(raced or ledger.caps.retry(is_last_resort=False))
 
     def _new(self) -> Plan | None:

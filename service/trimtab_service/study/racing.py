@@ -6,15 +6,19 @@ from trimtab_service.study.trials import Setting
 _RUNS_BETWEEN_ANCHORS = 10
 _MOST_RACE_RUNS = 5
 _FIRST_RUNS = 3
+_SEARCHES_TO_STAND = 4
 _REPEAT_SHARE = 0.4
 
 
-def next_repeat(ledger: Ledger, host: str | None) -> Setting | None:
+def next_repeat(ledger: Ledger, host: str | None, *, may_wait: bool) -> Setting | None:
     standings, leader = ledger.standings, ledger.standings.leader
     if not standings.is_noisy or leader is None:
         return None
     # However wild the noise, most of the budget goes to searching.
     if ledger.purposes["repeat"] > _REPEAT_SHARE * len(ledger.trials) + _FIRST_RUNS:
+        return None
+    # While records keep falling, proving each one would double the cost of the descent.
+    if may_wait and standings.runaway() and standings.searches_since_record < _SEARCHES_TO_STAND:
         return None
     if _needs_anchor(ledger, leader, host):
         return leader
@@ -50,7 +54,7 @@ def _needs_anchor(ledger: Ledger, leader: Setting, host: str | None) -> bool:
         return True
     # A leader with few runs may only have been lucky, so it is checked sooner.
     gap = _RUNS_BETWEEN_ANCHORS if len(leader.observations) >= _FIRST_RUNS else 3
-    return standings.runs_since_leader.get(host, 0) >= gap
+    return standings.runs_since_leader.get(host, 0) >= gap and not standings.runaway()
 
 
 def _in_flight(setting: Setting) -> int:

@@ -13,6 +13,8 @@ from trimtab_service.schemas import Definition, Params
 from trimtab_service.study.space import Space
 from trimtab_service.study.trials import Setting
 
+_SHORT_BACKLOG = 16
+
 
 class ReplayDiffers(Exception):
     """The optimizer no longer proposes the points that were stored."""
@@ -34,6 +36,11 @@ class Search:
         self._optimizer: Optimizer | None = None
         self._backlog: deque[tuple[Setting, Literal["ask", "reserve"] | Outcome, float]] = deque()
         self._proposed: Vector | None = None
+
+    @property
+    def is_current(self) -> bool:
+        """Whether the next proposal has no replay to wait for."""
+        return self._optimizer is not None and len(self._backlog) <= _SHORT_BACKLOG
 
     def note_proposed(self, setting: Setting) -> None:
         if self._proposed is None:

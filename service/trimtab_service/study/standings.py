@@ -29,6 +29,7 @@ class Standings:
         self.shortlist: list[Setting] = []
         self.runs_since_leader: dict[str | None, int] = {}
         self.searches_since_gain = 0
+        self.searches_since_record = 0
 
     def score_of(self, value: float) -> float:
         return math.log(max(value, 1e-300)) if self.is_timing else self.sign * value
@@ -44,6 +45,7 @@ class Standings:
         """Take in a settled trial. Returns the settings whose outcome has changed."""
         setting = trial.setting
         self.searches_since_gain += trial.purpose == "search"
+        self.searches_since_record += trial.purpose == "search"
         if self.is_noisy:
             since = 0 if setting is self.leader else self.runs_since_leader.get(trial.host, 0) + 1
             self.runs_since_leader[trial.host] = since
@@ -83,6 +85,13 @@ class Standings:
         ]
         return min(rivals, key=_hope, default=None)
 
+    def runaway(self) -> Setting | None:
+        """A setting far ahead of the leader, which only lacks the runs to prove it."""
+        if self.leader is None or not self.is_timing:
+            return None
+        first = self.shortlist[0]
+        return first if first.score < self.leader.score - 3.0 * self.noise.deviation else None
+
     def has_reached(self, target: float) -> bool:
         return self.leader is not None and self.leader.score <= self.score_of(target)
 
@@ -100,7 +109,10 @@ class Standings:
 
     def _rank(self, revised: list[Setting]) -> None:
         sound = (s for s in dict.fromkeys(self.shortlist + revised) if math.isfinite(_hope(s)))
+        record = self.shortlist[:1]
         self.shortlist = sorted(sound, key=lambda setting: setting.score)[:_SHORTLIST]
+        if self.shortlist[:1] != record:
+            self.searches_since_record = 0
         before = self.leader
         if before is None or not math.isfinite(_hope(before)) or not self.is_noisy:
             self.leader = next(iter(self.shortlist), None)

@@ -16,6 +16,8 @@ _NEVER = 1e12
 _MOST_ITERATIONS = 100_000
 # A solver stops itself between iterations; its slot steps in only if one of them is very long.
 _GRACE_SECONDS = 1.0
+# A very short solve is ranked by its warm loops, and its first run is slower by about this.
+_COLD_SECONDS = 1e-4
 
 
 @dataclass(frozen=True)
@@ -39,9 +41,9 @@ class SolverObjective:
 
     def _time(self, solve: Callable[..., Solution], run: Run) -> Result:
         limit = earliest(run.cap, run.timeout)
-        call = partial(solve, **run.params, max_iterations=_MOST_ITERATIONS, max_seconds=limit)
+        call = partial(solve, **run.params, max_iterations=_MOST_ITERATIONS)
         with run.guard(limit and limit + _GRACE_SECONDS, Result(limit, status="capped")):
-            solution, seconds = timed(call)
+            solution, seconds = timed(partial(call, max_seconds=limit and limit + _COLD_SECONDS))
             if solution.converged:
                 seconds = steady_seconds(call, seconds)
         return _result(solution, seconds)

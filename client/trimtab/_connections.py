@@ -1,0 +1,105 @@
+"""One HTTP exchange, by the quickest means that can reach the address."""
+
+import contextlib
+import http.client
+import os
+from collections.abc import Mapping
+from typing import NamedTuple, Protocol
+from urllib.parse import SplitResult
+
+_LOOPBACK = ("127.0.0.1", "localhost", "::1")
+
+
+class Response(NamedTuple):
+    status: int
+    media_type: str | None
+    body: bytes
+
+
+class Connections(Protocol):
+    """Safe to share between threads. A failed exchange raises OSError."""
+
+    def send(
+        self, method: str, path: str, body: bytes | None, headers: Mapping[str, str], timeout: float
+    ) -> Response: ...
+
+    def close(self) -> None: ...
+
+
+def connections_to(address: SplitResult) -> Connections:
+    may_be_proxied = any(name.lower() in ("http_proxy", "all_proxy") for name in os.environ)
+    if address.scheme == "http" and (address.hostname in _LOOPBACK or not may_be_proxied):
+        return _Direct(address)
+    return _Httpx(address)
+
+
+class _Direct:
+    """httpx takes longer over a request than the service does, and slots would idle for it."""
+
+    def __init__(self, address: SplitResult) -> None:
+        self._address = address
+        self._idle: list[http.client.HTTPConnection] = []
+        self._owner = os.getpid()
+
+    def send(
+        self, method: str, path: str, body: bytes | None, headers: Mapping[str, str], timeout: float
+    ) -> Response:
+        if self._owner != os.getpid():
+            # A forked child would read its parent's answers.
+            self._owner = os.getpid()
+            self.close()
+        while True:
+            connection = self._take()
+            is_reused = connection.sock is not None
+            connection.timeout = timeout
+            try:
+                if is_reused:
+                    connection.sock.settimeout(timeout)
+                connection.request(method, self._address.path + path, body, headers)
+                answer = connection.getresponse()
+                response = Response(answer.status, answer.getheader("content-type"), answer.read())
+            except BaseException as error:
+                connection.close()
+                if is_reused and isinstance(error, ConnectionError):
+                    continue
+                if isinstance(error, http.client.HTTPException):
+                    raise OSError(repr(error)) from None
+                raise
+            self._idle.append(connection)
+            return response
+
+    def close(self) -> None:
+        with contextlib.suppress(IndexError):
+            while True:
+                self._idle.pop().close()
+
+    def __del__(self) -> None:
+        self.close()
+
+    def _take(self) -> http.client.HTTPConnection:
+        try:
+            return self._idle.pop()
+        except IndexError:
+            return http.client.HTTPConnection(str(self._address.hostname), self._address.port or 80)
+
+
+class _Httpx:
+    """For TLS and proxies."""
+
+    def __init__(self, address: SplitResult) -> None:
+        import httpx
+
+        self._failure = httpx.TransportError
+        self._client = httpx.Client(base_url=address.geturl())
+
+    def send(
+        self, method: str, path: str, body: bytes | None, headers: Mapping[str, str], timeout: float
+    ) -> Response:
+        try:
+            got = self._client.request(method, path, content=body, headers=headers, timeout=timeout)
+        except self._failure as error:
+            raise OSError(str(error) or "timed out") from None
+        return Response(got.status_code, got.headers.get("content-type"), got.content)
+
+    def close(self) -> None:
+        self._client.close()
