@@ -11,8 +11,8 @@ from scipy.optimize import Bounds, OptimizeResult
 from trimtab._definition import validated
 from trimtab._errors import InputError
 from trimtab_optimizers.domain import Box, Vector
-from trimtab_optimizers.history import Outcome
 from trimtab_optimizers.method import Traits
+from trimtab_optimizers.outcome import Outcome
 from trimtab_optimizers.registry import create_optimizer
 from trimtab_service.errors import Invalid
 from trimtab_service.schemas import OptimizerChoice

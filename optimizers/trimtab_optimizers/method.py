@@ -50,6 +50,10 @@ def evaluate(point: Vector, likely_next: Sequence[Vector] = ()) -> Steps[Sample]
 class Options(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
+    def warnings(self) -> list[str]:
+        """What the user should hear about options that are valid but unwise."""
+        return []
+
 
 @dataclass(frozen=True)
 class Traits:

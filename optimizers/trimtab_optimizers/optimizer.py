@@ -6,8 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 from trimtab_optimizers.domain import Domain, Vector
-from trimtab_optimizers.history import History, Outcome, Record
+from trimtab_optimizers.history import History, Record
 from trimtab_optimizers.method import Context, Method, Traits
+from trimtab_optimizers.outcome import Outcome
 from trimtab_optimizers.scheduler import Scheduler
 
 _STARTS_PER_ASK = 2
@@ -27,7 +28,7 @@ class Optimizer:
         self._seeds = np.random.SeedSequence(seed)
         self._rng = np.random.default_rng(self._seeds.spawn(1)[0])
         self._schedulers: list[Scheduler] = []
-        self._restarts = 0
+        self.starts = 0
         self._unvisited = domain.every_point()
         self._exhausted = False
 
@@ -65,10 +66,10 @@ class Optimizer:
                 self._history,
                 np.random.default_rng(self._seeds.spawn(1)[0]),
                 self._traits,
-                self._restarts,
-                [] if self._restarts else self._known_points(),
+                self.starts,
+                [] if self.starts else self._known_points(),
             )
-            self._restarts += 1
+            self.starts += 1
             scheduler = Scheduler(self._start(context), self._history)
             if record := scheduler.needed_point() or scheduler.likely_point():
                 self._schedulers.append(scheduler)

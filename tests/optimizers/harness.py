@@ -6,7 +6,7 @@ import random
 import numpy as np
 
 from trimtab_optimizers.domain import Axis
-from trimtab_optimizers.history import Outcome
+from trimtab_optimizers.outcome import Outcome
 
 
 class Grid:

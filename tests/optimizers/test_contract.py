@@ -8,8 +8,8 @@ import pytest
 
 from tests.optimizers.harness import Grid, bowl, drive
 from trimtab_optimizers.domain import Box
-from trimtab_optimizers.history import FAILED, Outcome
 from trimtab_optimizers.method import Traits
+from trimtab_optimizers.outcome import FAILED, Outcome
 from trimtab_optimizers.registry import METHODS, create_optimizer
 
 pytestmark = pytest.mark.parametrize("name", METHODS)

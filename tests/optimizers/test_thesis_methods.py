@@ -7,7 +7,7 @@ from scipy.optimize import minimize, rosen
 
 from tests.optimizers.harness import bowl, drive
 from trimtab_optimizers.domain import Box
-from trimtab_optimizers.history import Outcome
+from trimtab_optimizers.outcome import Outcome
 from trimtab_optimizers.registry import create_optimizer
 from trimtab_optimizers.schedules import inertia_weight, learning_factors
 from trimtab_optimizers.swarm import neighbourhoods

@@ -6,7 +6,7 @@ A score is the logarithm of a noisy cost, or else the value itself, negated unde
 import math
 from statistics import median, median_high, median_low
 
-from trimtab_optimizers.history import FAILED, Outcome
+from trimtab_optimizers.outcome import FAILED, Outcome
 from trimtab_service.schemas import Definition
 from trimtab_service.study.hosts import Hosts
 from trimtab_service.study.noise import Noise
