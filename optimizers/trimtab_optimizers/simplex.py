@@ -15,6 +15,9 @@ class Coefficients(Options):
     expansion: float = Field(2.0, gt=1)
     contraction: float = Field(0.5, gt=0, lt=1)
     shrink: float = Field(0.5, gt=0, lt=1)
+    second_expansion: float | None = Field(
+        None, gt=1, description="Stretch an expansion that beat the best vertex by this factor."
+    )
 
 
 def axis_simplex(context: Context, start: Vector, size: float | None) -> list[Vector]:
@@ -49,8 +52,16 @@ def simplex_step(
 
     reflected = yield from evaluate(along(coefficients.reflection), [inside, expanded, outside])
     if reflected.value < best.value:
-        further = yield from evaluate(expanded)
-        return [*kept, further if further.value < reflected.value else reflected]
+        if coefficients.second_expansion is None:
+            further = yield from evaluate(expanded)
+            return [*kept, further if further.value < reflected.value else reflected]
+        # Fan and Zahara (10): each expansion need only beat the best vertex.
+        stretch = coefficients.reflection * coefficients.expansion * coefficients.second_expansion
+        further = yield from evaluate(expanded, [along(stretch)])
+        if further.value >= best.value:
+            return [*kept, reflected]
+        furthest = yield from evaluate(along(stretch))
+        return [*kept, furthest if furthest.value < best.value else further]
     if reflected.value < kept[-1].value:
         return [*kept, reflected]
 
