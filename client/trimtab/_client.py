@@ -1,5 +1,7 @@
 """The connection to a service."""
 
+import json
+import logging
 import os
 import secrets
 from collections.abc import Mapping
@@ -76,7 +78,9 @@ class Client:
     def _create(self, definition: Definition) -> Study:
         # Named here, so that a retry does not create a second study.
         name = definition.name or f"study-{secrets.token_hex(4)}"
-        self._transport.request("POST", "/v1/studies", definition.model_dump() | {"name": name})
+        body = definition.model_dump() | {"name": name}
+        for warning in json.loads(self._transport.request("POST", "/v1/studies", body))["warnings"]:
+            logging.getLogger("trimtab").warning(warning)
         study = self.study(name)
         study._baseline = definition.baseline
         return study

@@ -2,20 +2,22 @@
 
 import math
 import secrets
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds, OptimizeResult
+from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning
 
 from trimtab._definition import validated
 from trimtab._errors import InputError
+from trimtab._residuals import Residuals
 from trimtab_optimizers.domain import Box, Vector
 from trimtab_optimizers.method import Traits
 from trimtab_optimizers.outcome import Outcome
 from trimtab_optimizers.registry import create_optimizer
 from trimtab_service.errors import Invalid
-from trimtab_service.schemas import OptimizerChoice
+from trimtab_service.schemas import EQUALITY_TOLERANCE, OptimizerChoice
 from trimtab_service.study.definitions import check_optimizer
 
 
@@ -29,24 +31,32 @@ def minimize(
     x0: Sequence[float] | None = None,
     target: float | None = None,
     options: Mapping[str, Any] | None = None,
+    constraints: Any = None,
+    equalities: Callable[[Vector], Any] | None = None,
+    equality_tolerance: float = EQUALITY_TOLERANCE,
 ) -> OptimizeResult:
     """Minimize `fun(x)` within `bounds`, in at most `budget` calls (200 for each variable).
 
     `x0` is evaluated first, and the search stops early at `target`. `options` go to the method.
-    A value that is not finite counts as a failed run.
+    A value that is not finite counts as a failed run. `constraints(x)` gives numbers that must
+    be at most 0, and `equalities(x)` numbers that must be 0. `constraints` may also be a list of
+    such functions, or of SciPy's constraints.
     """
     box = _box(bounds)
     budget = 200 * len(box.axes) if budget is None else budget
     if not isinstance(budget, int | np.integer) or budget < 1:
         raise InputError(f"budget: {budget!r} allows no call; give a whole number from 1")
     try:
-        check_optimizer(validated(OptimizerChoice, {"name": method, **(options or {})}))
+        checked = check_optimizer(validated(OptimizerChoice, {"name": method, **(options or {})}))
     except Invalid as error:
         raise InputError(str(error)) from None
+    for warning in checked.warnings():
+        warnings.warn(warning, OptimizeWarning, stacklevel=2)
     seed = secrets.randbits(32) if seed is None else seed
     optimizer = create_optimizer(method, box, seed, options, Traits(budget))
+    residuals = Residuals(constraints, equalities)
 
-    best_x, best_value = np.full(len(box.axes), np.nan), math.inf
+    best_x, best_value, least_violation = np.full(len(box.axes), np.nan), math.inf, math.inf
     calls, message = 0, "trial budget spent"
     while calls < budget:
         if calls == 0 and x0 is not None:
@@ -56,22 +66,25 @@ def minimize(
         else:
             message = "space exhausted"
             break
-        value = float(np.asarray(fun(x.copy())).item())
+        outcome = Outcome(float(np.asarray(fun(x.copy())).item()), "ok", None, *residuals.at(x))
         calls += 1
-        optimizer.tell(point, Outcome(value))
-        if math.isfinite(value) and value < best_value:
-            best_x, best_value = x, value
-        if target is not None and best_value <= target:
+        optimizer.tell(point, outcome)
+        violation = outcome.violation(equality_tolerance)
+        if outcome.is_finite and (violation, outcome.value) < (least_violation, best_value):
+            best_x, best_value, least_violation = x, outcome.value, violation
+        if target is not None and best_value <= target and not least_violation:
             message = "target reached"
             break
-    success = math.isfinite(best_value)
+    if least_violation:
+        message = "no point met the constraints" if best_value < math.inf else "every run failed"
     return OptimizeResult(
         x=best_x,
         fun=best_value,
         nfev=calls,
-        success=success,
-        status=int(not success),
-        message=message if success else "every run failed",
+        success=not least_violation,
+        status=int(least_violation > 0),
+        message=message,
+        constr_violation=least_violation,
     )
 
 

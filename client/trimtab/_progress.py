@@ -64,6 +64,7 @@ def _line(status: Status) -> str:
         parts.append(f"{wording.clock(status.elapsed_seconds * (1 / share - 1))} left")
     if best := status.best:
         gain = f" ({best.speedup.ratio:.2f}×)" if best.speedup else ""
+        gain = gain if best.feasible else " (not feasible)"
         value = wording.quantity(best.value, status.definition)
         parts.append(f"best {value}{gain} at {wording.setting(best.params)}")
     return ", ".join(parts)

@@ -72,7 +72,7 @@ def summary(status: Status) -> list[tuple[str, str]]:
     """Rows of a label and its text, the answer first."""
     rows, best, definition = [], status.best, status.definition
     if best is not None:
-        rows.append(("Best", setting(best.params, exact=True)))
+        rows.append(("Best" if best.feasible else "Not feasible", setting(best.params, exact=True)))
         if gain := speedup(best):
             rows.append(("Speed-up" if definition.goal == "fastest" else "Gain", gain))
         elif best.baseline_value is not None and best.confirmed:

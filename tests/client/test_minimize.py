@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy.optimize import Bounds, OptimizeResult, rosen
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeResult, rosen
 
 import trimtab
 
@@ -43,3 +43,28 @@ def test_says_so_when_every_value_is_nan():
 def test_bad_input_is_refused(keywords, message):
     with pytest.raises(trimtab.InputError, match=message):
         trimtab.minimize(sum, **{"bounds": [(0, 1)], **keywords})
+
+
+@pytest.mark.parametrize(
+    "constraints",
+    [
+        lambda x: 1 - x.sum(),
+        [lambda x: [1 - x.sum(), x[0] - 4]],
+        {"type": "ineq", "fun": lambda x, least: x.sum() - least, "args": (1,)},
+        LinearConstraint([[1, 1]], 1, 3),
+        NonlinearConstraint(np.sum, 1, 1),
+    ],
+)
+def test_constraints_in_each_form(constraints):
+    found = trimtab.minimize(
+        lambda x: x @ x, [(-5, 5)] * 2, constraints=constraints, budget=600, seed=1
+    )
+    assert found.success
+    assert found.x.sum() >= 1 - 1e-4
+    assert found.fun == pytest.approx(0.5, rel=0.01)
+
+
+def test_says_when_no_point_is_feasible():
+    found = trimtab.minimize(np.sum, [(0, 1)], constraints=lambda x: 2 - x, budget=80, seed=1)
+    assert (found.success, found.message) == (False, "no point met the constraints")
+    assert found.constr_violation == pytest.approx(1, abs=0.01)

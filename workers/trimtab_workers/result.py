@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -16,12 +16,15 @@ class Result:
     """Return one from an objective, or pass one to `tell`, to say more than a number.
 
     Under the goal `fastest`, a result without a value takes the measured time. A capped run's
-    value is its cost when it stopped, and `estimate` what it would have cost in full.
+    value is its cost when it stopped, and `estimate` what it would have cost in full. Each of
+    `constraints` is at most 0 when met, and each of `equalities` is 0.
     """
 
     value: float | None = None
     status: Literal["ok", "capped", "failed"] = field(default="ok", kw_only=True)
     estimate: float | None = field(default=None, kw_only=True)
+    constraints: Sequence[float] | float = field(default=(), kw_only=True)
+    equalities: Sequence[float] | float = field(default=(), kw_only=True)
     metrics: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
     error: str | None = field(default=None, kw_only=True)
 
@@ -56,9 +59,19 @@ def _fields(result: Result, is_cost: bool) -> dict[str, Any]:
     body["value"] = _finite(result.value, "the value")
     if is_cost and body["value"] < 0:
         raise ValueError(f"the value is {body['value']}, and a cost cannot be negative")
+    body["constraints"] = _residuals(result.constraints, "a constraint")
+    body["equalities"] = _residuals(result.equalities, "an equality")
     if result.estimate is not None and not math.isnan(result.estimate):
         body["estimate"] = max(-_LARGEST, min(float(result.estimate), _LARGEST))
     return body
+
+
+def _residuals(given: Any, what: str) -> list[float] | None:
+    if isinstance(given, Mapping):
+        raise TypeError(f"{what} is in a mapping; give a list of numbers")
+    given = given.tolist() if hasattr(given, "tolist") else given
+    is_many = isinstance(given, Iterable) and not isinstance(given, str)
+    return [_finite(each, what) for each in (given if is_many else [given])] or None
 
 
 def _finite(value: Any, what: str) -> float:

@@ -4,9 +4,10 @@ from contextlib import closing, nullcontext
 from dataclasses import dataclass
 from functools import partial
 
-from trimtab_workers.handle import StudyHandle
+from trimtab_workers.errors import InputError
+from trimtab_workers.handle import LeasedTrial, StudyHandle
 from trimtab_workers.pinning import pinned
-from trimtab_workers.result import Result
+from trimtab_workers.result import Result, failure
 from trimtab_workers.sandbox.sandbox import Parcel, Sandbox
 
 
@@ -39,4 +40,11 @@ class Slot:
                     trial.params, trial.cap, trial.timeout_seconds, is_cancelled
                 )
                 if result is not None:
-                    study.tell(trial, Result(**result))
+                    _tell(study, trial, Result(**result))
+
+
+def _tell(study: StudyHandle, trial: LeasedTrial, result: Result) -> None:
+    try:
+        study.tell(trial, result)
+    except InputError as error:
+        study.tell(trial, failure(f"the service refused the result: {error}"))

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from trimtab import _wording as wording
 from trimtab._cli import INTERRUPTED
+from trimtab._errors import NoResultError
 from trimtab._running import Outcome, require_best
 from trimtab_service.schemas import Status
 
@@ -23,6 +24,8 @@ def print_best(status: Status, as_json: bool, more: Sequence[tuple[str, str]] = 
         print(best.model_dump_json(indent=2))
     else:
         print_rows([*wording.summary(status), *more])
+    if not best.feasible and status.stop_reason:
+        raise NoResultError(f"no setting of study {status.name!r} has met its constraints")
 
 
 def print_outcome(outcome: Outcome, as_json: bool, more: Sequence[tuple[str, str]] = ()) -> None:

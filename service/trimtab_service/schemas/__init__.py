@@ -11,6 +11,7 @@ from trimtab_service.schemas.parameters import (
 from trimtab_service.schemas.problems import Problem, explain, printable, suggestion
 from trimtab_service.schemas.studies import (
     DEFAULT_TRIALS,
+    EQUALITY_TOLERANCE,
     MOST_PARAMETERS,
     Best,
     Budget,
@@ -48,6 +49,7 @@ from trimtab_service.schemas.trials import (
 
 __all__ = [
     "DEFAULT_TRIALS",
+    "EQUALITY_TOLERANCE",
     "LARGEST_BATCH",
     "LARGEST_INTEGER",
     "LARGEST_NUMBER",

@@ -22,6 +22,7 @@ from trimtab_service.schemas.parameters import Parameter
 
 MOST_PARAMETERS = 1000
 DEFAULT_TRIALS = 200
+EQUALITY_TOLERANCE = 1e-4
 
 Goal = Literal["minimize", "maximize", "fastest"]
 StudyState = Literal["running", "paused", "finished", "failed"]
@@ -110,6 +111,9 @@ class Definition(Request):
     lease_seconds: Seconds = Field(30.0, description="How long a silent worker keeps a trial.")
     timeout_seconds: Seconds | None = Field(None, description="The fixed limit on one run.")
     caps: CapOptions = CapOptions()
+    equality_tolerance: Number = Field(
+        EQUALITY_TOLERANCE, ge=0, description="An equality this near to 0 is met."
+    )
     exploration: Number = Field(
         0.1, gt=0, le=1, description="In production, the share of time that exploring may lose."
     )
@@ -138,7 +142,7 @@ class Best(Answer):
     value: float
     samples: int
     interval: tuple[float, float] | None
-    feasible: bool
+    feasible: bool = Field(description="If false, no setting has met the constraints.")
     confirmed: bool
     speedup: Speedup | None
     baseline_value: float | None
@@ -173,6 +177,7 @@ class Status(Answer):
     created_at: datetime
     elapsed_seconds: float
     saved_by_caps: float = Field(description="By the estimates of capped runs that gave one.")
+    warnings: list[str] = Field(description="About the definition.")
     best: Best | None
     definition: Definition
 

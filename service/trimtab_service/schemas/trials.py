@@ -1,7 +1,7 @@
 """Asking for trials, and their results."""
 
 from datetime import datetime
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -18,7 +18,9 @@ from trimtab_service.schemas.base import (
 
 LARGEST_BATCH = 1000
 LONGEST_ERROR = 20_000
+MOST_CONSTRAINTS = 1000
 
+Residuals = Annotated[list[Number], Field(max_length=MOST_CONSTRAINTS)]
 Purpose = Literal["baseline", "search", "repeat", "confirm"]
 ResultStatus = Literal["ok", "capped", "failed"]
 TrialState = Literal["queued", "running", "cancelled", "invalid"] | ResultStatus
@@ -30,6 +32,8 @@ class Result(Request):
     value: Number | None = Field(None, description="For a capped run, its cost when it stopped.")
     status: ResultStatus = "ok"
     estimate: Number | None = Field(None, description="What a capped run would have cost.")
+    constraints: Residuals = Field(default_factory=list, description="Each is ≤ 0 when met.")
+    equalities: Residuals = Field(default_factory=list, description="Each is 0 when met.")
     metrics: dict[Label, CheckedScalar] = Field(default_factory=dict, max_length=100)
     error: str | None = Field(None, max_length=LONGEST_ERROR)
 
@@ -106,6 +110,8 @@ class TrialRecord(Answer):
     value: float | None
     estimate: float | None
     cap: float | None
+    constraints: list[float]
+    equalities: list[float]
     metrics: Params
     error: str | None
     worker: str | None

@@ -6,6 +6,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from trimtab_optimizers.method import Options
 from trimtab_optimizers.registry import find_method
 from trimtab_service.errors import Conflict, Invalid
 from trimtab_service.schemas import Definition, OptimizerChoice, explain
@@ -27,13 +28,13 @@ def complete(given: Definition) -> Definition:
     )
 
 
-def check_optimizer(choice: OptimizerChoice) -> None:
+def check_optimizer(choice: OptimizerChoice) -> Options:
     try:
         options = find_method(choice.name).options
     except ValueError as error:
         raise Invalid(str(error), "optimizer.name") from None
     try:
-        options.model_validate(choice.arguments)
+        return options.model_validate(choice.arguments)
     except ValidationError as error:
         field, cause = explain(error.errors(), options.model_fields)
         option = (field or "").partition(".")[0]

@@ -7,6 +7,7 @@ from typing import Any
 from trimtab_service.schemas import Budget, Definition, Params, Purpose, StudyState, TrialState
 from trimtab_service.study.caps import Caps
 from trimtab_service.study.confirmation import Confirmation
+from trimtab_service.study.definitions import check_optimizer
 from trimtab_service.study.events import Event
 from trimtab_service.study.search import Search
 from trimtab_service.study.space import Space
@@ -20,6 +21,7 @@ class Ledger:
     def __init__(self, definition: Definition) -> None:
         self.original = self.definition = definition
         self.space = Space(definition.space)
+        self.warnings = check_optimizer(definition.optimizer).warnings()
         self.standings = Standings(definition)
         self.caps = Caps(definition, self.standings)
         self.confirmation: Confirmation | None = None

@@ -1,6 +1,7 @@
 """Ranks settings by score, where lower is better, and knows which one leads.
 
 A score is the logarithm of a noisy cost, or else the value itself, negated under `maximize`.
+Only settings that meet their constraints are ranked.
 """
 
 import math
@@ -8,6 +9,7 @@ from statistics import median, median_high, median_low
 
 from trimtab_optimizers.outcome import FAILED, Outcome
 from trimtab_service.schemas import Definition
+from trimtab_service.study.feasibility import KINDS, Shape, shape_of, typical_residuals
 from trimtab_service.study.hosts import Hosts
 from trimtab_service.study.noise import Noise
 from trimtab_service.study.trials import Observation, Setting, TrialEntry
@@ -26,6 +28,9 @@ class Standings:
         self.noise = Noise(_TIMING_NOISE if self.is_timing else 0.0)
         self.hosts = Hosts()
         self.leader: Setting | None = None
+        self.nearest_miss: Setting | None = None
+        self.shape: Shape | None = None
+        self._equality_tolerance = definition.equality_tolerance
         self.shortlist: list[Setting] = []
         self.runs_since_leader: dict[str | None, int] = {}
         self.searches_since_gain = 0
@@ -58,14 +63,18 @@ class Standings:
         revised = list(dict.fromkeys(revised))
         for each in revised:
             each.score = median(run.score for run in each.observations)
+        if self.shape and any(self.shape):
+            self._judge_feasibility(setting)
         self._rank(revised)
         return revised
 
     def outcome(self, setting: Setting) -> Outcome:
         """What the optimizer is told: one value for all the runs, on a host of normal speed."""
         if setting.observations:
-            is_sound = math.isfinite(setting.score)
-            return Outcome(self.sign * self.value_of(setting.score)) if is_sound else FAILED
+            if not math.isfinite(setting.score):
+                return FAILED
+            value = self.sign * self.value_of(setting.score)
+            return Outcome(value, "ok", None, *typical_residuals(setting.observations))
         trial = next((t for t in reversed(setting.trials) if t.state == "capped"), None)
         if trial is None:
             return FAILED
@@ -98,6 +107,11 @@ class Standings:
     def _observe(self, setting: Setting, trial: TrialEntry) -> None:
         raw = math.inf if trial.state == "failed" else self.score_of(trial.value)
         observation = Observation(raw, trial.host)
+        if trial.state == "ok" and trial.result:
+            self.shape = shape_of(trial.result)
+            observation.constraints, observation.equalities = (
+                trial.result.get(kind, ()) for kind in KINDS
+            )
         if self.is_timing:
             self.hosts.note(setting, observation)
         same_host = (run for run in reversed(setting.observations) if run.host == trial.host)
@@ -107,14 +121,19 @@ class Standings:
         setting.observations = (*setting.observations[1 - _KEPT_RUNS :], observation)
         setting.samples += trial.state == "ok"
 
+    def _judge_feasibility(self, setting: Setting) -> None:
+        setting.violation = self.outcome(setting).violation(self._equality_tolerance)
+        misses = (s for s in (self.nearest_miss, setting) if s and s.violation)
+        self.nearest_miss = min(misses, key=lambda miss: miss.violation, default=None)
+
     def _rank(self, revised: list[Setting]) -> None:
-        sound = (s for s in dict.fromkeys(self.shortlist + revised) if math.isfinite(_hope(s)))
+        sound = (s for s in dict.fromkeys(self.shortlist + revised) if _is_eligible(s))
         record = self.shortlist[:1]
         self.shortlist = sorted(sound, key=lambda setting: setting.score)[:_SHORTLIST]
         if self.shortlist[:1] != record:
             self.searches_since_record = 0
         before = self.leader
-        if before is None or not math.isfinite(_hope(before)) or not self.is_noisy:
+        if before is None or not _is_eligible(before) or not self.is_noisy:
             self.leader = next(iter(self.shortlist), None)
         else:
             self.leader = next((s for s in self.shortlist if self._beats(s, before)), before)
@@ -133,6 +152,10 @@ class Standings:
             return _doubt(rival) < _doubt(leader)
         margin = 2.5 * self.noise.deviation * math.sqrt(1 / runs + 1 / leader_runs)
         return _doubt(rival) + margin < _doubt(leader)
+
+
+def _is_eligible(setting: Setting) -> bool:
+    return not setting.violation and math.isfinite(_hope(setting))
 
 
 def _hope(setting: Setting) -> float:

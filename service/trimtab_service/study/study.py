@@ -25,6 +25,7 @@ from trimtab_service.schemas import (
 from trimtab_service.study.clock import Clock, Timer
 from trimtab_service.study.endings import ending
 from trimtab_service.study.events import Event, Kind
+from trimtab_service.study.feasibility import require_one_shape
 from trimtab_service.study.leases import Leases
 from trimtab_service.study.ledger import Ledger
 from trimtab_service.study.planner import Planner
@@ -60,6 +61,7 @@ class Study:
 
     def ask(self, request: Ask) -> Offer:
         results = [(self._find(report.id), self._checked(report)) for report in request.results]
+        require_one_shape(self.ledger.standings.shape, (result for _, result in results))
         self.review()
         refused = [trial.id for trial, result in results if not self._settle(trial, result)]
         self._stop_if_due()
@@ -79,6 +81,7 @@ class Study:
 
     def report(self, trial_id: int, result: Result) -> Receipt:
         trial, data = self._find(trial_id), self._checked(result)
+        require_one_shape(self.ledger.standings.shape, [data])
         self.review()
         if not self._settle(trial, data):
             raise self._not_held(trial)
@@ -151,6 +154,7 @@ class Study:
             created_at=datetime.fromtimestamp(self._created_at, UTC),
             elapsed_seconds=self._timer.elapsed(),
             saved_by_caps=min(ledger.caps.saved, 1e300),
+            warnings=ledger.warnings,
             best=best_of(ledger),
             definition=ledger.definition,
         )
@@ -236,7 +240,7 @@ class Study:
 
     def _fallback(self) -> Params | None:
         best = best_of(self.ledger)
-        return best.params if best else self.ledger.definition.baseline
+        return best.params if best and best.feasible else self.ledger.definition.baseline
 
     def _offered(self, trial: TrialEntry) -> Trial:
         return Trial(

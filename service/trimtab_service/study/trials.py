@@ -1,7 +1,7 @@
 """Trials and settings as the service holds them."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any, Literal
@@ -19,6 +19,8 @@ class Observation:
     raw: float
     host: str | None
     level: float = 0.0
+    constraints: Sequence[float] = ()
+    equalities: Sequence[float] = ()
 
     @property
     def score(self) -> float:
@@ -40,6 +42,7 @@ class Setting:
     observations: tuple[Observation, ...] = ()
     samples: int = 0
     score: float = math.inf
+    violation: float = 0.0
 
     @property
     def is_void(self) -> bool:
@@ -47,7 +50,7 @@ class Setting:
         return all(trial.state == "invalid" for trial in self.trials)
 
     def forget_runs(self) -> None:
-        self.observations, self.samples, self.score = (), 0, math.inf
+        self.observations, self.samples, self.score, self.violation = (), 0, math.inf, 0.0
 
 
 @dataclass(slots=True, eq=False)
@@ -93,6 +96,8 @@ class TrialEntry:
             value=result.get("value"),
             estimate=self.estimate,
             cap=self.cap,
+            constraints=result.get("constraints", []),
+            equalities=result.get("equalities", []),
             metrics=result.get("metrics", {}),
             error=result.get("error"),
             worker=self.worker,

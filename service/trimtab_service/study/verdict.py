@@ -16,7 +16,7 @@ _LOUD_TIMING = 0.03
 def best_of(ledger: Ledger) -> Best | None:
     leader = ledger.standings.leader
     if leader is None:
-        return None
+        return _nearest_miss(ledger)
     confirmation = ledger.confirmation
     is_current = confirmation is not None and (
         not confirmation.is_superseded or leader in (*confirmation.finalists, ledger.baseline)
@@ -27,6 +27,28 @@ def best_of(ledger: Ledger) -> Best | None:
     )
     facts["warnings"] = _warnings(ledger, setting, facts)
     return Best(params=setting.params, feasible=True, **facts)
+
+
+def _nearest_miss(ledger: Ledger) -> Best | None:
+    setting = ledger.standings.nearest_miss
+    if setting is None:
+        return None
+    warning = (
+        f"No setting has met the constraints; this one misses them by {setting.violation:.3g} in "
+        "all. Loosen them, widen the space or raise the budget."
+    )
+    return Best(
+        params=setting.params,
+        value=_typical(ledger, setting),
+        samples=setting.samples,
+        interval=None,
+        feasible=False,
+        confirmed=False,
+        speedup=None,
+        baseline_value=None,
+        gain_proven=False,
+        warnings=[warning],
+    )
 
 
 def _from_search(ledger: Ledger, leader: Setting) -> dict[str, Any]:
@@ -48,7 +70,9 @@ def _from_search(ledger: Ledger, leader: Setting) -> dict[str, Any]:
         "confirmed": is_exact,
         "speedup": speedup,
         "baseline_value": reference,
-        "gain_proven": is_exact and reference is not None and value != reference,
+        "gain_proven": is_exact
+        and reference is not None
+        and standings.sign * (reference - value) > 0,
     }
 
 
@@ -62,7 +86,7 @@ def _confirmed(ledger: Ledger, confirmation: Confirmation) -> tuple[Setting, dic
         is_ratio = min(map(min, pairs)) > 0
         scale = math.log if is_ratio else float
         gain = interval([sign * (scale(before) - scale(after)) for before, after in pairs])
-        if gain.centre < 0:
+        if gain.centre < 0 and not baseline.violation:
             setting, gain = baseline, Interval(0.0, 0.0, 0.0)
         if is_ratio:
             ratio, low, high = (math.exp(min(each, 690.0)) for each in gain)
@@ -70,7 +94,7 @@ def _confirmed(ledger: Ledger, confirmation: Confirmation) -> tuple[Setting, dic
         reference = _summary(ledger, confirmation.final_values(baseline)).centre
         is_proven = gain.low > 0
     values = confirmation.final_values(setting)
-    if len(values) < 2 or not math.isfinite(setting.score):
+    if len(values) < 2 or not math.isfinite(setting.score) or setting.violation:
         return None
     own = _summary(ledger, values)
     if setting is ledger.baseline and baseline is None:
@@ -105,6 +129,8 @@ def _warnings(ledger: Ledger, setting: Setting, facts: dict[str, Any]) -> list[s
             f"The baseline did not finish ({cause.splitlines()[0][:200]}), so there is no "
             "speed-up to report. Give a baseline that works to get one."
         )
+    if baseline and baseline.violation:
+        warnings.append("The baseline does not meet the constraints, so the best may be slower.")
     if ledger.end and not facts["confirmed"]:
         warnings.append("The budget left no room to confirm this result. Raise it and run again.")
     if ledger.end and standings.noise.is_measured and _noise_swamps(ledger, facts):
