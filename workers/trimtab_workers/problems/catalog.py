@@ -1,0 +1,108 @@
+"""Decorators that enter a function as a problem, under its own name, and the way back."""
+
+import difflib
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from trimtab_workers.errors import InputError
+from trimtab_workers.problems.problem import Problem, Vector
+
+MOST_DIMENSIONS = 100
+
+Interval = tuple[float, float]
+Function = Callable[[Vector], float]
+_F = TypeVar("_F", bound=Function)
+
+
+class Entry(NamedTuple):
+    """A function in the dimensions for which its optimum is known. The first is the default."""
+
+    dimensions: Sequence[int]
+    build: Callable[[int], Problem]
+
+
+ENTRIES: dict[str, Entry] = {}
+
+
+def name_of(function: Function) -> str:
+    return function.__name__.replace("_", "-")
+
+
+def fixed(
+    box: Interval | list[Interval],
+    *solutions: Sequence[float],
+    optimum: float | Sequence[float] = 0.0,
+    constraints: Callable[[Vector], Sequence[float]] | None = None,
+    is_integer: bool = False,
+) -> Callable[[_F], _F]:
+    """Enters a function with one solution, and one optimum, for each dimension that it has."""
+    optima = np.broadcast_to(optimum, len(solutions)).tolist()
+    known = {len(at): (value, tuple(at)) for value, at in zip(optima, solutions, strict=True)}
+
+    def enter(function: _F) -> _F:
+        def build(n: int) -> Problem:
+            bounds = tuple(box) if isinstance(box, list) else (box,) * n
+            return Problem(name_of(function), function, bounds, *known[n], constraints, is_integer)
+
+        ENTRIES[name_of(function)] = Entry(tuple(known), build)
+        return function
+
+    return enter
+
+
+def scalable(
+    box: Interval | Callable[[int], Interval],
+    solution: float | Callable[[int], ArrayLike] = 0.0,
+    *,
+    optimum: float | Callable[[int], float] = 0.0,
+    least: int = 2,
+    step: int = 1,
+    most: int = MOST_DIMENSIONS,
+) -> Callable[[_F], _F]:
+    """Enters a function of many dimensions. What depends on the dimension is a function of it."""
+
+    def enter(function: _F) -> _F:
+        def build(n: int) -> Problem:
+            at = np.broadcast_to(solution(n) if callable(solution) else solution, n)
+            bounds = (box(n) if callable(box) else box,) * n
+            value = optimum(n) if callable(optimum) else optimum
+            return Problem(name_of(function), function, bounds, value, tuple(map(float, at)))
+
+        ENTRIES[name_of(function)] = Entry(range(least, most + 1, step), build)
+        return function
+
+    return enter
+
+
+def build(name: str, dimension: int | None = None) -> Problem:
+    if name not in ENTRIES:
+        raise unknown("problem", name, list(ENTRIES))
+    entry = ENTRIES[name]
+    if dimension is not None and dimension not in entry.dimensions:
+        raise wrong_dimension(name, dimension, entry.dimensions)
+    return entry.build(entry.dimensions[0] if dimension is None else dimension)
+
+
+def in_words(dimensions: Sequence[int]) -> str:
+    if isinstance(dimensions, range):
+        steps = f" in steps of {dimensions.step}" if dimensions.step > 1 else ""
+        return f"{dimensions[0]} to {dimensions[-1]}{steps}"
+    return " or ".join(map(str, dimensions))
+
+
+def unknown(kind: str, name: str, names: Sequence[str]) -> InputError:
+    lowered = name.lower()
+    close = difflib.get_close_matches(lowered, names, 1) or [n for n in names if lowered in n]
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    return InputError(
+        f"There is no {kind} {name!r}.{hint} `trimtab tune problem --list` shows the names."
+    )
+
+
+def wrong_dimension(name: str, dimension: int, dimensions: Sequence[int]) -> InputError:
+    return InputError(
+        f"{name} has no known optimum in dimension {dimension}. Use {in_words(dimensions)}."
+    )
