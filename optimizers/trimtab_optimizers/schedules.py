@@ -1,24 +1,40 @@
 """Inertia and learning factors over a swarm's life (van der Zeijden §4.2)."""
 
 import math
+import sys
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
 Weight = Annotated[float, Field(ge=0, le=100)]
-Inertia = Literal["exponential", "linear", "random"] | Weight
-Learning = Literal["time-varying", "constant", "cognitive"] | tuple[Weight, Weight]
+Inertia = Annotated[
+    Literal["exponential", "linear", "random"] | Weight,
+    Field(description="The share of its velocity a particle keeps: a schedule, or a constant."),
+]
+Learning = Annotated[
+    Literal["time-varying", "constant", "cognitive"] | tuple[Weight, Weight],
+    Field(description="The pulls toward the best positions: a schedule, or [c1, c2]."),
+]
 
 
 def inertia_weight(rule: Inertia, progress: float, rng: np.random.Generator) -> float:
     """`progress` is the iteration over its limit."""
+    return _inertia(rule, progress, rng.random() if rule == "random" else 0.0)
+
+
+def inertia_range(rule: Inertia) -> tuple[float, float]:
+    """The least and the greatest weight that a rule gives."""
+    return _inertia(rule, 1.0, 0.0), _inertia(rule, 0.0, 1.0 - sys.float_info.epsilon)
+
+
+def _inertia(rule: Inertia, progress: float, draw: float) -> float:
     if rule == "exponential":
         return 0.4 + 0.55 * math.exp(-8.0 * progress)
     if rule == "linear":
         return 0.4 + 0.5 * (1.0 - progress)
     if rule == "random":
-        return 0.5 + rng.random() / 2.0
+        return 0.5 + draw / 2.0
     return rule
 
 

@@ -2,32 +2,44 @@
 
 import math
 from collections.abc import Sequence
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
+from trimtab_optimizers.domain import Vector
 from trimtab_optimizers.history import Sample, by_value
 from trimtab_optimizers.method import Context, Options
 
+Convergence = Annotated[
+    Literal["points-and-values", "dennis-woods"],
+    Field(description="What ends a start: close points and values, or a small simplex alone."),
+]
+_NOISY_REACH = 1e-3
+
 
 class StoppingOptions(Options):
+    iterations_per_parameter: ClassVar[int] = 100
+
+    convergence: Convergence = "points-and-values"
     tolerance: float = Field(1e-4, ge=0, description="How close points and values must be.")
     max_iterations: int | None = Field(
-        None, ge=1, description="Iterations of one start; 100 per parameter by default."
+        None, ge=1, description="Iterations of one start; by default it grows with the parameters."
     )
     stop_on_all_points: bool = Field(
         False, description="Test the whole population, not its best n + 1 points."
     )
 
     def iteration_limit(self, dimension: int) -> int:
-        return self.max_iterations or 100 * max(dimension, 1)
+        return self.max_iterations or self.iterations_per_parameter * max(dimension, 1)
 
 
 class Closeness:
-    """Van der Zeijden §2.2: coordinates and values both close, or too many iterations.
+    """The best points are close together, or there were too many iterations.
 
-    The thesis's tolerance is absolute. Here it shrinks with a range or with values below 1,
-    which would otherwise pass at once, and it widens with noise, which would never pass.
+    The papers' tolerances are in the problem's units. Here each shrinks with a range or with
+    values below 1, which would otherwise pass at once, and widens with noise, which would
+    never pass.
     """
 
     def __init__(self, context: Context, options: StoppingOptions) -> None:
@@ -47,6 +59,9 @@ class Closeness:
         self._value_scale = min(1.0, max(self._value_scale, *finite, 0.0))
         if not self._options.stop_on_all_points:
             ranked = ranked[: n + 1]
+        if self._options.convergence == "dennis-woods":
+            return self._simplex_is_small(ranked)
+        # Van der Zeijden §2.2.
         return self._values_agree(ranked) and self._points_agree(ranked)
 
     def _values_agree(self, ranked: Sequence[Sample]) -> bool:
@@ -54,7 +69,22 @@ class Closeness:
         return ranked[-1].value - ranked[0].value <= allowed
 
     def _points_agree(self, ranked: Sequence[Sample]) -> bool:
-        history = self._context.history
-        points = np.array([history.domain.snap(sample.point) for sample in ranked])
-        reach = np.maximum(self._reach, 1e-3) if history.noise else self._reach
+        points = self._snapped(ranked)
+        noise = self._context.history.noise
+        reach = np.maximum(self._reach, _NOISY_REACH) if noise else self._reach
         return bool(np.all(np.abs(points - points[0]) <= reach))
+
+    def _simplex_is_small(self, ranked: Sequence[Sample]) -> bool:
+        """Dennis and Woods, as Fan and Zahara (13) state it."""
+        context, points = self._context, self._snapped(ranked)
+        units = np.maximum(context.widths, 1.0)
+        size = np.linalg.norm((points - points[0]) * units, axis=1).max()
+        # A range far from zero would pass at once, so a coordinate counts as one range at most.
+        best = np.clip(points[0] - context.origin, -1.0, 1.0) * units
+        scale = max(1.0, float(np.linalg.norm(best)))
+        if size <= self._options.tolerance * scale:
+            return True
+        return bool(context.history.noise) and self._points_agree(ranked)
+
+    def _snapped(self, samples: Sequence[Sample]) -> Vector:
+        return np.array([self._context.history.domain.snap(sample.point) for sample in samples])
