@@ -4,14 +4,14 @@ from typing import Annotated
 
 from typer import Exit, Option, Typer
 
-from trimtab._cli import inspecting, serving, tune_command, tune_solver
+from trimtab._cli import inspecting, serving, tune_command, tune_problem, tune_solver
 
 app = Typer(
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-tune = Typer(no_args_is_help=True, help="Tune a solver or a program.")
+tune = Typer(no_args_is_help=True, help="Tune a solver, a program or a test problem.")
 
 
 def _print_version(wanted: bool) -> None:
@@ -38,6 +38,7 @@ app.add_typer(tune, name="tune")
 tune.command()(tune_solver.sor)
 tune.command()(tune_solver.gmres)
 tune.command()(tune_command.command)
+tune.command()(tune_problem.problem)
 app.command()(serving.serve)
 app.command()(serving.worker)
 app.command("list")(inspecting.list_studies)

@@ -95,7 +95,9 @@ def in_words(dimensions: Sequence[int]) -> str:
 
 def unknown(kind: str, name: str, names: Sequence[str]) -> InputError:
     lowered = name.lower()
-    close = difflib.get_close_matches(lowered, names, 1) or [n for n in names if lowered in n]
+    last = lowered.rpartition("/")[2]
+    close = [each for each in names if last and last in each]
+    close = difflib.get_close_matches(lowered, close or names, 1, cutoff=0.0 if close else 0.6)
     hint = f" Did you mean {close[0]!r}?" if close else ""
     return InputError(
         f"There is no {kind} {name!r}.{hint} `trimtab tune problem --list` shows the names."

@@ -1,0 +1,66 @@
+"""`trimtab tune problem`."""
+
+import json
+from typing import Annotated
+
+from typer import Argument, Option
+
+from trimtab._cli.options import AsJson, Slots, StudyOptions, Where, grouped
+from trimtab._errors import InputError
+
+
+@grouped
+def problem(
+    study: StudyOptions,
+    slots: Slots,
+    where: Where,
+    problem_name: Annotated[
+        str | None,
+        Argument(metavar="NAME", help="A problem, or SUITE/NAME for it as one paper poses it."),
+    ] = None,
+    dimension: Annotated[
+        int | None, Option(help="How many parameters; by default the fewest it takes.")
+    ] = None,
+    lists: Annotated[bool, Option("--list", help="Show the problems, and tune none.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Try a method on a test problem whose optimum is known.
+
+    Example: trimtab tune problem rosenbrock --dimension 4 --optimizer nm-pso
+    """
+    if lists:
+        _print_problems(as_json)
+        return
+    if problem_name is None:
+        raise InputError("NAME: give a problem, like rosenbrock; --list shows them all")
+    if study.goal not in (None, "minimize"):
+        raise InputError("--goal: a test problem is to be minimized; drop it")
+    where.start_service_early()
+    from trimtab._cli.launch import launch
+    from trimtab._cli.output import print_outcome
+    from trimtab._definition import validated
+    from trimtab_workers.objectives.problem import ProblemStudy
+
+    chosen = validated(ProblemStudy, {"problem": problem_name, "dimension": dimension})
+    objective = chosen.objective()
+    known = objective.problem
+    outcome = launch(known.name, chosen.definition(objective), objective, study, slots, where)
+    print_outcome(outcome, as_json, [("Optimum", f"{known.optimum:.7g}")])
+
+
+def _print_problems(as_json: bool) -> None:
+    from trimtab._cli.output import print_rows
+    from trimtab_workers.problems.catalog import ENTRIES, in_words
+    from trimtab_workers.problems.suites import SUITES
+
+    members = {suite: {each.name for each in problems} for suite, problems in SUITES.items()}
+    rows = [
+        (name, entry.dimensions, [suite for suite, names in members.items() if name in names])
+        for name, entry in sorted(ENTRIES.items())
+    ]
+    if as_json:
+        listed = [{"name": n, "dimensions": list(d), "suites": s} for n, d, s in rows]
+        print(json.dumps({"problems": listed}))
+    else:
+        cells = [(name, in_words(sizes), ", ".join(suites)) for name, sizes, suites in rows]
+        print_rows([("Name", "Dimension", "Suites"), *cells])
