@@ -1,6 +1,7 @@
 """The simplex moves of Nelder and Mead, as van der Zeijden §3.1 states them."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -10,14 +11,29 @@ from trimtab_optimizers.history import Sample
 from trimtab_optimizers.method import Context, Evaluate, Options, Steps, evaluate
 
 
-class Coefficients(Options):
-    reflection: float = Field(1.0, gt=0)
-    expansion: float = Field(2.0, gt=1)
-    contraction: float = Field(0.5, gt=0, lt=1)
-    shrink: float = Field(0.5, gt=0, lt=1)
+class Moves(Options):
+    reflection: float = Field(1.0, gt=0, description="How far the worst vertex is reflected.")
+    expansion: float = Field(2.0, gt=1, description="Stretch a reflection that leads by this.")
+    contraction: float = Field(0.5, gt=0, lt=1, description="Shorten a poor reflection to this.")
     second_expansion: float | None = Field(
         None, gt=1, description="Stretch an expansion that beat the best vertex by this factor."
     )
+
+
+class Coefficients(Moves):
+    shrink: float = Field(0.5, gt=0, lt=1, description="The share of each edge a shrink leaves.")
+
+
+class Stuck(NamedTuple):
+    """A failed contraction. If it was an outside one, `worst` is the reflected point."""
+
+    worst: Sample
+    contracted: Sample
+
+
+def least_steps(context: Context) -> Vector:
+    """How far the next setting lies along each axis."""
+    return np.array([1 / a.levels if a.levels else 0.0 for a in context.history.domain.axes])
 
 
 def axis_simplex(context: Context, start: Vector, size: float | None) -> list[Vector]:
@@ -28,8 +44,7 @@ def axis_simplex(context: Context, start: Vector, size: float | None) -> list[Ve
     else:
         steps = np.full(context.dimension, size)
     # A step must reach another setting, and stay inside the cube.
-    cells = np.array([1 / a.levels if a.levels else 0.0 for a in context.history.domain.axes])
-    steps = np.copysign(np.clip(np.abs(steps), cells, 0.5), steps)
+    steps = np.copysign(np.clip(np.abs(steps), least_steps(context), 0.5), steps)
     steps = np.where((start + steps < 0) | (start + steps > 1), -steps, steps)
     return [start, *(start + np.diag(steps))]
 
@@ -38,6 +53,19 @@ def simplex_step(
     ranked: Sequence[Sample], coefficients: Coefficients, *, shrink_all: bool = True
 ) -> Steps[list[Sample]]:
     """One iteration on vertices ranked best first. Each comes back in its place, or replaced."""
+    *kept, _ = ranked
+    move = yield from replace_worst(ranked, coefficients)
+    if not isinstance(move, Stuck):
+        return [*kept, move]
+    best = kept[0].point
+    staying = 1 if shrink_all else len(kept)
+    moving = [*kept[staying:], move.worst]
+    shrunk = yield Evaluate([best + coefficients.shrink * (each.point - best) for each in moving])
+    return [*kept[:staying], *shrunk]
+
+
+def replace_worst(ranked: Sequence[Sample], coefficients: Moves) -> Steps[Sample | Stuck]:
+    """Reflect, expand or contract: the vertex that takes the place of the last one."""
     *kept, worst = ranked
     best = kept[0]
     centroid = np.mean([vertex.point for vertex in kept], axis=0)
@@ -54,16 +82,16 @@ def simplex_step(
     if reflected.value < best.value:
         if coefficients.second_expansion is None:
             further = yield from evaluate(expanded)
-            return [*kept, further if further.value < reflected.value else reflected]
+            return further if further.value < reflected.value else reflected
         # Fan and Zahara (10): each expansion need only beat the best vertex.
         stretch = coefficients.reflection * coefficients.expansion * coefficients.second_expansion
         further = yield from evaluate(expanded, [along(stretch)])
         if further.value >= best.value:
-            return [*kept, reflected]
+            return reflected
         furthest = yield from evaluate(along(stretch))
-        return [*kept, furthest if furthest.value < best.value else further]
+        return furthest if furthest.value < best.value else further
     if reflected.value < kept[-1].value:
-        return [*kept, reflected]
+        return reflected
 
     # A tie counts as no progress, or a simplex would flip back and forth on a plateau.
     if reflected.value < worst.value:
@@ -71,12 +99,4 @@ def simplex_step(
         contracted = yield from evaluate(outside)
     else:
         contracted = yield from evaluate(inside)
-    if contracted.value < worst.value:
-        return [*kept, contracted]
-
-    staying = 1 if shrink_all else len(kept)
-    moving = [*kept[staying:], worst]
-    shrunk = yield Evaluate(
-        [best.point + coefficients.shrink * (vertex.point - best.point) for vertex in moving]
-    )
-    return [*kept[:staying], *shrunk]
+    return contracted if contracted.value < worst.value else Stuck(worst, contracted)

@@ -1,20 +1,14 @@
 """Nelder-Mead (van der Zeijden §3)."""
 
-from pydantic import Field
-
 from trimtab_optimizers.history import Sample, by_value
 from trimtab_optimizers.method import Context, Evaluate, Method, Task, Turn
-from trimtab_optimizers.simplex import Coefficients, axis_simplex, simplex_step
-from trimtab_optimizers.stopping import Closeness, StoppingOptions
+from trimtab_optimizers.simplex import Coefficients, simplex_step
+from trimtab_optimizers.simplex_options import SimplexOptions, has_slope
+from trimtab_optimizers.stopping import Closeness
 
 
-class NelderMeadOptions(Coefficients, StoppingOptions):
-    initial_size: float | None = Field(
-        None,
-        gt=0,
-        le=0.5,
-        description="First edges as a share of each range; by default 5% of each coordinate.",
-    )
+class NelderMeadOptions(SimplexOptions, Coefficients):
+    pass
 
 
 class NelderMead(Method):
@@ -22,7 +16,7 @@ class NelderMead(Method):
 
     def __init__(self, context: Context, options: NelderMeadOptions) -> None:
         self._context = context
-        self._options = options
+        self._options = options.for_dimension(context.dimension)
         self._stopping = Closeness(context, options)
         self._vertices: list[Sample] = []
         self._iteration = 0
@@ -34,11 +28,8 @@ class NelderMead(Method):
         return self._stopping.is_met(self._vertices, self._iteration)
 
     def _descend(self) -> Task:
-        (start,) = self._context.starting_points(1)
-        points = axis_simplex(self._context, start, self._options.initial_size)
-        self._vertices = yield Evaluate(points)
-        # Where every vertex failed or ties there is no downhill.
-        while len({vertex.value for vertex in self._vertices}) > 1:
+        self._vertices = yield Evaluate(self._options.first_simplex(self._context))
+        while has_slope(self._vertices):
             yield Turn()
             ranked = sorted(self._vertices, key=by_value)
             self._vertices = yield from simplex_step(ranked, self._options)
