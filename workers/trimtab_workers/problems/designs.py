@@ -108,7 +108,7 @@ def spring(x: Vector) -> float:
 
 
 _LOAD, _SPAN, _YOUNG, _SHEAR = 6000, 14, 30e6, 12e6
-_BEAM = [(0.1, 2), (0.1, 10), (0.1, 10), (0.1, 2)]
+_BEAM = [(0.1, 2.0), (0.1, 10.0), (0.1, 10.0), (0.1, 2.0)]
 
 
 def _beam_limits(x: Vector, *, is_second: bool) -> list[float]:
