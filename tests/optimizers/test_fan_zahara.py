@@ -25,10 +25,13 @@ def answer(optimizer, values):
     return drive(optimizer, lambda point: float(next(remaining)), len(values))
 
 
-def test_the_hybrid_starts_with_a_simplex_and_two_opposite_points_an_axis():
-    offsets = answer(hybrid_at_centre(2), range(1, 7)) - 0.5
-    np.testing.assert_allclose(offsets[:2], 0.01 * np.eye(2))
-    np.testing.assert_array_equal(np.sign(offsets[2:]), [[-1, 0], [0, -1], [1, 0], [0, 1]])
+@pytest.mark.parametrize(("options", "hub"), [({}, 0.5), ({"axes_through": "start"}, 0.25)])
+def test_the_hybrid_starts_with_a_simplex_and_two_opposite_points_an_axis(options, hub):
+    optimizer = create_optimizer("nm-pso-fan-zahara", Box([(-50, 50)] * 2), 1, options)
+    optimizer.tell(np.full(2, 0.25), Outcome(0.0))
+    points = answer(optimizer, range(1, 7))
+    np.testing.assert_allclose(points[:2], [[0.26, 0.25], [0.25, 0.26]])
+    np.testing.assert_array_equal(np.sign(points[2:] - hub), [[-1, 0], [0, -1], [1, 0], [0, 1]])
 
 
 def test_the_hybrid_expands_twice_with_the_coefficients_of_table_xi():

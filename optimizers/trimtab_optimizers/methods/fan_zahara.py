@@ -1,5 +1,7 @@
 """The first hybrid of a simplex and a swarm (Fan and Zahara §III)."""
 
+from typing import Literal
+
 import numpy as np
 from pydantic import Field
 
@@ -34,6 +36,9 @@ class FanZaharaOptions(Coefficients, MotionOptions):
     initial_size: float = Field(
         0.01, gt=0, le=0.5, description="First edges of the simplex, as a share of each range."
     )
+    axes_through: Literal["centre", "start"] = Field(
+        "centre", description="The first 2n flying particles lie on axes through this point."
+    )
     mutation_size: float = Field(
         0.01, gt=0, le=1, description="First deviation of a mutant, as a share of each range."
     )
@@ -46,7 +51,7 @@ class FanZahara(Hybrid):
     """A simplex, mutations of its best point, and 2n particles that fly in pairs."""
 
     def __init__(self, context: Context, options: FanZaharaOptions) -> None:
-        starts = _starts(context, options.initial_size)
+        starts = _starts(context, options)
         super().__init__(context, options, _PairedSwarm(context, options), starts)
         self._options = options
         self._deviation = options.mutation_size
@@ -78,12 +83,13 @@ class _PairedSwarm(Population):
         return [(cognitive, better.current), (social, ranked[0].current)]
 
 
-def _starts(context: Context, size: float) -> list[Vector]:
-    """§III.A: a simplex, and along each axis a random point on either side of its corner."""
-    (corner,) = context.starting_points(1)
+def _starts(context: Context, options: FanZaharaOptions) -> list[Vector]:
+    """§III.A: a simplex, and along each axis a random point in either direction."""
+    (start,) = context.starting_points(1)
+    hub = start if options.axes_through == "start" else np.full(context.dimension, 0.5)
     below, above = context.rng.random((2, context.dimension))
     return [
-        *axis_simplex(context, corner, size),
-        *(corner - np.diag(below * corner)),
-        *(corner + np.diag(above * (1.0 - corner))),
+        *axis_simplex(context, start, options.initial_size),
+        *(hub - np.diag(below * hub)),
+        *(hub + np.diag(above * (1.0 - hub))),
     ]
