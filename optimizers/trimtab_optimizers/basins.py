@@ -14,7 +14,7 @@ class Basins:
         self._context = context
         self._improves = improves
         self._is_choice = np.array([not axis.ordered for axis in axes])
-        self._level_widths = np.array([1.0 / axis.levels if axis.levels else 0.0 for axis in axes])
+        self._level_widths = context.cells
         self._minima: list[Sample] = []
         self._positions: Vector = np.empty((0, context.dimension))
         self._travelled = 0.0

@@ -38,6 +38,7 @@ class History:
     def __init__(self, domain: Domain) -> None:
         self.domain = domain
         self.records: list[Record] = []
+        self.settled: list[Record] = []
         self.best: Record | None = None
         self.noise = 0.0
         self._by_key: dict[Hashable, Record] = {}
@@ -70,6 +71,7 @@ class History:
         if not outcome.is_finite:
             outcome = FAILED
         record.outcome, record.epoch = outcome, -1
+        self.settled.append(record)
         if outcome.status != "failed":
             self._ceiling = max(self._ceiling, outcome.value)
         if outcome.status == "ok" and outcome.is_constrained:

@@ -62,6 +62,7 @@ class Traits:
     budget: int | None = None
     noisy: bool = False
     values_are_costs: bool = False
+    cautious: bool = False
 
 
 @dataclass(frozen=True)
@@ -86,6 +87,11 @@ class Context:
     def origin(self) -> Vector:
         """Where the problem's own zero lies, in the cube's coordinates."""
         return -np.array([axis.low for axis in self.history.domain.axes]) / self.widths
+
+    @cached_property
+    def cells(self) -> Vector:
+        """The width of one level on each axis; 0 on a continuous one."""
+        return np.array([1 / a.levels if a.levels else 0.0 for a in self.history.domain.axes])
 
     def starting_points(self, count: int) -> list[Vector]:
         """Uniform points, of which up to half give way to the best points already known."""

@@ -4,6 +4,9 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
+# An estimate from this on says that a run diverged.
+NEVER = 1e12
+
 
 @dataclass(frozen=True, slots=True)
 class Outcome:

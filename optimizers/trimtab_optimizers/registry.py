@@ -8,9 +8,15 @@ from typing import Any
 from trimtab_optimizers.domain import Domain
 from trimtab_optimizers.method import Context, Method, Options, Traits
 from trimtab_optimizers.methods.auto import auto
+from trimtab_optimizers.methods.bee_colony import BeeColony, BeeColonyOptions
+from trimtab_optimizers.methods.constrained_nm import ConstrainedNm, ConstrainedNmOptions
+from trimtab_optimizers.methods.fan_zahara import FanZahara, FanZaharaOptions
+from trimtab_optimizers.methods.gcpso import Gcpso, GcpsoOptions
+from trimtab_optimizers.methods.gradient_nm import GradientNm, GradientNmOptions
 from trimtab_optimizers.methods.nelder_mead import NelderMead, NelderMeadOptions
 from trimtab_optimizers.methods.nm_pso import NmPso, NmPsoOptions
 from trimtab_optimizers.methods.pso import Pso, PsoOptions
+from trimtab_optimizers.methods.pso_local_search import PsoLocalSearch, PsoLocalSearchOptions
 from trimtab_optimizers.methods.sobol import Sobol
 from trimtab_optimizers.optimizer import Optimizer
 
@@ -30,6 +36,12 @@ METHODS: Mapping[str, Entry] = {
     "nelder-mead": Entry(NelderMead, NelderMeadOptions),
     "pso": Entry(Pso, PsoOptions),
     "nm-pso": Entry(NmPso, NmPsoOptions),
+    "nm-pso-fan-zahara": Entry(FanZahara, FanZaharaOptions),
+    "gcpso": Entry(Gcpso, GcpsoOptions),
+    "pso-local-search": Entry(PsoLocalSearch, PsoLocalSearchOptions),
+    "abc": Entry(BeeColony, BeeColonyOptions),
+    "g-nm": Entry(GradientNm, GradientNmOptions),
+    "c-nm": Entry(ConstrainedNm, ConstrainedNmOptions),
     "random": Entry(Sobol, Options),
 }
 

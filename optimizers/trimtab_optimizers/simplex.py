@@ -31,11 +31,6 @@ class Stuck(NamedTuple):
     contracted: Sample
 
 
-def least_steps(context: Context) -> Vector:
-    """How far the next setting lies along each axis."""
-    return np.array([1 / a.levels if a.levels else 0.0 for a in context.history.domain.axes])
-
-
 def axis_simplex(context: Context, start: Vector, size: float | None) -> list[Vector]:
     """`start` and one step along each axis: of `size`, or else Pfeffer's 5% of the coordinate."""
     if size is None:
@@ -44,7 +39,7 @@ def axis_simplex(context: Context, start: Vector, size: float | None) -> list[Ve
     else:
         steps = np.full(context.dimension, size)
     # A step must reach another setting, and stay inside the cube.
-    steps = np.copysign(np.clip(np.abs(steps), least_steps(context), 0.5), steps)
+    steps = np.copysign(np.clip(np.abs(steps), context.cells, 0.5), steps)
     steps = np.where((start + steps < 0) | (start + steps > 1), -steps, steps)
     return [start, *(start + np.diag(steps))]
 

@@ -7,7 +7,6 @@ import numpy as np
 from trimtab_optimizers.domain import Vector
 from trimtab_optimizers.history import Sample
 from trimtab_optimizers.method import Context, Evaluate, Steps
-from trimtab_optimizers.simplex import least_steps
 
 _MERGE_STEP = 0.8  # γᵐ
 
@@ -32,7 +31,7 @@ def uniform_simplex(context: Context, centre: Vector, radius: float | Vector) ->
 
 def fresh_simplex(context: Context, centre: Vector, radius: float) -> list[Vector]:
     """A uniform simplex wide enough to reach other settings on a discrete axis."""
-    return uniform_simplex(context, centre, np.maximum(radius, least_steps(context)))
+    return uniform_simplex(context, centre, np.maximum(radius, context.cells))
 
 
 def merge(ranked: Sequence[Sample], other: Sequence[Vector]) -> Steps[list[Sample]]:

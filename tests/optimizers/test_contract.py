@@ -98,3 +98,13 @@ def test_skips_points_that_the_caller_knows(name):
     optimizer.tell(np.array([0.25, 0.25]), Outcome(1.0))
     optimizer.reserve(np.array([0.75, 0.75]))
     assert sorted(map(grid.key, drive(optimizer, bowl(0.5), 10))) == [(0, 1), (1, 0)]
+
+
+@pytest.mark.parametrize("scale", [1e-6, 1e6])
+def test_finds_the_optimum_on_a_constraint(name, scale):
+    def outcome(point):
+        return Outcome(bowl(0.2)(point), constraints=(scale * (1 - point.sum()),))
+
+    points = drive(on_cube(name, 2), outcome, 600, workers=2)
+    best = min(bowl(0.2)(point) for point in points if point.sum() >= 1)
+    assert best < 0.18 * (1.15 if name in ("random", "pso-local-search", "abc") else 1.03)

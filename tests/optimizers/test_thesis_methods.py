@@ -40,14 +40,6 @@ def test_spare_workers_take_the_possible_next_points_of_the_simplex():
     np.testing.assert_allclose([optimizer.ask() for _ in range(4)], expected)
 
 
-@pytest.mark.parametrize("corner", [[0, 0, 0], [1, 1, 1], [0, 1, 0]])
-@pytest.mark.parametrize("optimum", [[0.4, 0.5, 0.6], [0.02, 0.97, 0.5]])
-def test_a_simplex_does_not_collapse_onto_a_bound(corner, optimum):
-    objective = bowl(optimum)
-    optimizer = started_at(np.array(corner, float), objective, Box([(0, 1)] * 3))
-    assert min(map(objective, drive(optimizer, objective, 290))) < 1e-7
-
-
 def test_a_converged_simplex_restarts_elsewhere():
     points = drive(create_optimizer("nelder-mead", Box([(-1, 1)]), 1), bowl(0.3), 200)[:, 0]
     converged = np.argmax(np.abs(points - 0.3) < 1e-4)

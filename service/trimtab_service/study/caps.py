@@ -2,6 +2,7 @@
 
 import math
 
+from trimtab_optimizers.outcome import NEVER
 from trimtab_service.schemas import Definition, Purpose
 from trimtab_service.study.standings import Standings
 from trimtab_service.study.trials import Setting, TrialEntry
@@ -10,8 +11,6 @@ _GROWTH = 3.0
 # A known setting is stopped only if it hangs; a host that has slowed must be seen to have.
 _KNOWN_FACTOR = 10.0
 _SEARCHES_BEFORE_RETRY = 10
-# Estimates from this on say that a run diverged.
-_NEVER = 1e12
 
 
 class Caps:
@@ -42,10 +41,10 @@ class Caps:
         self._since_success += self._standings.leader is not None
         if trial.state != "capped" or trial.cap is None:
             return
-        if trial.value < (trial.estimate or 0.0) < _NEVER:
+        if trial.value < (trial.estimate or 0.0) < NEVER:
             self.saved += (trial.estimate or 0.0) - trial.value
         # A run that gave up by itself would not go further under a larger cap.
-        if trial.value < 0.9 * trial.cap or (trial.estimate or 0.0) >= _NEVER:
+        if trial.value < 0.9 * trial.cap or (trial.estimate or 0.0) >= NEVER:
             return
         if self._standings.leader is None:
             self._blind = min(max(self._blind, _GROWTH * trial.cap), 1e300)
