@@ -1,0 +1,48 @@
+"""What the experiments share: their options, and the rule that like is compared with like.
+
+An experiment is a module with `SOLVERS`, `cases(solver, options)`, `run(solver, case, options)`
+and `report(results, images)`. The last item of a case is its instance or seed.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+Case = tuple[Any, ...]
+Results = dict[str, dict[Case, Any]]
+
+ABSENT = "–"
+
+
+@dataclass(frozen=True)
+class Options:
+    quick: bool = False
+    repeats: int | None = None
+    untrimmed: bool = False
+    h: float = 0.01
+    nevergrad: str | None = None
+
+    def seeds(self, usual: int, first: int = 0) -> range:
+        return range(first, first + (self.repeats or (1 if self.quick else usual)))
+
+
+def cohorts(results: Results) -> Iterator[tuple[list[int], Results]]:
+    """Each set of seeds that some solver ran, with all the solvers that ran it, on it alone."""
+    ran = {solver: frozenset(case[-1] for case in runs) for solver, runs in results.items()}
+    for seeds in sorted(set(ran.values()), key=sorted):
+        cohort = {
+            solver: {case: value for case, value in runs.items() if case[-1] in seeds}
+            for solver, runs in results.items()
+            if seeds <= ran[solver]
+        }
+        yield sorted(seeds), cohort
+
+
+def span(noun: str, seeds: list[int]) -> str:
+    return f"{noun}s {seeds[0]} to {seeds[-1]}" if seeds[1:] else f"{noun} {seeds[0]}"
+
+
+def or_never(cost: float | None) -> float:
+    """A run that missed its target ranks behind all that reached it."""
+    return math.inf if cost is None else cost
