@@ -12,12 +12,9 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
-
-from threadpoolctl import threadpool_limits
 
 from benchmarks.peers import bbob, mixint, preconditioner, sor, store, suggestion, thesis, workers
-from benchmarks.peers.experiment import Case, Options
+from benchmarks.peers.experiment import Options, on_one_thread
 
 EXPERIMENTS = {
     module.__name__.rpartition(".")[2]: module
@@ -60,7 +57,7 @@ def _measure(name: str, solver: str, options: Options, jobs: int, file: Path) ->
         print(f"Skipped {solver} in {name}: {lack}.", file=sys.stderr)
         return
     began, cases = time.monotonic(), EXPERIMENTS[name].cases(solver, options)
-    run = partial(_run, name, solver, options)
+    run = partial(on_one_thread, EXPERIMENTS[name].run, solver, options)
     if jobs == 1:
         values = list(map(run, cases))
     else:
@@ -68,11 +65,6 @@ def _measure(name: str, solver: str, options: Options, jobs: int, file: Path) ->
             values = list(pool.map(run, cases))
     store.save(file, name, solver, dict(zip(cases, values, strict=True)))
     print(f"Ran {solver} in {name}: {time.monotonic() - began:.0f} s.", file=sys.stderr)
-
-
-def _run(name: str, solver: str, options: Options, case: Case) -> Any:
-    with threadpool_limits(1):
-        return EXPERIMENTS[name].run(solver, case, options)
 
 
 def _lack(packages: Sequence[str]) -> str | None:

@@ -5,9 +5,11 @@ and `report(results, images)`. The last item of a case is its instance or seed.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
+
+from threadpoolctl import threadpool_limits
 
 Case = tuple[Any, ...]
 Results = dict[str, dict[Case, Any]]
@@ -25,6 +27,11 @@ class Options:
 
     def seeds(self, usual: int, first: int = 0) -> range:
         return range(first, first + (self.repeats or (1 if self.quick else usual)))
+
+
+def on_one_thread(run: Callable[..., Any], solver: str, options: Options, case: Case) -> Any:
+    with threadpool_limits(1):
+        return run(solver, case, options)
 
 
 def cohorts(results: Results) -> Iterator[tuple[list[int], Results]]:
