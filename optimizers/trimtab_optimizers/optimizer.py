@@ -52,6 +52,13 @@ class Optimizer:
         """Note a point that the caller is evaluating of its own accord."""
         self._history.claim(point)
 
+    def favourites(self) -> list[Vector]:
+        """Points that have succeeded, best first once noise is smoothed away. Changes nothing."""
+        from trimtab_optimizers.auto.smoothing import favourites
+
+        context = Context(self._history, np.random.default_rng(0), self._traits, 0, [])
+        return [record.point for record in favourites(context)]
+
     def _from_running(self) -> Record | None:
         record = None
         for scheduler in self._schedulers:

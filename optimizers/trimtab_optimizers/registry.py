@@ -9,6 +9,7 @@ from trimtab_optimizers.domain import Domain
 from trimtab_optimizers.method import Context, Method, Options, Traits
 from trimtab_optimizers.methods.auto import auto
 from trimtab_optimizers.methods.bee_colony import BeeColony, BeeColonyOptions
+from trimtab_optimizers.methods.cma_es import CmaEs, CmaEsOptions
 from trimtab_optimizers.methods.constrained_nm import ConstrainedNm, ConstrainedNmOptions
 from trimtab_optimizers.methods.fan_zahara import FanZahara, FanZaharaOptions
 from trimtab_optimizers.methods.gcpso import Gcpso, GcpsoOptions
@@ -42,6 +43,7 @@ METHODS: Mapping[str, Entry] = {
     "abc": Entry(BeeColony, BeeColonyOptions),
     "g-nm": Entry(GradientNm, GradientNmOptions),
     "c-nm": Entry(ConstrainedNm, ConstrainedNmOptions),
+    "cma-es": Entry(CmaEs, CmaEsOptions),
     "random": Entry(Sobol, Options),
 }
 

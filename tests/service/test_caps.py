@@ -73,3 +73,21 @@ def test_no_setting_is_retried_under_a_cap_that_has_stopped_it(seed):
     bench.run(obeying(lambda trial: 1 + 30 * trial.params["x"]))
     stopped = [record.params["x"] for record in bench.records if record.state == "capped"]
     assert len(stopped) == len(set(stopped)) > 10
+
+
+@pytest.mark.parametrize("optimism", [1, 5])
+def test_probes_find_the_best_for_less_even_if_their_estimates_are_low(optimism):
+    def spent(probes):
+        def run(trial):
+            cost = 100 + 20_000 * abs(trial.params["x"] - 0.8)
+            if trial.cap is None or cost <= trial.cap:
+                return cost
+            estimate = cost / optimism if trial.cap < 500 < cost else cost
+            return {"status": "capped", "value": trial.cap, "estimate": estimate}
+
+        bench = exact(baseline={"x": 0}, caps={"probes": probes}, budget={"target": 110})
+        bench.run(run, most=150)
+        assert bench.status.stop_reason == "target reached"
+        return sum(record.value for record in bench.records[1:])
+
+    assert spent(probes=True) < spent(probes=False)

@@ -129,3 +129,15 @@ def test_an_invalidated_baseline_is_measured_again():
     bench.study.invalidate(1)
     assert bench.status.best.baseline_value is None
     assert bench.one().purpose == "baseline"
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_noise_and_outliers_are_not_taken_for_drift(seed):
+    rng = random.Random(seed)
+
+    def run(trial):
+        return (1 + bowl(trial)) * rng.lognormvariate(0, 0.1) * (3 if rng.random() < 0.05 else 1)
+
+    bench = Bench(goal="fastest", optimizer="pso", seed=seed, budget={"trials": 100})
+    bench.run(run)
+    assert abs(bench.study.ledger.standings.hosts.level(None)) < 0.3

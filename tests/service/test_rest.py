@@ -148,7 +148,7 @@ def test_every_operation_is_described(http):
             assert operation["description"], path
             assert "HTTPValidationError" not in json.dumps(operation), path
     methods = {each["name"]: each for each in http.get("/v1/optimizers").json()["optimizers"]}
-    assert methods["pso"]["options"]["properties"]["particles"]["default"] == 35
+    assert methods["gcpso"]["options"]["properties"]["particles"]["default"] == 20
 
 
 def test_the_log_holds_no_warnings_of_libraries(server, client, name):

@@ -1,12 +1,11 @@
-"""The default: picks a method to suit the problem."""
+"""The default method's entry in the registry."""
 
 from trimtab_optimizers.method import Context, Method, Options
-from trimtab_optimizers.methods.nelder_mead import NelderMead, NelderMeadOptions
-from trimtab_optimizers.methods.nm_pso import NmPso, NmPsoOptions
 
 
 def auto(context: Context, options: Options) -> Method:
-    """A wide simplex first, then the simplex-swarm hybrid and the simplex in turn."""
-    if context.restart % 2:
-        return NmPso(context, NmPsoOptions())
-    return NelderMead(context, NelderMeadOptions(initial_size=0.25))
+    """Local models, evolution and global search on one history: the fewest trials."""
+    # It needs SciPy, which would slow the start of every service.
+    from trimtab_optimizers.auto.search import Auto
+
+    return Auto(context)

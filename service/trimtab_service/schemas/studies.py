@@ -63,6 +63,9 @@ class CapOptions(Request):
     enabled: Flag = True
     factor: Number = Field(1.25, ge=1, description="Times the best so far, before noise.")
     initial: Number = Field(1.0, gt=0, description="The first cap, while no run has succeeded.")
+    probes: Flag = Field(
+        False, description="Capped runs give estimates, so `auto` may search with short runs."
+    )
 
     @model_validator(mode="before")
     @classmethod

@@ -4,9 +4,10 @@ The two stages share no run, so choosing cannot flatter the comparison. Runs com
 for each setting, in rotating order, and a round stays on one worker where it can.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from statistics import median
+from statistics import median_low
 
 from trimtab_service.study.trials import Setting, TrialEntry
 
@@ -18,6 +19,7 @@ class Confirmation:
     baseline: Setting | None
     playoff_rounds: int
     runs: int
+    margin: float
     rounds: list[list[TrialEntry]] = field(default_factory=list)
     is_superseded: bool = False
 
@@ -83,7 +85,13 @@ class Confirmation:
         )
 
     def _playoff_score(self, setting: Setting) -> float:
-        """The interleaved runs count as much as all the runs together."""
+        """Earlier runs may have been lucky, so only these count. The first finalist is favoured."""
         if not self.playoff_rounds:
             return setting.score
-        return setting.score + median(r.score for r in setting.observations[-self.playoff_rounds :])
+        handicap = self.margin * (setting is not self.finalists[0])
+        runs = setting.observations[-self.playoff_rounds :]
+        return (
+            median_low(run.score for run in runs)
+            + handicap
+            + (math.inf if setting.violation else 0)
+        )

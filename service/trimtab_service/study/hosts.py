@@ -59,16 +59,18 @@ class Hosts:
 
     def learn_from(self, leader: Setting, noise: float) -> list[Setting]:
         """Take in the leader's latest run. Returns the settings whose scores have moved."""
-        return self._calibrate(leader) or self._follow_drift(leader, noise)
+        return self._calibrate(leader, noise) or self._follow_drift(leader, noise)
 
-    def _calibrate(self, leader: Setting) -> list[Setting]:
+    def _calibrate(self, leader: Setting, noise: float) -> list[Setting]:
         runs = [run for run in leader.observations if run.is_finite]
         known = [run.score for run in runs if self._hosts[run.host].is_calibrated]
         revised: list[Setting] = []
         for name in dict.fromkeys(run.host for run in runs) if known else ():
             if not (host := self._hosts[name]).is_calibrated:
                 own = median(run.score for run in runs if run.host == name)
-                revised += host.shift(own - median(known))
+                # Most hosts are alike, and a gap within the noise would only add to it.
+                gap = own - median(known)
+                revised += host.shift(gap if abs(gap) > 3.0 * noise else 0.0)
                 host.residuals.clear()
                 host.is_calibrated = True
         return revised
@@ -87,8 +89,9 @@ class Hosts:
             if host.is_calibrated:
                 host.unchecked.clear()
             return []
-        change = median(host.residuals) - host.level
-        if len(host.residuals) < _WINDOW or abs(change) <= tolerance:
+        # Outliers and a lucky leader mimic drift, so every run of the window must show it.
+        changes = [residual - host.level for residual in host.residuals]
+        if len(changes) < _WINDOW or (min(changes) <= tolerance and max(changes) >= -tolerance):
             host.is_suspect = True
             return []
-        return host.shift(change)
+        return host.shift(min(changes, key=abs))

@@ -1,5 +1,6 @@
 """A study's state, as the sum of its events. It decides nothing."""
 
+import math
 from collections import Counter, OrderedDict
 from collections.abc import Hashable
 from typing import Any
@@ -123,6 +124,7 @@ class Ledger:
             data["baseline"] and self.trials[data["baseline"] - 1].setting,
             data["playoff_rounds"],
             data["runs"],
+            1.5 * self.standings.noise.deviation / math.sqrt(max(1, data["playoff_rounds"])),
         )
 
     def _create(self, event: Event) -> None:

@@ -2,16 +2,18 @@
 
 import logging
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from trimtab_service.schemas import Ask, Params, Purpose
 from trimtab_service.study import racing
 from trimtab_service.study.events import Kind
 from trimtab_service.study.ledger import Ledger
 from trimtab_service.study.production import may_explore
-from trimtab_service.study.reserve import confirmation_due
-from trimtab_service.study.search import ReplayDiffers
+from trimtab_service.study.reserve import confirmation_due, with_favourite
+from trimtab_service.study.search import ReplayDiffers, Search
 from trimtab_service.study.trials import Origin, Setting
+
+T = TypeVar("T")
 
 logger = logging.getLogger(__name__)
 
@@ -56,16 +58,17 @@ class Planner:
         return _repeat(raced or ledger.caps.retry(is_last_resort=False))
 
     def _new(self) -> Plan | None:
-        try:
-            params = self._ledger.search.propose()
-        except ReplayDiffers:
-            name = self._ledger.definition.name
-            logger.warning(
-                "study %s: the replay differs, so its search starts from its results", name
-            )
-            self._emit("warmed", None, {})
-            params = self._ledger.search.propose()
+        params = self._consult(Search.propose)
         return None if params is None else Plan(params, "search", "optimizer")
+
+    def _consult(self, question: Callable[[Search], T]) -> T:
+        try:
+            return question(self._ledger.search)
+        except ReplayDiffers as cause:
+            name = self._ledger.definition.name
+            logger.warning("study %s: %s, so its search starts from its results", name, cause)
+            self._emit("warmed", None, {})
+            return question(self._ledger.search)
 
     def _last_resort(self) -> Plan | None:
         ledger = self._ledger
@@ -78,6 +81,9 @@ class Planner:
             due = confirmation_due(ledger, seconds_left, is_exhausted=self.is_exhausted)
             if due is None or ledger.running:
                 return None
+            due["finalists"] = with_favourite(
+                ledger, due["finalists"], self._consult(Search.favourites)
+            )
             self._emit("confirming", None, due)
         assert ledger.confirming is not None
         self.is_exhausted = False

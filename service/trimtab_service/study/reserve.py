@@ -1,6 +1,7 @@
 """When a noisy study stops searching, and how it spends the rest on confirmation."""
 
 import math
+from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 from trimtab_service.study.ledger import Ledger
@@ -49,6 +50,18 @@ def confirmation_due(
         "playoff_rounds": plan.playoff_rounds,
         "runs": plan.runs,
     }
+
+
+def with_favourite(ledger: Ledger, finalists: list[int], ranked: Sequence[Hashable]) -> list[int]:
+    """Puts the model's choice first, unless its own runs say that it is behind the leader."""
+    standings, leader = ledger.standings, ledger.standings.leader
+    assert leader is not None
+    for setting in (ledger.settings[key] for key in ranked[:_FINALISTS]):
+        doubt = 2.5 * standings.noise.deviation * math.sqrt(1 / max(1, setting.samples) + 0.2)
+        is_level = setting.score <= leader.score + doubt
+        if is_level and not setting.violation and setting is not ledger.baseline:
+            return list(dict.fromkeys([setting.trials[0].id, *finalists]))[: len(finalists)]
+    return finalists
 
 
 def _plan(ledger: Ledger, trials_left: float) -> _Plan | None:

@@ -1,7 +1,7 @@
 """A study's optimizer, fed from a backlog so that only asking ever waits for it."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Literal
 
 from trimtab_optimizers.domain import Vector
@@ -14,23 +14,28 @@ from trimtab_service.study.space import Space
 from trimtab_service.study.trials import Setting
 
 _SHORT_BACKLOG = 16
+_LONGEST_REPLAY = 5000
 
 
 class ReplayDiffers(Exception):
-    """The optimizer no longer proposes the points that were stored."""
+    """The optimizer cannot be brought to propose the points that were stored."""
 
 
 class Search:
     def __init__(self, definition: Definition, space: Space, generation: int = 0) -> None:
         self.generation = generation
         self._space = space
+        self._is_model_based = definition.optimizer.name == "auto"
         self._create: Callable[[], Optimizer] = lambda: create_optimizer(
             definition.optimizer.name,
             space,
             (definition.seed or 0) + (generation << 64),
             definition.optimizer.arguments,
             Traits(
-                definition.budget.trial_limit, bool(definition.noisy), definition.goal == "fastest"
+                budget=definition.budget.trial_limit,
+                noisy=bool(definition.noisy),
+                values_are_costs=definition.goal == "fastest",
+                cautious=definition.budget.unlimited and definition.goal == "fastest",
             ),
         )
         self._optimizer: Optimizer | None = None
@@ -56,19 +61,23 @@ class Search:
 
     def propose(self) -> Params | None:
         """The next setting, which the caller must record; None if the space has no more."""
-        if self._optimizer is None:
-            self._optimizer = self._create()
-        self._catch_up(self._optimizer)
-        self._proposed = self._optimizer.ask()
+        self._proposed = self._caught_up().ask()
         return None if self._proposed is None else self._space.decode(self._proposed)
 
-    def _catch_up(self, optimizer: Optimizer) -> None:
+    def favourites(self) -> list[Hashable]:
+        """The keys of the settings that a model of all the runs ranks best, in order."""
+        return [self._space.key(point) for point in self._caught_up().favourites()]
+
+    def _caught_up(self) -> Optimizer:
+        if self._is_model_based and sum(s == "ask" for _, s, _ in self._backlog) > _LONGEST_REPLAY:
+            raise ReplayDiffers("a replay of its models would take too long")
+        optimizer = self._optimizer = self._optimizer or self._create()
         while self._backlog:
             setting, step, noise = self._backlog.popleft()
             if step == "ask":
                 point = optimizer.ask()
                 if point is None or self._space.key(point) != setting.key:
-                    raise ReplayDiffers
+                    raise ReplayDiffers("the replay differs")
                 setting.point = point
                 continue
             if setting.point is None:
@@ -77,3 +86,4 @@ class Search:
                 optimizer.tell(setting.point, step, noise)
             else:
                 optimizer.reserve(setting.point)
+        return optimizer

@@ -79,7 +79,7 @@ class SolverStudy(BaseModel):
             "unit": "s" if self.measure == "time" else "iterations",
             "space": space,
             "baseline": baseline,
-            "caps": {"initial": 0.02 if self.measure == "time" else 100.0},
+            "caps": {"initial": 0.02 if self.measure == "time" else 100.0, "probes": True},
             "budget": {"trials": min(1000, 200 * len(space))},
             "objective": self._stored_arguments(),
         }

@@ -6,19 +6,25 @@ from trimtab_workers.solvers.solution import Vector
 
 _PARTS = 4
 _SHORTEST_PART = 6
-_STEADY = 1.5
+_STEADY, _VERY_STEADY = 1.5, 1.04
 
 
 def project(norms: Vector, gap: float) -> float | None:
     """Iterations until the norm's logarithm has fallen by `gap`; None without a steady rate.
 
-    The rate is taken between the means of consecutive parts, which evens out oscillation.
+    A rate that has only lately settled counts too, if it is much steadier.
     """
+    rate = _rate(norms, _STEADY) or _rate(norms[len(norms) // 2 :], _VERY_STEADY)
+    return rate and gap / rate
+
+
+def _rate(norms: Vector, spread: float) -> float | None:
+    """Taken between the means of consecutive parts, which evens out oscillation."""
     length = len(norms) // _PARTS
     if length < _SHORTEST_PART or not np.all((norms > 0) & (norms < np.inf)):
         return None
     levels = np.log(norms[-length * _PARTS :]).reshape(_PARTS, length).mean(axis=1)
     rates = -np.diff(levels) / length
-    if rates.min() <= 0 or rates.max() > _STEADY * rates.min():
+    if rates.min() <= 0 or rates.max() > spread * rates.min():
         return None
-    return gap / float(rates[-1])
+    return float(rates[-1])

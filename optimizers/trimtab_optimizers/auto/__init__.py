@@ -1,0 +1,1 @@
+"""The default method: a few searchers that share one history."""
