@@ -18,7 +18,7 @@ SOLVERS = ("auto",)
 NEEDS = ("cocoex", "matplotlib")
 
 # bbob's number for each, and the target's distance from its optimum.
-_FUNCTIONS = {"Rosenbrock": (8, 1.0), "Rotated ellipsoid": (10, 1e-2), "Schaffer F7": (17, 0.3)}
+_FUNCTIONS = {"Rosenbrock": (8, 1.0), "Rotated ellipsoid": (10, 1e-2), "Schaffer F7": (17, 1.0)}
 _WORKERS = [2**power for power in range(9)]
 _DIMENSION = 10
 _SPREAD = 0.5

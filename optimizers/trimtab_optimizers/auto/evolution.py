@@ -58,7 +58,8 @@ class Evolution:
         if self._model is not None:
             self._candidates[0] = self._model.optimum(distribution.mean)
             self._guesses = self._model.predict(self._candidates)
-            self._quota = max(2, math.ceil(self._error * size))
+            # With many workers, a generation waits for a share of what is in flight.
+            self._quota = max(2, math.ceil(self._error * size), len(self._out) // 3)
         self._queue: list[int] = np.argsort(self._guesses, kind="stable").tolist()
 
     def _select(self, landed: list[Record]) -> None:

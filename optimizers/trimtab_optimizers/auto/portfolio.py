@@ -103,7 +103,7 @@ class Portfolio:
             if len(descent.shape) == self._n:
                 axes, lengths, _ = np.linalg.svd(descent.shape)
                 shape = 0.1 * axes * np.sqrt(lengths / lengths[0])
-                population = default_population(self._n)
+                population = self._population()
                 self._evolution = Evolution(archive, archive.place(best), shape, population)
         elif best is not descent.centre and (finder := self._finders.get(best)) != "descent":
             gap = float(np.linalg.norm(archive.place(best) - archive.place(descent.centre)))
@@ -133,10 +133,13 @@ class Portfolio:
         if self._evolution is None or self._evolution.is_done:
             mean = 0.2 + 0.6 * archive.context.rng.random(n) if count % 2 else archive.place(best)
             size = 0.02 if count % 4 == 2 else _FIRST_RADIUS
-            population = int(default_population(n) * 1.5 ** min(count, 5))
+            population = self._population(1.5 ** min(count, 5))
             self._evolution = Evolution(archive, mean, size * np.eye(n), population)
             self._evolutions += 1
         return self._evolution
+
+    def _population(self, growth: float = 1.0) -> int:
+        return max(int(growth * default_population(self._n)), min(len(self._archive.pending), 200))
 
     def _current_coordinates(self, best: Record) -> Coordinates:
         lines, value = self._coordinates, self._archive.value
