@@ -36,7 +36,7 @@ def run(solver: str, case: Case, options: Options) -> float | None:
 
     name, workers, instance = case
     function, gap = _FUNCTIONS[name]
-    n, gap, trials = (2, 100.0, 60) if options.quick else (_DIMENSION, gap, 3000 + 50 * workers)
+    n, gap, trials = (2, 100.0, 60) if options.quick else (_DIMENSION, gap, 3000 + 90 * workers)
     problem = cocoex.BareProblem("bbob", function, n, instance)
     target, rng, arrivals = problem.best_value() + gap, np.random.default_rng(instance), []
 

@@ -8,7 +8,7 @@ import numpy as np
 from trimtab_optimizers.domain import Vector, clip
 from trimtab_optimizers.method import Context
 
-_NARROWEST = 1e-12
+_NARROWEST, _WIDEST = 1e-12, 0.35
 _MOST_CONDITION = 1e7
 
 
@@ -37,11 +37,19 @@ class Distribution:
         return np.asarray(self._cma.mean)
 
     @property
+    def longest(self) -> float:
+        """The standard deviation along the main axis."""
+        return float(self._lengths.max())
+
+    @property
     def has_collapsed(self) -> bool:
-        longest, shortest = self._lengths.max(), self._lengths.min()
         spread = np.linalg.norm(self.shape, axis=1)
         is_frozen = np.all(spread < np.maximum(0.1 * self._least_spread, _NARROWEST))
-        return bool(is_frozen or longest > _MOST_CONDITION * shortest or shortest > 10.0)
+        return bool(
+            is_frozen
+            or self.longest > _MOST_CONDITION * self._lengths.min()
+            or self._cma._sigma > 1e20
+        )
 
     def sample(self, count: int) -> Vector:
         normal = self._rng.standard_normal((2, count, len(self.mean)))
@@ -56,12 +64,18 @@ class Distribution:
         ranks = np.argsort(np.argsort(values, kind="stable"))
         self._cma.tell(list(zip(self.mean + steps, ranks.tolist(), strict=True)))
         self._decompose()
+        # Any wider, and most samples would be clipped onto the faces of the cube.
+        if self.longest > _WIDEST:
+            self._adopt(self.shape * np.minimum(1.0, _WIDEST / self._lengths))
 
     def lean(self, hessian: Vector, rate: float) -> None:
         """Move the covariance part of the way toward this Hessian's inverse, at equal volume."""
         curvatures, axes = np.linalg.eigh(self.shape.T @ hessian @ self.shape)
         logs = np.log(np.abs(curvatures) + 0.05 * np.median(np.abs(curvatures)) + 1e-300)
-        root = self.shape @ axes * np.exp(-0.5 * rate * (logs - logs.mean())) / self._cma._sigma
+        self._adopt(self.shape @ axes * np.exp(-0.5 * rate * (logs - logs.mean())))
+
+    def _adopt(self, shape: Vector) -> None:
+        root = shape / self._cma._sigma
         self._cma._C, self._cma._B = root @ root.T, None
         self._decompose()
 

@@ -15,6 +15,8 @@ from trimtab_optimizers.domain import Vector
 from trimtab_optimizers.history import Record
 
 _MOST_POINTS = 140
+_ROUNDING = 1e-11
+_SETTLED = 2e-3
 _LEANING = 0.1
 _TRUSTED_ERROR = 0.3
 
@@ -23,6 +25,7 @@ class Evolution:
     def __init__(self, archive: Archive, mean: Vector, shape: Vector, population: int) -> None:
         self.best: Record | None = None
         self.is_done = False
+        self.age = 0
         self._archive = archive
         self._distribution = Distribution(archive.context, mean, shape, population)
         self._model: Surrogate | None = None
@@ -30,6 +33,14 @@ class Evolution:
         self._idle = 0
         self._out: list[Record] = []
         self._breed()
+
+    @property
+    def is_gaining(self) -> bool:
+        return self._idle < 4 * (self._distribution.population + len(self._out))
+
+    def reaches(self, point: Vector) -> bool:
+        gap = np.linalg.norm(point - self._distribution.mean)
+        return bool(gap < 4.0 * self._distribution.longest)
 
     def propose(self) -> Vector | None:
         for _ in range(5):
@@ -80,14 +91,18 @@ class Evolution:
             rate = _LEANING * (1.0 - self._error / _TRUSTED_ERROR)
             distribution.lean(self._model.hessian(distribution.mean), rate)
         patience = 30 + 15 * len(distribution.mean) + 4 * len(values) + len(self._out)
-        self.is_done = distribution.has_collapsed or self._idle > patience
+        is_behind = distribution.longest < _SETTLED and self.best is not archive.best
+        self.is_done = distribution.has_collapsed or self._idle > patience / (1 + 5 * is_behind)
 
     def _note(self, landed: list[Record]) -> None:
         value = self._archive.value
+        self.age += len(landed)
         for record in landed:
             self._idle += 1
             if self.best is None or value(record) < value(self.best):
-                self.best, self._idle = record, 0
+                gain = value(self.best) - value(record) if self.best else math.inf
+                self.best = record
+                self._idle *= not gain > _ROUNDING * abs(value(record))
 
     def _fitted(self) -> Surrogate | None:
         archive, mean, whitening = (

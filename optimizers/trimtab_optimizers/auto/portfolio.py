@@ -67,11 +67,10 @@ class Portfolio:
             "evolution": 3.0,
             "explorer": 6.0 / n**2,
             "coordinates": self._coordinates_share(),
-            # Once the first searches have had their chance, other basins matter more.
-            "scouts": 3.0 / n + 2.0 * min(len(self._finders) / (100 * n), 2.0) ** 2,
+            "scouts": 3.0 / n + 6.0 * self._lateness,
         }
-        if self._evolution and self._evolution.best is best and not self._evolution.is_done:
-            shares["evolution"] = 30.0
+        if (evolution := self._evolution) and not evolution.is_done and evolution.is_gaining:
+            shares["evolution"] = 30.0 if evolution.best is best else max(3.0, n)
         if self._descent and not self._descent.is_done:
             shares["descent"] = 60.0
         # Choices, caps and failures break the assumptions of the other searchers.
@@ -85,12 +84,17 @@ class Portfolio:
         lines = self._coordinates
         if lines is None or lines.is_separable is None:
             return 2.0
-        share, patience = (30.0, 25 * self._n) if lines.is_separable else (0.7, 6 * self._n)
-        return (
-            0.1
-            + 0.5 * min(len(self._finders) / (100 * self._n), 2.0)
-            + share / (1.0 + (lines.idle / patience) ** 4)
+        n = self._n
+        share, patience = (
+            (30.0, 25 * n) if lines.is_separable else (0.7 + 4.0 * self._lateness, 6 * n)
         )
+        patience += int(20 * n * self._lateness)
+        return 0.1 + share / (1.0 + (lines.idle / patience) ** 4)
+
+    @property
+    def _lateness(self) -> float:
+        """0 while the first searches have their chance, then rising to 1."""
+        return min(len(self._finders) / (150 * self._n), 1.0) ** 2
 
     def _steer_descent(self, best: Record) -> None:
         archive, descent, scout = self._archive, self._descent, self._scouts.descent
@@ -100,7 +104,7 @@ class Portfolio:
             self._descent = TrustRegion(archive, best, _FIRST_RADIUS)
         elif descent.is_slow and not descent.is_done:
             descent.is_done = True
-            if len(descent.shape) == self._n:
+            if len(descent.shape) == self._n and not self._is_evolving_near(best):
                 axes, lengths, _ = np.linalg.svd(descent.shape)
                 shape = 0.1 * axes * np.sqrt(lengths / lengths[0])
                 population = self._population()
@@ -111,6 +115,13 @@ class Portfolio:
                 descent.centre = best
             elif not descent.is_done or (gap > _SAME_BASIN and not self._refines(finder)):
                 self._descent = TrustRegion(archive, best, min(0.1, 0.5 * gap))
+
+    def _is_evolving_near(self, best: Record) -> bool:
+        """Then the running evolution has learnt more about this place than a new one would know."""
+        evolution = self._evolution
+        if evolution is None or evolution.is_done:
+            return False
+        return evolution.age > 10 * self._n and evolution.reaches(self._archive.place(best))
 
     def _refines(self, role: Role | None) -> bool:
         """Whether this searcher will reach the bottom of its own find."""
@@ -142,11 +153,11 @@ class Portfolio:
         return max(int(growth * default_population(self._n)), min(len(self._archive.pending), 200))
 
     def _current_coordinates(self, best: Record) -> Coordinates:
-        lines, value = self._coordinates, self._archive.value
+        lines, place = self._coordinates, self._archive.place
         if lines is None or (
             lines.is_separable is False
             and lines.idle > 2 * self._n
-            and value(best) < value(lines.centre)
+            and np.abs(place(best) - place(lines.centre)).max() > 1e-3
         ):
             self._coordinates = lines = Coordinates(self._archive, best, False if lines else None)
         return lines

@@ -11,8 +11,8 @@ from trimtab_optimizers.domain import Vector, mirror
 from trimtab_optimizers.history import Record
 
 _TRIES_FOR_A_START = 3
-_WIDEST, _NARROWEST = 0.3, 0.003
-_SCOUTS_IN_A_ROUND = 3
+_WIDEST, _NARROWEST = 0.3, 0.002
+_SCOUTS_IN_A_ROUND = 4
 
 
 class Scouts:
@@ -20,6 +20,7 @@ class Scouts:
         self.descent: TrustRegion | None = None
         self._archive = archive
         self._starts: list[Record] = []
+        self._minima: list[Record] = []
         self._count = 0
         self._reach = _WIDEST
         self._radius = self._reach / 3
@@ -28,9 +29,11 @@ class Scouts:
     def propose(self) -> Vector | None:
         archive = self._archive
         if self.descent and self._is_hopeless(self.descent):
+            self._minima = sorted([*self._minima, self.descent.centre], key=archive.value)[:8]
             self.descent = None
         landed = [record for record in self._starts if record.outcome]
-        if self.descent is None and len(landed) >= _TRIES_FOR_A_START:
+        tries = _TRIES_FOR_A_START + self._is_hop * (4 + archive.context.dimension)
+        if self.descent is None and len(landed) >= tries:
             self._launch(min(landed, key=archive.value))
         if self.descent:
             return self.descent.propose()
@@ -66,14 +69,23 @@ class Scouts:
         archive, rng = self._archive, self._archive.context.rng
         assert archive.best is not None
         point = archive.place(archive.best).copy()
-        axes = rng.integers(len(point), size=2)
-        point[axes] += self._reach * rng.uniform(0.5, 1.5, 2) * rng.choice([-1.0, 1.0], 2)
+        if len(self._minima) > 2 and rng.random() < 0.2:
+            # Good minima often surround a better one.
+            places = np.array([point, *map(archive.place, self._minima)])
+            return np.asarray(rng.dirichlet(np.ones(len(places))) @ places)
+        count = rng.integers(1, 3)
+        steps = self._reach * rng.uniform(0.5, 1.5, count) * rng.choice([-1.0, 1.0], count)
+        point[rng.integers(len(point), size=count)] += steps
         return mirror(point)
 
     def _is_hopeless(self, descent: TrustRegion) -> bool:
         archive = self._archive
         assert archive.best is not None
         behind = archive.value(descent.centre) - archive.least
-        is_settled = descent.radius < 0.3 * self._radius and 10 * descent.promise < behind
+        is_modelled = descent.spent > 2 * len(descent.shape) + 2
+        is_near = descent.radius < 0.3 * self._radius or (
+            is_modelled and descent.radius < self._radius
+        )
+        is_settled = is_near and 5 * descent.promise < behind
         gap = np.linalg.norm(archive.place(descent.centre) - archive.place(archive.best))
         return descent.is_done or descent.is_slow or is_settled or bool(gap < 0.5 * self._radius)

@@ -31,7 +31,7 @@ class TrustRegion:
         self.centre = start
         self.radius = radius
         self._idle = 0
-        self.spent = 0.0
+        self.spent = 0
         self.promise = math.inf
         self._archive = archive
         self._free = _movable(archive, archive.place(start))
@@ -74,7 +74,7 @@ class TrustRegion:
         value = self._archive.value
         landed = [step for step in self._out if step.record and step.record.outcome]
         self._out = [step for step in self._out if step.record and not step.record.outcome]
-        self.spent += len(landed) * 2 / (2 + len(self._out) ** 0.5)
+        self.spent += len(landed)
         for step in landed:
             if step.record is None or self._archive.is_mute(step.record):
                 self._resize(0.8 * self.radius)
