@@ -29,17 +29,23 @@ def wait_for(condition, seconds=60):
 class Server:
     """`trimtab serve` in a process of its own. It keeps its port across restarts."""
 
-    def __init__(self, folder, *arguments, db=None):
+    def __init__(self, folder, *arguments, db=None, **environment):
         self.db = db or folder / "service.db"
         self.log = folder / f"service-{uuid.uuid4().hex[:6]}.log"
         self.arguments = arguments
+        self.environment = environment
         self.port = 0
         self.process = None
 
     def launch(self):
         command = [*TRIMTAB, "serve", "--db", str(self.db), "--port", str(self.port)]
         with self.log.open("w") as log:
-            self.process = subprocess.Popen([*command, *self.arguments], stdout=log, stderr=log)
+            self.process = subprocess.Popen(
+                [*command, *self.arguments],
+                stdout=log,
+                stderr=log,
+                env=os.environ | self.environment,
+            )
         return self
 
     def start(self):

@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from trimtab._errors import (
+    AccessError,
     ConflictError,
     InputError,
     Interrupted,
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from trimtab_workers.objectives.function import current_cap
 
 __all__ = [
+    "AccessError",
     "Best",
     "Choice",
     "Client",

@@ -7,12 +7,13 @@ import secrets
 from collections.abc import Mapping
 from typing import Any, Self
 
+from trimtab import _files
 from trimtab._definition import definition_from
 from trimtab._heartbeats import Heartbeats
 from trimtab._space import Space
 from trimtab._study import Study
-from trimtab._transport import Endpoint, Transport, default_url
-from trimtab_service.schemas import Definition, Goal, Status, StudyList
+from trimtab._transport import Endpoint, Transport, default_token, default_url
+from trimtab_service.schemas import Definition, Goal, PoolList, Status, StudyList
 
 
 class Client:
@@ -25,7 +26,7 @@ class Client:
     def __init__(
         self, url: str | None = None, *, token: str | None = None, retry_seconds: float = 120.0
     ) -> None:
-        token = token or os.environ.get("TRIMTAB_TOKEN")
+        token = token or default_token()
         self.__setstate__(Endpoint((url or default_url()).rstrip("/"), token, retry_seconds))
 
     def __getstate__(self) -> Endpoint:
@@ -74,6 +75,14 @@ class Client:
 
     def studies(self) -> list[Status]:
         return StudyList.model_validate_json(self._transport.request("GET", "/v1/studies")).studies
+
+    def upload(self, path: str | os.PathLike[str]) -> str:
+        """Store a file for workers. Returns the digest by which an objective names it."""
+        return _files.upload(self._transport, path)
+
+    def _has_pool_for(self, objective: str) -> bool:
+        pools = PoolList.model_validate_json(self._transport.request("GET", "/v1/pools")).pools
+        return any(pool.slots and objective in pool.objectives for pool in pools)
 
     def _create(self, definition: Definition) -> Study:
         # Named here, so that a retry does not create a second study.

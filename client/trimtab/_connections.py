@@ -3,8 +3,9 @@
 import contextlib
 import http.client
 import os
+import shutil
 from collections.abc import Mapping
-from typing import NamedTuple, Protocol
+from typing import IO, NamedTuple, Protocol
 from urllib.parse import SplitResult
 
 _LOOPBACK = ("127.0.0.1", "localhost", "::1")
@@ -16,12 +17,26 @@ class Response(NamedTuple):
     body: bytes
 
 
+class Request(NamedTuple):
+    """With a `sink`, a successful answer's body is written there."""
+
+    method: str
+    path: str
+    headers: Mapping[str, str]
+    timeout: float
+    body: bytes | IO[bytes] | None
+    sink: IO[bytes] | None
+
+    def rewind(self) -> None:
+        for stream in (self.body, self.sink):
+            if stream is not None and not isinstance(stream, bytes):
+                stream.seek(0)
+
+
 class Connections(Protocol):
     """Safe to share between threads. A failed exchange raises OSError."""
 
-    def send(
-        self, method: str, path: str, body: bytes | None, headers: Mapping[str, str], timeout: float
-    ) -> Response: ...
+    def send(self, request: Request) -> Response: ...
 
     def close(self) -> None: ...
 
@@ -41,9 +56,7 @@ class _Direct:
         self._idle: list[http.client.HTTPConnection] = []
         self._owner = os.getpid()
 
-    def send(
-        self, method: str, path: str, body: bytes | None, headers: Mapping[str, str], timeout: float
-    ) -> Response:
+    def send(self, request: Request) -> Response:
         if self._owner != os.getpid():
             # A forked child would read its parent's answers.
             self._owner = os.getpid()
@@ -51,12 +64,16 @@ class _Direct:
         while True:
             connection = self._take()
             is_reused = connection.sock is not None
-            connection.timeout = timeout
+            connection.timeout = request.timeout
+            request.rewind()
             try:
                 if is_reused:
-                    connection.sock.settimeout(timeout)
-                connection.request(method, self._address.path + path, body, headers)
+                    connection.sock.settimeout(request.timeout)
+                path = self._address.path + request.path
+                connection.request(request.method, path, request.body, request.headers)
                 answer = connection.getresponse()
+                if request.sink and answer.status == 200:
+                    shutil.copyfileobj(answer, request.sink)
                 response = Response(answer.status, answer.getheader("content-type"), answer.read())
             except BaseException as error:
                 connection.close()
@@ -80,7 +97,9 @@ class _Direct:
         try:
             return self._idle.pop()
         except IndexError:
-            return http.client.HTTPConnection(str(self._address.hostname), self._address.port or 80)
+            return http.client.HTTPConnection(
+                str(self._address.hostname), self._address.port or 80, blocksize=2**20
+            )
 
 
 class _Httpx:
@@ -92,11 +111,17 @@ class _Httpx:
         self._failure = httpx.TransportError
         self._client = httpx.Client(base_url=address.geturl())
 
-    def send(
-        self, method: str, path: str, body: bytes | None, headers: Mapping[str, str], timeout: float
-    ) -> Response:
+    def send(self, request: Request) -> Response:
+        method, path, headers, timeout, body, sink = request
+        request.rewind()
         try:
-            got = self._client.request(method, path, content=body, headers=headers, timeout=timeout)
+            with self._client.stream(
+                method, path, content=body, headers=headers, timeout=timeout
+            ) as got:
+                if sink and got.status_code == 200:
+                    sink.writelines(got.iter_bytes())
+                    return Response(200, None, b"")
+                got.read()
         except self._failure as error:
             raise OSError(str(error) or "timed out") from None
         return Response(got.status_code, got.headers.get("content-type"), got.content)

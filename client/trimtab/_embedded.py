@@ -2,6 +2,7 @@
 
 import json
 import os
+import secrets
 import subprocess
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -37,13 +38,14 @@ def service(server: str | None, db: Location | None, **settings: Any) -> Iterato
         assert process.stdin is not None
         assert process.stdout is not None
         try:
-            print(json.dumps({"db": database(db), **settings}), file=process.stdin, flush=True)
+            settings |= {"db": database(db), "token": secrets.token_urlsafe(32)}
+            print(json.dumps(settings), file=process.stdin, flush=True)
             answer = json.loads(process.stdout.readline() or "{}")
             if "error" in answer:
                 raise InputError(answer["error"])
             if "url" not in answer:
                 raise ServiceError("the embedded service did not start; see its message above")
-            with Client(answer["url"], retry_seconds=3.0) as client:
+            with Client(answer["url"], token=settings["token"], retry_seconds=3.0) as client:
                 yield client
         finally:
             process.terminate()

@@ -25,6 +25,10 @@ class ConflictError(TrimtabError):
         self.field = field
 
 
+class AccessError(TrimtabError):
+    """The token is missing or wrong, or may not do this."""
+
+
 class ServiceError(TrimtabError):
     """The service cannot be reached, or could not do what was asked."""
 

@@ -7,12 +7,12 @@ import logging
 import os
 import time
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from trimtab._errors import NotFoundError, ServiceError
 from trimtab._trial import Trial
 from trimtab_workers.result import Result, as_json, failure
+from trimtab_workers.stored_files import cache_folder
 
 if TYPE_CHECKING:
     from trimtab._study import Study
@@ -32,8 +32,7 @@ class Production:
         self._quiet_until = 0.0
         self._pause = _FIRST_PAUSE
         key = hashlib.sha256(f"{study._client.url} {study.name}".encode()).hexdigest()[:32]
-        cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-        self._file = Path(cache, "trimtab", f"best-{key}.json")
+        self._file = cache_folder() / f"best-{key}.json"
 
     @contextlib.contextmanager
     def measure(self, default: Mapping[str, Any] | None) -> Iterator[dict[str, Any]]:

@@ -1,20 +1,27 @@
 """Runs a study to its end: service, Ray, slots, and nothing left behind."""
 
 import logging
-from collections.abc import Callable
-from contextlib import ExitStack
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from trimtab._client import Client
-from trimtab._embedded import Location, service
+from trimtab._embedded import Location, remote_url, service
 from trimtab._errors import ConflictError, InputError, NoResultError
+from trimtab._slot_handle import SlotHandle
 from trimtab._study import Study
 from trimtab_service.schemas import Best, Definition, Status
 from trimtab_workers import cluster
 from trimtab_workers.cpus import usable_cores
 from trimtab_workers.objective import Objective
-from trimtab_workers.sandbox.sandbox import Parcel
+from trimtab_workers.sandbox.parcel import Parcel
 from trimtab_workers.slot import Assignment
+
+if TYPE_CHECKING:
+    from trimtab_workers.pool import Pool
 
 Watcher = Callable[[Status], None]
 
@@ -35,8 +42,9 @@ class Resources:
             if count is not None and not (isinstance(count, int) and count >= 1):
                 raise InputError(f"{name}: {count!r} cannot run anything; give 1 or more")
 
-    def slots(self, cpus: int) -> int:
-        return self.workers or max(1, cpus // self.cpus_per_trial)
+    @property
+    def is_local(self) -> bool:
+        return not self.ray and not cluster.is_connected()
 
 
 @dataclass(frozen=True)
@@ -52,48 +60,88 @@ def run_study(
     watch: Watcher,
     *,
     keeps_budget: bool,
+    files: Iterable[str] = (),
 ) -> Outcome:
-    """Create or resume the study. With `keeps_budget`, a resumed one keeps its own."""
+    """Create or resume the study. With `keeps_budget`, a resumed one keeps its own.
+
+    `files` are those that a standing pool would need.
+    """
     parcel = Parcel.of(objective)
     with ExitStack() as stack:
         host = cluster.LOOPBACK
-        if resources.ray or cluster.is_connected():
+        if not resources.is_local:
+            parcel = parcel.with_local_modules()
             # Slots on other nodes must reach an embedded service.
             host = stack.enter_context(cluster.connect(resources.ray, 0))
         client = stack.enter_context(
             service(resources.server, resources.db, host=host, reclaim=True)
         )
-        return work_on(_open(client, definition, keeps_budget), parcel, resources, watch)
+        is_remote = remote_url(resources.server, resources.db) is not None
+        for file in files if is_remote else ():
+            client.upload(file)
+        study = _open(client, definition, keeps_budget)
+        name = definition.objective and definition.objective.name
+        if name and resources.is_local and not resources.workers and client._has_pool_for(name):
+            return _follow(study, watch, _wait, pauses=True)
+        assignment = Assignment(SlotHandle(study), parcel, definition.goal == "fastest")
+        return work_on(study, assignment, resources, watch)
 
 
-def work_on(study: Study, parcel: Parcel, resources: Resources, watch: Watcher) -> Outcome:
-    def progress() -> int | None:
+def work_on(study: Study, assignment: Assignment, resources: Resources, watch: Watcher) -> Outcome:
+    def work(is_going: Callable[[], bool]) -> None:
+        needed = (resources.workers or 0) * resources.cpus_per_trial
+        if resources.is_local and needed > usable_cores() and study.status().definition.unit == "s":
+            logger.warning(
+                "%d CPUs' worth of trials share %d cores and will disturb each other's "
+                "timings; use fewer workers",
+                needed,
+                usable_cores(),
+            )
+        with slots_on(resources) as (pool, size):
+            if not size():
+                raise InputError("cpus_per_trial: no node of the cluster has that many; lower it")
+            pool.run(lambda: {study.name: assignment} if is_going() else None)
+
+    return _follow(study, watch, work, pauses=False)
+
+
+@contextmanager
+def slots_on(resources: Resources) -> Iterator[tuple["Pool", Callable[[], int]]]:
+    """A pool, and its present size."""
+    cpus = resources.cpus_per_trial
+    with cluster.connect(
+        resources.ray, (resources.workers or max(1, usable_cores() // cpus)) * cpus
+    ):
+        from trimtab_workers.pool import Pool, cluster_slots
+
+        def size() -> int:
+            return min(cluster_slots(cpus), resources.workers or sys.maxsize)
+
+        yield Pool(size, cpus), size
+
+
+def _follow(
+    study: Study, watch: Watcher, work: Callable[[Callable[[], bool]], None], *, pauses: bool
+) -> Outcome:
+    def is_going() -> bool:
         watch(status := study.status())
-        return None if status.stop_reason else status.counts.settled
+        return not status.stop_reason
 
     interrupted = False
     try:
-        if progress() is not None:
-            definition, cpus = study.status().definition, resources.cpus_per_trial
-            is_cost = definition.goal == "fastest"
-            is_local = not resources.ray and not cluster.is_connected()
-            size = resources.slots(usable_cores())
-            if is_local and definition.unit == "s" and size * cpus > usable_cores():
-                logger.warning(
-                    "%d CPUs' worth of trials share %d cores and will disturb each other's "
-                    "timings; use fewer workers",
-                    size * cpus,
-                    usable_cores(),
-                )
-            with cluster.connect(resources.ray, size * cpus):
-                from trimtab_workers.pool import Pool, cluster_cpus
-
-                size = size if is_local else resources.slots(cluster_cpus())
-                Pool(Assignment(study, parcel, is_cost, cpus), size).run(progress)
+        if is_going():
+            work(is_going)
     except KeyboardInterrupt:
         interrupted = True
+        if pauses:
+            study._change(paused=True)
     watch(status := study.status())
     return Outcome(status, interrupted)
+
+
+def _wait(is_going: Callable[[], bool]) -> None:
+    while is_going():
+        time.sleep(0.3)
 
 
 def require_best(status: Status) -> Best:

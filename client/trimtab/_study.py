@@ -1,13 +1,13 @@
 """A handle on one study of a service."""
 
 import contextlib
-import itertools
+import math
 import os
 import secrets
 import socket
 import time
-from collections.abc import Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any, Self
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
 from trimtab._definition import validated
@@ -49,23 +49,7 @@ class Study:
 
     def __iter__(self) -> Iterator[Trial]:
         """Trials until the study ends. Tell each before taking the next."""
-        trial, turns = self.ask(), itertools.count()
-        while trial is not None:
-            followers: list[Trial] = []
-            if self._worker or next(turns) >= _SHORT_LOOP:
-                trial._followers = followers
-            try:
-                yield trial
-            except GeneratorExit:
-                for unfinished in (trial, *followers):
-                    self._give_back(unfinished)
-                raise
-            trial._followers = None
-            trial = followers[0] if followers else self.ask()
-
-    def as_worker(self, worker: str) -> Self:
-        """The same study, with trials recorded under this worker's name."""
-        return type(self)(self._client, self.name, worker)
+        return self._loop(self.ask, math.inf, _SHORT_LOOP)
 
     def ask(self) -> Trial | None:
         """Wait for a trial. None means that the study has ended."""
@@ -85,10 +69,11 @@ class Study:
     def tell(self, trial: Trial, result: float | Result) -> bool:
         """Report a result. False means that the trial was already settled or cancelled."""
         try:
-            if trial._followers == [] and time.monotonic() - trial._began < _BRISK_SECONDS:
+            if time.monotonic() < trial._shares_until:
                 # In a long, brisk loop requests are the cost, so the next trial shares this one.
+                trial._shares_until = 0.0
                 offer = self._exchange({"results": [{"id": trial.id, **as_json(result)}]})
-                trial._followers += self._hold(offer)
+                trial._follower = next(iter(self._hold(offer)), None)
                 return not offer.refused
             self._request("PUT", f"/trials/{trial.id}/result", as_json(result))
         except ConflictError:
@@ -118,9 +103,9 @@ class Study:
         """
         return self._production.measure(default)
 
-    def release(self, *, crashed: bool = False) -> None:
-        """Give back the trials that this worker holds, for others to run."""
-        self._release(crashed=crashed)
+    def release(self) -> None:
+        """Give back the trials that this process holds, for others to run."""
+        self._release()
 
     def invalidate(self, trial_id: int) -> None:
         """Keep a bogus result on record, but rank and search as if it had never come."""
@@ -154,6 +139,22 @@ class Study:
         """Replace the budget. A finished study continues if the new one allows."""
         limits = {"trials": trials, "seconds": seconds, "target": target, "unlimited": unlimited}
         return self._change(budget=validated(Budget, limits).model_dump())
+
+    def _loop(self, ask: Callable[[], Trial | None], until: float, lone: int) -> Iterator[Trial]:
+        """After `lone` trials, a quick trial's result may fetch the next one."""
+        trial = ask()
+        while trial is not None:
+            lone -= 1
+            if lone < 0:
+                trial._shares_until = min(until, time.monotonic() + _BRISK_SECONDS)
+            try:
+                yield trial
+            except GeneratorExit:
+                for unfinished in filter(None, (trial, trial._follower)):
+                    self._give_back(unfinished)
+                raise
+            trial._shares_until = 0.0
+            trial = trial._follower or (ask() if time.monotonic() < until else None)
 
     def _change(self, **change: Any) -> Status:
         return Status.model_validate_json(self._request("PATCH", "", change))

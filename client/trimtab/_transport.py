@@ -4,11 +4,19 @@ import json
 import os
 import time
 from dataclasses import dataclass, field
-from typing import Any
+from pathlib import Path
+from typing import IO, Any
 from urllib.parse import urlsplit
 
-from trimtab._connections import Response, connections_to
-from trimtab._errors import ConflictError, InputError, NoResultError, NotFoundError, ServiceError
+from trimtab._connections import Request, Response, connections_to
+from trimtab._errors import (
+    AccessError,
+    ConflictError,
+    InputError,
+    NoResultError,
+    NotFoundError,
+    ServiceError,
+)
 
 _RETRIED = (502, 503, 504)
 # A wrong address should fail at once, while a service that has answered is worth waiting for.
@@ -39,8 +47,10 @@ class Transport:
             ) from None
         self._connections = connections_to(address)
         self._headers = {"Content-Type": "application/json"}
-        if endpoint.token:
-            self._headers["Authorization"] = f"Bearer {endpoint.token}"
+        if token := (endpoint.token or "").strip():
+            if not (token.isascii() and token.isprintable()):
+                raise InputError("token: it must be printable ASCII; copy it again")
+            self._headers["Authorization"] = f"Bearer {token}"
 
     def close(self) -> None:
         self._connections.close()
@@ -53,6 +63,8 @@ class Transport:
         *,
         patience: float | None = None,
         timeout: float = _TIMEOUT_SECONDS,
+        source: IO[bytes] | None = None,
+        sink: IO[bytes] | None = None,
     ) -> bytes:
         """The answer's body. Failures are retried for `patience` seconds."""
         endpoint = self.endpoint
@@ -60,11 +72,16 @@ class Transport:
             patience = endpoint.retry_seconds
             if not endpoint.has_answered:
                 patience = min(patience, _FIRST_CONTACT_SECONDS)
-        content = None if body is None else json.dumps(body).encode()
+        content = source if body is None else json.dumps(body).encode()
+        headers = self._headers
+        if source:
+            size = str(source.seek(0, os.SEEK_END))
+            headers = headers | {"Content-Type": "application/octet-stream", "Content-Length": size}
+        request = Request(method, path, headers, timeout, content, sink)
         give_up, pause = time.monotonic() + patience, 0.02
         while True:
             try:
-                response = self._connections.send(method, path, content, self._headers, timeout)
+                response = self._connections.send(request)
             except OSError as error:
                 failure = (
                     f"cannot reach the service at {endpoint.url} ({error}); "
@@ -85,6 +102,14 @@ def default_url() -> str:
     return os.environ.get("TRIMTAB_SERVER") or "http://127.0.0.1:8000"
 
 
+def default_token() -> str | None:
+    token, file = os.environ.get("TRIMTAB_TOKEN"), os.environ.get("TRIMTAB_TOKEN_FILE")
+    try:
+        return token or (file and Path(file).read_text(errors="replace"))
+    except OSError as error:
+        raise InputError(f"TRIMTAB_TOKEN_FILE: cannot read {file}: {error.strerror}") from None
+
+
 def _body(response: Response) -> bytes:
     if 200 <= response.status < 300:
         return response.body
@@ -95,6 +120,8 @@ def _body(response: Response) -> bytes:
             raise (NoResultError if field == "best" else NotFoundError)(detail)
         case 409:
             raise ConflictError(detail, field)
+        case 401 | 403:
+            raise AccessError(detail)
         case 400 | 413 | 422:
             raise InputError(detail)
     raise ServiceError(detail)

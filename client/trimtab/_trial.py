@@ -1,4 +1,3 @@
-import time
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,5 +17,5 @@ class Trial:
     lease_seconds: float = field(repr=False)
     timeout_seconds: float | None = field(repr=False)
     cancelled: bool = field(default=False, repr=False)
-    _began: float = field(default_factory=time.monotonic, init=False, repr=False)
-    _followers: "list[Trial] | None" = field(default=None, init=False, repr=False)
+    _shares_until: float = field(default=0.0, init=False, repr=False)
+    _follower: "Trial | None" = field(default=None, init=False, repr=False)

@@ -9,6 +9,7 @@ import signal
 import sys
 import threading
 
+from trimtab_service.access import Access, Role
 from trimtab_service.errors import Refusal
 from trimtab_service.server import Settings, serve
 
@@ -21,12 +22,13 @@ def _stop_with_parent() -> None:
 def main() -> None:
     if not (line := sys.stdin.readline()):
         return
-    settings = Settings(**json.loads(line))
+    given = json.loads(line)
+    access = Access({Role.FULL: given.pop("token")})
     # uvicorn raises the signal again after its shutdown; exiting lets the database close.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
     threading.Thread(target=_stop_with_parent, daemon=True).start()
     try:
-        serve(settings, lambda url: print(json.dumps({"url": url}), flush=True))
+        serve(Settings(**given), access, lambda url: print(json.dumps({"url": url}), flush=True))
     except Refusal as refusal:
         print(json.dumps({"error": str(refusal)}), flush=True)
 

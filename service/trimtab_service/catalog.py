@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import logging
+import math
 from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
@@ -12,7 +13,8 @@ from trimtab_service.errors import NotFound, Refusal, Unavailable
 from trimtab_service.pace import Pace
 from trimtab_service.schemas import Ask, Definition, Offer, Release, Status, suggestion
 from trimtab_service.storage.committer import Committer, Journal
-from trimtab_service.storage.store import Store
+from trimtab_service.storage.files import Files
+from trimtab_service.storage.store import Store, StoredStudy
 from trimtab_service.study.clock import Clock
 from trimtab_service.study.definitions import complete, require_same
 from trimtab_service.study.study import Study
@@ -41,6 +43,8 @@ class Catalog:
 
     def __init__(self, store: Store, clock: Clock, *, reclaim: bool = False) -> None:
         self.store = store
+        self.files = Files(store)
+        self.is_stopping = False
         self._clock = clock
         self._reclaim = reclaim
         self._committer = Committer(store)
@@ -66,6 +70,17 @@ class Catalog:
 
         return await self.run(name, confirm), is_new
 
+    async def delete(self, name: str) -> None:
+        async with self._lock(name):
+            stored = await self.in_thread(lambda: self._find(name))
+            if loaded := self._loaded.pop(name, None):
+                with contextlib.suppress(Refusal):
+                    await loaded.journal.committed()
+                loaded.changed.set()
+            self._resting.pop(name, None)
+            await self.in_thread(lambda: self.store.remove(stored.id))
+        logger.info("study %s deleted", name)
+
     async def statuses(self) -> list[Status]:
         found = []
         for name in await self.in_thread(self.store.names):
@@ -87,7 +102,13 @@ class Catalog:
             changed = (await self._peek(name)).changed
             offer = await self.run(name, lambda study: study.ask(request), is_routine=is_small)
             remaining = deadline - self._clock.steady()
-            if offer.trials or offer.done or not request.count or remaining <= 0:
+            if (
+                offer.trials
+                or offer.done
+                or not request.count
+                or remaining <= 0
+                or self.is_stopping
+            ):
                 return offer
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(changed.wait(), min(remaining, 1.0))
@@ -108,8 +129,8 @@ class Catalog:
             for name, loaded in list(self._loaded.items()):
                 if loaded.review is None and loaded.study.is_due():
                     loaded.review = asyncio.create_task(self._review(name, loaded))
-                elif self._is_idle(name, loaded):
-                    self._resting[name] = self._loaded.pop(name).study.status()
+                else:
+                    self._unload_if_idle(name, loaded)
 
     async def close(self) -> None:
         await self._committer.close()
@@ -166,18 +187,28 @@ class Catalog:
         loaded.used_at = self._clock.steady()
         return loaded
 
-    def _read(self, name: str) -> tuple[Study, int]:
+    def _find(self, name: str) -> StoredStudy:
         stored = self.store.find(name) if name.isprintable() else None
         if stored is None:
             hint = suggestion(name, self.store.names()) or "; list the studies to see their names"
             raise NotFound(f"there is no study {name[:200]!r}{hint}")
+        return stored
+
+    def _read(self, name: str) -> tuple[Study, int]:
+        stored = self._find(name)
         events = self.store.events(stored.id)
         return Study(stored.definition, stored.created_at, events, self._clock), stored.id
 
     async def _latest_status(self, name: str) -> Status:
+        """Listing is no use of a study: it keeps none in memory."""
         if name in self._resting:
             return self._resting[name]
-        return await self.run(name, Study.status)
+        used_at = self._loaded[name].used_at if name in self._loaded else -math.inf
+        status = await self.run(name, Study.status)
+        if loaded := self._loaded.get(name):
+            loaded.used_at = used_at if status.stop_reason else loaded.used_at
+            self._unload_if_idle(name, loaded)
+        return status
 
     async def _review(self, name: str, loaded: _Loaded) -> None:
         try:
@@ -187,11 +218,14 @@ class Catalog:
         finally:
             loaded.review = None
 
-    def _is_idle(self, name: str, loaded: _Loaded) -> bool:
+    def _unload_if_idle(self, name: str, loaded: _Loaded) -> None:
         ledger = loaded.study.ledger
         is_timed = ledger.state == "running" and ledger.definition.budget.seconds
         unused = self._clock.steady() - loaded.used_at > _IDLE_SECONDS
-        return unused and not ledger.running and not is_timed and name not in self._locks
+        if unused and not ledger.running and not is_timed and name not in self._locks:
+            del self._loaded[name]
+            if not loaded.journal.failure:
+                self._resting[name] = loaded.study.status()
 
     def _lock(self, name: str) -> asyncio.Lock:
         return self._locks.setdefault(name, asyncio.Lock())

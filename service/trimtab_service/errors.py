@@ -27,3 +27,15 @@ class Unavailable(Refusal):
     """Nothing was stored, and the same request may succeed later."""
 
     status = 503
+
+
+class Unauthorized(Refusal):
+    status = 401
+
+
+class Forbidden(Refusal):
+    status = 403
+
+
+class TooLarge(Refusal):
+    status = 413

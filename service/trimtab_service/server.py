@@ -5,9 +5,11 @@ import sys
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
+from types import FrameType
 
 import uvicorn
 
+from trimtab_service.access import Access, Role, is_loopback
 from trimtab_service.catalog import Catalog
 from trimtab_service.errors import Invalid
 from trimtab_service.http.app import create_app
@@ -24,27 +26,45 @@ class Settings:
     reclaim: bool = False
 
 
-def serve(settings: Settings, announce: Callable[[str], None]) -> None:
+class _Server(uvicorn.Server):
+    def __init__(self, config: uvicorn.Config, catalog: Catalog) -> None:
+        super().__init__(config)
+        self._catalog = catalog
+
+    def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+        # Requests that wait for a trial get their answer, and are not cut off.
+        self._catalog.is_stopping = True
+        super().handle_exit(sig, frame)
+
+
+def serve(settings: Settings, access: Access, announce: Callable[[str], None]) -> None:
     """Serves until a signal arrives. `announce` gets the URL once requests can be sent."""
+    if not is_loopback(settings.host) and Role.FULL not in access.tokens:
+        raise Invalid(
+            f"other machines can reach {settings.host}, so it needs a token; "
+            "set TRIMTAB_TOKEN to a long random string, such as `openssl rand -hex 32` prints"
+        )
     # A busy optimizer's thread then holds up heartbeats for less than the default 5 ms a time.
     sys.setswitchinterval(0.0005)
     with (
         _listen(settings.host, settings.port) as listener,
         closing(Store(settings.db, read_only=settings.read_only)) as store,
     ):
+        catalog = Catalog(store, Clock(), reclaim=settings.reclaim)
         config = uvicorn.Config(
-            create_app(Catalog(store, Clock(), reclaim=settings.reclaim)),
+            create_app(catalog, access),
             log_config=None,
             access_log=False,
             ws="none",
             server_header=False,
             date_header=False,
+            proxy_headers=False,
             timeout_keep_alive=75,
             timeout_graceful_shutdown=5,
         )
         host = f"[{settings.host}]" if ":" in settings.host else settings.host
         announce(f"http://{host}:{listener.getsockname()[1]}")
-        uvicorn.Server(config).run([listener])
+        _Server(config, catalog).run([listener])
 
 
 def _listen(host: str, port: int) -> socket.socket:

@@ -13,11 +13,6 @@ SPACE = {"x": trimtab.Float(0, 1)}
 OPEN_ENDED = {"goal": "fastest", "baseline": {"x": 0.5}, "unlimited": True}
 
 
-@pytest.fixture(autouse=True)
-def cache(tmp_path, monkeypatch):
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-
-
 def production(cost, solves, **baseline):
     rng = random.Random(1)
     bench = Bench(goal="fastest", baseline=baseline, budget={"unlimited": True})

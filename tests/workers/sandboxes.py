@@ -6,7 +6,8 @@ import psutil
 
 from trimtab_workers.objectives.command import CommandObjective
 from trimtab_workers.objectives.function import FunctionObjective
-from trimtab_workers.sandbox.sandbox import Parcel, Sandbox
+from trimtab_workers.sandbox.parcel import Parcel
+from trimtab_workers.sandbox.sandbox import Sandbox
 
 
 def function(call, *, is_cost=False, threads=1, **steps):

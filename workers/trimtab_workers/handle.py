@@ -1,4 +1,4 @@
-"""What a slot needs from a study. The SDK's `Study` meets it."""
+"""What a slot needs from a study. The SDK provides it."""
 
 from collections.abc import Iterator
 from typing import Any, Protocol, Self
@@ -23,10 +23,15 @@ class StudyHandle(Protocol):
 
     def as_worker(self, worker: str) -> Self: ...
 
-    def __iter__(self) -> Iterator[LeasedTrial]:
-        """Trials until the study has ended."""
+    def trials(self, seconds: float) -> Iterator[LeasedTrial]:
+        """Trials for this long, or until the study has none to give just now."""
 
     def tell(self, trial: Any, result: Any) -> bool: ...
 
     def release(self, *, crashed: bool = False) -> None:
         """Give back the trials that this worker holds."""
+
+    def fetch(self, digest: str) -> None:
+        """See that this machine's cache has an uploaded file."""
+
+    def close(self) -> None: ...

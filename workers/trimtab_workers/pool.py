@@ -1,10 +1,15 @@
-"""Keeps a number of slots at work on one study."""
+"""Keeps slots at work, on one study or on several in turn."""
 
+import itertools
 import logging
+import math
 import secrets
 import socket
-from collections.abc import Callable, Iterator
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import ray
@@ -15,7 +20,10 @@ from trimtab_workers.errors import InputError
 from trimtab_workers.slot import Assignment, Slot
 
 _LOOK_SECONDS = 0.5
+_TURN_SECONDS = 2.0
 _MOST_DEATHS_IN_VAIN = 20
+
+logger = logging.getLogger("trimtab")
 
 
 @contextmanager
@@ -23,7 +31,7 @@ def _notices_logged() -> Iterator[None]:
     """Ray prints its notices, such as a slot's death, on the output that holds the result."""
 
     def log(data: dict[str, Any], ignore_prefix: bool) -> None:
-        logging.getLogger("trimtab").warning("Ray: %s", " ".join(data["lines"]))
+        logger.warning("Ray: %s", " ".join(data["lines"]))
 
     original, ray_worker.print_to_stdstream = ray_worker.print_to_stdstream, log
     try:
@@ -32,59 +40,144 @@ def _notices_logged() -> Iterator[None]:
         ray_worker.print_to_stdstream = original
 
 
-class Pool:
-    """Ray must be connected. No slot waits for another."""
+@dataclass(eq=False)
+class _Seat:
+    """A slot as the pool sees it. `study` is None while it starts or rests."""
 
-    def __init__(self, assignment: Assignment, size: int) -> None:
-        self._assignment = assignment
+    name: str
+    actor: Any
+    call: Any
+    study: str | None = None
+    since: float = 0.0
+    kept: bool = False
+
+
+@dataclass(eq=False)
+class _Share:
+    assignment: Assignment
+    reference: Any
+    seconds: float
+    quiet_until: float = 0.0
+
+
+class Pool:
+    """Ray must be connected. No slot waits for another.
+
+    A slot takes turns: each goes to the study with the fewest slots, and of those the one that has
+    had the least time.
+    """
+
+    def __init__(self, size: Callable[[], int], cpus: int) -> None:
         self._size = size
-        self._prefix = f"{socket.gethostname()[:100]}-{secrets.token_hex(2)}"
-        self._working: dict[Any, tuple[str, Any]] = {}
+        self._cpus = cpus
+        prefix = f"{socket.gethostname()[:100]}-{secrets.token_hex(2)}"
+        self._names = (f"{prefix}/{number}" for number in itertools.count(1))
+        self._seats: list[_Seat] = []
+        self._shares: dict[str, _Share] = {}
+        self._deaths_in_vain = 0
 
     @_notices_logged()
-    def run(self, progress: Callable[[], int | None]) -> None:
-        """Until the study ends. `progress` gives the trials settled so far, or None at the end."""
-        if self._assignment.cpus > max(node["Resources"].get("CPU", 0) for node in ray.nodes()):
-            raise InputError("cpus_per_trial: no node of the cluster has that many; lower it")
+    def run(self, look: Callable[[], Mapping[str, Assignment] | None]) -> None:
+        """`look` gives the studies to serve, or None to end. A key never changes its meaning."""
         try:
-            for index in range(self._size):
-                self._start(f"{self._prefix}/{index + 1}")
-            settled, deaths = 0, 0
-            while (now_settled := progress()) is not None:
-                deaths = deaths if now_settled == settled else 0
-                settled = now_settled
-                ended, _ = ray.wait(list(self._working), timeout=_LOOK_SECONDS)
-                if ended and self._has_finished(ended[0]):
-                    return
-                deaths += len(ended)
-                if deaths > _MOST_DEATHS_IN_VAIN + 3 * self._size:
-                    raise InputError("slots keep dying; check the nodes' memory and Ray's logs")
+            while (assignments := look()) is not None:
+                self._update(assignments)
+                self._resize()
+                next_look = time.monotonic() + _LOOK_SECONDS
+                while (left := next_look - time.monotonic()) > 0 and self._attend(left):
+                    pass
         finally:
-            self._dismiss()
+            self._dismiss(list(self._seats))
 
-    def _start(self, name: str) -> None:
-        actor: Any = ray.remote(Slot).options(num_cpus=self._assignment.cpus).remote(name)
-        self._working[actor.work.remote(self._assignment)] = name, actor
+    def _update(self, assignments: Mapping[str, Assignment]) -> None:
+        # A newcomer gets its share from now on, and is owed nothing for the past.
+        level = min((share.seconds for share in self._shares.values()), default=0.0)
+        self._shares = {
+            key: self._shares.get(key) or _Share(assignment, ray.put(assignment), level)
+            for key, assignment in assignments.items()
+        }
 
-    def _has_finished(self, work: Any) -> bool:
-        try:
-            ray.get(work)
-        except RayTaskError as error:
-            raise error.cause from None
-        except RayActorError:
-            name, _ = self._working.pop(work)
-            self._assignment.study.as_worker(name).release(crashed=True)
-            self._start(name)
+    def _resize(self) -> None:
+        size = self._size()
+        # Slots that a lost node leaves without a place are the ones still starting.
+        spare = [seat for seat in self._seats if seat.study is None]
+        spare.sort(key=lambda seat: seat.call is None)
+        self._dismiss(spare[: max(0, len(self._seats) - size)])
+        while len(self._seats) < size:
+            name = next(self._names)
+            actor: Any = ray.remote(Slot).options(num_cpus=self._cpus).remote(name, self._cpus)
+            self._seats.append(_Seat(name, actor, actor.rest.remote([])))
+
+    def _attend(self, seconds: float) -> bool:
+        """Hands out turns, and waits for one to end. False if it is time to look again."""
+        for seat in self._seats:
+            if seat.call is None:
+                self._assign(seat)
+        calls = {seat.call: seat for seat in self._seats if seat.call is not None}
+        if not calls:
+            time.sleep(seconds)
             return False
-        return True
+        ended, _ = ray.wait(list(calls), timeout=seconds)
+        return bool(ended) and self._collect(calls[ended[0]])
 
-    def _dismiss(self) -> None:
-        for _, actor in self._working.values():
-            ray.kill(actor)
-        ray.wait(list(self._working), num_returns=len(self._working), timeout=1.0)
-        for name, _ in self._working.values():
-            self._assignment.study.as_worker(name).release()
+    def _assign(self, seat: _Seat) -> None:
+        shares, now = self._shares, time.monotonic()
+        busy = Counter(other.study for other in self._seats)
+        wanting = [key for key, share in shares.items() if share.quiet_until <= now]
+        if wanting:
+            key = min(wanting, key=lambda key: (busy[key], shares[key].seconds))
+            turn = _TURN_SECONDS if shares[key].assignment.is_shared else math.inf
+            seat.call = seat.actor.work.remote(key, [shares[key].reference], turn, list(shares))
+            seat.study, seat.since, seat.kept = key, now, True
+        elif seat.kept and not shares:
+            seat.call, seat.kept = seat.actor.rest.remote([]), False
+
+    def _collect(self, seat: _Seat) -> bool:
+        call, share, now = seat.call, self._shares.get(seat.study or ""), time.monotonic()
+        seat.call = seat.study = None
+        is_shared = share is None or share.assignment.is_shared
+        try:
+            trials = ray.get(call)
+        except RayActorError:
+            self._bury(seat, share)
+            return False
+        except RayTaskError as error:
+            if not is_shared:
+                raise error.cause from None
+            logger.warning("slot %s: %s", seat.name, error.cause)
+            trials = 0
+        if share is None:
+            return True
+        share.seconds += now - seat.since
+        if trials:
+            self._deaths_in_vain = 0
+        elif is_shared:
+            share.quiet_until = now + _LOOK_SECONDS
+        return is_shared
+
+    def _bury(self, seat: _Seat, share: _Share | None) -> None:
+        self._seats.remove(seat)
+        self._deaths_in_vain += share is None
+        if share:
+            share.assignment.study.as_worker(seat.name).release(crashed=True)
+        elif self._deaths_in_vain > _MOST_DEATHS_IN_VAIN + 3 * self._size():
+            raise InputError(
+                "slots keep dying as they start; check the nodes' memory and Ray's logs"
+            )
+
+    def _dismiss(self, seats: list[_Seat]) -> None:
+        for seat in seats:
+            ray.kill(seat.actor)
+            self._seats.remove(seat)
+        if calls := [seat.call for seat in seats if seat.study]:
+            ray.wait(calls, num_returns=len(calls), timeout=1.0)
+        for seat in seats:
+            if share := self._shares.get(seat.study or ""):
+                share.assignment.study.as_worker(seat.name).release()
 
 
-def cluster_cpus() -> int:
-    return max(1, int(ray.cluster_resources().get("CPU", 1)))
+def cluster_slots(cpus: int) -> int:
+    """How many slots of this size the live nodes can hold."""
+    return sum(
+        int(node["Resources"].get("CPU", 0)) // cpus for node in ray.nodes() if node["Alive"]
+    )

@@ -1,50 +1,120 @@
 """One slot's loop: ask, evaluate, tell."""
 
-from contextlib import closing, nullcontext
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 from trimtab_workers.errors import InputError
 from trimtab_workers.handle import LeasedTrial, StudyHandle
 from trimtab_workers.pinning import pinned
 from trimtab_workers.result import Result, failure
-from trimtab_workers.sandbox.sandbox import Parcel, Sandbox
+from trimtab_workers.sandbox.parcel import Parcel
+from trimtab_workers.sandbox.sandbox import Sandbox
+
+_KEPT_SANDBOXES = 4
 
 
 @dataclass(frozen=True)
 class Assignment:
+    """`files` are the digests of the uploads that the objective reads.
+
+    In a shared pool, an objective that cannot start fails its study's trials, and not the pool.
+    """
+
     study: StudyHandle
     parcel: Parcel
     is_cost: bool
-    cpus: int = 1
+    files: tuple[str, ...] = ()
+    is_shared: bool = False
+
+
+class _Station:
+    """What a slot keeps ready for one study."""
+
+    def __init__(self, assignment: Assignment, worker: str, cpus: int) -> None:
+        self._study = assignment.study.as_worker(worker)
+        self._sandbox: Sandbox | None = None
+        self._fault: str | None = None
+        try:
+            for digest in assignment.files:
+                self._study.fetch(digest)
+            self._sandbox = Sandbox(assignment.parcel, is_cost=assignment.is_cost, threads=cpus)
+            self._sandbox.wait_until_ready()
+        except InputError as error:
+            if not assignment.is_shared:
+                self.close()
+                raise
+            self._fault = str(error)
+
+    def work(self, seconds: float) -> int:
+        count = 0
+        for trial in self._study.trials(seconds):
+            count += 1
+            if (result := self._evaluate(trial)) is not None:
+                try:
+                    self._study.tell(trial, result)
+                except InputError as error:
+                    self._study.tell(trial, failure(f"the service refused the result: {error}"))
+        return count
+
+    @property
+    def is_broken(self) -> bool:
+        return self._fault is not None
+
+    def close(self) -> None:
+        if self._sandbox:
+            self._sandbox.close()
+        self._study.close()
+
+    def _evaluate(self, trial: LeasedTrial) -> Result | None:
+        if self._fault or not self._sandbox:
+            return failure(str(self._fault))
+        is_cancelled = partial(getattr, trial, "cancelled")
+        result = self._sandbox.evaluate(
+            trial.params, trial.cap, trial.timeout_seconds, is_cancelled
+        )
+        return None if result is None else Result(**result)
 
 
 class Slot:
     """Runs as a Ray actor, and talks to the service directly."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, cpus: int) -> None:
         self._name = name
+        self._cpus = cpus
+        self._stations: dict[str, _Station] = {}
+        self._pinning: ExitStack | None = None
 
-    def work(self, assignment: Assignment) -> None:
-        """Returns when the study has ended."""
-        study = assignment.study.as_worker(self._name)
-        is_cost, cpus = assignment.is_cost, assignment.cpus
-        with (
-            pinned(cpus) if is_cost else nullcontext(),
-            closing(Sandbox(assignment.parcel, is_cost=is_cost, threads=cpus)) as sandbox,
-        ):
-            sandbox.wait_until_ready()
-            for trial in study:
-                is_cancelled = partial(getattr, trial, "cancelled")
-                result = sandbox.evaluate(
-                    trial.params, trial.cap, trial.timeout_seconds, is_cancelled
-                )
-                if result is not None:
-                    _tell(study, trial, Result(**result))
+    def rest(self, keys: list[str]) -> None:
+        """Free what was kept for any study but these."""
+        for key in self._stations.keys() - set(keys):
+            self._stations.pop(key).close()
 
+    def work(self, key: str, parcelled: list[object], seconds: float, keys: list[str]) -> int:
+        """One turn on a study. Returns how many trials it ran.
 
-def _tell(study: StudyHandle, trial: LeasedTrial, result: Result) -> None:
-    try:
-        study.tell(trial, result)
-    except InputError as error:
-        study.tell(trial, failure(f"the service refused the result: {error}"))
+        `parcelled` holds a reference to the assignment, which is fetched only when it is new.
+        """
+        others = [other for other in self._stations if other in keys and other != key]
+        self.rest([*others[1 - _KEPT_SANDBOXES :], key])
+        station = self._stations.pop(key, None) or self._open(parcelled[0])
+        try:
+            count = station.work(seconds)
+        except BaseException:
+            station.close()
+            raise
+        if station.is_broken:
+            station.close()
+        else:
+            self._stations[key] = station
+        return count
+
+    def _open(self, reference: Any) -> _Station:
+        import ray
+
+        assignment: Assignment = ray.get(reference)
+        if assignment.is_cost and self._pinning is None:
+            self._pinning = ExitStack()
+            self._pinning.enter_context(pinned(self._cpus))
+        return _Station(assignment, self._name, self._cpus)

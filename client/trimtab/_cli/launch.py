@@ -4,7 +4,7 @@ import json
 import re
 import secrets
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from trimtab._cli.options import Slots, StudyOptions, Where
@@ -22,6 +22,7 @@ def launch(
     options: StudyOptions,
     slots: Slots,
     where: Where,
+    files: Iterable[str] = (),
 ) -> Outcome:
     """Options outrank `base`. A study without a name gets one that starts with `stem`."""
     name = f"{stem}-{time.strftime('%m%d-%H%M')}-{secrets.token_hex(2)}"
@@ -41,7 +42,9 @@ def launch(
     resources = Resources(where.server, where.db, slots.ray, slots.workers, slots.cpus_per_trial)
     keeps_budget = all(limit is None for limit in limits.values())
     with progress_display(show=True) as watch:
-        return run_study(definition, objective, resources, watch, keeps_budget=keeps_budget)
+        return run_study(
+            definition, objective, resources, watch, keeps_budget=keeps_budget, files=files
+        )
 
 
 def scalar(text: str) -> Any:

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -11,52 +12,79 @@ from trimtab._errors import InputError
 
 
 def serve(
-    host: Annotated[str, Option(help="The address to listen on.")] = "127.0.0.1",
+    host: Annotated[str, Option(help="Any address but loopback needs a token.")] = "127.0.0.1",
     port: Annotated[int, Option(help="0 takes a free one.")] = 8000,
     db: Annotated[
         str | None, Option(metavar="PATH_OR_URL", help="By default TRIMTAB_DB, or trimtab.db.")
     ] = None,
+    allow_host: Annotated[
+        list[str] | None, Option(metavar="NAME", help="A name under which a proxy serves it.")
+    ] = None,
 ) -> None:
-    """Run the service."""
+    """Run the service.
+
+    Tokens come from TRIMTAB_TOKEN, TRIMTAB_WORKER_TOKEN and TRIMTAB_READ_TOKEN.
+    """
     from trimtab._embedded import database
     from trimtab_service import server
+    from trimtab_service.access import Access, tokens_from_environment
     from trimtab_service.errors import Refusal
 
-    logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(message)s")
-    logger = logging.getLogger("trimtab_service")
-    logger.setLevel(logging.INFO)
+    logger = _log("trimtab_service")
     try:
+        access = Access(tokens_from_environment(), [name.lower() for name in allow_host or ()])
         with contextlib.suppress(KeyboardInterrupt):
             settings = server.Settings(database(db), host, port)
-            server.serve(settings, lambda url: logger.info("serving at %s", url))
+            server.serve(settings, access, lambda url: logger.info("serving at %s", url))
     except Refusal as refusal:
         raise InputError(str(refusal)) from None
+    logger.info("stopped")
 
 
 @grouped
 def worker(
     slots: Slots,
-    study: Annotated[str, Option(metavar="NAME", help="The study to work on.")],
+    study: Annotated[
+        str | None, Option(metavar="NAME", help="Work on this study alone, and end with it.")
+    ] = None,
     server: Annotated[
         str | None, Option(metavar="URL", help="By default TRIMTAB_SERVER, or port 8000 here.")
     ] = None,
+    objective: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=MODULE:FUNCTION", help="Let studies name this function."),
+    ] = None,
 ) -> None:
-    """Evaluate the trials of a study whose objective is built in."""
+    """Serve every running study whose objective is built in or registered here.
+
+    Example: trimtab worker --server http://tuner:8000 --objective pressure=solver:solve
+    """
+    from trimtab._cli.parameters import assignments
     from trimtab._client import Client
-    from trimtab._definition import validated
+    from trimtab._importing import imported
     from trimtab._progress import progress_display
     from trimtab._running import Resources, work_on
-    from trimtab_workers.objectives.solver_study import SolverStudy
-    from trimtab_workers.sandbox.sandbox import Parcel
+    from trimtab._standing import StandingPool, assignment_for
 
-    with Client(server) as client, progress_display(show=True) as watch:
+    given = assignments("--objective", objective or [], "write NAME=MODULE:FUNCTION")
+    registered = {name: imported(reference, Path()) for name, reference in given.items()}
+    resources = Resources(ray=slots.ray, workers=slots.workers, cpus_per_trial=slots.cpus_per_trial)
+    with Client(server) as client:
+        if study is None:
+            logger = _log("trimtab")
+            with contextlib.suppress(KeyboardInterrupt):
+                StandingPool(client, registered).serve(resources)
+            logger.info("stopped")
+            return
         handle = client.study(study)
-        choice = handle.status().definition.objective
-        if choice is None or "matrix" in choice.arguments:
-            raise InputError(f"study {study!r} names no built-in system; run it with `tune`")
-        objective = validated(SolverStudy, choice.model_dump()).objective()
-        resources = Resources(
-            ray=slots.ray, workers=slots.workers, cpus_per_trial=slots.cpus_per_trial
-        )
-        if work_on(handle, Parcel.of(objective), resources, watch).interrupted:
-            raise KeyboardInterrupt
+        assignment = assignment_for(client, handle.status(), registered, is_shared=False)
+        with progress_display(show=True) as watch:
+            if work_on(handle, assignment, resources, watch).interrupted:
+                raise KeyboardInterrupt
+
+
+def _log(name: str) -> logging.Logger:
+    logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(message)s")
+    logger = logging.getLogger(name)
+    logger.setLevel(logging.INFO)
+    return logger

@@ -87,7 +87,9 @@ def tune_solver(
     base = solver.definition(objective)
     if (study.optimizer or "").partition(",")[0] not in _FRUGAL_METHODS:
         base["budget"] = {"trials": _POPULATION_TRIALS}
-    outcome = launch(solver.name, base | overrides, objective, study, slots, where)
+    outcome = launch(
+        solver.name, base | overrides, objective, study, slots, where, solver.files.values()
+    )
     best = outcome.status.best
     call = best and solver.call(best.params)
     if call and as_json and solver.engine == "scipy":

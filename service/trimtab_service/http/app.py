@@ -4,12 +4,17 @@ import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from importlib.metadata import version
+from typing import Any
 
-from fastapi import APIRouter, FastAPI
+from fastapi import APIRouter, FastAPI, Request, Response
+from fastapi.responses import PlainTextResponse
 
 from trimtab_optimizers.registry import METHODS
+from trimtab_service.access import Access
 from trimtab_service.catalog import Catalog
-from trimtab_service.http import problems, studies, trials
+from trimtab_service.http import files, pools, problems, studies, trials
+from trimtab_service.http.gate import Gate
+from trimtab_service.http.metrics import Metrics
 from trimtab_service.schemas import OptimizerInfo, OptimizerList
 
 about = APIRouter(tags=["service"])
@@ -32,7 +37,14 @@ async def health() -> dict[str, str]:
     return {"status": "ok"}
 
 
-def create_app(catalog: Catalog) -> FastAPI:
+@about.get("/metrics", response_class=PlainTextResponse)
+async def metrics(request: Request) -> Response:
+    """Prometheus metrics."""
+    text = request.app.state.metrics.text(await studies.catalog(request).statuses())
+    return Response(text, media_type="text/plain; version=0.0.4")
+
+
+def create_app(catalog: Catalog, access: Access) -> FastAPI:
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         watcher = asyncio.create_task(catalog.watch())
@@ -48,13 +60,32 @@ def create_app(catalog: Catalog) -> FastAPI:
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
     )
-    app.state.catalog = catalog
+    app.state.catalog, app.state.metrics, app.state.pools = catalog, Metrics(), {}
+    app.add_middleware(Gate, access=access, metrics=app.state.metrics)
     refusals = problems.documented(
+        unauthorized="The service has tokens, and none of them was sent.",
+        forbidden="The token may not do this, or the Host or Origin is foreign.",
+        request_entity_too_large="The body is past its limit.",
         unprocessable_entity="The request is invalid; `detail` names the field and the remedy.",
         service_unavailable="The database failed. Nothing was stored; try again.",
     )
-    app.include_router(trials.router, responses=refusals)
-    app.include_router(studies.router, responses=refusals)
+    for routes in (trials, studies, files, pools):
+        app.include_router(routes.router, responses=refusals)
     app.include_router(about)
     problems.install(app)
+    _describe_tokens(app)
     return app
+
+
+def _describe_tokens(app: FastAPI) -> None:
+    """The gate checks them, so no route declares them."""
+    describe = app.openapi
+
+    def with_tokens() -> dict[str, Any]:
+        description = describe()
+        description["components"]["securitySchemes"] = {
+            "token": {"type": "http", "scheme": "bearer"}
+        }
+        return description | {"security": [{"token": []}, {}]}
+
+    app.openapi = with_tokens  # type: ignore[method-assign]

@@ -1,21 +1,34 @@
 """Turns every failure into a problem document."""
 
+import logging
 from http import HTTPStatus
 from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
 
-from trimtab_service.errors import Invalid, Refusal
+from trimtab_service.errors import Invalid, Refusal, Unauthorized, Unavailable
 from trimtab_service.schemas import Problem, explain
 
 MEDIA_TYPE = "application/problem+json"
+
+logger = logging.getLogger(__name__)
 
 
 def problem(status: int, detail: str, field: str | None = None) -> Response:
     document = Problem(title=HTTPStatus(status).phrase, status=status, detail=detail, field=field)
     return Response(document.model_dump_json(), status, media_type=MEDIA_TYPE)
+
+
+def refusal_response(error: Refusal) -> Response:
+    response = problem(error.status, str(error), error.field)
+    if isinstance(error, Unauthorized):
+        response.headers["WWW-Authenticate"] = "Bearer"
+    if isinstance(error, Unavailable):
+        logger.warning("%s", error)
+    return response
 
 
 def documented(**meanings: str) -> dict[int | str, dict[str, Any]]:
@@ -41,7 +54,7 @@ def _invalid(error: RequestValidationError) -> Invalid:
 def install(app: FastAPI) -> None:
     @app.exception_handler(Refusal)
     async def refused(request: Request, error: Refusal) -> Response:
-        return problem(error.status, str(error), error.field)
+        return refusal_response(error)
 
     @app.exception_handler(RequestValidationError)
     async def invalid(request: Request, error: RequestValidationError) -> Response:
@@ -49,9 +62,19 @@ def install(app: FastAPI) -> None:
 
     @app.exception_handler(HTTPException)
     async def misdirected(request: Request, error: HTTPException) -> Response:
+        # FastAPI wraps whatever goes wrong while it reads a body.
+        if isinstance(error.__cause__, Refusal):
+            return refusal_response(error.__cause__)
+        if isinstance(error.__cause__, RecursionError | ValueError):
+            cause = "is nested too deeply, or is not UTF-8, or holds too long a number"
+            return refusal_response(Invalid(cause, "body"))
         response = problem(error.status_code, f"{error.detail}; /docs describes the API")
         response.headers.update(error.headers or {})
         return response
+
+    @app.exception_handler(ClientDisconnect)
+    async def abandoned(request: Request, error: ClientDisconnect) -> Response:
+        return problem(400, "the request broke off")
 
     @app.exception_handler(Exception)
     async def crashed(request: Request, error: Exception) -> Response:

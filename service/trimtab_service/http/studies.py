@@ -54,6 +54,12 @@ async def change_study(name: Name, change: Change, request: Request) -> Status:
     return await catalog(request).run(name, lambda study: study.change(change))
 
 
+@router.delete("/{name}", status_code=204, responses=NO_STUDY)
+async def delete_study(name: Name, request: Request) -> None:
+    """Remove a study and all its trials, for good."""
+    await catalog(request).delete(name)
+
+
 @router.get("/{name}/best", responses=documented(not_found="No such study, or no result yet."))
 async def get_best(name: Name, request: Request) -> Best:
     """The setting to use, and its speed-up over the baseline."""

@@ -1,6 +1,17 @@
 """The wire format. Workers and the SDK know the service by these names alone."""
 
 from trimtab_service.schemas.base import LARGEST_INTEGER, LARGEST_NUMBER, Params, Scalar, identity
+from trimtab_service.schemas.objectives import (
+    DIGEST,
+    LARGEST_BODY,
+    LARGEST_UPLOAD,
+    SOLVERS,
+    PoolInfo,
+    PoolList,
+    PoolOffer,
+    SolverArguments,
+    StoredFile,
+)
 from trimtab_service.schemas.parameters import (
     MOST_CHOICES,
     ChoiceParameter,
@@ -49,13 +60,17 @@ from trimtab_service.schemas.trials import (
 
 __all__ = [
     "DEFAULT_TRIALS",
+    "DIGEST",
     "EQUALITY_TOLERANCE",
     "LARGEST_BATCH",
+    "LARGEST_BODY",
     "LARGEST_INTEGER",
     "LARGEST_NUMBER",
+    "LARGEST_UPLOAD",
     "LONGEST_ERROR",
     "MOST_CHOICES",
     "MOST_PARAMETERS",
+    "SOLVERS",
     "Ask",
     "Best",
     "Budget",
@@ -74,6 +89,9 @@ __all__ = [
     "OptimizerList",
     "Parameter",
     "Params",
+    "PoolInfo",
+    "PoolList",
+    "PoolOffer",
     "Problem",
     "Purpose",
     "Receipt",
@@ -83,8 +101,10 @@ __all__ = [
     "Result",
     "ResultStatus",
     "Scalar",
+    "SolverArguments",
     "Speedup",
     "Status",
+    "StoredFile",
     "StudyList",
     "StudyState",
     "Trial",

@@ -21,6 +21,7 @@ from trimtab_service.schemas.base import (
 from trimtab_service.schemas.parameters import Parameter
 
 MOST_PARAMETERS = 1000
+DEEPEST_NESTING = 16
 DEFAULT_TRIALS = 200
 EQUALITY_TOLERANCE = 1e-4
 
@@ -83,6 +84,17 @@ class _Named(Request):
     @classmethod
     def _from_name(cls, given: Any) -> Any:
         return {"name": given} if isinstance(given, str) else given
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_depth(cls, given: Any) -> Any:
+        level: list[Any] = [given] if isinstance(given, dict) else []
+        for _ in range(DEEPEST_NESTING):
+            inside = (each.values() if isinstance(each, dict) else each for each in level)
+            level = [item for items in inside for item in items if isinstance(item, dict | list)]
+        if level:
+            raise ValueError(f"is nested more than {DEEPEST_NESTING} deep; flatten it")
+        return given
 
     @property
     def arguments(self) -> dict[str, JsonValue]:

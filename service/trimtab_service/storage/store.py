@@ -43,11 +43,11 @@ class Store:
         self._database.close()
 
     def names(self) -> list[str]:
-        with self._reading() as connection:
+        with self.reading() as connection:
             return list(connection.scalars(select(studies.c.name).order_by(studies.c.id)))
 
     def find(self, name: str) -> StoredStudy | None:
-        with self._reading() as connection:
+        with self.reading() as connection:
             row = connection.execute(select(studies).where(studies.c.name == name)).first()
         if row is None:
             return None
@@ -55,19 +55,19 @@ class Store:
 
     def add(self, definition: Definition, created_at: float) -> None:
         text = _encode(definition.model_dump())
-        with self._writing() as connection:
+        with self.writing() as connection:
             connection.execute(
                 insert(studies).values(name=definition.name, created_at=created_at, definition=text)
             )
 
     def remove(self, study_id: int) -> None:
-        with self._writing() as connection:
+        with self.writing() as connection:
             connection.execute(delete(studies).where(studies.c.id == study_id))
 
     def events(self, study_id: int) -> Iterator[Event]:
         columns = [events.c[name] for name in Event._fields]
         query = select(*columns).where(events.c.study_id == study_id).order_by(events.c.sequence)
-        with self._reading() as connection:
+        with self.reading() as connection:
             for row in connection.execute(query.execution_options(yield_per=2000)):
                 sequence, kind, trial, at, elapsed, data = row
                 yield Event(sequence, kind, trial, at, elapsed, json.loads(data))
@@ -78,7 +78,7 @@ class Store:
             {**event._asdict(), "study_id": study_id, "data": _encode(event.data)}
             for study_id, event in batch
         ]
-        with self._writing() as connection:
+        with self.writing() as connection:
             connection.execute(_INSERT_EVENTS, rows)
 
     def _open(self) -> None:
@@ -101,7 +101,7 @@ class Store:
             ) from None
 
     @contextmanager
-    def _reading(self) -> Iterator[Connection]:
+    def reading(self) -> Iterator[Connection]:
         try:
             with self._database.engine.begin() as connection:
                 yield connection
@@ -112,10 +112,10 @@ class Store:
             ) from error
 
     @contextmanager
-    def _writing(self) -> Iterator[Connection]:
+    def writing(self) -> Iterator[Connection]:
         if self.read_only:
             raise Conflict("this service only reads its database")
-        with self._reading() as connection:
+        with self.reading() as connection:
             yield connection
 
 

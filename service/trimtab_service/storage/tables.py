@@ -1,6 +1,16 @@
 """The tables as the newest migration leaves them. JSON is stored as text."""
 
-from sqlalchemy import BigInteger, Column, Double, ForeignKey, Integer, MetaData, Table, Text
+from sqlalchemy import (
+    BigInteger,
+    Column,
+    Double,
+    ForeignKey,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+)
 
 REVISION = "1"
 
@@ -27,4 +37,15 @@ events = Table(
     Column("elapsed", Double, nullable=False),
     Column("data", Text, nullable=False),
     sqlite_with_rowid=False,
+)
+
+# Uploads live here too, so that a backup is whole and a standby has them.
+files = Table(
+    "files",
+    metadata,
+    Column("digest", Text, primary_key=True),
+    Column("part", Integer, primary_key=True),
+    Column("content", LargeBinary, nullable=False),
+    # Set on the last part alone, which is written last: the size of the whole.
+    Column("size", BigInteger),
 )

@@ -1,6 +1,7 @@
 """Checks a definition beyond its shape, fills what it leaves open, and compares two."""
 
 import json
+import re
 import secrets
 from typing import Any
 
@@ -9,7 +10,15 @@ from pydantic import ValidationError
 from trimtab_optimizers.method import Options
 from trimtab_optimizers.registry import find_method
 from trimtab_service.errors import Conflict, Invalid
-from trimtab_service.schemas import Definition, OptimizerChoice, explain
+from trimtab_service.schemas import (
+    DIGEST,
+    SOLVERS,
+    Definition,
+    ObjectiveChoice,
+    OptimizerChoice,
+    SolverArguments,
+    explain,
+)
 from trimtab_service.study.space import Space
 
 
@@ -18,6 +27,7 @@ def complete(given: Definition) -> Definition:
     check_optimizer(given.optimizer)
     if given.objective:
         _check_storable(given.objective.arguments, "objective")
+        _check_solver(given.objective)
     return given.model_copy(
         update={
             "name": given.name or f"study-{secrets.token_hex(4)}",
@@ -39,6 +49,20 @@ def check_optimizer(choice: OptimizerChoice) -> Options:
         field, cause = explain(error.errors(), options.model_fields)
         option = (field or "").partition(".")[0]
         raise Invalid(cause, f"optimizer.{option}".rstrip(".")) from None
+
+
+def _check_solver(choice: ObjectiveChoice) -> None:
+    if choice.name not in SOLVERS:
+        return
+    try:
+        files = SolverArguments.model_validate(choice.model_dump()).files
+    except ValidationError as error:
+        field, cause = explain(error.errors(), SolverArguments.model_fields)
+        raise Invalid(cause, f"objective.{field or ''}".rstrip(".")) from None
+    for key, file in files.items():
+        if not re.fullmatch(DIGEST, file):
+            cause = "workers read no paths; upload the file to /v1/files and give its digest"
+            raise Invalid(cause, f"objective.{key}")
 
 
 def _check_storable(value: object, field: str) -> None:

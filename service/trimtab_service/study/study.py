@@ -140,6 +140,9 @@ class Study:
         for trial_id in self._leases.lapsed(self._clock.steady()):
             self._leases.drop(trial_id)
             if trial := self.ledger.running.get(trial_id):
+                logger.warning(
+                    "study %s: %s fell silent on trial %d", self.name, ascii(trial.worker), trial.id
+                )
                 self._take_back(trial, lapsed=True)
         self._stop_if_due()
 

@@ -11,6 +11,7 @@ from trimtab_workers.errors import InputError
 
 # Large enough for SciPy to share a block among its threads.
 BLOCK = 2**24
+LARGEST_UNPACKED = 32 * 2**30
 _LONGEST_LINE = 2**20
 _OTHER_ARCHIVES = (b"BZh", b"\xfd7zXZ", b"PK\x03\x04", b"\x28\xb5\x2f\xfd")
 
@@ -18,7 +19,10 @@ _OTHER_ARCHIVES = (b"BZh", b"\xfd7zXZ", b"PK\x03\x04", b"\x28\xb5\x2f\xfd")
 def blocks(path: Path) -> Generator[bytes]:
     """Yield the file's lines, many at a time. Only the last block may lack a final newline."""
     try:
+        size = 0
         for block in _decoded(path):
+            if (size := size + len(block)) > LARGEST_UNPACKED:
+                raise InputError(f"{path} unpacks to more than {LARGEST_UNPACKED // 2**30} GiB.")
             if len(block) - block.rfind(b"\n") > _LONGEST_LINE:
                 raise InputError(
                     f"{path} has a line of over a megabyte. Give a Matrix Market file."

@@ -6,23 +6,29 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from multiprocessing.connection import Pipe, wait
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
-
 from trimtab_workers import processes
 from trimtab_workers.errors import InputError
-from trimtab_workers.objective import Objective, Workplace
+from trimtab_workers.objective import Workplace
 from trimtab_workers.result import as_json, failure
 from trimtab_workers.sandbox import messages
+from trimtab_workers.sandbox.parcel import Parcel
 from trimtab_workers.tail import Tail
 
 _LOOK_SECONDS = 0.2
-# Ray's settings, debugger and token, trimtab's token, and a database URL that may hold a password.
-_WITHHELD = ("RAY_", "PYTHONBREAKPOINT", "TRIMTAB_TOKEN", "TRIMTAB_DB")
+# Ray's settings, debugger and token, the database's password, and trimtab's tokens.
+_WITHHELD = (
+    "RAY_",
+    "PYTHONBREAKPOINT",
+    "TRIMTAB_DB",
+    "PGPASS",
+    "TRIMTAB_TOKEN",
+    "TRIMTAB_WORKER_TOKEN",
+    "TRIMTAB_READ_TOKEN",
+)
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
@@ -32,26 +38,6 @@ _THREAD_VARIABLES = (
     "NUMBA_NUM_THREADS",
     "NUMEXPR_NUM_THREADS",
 )
-
-
-@dataclass(frozen=True)
-class Parcel:
-    """An objective, pickled: a slot passes it on without running any of its code."""
-
-    objective: bytes
-    import_path: list[str]
-    folder: str
-
-    @classmethod
-    def of(cls, objective: Objective) -> "Parcel":
-        try:
-            pickled = cloudpickle.dumps(objective)
-        except Exception as error:
-            raise InputError(
-                f"the objective cannot be sent to a worker: {error}. "
-                "Create what cannot be pickled in `setup`"
-            ) from error
-        return cls(pickled, [os.path.abspath(entry) for entry in sys.path], os.getcwd())
 
 
 class Sandbox:
@@ -144,7 +130,8 @@ class Sandbox:
         self._keeper = None
         self._output = Tail()
         workplace = Workplace(Path(scratch), self._is_cost)
-        self._send(messages.Start(self._parcel.objective, workplace, self._parcel.import_path))
+        import_path = [*self._parcel.import_path, *self._parcel.unpack(Path(scratch, ".modules"))]
+        self._send(messages.Start(self._parcel.objective, workplace, import_path))
 
     def _restart(self) -> None:
         self.close()

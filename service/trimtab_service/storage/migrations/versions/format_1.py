@@ -1,4 +1,4 @@
-"""Studies and their events."""
+"""Studies, their events, and uploaded files."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -27,4 +27,11 @@ def upgrade() -> None:
         sa.Column("elapsed", sa.Double, nullable=False),
         sa.Column("data", sa.Text, nullable=False),
         sqlite_with_rowid=False,
+    )
+    op.create_table(
+        "files",
+        sa.Column("digest", sa.Text, primary_key=True),
+        sa.Column("part", sa.Integer, primary_key=True),
+        sa.Column("content", sa.LargeBinary, nullable=False),
+        sa.Column("size", sa.BigInteger),
     )

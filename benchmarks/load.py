@@ -1,0 +1,141 @@
+"""Trials a second beside Optuna, and how a service bears a long study and many workers."""
+
+import asyncio
+import json
+import tempfile
+import threading
+import time
+from pathlib import Path
+from statistics import median
+
+import optuna
+import psutil
+
+import trimtab
+from tests.processes import Server
+from trimtab_workers.objectives.timing import timed
+
+SPACE = {f"x{index}": trimtab.Float(0, 1) for index in range(5)}
+
+
+def optuna_rate(storage, trials: int) -> float:
+    study = optuna.create_study(storage=storage, sampler=optuna.samplers.RandomSampler(1))
+
+    def objective(trial) -> float:
+        return sum(trial.suggest_float(name, 0, 1) for name in SPACE)
+
+    study.optimize(objective, n_trials=5)
+    return trials / timed(lambda: study.optimize(objective, n_trials=trials))[1]
+
+
+def rate(study: trimtab.Study, trials: int, batch: int) -> float:
+    def singly() -> None:
+        for _, trial in zip(range(trials), study, strict=False):
+            study.tell(trial, sum(trial.params.values()))
+
+    def in_batches() -> None:
+        for _ in range(trials // batch):
+            study.tell_many((t, sum(t.params.values())) for t in study.ask_many(batch))
+
+    return trials / timed(singly if batch == 1 else in_batches)[1]
+
+
+def throughput(client: trimtab.Client, folder: Path) -> None:
+    journal = optuna.storages.journal.JournalFileBackend(str(folder / "journal"))
+    peers = {1: f"sqlite:///{folder}/optuna.db", 500: optuna.storages.JournalStorage(journal)}
+    for batch, storage in peers.items():
+        study = client.create_study(None, SPACE, optimizer="random", unlimited=True)
+        rate(study, 500, batch)
+        pairs = [(rate(study, 3000, batch), optuna_rate(storage, 300)) for _ in range(3)]
+        ours, theirs = map(median, zip(*pairs, strict=True))
+        print(
+            f"batches of {batch}: {ours:,.0f} a second, Optuna {theirs:,.0f}: {ours / theirs:.1f}×"
+        )
+
+
+def long_study(client: trimtab.Client, server: Server) -> None:
+    study = client.create_study("long", SPACE, optimizer="random", unlimited=True)
+    with server.http() as http:
+
+        def costs() -> list[float]:
+            total = study.status().counts.ok
+            reads = ("best", f"trials?after={total - 100}&limit=100")
+            gets = [lambda path=path: http.get(f"/v1/studies/long/{path}") for path in reads]
+            trial = median(1 / rate(study, 200, 1) for _ in range(5))
+            return [trial, *(median(timed(get)[1] for _ in range(50)) for get in gets)]
+
+        rate(study, 500, 500)
+        early = costs()
+        rate(study, 98_000, 1000)
+        for name, before, after in zip(("a trial", "best", "a page"), early, costs(), strict=True):
+            print(
+                f"{name} at 100,000 trials: {after * 1e3:.2f} ms, {after / before:.2f}× that at 1,000"
+            )
+    print(f"memory: {psutil.Process(server.process.pid).memory_info().rss / 1e6:.0f} MB")
+    server.kill()
+
+    def next_search() -> None:
+        server.start()
+        study.ask_many(5)
+
+    print(f"serving again after {timed(next_search)[1]:.1f} s")
+
+
+def many_workers(
+    client: trimtab.Client, server: Server, count: int = 500, seconds: int = 20
+) -> None:
+    """Each holds one trial with a lease of 6 s, while `auto` fills large batches elsewhere."""
+    held = client.create_study("held", SPACE, optimizer="random", trials=count, lease_seconds=6)
+    wide = {f"x{index}": trimtab.Float(0, 1) for index in range(30)}
+    busy, end = client.create_study("busy", wide, noisy=True, unlimited=True), time.time() + seconds
+    waits: list[float] = []
+
+    def keep_busy() -> None:
+        while time.time() < end:
+            busy.tell_many((t, sum(t.params.values())) for t in busy.ask_many(200))
+
+    async def worker() -> None:
+        reader, writer = await asyncio.open_connection("127.0.0.1", server.port)
+
+        async def post(path: str) -> dict:
+            writer.write(
+                f"POST /v1/studies/held/{path} HTTP/1.1\r\nHost: localhost\r\n\r\n".encode()
+            )
+            head = await reader.readuntil(b"\r\n\r\n")
+            size = int(head.partition(b"content-length: ")[2].partition(b"\r")[0])
+            return json.loads(await reader.readexactly(size))
+
+        (trial,) = (await post("ask"))["trials"]
+        while time.time() < end:
+            await asyncio.sleep(2)
+            began = time.perf_counter()
+            await post(f"trials/{trial['id']}/heartbeat")
+            waits.append(time.perf_counter() - began)
+        writer.close()
+
+    async def everyone() -> None:
+        await asyncio.gather(*(worker() for _ in range(count)))
+
+    (thread := threading.Thread(target=keep_busy)).start()
+    asyncio.run(everyone())
+    kept = sum(trial.state == "running" and trial.attempts == 1 for trial in held.trials())
+    thread.join()
+    print(f"{kept} of {count} leases kept; the slowest heartbeat took {max(waits):.2f} s")
+
+
+def main() -> None:
+    optuna.logging.set_verbosity(optuna.logging.WARNING)
+    with tempfile.TemporaryDirectory() as folder:
+        server = Server(Path(folder)).start()
+        try:
+            with trimtab.Client(server.url) as client:
+                long_study(client, server)
+                server.restart()
+                throughput(client, Path(folder))
+                many_workers(client, server)
+        finally:
+            server.kill()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,112 @@
+"""Who may do what."""
+
+import hashlib
+import hmac
+import ipaddress
+import os
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from trimtab_service.errors import Forbidden, Invalid, Unauthorized
+
+
+class Role(IntEnum):
+    ANYONE = 0
+    READ = 1
+    WORKER = 2
+    FULL = 3
+
+
+VARIABLES = {
+    Role.FULL: "TRIMTAB_TOKEN",
+    Role.WORKER: "TRIMTAB_WORKER_TOKEN",
+    Role.READ: "TRIMTAB_READ_TOKEN",
+}
+_WORK = re.compile(
+    r"POST /v1/studies/[^/]+/(ask|release|trials/[^/]+/heartbeat)"
+    r"|PUT /v1/(studies/[^/]+/trials/[^/]+/result|pools/[^/]+)"
+    r"|GET /v1/files/[^/]+/content"
+)
+# These hold no data. The pages ask for a token themselves.
+_OPEN = re.compile(r"/(|healthz|docs|openapi\.json|static/[\w./-]+)")
+
+
+@dataclass(frozen=True)
+class Access:
+    """Without tokens, anyone on this machine has full access, but no web page does."""
+
+    tokens: Mapping[Role, str] = field(default_factory=dict, repr=False)
+    hosts: Sequence[str] = ()
+
+    def admit(self, method: str, path: str, headers: Mapping[bytes, bytes]) -> None:
+        host, origin = (headers.get(key, b"").decode("latin-1") for key in (b"host", b"origin"))
+        if not self.tokens and not (is_loopback(name := _hostname(host)) or name in self.hosts):
+            raise Forbidden(
+                "this is not a name of this service; allow it with --allow-host", "Host"
+            )
+        site = origin.partition("://")[2]
+        if origin and (not site or (site != host and _hostname(site) not in self.hosts)):
+            raise Forbidden("pages of other sites may not call this service", "Origin")
+        if self.tokens and (needed := _needed(method, path)):
+            role = self._role(headers.get(b"authorization", b""))
+            if role is None:
+                raise Unauthorized(
+                    "the token is missing or wrong; set TRIMTAB_TOKEN, a Bearer token"
+                )
+            if role < needed:
+                raise Forbidden(
+                    f"this needs the {needed.name.lower()} token, not the {role.name.lower()} one"
+                )
+
+    def _role(self, authorization: bytes) -> Role | None:
+        scheme, _, given = authorization.partition(b" ")
+        # Digests have one length, so not even a token's length shows in the time taken.
+        digest = hashlib.sha256(given.strip()).digest()
+        matches = [
+            role
+            for role, token in self.tokens.items()
+            if hmac.compare_digest(digest, hashlib.sha256(token.encode()).digest())
+        ]
+        return max(matches) if matches and scheme.lower() == b"bearer" else None
+
+
+def tokens_from_environment() -> dict[Role, str]:
+    """Each variable holds a token, or with _FILE after its name, the path of one."""
+    tokens = {}
+    for role, variable in VARIABLES.items():
+        token, file = os.environ.get(variable), os.environ.get(f"{variable}_FILE")
+        if not token and not file:
+            continue
+        try:
+            tokens[role] = (token or Path(str(file)).read_text(errors="replace")).strip()
+        except OSError as error:
+            raise Invalid(f"cannot read {file}: {error.strerror}", f"{variable}_FILE") from None
+        if not re.fullmatch(r"[!-~]+", tokens[role]):
+            raise Invalid("a token is printable ASCII, without spaces", variable)
+    return tokens
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return host == "localhost" or ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return False
+
+
+def _hostname(authority: str) -> str:
+    try:
+        return "" if "@" in authority else urlsplit(f"//{authority}").hostname or ""
+    except ValueError:
+        return ""
+
+
+def _needed(method: str, path: str) -> Role:
+    if _WORK.fullmatch(f"{method} {path}"):
+        return Role.WORKER
+    if method in ("GET", "HEAD"):
+        return Role.ANYONE if _OPEN.fullmatch(path) else Role.READ
+    return Role.FULL

@@ -1,0 +1,42 @@
+"""Routes for standing pools. A pool is known only for as long as it keeps calling."""
+
+import time
+from typing import Annotated
+
+from fastapi import APIRouter, Path, Request
+
+from trimtab_service.http.studies import catalog
+from trimtab_service.schemas import PoolInfo, PoolList, PoolOffer, StudyList
+
+_SILENCE_SECONDS = 10.0
+
+router = APIRouter(prefix="/v1/pools", tags=["pools"])
+
+
+def _live(request: Request) -> dict[str, tuple[float, PoolInfo]]:
+    state, since = request.app.state, time.monotonic() - _SILENCE_SECONDS
+    live = state.pools = {name: seen for name, seen in state.pools.items() if seen[0] > since}
+    return live
+
+
+@router.put("/{name}")
+async def offer_pool(
+    name: Annotated[str, Path(max_length=200)], offer: PoolOffer, request: Request
+) -> StudyList:
+    """Announce a pool, and get the running studies that it can serve."""
+    _live(request)[name] = time.monotonic(), PoolInfo(name=name, **offer.model_dump())
+    return StudyList(
+        studies=[
+            status
+            for status in await catalog(request).statuses()
+            if status.state == "running"
+            and (objective := status.definition.objective)
+            and objective.name in offer.objectives
+        ]
+    )
+
+
+@router.get("")
+async def list_pools(request: Request) -> PoolList:
+    """The pools heard from in the last ten seconds."""
+    return PoolList(pools=[pool for _, pool in _live(request).values()])

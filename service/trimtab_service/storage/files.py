@@ -1,0 +1,51 @@
+"""Uploaded files, by their digest. They go in parts, so that no commit holds up a result."""
+
+import itertools
+import threading
+from collections.abc import Iterator
+from typing import IO
+
+from sqlalchemy import delete, func, insert, select
+
+from trimtab_service.storage.store import Store
+from trimtab_service.storage.tables import files
+
+_PART = 2**20
+
+
+class Files:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._one_at_a_time = threading.Lock()
+
+    def size(self, digest: str) -> int | None:
+        """None unless the whole file is there."""
+        with self._store.reading() as connection:
+            size = connection.scalar(select(func.max(files.c.size)).where(files.c.digest == digest))
+        return None if size is None else int(size)
+
+    def add(self, digest: str, source: IO[bytes], size: int) -> None:
+        with self._one_at_a_time:
+            if self.size(digest) is not None:
+                return
+            self.remove(digest)
+            for part, start in enumerate(range(0, max(size, 1), _PART)):
+                row = {
+                    "content": source.read(_PART),
+                    "size": size if start + _PART >= size else None,
+                }
+                with self._store.writing() as connection:
+                    connection.execute(insert(files).values(digest=digest, part=part, **row))
+
+    def remove(self, digest: str) -> None:
+        with self._store.writing() as connection:
+            connection.execute(delete(files).where(files.c.digest == digest))
+
+    def parts(self, digest: str) -> Iterator[bytes]:
+        for part in itertools.count():
+            query = select(files.c.content).where(files.c.digest == digest, files.c.part == part)
+            with self._store.reading() as connection:
+                content = connection.scalar(query)
+            if content is None:
+                return
+            yield bytes(content)
