@@ -6,6 +6,7 @@ import uuid
 import pytest
 
 import trimtab
+from tests.postgres import AVAILABLE, Postgres
 from tests.processes import TRIMTAB, Program, Server
 
 for variable in ("TRIMTAB_SERVER", "TRIMTAB_TOKEN", "TRIMTAB_DB"):
@@ -30,6 +31,25 @@ def own_server(tmp_path):
     server = Server(tmp_path).start()
     yield server
     server.kill()
+
+
+@pytest.fixture(scope="session")
+def postgres(tmp_path_factory):
+    if not AVAILABLE:
+        pytest.skip("PostgreSQL is not installed")
+    postgres = Postgres(tmp_path_factory.mktemp("postgres"))
+    try:
+        yield postgres.start()
+    finally:
+        postgres.stop()
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def location(request, tmp_path):
+    """An empty database of each kind."""
+    if request.param == "sqlite":
+        return f"sqlite:///{tmp_path}/store.db"
+    return request.getfixturevalue("postgres").new_database()
 
 
 @pytest.fixture

@@ -50,7 +50,8 @@ class Catalog:
         self._committer = Committer(store)
         self._threads = ThreadPoolExecutor(_THREADS, "study")
         self._loaded: dict[str, _Loaded] = {}
-        self._resting: dict[str, Status] = {}
+        self._resting: dict[str, tuple[str | None, Status]] = {}
+        self._seen: set[str] = set()
         self._locks: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
 
     async def create(self, given: Definition) -> tuple[Status, bool]:
@@ -126,6 +127,8 @@ class Catalog:
         """Ends lapsed leases and time budgets, and unloads idle studies."""
         while not self.store.read_only:
             await asyncio.sleep(_REVIEW_SECONDS)
+            if self.store.term is None:
+                continue
             for name, loaded in list(self._loaded.items()):
                 if loaded.review is None and loaded.study.is_due():
                     loaded.review = asyncio.create_task(self._review(name, loaded))
@@ -165,10 +168,13 @@ class Catalog:
             self._committer.submit(loaded.journal, events)
             loaded.changed.set()
             loaded.changed = asyncio.Event()
+        elif not self.store.is_local:
+            # An answer from memory is stale if a standby has taken over unnoticed.
+            self._committer.submit(loaded.journal, [])
 
     async def _peek(self, name: str) -> _Loaded:
         loaded = self._loaded.get(name)
-        if loaded is None or loaded.journal.failure:
+        if loaded is None or self._is_stale(loaded):
             async with self._lock(name):
                 return await self._load(name)
         loaded.used_at = self._clock.steady()
@@ -176,16 +182,22 @@ class Catalog:
 
     async def _load(self, name: str) -> _Loaded:
         loaded = self._loaded.get(name)
-        if loaded is None or loaded.journal.failure:
+        if loaded is None or self._is_stale(loaded):
             self._loaded.pop(name, None)
+            term = self.store.term
             study, study_id = await self.in_thread(lambda: self._read(name))
-            if self._reclaim and loaded is None and study.ledger.running:
+            if self._reclaim and name not in self._seen and study.ledger.running:
                 study.release(Release())
-            loaded = self._loaded[name] = _Loaded(study, Journal(study_id), Pace(self._threads))
+            self._seen.add(name)
+            journal = Journal(study_id, term)
+            loaded = self._loaded[name] = _Loaded(study, journal, Pace(self._threads))
             self._resting.pop(name, None)
             self._save(loaded)
         loaded.used_at = self._clock.steady()
         return loaded
+
+    def _is_stale(self, loaded: _Loaded) -> bool:
+        return loaded.journal.failure is not None or loaded.journal.term != self.store.term
 
     def _find(self, name: str) -> StoredStudy:
         stored = self.store.find(name) if name.isprintable() else None
@@ -202,7 +214,9 @@ class Catalog:
     async def _latest_status(self, name: str) -> Status:
         """Listing is no use of a study: it keeps none in memory."""
         if name in self._resting:
-            return self._resting[name]
+            term, status = self._resting[name]
+            if term == self.store.term:
+                return status
         used_at = self._loaded[name].used_at if name in self._loaded else -math.inf
         status = await self.run(name, Study.status)
         if loaded := self._loaded.get(name):
@@ -225,7 +239,7 @@ class Catalog:
         if unused and not ledger.running and not is_timed and name not in self._locks:
             del self._loaded[name]
             if not loaded.journal.failure:
-                self._resting[name] = loaded.study.status()
+                self._resting[name] = loaded.journal.term, loaded.study.status()
 
     def _lock(self, name: str) -> asyncio.Lock:
         return self._locks.setdefault(name, asyncio.Lock())

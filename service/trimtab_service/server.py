@@ -8,12 +8,14 @@ from dataclasses import dataclass
 from types import FrameType
 
 import uvicorn
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from trimtab_service.access import Access, Role, is_loopback
 from trimtab_service.catalog import Catalog
 from trimtab_service.errors import Invalid
 from trimtab_service.http.app import create_app
-from trimtab_service.storage.store import Store
+from trimtab_service.http.problems import problem
+from trimtab_service.storage.store import NOT_OWNER, Store
 from trimtab_service.study.clock import Clock
 
 
@@ -46,13 +48,15 @@ def serve(settings: Settings, access: Access, announce: Callable[[str], None]) -
         )
     # A busy optimizer's thread then holds up heartbeats for less than the default 5 ms a time.
     sys.setswitchinterval(0.0005)
+    # A command that embeds the service has a user waiting, who is better told at once.
+    wait = not settings.reclaim
     with (
         _listen(settings.host, settings.port) as listener,
-        closing(Store(settings.db, read_only=settings.read_only)) as store,
+        closing(Store(settings.db, read_only=settings.read_only, wait=wait)) as store,
     ):
         catalog = Catalog(store, Clock(), reclaim=settings.reclaim)
         config = uvicorn.Config(
-            create_app(catalog, access),
+            _while_owner(store, create_app(catalog, access)),
             log_config=None,
             access_log=False,
             ws="none",
@@ -65,6 +69,16 @@ def serve(settings: Settings, access: Access, announce: Callable[[str], None]) -
         host = f"[{settings.host}]" if ":" in settings.host else settings.host
         announce(f"http://{host}:{listener.getsockname()[1]}")
         _Server(config, catalog).run([listener])
+
+
+def _while_owner(store: Store, app: ASGIApp) -> ASGIApp:
+    """Refuses health checks too, so that a proxy finds the owner."""
+
+    async def guarded(scope: Scope, receive: Receive, send: Send) -> None:
+        is_refused = scope["type"] == "http" and store.term is None
+        await (problem(503, NOT_OWNER) if is_refused else app)(scope, receive, send)
+
+    return guarded
 
 
 def _listen(host: str, port: int) -> socket.socket:

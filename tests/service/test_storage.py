@@ -13,14 +13,9 @@ from trimtab_service.storage.tables import REVISION, metadata
 
 
 @pytest.fixture
-def location(tmp_path):
-    return f"sqlite:///{tmp_path}/store.db"
-
-
-@pytest.fixture
 def connection(location):
     Store(location).close()
-    engine = create_engine(location)
+    engine = create_engine(location.replace("postgresql:", "postgresql+psycopg:"))
     with engine.connect() as connection:
         yield connection
     engine.dispose()

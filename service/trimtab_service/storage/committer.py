@@ -6,7 +6,7 @@ from functools import partial
 
 from trimtab_service.errors import Refusal, Unavailable
 from trimtab_service.pace import Pace
-from trimtab_service.storage.store import Store
+from trimtab_service.storage.store import NOT_OWNER, Store
 from trimtab_service.study.events import Event
 
 _ROUTINE_EVENTS = 32
@@ -15,8 +15,9 @@ _ROUTINE_EVENTS = 32
 class Journal:
     """One loaded study's way to the store. After one failed commit it takes no more."""
 
-    def __init__(self, study_id: int) -> None:
+    def __init__(self, study_id: int, term: str | None) -> None:
         self.study_id = study_id
+        self.term = term
         self.failure: Refusal | None = None
         self.last_commit: asyncio.Event | None = None
 
@@ -37,6 +38,7 @@ class Committer:
         self._writer: asyncio.Task[None] | None = None
 
     def submit(self, journal: Journal, events: list[Event]) -> None:
+        """Without events, it only confirms that the journal's term still lasts."""
         self._waiting.append((journal, events))
         journal.last_commit = self._next_commit
         if self._writer is None:
@@ -51,11 +53,16 @@ class Committer:
         while self._waiting:
             waiting, self._waiting = self._waiting, []
             commit, self._next_commit = self._next_commit, asyncio.Event()
+            term = self._store.term
+            for journal, _ in waiting:
+                if journal.term != term:
+                    journal.failure = Unavailable(NOT_OWNER)
             batch = [(j.study_id, e) for j, events in waiting if not j.failure for e in events]
+            store = self._store
+            work = partial(store.append, batch, term) if batch else partial(store.confirm, term)
             try:
-                if batch:
-                    is_routine = self._store.is_local and len(batch) <= _ROUTINE_EVENTS
-                    await self._pace.run(partial(self._store.append, batch), is_routine=is_routine)
+                is_routine = store.is_local and len(batch) <= _ROUTINE_EVENTS
+                await self._pace.run(work, is_routine=is_routine)
             except Exception as error:
                 failure = error if isinstance(error, Refusal) else Unavailable(repr(error))
                 for journal, _ in waiting:

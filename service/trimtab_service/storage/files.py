@@ -16,7 +16,7 @@ _PART = 2**20
 class Files:
     def __init__(self, store: Store) -> None:
         self._store = store
-        self._one_at_a_time = threading.Lock()
+        self._one_at_a_time = threading.RLock()
 
     def size(self, digest: str) -> int | None:
         """None unless the whole file is there."""
@@ -28,17 +28,18 @@ class Files:
         with self._one_at_a_time:
             if self.size(digest) is not None:
                 return
+            term = self._store.term
             self.remove(digest)
             for part, start in enumerate(range(0, max(size, 1), _PART)):
                 row = {
                     "content": source.read(_PART),
                     "size": size if start + _PART >= size else None,
                 }
-                with self._store.writing() as connection:
+                with self._store.writing(term) as connection:
                     connection.execute(insert(files).values(digest=digest, part=part, **row))
 
     def remove(self, digest: str) -> None:
-        with self._store.writing() as connection:
+        with self._one_at_a_time, self._store.writing() as connection:
             connection.execute(delete(files).where(files.c.digest == digest))
 
     def parts(self, digest: str) -> Iterator[bytes]:

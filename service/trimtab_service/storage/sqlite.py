@@ -1,15 +1,21 @@
 """SQLite: one file, owned through a lock file beside it."""
 
 import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 from sqlalchemy import URL, Connection, create_engine, event
 
-from trimtab_service.errors import Conflict, Invalid
+from trimtab_service.errors import Invalid
+from trimtab_service.storage.errors import InUse
 
 
 class SqliteDatabase:
+    """The lock lasts as long as the process, so there is one term and nobody to fence out."""
+
+    is_local = True
+
     def __init__(self, path: Path) -> None:
         self.label = str(path)
         self._path = path.expanduser().resolve()
@@ -26,23 +32,26 @@ class SqliteDatabase:
         if not self._path.exists():
             raise Invalid(f"there is no database {self.label}; name one with --db, or use --server")
 
-    def take(self) -> None:
+    def take(self, *, as_standby: bool) -> None:
         try:
             self._lock.acquire(timeout=1.0)
         except Timeout:
-            raise Conflict(
-                f"{self.label} is in use by another trimtab service; "
-                "reach that one with --server, or choose another --db"
-            ) from None
+            raise InUse(self.label) from None
         except OSError as error:
             raise Invalid(f"cannot write beside {self.label}: {error.strerror}") from None
 
-    def prepare_for_writing(self) -> None:
-        connection = self.engine.raw_connection()
-        connection.execute("PRAGMA journal_mode = WAL")
-        connection.close()
+    def begin_term(self) -> str:
+        with closing(self.engine.raw_connection()) as connection:
+            connection.execute("PRAGMA journal_mode = WAL")
+        return "only"
 
-    def close(self) -> None:
+    def is_held(self) -> bool:
+        return self._lock.is_locked
+
+    def is_current(self, connection: Connection, term: str, *, until_commit: bool) -> bool:
+        return self.is_held()
+
+    def release(self) -> None:
         self.engine.dispose()
         self._lock.release()
 

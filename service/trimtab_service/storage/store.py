@@ -1,23 +1,30 @@
 """Reads and writes studies. A write that returns is on disk."""
 
 import json
+import sqlite3
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from pathlib import Path
+from contextlib import AbstractContextManager, contextmanager
 from typing import NamedTuple
 
 from sqlalchemy import Connection, delete, insert, select
-from sqlalchemy.exc import SQLAlchemyError
+from sqlalchemy.exc import OperationalError, SQLAlchemyError
 
 from trimtab_service.errors import Conflict, Invalid, Unavailable
 from trimtab_service.schemas import Definition
 from trimtab_service.storage import schema
-from trimtab_service.storage.sqlite import SqliteDatabase
+from trimtab_service.storage.database import database_at
+from trimtab_service.storage.errors import cause, remedy
+from trimtab_service.storage.ownership import Ownership
 from trimtab_service.storage.tables import events, studies
 from trimtab_service.study.events import Event
 
 _encode = json.JSONEncoder(allow_nan=False, separators=(",", ":")).encode
 _INSERT_EVENTS = insert(events)
+
+NOT_OWNER = (
+    "this service does not own its database now: it is a standby, or the database is down; "
+    "try again, or use the service that owns it"
+)
 
 
 class StoredStudy(NamedTuple):
@@ -27,20 +34,33 @@ class StoredStudy(NamedTuple):
 
 
 class Store:
-    """Owns its database until closed, unless it only reads."""
+    """Owns its database until closed, unless it only reads.
 
-    def __init__(self, location: str, *, read_only: bool = False) -> None:
+    With `wait`, it opens even while a database server is down or has another owner.
+    """
+
+    def __init__(self, location: str, *, read_only: bool = False, wait: bool = False) -> None:
         self.read_only = read_only
-        self.is_local = True
-        self._database = SqliteDatabase(Path(location.removeprefix("sqlite:///")))
+        self._database = database_at(location)
+        self.label, self.is_local = self._database.label, self._database.is_local
+        self._ownership = Ownership(self._database, self._prepare)
         try:
-            self._open()
+            if read_only:
+                self._database.require_existing()
+                self._prepare()
+            else:
+                self._ownership.start(wait=wait)
         except BaseException:
             self.close()
             raise
 
+    @property
+    def term(self) -> str | None:
+        """What was read in another term may be stale. None while the store cannot be used."""
+        return "reader" if self.read_only else self._ownership.term
+
     def close(self) -> None:
-        self._database.close()
+        self._ownership.close()
 
     def names(self) -> list[str]:
         with self.reading() as connection:
@@ -72,52 +92,58 @@ class Store:
                 sequence, kind, trial, at, elapsed, data = row
                 yield Event(sequence, kind, trial, at, elapsed, json.loads(data))
 
-    def append(self, batch: Sequence[tuple[int, Event]]) -> None:
+    def append(self, batch: Sequence[tuple[int, Event]], term: str | None = None) -> None:
         """Commit events of any studies, all or none."""
         rows = [
             {**event._asdict(), "study_id": study_id, "data": _encode(event.data)}
             for study_id, event in batch
         ]
-        with self.writing() as connection:
+        with self.writing(term) as connection:
             connection.execute(_INSERT_EVENTS, rows)
 
-    def _open(self) -> None:
-        database = self._database
+    def confirm(self, term: str | None) -> None:
+        """Refuses if another service may have written since `term` began."""
+        with self._transaction(term, is_write=False):
+            pass
+
+    def reading(self) -> AbstractContextManager[Connection]:
+        return self._transaction(self.term, is_write=False)
+
+    def writing(self, term: str | None = None) -> AbstractContextManager[Connection]:
+        """Commits within `term`, by default the present one, or not at all."""
         if self.read_only:
-            database.require_existing()
-        else:
-            database.take()
-        try:
-            with database.engine.begin() as connection:
-                if schema.needs_upgrade(connection, database.label):
-                    if self.read_only:
-                        raise Invalid(f"{database.label} holds no studies; choose another --db")
-                    schema.upgrade(connection)
-            if not self.read_only:
-                database.prepare_for_writing()
-        except SQLAlchemyError as error:
-            raise Invalid(
-                f"cannot open {database.label}: {_cause(error)}; choose another --db"
-            ) from None
+            raise Conflict("this service only reads its database")
+        return self._transaction(term or self.term, is_write=True)
 
     @contextmanager
-    def reading(self) -> Iterator[Connection]:
+    def _transaction(self, term: str | None, *, is_write: bool) -> Iterator[Connection]:
+        if term is None:
+            raise Unavailable(NOT_OWNER)
+        database = self._database
         try:
-            with self._database.engine.begin() as connection:
+            with database.engine.begin() as connection:
+                if not (
+                    self.read_only or database.is_current(connection, term, until_commit=is_write)
+                ):
+                    raise Unavailable(NOT_OWNER)
                 yield connection
         except SQLAlchemyError as error:
             raise Unavailable(
-                f"the database failed: {_cause(error)}. What was acknowledged is safe; "
-                "mend the cause and try again"
+                f"the database failed: {cause(error)}. What was acknowledged is safe; "
+                f"{remedy(error) or 'mend the cause'} and try again"
             ) from error
 
-    @contextmanager
-    def writing(self) -> Iterator[Connection]:
-        if self.read_only:
-            raise Conflict("this service only reads its database")
-        with self.reading() as connection:
-            yield connection
-
-
-def _cause(error: SQLAlchemyError) -> str:
-    return str(getattr(error, "orig", error)).strip().partition("\n")[0]
+    def _prepare(self) -> str:
+        database = self._database
+        try:
+            with database.engine.begin() as connection:
+                if schema.needs_upgrade(connection, self.label):
+                    if self.read_only:
+                        raise Invalid(f"{self.label} holds no studies; choose another --db")
+                    schema.upgrade(connection)
+            return "" if self.read_only else database.begin_term()
+        except (SQLAlchemyError, sqlite3.Error) as error:
+            may_pass = isinstance(error, OperationalError) and not self.is_local
+            raise (Unavailable if may_pass else Invalid)(
+                f"cannot open {self.label}: {cause(error)}; {remedy(error) or 'check --db'}"
+            ) from None

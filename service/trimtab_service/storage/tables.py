@@ -49,3 +49,6 @@ files = Table(
     # Set on the last part alone, which is written last: the size of the whole.
     Column("size", BigInteger),
 )
+
+# One row, which names the term of the service that may write. SQLite has no use for it.
+owner = Table("owner", metadata, Column("term", Text, primary_key=True))

@@ -1,4 +1,4 @@
-"""Studies, their events, and uploaded files."""
+"""Studies, their events, uploaded files, and the owner."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -35,3 +35,5 @@ def upgrade() -> None:
         sa.Column("content", sa.LargeBinary, nullable=False),
         sa.Column("size", sa.BigInteger),
     )
+    terms = op.create_table("owner", sa.Column("term", sa.Text, primary_key=True))
+    op.bulk_insert(terms, [{"term": ""}])

@@ -1,0 +1,91 @@
+"""Holds on to a database, and takes it whenever it comes free."""
+
+import logging
+import math
+import threading
+import time
+from collections.abc import Callable
+
+from trimtab_service.errors import Refusal, Unavailable
+from trimtab_service.storage.database import Database
+from trimtab_service.storage.errors import InUse
+
+SILENCE_SECONDS = 5
+_CHECK_SECONDS = 0.25
+
+logger = logging.getLogger(__name__)
+
+
+class Ownership:
+    """`prepare` makes a database that was just taken ready, and begins a term."""
+
+    def __init__(self, database: Database, prepare: Callable[[], str]) -> None:
+        self._database = database
+        self._prepare = prepare
+        self._term: str | None = None
+        self._valid_until = math.inf
+        self._obstacle: Refusal | None = None
+        self._is_standby = False
+        self._closed = threading.Event()
+        self._keeper = threading.Thread(target=self._keep, name="ownership", daemon=True)
+
+    @property
+    def term(self) -> str | None:
+        return self._term if time.monotonic() < self._valid_until else None
+
+    def start(self, *, wait: bool) -> None:
+        """With `wait`, a server that is owned or down is no error: the term begins later."""
+        try:
+            self._take()
+        except (InUse, Unavailable) as obstacle:
+            if self._database.is_local or not wait:
+                raise
+            self._meet(obstacle)
+        if not self._database.is_local:
+            self._keeper.start()
+
+    def close(self) -> None:
+        self._closed.set()
+        if self._keeper.is_alive():
+            self._keeper.join(SILENCE_SECONDS)
+        self._term = None
+        self._database.release()
+
+    def _take(self) -> None:
+        self._database.take(as_standby=self._is_standby)
+        term = self._prepare()
+        if not (self._database.is_local or self._confirm()):
+            raise Unavailable(f"{self._database.label} broke off the connection; try again")
+        self._term, self._obstacle, self._is_standby = term, None, False
+
+    def _confirm(self) -> bool:
+        asked_at = time.monotonic()
+        if is_held := self._database.is_held():
+            self._valid_until = asked_at + SILENCE_SECONDS
+        return is_held
+
+    def _keep(self) -> None:
+        while not self._closed.wait(_CHECK_SECONDS):
+            if self._term is not None:
+                if self._confirm():
+                    continue
+                self._term = None
+                self._database.release()
+                logger.warning("lost ownership of %s", self._database.label)
+            try:
+                self._take()
+                logger.info("took over %s", self._database.label)
+            except Refusal as obstacle:
+                self._meet(obstacle)
+
+    def _meet(self, obstacle: Refusal) -> None:
+        is_news = type(obstacle) is not type(self._obstacle)
+        self._obstacle = obstacle
+        if isinstance(obstacle, InUse):
+            self._is_standby = True
+            if is_news:
+                logger.info("standby: another service owns %s", self._database.label)
+        else:
+            self._database.release()
+            if is_news:
+                logger.warning("waiting for the database: %s", obstacle)
