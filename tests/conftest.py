@@ -37,7 +37,7 @@ def own_server(tmp_path):
 def postgres(tmp_path_factory):
     if not AVAILABLE:
         pytest.skip("PostgreSQL is not installed")
-    postgres = Postgres(tmp_path_factory.mktemp("postgres"))
+    postgres = Postgres(tmp_path_factory.mktemp("postgres"), in_memory=True)
     try:
         yield postgres.start()
     finally:

@@ -19,10 +19,17 @@ PASSWORD = "s3cret-of-the-tests"
 _USER = "postgres" if os.geteuid() == 0 else None
 
 
+def _memory_folder():
+    """Creating and removing databases on a disk takes longer than the tests that use them."""
+    is_roomy = os.path.isdir("/dev/shm") and shutil.disk_usage("/dev/shm").free > 2**30
+    return "/dev/shm" if is_roomy else "/tmp"
+
+
 class Postgres:
     """Logs into `folder`. Its data live elsewhere, since its user may not enter that folder."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, *, in_memory=False):
+        self._parent = _memory_folder() if in_memory else "/tmp"
         self.log = Path(folder) / "postgres.log"
         self.data = None
         with socket.create_server(("127.0.0.1", 0)) as probe:
@@ -61,7 +68,7 @@ class Postgres:
         return self.url(name)
 
     def _create(self):
-        home = Path(tempfile.mkdtemp(prefix="trimtab-postgres-", dir="/tmp"))
+        home = Path(tempfile.mkdtemp(prefix="trimtab-postgres-", dir=self._parent))
         if _USER:
             shutil.chown(home, _USER)
         self.data = home / "data"

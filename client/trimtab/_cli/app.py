@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Exit, Option, Typer
 
-from trimtab._cli import inspecting, serving, tune_command, tune_problem, tune_solver
+from trimtab._cli import backup, inspecting, serving, tune_command, tune_problem, tune_solver
 
 app = Typer(
     no_args_is_help=True,
@@ -44,3 +44,5 @@ app.command()(serving.worker)
 app.command("list")(inspecting.list_studies)
 app.command()(inspecting.status)
 app.command()(inspecting.best)
+app.command()(backup.backup)
+app.command()(backup.restore)

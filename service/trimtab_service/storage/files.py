@@ -1,5 +1,6 @@
 """Uploaded files, by their digest. They go in parts, so that no commit holds up a result."""
 
+import contextlib
 import itertools
 import threading
 from collections.abc import Iterator
@@ -7,10 +8,17 @@ from typing import IO
 
 from sqlalchemy import delete, func, insert, select
 
+from trimtab_service.errors import Unavailable
 from trimtab_service.storage.store import Store
 from trimtab_service.storage.tables import files
 
 _PART = 2**20
+
+
+def part_rows(digest: str, source: IO[bytes], size: int) -> Iterator[dict[str, object]]:
+    for part, start in enumerate(range(0, max(size, 1), _PART)):
+        whole = size if start + _PART >= size else None
+        yield {"digest": digest, "part": part, "content": source.read(_PART), "size": whole}
 
 
 class Files:
@@ -29,17 +37,19 @@ class Files:
             if self.size(digest) is not None:
                 return
             term = self._store.term
-            self.remove(digest)
-            for part, start in enumerate(range(0, max(size, 1), _PART)):
-                row = {
-                    "content": source.read(_PART),
-                    "size": size if start + _PART >= size else None,
-                }
-                with self._store.writing(term) as connection:
-                    connection.execute(insert(files).values(digest=digest, part=part, **row))
+            self.remove(digest, term)
+            try:
+                for row in part_rows(digest, source, size):
+                    with self._store.writing(term) as connection:
+                        connection.execute(insert(files), row)
+            except Unavailable:
+                # Its parts may be what filled the disk.
+                with contextlib.suppress(Unavailable):
+                    self.remove(digest, term)
+                raise
 
-    def remove(self, digest: str) -> None:
-        with self._one_at_a_time, self._store.writing() as connection:
+    def remove(self, digest: str, term: str | None = None) -> None:
+        with self._one_at_a_time, self._store.writing(term) as connection:
             connection.execute(delete(files).where(files.c.digest == digest))
 
     def parts(self, digest: str) -> Iterator[bytes]:

@@ -9,10 +9,10 @@ from typing import Any
 import psycopg
 from psycopg import pq
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
-from sqlalchemy import Connection, create_engine, func, select, update
+from sqlalchemy import Connection, create_engine, func, select
 
-from trimtab_service.errors import Invalid, Unavailable
-from trimtab_service.storage.errors import InUse, cause
+from trimtab_service.errors import Invalid, Refusal, Unavailable
+from trimtab_service.storage.errors import InUse, cause, remedy
 from trimtab_service.storage.ownership import SILENCE_SECONDS
 from trimtab_service.storage.tables import owner
 
@@ -48,6 +48,7 @@ class PostgresDatabase:
         self.label = f"postgresql://{address}/{given.get('dbname', '')}"
         self._conninfo = make_conninfo(**_DEFAULTS | given)
         self._session: psycopg.Connection[Any] | None = None
+        self._term = ""
         self.engine = create_engine("postgresql+psycopg://", creator=self._connect, max_overflow=15)
 
     def require_existing(self) -> None:
@@ -69,17 +70,22 @@ class PostgresDatabase:
         except psycopg.errors.UndefinedObject:
             raise Invalid(f"{self.label} is too old; use PostgreSQL 14 or later") from None
         except psycopg.Error as error:
-            raise self._unreachable(error) from None
+            raise self._failure(error) from None
 
     def begin_term(self) -> str:
-        term = uuid.uuid4().hex
-        with self.engine.begin() as connection:
-            connection.execute(update(owner).values(term=term))
-        return term
+        assert self._session is not None
+        self._term = uuid.uuid4().hex
+        try:
+            # Through the lock's own session, so that none but its holder can begin a term.
+            self._session.execute("UPDATE owner SET term = %s", (self._term,))
+        except psycopg.Error as error:
+            raise self._failure(error) from None
+        return self._term
 
     def is_held(self) -> bool:
+        assert self._session is not None
         try:
-            return self._session is not None and bool(self._session.execute("SELECT 1"))
+            return self._session.execute("SELECT term FROM owner").fetchone() == (self._term,)
         except psycopg.Error:
             return False
 
@@ -122,6 +128,11 @@ class PostgresDatabase:
 
     def _is_up(self) -> bool:
         return pq.PGconn.ping(self._conninfo.encode()) in (pq.Ping.OK, pq.Ping.NO_ATTEMPT)
+
+    def _failure(self, error: psycopg.Error) -> Refusal:
+        refusal = Unavailable if isinstance(error, psycopg.OperationalError) else Invalid
+        advice = remedy(error) or "check that PostgreSQL runs, and lets this user write"
+        return refusal(f"cannot take {self.label}: {cause(error)}; {advice}")
 
     def _unreachable(self, error: psycopg.Error) -> Unavailable:
         return Unavailable(

@@ -15,12 +15,16 @@ def needs_upgrade(connection: Connection, label: str) -> bool:
     if not {"alembic_version", "studies", "events"} <= set(tables):
         raise Invalid(f"{label} holds another program's tables; choose another database")
     stored = str(connection.scalar(text("SELECT version_num FROM alembic_version")))
-    if not stored.isdigit() or int(stored) > int(REVISION):
+    require_known(stored, label)
+    return stored != REVISION
+
+
+def require_known(stored: str, label: str) -> None:
+    if not stored.isdecimal() or int(stored) > int(REVISION):
         raise Invalid(
             f"{label} is in format {stored}, and this release reads up to format {REVISION}; "
             "upgrade trimtab"
         )
-    return stored != REVISION
 
 
 def upgrade(connection: Connection) -> None:

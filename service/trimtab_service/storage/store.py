@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from typing import NamedTuple
 
-from sqlalchemy import Connection, delete, insert, select
+from sqlalchemy import Connection, Executable, delete, insert, select
 from sqlalchemy.exc import OperationalError, SQLAlchemyError
 
 from trimtab_service.errors import Conflict, Invalid, Unavailable
@@ -31,6 +31,12 @@ class StoredStudy(NamedTuple):
     id: int
     created_at: float
     definition: Definition
+
+
+def events_of(study_id: int) -> Executable:
+    columns = [events.c[name] for name in Event._fields]
+    query = select(*columns).where(events.c.study_id == study_id).order_by(events.c.sequence)
+    return query.execution_options(yield_per=2000)
 
 
 class Store:
@@ -85,10 +91,8 @@ class Store:
             connection.execute(delete(studies).where(studies.c.id == study_id))
 
     def events(self, study_id: int) -> Iterator[Event]:
-        columns = [events.c[name] for name in Event._fields]
-        query = select(*columns).where(events.c.study_id == study_id).order_by(events.c.sequence)
-        with self.reading() as connection:
-            for row in connection.execute(query.execution_options(yield_per=2000)):
+        with self.reading() as connection, connection.execute(events_of(study_id)) as rows:
+            for row in rows:
                 sequence, kind, trial, at, elapsed, data = row
                 yield Event(sequence, kind, trial, at, elapsed, json.loads(data))
 
@@ -108,6 +112,14 @@ class Store:
 
     def reading(self) -> AbstractContextManager[Connection]:
         return self._transaction(self.term, is_write=False)
+
+    @contextmanager
+    def snapshot(self) -> Iterator[Connection]:
+        """For a store that only reads: every query sees the same moment."""
+        with self.reading() as connection:
+            if not self.is_local:
+                connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
+            yield connection
 
     def writing(self, term: str | None = None) -> AbstractContextManager[Connection]:
         """Commits within `term`, by default the present one, or not at all."""
