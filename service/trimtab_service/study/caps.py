@@ -49,6 +49,9 @@ class Caps:
         earlier = self._cut_short.pop(trial.setting, None)
         if earlier and earlier.estimate and self._may_probe and trial.state != "failed":
             self._review(earlier, trial.estimate or trial.value)
+        # Only results may change this state, since a restart replays nothing else.
+        if self._standings.leader is not None:
+            self._cut_short = {s: t for s, t in self._cut_short.items() if self._might_lead(t)}
         if trial.state != "capped" or trial.cap is None:
             return
         if trial.value < (trial.estimate or 0.0) < NEVER:
@@ -70,7 +73,6 @@ class Caps:
 
         Retries wait a little, since a better leader or estimate soon rules most of them out.
         """
-        self._cut_short = {s: t for s, t in self._cut_short.items() if self._might_lead(t)}
         trials = [t for setting, t in self._cut_short.items() if setting.trials[-1] is t]
         guessed = [trial for trial in trials if trial.estimate is not None]
         blind = [trial for trial in reversed(trials) if trial.estimate is None]

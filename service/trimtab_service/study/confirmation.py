@@ -86,7 +86,7 @@ class Confirmation:
 
     def _playoff_score(self, setting: Setting) -> float:
         """Earlier runs may have been lucky, so only these count. The first finalist is favoured."""
-        if not self.playoff_rounds:
+        if not self.playoff_rounds or not setting.observations:
             return setting.score
         handicap = self.margin * (setting is not self.finalists[0])
         runs = setting.observations[-self.playoff_rounds :]

@@ -3,6 +3,7 @@
 Scores of costs are logarithms, so a slow host adds the same level to all of them.
 """
 
+import math
 from collections import deque
 from statistics import median
 
@@ -11,6 +12,8 @@ from trimtab_service.study.trials import Observation, Setting
 _WINDOW = 3
 _ESTABLISHED = 3
 _MOST_UNCHECKED = 200
+# A clock that reads 0 would give a level by which no cost can be divided.
+_LARGEST_LEVEL = math.log(1e6)
 
 
 class Host:
@@ -23,6 +26,7 @@ class Host:
 
     def shift(self, change: float) -> list[Setting]:
         """Move the level, also for the runs made since it was last seen to hold."""
+        change = min(max(change, -_LARGEST_LEVEL - self.level), _LARGEST_LEVEL - self.level)
         self.level += change
         for _, observation in self.unchecked:
             observation.level += change
