@@ -1,7 +1,7 @@
 """The only place where Ray is started or joined.
 
 A stock Ray listens on every interface and contacts cloud metadata and statistics servers. The
-one started here stays on loopback.
+one started here contacts neither, and stays on loopback unless it is a container's node.
 """
 
 import logging
@@ -13,14 +13,18 @@ import socket
 import sys
 import tempfile
 import threading
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
+
+import psutil
 
 from trimtab_workers import processes
 from trimtab_workers.errors import InputError
 
 LOOPBACK = "127.0.0.1"
+# The health checks of docker-compose.yml knock here.
+_RAYLET_PORT = 6380
 
 # Despite its name this is read on Linux too; unless it is 0, Ray swaps loopback for the LAN.
 _MANY_HOSTS = "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"
@@ -56,12 +60,53 @@ def connect(address: str | None, cpus: int) -> Iterator[str]:
 def loopback_only() -> Iterator[None]:
     """Any Ray node started inside this block keeps to loopback."""
     token = os.environ.get("RAY_AUTH_TOKEN", _TOKEN)
-    with _configured(many_hosts=False), _environment({"RAY_AUTH_TOKEN": token}):
-        from ray._private import services
+    with _configured(many_hosts=False), _environment({"RAY_AUTH_TOKEN": token}), _no_api_server():
+        yield
 
-        # The API server makes the metadata requests, and no setting turns them off.
-        with _replaced(services, "start_api_server", lambda *args, **kwargs: (None, None)):
-            yield
+
+@contextmanager
+def node(address: str, cpus: int, *, is_head: bool) -> Iterator[Callable[[], bool]]:
+    """A node that other hosts can reach. Yields a check that all its processes are alive."""
+    options = [
+        f"--num-cpus={cpus}",
+        "--num-gpus=0",
+        '--resources={"TPU": 0}',
+        f"--object-store-memory={512 * 2**20}",
+        f"--node-manager-port={_RAYLET_PORT}",
+        "--include-log-monitor=false",
+        "--disable-usage-stats",
+    ]
+    if is_head:
+        host, _, port = address.rpartition(":")
+        options += ["--head", f"--port={port}", "--include-dashboard=false", "--no-monitor"]
+        options.append(f"--node-ip-address={socket.gethostbyname(host)}")
+    else:
+        _require_reachable(address)
+        options.append(f"--address={address}")
+    parts: list[psutil.Process] = []
+    try:
+        with _configured(many_hosts=True), _no_api_server():
+            from ray.scripts.scripts import start
+
+            start.main(options, standalone_mode=False)
+        parts = psutil.Process().children()
+        yield lambda: not psutil.wait_procs(parts, timeout=0)[0]
+    finally:
+        # A raylet that is asked to end tells the head, which then need not wait to miss it.
+        for part in reversed(parts):
+            with suppress(psutil.NoSuchProcess, psutil.TimeoutExpired):
+                part.terminate()
+                part.wait(5)
+        processes.kill_all(processes.descendants(processes.children(os.getpid())))
+
+
+@contextmanager
+def _no_api_server() -> Iterator[None]:
+    """It makes the metadata requests, and no setting turns them off."""
+    from ray._private import services
+
+    with _replaced(services, "start_api_server", lambda *args, **kwargs: (None, None)):
+        yield
 
 
 @contextmanager
@@ -96,15 +141,9 @@ def _local(cpus: int) -> Iterator[None]:
 
 @contextmanager
 def _joined(address: str) -> Iterator[None]:
-    host, _, port = address.rpartition(":")
     if address != "auto":
-        # Ray itself would retry for minutes.
-        try:
-            socket.create_connection((host.strip("[]"), int(port)), timeout=10).close()
-        except (OSError, ValueError, OverflowError) as error:
-            raise InputError(
-                f"--ray: cannot reach {address} ({error}); give the head node's HOST:PORT"
-            ) from None
+        _require_reachable(address)
+    host = address.rpartition(":")[0]
     with _configured(many_hosts=host not in (LOOPBACK, "localhost")), ExitStack() as stack:
         try:
             stack.enter_context(_session(address=address))
@@ -114,6 +153,17 @@ def _joined(address: str) -> Iterator[None]:
                 "with its Ray and Python versions and its RAY_AUTH_TOKEN"
             ) from None
         yield
+
+
+def _require_reachable(address: str) -> None:
+    """Ray itself would retry for minutes."""
+    host, _, port = address.rpartition(":")
+    try:
+        socket.create_connection((host.strip("[]"), int(port)), timeout=10).close()
+    except (OSError, ValueError, OverflowError) as error:
+        raise InputError(
+            f"--ray: cannot reach {address} ({error}); give the head node's HOST:PORT"
+        ) from None
 
 
 @contextmanager
