@@ -5,9 +5,12 @@ import json
 import tempfile
 import threading
 import time
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from statistics import median
 
+import numpy as np
 import optuna
 import psutil
 
@@ -53,30 +56,30 @@ def throughput(client: trimtab.Client, folder: Path) -> None:
         )
 
 
-def long_study(client: trimtab.Client, server: Server) -> None:
-    study = client.create_study("long", SPACE, optimizer="random", unlimited=True)
-    with server.http() as http:
+def long_study(client: trimtab.Client, server: Server, folder: Path) -> None:
+    """A second service holds the short study, so that the two can be timed in turn."""
+    with ExitStack() as stack:
+        other = Server(folder, db=folder / "short.db").start()
+        stack.callback(other.kill)
+        clients = stack.enter_context(trimtab.Client(other.url)), client
+        studies = [c.create_study("s", SPACE, optimizer="random", unlimited=True) for c in clients]
+        for study, trials in zip(studies, (500, 99_500), strict=True):
+            rate(study, trials, 500)
 
-        def costs() -> list[float]:
-            total = study.status().counts.ok
-            reads = ("best", f"trials?after={total - 100}&limit=100")
-            gets = [lambda path=path: http.get(f"/v1/studies/long/{path}") for path in reads]
-            trial = median(1 / rate(study, 200, 1) for _ in range(5))
-            return [trial, *(median(timed(get)[1] for _ in range(50)) for get in gets)]
+        def costs(study: trimtab.Study) -> list[float]:
+            paths = "/best", f"/trials?after={study.status().counts.ok - 100}&limit=100"
+            reads = (timed(partial(study._request, "GET", path))[1] for path in paths)
+            return [1 / rate(study, 60, 1), *reads]
 
-        rate(study, 500, 500)
-        early = costs()
-        rate(study, 98_000, 1000)
-        for name, before, after in zip(("a trial", "best", "a page"), early, costs(), strict=True):
-            print(
-                f"{name} at 100,000 trials: {after * 1e3:.2f} ms, {after / before:.2f}× that at 1,000"
-            )
+        short, long = np.median([[*map(costs, studies)] for _ in range(15)], axis=0)
+    for name, before, after in zip(("a trial", "best", "a page"), short, long, strict=True):
+        print(f"{name} at 100,000: {after * 1e3:.2f} ms, {after / before:.2f}× that at 1,000")
     print(f"memory: {psutil.Process(server.process.pid).memory_info().rss / 1e6:.0f} MB")
     server.kill()
 
     def next_search() -> None:
         server.start()
-        study.ask_many(5)
+        studies[1].ask_many(5)
 
     print(f"serving again after {timed(next_search)[1]:.1f} s")
 
@@ -129,7 +132,7 @@ def main() -> None:
         server = Server(Path(folder)).start()
         try:
             with trimtab.Client(server.url) as client:
-                long_study(client, server)
+                long_study(client, server, Path(folder))
                 server.restart()
                 throughput(client, Path(folder))
                 many_workers(client, server)

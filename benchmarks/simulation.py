@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from trimtab_service.schemas import Ask, Definition, Result, Trial
+from trimtab_service.schemas import Ask, Definition, Import, Result, Trial
 from trimtab_service.study.clock import Clock
 from trimtab_service.study.definitions import complete
 from trimtab_service.study.study import Study
@@ -27,15 +27,20 @@ class SimulatedClock(Clock):
 
 
 def simulate(
-    definition: dict[str, Any], objective: Simulated, hosts: Sequence[str] = ("host",), **ask: Any
+    definition: dict[str, Any],
+    objective: Simulated,
+    hosts: Sequence[str] = ("host",),
+    earlier: Import | None = None,
 ) -> Study:
     """One worker for each entry of `hosts`, until the study ends."""
     clock = SimulatedClock()
     study = Study(complete(Definition(lease_seconds=1e9, **definition)), 0.0, [], clock)
+    if earlier:
+        study.add_many(earlier)
     idle, running = list(range(len(hosts))), []
     while not study.ledger.end:
         for worker in list(idle):
-            for trial in study.ask(Ask(worker=str(worker), host=hosts[worker], **ask)).trials:
+            for trial in study.ask(Ask(worker=str(worker), host=hosts[worker])).trials:
                 result, seconds = objective(trial, hosts[worker], clock.now)
                 heapq.heappush(running, (clock.now + seconds, trial.id, worker, result))
                 idle.remove(worker)

@@ -4,6 +4,7 @@ import contextlib
 import http.client
 import os
 import shutil
+import weakref
 from collections.abc import Mapping
 from typing import IO, NamedTuple, Protocol
 from urllib.parse import SplitResult
@@ -55,6 +56,7 @@ class _Direct:
         self._address = address
         self._idle: list[http.client.HTTPConnection] = []
         self._owner = os.getpid()
+        weakref.finalize(self, _close_all, self._idle)
 
     def send(self, request: Request) -> Response:
         if self._owner != os.getpid():
@@ -86,12 +88,7 @@ class _Direct:
             return response
 
     def close(self) -> None:
-        with contextlib.suppress(IndexError):
-            while True:
-                self._idle.pop().close()
-
-    def __del__(self) -> None:
-        self.close()
+        _close_all(self._idle)
 
     def _take(self) -> http.client.HTTPConnection:
         try:
@@ -100,6 +97,12 @@ class _Direct:
             return http.client.HTTPConnection(
                 str(self._address.hostname), self._address.port or 80, blocksize=2**20
             )
+
+
+def _close_all(idle: list[http.client.HTTPConnection]) -> None:
+    with contextlib.suppress(IndexError):
+        while True:
+            idle.pop().close()
 
 
 class _Httpx:

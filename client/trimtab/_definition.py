@@ -11,7 +11,7 @@ from trimtab_service.schemas import Definition, explain
 
 Model = TypeVar("Model", bound=BaseModel)
 
-_BUDGET_KEYS = ("trials", "seconds", "target", "unlimited")
+_BUDGET_KEYS = ("trials", "seconds", "target", "plateau", "deadline", "unlimited")
 
 
 def validated(model: type[Model], data: Any) -> Model:

@@ -52,14 +52,14 @@ class _Lines:
 
 def _share_done(status: Status) -> float:
     budget = status.definition.budget
-    by_trials = status.counts.settled / budget.trial_limit if budget.trial_limit else 0.0
+    by_trials = status.progress / budget.trial_limit if budget.trial_limit else 0.0
     by_time = status.elapsed_seconds / budget.seconds if budget.seconds else 0.0
     return min(1.0, max(by_trials, by_time))
 
 
 def _line(status: Status) -> str:
     limit = status.definition.budget.trial_limit
-    parts = [f"{status.counts.settled}{f'/{limit}' if limit else ''} trials"]
+    parts = [f"{status.progress}{f'/{limit}' if limit else ''} trials"]
     if 0 < (share := _share_done(status)) < 1:
         parts.append(f"{wording.clock(status.elapsed_seconds * (1 / share - 1))} left")
     if best := status.best:

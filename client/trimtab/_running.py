@@ -3,10 +3,10 @@
 import logging
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from trimtab._client import Client
 from trimtab._embedded import Location, remote_url, service
@@ -48,6 +48,23 @@ class Resources:
 
 
 @dataclass(frozen=True)
+class Start:
+    """What is known before the first trial. Applying it again adds nothing."""
+
+    study: str | None = None
+    results: Location | None = None
+    settings: Sequence[Mapping[str, Any]] = ()
+
+    def apply(self, study: Study) -> None:
+        if self.results:
+            study.import_results(self.results)
+        if self.study:
+            study.start_from(self.study)
+        for params in self.settings:
+            study.enqueue(params)
+
+
+@dataclass(frozen=True)
 class Outcome:
     status: Status
     interrupted: bool
@@ -61,6 +78,7 @@ def run_study(
     *,
     keeps_budget: bool,
     files: Iterable[str] = (),
+    start: Start | None = None,
 ) -> Outcome:
     """Create or resume the study. With `keeps_budget`, a resumed one keeps its own.
 
@@ -79,7 +97,12 @@ def run_study(
         is_remote = remote_url(resources.server, resources.db) is not None
         for file in files if is_remote else ():
             client.upload(file)
+        if start and start.study:
+            # A misspelt name should leave no empty study behind.
+            client.study(start.study).status()
         study = _open(client, definition, keeps_budget)
+        if start:
+            start.apply(study)
         name = definition.objective and definition.objective.name
         if name and resources.is_local and not resources.workers and client._has_pool_for(name):
             return _follow(study, watch, _wait, pauses=True)
@@ -134,7 +157,7 @@ def _follow(
     except KeyboardInterrupt:
         interrupted = True
         if pauses:
-            study._change(paused=True)
+            study.pause()
     watch(status := study.status())
     return Outcome(status, interrupted)
 
@@ -165,5 +188,5 @@ def _open(client: Client, definition: Definition, keeps_budget: bool) -> Study:
     if not keeps_budget and status.definition.budget != definition.budget:
         study._change(budget=definition.budget.model_dump(), paused=False)
     elif status.state in ("paused", "failed"):
-        study._change(paused=False)
+        study.resume()
     return study

@@ -7,17 +7,22 @@ import secrets
 import socket
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from datetime import datetime
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
+from trimtab import _earlier
 from trimtab._definition import validated
 from trimtab._errors import ConflictError, InputError, NotFoundError, ServiceError
 from trimtab._production import Production
+from trimtab._space import plain
 from trimtab._trial import Trial
 from trimtab_service.schemas import (
     LARGEST_BATCH,
     Best,
     Budget,
+    Known,
     Offer,
     Status,
     TrialPage,
@@ -134,11 +139,50 @@ class Study:
         trials: int | None = None,
         seconds: float | None = None,
         target: float | None = None,
+        plateau: int | None = None,
+        deadline: datetime | str | None = None,
         unlimited: bool = False,
     ) -> Status:
         """Replace the budget. A finished study continues if the new one allows."""
-        limits = {"trials": trials, "seconds": seconds, "target": target, "unlimited": unlimited}
+        limits: dict[str, Any] = {
+            "trials": trials,
+            "seconds": seconds,
+            "target": target,
+            "unlimited": unlimited,
+        }
+        limits |= {"plateau": plateau, "deadline": deadline}
         return self._change(budget=validated(Budget, limits).model_dump())
+
+    def pause(self) -> Status:
+        """Hand out no more trials until `resume`. Those that are running may finish."""
+        return self._change(paused=True)
+
+    def resume(self) -> Status:
+        return self._change(paused=False)
+
+    def delete(self) -> None:
+        """Remove the study and all its trials, for good."""
+        self._request("DELETE")
+
+    def enqueue(self, params: Mapping[str, Any]) -> TrialRecord:
+        """Try this setting next, unless it has been tried."""
+        known = validated(Known, {"params": plain(params)})
+        return TrialRecord.model_validate_json(self._request("POST", "/trials", known.model_dump()))
+
+    def add_result(self, params: Mapping[str, Any], result: float | Result) -> None:
+        """Record an earlier measurement. It costs no budget, and a timing only guides."""
+        known = validated(Known, {"params": plain(params), "result": as_json(result)})
+        _earlier.send(self, [known], secrets.token_hex(8))
+
+    def import_results(self, path: str | os.PathLike[str]) -> int:
+        """Add the rows of a CSV or JSON Lines file, once. Returns how many were new."""
+        return _earlier.import_file(self, Path(path))
+
+    def start_from(self, earlier: "Study | str") -> int:
+        """Try the best settings of another study first, fitted to this one's space."""
+        return _earlier.start_from(
+            self, self._client.study(earlier) if isinstance(earlier, str) else earlier
+        )
 
     def _loop(self, ask: Callable[[], Trial | None], until: float, lone: int) -> Iterator[Trial]:
         """After `lone` trials, a quick trial's result may fetch the next one."""

@@ -1,7 +1,7 @@
 """Tuning a function in one call."""
 
 import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ from trimtab._definition import definition_from
 from trimtab._embedded import Location, remote_url
 from trimtab._errors import Interrupted
 from trimtab._progress import progress_display
-from trimtab._running import Resources, logger, require_best, run_study
+from trimtab._running import Resources, Start, logger, require_best, run_study
 from trimtab._space import Space
 from trimtab_service.schemas import Best, Goal
 from trimtab_workers.objectives.function import FunctionObjective
@@ -27,6 +27,9 @@ def tune(
     optimizer: str | Mapping[str, Any] = "auto",
     seed: int | None = None,
     name: str | None = None,
+    start_from: str | None = None,
+    results: Location | None = None,
+    enqueue: Sequence[Mapping[str, Any]] = (),
     setup: Callable[[], Any] | None = None,
     prepare: Callable[..., Any] | None = None,
     check: Callable[[Any], Any] | None = None,
@@ -46,6 +49,9 @@ def tune(
     again resumes it. `more` takes any other key of a study or of its budget. Progress is shown
     on a terminal unless `progress` says otherwise.
 
+    The search can start from an earlier study, from a file of `results`, and with the settings in
+    `enqueue`.
+
     Three steps are untimed. `setup()` runs once in each slot, and `prepare(**params)` before each
     run; what either returns, unless None, is the first argument of what follows. `check(returned)`
     fails a run by raising or returning False. Without `warm_up`, a trial is exactly one call.
@@ -59,7 +65,7 @@ def tune(
     conditional = [key for key, parameter in definition.space.items() if parameter.when]
     objective.require_callable(definition.space, conditional)
     with ExitStack() as stack:
-        if not (name or db or remote_url(server, db)):
+        if not (name or start_from or db or remote_url(server, db)):
             db = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="trimtab-")), "db")
         outcome = run_study(
             definition,
@@ -67,6 +73,7 @@ def tune(
             Resources(server, db, ray, workers, cpus_per_trial),
             stack.enter_context(progress_display(progress)),
             keeps_budget="budget" not in definition.model_fields_set,
+            start=Start(start_from, results, enqueue),
         )
     if outcome.interrupted:
         raise Interrupted(outcome.status.best)

@@ -62,8 +62,9 @@ def trial_counts(status: Status) -> str:
     limit = status.definition.budget.trial_limit
     counts = ", ".join(f"{count:,} {state}" for state, count in status.counts if count)
     return (
-        f"{status.counts.settled:,}"
+        f"{status.progress:,}"
         + (f" of {limit:,}" if limit else "")
+        + (f" and {status.imported:,} imported" if status.imported else "")
         + (f" ({counts})" if counts else "")
     )
 

@@ -234,7 +234,7 @@ class Catalog:
 
     def _unload_if_idle(self, name: str, loaded: _Loaded) -> None:
         ledger = loaded.study.ledger
-        is_timed = ledger.state == "running" and ledger.definition.budget.seconds
+        is_timed = ledger.state == "running" and ledger.definition.budget.is_timed
         unused = self._clock.steady() - loaded.used_at > _IDLE_SECONDS
         if unused and not ledger.running and not is_timed and name not in self._locks:
             del self._loaded[name]

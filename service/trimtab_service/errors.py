@@ -24,7 +24,7 @@ class Invalid(Refusal):
 
 
 class Unavailable(Refusal):
-    """Nothing was stored, and the same request may succeed later."""
+    """The same request is safe to repeat, and may succeed later."""
 
     status = 503
 

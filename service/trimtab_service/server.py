@@ -1,5 +1,6 @@
 """Runs the service on uvicorn."""
 
+import gc
 import socket
 import sys
 from collections.abc import Callable
@@ -48,6 +49,8 @@ def serve(settings: Settings, access: Access, announce: Callable[[str], None]) -
         )
     # A busy optimizer's thread then holds up heartbeats for less than the default 5 ms a time.
     sys.setswitchinterval(0.0005)
+    # Trials are many and never garbage, and each full collection would walk them all.
+    gc.set_threshold(20_000, 20, 100)
     # A command that embeds the service has a user waiting, who is better told at once.
     wait = not settings.reclaim
     with (

@@ -1,6 +1,7 @@
 """Tokens, web pages, and limits."""
 
 import hashlib
+import json
 import socket
 
 import pytest
@@ -90,10 +91,8 @@ def test_web_pages_are_kept_away(http, headers, status):
 
 
 def nested(depth):
-    return (
-        '{"space": {"x": {"type": "int", "low": 0, "high": 1}}, "objective": {"name": "f", "a": %s}}'
-        % ("[" * depth + "]" * depth)
-    )  # noqa: UP031
+    body = json.dumps({"space": SQUARE, "objective": {"name": "f", "a": "HERE"}})
+    return body.replace('"HERE"', "[" * depth + "]" * depth)
 
 
 @pytest.mark.parametrize(

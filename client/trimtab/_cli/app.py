@@ -4,7 +4,15 @@ from typing import Annotated
 
 from typer import Exit, Option, Typer
 
-from trimtab._cli import backup, inspecting, serving, tune_command, tune_problem, tune_solver
+from trimtab._cli import (
+    backup,
+    inspecting,
+    serving,
+    steering,
+    tune_command,
+    tune_problem,
+    tune_solver,
+)
 
 app = Typer(
     no_args_is_help=True,
@@ -44,5 +52,15 @@ app.command()(serving.worker)
 app.command("list")(inspecting.list_studies)
 app.command()(inspecting.status)
 app.command()(inspecting.best)
+for change in (
+    steering.pause,
+    steering.resume,
+    steering.budget,
+    steering.enqueue,
+    steering.invalidate,
+    steering.delete,
+):
+    app.command(rich_help_panel="Change a study")(change)
+app.command("import", rich_help_panel="Change a study")(steering.import_results)
 app.command()(backup.backup)
 app.command()(backup.restore)

@@ -27,7 +27,7 @@ def list_studies(where: Where, as_json: AsJson = False) -> None:
         best = status.best
         value = wording.quantity(best.value, status.definition) if best else ""
         gain = (best and wording.speedup(best)) or ""
-        rows.append((status.name, status.state, f"{status.counts.settled:,}", value, gain))
+        rows.append((status.name, status.state, f"{status.progress:,}", value, gain))
     print_rows(rows)
 
 

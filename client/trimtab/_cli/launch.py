@@ -11,7 +11,7 @@ from trimtab._cli.options import Slots, StudyOptions, Where
 from trimtab._definition import definition_from
 from trimtab._errors import InputError
 from trimtab._progress import progress_display
-from trimtab._running import Outcome, Resources, run_study
+from trimtab._running import Outcome, Resources, Start, run_study
 from trimtab_workers.objective import Objective
 
 
@@ -26,9 +26,10 @@ def launch(
 ) -> Outcome:
     """Options outrank `base`. A study without a name gets one that starts with `stem`."""
     name = f"{stem}-{time.strftime('%m%d-%H%M')}-{secrets.token_hex(2)}"
-    limits = {"trials": options.trials, "seconds": options.seconds, "target": options.target}
-    if options.target is not None and not (options.trials or options.seconds):
-        limits = {**base.get("budget", {}), "target": options.target}
+    limits = given = options.given()
+    if given.keys() == {"target"}:
+        # A target may be out of reach, so the usual budget still holds.
+        limits = {**base.get("budget", {}), **given}
     definition = definition_from(
         {"name": name, **base},
         name=options.name,
@@ -40,10 +41,16 @@ def launch(
         **limits,
     )
     resources = Resources(where.server, where.db, slots.ray, slots.workers, slots.cpus_per_trial)
-    keeps_budget = all(limit is None for limit in limits.values())
+    start = Start(options.start_from, options.results)
     with progress_display(show=True) as watch:
         return run_study(
-            definition, objective, resources, watch, keeps_budget=keeps_budget, files=files
+            definition,
+            objective,
+            resources,
+            watch,
+            keeps_budget=not given,
+            start=start,
+            files=files,
         )
 
 

@@ -2,13 +2,15 @@
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass
+from datetime import date, datetime, time, timedelta
 from functools import wraps
 from typing import Annotated, Any, Literal
 
 from typer import Argument, Option
 
 from trimtab import _service_process
+from trimtab._errors import InputError
 
 StudyName = Annotated[str, Argument(metavar="NAME", help="The study's name.")]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]
@@ -47,7 +49,36 @@ class Slots:
 
 
 @dataclass(frozen=True)
-class StudyOptions:
+class Limits:
+    trials: Annotated[int | None, _option("Budget", "The budget in trials.", min=1)] = None
+    seconds: Annotated[float | None, _option("Budget", "The budget in seconds.")] = None
+    target: Annotated[float | None, _option("Budget", "Stop at a value this good.")] = None
+    plateau: Annotated[
+        int | None, _option("Budget", "Stop after this many trials without a gain.", min=1)
+    ] = None
+    deadline: Annotated[
+        str | None, _option("Budget", "Stop at 18:00, or at 2030-01-31T18:00.", metavar="TIME")
+    ] = None
+
+    def given(self) -> dict[str, Any]:
+        limits = {field.name: getattr(self, field.name) for field in fields(Limits)}
+        limits["deadline"] = self.deadline and _moment(self.deadline)
+        return {key: value for key, value in limits.items() if value is not None}
+
+
+def _moment(text: str) -> datetime:
+    """Local unless it has a zone. A time of day means the next such."""
+    try:
+        if "-" in text[:5]:
+            return datetime.fromisoformat(text).astimezone()
+        today = datetime.combine(date.today(), time.fromisoformat(text.zfill(5))).astimezone()
+    except (ValueError, OverflowError):
+        raise InputError(f"--deadline {text}: write 18:00, or 2030-01-31T18:00") from None
+    return today + timedelta(days=today < datetime.now().astimezone())
+
+
+@dataclass(frozen=True)
+class StudyOptions(Limits):
     name: Annotated[str | None, _option("Study", "Running a named study again resumes it.")] = None
     goal: Annotated[
         Literal["minimize", "maximize", "fastest"] | None, _option("Study", "What is best.")
@@ -56,12 +87,16 @@ class StudyOptions:
         str | None,
         _option("Study", "A method, with options if you like: pso,particles=20.", metavar="NAME"),
     ] = None
-    trials: Annotated[int | None, _option("Study", "The budget in trials.", min=1)] = None
-    seconds: Annotated[float | None, _option("Study", "The budget in seconds.")] = None
-    target: Annotated[float | None, _option("Study", "Stop at a value this good.")] = None
     timeout: Annotated[float | None, _option("Study", "Seconds that one run may take.")] = None
     no_caps: Annotated[bool, _option("Study", "Run slow trials to the end.", "--no-caps")] = False
     seed: Annotated[int | None, _option("Study", "Makes the search repeatable.", min=0)] = None
+    start_from: Annotated[
+        str | None, _option("Study", "Start from an earlier study.", "--from", metavar="NAME")
+    ] = None
+    results: Annotated[
+        str | None,
+        _option("Study", "Earlier results, as CSV or JSON Lines.", "--import", metavar="FILE"),
+    ] = None
 
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:

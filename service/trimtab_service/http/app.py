@@ -67,7 +67,7 @@ def create_app(catalog: Catalog, access: Access) -> FastAPI:
         forbidden="The token may not do this, or the Host or Origin is foreign.",
         request_entity_too_large="The body is past its limit.",
         unprocessable_entity="The request is invalid; `detail` names the field and the remedy.",
-        service_unavailable="The database failed. Nothing was stored; try again.",
+        service_unavailable="The database failed. The request is safe to repeat.",
     )
     for routes in (trials, studies, files, pools):
         app.include_router(routes.router, responses=refusals)

@@ -6,7 +6,19 @@ from fastapi import APIRouter, Path, Query, Request
 
 from trimtab_service.http.problems import documented
 from trimtab_service.http.studies import NO_STUDY, Name, catalog
-from trimtab_service.schemas import Ask, Offer, Receipt, Release, Released, Result, TrialPage
+from trimtab_service.schemas import (
+    Ask,
+    Import,
+    Imported,
+    Known,
+    Offer,
+    Receipt,
+    Release,
+    Released,
+    Result,
+    TrialPage,
+    TrialRecord,
+)
 
 Id = Annotated[int, Path(description="The trial's id.")]
 NO_TRIAL = documented(not_found="There is no such study or trial.")
@@ -50,6 +62,18 @@ async def invalidate_trial(name: Name, id: Id, request: Request) -> Receipt:
 async def release_trials(name: Name, release: Release, request: Request) -> Released:
     """Give trials back unfinished, so that other workers need not wait for their leases."""
     return await catalog(request).run(name, lambda study: study.release(release))
+
+
+@router.post("/trials", status_code=201, responses=NO_STUDY)
+async def add_trial(name: Name, known: Known, request: Request) -> TrialRecord:
+    """Enqueue a setting, or record an earlier measurement. A setting enqueued twice runs once."""
+    return await catalog(request).run(name, lambda study: study.add(known))
+
+
+@router.post("/import", responses=NO_STUDY)
+async def import_trials(name: Name, trials: Import, request: Request) -> Imported:
+    """Add many trials at once. Earlier results cost no budget."""
+    return await catalog(request).run(name, lambda study: study.add_many(trials))
 
 
 @router.get("/trials", responses=NO_STUDY)

@@ -1,8 +1,8 @@
 """The parameters of a space."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 
 from trimtab_service.schemas.base import (
     LARGEST_INTEGER,
@@ -80,3 +80,26 @@ class ChoiceParameter(_Parameter):
 
 
 Parameter = Annotated[FloatParameter | IntParameter | ChoiceParameter, Field(discriminator="type")]
+
+
+class Range(Request):
+    """Numbers from `low` to `high`, both included. An absent end is open."""
+
+    low: Number | None = None
+    high: Number | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.low is not None and self.high is not None:
+            _check_range(self.low, self.high, log=False)
+        return self
+
+
+def _kind_of_match(given: Any) -> str:
+    return "range" if isinstance(given, dict | Range) else "values"
+
+
+Match = Annotated[
+    Annotated[Values, Tag("values")] | Annotated[Range, Tag("range")], Discriminator(_kind_of_match)
+]
+Combination = Annotated[dict[Label, Match], Field(min_length=1)]

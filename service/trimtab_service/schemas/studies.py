@@ -1,10 +1,10 @@
 """A study's definition and status."""
 
 import re
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, ConfigDict, Field, JsonValue, model_validator
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, JsonValue, model_validator
 
 from trimtab_service.schemas.base import (
     Answer,
@@ -18,7 +18,7 @@ from trimtab_service.schemas.base import (
     Request,
     Seconds,
 )
-from trimtab_service.schemas.parameters import Parameter
+from trimtab_service.schemas.parameters import Combination, Parameter
 
 MOST_PARAMETERS = 1000
 DEEPEST_NESTING = 16
@@ -35,6 +35,17 @@ def _study_name(name: str) -> str:
     return name
 
 
+def _moment(given: Any) -> str:
+    try:
+        moment = given if isinstance(given, datetime) else datetime.fromisoformat(given)
+        if moment.tzinfo is not None:
+            return moment.astimezone(UTC).isoformat()
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise ValueError("write a time with its zone, like 2030-01-31T18:00+01:00")
+
+
+Moment = Annotated[str, BeforeValidator(_moment)]
 StudyName = Annotated[Label, AfterValidator(_study_name)]
 
 
@@ -44,6 +55,10 @@ class Budget(Request):
     trials: Count | None = Field(None, description="Repeats included.")
     seconds: Seconds | None = Field(None, description="Counted from the first trial.")
     target: Number | None = Field(None, description="Stop at a value this good.")
+    plateau: Count | None = Field(
+        None, description="Stop after this many new settings without a gain."
+    )
+    deadline: Moment | None = Field(None, description="A time with its zone, in ISO 8601.")
     unlimited: Flag = False
 
     @model_validator(mode="after")
@@ -53,8 +68,12 @@ class Budget(Request):
         return self
 
     @property
+    def is_timed(self) -> bool:
+        return bool(self.seconds or self.deadline)
+
+    @property
     def trial_limit(self) -> int | None:
-        open_ended = self.unlimited or self.seconds or self.target is not None
+        open_ended = self.unlimited or self.is_timed or self.plateau or self.target is not None
         return self.trials or (None if open_ended else DEFAULT_TRIALS)
 
 
@@ -119,6 +138,9 @@ class Definition(Request):
     noisy: Flag | None = Field(None, description="By default true for `fastest` alone.")
     unit: Label | None = Field(None, description='The value\'s unit, for display: "s" or any word.')
     space: dict[Label, Parameter] = Field(min_length=1, max_length=MOST_PARAMETERS)
+    forbidden: list[Combination] = Field(
+        [], max_length=1000, description="Each forbids the settings that match all its entries."
+    )
     baseline: dict[Label, CheckedScalar] | None = None
     optimizer: OptimizerChoice = OptimizerChoice()
     budget: Budget = Budget()
@@ -189,12 +211,18 @@ class Status(Answer):
     stop_reason: str | None
     error: str | None = Field(description="The error of the latest failed trial.")
     counts: Counts
+    imported: int = Field(description="Trials that were made elsewhere, and cost no budget.")
     created_at: datetime
     elapsed_seconds: float
     saved_by_caps: float = Field(description="By the estimates of capped runs that gave one.")
     warnings: list[str] = Field(description="About the definition.")
     best: Best | None
     definition: Definition
+
+    @property
+    def progress(self) -> int:
+        """Trials of its own that have a result."""
+        return self.counts.settled - self.imported
 
 
 class StudyList(Answer):

@@ -62,6 +62,29 @@ class Ask(Request):
     results: list[Report] = Field(default_factory=list, max_length=LARGEST_BATCH)
 
 
+class Known(Request):
+    """A setting to try next; with `result`, one that was measured earlier."""
+
+    params: dict[Label, CheckedScalar]
+    result: Result | None = None
+    host: Label | None = Field(None, description="Where it was measured.")
+
+
+class Import(Request):
+    """Stored whole or not at all."""
+
+    trials: list[Known] = Field(max_length=LARGEST_BATCH)
+    request_id: Label | None = Field(None, description="The same one again adds nothing.")
+    from_other_study: Flag = Field(
+        False, description="Fit each setting to this space, and let its result only guide."
+    )
+
+
+class Imported(Answer):
+    added: int
+    skipped: int = Field(description="Settings of another study that have no place in this space.")
+
+
 class Release(Request):
     """Running trials to take back: those that match every key given."""
 
@@ -117,6 +140,7 @@ class TrialRecord(Answer):
     worker: str | None
     host: str | None
     attempts: int
+    imported: bool
     started_at: datetime | None
     finished_at: datetime | None
 

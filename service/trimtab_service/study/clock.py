@@ -1,4 +1,8 @@
 import time
+from datetime import datetime
+from typing import NamedTuple
+
+from trimtab_service.schemas import Budget
 
 
 class Clock:
@@ -32,3 +36,20 @@ class Timer:
     def stop(self) -> None:
         elapsed, self._since = self.elapsed(), None
         self._before = elapsed
+
+
+class TimeLeft(NamedTuple):
+    """Until the nearer of a budget's two time limits, and what to say when that comes."""
+
+    seconds: float
+    reason: str
+
+
+def time_left(budget: Budget, elapsed: float, now: float) -> TimeLeft | None:
+    limits = []
+    if budget.seconds:
+        limits.append(TimeLeft(max(0.0, budget.seconds - elapsed), "time budget spent"))
+    if budget.deadline:
+        seconds = datetime.fromisoformat(budget.deadline).timestamp() - now
+        limits.append(TimeLeft(max(0.0, seconds), "deadline reached"))
+    return min(limits, default=None)

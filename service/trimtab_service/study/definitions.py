@@ -23,7 +23,7 @@ from trimtab_service.study.space import Space
 
 
 def complete(given: Definition) -> Definition:
-    space = Space(given.space)
+    space = Space(given.space, given.forbidden)
     check_optimizer(given.optimizer)
     if given.objective:
         _check_storable(given.objective.arguments, "objective")

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from trimtab_service.schemas import StudyState
+from trimtab_service.study.clock import TimeLeft
 from trimtab_service.study.ledger import Ledger
 
 # Enough for a search to leave a region where runs fail, and still a quick answer to a typo.
@@ -14,8 +15,21 @@ class Ending(NamedTuple):
     reason: str
 
 
-def ending(ledger: Ledger, seconds_left: float | None, exhausted: bool) -> Ending | None:
-    counts, budget, standings = ledger.counts, ledger.definition.budget, ledger.standings
+def is_on_plateau(ledger: Ledger) -> bool:
+    plateau = ledger.definition.budget.plateau
+    return plateau is not None and ledger.standings.searches_since_gain >= plateau
+
+
+def plateau_reason(ledger: Ledger) -> str:
+    return f"plateau: no gain in {ledger.definition.budget.plateau} trials"
+
+
+def ending(ledger: Ledger, time_left: TimeLeft | None, exhausted: bool) -> Ending | None:
+    counts, budget, standings = (
+        ledger.counts - ledger.imported,
+        ledger.definition.budget,
+        ledger.standings,
+    )
     is_noisy, confirming = standings.is_noisy, ledger.confirming
     only_failures = counts["failed"] > 0 and not counts["ok"] and not counts["capped"]
     in_flight = ledger.running or any(trial.attempts for trial in ledger.queued.values())
@@ -23,10 +37,12 @@ def ending(ledger: Ledger, seconds_left: float | None, exhausted: bool) -> Endin
         reason = "every run failed"
     elif not is_noisy and budget.target is not None and standings.has_reached(budget.target):
         reason = "target reached"
-    elif seconds_left == 0:
-        reason = "time budget spent"
+    elif time_left and not time_left.seconds:
+        reason = time_left.reason
     elif in_flight:
         return None
+    elif is_on_plateau(ledger) and not (is_noisy and standings.leader):
+        reason = plateau_reason(ledger)
     elif budget.trial_limit is not None and ledger.spent >= budget.trial_limit:
         reason = "trial budget spent"
     elif confirming and confirming.is_handed_out:

@@ -3,6 +3,7 @@
 | Kind        | Trial | Data                                                          |
 |-------------|-------|---------------------------------------------------------------|
 | created     | yes   | params, purpose, origin, round; lease, if handed out at once  |
+| imported    | yes   | params, result, host, request_id; guides: it does not count   |
 | leased      | yes   | worker, host, request_id, cap                                 |
 | released    | yes   | lapsed: whether the worker fell silent                        |
 | settled     | yes   | the result                                                    |
@@ -19,6 +20,7 @@ from typing import Any, Literal, NamedTuple
 
 Kind = Literal[
     "created",
+    "imported",
     "leased",
     "released",
     "settled",

@@ -1,6 +1,7 @@
 """A study's state, as the sum of its events. It decides nothing."""
 
 import math
+import sys
 from collections import Counter, OrderedDict
 from collections.abc import Hashable
 from typing import Any
@@ -10,6 +11,7 @@ from trimtab_service.study.caps import Caps
 from trimtab_service.study.confirmation import Confirmation
 from trimtab_service.study.definitions import check_optimizer
 from trimtab_service.study.events import Event
+from trimtab_service.study.guides import Guides
 from trimtab_service.study.search import Search
 from trimtab_service.study.space import Space
 from trimtab_service.study.standings import Standings
@@ -21,10 +23,13 @@ _REMEMBERED_REQUESTS = 10_000
 class Ledger:
     def __init__(self, definition: Definition) -> None:
         self.original = self.definition = definition
-        self.space = Space(definition.space)
+        self.space = Space(definition.space, definition.forbidden)
         self.warnings = check_optimizer(definition.optimizer).warnings()
         self.standings = Standings(definition)
         self.caps = Caps(definition, self.standings)
+        self.guides = Guides(self.space, self.standings.sign)
+        self.imports: set[str] = set()
+        self.imported: Counter[TrialState] = Counter()
         self.confirmation: Confirmation | None = None
         self.search = Search(definition, self.space)
         self.trials: list[TrialEntry] = []
@@ -57,7 +62,7 @@ class Ledger:
     def spent(self) -> int:
         """Trials that count against the budget, those in flight included."""
         waiting = sum(1 for trial in self.queued.values() if not trial.attempts)
-        return len(self.trials) - waiting - self.counts["cancelled"]
+        return len(self.trials) - waiting - self.counts["cancelled"] - self.imported.total()
 
     @property
     def confirming(self) -> Confirmation | None:
@@ -74,6 +79,8 @@ class Ledger:
             self._apply_to_study(event)
         elif event.kind == "created":
             self._create(event)
+        elif event.kind == "imported":
+            self._import(event)
         else:
             self._apply_to_trial(self.trials[event.trial - 1], event)
 
@@ -91,7 +98,7 @@ class Ledger:
                 # Whatever made every run fail may have been mended since.
                 self.needs_baseline |= self.state == "failed" and self.baseline is not None
                 self.end = None
-                self.failures_since_start = 0
+                self.failures_since_start = self.standings.searches_since_gain = 0
             case "warmed":
                 self._rebuild_search()
 
@@ -129,17 +136,15 @@ class Ledger:
 
     def _create(self, event: Event) -> None:
         data = event.data
-        key = self.space.setting_key(data["params"])
-        setting = self.settings.get(key)
-        if setting is None:
-            setting = self.settings[key] = Setting(key, data["params"])
+        setting = self._registered(data["params"])
         if data["origin"] == "optimizer":
             self.search.note_proposed(setting)
         elif setting.is_void:
             self.search.note_known(setting)
-        trial = TrialEntry(len(self.trials) + 1, setting, data["purpose"], data["origin"])
+        words: list[Any] = [sys.intern(data[key]) for key in ("purpose", "origin")]
+        trial = TrialEntry(len(self.trials) + 1, setting, *words)
         self.interrupted.pop(setting, None)
-        setting.trials.append(trial)
+        setting.add(trial)
         self.trials.append(trial)
         self.queued[trial.id] = trial
         self.counts["queued"] += 1
@@ -151,8 +156,38 @@ class Ledger:
         if "lease" in data:
             self._lease(trial, data["lease"], event.at)
 
+    def _registered(self, params: Params) -> Setting:
+        key = self.space.setting_key(params)
+        if key not in self.settings:
+            self.settings[key] = Setting(key, self.space.names)
+        return self.settings[key]
+
+    def _import(self, event: Event) -> None:
+        data, params = event.data, event.data["params"]
+        is_guide = data.get("guides", False)
+        setting = (
+            Setting(self.space.setting_key(params), self.space.names)
+            if is_guide
+            else self._registered(params)
+        )
+        state = data["result"].get("status", "ok")
+        trial = TrialEntry(len(self.trials) + 1, setting, "search", "import", state)
+        trial.result, trial.host = data["result"], data.get("host")
+        setting.add(trial)
+        self.trials.append(trial)
+        self.counts[state] += 1
+        self.imported[state] += 1
+        self.imports.update(filter(None, [data.get("request_id")]))
+        if is_guide:
+            self.guides.add(trial)
+        else:
+            self._rank(trial)
+            self.standings.searches_since_gain = 0
+
     def _lease(self, trial: TrialEntry, lease: dict[str, Any], at: float) -> None:
-        trial.worker, trial.host = lease.get("worker"), lease.get("host")
+        trial.worker, trial.host = (
+            lease.get(key) and sys.intern(lease[key]) for key in ("worker", "host")
+        )
         trial.cap, trial.started_at = lease.get("cap"), at
         trial.attempts += 1
         self._move(trial, "running")
@@ -167,8 +202,11 @@ class Ledger:
         if trial.state == "failed":
             self.failures_since_start += 1
             self.last_error = event.data.get("error")
-        self._settled.append(trial)
         self._account(trial)
+        self._rank(trial)
+
+    def _rank(self, trial: TrialEntry) -> None:
+        self._settled.append(trial)
         standings = self.standings
         for setting in standings.add(trial):
             self.search.note_outcome(
@@ -178,7 +216,12 @@ class Ledger:
 
     def _invalidate(self, trial: TrialEntry) -> None:
         """Rank all other results afresh: this one may have set caps, levels and the leader."""
+        if trial.origin == "import":
+            self.imported.update({trial.state: -1, "invalid": 1})
         self._move(trial, "invalid")
+        if trial not in self._settled:
+            self.guides.remove(trial)
+            return
         self._settled.remove(trial)
         self.standings = Standings(self.definition)
         self.caps = Caps(self.definition, self.standings)

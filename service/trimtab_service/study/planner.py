@@ -6,6 +6,8 @@ from typing import Any, NamedTuple, TypeVar
 
 from trimtab_service.schemas import Ask, Params, Purpose
 from trimtab_service.study import racing
+from trimtab_service.study.clock import TimeLeft
+from trimtab_service.study.endings import is_on_plateau
 from trimtab_service.study.events import Kind
 from trimtab_service.study.ledger import Ledger
 from trimtab_service.study.production import may_explore
@@ -31,16 +33,18 @@ class Planner:
         self._ledger = ledger
         self._emit = emit
 
-    def plan(self, request: Ask, now: float, seconds_left: float | None) -> Plan | None:
+    def plan(self, request: Ask, now: float, time_left: TimeLeft | None) -> Plan | None:
         """None means that there is nothing to run just now."""
         ledger = self._ledger
         self.is_exhausted = False
         if ledger.needs_baseline:
             assert ledger.definition.baseline is not None
             return Plan(ledger.definition.baseline, "baseline")
-        is_due = ledger.confirming or confirmation_due(ledger, seconds_left, is_exhausted=False)
+        is_due = ledger.confirming or confirmation_due(ledger, time_left, is_exhausted=False)
         if is_due:
-            return self._confirm(request, now, seconds_left)
+            return self._confirm(request, now, time_left)
+        if is_on_plateau(ledger) and not ledger.standings.is_noisy:
+            return None
         if request.must_finish and not may_explore(ledger):
             return _repeat(ledger.standings.leader)
         if plan := self._known(request) or self._new() or self._last_resort():
@@ -48,12 +52,14 @@ class Planner:
         if request.must_finish and ledger.definition.budget.unlimited:
             return _repeat(ledger.standings.leader)
         self.is_exhausted = True
-        return self._confirm(request, now, seconds_left)
+        return self._confirm(request, now, time_left)
 
     def _known(self, request: Ask) -> Plan | None:
         ledger = self._ledger
         for trial in ledger.interrupted.values():
             return Plan(trial.setting.params, trial.purpose)
+        if seed := ledger.guides.next_seed(ledger.settings):
+            return Plan(seed.params, "search")
         raced = racing.next_repeat(ledger, request.host, may_wait=not request.must_finish)
         return _repeat(raced or ledger.caps.retry(is_last_resort=False))
 
@@ -74,11 +80,11 @@ class Planner:
         ledger = self._ledger
         return _repeat(ledger.caps.retry(is_last_resort=True) or racing.last_doubt(ledger))
 
-    def _confirm(self, request: Ask, now: float, seconds_left: float | None) -> Plan | None:
+    def _confirm(self, request: Ask, now: float, time_left: TimeLeft | None) -> Plan | None:
         ledger = self._ledger
         if ledger.confirming is None:
             # A run still in flight may yet be a finalist.
-            due = confirmation_due(ledger, seconds_left, is_exhausted=self.is_exhausted)
+            due = confirmation_due(ledger, time_left, is_exhausted=self.is_exhausted)
             if due is None or ledger.running:
                 return None
             due["finalists"] = with_favourite(

@@ -4,6 +4,8 @@ import math
 from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
+from trimtab_service.study.clock import TimeLeft
+from trimtab_service.study.endings import is_on_plateau, plateau_reason
 from trimtab_service.study.ledger import Ledger
 from trimtab_service.study.trials import Setting
 
@@ -22,7 +24,7 @@ class _Plan(NamedTuple):
 
 
 def confirmation_due(
-    ledger: Ledger, seconds_left: float | None, *, is_exhausted: bool
+    ledger: Ledger, time_left: TimeLeft | None, *, is_exhausted: bool
 ) -> dict[str, Any] | None:
     """The data of a `confirming` event, once it is time for one."""
     budget, standings = ledger.definition.budget, ledger.standings
@@ -37,8 +39,10 @@ def confirmation_due(
         reason = "trial budget spent"
     elif on_target and standings.leader.samples >= 3:
         reason = "target reached"
-    elif seconds_left is not None and seconds_left <= 1.5 * plan.seconds:
-        reason = "time budget spent"
+    elif time_left and time_left.seconds <= 1.5 * plan.seconds:
+        reason = time_left.reason
+    elif is_on_plateau(ledger):
+        reason = plateau_reason(ledger)
     elif is_exhausted:
         reason = "space exhausted"
     else:

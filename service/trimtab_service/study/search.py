@@ -75,6 +75,7 @@ class Search:
         while self._backlog:
             setting, step, noise = self._backlog.popleft()
             if step == "ask":
+                self._space.expect(setting.key)
                 point = optimizer.ask()
                 if point is None or self._space.key(point) != setting.key:
                     raise ReplayDiffers("the replay differs")

@@ -1,14 +1,18 @@
 """The one transform between parameters and the optimizers' unit cube."""
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
+from typing import Any
 
 import numpy as np
 
 from trimtab_optimizers.domain import Vector
 from trimtab_service.errors import Invalid
-from trimtab_service.schemas import Parameter, Params, Scalar, identity, suggestion
-from trimtab_service.study.scales import scale_of
+from trimtab_service.schemas import Combination, Parameter, Params, Scalar, identity, suggestion
+from trimtab_service.study.forbidden import Forbidden
+from trimtab_service.study.scales import Scale, scale_of
+
+Key = tuple[Any, ...]
 
 _NEAR_BOUND = 0.002
 
@@ -16,13 +20,18 @@ _NEAR_BOUND = 0.002
 class Space:
     """Constants take no axis, and an inactive parameter is left out of a setting."""
 
-    def __init__(self, parameters: Mapping[str, Parameter]) -> None:
+    def __init__(
+        self, parameters: Mapping[str, Parameter], forbidden: Sequence[Combination] = ()
+    ) -> None:
         self._scales = {name: scale_of(parameter) for name, parameter in parameters.items()}
         self._conditions = {
             name: self._condition(name, parameter.when)
             for name, parameter in parameters.items()
             if parameter.when
         }
+        self.names = tuple(parameters)
+        self._last_key: Key = ()
+        self._forbidden = Forbidden(forbidden, self._scales)
         self._order = self._parents_first()
         varying = [name for name, scale in self._scales.items() if scale.axis.levels != 1]
         self._position = {name: position for position, name in enumerate(varying)}
@@ -62,7 +71,22 @@ class Space:
                 raise Invalid("is missing; give every active parameter", f"{field}.{name}")
             else:
                 params[name] = self._scales[name].decode(0.0)
+        if params in self._forbidden:
+            raise Invalid("is a forbidden combination; change one of its values", field)
         return self._in_given_order(params)
+
+    def nearest(self, given: Params, usual: Params) -> Params | None:
+        """Another space's setting in this one. What it lacks is as `usual`, or else mid-range."""
+        params: Params = {}
+        for name in self._order:
+            if not self._is_active(name, params):
+                continue
+            scale = self._scales[name]
+            try:
+                params[name] = _fitted(scale, given.get(name, usual.get(name, scale.decode(0.5))))
+            except ValueError:
+                return None
+        return None if params in self._forbidden else self._in_given_order(params)
 
     def bounds_touched(self, params: Params) -> Iterator[tuple[str, str]]:
         """Each number at an end of its range, with "lower" or "upper"."""
@@ -76,13 +100,22 @@ class Space:
                 elif unit > 1.0 - _NEAR_BOUND or value == scale.decode(1.0):
                     yield name, "upper"
 
-    def setting_key(self, params: Params) -> Hashable:
+    def setting_key(self, params: Params) -> Key:
         # Brackets tell true from 1, and the ellipsis tells an absent parameter from null.
         values = (params.get(name, ...) for name in self._scales)
-        return tuple((value,) if isinstance(value, bool) else value for value in values)
+        key = tuple((value,) if isinstance(value, bool) else value for value in values)
+        # The optimizer and the study ask for the same key in turn, and can then share it.
+        if key != self._last_key:
+            self._last_key = key
+        return self._last_key
+
+    def expect(self, key: Key) -> None:
+        """The next setting is probably this one, whose key exists already."""
+        self._last_key = key
 
     def key(self, point: Vector) -> Hashable | None:
-        return self.setting_key(self.decode(point))
+        params = self.decode(point)
+        return None if params in self._forbidden else self.setting_key(params)
 
     def snap(self, point: Vector) -> Vector:
         if not self._conditions and not any(axis.levels for axis in self.axes):
@@ -144,3 +177,16 @@ class Space:
                 f"conditions form a circle ({' → '.join(cycle)}); remove one",
                 f"space.{cycle[0]}.when",
             ) from None
+
+
+def _fitted(scale: Scale, value: Scalar) -> Scalar:
+    try:
+        return scale.check(value)
+    except ValueError:
+        is_number = isinstance(value, int | float) and not isinstance(value, bool)
+        if scale.axis.levels == 1:
+            return scale.decode(0.0)
+        if not (is_number and scale.axis.ordered):
+            raise
+    ends: list[Any] = [scale.decode(0.0), value, scale.decode(1.0)]
+    return scale.decode(scale.encode(sorted(ends)[1]))

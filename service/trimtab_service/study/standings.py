@@ -37,10 +37,10 @@ class Standings:
         self.searches_since_record = 0
 
     def score_of(self, value: float) -> float:
-        return math.log(max(value, 1e-300)) if self.is_timing else self.sign * value
+        return math.log(max(value, 1e-300)) if self.is_timing else self._signed(value)
 
     def value_of(self, score: float) -> float:
-        return math.exp(min(score, 690.0)) if self.is_timing else self.sign * score
+        return math.exp(min(score, 690.0)) if self.is_timing else self._signed(score)
 
     def expected(self, setting: Setting, host: str | None) -> float:
         """The value that a run on this host should give now."""
@@ -73,7 +73,7 @@ class Standings:
         if setting.observations:
             if not math.isfinite(setting.score):
                 return FAILED
-            value = self.sign * self.value_of(setting.score)
+            value = self._signed(self.value_of(setting.score))
             return Outcome(value, "ok", None, *typical_residuals(setting.observations))
         trial = next((t for t in reversed(setting.trials) if t.state == "capped"), None)
         if trial is None:
@@ -103,6 +103,9 @@ class Standings:
 
     def has_reached(self, target: float) -> bool:
         return self.leader is not None and self.leader.score <= self.score_of(target)
+
+    def _signed(self, number: float) -> float:
+        return number if self.sign > 0 else -number
 
     def _observe(self, setting: Setting, trial: TrialEntry) -> None:
         raw = math.inf if trial.state == "failed" else self.score_of(trial.value)

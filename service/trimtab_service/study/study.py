@@ -5,12 +5,15 @@ from collections.abc import Iterable
 from datetime import UTC, datetime
 from typing import Any
 
-from trimtab_service.errors import Conflict, Invalid, NotFound
+from trimtab_service.errors import Conflict, NotFound
 from trimtab_service.schemas import (
     Ask,
     Change,
     Counts,
     Definition,
+    Import,
+    Imported,
+    Known,
     Offer,
     Params,
     Purpose,
@@ -21,11 +24,13 @@ from trimtab_service.schemas import (
     Status,
     Trial,
     TrialPage,
+    TrialRecord,
 )
-from trimtab_service.study.clock import Clock, Timer
+from trimtab_service.study.clock import Clock, TimeLeft, Timer, time_left
 from trimtab_service.study.endings import ending
 from trimtab_service.study.events import Event, Kind
 from trimtab_service.study.feasibility import require_one_shape
+from trimtab_service.study.intake import import_events, stored_form
 from trimtab_service.study.leases import Leases
 from trimtab_service.study.ledger import Ledger
 from trimtab_service.study.planner import Planner
@@ -60,7 +65,10 @@ class Study:
             self._leases.extend(trial_id, clock.steady())
 
     def ask(self, request: Ask) -> Offer:
-        results = [(self._find(report.id), self._checked(report)) for report in request.results]
+        results = [
+            (self._find(report.id), stored_form(report, self.ledger.definition))
+            for report in request.results
+        ]
         require_one_shape(self.ledger.standings.shape, (result for _, result in results))
         self.review()
         refused = [trial.id for trial, result in results if not self._settle(trial, result)]
@@ -80,7 +88,7 @@ class Study:
         return Offer(trials=offered, done=done, refused=refused, fallback=fallback)
 
     def report(self, trial_id: int, result: Result) -> Receipt:
-        trial, data = self._find(trial_id), self._checked(result)
+        trial, data = self._find(trial_id), stored_form(result, self.ledger.definition)
         require_one_shape(self.ledger.standings.shape, [data])
         self.review()
         if not self._settle(trial, data):
@@ -96,6 +104,24 @@ class Study:
             raise Conflict(f"trial {trial.id} is past the time budget; stop its run")
         self._leases.extend(trial.id, self._clock.steady())
         return Receipt(id=trial.id, state=trial.state)
+
+    def add(self, known: Known) -> TrialRecord:
+        if known.result is None:
+            return self._enqueue(self.ledger.space.check(known.params, "params")).record()
+        (data,) = import_events(self.ledger, Import(trials=[known]), lambda index: "")
+        self._emit("imported", len(self.ledger.trials) + 1, data)
+        return self.ledger.trials[-1].record()
+
+    def add_many(self, request: Import) -> Imported:
+        if request.request_id in self.ledger.imports:
+            return Imported(added=0, skipped=0)
+        events = import_events(self.ledger, request, "trials.{}.".format)
+        for data in events:
+            if "result" in data:
+                self._emit("imported", len(self.ledger.trials) + 1, data)
+            else:
+                self._enqueue(data["params"])
+        return Imported(added=len(events), skipped=len(request.trials) - len(events))
 
     def invalidate(self, trial_id: int) -> Receipt:
         trial = self._find(trial_id)
@@ -154,6 +180,7 @@ class Study:
             stop_reason=ledger.end[1] if ledger.end else None,
             error=ledger.last_error,
             counts=Counts.model_validate(ledger.counts),
+            imported=ledger.imported.total(),
             created_at=datetime.fromtimestamp(self._created_at, UTC),
             elapsed_seconds=self._timer.elapsed(),
             saved_by_caps=min(ledger.caps.saved, 1e300),
@@ -167,17 +194,38 @@ class Study:
         more = after + limit < len(self.ledger.trials)
         return TrialPage(trials=[t.record() for t in trials], next=trials[-1].id if more else None)
 
+    def _enqueue(self, params: Params) -> TrialEntry:
+        """A setting that is waiting, running or measured is not run again."""
+        ledger = self.ledger
+        setting = ledger.find_setting(params)
+        for trial in setting.trials if setting else ():
+            if trial.state not in ("invalid", "cancelled"):
+                return trial
+        baseline = ledger.definition.baseline if ledger.needs_baseline else None
+        is_baseline = baseline is not None and ledger.space.setting_key(
+            baseline
+        ) == ledger.space.setting_key(params)
+        data = {
+            "params": params,
+            "purpose": "baseline" if is_baseline else "search",
+            "origin": "user",
+        }
+        self._emit("created", len(ledger.trials) + 1, data)
+        return ledger.trials[-1]
+
     def _hand_out(self, request: Ask) -> TrialEntry | None:
         ledger = self.ledger
         if ledger.state != "running":
             return None
         limit = ledger.definition.budget.trial_limit
         affordable = limit is None or ledger.spent < limit
-        waiting = next((t for t in ledger.queued.values() if t.attempts or affordable), None)
+        # An enqueued setting goes first, except before the baseline or within a confirmation.
+        may_begin = affordable and not ledger.needs_baseline and not ledger.confirming
+        waiting = next((t for t in ledger.queued.values() if t.attempts or may_begin), None)
         if waiting:
             self._emit("leased", waiting.id, self._lease(request, waiting.setting, waiting.purpose))
             return waiting
-        plan = affordable and self._planner.plan(request, self._clock.wall(), self._seconds_left())
+        plan = affordable and self._planner.plan(request, self._clock.wall(), self._time_left())
         if not plan:
             return None
         setting = None if plan.origin == "optimizer" else ledger.find_setting(plan.params)
@@ -208,14 +256,8 @@ class Study:
         self._planner.is_exhausted = False
         return True
 
-    def _checked(self, result: Result) -> dict[str, Any]:
-        is_cost = self.ledger.definition.goal == "fastest" and result.status != "failed"
-        if is_cost and (result.value or 0.0) < 0:
-            raise Invalid('a cost cannot be negative; use the goal "minimize"', "value")
-        return result.model_dump(exclude={"id"}, exclude_defaults=True)
-
     def _stop_if_due(self) -> None:
-        end = ending(self.ledger, self._seconds_left(), self._planner.is_exhausted)
+        end = ending(self.ledger, self._time_left(), self._planner.is_exhausted)
         if self.ledger.end or end is None:
             return
         for trial in [*self.ledger.running.values(), *self.ledger.queued.values()]:
@@ -256,6 +298,8 @@ class Study:
             seconds_left=self._seconds_left(),
         )
 
+    def _time_left(self) -> TimeLeft | None:
+        return time_left(self.ledger.definition.budget, self._timer.elapsed(), self._clock.wall())
+
     def _seconds_left(self) -> float | None:
-        seconds = self.ledger.definition.budget.seconds
-        return None if seconds is None else max(0.0, seconds - self._timer.elapsed())
+        return left.seconds if (left := self._time_left()) else None

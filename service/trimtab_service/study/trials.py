@@ -1,15 +1,16 @@
 """Trials and settings as the service holds them."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any, Literal
 
 from trimtab_optimizers.domain import Vector
 from trimtab_service.schemas import Params, Purpose, TrialRecord, TrialState
+from trimtab_service.study.space import Key
 
-Origin = Literal["optimizer", "user", "service"]
+Origin = Literal["optimizer", "user", "service", "import"]
 
 
 @dataclass(slots=True)
@@ -24,7 +25,7 @@ class Observation:
 
     @property
     def score(self) -> float:
-        return self.raw - self.level
+        return self.raw - self.level if self.level else self.raw
 
     @property
     def is_finite(self) -> bool:
@@ -35,8 +36,8 @@ class Observation:
 class Setting:
     """One value for each active parameter, and every trial made with it."""
 
-    key: Hashable
-    params: Params
+    key: Key
+    names: Sequence[str]
     trials: list["TrialEntry"] = field(default_factory=list)
     point: Vector | None = None
     observations: tuple[Observation, ...] = ()
@@ -45,9 +46,22 @@ class Setting:
     violation: float = 0.0
 
     @property
+    def params(self) -> Params:
+        """Made on demand: a long study holds too many settings to keep a mapping for each."""
+        values = (value[0] if isinstance(value, tuple) else value for value in self.key)
+        return {name: v for name, v in zip(self.names, values, strict=True) if v is not ...}
+
+    @property
     def is_void(self) -> bool:
         """Whether it is as good as untried."""
         return all(trial.state == "invalid" for trial in self.trials)
+
+    def add(self, trial: "TrialEntry") -> None:
+        # Most settings have one trial, and appending would make room for four.
+        if self.trials:
+            self.trials.append(trial)
+        else:
+            self.trials = [trial]
 
     def forget_runs(self) -> None:
         self.observations, self.samples, self.score, self.violation = (), 0, math.inf, 0.0
@@ -67,7 +81,16 @@ class TrialEntry:
     lapses: int = 0
     started_at: float | None = None
     finished_at: float | None = None
-    result: dict[str, Any] | None = None
+    _result: dict[str, Any] | float | None = None
+
+    @property
+    def result(self) -> dict[str, Any] | None:
+        return {"value": self._result} if isinstance(self._result, float) else self._result
+
+    @result.setter
+    def result(self, result: dict[str, Any]) -> None:
+        # Most results are a value alone, which takes a tenth of the room.
+        self._result = float(result["value"]) if result.keys() == {"value"} else result
 
     @property
     def is_open(self) -> bool:
@@ -103,6 +126,7 @@ class TrialEntry:
             worker=self.worker,
             host=self.host,
             attempts=self.attempts,
+            imported=self.origin == "import",
             started_at=_moment(self.started_at),
             finished_at=_moment(self.finished_at),
         )

@@ -1,0 +1,41 @@
+"""Checks results on their way in, and gives them their stored form."""
+
+from collections.abc import Callable
+from typing import Any
+
+from trimtab_service.errors import Invalid
+from trimtab_service.schemas import Definition, Import, Result
+from trimtab_service.study.feasibility import require_one_shape
+from trimtab_service.study.ledger import Ledger
+
+
+def stored_form(result: Result, definition: Definition, field: str = "value") -> dict[str, Any]:
+    is_cost = definition.goal == "fastest" and result.status != "failed"
+    if is_cost and (result.value or 0.0) < 0:
+        raise Invalid('a cost cannot be negative; use the goal "minimize"', field)
+    return result.model_dump(exclude={"id"}, exclude_defaults=True)
+
+
+def import_events(
+    ledger: Ledger, request: Import, place: Callable[[int], str]
+) -> list[dict[str, Any]]:
+    """The data for each setting that fits. Nothing comes back unless all is valid."""
+    definition, events = ledger.definition, []
+    # A timing holds only for the machine and the moment of its run.
+    guides = request.from_other_study or ledger.standings.is_timing
+    for index, known in enumerate(request.trials):
+        if request.from_other_study:
+            params = ledger.space.nearest(known.params, definition.baseline or {})
+        else:
+            params = ledger.space.check(known.params, f"{place(index)}params")
+        if params is None:
+            continue
+        data = {"params": params, "host": known.host, "request_id": request.request_id}
+        event: dict[str, Any] = {key: value for key, value in data.items() if value is not None}
+        if known.result is not None:
+            result = stored_form(known.result, definition, f"{place(index)}result.value")
+            event |= {"result": result, "guides": guides}
+        events.append(event)
+    if not guides:
+        require_one_shape(ledger.standings.shape, (e["result"] for e in events if "result" in e))
+    return events
