@@ -8,6 +8,7 @@ from sqlalchemy import create_engine, text
 
 from tests.service.harness import Bench, bowl
 from trimtab_service.errors import Conflict, Invalid, Unavailable
+from trimtab_service.storage import schema
 from trimtab_service.storage.store import Store
 from trimtab_service.storage.tables import REVISION, metadata
 
@@ -60,6 +61,9 @@ def test_one_service_owns_a_database_while_others_may_read(location):
 
 
 def test_the_migrations_give_the_declared_tables(connection):
+    metadata.drop_all(connection)
+    connection.execute(text("DROP TABLE alembic_version"))
+    schema.upgrade(connection)
     context = MigrationContext.configure(connection)
     assert context.get_current_revision() == REVISION
     assert compare_metadata(context, metadata) == []

@@ -101,7 +101,7 @@ class Portfolio:
         if scout and scout.centre is best:
             self._descent, self._scouts.descent = scout, None
         elif descent is None:
-            self._descent = TrustRegion(archive, best, _FIRST_RADIUS)
+            self._descent = TrustRegion(archive, best, self._first_radius(best))
         elif descent.is_slow and not descent.is_done:
             descent.is_done = True
             if len(descent.shape) == self._n and not self._is_evolving_near(best):
@@ -115,6 +115,12 @@ class Portfolio:
                 descent.centre = best
             elif not descent.is_done or (gap > _SAME_BASIN and not self._refines(finder)):
                 self._descent = TrustRegion(archive, best, min(0.1, 0.5 * gap))
+
+    def _first_radius(self, best: Record) -> float:
+        """Earlier results that lie close together say that the optimum is near."""
+        archive = self._archive
+        gaps = np.sort(np.linalg.norm(archive.points - archive.place(best), axis=1))
+        return min(_FIRST_RADIUS, max(float(gaps[2]), 1e-3)) if len(gaps) > 2 else _FIRST_RADIUS
 
     def _is_evolving_near(self, best: Record) -> bool:
         """Then the running evolution has learnt more about this place than a new one would know."""

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from sqlalchemy import Connection, inspect, text
+from sqlalchemy import Connection, insert, inspect, text
 
 from trimtab_service.errors import Invalid
-from trimtab_service.storage.tables import REVISION
+from trimtab_service.storage.tables import REVISION, metadata, owner
 
 
 def needs_upgrade(connection: Connection, label: str) -> bool:
@@ -27,8 +27,18 @@ def require_known(stored: str, label: str) -> None:
         )
 
 
+def bring_up_to_date(connection: Connection) -> None:
+    if inspect(connection).get_table_names():
+        upgrade(connection)
+        return
+    # A new database needs no history, which spares each first start Alembic's time and memory.
+    metadata.create_all(connection)
+    connection.execute(insert(owner).values(term=""))
+    connection.execute(text("CREATE TABLE alembic_version (version_num VARCHAR(32) PRIMARY KEY)"))
+    connection.execute(text("INSERT INTO alembic_version VALUES (:format)"), {"format": REVISION})
+
+
 def upgrade(connection: Connection) -> None:
-    # Alembic is slow to import, and a database is rarely out of date.
     from alembic import command
     from alembic.config import Config
 

@@ -152,7 +152,7 @@ class Store:
                 if schema.needs_upgrade(connection, self.label):
                     if self.read_only:
                         raise Invalid(f"{self.label} holds no studies; choose another --db")
-                    schema.upgrade(connection)
+                    schema.bring_up_to_date(connection)
             return "" if self.read_only else database.begin_term()
         except (SQLAlchemyError, sqlite3.Error) as error:
             may_pass = isinstance(error, OperationalError) and not self.is_local

@@ -11,7 +11,7 @@ from trimtab_service.study.trials import Setting, TrialEntry
 
 _KEPT = 500
 _MOST_SEEDS = 10
-_APART = 0.01
+_APART = 0.003
 
 
 class Guides:
@@ -37,7 +37,7 @@ class Guides:
         return next((seed for seed in self._seeds if seed.key not in tried), None)
 
     def _spread(self) -> list[Setting]:
-        most = min(len(self._space.axes) + 3, _MOST_SEEDS)
+        most = min(len(self._space.axes) + 2, _MOST_SEEDS)
         seeds: dict[Setting, Vector] = {}
         for trial in self._ranked:
             point = self._space.encode(trial.setting.params)

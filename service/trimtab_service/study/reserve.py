@@ -1,9 +1,10 @@
 """When a noisy study stops searching, and how it spends the rest on confirmation."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from trimtab_optimizers.domain import Vector
 from trimtab_service.study.clock import TimeLeft
 from trimtab_service.study.endings import is_on_plateau, plateau_reason
 from trimtab_service.study.ledger import Ledger
@@ -56,11 +57,13 @@ def confirmation_due(
     }
 
 
-def with_favourite(ledger: Ledger, finalists: list[int], ranked: Sequence[Hashable]) -> list[int]:
+def with_favourite(ledger: Ledger, finalists: list[int], ranked: Sequence[Vector]) -> list[int]:
     """Puts the model's choice first, unless its own runs say that it is behind the leader."""
     standings, leader = ledger.standings, ledger.standings.leader
     assert leader is not None
-    for setting in (ledger.settings[key] for key in ranked[:_FINALISTS]):
+    # A given setting need not decode from its point to the last digit, so go by the point itself.
+    by_point = {id(setting.point): setting for setting in ledger.settings.values()}
+    for setting in filter(None, (by_point.get(id(point)) for point in ranked[:_FINALISTS])):
         doubt = 2.5 * standings.noise.deviation * math.sqrt(1 / max(1, setting.samples) + 0.2)
         is_level = setting.score <= leader.score + doubt
         if is_level and not setting.violation and setting is not ledger.baseline:

@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Iterable
-from decimal import Decimal
+from fractions import Fraction
 from typing import Protocol
 
 from trimtab_optimizers.domain import Axis
@@ -84,9 +84,9 @@ class Stepped(_Interval):
     def __init__(self, parameter: FloatParameter | IntParameter) -> None:
         self._parameter = parameter
         self._step = parameter.step or 1
-        # Decimals, so that 0.1 + 2 × 0.1 is 0.3.
-        self._exact = Decimal(repr(parameter.low)), Decimal(repr(self._step))
-        self._last = int((Decimal(repr(parameter.high)) - self._exact[0]) / self._exact[1])
+        # Exact decimals, so that 0.1 + 2 × 0.1 is 0.3.
+        self._exact = Fraction(repr(parameter.low)), Fraction(repr(self._step))
+        self._last = int((Fraction(repr(parameter.high)) - self._exact[0]) // self._exact[1])
         low = parameter.low - self._step / 2
         if parameter.log:
             low = max(low, parameter.low / 2)

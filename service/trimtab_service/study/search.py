@@ -1,7 +1,7 @@
 """A study's optimizer, fed from a backlog so that only asking ever waits for it."""
 
 from collections import deque
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from typing import Literal
 
 from trimtab_optimizers.domain import Vector
@@ -64,9 +64,9 @@ class Search:
         self._proposed = self._caught_up().ask()
         return None if self._proposed is None else self._space.decode(self._proposed)
 
-    def favourites(self) -> list[Hashable]:
-        """The keys of the settings that a model of all the runs ranks best, in order."""
-        return [self._space.key(point) for point in self._caught_up().favourites()]
+    def favourites(self) -> list[Vector]:
+        """The points of the settings that a model of all the runs ranks best, in order."""
+        return self._caught_up().favourites()
 
     def _caught_up(self) -> Optimizer:
         if self._is_model_based and sum(s == "ask" for _, s, _ in self._backlog) > _LONGEST_REPLAY:
