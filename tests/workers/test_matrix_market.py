@@ -1,20 +1,16 @@
-import csv
 import gzip
 import random
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy import io, sparse
+from scipy import sparse
 
 from trimtab_workers.errors import InputError
 from trimtab_workers.matrices import source
-from trimtab_workers.matrices.matrix_market import read_matrix_market
 from trimtab_workers.matrices.plain import plain_lines
 from trimtab_workers.matrices.reading import read_matrix, read_system, read_vector
 
-FORMS = Path(__file__).parents[3] / "shared" / "matrix-forms"
 BANNER = "%%MatrixMarket matrix "
 GENERAL = BANNER + "coordinate real general\n"
 SAMPLE = GENERAL + "% café\n2 2 3\n1 1 1.5\n2 1 -2e-1\n2 2 3\n"
@@ -106,7 +102,7 @@ def test_b_comes_from_the_matrix_file_or_is_the_row_sums(write):
     [
         ("", "is empty"),
         ("1,2\n3,4\n", "line 1: found '1,2'"),
-        (b"BZh91AY", "archive"),
+        (b"BZh91AY", "truncated or damaged"),
         pytest.param(b"x" * 2**21, "over a megabyte", id="one long line"),
         (gzip.compress(SAMPLE.encode(), mtime=0)[:-6], "truncated or damaged"),
         (BANNER + "coordinate quaternion general\n", "'quaternion' where it needs"),
@@ -175,22 +171,3 @@ def test_the_plain_check_equals_its_regular_expression():
         verdicts.append(bool(grammar.fullmatch(text)))
         assert plain_lines(bytes(text), 2, 1) == (text.count(b"\n") if verdicts[-1] else None)
     assert 200 < sum(verdicts) < 3800
-
-
-@pytest.mark.skipif(not FORMS.exists(), reason="needs the collected Matrix Market files")
-def test_collected_files():
-    def dense(name):
-        return read_matrix_market(FORMS / name).matrix.toarray().tolist()
-
-    with (FORMS / "INDEX.tsv").open() as index:
-        rows = list(csv.DictReader(index, delimiter="\t"))
-    for name in (row["file"] for row in rows if row["reads_correctly"] == "yes"):
-        assert dense(name) == sparse.coo_array(io.mmread(FORMS / name)).toarray().tolist(), name
-    for name in ("derived_fortran_D_exponent.mtx", "derived_leading_plus.mtx"):
-        assert dense(name) == dense("nist_ex1.mtx")
-    assert dense("ok_complex_hermitian.mtx") == [[4, 1 + 2j], [1 - 2j, 5]]
-    assert dense("ok_general.mtx")[1] == [3, 0, 4, 0, 6]
-    for name in ("vector_array.mtx", "vector_coordinate_dupes.mtx"):
-        assert read_vector(FORMS / name).tolist() == [101, 202, 0, 404]
-    A, b = read_system(FORMS / "lis_extended_testmat.mtx")
-    assert (A.nnz, b[0], b[1]) == (460, 2, 1)

@@ -1,10 +1,9 @@
-"""Reading the lines of a Matrix Market file, fast where they are plain and exactly elsewhere."""
+"""Reading the lines of a text file, fast where they are plain and exactly elsewhere."""
 
 import io
 import math
 import re
 from collections.abc import Iterator
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +14,7 @@ from trimtab_workers.matrices.plain import plain_lines
 from trimtab_workers.solvers.solution import Vector
 
 # Fortran writes D or Q for E, and leaves the letter out before an exponent of three digits.
-_NUMBER = re.compile(rb"([+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:[edq]([+-]?\d+)|([+-]\d{3}))?", re.I)
+_NUMBER = re.compile(rb"([+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:[edq]([+-]?\d{1,9})|([+-]\d{3}))?", re.I)
 _INDEX = re.compile(rb"\+?\d{1,18}")
 _FORTRAN = bytes.maketrans(b"dD", b"ee")
 _FIELDS = ("pattern", "real", "complex")
@@ -35,15 +34,18 @@ class Layout(NamedTuple):
 class Lines:
     """A position in the file, which moves forward as lines are taken."""
 
-    def __init__(self, path: Path, blocks: Iterator[bytes]) -> None:
-        self.path = path
+    def __init__(self, name: str, blocks: Iterator[bytes]) -> None:
+        self.name = name
         self._blocks = blocks
         self._block = b""
         self._offset = 0
         self._number = 0
 
+    def place(self) -> str:
+        return f"{self.name}, line {self._number}"
+
     def error(self, message: str) -> InputError:
-        return InputError(f"{self.path}, line {self._number}: {message}")
+        return InputError(f"{self.place()}: {message}")
 
     def line(self) -> bytes | None:
         """The next line, or None at the end of the file."""
@@ -124,8 +126,8 @@ class Lines:
                     "or the header; if the file is truncated, copy or download it again."
                 )
             for place, word, bound in zip(places, words, bounds, strict=False):
-                place.append(self._index(word, bound))
-            parts = [self._value(word) for word in words[len(bounds) :]] or [1.0]
+                place.append(self.index(word, bound))
+            parts = [self.number(word) for word in words[len(bounds) :]] or [1.0]
             values.append(complex(*parts) if numbers == 2 else parts[0])
             if numbers and self._offset == len(self._block):
                 self._refuse_cut_number()
@@ -133,17 +135,19 @@ class Lines:
         arrays: list[Vector] = [np.array(place, index) for place in places]
         return [*arrays, np.array(values, complex if numbers == 2 else float)]
 
-    def _index(self, word: bytes, bound: int) -> int:
+    def index(self, word: bytes, bound: int) -> int:
         if not (_INDEX.fullmatch(word) and 1 <= int(word) <= bound):
             raise self.error(
                 f"the index {shown(word)} is not a whole number from 1 to {bound}. "
-                "Count rows and columns from 1, within the size line's figures."
+                "Count rows and columns from 1, within the announced size."
             )
         return int(word) - 1
 
-    def _value(self, word: bytes) -> float:
-        match = _NUMBER.fullmatch(word)
-        value = float(b"%be%b" % (match[1], match[2] or match[3] or b"0")) if match else math.nan
+    def number(self, word: bytes, shift: int = 0) -> float:
+        """The word's value, times 10 to the power `shift`."""
+        value = math.nan
+        if match := _NUMBER.fullmatch(word):
+            value = float(b"%be%d" % (match[1], int(match[2] or match[3] or 0) + shift))
         if not math.isfinite(value):
             raise self.error(
                 f"{shown(word)} is not a finite number. Write values like -1234.5 or 1.5e-3."

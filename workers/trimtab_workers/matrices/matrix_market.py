@@ -1,17 +1,12 @@
 """The Matrix Market format, with the departures from it that real files make."""
 
-from contextlib import closing
-from pathlib import Path
-from typing import NamedTuple
-
 import numpy as np
 from scipy import sparse
 
 from trimtab_workers.errors import InputError
+from trimtab_workers.matrices.contents import Contents, require_room
 from trimtab_workers.matrices.lines import Layout, Lines, shown
-from trimtab_workers.matrices.source import blocks
 from trimtab_workers.matrices.symmetry import MIRRORS, complete
-from trimtab_workers.solvers.memory import require_memory
 
 _NUMBERS = {"real": 1, "double": 1, "integer": 1, "unsigned-integer": 1, "complex": 2, "pattern": 0}
 _BANNER = (
@@ -23,47 +18,38 @@ _BANNER = (
 _EXAMPLE = "'%%MatrixMarket matrix coordinate real general'"
 
 
-class Contents(NamedTuple):
-    """What a file holds. A vector is a matrix of one column."""
-
-    matrix: sparse.coo_array
-    rhs: sparse.coo_array | None
-
-
-def read_matrix_market(path: Path) -> Contents:
-    with closing(blocks(path)) as source:
-        lines = Lines(path, source)
-        kind, form, field, symmetry = _banner(lines)
-        bounds, count, (has_rhs, has_solution) = _sizes(lines, kind, form, symmetry)
-        numbers = _NUMBERS[field]
-        if form == "coordinate":
-            matrix = _coordinates(lines, count, Layout(bounds, numbers))
-        else:
-            matrix = _array(lines, count, numbers, (*bounds, 1)[:2], symmetry)
-        appended = [
-            _coordinates(lines, bounds[0], Layout(bounds[:1], numbers))
-            for _ in range(has_rhs + has_solution)
-        ]
-        if lines.words() is not None:
-            raise lines.error(
-                f"the file goes on after the {count:,} entries that its size line announces. "
-                "Correct the size line, or remove the rest."
-            )
+def read_matrix_market(lines: Lines) -> Contents:
+    kind, form, field, symmetry = _banner(lines)
+    bounds, count, (has_rhs, has_solution) = _sizes(lines, kind, form, symmetry)
+    numbers = _NUMBERS[field]
+    if form == "coordinate":
+        matrix = _coordinates(lines, count, Layout(bounds, numbers))
+    else:
+        matrix = _array(lines, count, numbers, (*bounds, 1)[:2], symmetry)
+    appended = [
+        _coordinates(lines, bounds[0], Layout(bounds[:1], numbers))
+        for _ in range(has_rhs + has_solution)
+    ]
+    if lines.words() is not None:
+        raise lines.error(
+            f"the file goes on after the {count:,} entries that its size line announces. "
+            "Correct the size line, or remove the rest."
+        )
     if symmetry != "general":
-        matrix = complete(matrix, symmetry, path)
-    return Contents(matrix, appended[0] if has_rhs else None)
+        matrix = complete(matrix, symmetry, lines.name)
+    return Contents(matrix, appended[0] if has_rhs else None, "Matrix Market")
 
 
 def _banner(lines: Lines) -> list[str]:
     while (line := lines.line()) is not None and not line.strip():
         pass
     if line is None:
-        raise InputError(f"{lines.path} is empty. Give a Matrix Market file.")
+        raise InputError(f"{lines.name} is empty. Give a matrix file.")
     name, *words = line.decode("latin-1").lower().strip().lstrip("%").split() or [""]
     if name != "matrixmarket" or len(words) not in (3, 4):
         raise lines.error(
             f"found {shown(line)} where a Matrix Market file begins with a line like {_EXAMPLE}. "
-            "Correct it, or convert the file with scipy.io.mmwrite."
+            "Correct it, or give a Harwell-Boeing, Rutherford-Boeing, .npz, .npy or .mat file."
         )
     if len(words) == 3 and words[0] == "vector":
         words.append("general")
@@ -106,8 +92,7 @@ def _sizes(
         count = rows * columns
     else:
         count = rows * (rows - 1 if symmetry == "skew-symmetric" else rows + 1) // 2
-    subject = lines.error(f"a {rows} × {columns} matrix of {count} entries")
-    require_memory(32 * count + 8 * max(rows, columns), str(subject), "Check the size line.")
+    require_room(rows, columns, count, lines.place())
     return tuple(sizes[:dimensions]), count, appended
 
 

@@ -1,7 +1,6 @@
 """Completing a matrix of which a file stores one triangle."""
 
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 from scipy import sparse
@@ -16,15 +15,15 @@ MIRRORS: dict[str, Callable[[Vector], Vector]] = {
 }
 
 
-def complete(stored: sparse.coo_array, symmetry: str, path: Path) -> sparse.coo_array:
+def complete(stored: sparse.coo_array, symmetry: str, name: str) -> sparse.coo_array:
     """Add the mirror image of each entry, unless the file holds both triangles already."""
     mirror = MIRRORS[symmetry]
     (rows, columns), values = stored.coords, stored.data
 
     def refuse(row: int, column: int) -> InputError:
         return InputError(
-            f"{path}: the header says {symmetry}, but entry ({row + 1}, {column + 1}) contradicts "
-            "that. Store one triangle only, or write 'general' in the header."
+            f"{name}: the header says {symmetry}, but entry ({row + 1}, {column + 1}) contradicts "
+            "that. Store one triangle only, or declare the matrix general."
         )
 
     off = rows != columns

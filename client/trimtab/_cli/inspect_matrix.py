@@ -1,0 +1,46 @@
+"""`trimtab inspect`."""
+
+import json
+import math
+import shlex
+from typing import Annotated
+
+from typer import Argument, Option
+
+from trimtab._cli.options import AsJson
+
+
+def inspect(
+    matrix: Annotated[str, Argument(metavar="MATRIX", help="A matrix file.")],
+    rhs: Annotated[str | None, Option(metavar="FILE", help="Its right-hand side.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show what a matrix file holds, and which solver suits it."""
+    from trimtab_workers.matrices.reading import read_described
+    from trimtab_workers.matrices.traits import traits
+
+    system = read_described(matrix, rhs)
+    found = traits(system.A)
+    files = ["--matrix", matrix, *(["--rhs", rhs] if rhs else [])]
+    command = found.solver and shlex.join(["trimtab", "tune", found.solver, *files])
+    if as_json:
+        facts = {"format": system.format, **found._asdict(), "rhs": system.rhs, "command": command}
+        if math.isinf(found.frobenius_norm):
+            facts["frobenius_norm"] = None
+        print(json.dumps(facts, indent=2))
+        return
+    from trimtab._cli.output import print_rows
+
+    zeros, dominant = found.zero_diagonal_entries, found.dominant_rows
+    print_rows(
+        [
+            ("Format", system.format),
+            ("Matrix", f"{found.rows:,} × {found.columns:,}, {found.field}, {found.symmetry}"),
+            ("Nonzeros", f"{found.nonzeros:,}"),
+            ("Frobenius norm", f"{found.frobenius_norm:.6g}"),
+            ("Diagonal", f"zero in {zeros:,} rows, dominant in {dominant:,}"),
+            ("Right-hand side", system.rhs),
+            ("Solver", found.advice),
+            *([("Next", command)] if command else []),
+        ]
+    )

@@ -1,0 +1,208 @@
+import bz2
+import gzip
+import lzma
+import random
+import tarfile
+import zipfile
+from io import BytesIO, StringIO
+
+import numpy as np
+import pytest
+from scipy import io, sparse
+
+from trimtab_workers.errors import InputError
+from trimtab_workers.matrices import unpacking
+from trimtab_workers.matrices.reading import read_matrix, read_system, read_vector
+
+A = np.array([[4, -1.5, 0, 0], [0, 5, 0.25, 0], [-2, 0, 6, 1], [0, 0, 3, 7]])
+B = np.array([1.5, 0, -3, 4])
+S = sparse.csc_array(A)
+
+
+def saved(save, *arguments, **options):
+    save(buffer := BytesIO(), *arguments, **options)
+    return buffer.getvalue()
+
+
+def tar(members):
+    with tarfile.open(fileobj=(buffer := BytesIO()), mode="w") as archive:
+        for name, data in members.items():
+            member = tarfile.TarInfo(name)
+            member.size = len(data)
+            archive.addfile(member, BytesIO(data))
+    return buffer.getvalue()
+
+
+def zipped(members):
+    with zipfile.ZipFile(buffer := BytesIO(), "w") as archive:
+        for name, data in members.items():
+            archive.writestr(zipfile.ZipInfo(name), data, zipfile.ZIP_DEFLATED)
+    return buffer.getvalue()
+
+
+def boeing(kind, layout, values, pointers="134", rows="122", side=""):
+    """A 2 × 2 matrix, whose indices touch each other."""
+    head = f"Title\n 3 1 1 1 {int(bool(side))}\n{kind} 2 2 {len(rows)} 0\n"
+    formats = f"(9I1) (9I1) {layout} {layout}\n"
+    return f"{head}{formats}{side}{pointers}\n{rows}\n{values}\n".encode()
+
+
+def compressed_rows(**changes):
+    parts = {"format": "csr", "shape": (2, 2), "data": [1, 2], "indices": [0, 1]}
+    return saved(np.savez, **parts | {"indptr": [0, 1, 2]} | changes)
+
+
+io.hb_write(text := StringIO(), S)
+MARKET, MARKET_B = saved(io.mmwrite, S), saved(io.mmwrite, B[:, None])
+PROBLEM = {"Problem": {"title": "t", "A": S, "id": 7, "aux": {"c": A}, "b": np.c_[B, B + 1]}}
+FAMILY = {"m/m_x.mtx": MARKET, "m/m_b.mtx": MARKET_B, "m/m.mtx": MARKET, "m/._m.mtx": b"?"}
+ALONE = {
+    "market": MARKET,
+    "boeing": text.getvalue().encode(),
+    "gzip": gzip.compress(MARKET, mtime=0),
+    "bzip2": bz2.compress(MARKET),
+    "xz": lzma.compress(MARKET),
+    "zip": zipped({"../outside": MARKET}),
+    "npy": saved(np.save, np.asfortranarray(A, ">f4")),
+    "mat": saved(io.savemat, {"K": A, "n": 4, "note": "text"}),
+    **{f: saved(sparse.save_npz, S.asformat(f)) for f in ("csr", "csc", "coo", "dia")},
+    "bsr": saved(sparse.save_npz, S.tobsr((2, 2))),
+}
+WITH_B = {
+    "tar": tar(FAMILY | {"m/README.txt": b"text"}),
+    "tar.gz": gzip.compress(tar({"m/m.rb": ALONE["boeing"], "m/m_b.mtx": MARKET_B}), mtime=0),
+    "family.zip": zipped(FAMILY),
+    "npz": saved(np.savez, A=A, b=B),
+    "problem": saved(io.savemat, PROBLEM),
+    "packed problem": saved(io.savemat, PROBLEM, do_compression=True),
+    "mat.xz": lzma.compress(saved(io.savemat, {"A": S, "M": S, "b": B})),
+}
+FILES = ALONE | WITH_B
+FUSED = boeing("RUA", "(3D7.2)", "-.15D+1-.20D+00.30D+1\n0.70D+1-.80D+1", side="FNN 1\n")
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(content):
+        (tmp_path / "upload").write_bytes(content)
+        return tmp_path / "upload"
+
+    return write
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_formats_are_told_by_content(write, name):
+    matrix, b = read_system(write(FILES[name]))
+    assert (matrix.dtype, matrix.toarray().tolist()) == (float, A.tolist())
+    assert b.tolist() == (B if name in WITH_B else A.sum(axis=1)).tolist()
+
+
+def test_complex_and_logical_values(write):
+    for M in (S * (1 + 2j), S != 0):
+        mats = (saved(io.savemat, {"A": form}) for form in (M, M.toarray()))
+        for content in (saved(sparse.save_npz, M), *mats):
+            assert np.array_equal(read_matrix(write(content)).toarray(), M.toarray())
+
+
+@pytest.mark.parametrize(
+    ("parts", "expected"),
+    [
+        (("RSA", "(3F4.1)", " 1.0-2.0 3.0"), [[1, -2], [-2, 3]]),
+        (("rza", "(3F4.1)", " 2.0", "122", "2"), [[0, -2], [2, 0]]),
+        (("CHA", "(4F3.0)", " 1. 0. 2. 5.\n 3. 0."), [[1, 2 - 5j], [2 + 5j, 3]]),
+        (("PSA", "", ""), [[1, 1], [1, 1]]),
+        (("iua", "(3I2)", "10-230"), [[10, 0], [-2, 30]]),
+        (("RUA", "(1P,3E8.2)", "1.50E+00    25.01.00-100"), [[1.5, 0], [2.5, 1e-100]]),
+        (("RUA", "(3(1X,1PD7.1))", " 1.5D 01 2.0d-01 3.0D+00"), [[15, 0], [0.2, 3]]),
+        (("RUA", "(3F4.2)", " 150-2501.25"), [[1.5, 0], [-2.5, 1.25]]),
+    ],
+)
+def test_boeing_forms(write, parts, expected):
+    assert read_matrix(write(boeing(*parts))).toarray().tolist() == expected
+
+
+def test_boeing_right_hand_sides(write):
+    for content in (FUSED, FUSED.replace(b"\n", b"\r\n"), FUSED.decode().encode("utf-16")):
+        matrix, b = read_system(write(content))
+        assert (matrix.toarray().tolist(), b.tolist()) == ([[-1.5, 0], [-0.2, 3]], [7, -8])
+    content = boeing("RUA", "(3F3.0)", " 1. 2. 3.\n12\n2\n 9.", side="MNN 1 1\n")
+    assert read_system(write(content))[1].tolist() == [0, 9]
+
+
+@pytest.mark.parametrize("b", [B, B * (1 - 2e-9j)])
+def test_vectors(write, b):
+    for content in (
+        *(saved(np.save, b), saved(np.savez, b), saved(io.savemat, {"f": b})),
+        *(saved(np.savetxt, b, header="load"), saved(np.savetxt, [b])),
+        saved(sparse.save_npz, sparse.coo_array(b)),
+    ):
+        assert read_vector(write(content)).tolist() == b.tolist()
+
+
+@pytest.mark.parametrize("text", [b"1\n2,5\n", b"1 7\n2 8\n", b"1 2\n3\n", b"1\nnan\n"])
+def test_doubtful_columns(write, text):
+    with pytest.raises(InputError, match="upload, line 2"):
+        read_vector(write(text))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"MATLAB 7.3 MAT-file".ljust(600), "v7.3.*-v7"),
+        (saved(io.savemat, {"A": A}, format="4"), "v4"),
+        (saved(io.savemat, {"K": S, "M": S}), "several candidates: 'K', 'M'"),
+        (saved(io.savemat, {"note": "text"}), "no matrix"),
+        (tar({"a.mtx": MARKET, "b.mtx": MARKET}), "several candidates"),
+        (saved(np.savez, A=S), "pickled"),
+        (saved(np.save, A * np.nan), r"entry \(1, 1\) is nan"),
+        (ALONE["npy"].replace(b"4), }" + b" " * 15, b"4" + b"0" * 15 + b"), }"), "GiB"),
+        (compressed_rows(indices=[0, 2**32]), "outside the matrix"),
+        (compressed_rows(indptr=[0, 9, 2]), "pointers"),
+        (compressed_rows(shape=(2, 10**15)), "GB of memory"),
+        (FUSED.replace(b"2 2 3", b"2 2 " + b"9" * 15), "line 3: .*GB of memory"),
+        (FUSED.replace(b"RUA", b"RUE"), "elemental"),
+        (FUSED.replace(b"122", b"132"), "line 7: the index '3'"),
+        (FUSED[:-3], "truncated"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_refusals(write, content, message):
+    with pytest.raises(InputError, match=f"upload.*{message}"):
+        read_system(write(content))
+
+
+@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress, None])
+def test_the_unpacked_size_is_limited(write, monkeypatch, pack):
+    monkeypatch.setattr(unpacking, "LARGEST_UNPACKED", 20_000)
+    large = np.eye(100)
+    market = saved(io.mmwrite, large, symmetry="general", precision=5)
+    contents = [
+        zipped({"a": market}),
+        saved(np.savez_compressed, large),
+        saved(io.savemat, {"A": large}, do_compression=True),
+    ]
+    for content in map(pack, (market, tar({"a": market}))) if pack else contents:
+        assert len(content) < 20_000
+        with pytest.raises(InputError, match="unpacks to more"):
+            read_matrix(write(content))
+
+
+@pytest.mark.parametrize("name", [*FILES, "fused"])
+def test_damage_gives_one_clear_error(write, name):
+    choose, refusals = random.Random(name), []
+    for _ in range(100):
+        content = bytearray(FILES.get(name, FUSED))
+        at = choose.randrange(len(content.rstrip(b"\0")))
+        span = choose.choice([0, 1, 1, 1, 4, len(content)])
+        content[at : at + span] = choose.choices(b"\0\1\x0e\x7f\xff 9-.\n", k=span % 5 or 1)
+        try:
+            matrix, b = read_system(write(content))
+        except InputError as error:
+            refusals.append(str(error))
+            continue
+        matrix.check_format()
+        assert np.isfinite([*matrix.data, *b]).all()
+        if name in ("gzip", "bzip2", "xz", "zip", "csr", "dia", "tar.gz", "mat.xz"):
+            assert np.array_equal(matrix.toarray(), A), "a checksum went unread"
+    assert len(refusals) > 10
+    assert all("upload" in text and "\n" not in text for text in refusals)
