@@ -5,7 +5,8 @@ import re
 import secrets
 import time
 from collections.abc import Iterable, Mapping
-from typing import Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 from trimtab._cli.options import Slots, StudyOptions, Where
 from trimtab._definition import definition_from
@@ -13,6 +14,18 @@ from trimtab._errors import InputError
 from trimtab._progress import progress_display
 from trimtab._running import Outcome, Resources, Start, run_study
 from trimtab_workers.objective import Objective
+
+if TYPE_CHECKING:
+    from trimtab._study_files.study_file import StudyFile
+
+
+@dataclass(frozen=True, kw_only=True)
+class FileOptions(StudyOptions):
+    """The options of `trimtab run`. A dry run ends the program in `launch`."""
+
+    file: "StudyFile"
+    is_dry: bool
+    as_json: bool
 
 
 def launch(
@@ -26,6 +39,9 @@ def launch(
 ) -> Outcome:
     """Options outrank `base`. A study without a name gets one that starts with `stem`."""
     name = f"{stem}-{time.strftime('%m%d-%H%M')}-{secrets.token_hex(2)}"
+    file = options.file if isinstance(options, FileOptions) else None
+    if file:
+        base = file.checked(dict(base))
     limits = given = options.given()
     if given.keys() == {"target"}:
         # A target may be out of reach, so the usual budget still holds.
@@ -40,15 +56,20 @@ def launch(
         caps=False if options.no_caps else None,
         **limits,
     )
+    if isinstance(options, FileOptions) and options.is_dry:
+        from trimtab._study_files.dry_run import dry_run
+
+        dry_run(definition, objective, options.results, slots.cpus_per_trial, options.as_json)
+        raise SystemExit
     resources = Resources(where.server, where.db, slots.ray, slots.workers, slots.cpus_per_trial)
-    start = Start(options.start_from, options.results)
+    start = Start(options.start_from, options.results, file.start.enqueue if file else ())
     with progress_display(show=True) as watch:
         return run_study(
             definition,
             objective,
             resources,
             watch,
-            keeps_budget=not given,
+            keeps_budget=not given and not (file and "budget" in file.study),
             start=start,
             files=files,
         )

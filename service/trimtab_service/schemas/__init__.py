@@ -12,6 +12,7 @@ from trimtab_service.schemas.objectives import (
     SolverArguments,
     StoredFile,
 )
+from trimtab_service.schemas.overview import Lead, Overview
 from trimtab_service.schemas.parameters import (
     MOST_CHOICES,
     ChoiceParameter,
@@ -41,6 +42,13 @@ from trimtab_service.schemas.studies import (
     Status,
     StudyList,
     StudyState,
+)
+from trimtab_service.schemas.table import (
+    RECORD_COLUMNS,
+    column_key,
+    csv_header,
+    csv_rows,
+    json_line,
 )
 from trimtab_service.schemas.trials import (
     LARGEST_BATCH,
@@ -75,6 +83,7 @@ __all__ = [
     "LONGEST_ERROR",
     "MOST_CHOICES",
     "MOST_PARAMETERS",
+    "RECORD_COLUMNS",
     "SOLVERS",
     "Ask",
     "Best",
@@ -91,11 +100,13 @@ __all__ = [
     "Imported",
     "IntParameter",
     "Known",
+    "Lead",
     "ObjectiveChoice",
     "Offer",
     "OptimizerChoice",
     "OptimizerInfo",
     "OptimizerList",
+    "Overview",
     "Parameter",
     "Params",
     "PoolInfo",
@@ -121,8 +132,12 @@ __all__ = [
     "TrialPage",
     "TrialRecord",
     "TrialState",
+    "column_key",
+    "csv_header",
+    "csv_rows",
     "explain",
     "identity",
+    "json_line",
     "printable",
     "suggestion",
 ]

@@ -1,0 +1,1 @@
+"""Study files in TOML, YAML and JSON."""

@@ -1,0 +1,1 @@
+"""Earlier results, from CSV and JSON Lines."""
