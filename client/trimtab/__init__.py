@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from trimtab._study import Study
     from trimtab._trial import Trial
     from trimtab._tune import tune
+    from trimtab._tune_solver import tune_solver
     from trimtab_service.schemas import Best, Speedup, Status, TrialRecord
     from trimtab_workers.objectives.function import current_cap
 
@@ -48,6 +49,7 @@ __all__ = [
     "current_cap",
     "minimize",
     "tune",
+    "tune_solver",
 ]
 
 # Loaded on first use, so that importing trimtab costs a timed program next to nothing.
@@ -58,6 +60,7 @@ _HOMES = {
     "current_cap": "trimtab_workers.objectives.function",
     "minimize": "trimtab._minimize",
     "tune": "trimtab._tune",
+    "tune_solver": "trimtab._tune_solver",
 } | dict.fromkeys(["Best", "Speedup", "Status", "TrialRecord"], "trimtab_service.schemas")
 
 if not TYPE_CHECKING:

@@ -1,8 +1,9 @@
 """Tuning a function in one call."""
 
 import tempfile
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,8 @@ from trimtab._errors import Interrupted
 from trimtab._progress import progress_display
 from trimtab._running import Resources, Start, logger, require_best, run_study
 from trimtab._space import Space
-from trimtab_service.schemas import Best, Goal
+from trimtab_service.schemas import Best, Definition, Goal
+from trimtab_workers.objective import Objective
 from trimtab_workers.objectives.function import FunctionObjective
 
 
@@ -64,16 +66,42 @@ def tune(
     objective = FunctionObjective(function, setup, prepare, check, warm_up)
     conditional = [key for key, parameter in definition.space.items() if parameter.when]
     objective.require_callable(definition.space, conditional)
+    return find_best(
+        definition,
+        objective,
+        Resources(server, db, ray, workers, cpus_per_trial),
+        Start(start_from, results, enqueue),
+        progress,
+        keeps_budget="budget" not in definition.model_fields_set,
+    )
+
+
+def find_best(
+    definition: Definition,
+    objective: Objective,
+    resources: Resources,
+    start: Start,
+    progress: bool | None,
+    *,
+    keeps_budget: bool,
+    files: Iterable[str] = (),
+) -> Best:
+    """Run the study. One that nothing could find again is kept in a temporary database."""
     with ExitStack() as stack:
-        if not (name or start_from or db or remote_url(server, db)):
-            db = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="trimtab-")), "db")
+        if not (
+            definition.name or start.study or resources.db or remote_url(resources.server, None)
+        ):
+            folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="trimtab-"))
+            resources = replace(resources, db=Path(folder, "db"))
+        watch = stack.enter_context(progress_display(progress))
         outcome = run_study(
             definition,
             objective,
-            Resources(server, db, ray, workers, cpus_per_trial),
-            stack.enter_context(progress_display(progress)),
-            keeps_budget="budget" not in definition.model_fields_set,
-            start=Start(start_from, results, enqueue),
+            resources,
+            watch,
+            keeps_budget=keeps_budget,
+            files=files,
+            start=start,
         )
     if outcome.interrupted:
         raise Interrupted(outcome.status.best)

@@ -6,11 +6,7 @@ from typing import Annotated, Any, Literal
 from typer import Option
 
 from trimtab._cli.options import AsJson, Slots, StudyOptions, Where, grouped
-from trimtab._errors import InputError
-
-# The other methods move a population, and the usual budget would be a few generations.
-_FRUGAL_METHODS = ("", "auto", "nelder-mead", "g-nm")
-_POPULATION_TRIALS = 1000
+from trimtab._errors import InputError, NoResultError
 
 
 @dataclass(frozen=True)
@@ -56,14 +52,22 @@ def gmres(
     engine: Annotated[
         Literal["compiled", "scipy"], Option(help="Time trimtab's GMRES, or SciPy's.")
     ] = "compiled",
+    preconditioner: Annotated[
+        str | None,
+        Option(
+            metavar="LIST",
+            help="Which to search: all, or some of none,jacobi,ssor,ilu. By default ssor, or "
+            "none,ilu if the diagonal has a zero.",
+        ),
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Tune the restart length and the preconditioner of GMRES.
 
     Example: trimtab tune gmres --matrix A.mtx --engine scipy
     """
-    arguments = {"name": "gmres", "engine": engine, **asdict(system)}
-    tune_solver(arguments, {}, study, slots, where, as_json)
+    arguments = {"name": "gmres", "engine": engine, "preconditioner": preconditioner}
+    tune_solver(arguments | asdict(system), {}, study, slots, where, as_json)
 
 
 def tune_solver(
@@ -84,14 +88,17 @@ def tune_solver(
         raise InputError("--goal: a solver's cost is to be made small; drop it")
     solver = validated(SolverStudy, arguments)
     objective = solver.objective()
-    base = solver.definition(objective)
-    if (study.optimizer or "").partition(",")[0] not in _FRUGAL_METHODS:
-        base["budget"] = {"trials": _POPULATION_TRIALS}
+    base = solver.definition(objective, (study.optimizer or "auto").partition(",")[0])
+    for warning in solver.warnings(objective):
+        note(f"Warning: {warning}")
     outcome = launch(
         solver.name, base | overrides, objective, study, slots, where, solver.files.values()
     )
     best = outcome.status.best
-    call = best and solver.call(best.params)
+    call = best and solver.call(best.params, objective)
     if call and as_json and solver.engine == "scipy":
         note(call)
-    print_outcome(outcome, as_json, [("Call", call)] if call else [])
+    try:
+        print_outcome(outcome, as_json, [("Call", call)] if call else [])
+    except NoResultError as error:
+        raise NoResultError(f"{error}\n{solver.remedy(objective)}") from None

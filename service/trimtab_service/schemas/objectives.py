@@ -2,11 +2,12 @@
 
 from typing import Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from trimtab_service.schemas.base import Answer, Integer, Label, Request
 
 SOLVERS = ("sor", "gmres")
+PRECONDITIONERS = ("none", "jacobi", "ssor", "ilu")
 DIGEST = r"^sha256:[0-9a-f]{64}$"
 LARGEST_BODY = 16 * 2**20
 LARGEST_UPLOAD = 2 * 2**30
@@ -26,8 +27,21 @@ class SolverArguments(BaseModel):
     omegas: int = Field(1, ge=1, le=1000)
     omega_max: float = Field(2.0, gt=1, le=100)
     engine: Literal["compiled", "scipy"] = "compiled"
+    preconditioner: str | None = None
+    """Those to search: "all", or their names with commas between."""
     measure: Literal["time", "iterations"] = "time"
     tol: float | None = Field(None, gt=0)
+
+    @field_validator("preconditioner", mode="before")
+    @classmethod
+    def _spell_one_way(cls, given: object) -> object:
+        listed = given.split(",") if isinstance(given, str) else given
+        if not isinstance(listed, list | tuple):
+            return given
+        names = {str(name).strip().lower() for name in listed}
+        if not names or names - {*PRECONDITIONERS, "all"}:
+            raise ValueError(f"give all, or some of {', '.join(PRECONDITIONERS)}")
+        return "all" if "all" in names else ",".join(n for n in PRECONDITIONERS if n in names)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -37,6 +51,8 @@ class SolverArguments(BaseModel):
             raise ValueError("rhs needs a matrix; give one, or drop rhs")
         if self.name == "gmres" and (self.omegas, self.omega_max) != (1, 2.0):
             raise ValueError("omegas and omega_max belong to sor; drop them")
+        if self.name == "sor" and self.preconditioner:
+            raise ValueError("preconditioner belongs to gmres; drop it")
         if self.name == "sor" and self.engine == "scipy":
             raise ValueError("SciPy has no SOR; drop engine")
         if (self.tol or 0) >= 1 and self.system != "ode":

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
 
+import numpy as np
+
 from trimtab_workers.objective import Evaluate, Run, Workplace, earliest, timed_out
 from trimtab_workers.objectives.timing import steady_seconds, timed
 from trimtab_workers.result import Result
@@ -18,6 +20,9 @@ _MOST_ITERATIONS = 100_000
 _GRACE_SECONDS = 1.0
 # A very short solve is ranked by its warm loops, and its first run is slower by about this.
 _COLD_SECONDS = 1e-4
+# A run may give up only after both: a few of the longest cycles, and a few seconds' work.
+_PATIENT_ITERATIONS = 1000
+_PATIENT_MULTIPLY_ADDS = 2 * 10**9
 
 
 @dataclass(frozen=True)
@@ -28,20 +33,30 @@ class SolverObjective:
     rtol: float
     atol: float
     measure: Literal["time", "iterations"]
+    preconditioners: tuple[str, ...] = ()
+    """Those that the study searches."""
 
     def start(self, workplace: Workplace) -> Evaluate:
         from trimtab_workers.solvers.operator import prepare
 
-        solve = partial(
-            _solver(self.solver), prepare(self.matrix), self.rhs, rtol=self.rtol, atol=self.atol
-        )
-        # Compiles the kernels, or loads them from Numba's cache.
-        solve(max_iterations=2, max_seconds=60.0)
+        solver, operator = _solver(self.solver), prepare(self.matrix)
+        if self.rhs.dtype.kind == "c":
+            operator = operator.as_complex
+        # Compiles the kernels, or loads them from Numba's cache. A small system spares an ILU.
+        small = prepare(np.array([[2, 1], [1, 3]], operator.diagonal.dtype))
+        for params in [{"preconditioner": name} for name in self.preconditioners] or [{}]:
+            solver(small, [1, 1], **params, max_iterations=2)
+        if set(self.preconditioners) - {"ssor"}:
+            # Built once for all solves, so no trial should pay for them.
+            _ = operator.rows, operator.by_columns, operator.is_structurally_singular
+        solve = partial(solver, operator, self.rhs, rtol=self.rtol, atol=self.atol)
         return partial(self._time if self.measure == "time" else self._count, solve)
 
     def _time(self, solve: Callable[..., Solution], run: Run) -> Result:
         limit = earliest(run.cap, run.timeout)
-        call = partial(solve, **run.params, max_iterations=_MOST_ITERATIONS)
+        call = partial(
+            solve, **run.params, max_iterations=_MOST_ITERATIONS, patience=self._patience(run)
+        )
         with run.guard(limit and limit + _GRACE_SECONDS, Result(limit, status="capped")):
             solution, seconds = timed(partial(call, max_seconds=limit and limit + _COLD_SECONDS))
             if solution.converged:
@@ -50,9 +65,17 @@ class SolverObjective:
 
     def _count(self, solve: Callable[..., Solution], run: Run) -> Result:
         limit = max(1, math.ceil(min(run.cap or math.inf, _MOST_ITERATIONS)))
+        patience = self._patience(run) if limit == _MOST_ITERATIONS else None
         with run.guard(run.timeout and run.timeout + _GRACE_SECONDS, timed_out(run.timeout)):
-            solution = solve(**run.params, max_iterations=limit, max_seconds=run.timeout)
+            solution = solve(
+                **run.params, max_iterations=limit, max_seconds=run.timeout, patience=patience
+            )
         return _result(solution, solution.iterations)
+
+    def _patience(self, run: Run) -> int:
+        """The baseline has no cap, and nor has any run for long while none converges."""
+        work: int = self.matrix.nnz + len(self.rhs) * (4 + int(run.params.get("restart", 0)))
+        return max(_PATIENT_ITERATIONS, _PATIENT_MULTIPLY_ADDS // work)
 
 
 def _solver(name: str) -> Callable[..., Solution]:
@@ -77,7 +100,9 @@ def _result(solution: Solution, cost: float) -> Result:
     if solution.status == "limit":
         projected = solution.projected_iterations
         estimate = projected and cost * projected / max(1, solution.iterations)
-        return Result(cost, status="capped", estimate=estimate, metrics=metrics)
+        error = solution.reason and f"not converged: {solution.reason}"
+        return Result(cost, status="capped", estimate=estimate, metrics=metrics, error=error)
     estimate = _NEVER * (1.0 + math.log(solution.growth or 1.0))
     error = "diverged" if solution.status == "diverged" else "not converged: the residual stalled"
+    error = solution.reason or error
     return Result(cost, status="capped", estimate=estimate, metrics=metrics, error=error)

@@ -4,10 +4,12 @@ from pathlib import Path
 from typing import Any
 
 from trimtab_service.schemas import SolverArguments
+from trimtab_service.schemas.objectives import PRECONDITIONERS
 from trimtab_workers.matrices.reading import read_system
 from trimtab_workers.objectives.solver import SolverObjective
 from trimtab_workers.solvers import systems
-from trimtab_workers.solvers.operator import prepare
+from trimtab_workers.solvers.operator import Operator, prepare
+from trimtab_workers.solvers.run import DROP_TOL, FILL_FACTOR, LEAST_FILL_FACTOR
 from trimtab_workers.stored_files import digest_of, opened
 
 _SYSTEMS = {"ode": systems.ode, "poisson": systems.poisson, "disturbed": systems.disturbed_poisson}
@@ -15,6 +17,20 @@ _BASELINE_RESTART = 20
 _LONGEST_RESTART = 300
 # At 0 nothing moves and at 2 SSOR is undefined, so the range stops just short of both.
 _MARGIN = 1e-3
+_ILU_SPACE = {
+    "drop_tol": {"type": "float", "low": 1e-10, "high": 0.1, "log": True},
+    "fill_factor": {"type": "float", "low": LEAST_FILL_FACTOR, "high": 50.0, "log": True},
+}
+# The first of these that a study searches is its baseline.
+_BASELINES: dict[str, dict[str, float]] = {
+    "ssor": {"omega": 1.0},
+    "ilu": {"drop_tol": DROP_TOL, "fill_factor": FILL_FACTOR},
+    "jacobi": {},
+    "none": {},
+}
+# The other methods move a population, and the usual budget would be a few generations.
+_FRUGAL_METHODS = ("auto", "nelder-mead", "g-nm")
+_MOST_TRIALS = 1000
 
 
 class SolverStudy(SolverArguments):
@@ -26,25 +42,30 @@ class SolverStudy(SolverArguments):
             matrix, rhs = read_system(Path(self.matrix), Path(self.rhs) if self.rhs else None)
         else:
             matrix, rhs = _SYSTEMS[str(self.system)](self.step)
-        prepare(matrix).require_diagonal()
+        searched = self._preconditioners(prepare(matrix))
         solver: Any = "scipy-gmres" if self.engine == "scipy" else self.name
-        return SolverObjective(solver, matrix, rhs, *self.tolerances(), self.measure)
+        return SolverObjective(solver, matrix, rhs, *self.tolerances(), self.measure, searched)
 
     def tolerances(self) -> tuple[float, float]:
         """Relative and absolute. The ODE keeps the thesis's absolute residual."""
         return (0.0, self.tol or 1e-3) if self.system == "ode" else (self.tol or 1e-8, 0.0)
 
-    def definition(self, objective: SolverObjective) -> dict[str, Any]:
+    def definition(self, objective: SolverObjective, method: str = "auto") -> dict[str, Any]:
         omega = {"type": "float", "low": _MARGIN, "high": round(self.omega_max - _MARGIN, 12)}
         space: dict[str, Any]
+        baseline: dict[str, Any]
         if self.name == "sor":
             names = [f"omega_{i + 1}" for i in range(self.omegas)] if self.omegas > 1 else ["omega"]
             space, baseline = dict.fromkeys(names, omega), dict.fromkeys(names, 1.0)
         else:
             longest = max(_BASELINE_RESTART, min(_LONGEST_RESTART, len(objective.rhs)))
             restart = {"type": "int", "low": 1, "high": longest, "log": True}
-            space = {"restart": restart, "omega": omega}
-            baseline = {"restart": _BASELINE_RESTART, "omega": 1.0}
+            space, baseline = _preconditioner_space(objective.preconditioners, omega)
+            space, baseline = (
+                {"restart": restart} | space,
+                {"restart": _BASELINE_RESTART} | baseline,
+            )
+        trials = 200 * len(space) if method in _FRUGAL_METHODS else _MOST_TRIALS
         return {
             "goal": "fastest",
             "noisy": self.measure == "time",
@@ -52,20 +73,56 @@ class SolverStudy(SolverArguments):
             "space": space,
             "baseline": baseline,
             "caps": {"initial": 0.02 if self.measure == "time" else 100.0, "probes": True},
-            "budget": {"trials": min(1000, 200 * len(space))},
+            "budget": {"trials": min(_MOST_TRIALS, trials)},
             "objective": self._stored_arguments(),
         }
 
-    def call(self, params: dict[str, Any]) -> str:
+    def call(self, params: dict[str, Any], objective: SolverObjective) -> str:
         """Python that solves A x = b with these parameters."""
         rtol, atol = self.tolerances()
         if self.engine == "scipy":
             from trimtab_workers.solvers.scipy_gmres import scipy_call
 
-            return scipy_call(params, rtol, atol).strip()
+            is_complex = "c" in (objective.matrix.dtype.kind, objective.rhs.dtype.kind)
+            return scipy_call(params, rtol, atol, is_complex).strip()
         tolerances = {"rtol": rtol, "atol": atol} if atol else {"rtol": rtol}
         keywords = ", ".join(f"{name}={value!r}" for name, value in (params | tolerances).items())
         return f"from trimtab.solvers import {self.name}\nx = {self.name}(A, b, {keywords}).x"
+
+    def warnings(self, objective: SolverObjective) -> list[str]:
+        """What to know before the first trial."""
+        warnings, searched = [], objective.preconditioners
+        named = [name for name in PRECONDITIONERS if name in (self.preconditioner or "")]
+        if left_out := [name for name in named if name not in searched]:
+            warnings.append(f"The diagonal has a zero, which rules out {' and '.join(left_out)}.")
+        if self.measure == "iterations" and "ilu" in searched:
+            warnings.append(
+                "Iterations do not count ILU's set-up, so the fullest factors will win. "
+                "Measure time to count it."
+            )
+        return warnings
+
+    def remedy(self, objective: SolverObjective) -> str:
+        """What to try when no setting has converged."""
+        if self.name == "sor":
+            return "SOR may not converge on this system: tune gmres, with preconditioner all."
+        if "ilu" not in objective.preconditioners:
+            return "Search ILU too, with preconditioner all (--preconditioner all)."
+        return (
+            "Try a larger budget, a larger tol, or scaling the rows and columns. If A is singular, "
+            "check that b is in its range, or use least squares (scipy.sparse.linalg.lsmr)."
+        )
+
+    def _preconditioners(self, operator: Operator) -> tuple[str, ...]:
+        """Those to search. Raises if a zero diagonal leaves the solver nothing."""
+        is_hollow = len(operator.zero_rows) > 0
+        wanted = self.preconditioner or ("all" if is_hollow else "ssor")
+        names = PRECONDITIONERS if wanted == "all" else wanted.split(",")
+        usable = tuple(name for name in names if not is_hollow or name in ("none", "ilu"))
+        if self.name == "sor" or not usable:
+            operator.require_diagonal()
+            return ()
+        return usable
 
     def _stored_arguments(self) -> dict[str, Any]:
         """Files go by their content, so that a study is never resumed on another system."""
@@ -74,6 +131,20 @@ class SolverStudy(SolverArguments):
         else:
             system = {"problem": self.system, "h": self.step}
         return self.model_dump(exclude_defaults=True) | system | {"measure": self.measure}
+
+
+def _preconditioner_space(
+    names: tuple[str, ...], omega: dict[str, Any]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The parameters that choose among these, and their baseline."""
+    first = next(name for name in _BASELINES if name in names)
+    if names == ("ssor",):
+        return {"omega": omega}, _BASELINES[first]
+    space: dict[str, Any] = {"preconditioner": {"type": "choice", "values": list(names)}}
+    for name, own in (("ssor", {"omega": omega}), ("ilu", _ILU_SPACE)):
+        if name in names:
+            space |= {key: kind | {"when": {"preconditioner": [name]}} for key, kind in own.items()}
+    return space, {"preconditioner": first, **_BASELINES[first]}
 
 
 def _digest(path: str) -> str:

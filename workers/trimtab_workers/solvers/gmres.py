@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from trimtab_workers.solvers.arnoldi import Krylov, add_correction, iterate
-from trimtab_workers.solvers.preconditioners import Preconditioner, Ssor
+from trimtab_workers.solvers.ilu import FactorizationError
+from trimtab_workers.solvers.preconditioners import Preconditioner, build
 from trimtab_workers.solvers.restarts import LEG, Stagnation, cycle_length
-from trimtab_workers.solvers.run import MAX_ITERATIONS, Run, norm
+from trimtab_workers.solvers.run import DROP_TOL, FILL_FACTOR, MAX_ITERATIONS, Run, norm
 from trimtab_workers.solvers.solution import Solution, Vector
 
 # Below this share of the residual it began with, a leg's estimate is mostly rounding error.
@@ -22,19 +23,27 @@ def gmres(
     restart: int = 20,
     omega: float = 1.0,
     *,
+    preconditioner: str = "ssor",
+    drop_tol: float = DROP_TOL,
+    fill_factor: float = FILL_FACTOR,
     rtol: float = 1e-8,
     atol: float = 0.0,
     x0: Any = None,
     max_iterations: int = MAX_ITERATIONS,
     max_seconds: float | None = None,
+    patience: int | None = None,
 ) -> Solution:
-    """Solve Ax = b by GMRES(restart) with SSOR(omega), until ‖b − Ax‖ < max(rtol·‖b‖, atol).
+    """Solve Ax = b by GMRES(restart), until ‖b − Ax‖ < max(rtol·‖b‖, atol).
 
-    `max_iterations` counts inner iterations.
+    The preconditioner is "none", "jacobi", "ssor" with `omega`, or "ilu" with `drop_tol` and
+    `fill_factor`. `max_iterations` counts inner iterations.
     """
-    run = Run(A, b, x0, rtol, atol, max_iterations, max_seconds)
-    M = Ssor.of(run.operator, omega)
+    run = Run(A, b, x0, rtol, atol, max_iterations, max_seconds, patience)
     space = Krylov.empty(cycle_length(run, restart), run.b)
+    try:
+        M = build(run.operator, preconditioner, omega, drop_tol, fill_factor)
+    except FactorizationError as error:
+        return run.end("converged") if run.converged else run.end("stalled", reason=str(error))
     difference = run.b if x0 is None else run.measure(run.x)
     stagnation = Stagnation()
     while not run.converged:

@@ -27,6 +27,18 @@ class Triangle(NamedTuple):
     values: Vector
 
 
+class Compressed(NamedTuple):
+    """Whole rows, in CSR."""
+
+    starts: Vector
+    columns: Vector
+    values: Vector
+
+    @classmethod
+    def of(cls, matrix: sparse.csr_array) -> "Compressed":
+        return cls(matrix.indptr.astype(_INDEX), matrix.indices.astype(_INDEX), matrix.data)
+
+
 @dataclass(frozen=True, eq=False)
 class Operator:
     """A = lower + diagonal + upper, in float64 or complex128. `prepare` makes one."""
@@ -49,14 +61,28 @@ class Operator:
         """The same matrix, for complex vectors."""
         return self if self.diagonal.dtype.kind == "c" else prepare(self.matrix.astype(complex))
 
+    @cached_property
+    def rows(self) -> Compressed:
+        return Compressed.of(self.matrix)
+
+    @cached_property
+    def by_columns(self) -> sparse.csc_array:
+        return self.matrix.tocsc()
+
+    @cached_property
+    def is_structurally_singular(self) -> bool:
+        from scipy.sparse.csgraph import structural_rank
+
+        return bool(len(self.zero_rows) and structural_rank(self.matrix) < self.size)
+
     def require_diagonal(self) -> None:
         """Raise unless every diagonal entry can be divided by."""
         if len(self.zero_rows):
             raise InputError(
                 f"The matrix has a zero on the diagonal in {len(self.zero_rows):,} of its "
-                f"{self.size:,} rows, first in row {self.zero_rows[0] + 1} (counted from 1). SOR "
-                "and SSOR divide by the diagonal: reorder the rows so that it has no zero, for "
-                "example with scipy.sparse.csgraph.maximum_bipartite_matching."
+                f"{self.size:,} rows, first in row {self.zero_rows[0] + 1} (counted from 1). SOR, "
+                "SSOR and Jacobi divide by the diagonal. Use GMRES with the preconditioner ilu or "
+                "none, which `trimtab tune gmres` searches by default on such a matrix."
             )
 
 

@@ -5,60 +5,43 @@ One is a named tuple of arrays with two members: the method `solve`, for M⁻¹v
 """
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numba.extending import overload
 
 from trimtab_workers.errors import InputError
-from trimtab_workers.solvers.compilation import kernel
-from trimtab_workers.solvers.operator import Operator, Triangle, prepare
-from trimtab_workers.solvers.rows import far_sum, upper_sum
-from trimtab_workers.solvers.run import is_number
+from trimtab_workers.solvers.ilu import Ilu
+from trimtab_workers.solvers.operator import Operator, prepare
+from trimtab_workers.solvers.scaling import Scaling
 from trimtab_workers.solvers.solution import Vector
+from trimtab_workers.solvers.ssor import Ssor
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
 
 
-class Ssor(NamedTuple):
-    """M = ω / (2 − ω) · (D/ω + L) D⁻¹ (D/ω + U)."""
-
-    lower: Triangle
-    inverse: Vector
-    upper: Triangle
-    omega: float
-
-    @classmethod
-    def of(cls, operator: Operator, omega: float) -> "Ssor":
-        if not (is_number(omega) and 0 < omega < 2):
-            raise InputError(f"omega is {omega!r}. SSOR needs one number above 0 and below 2.")
-        operator.require_diagonal()
-        return cls(operator.lower, operator.inverse_diagonal, operator.upper, float(omega))
-
-    def solve(self, vector: Vector, out: Vector) -> None:
-        _ssor_solve(self, vector, out)
-
-    @staticmethod
-    @kernel
-    def product(M: "Ssor", vector: Vector, out: Vector) -> None:
-        """M⁻¹Av, reading L once: A's lower part cancels against M's (Eisenstat's idea)."""
-        lower, inverse, upper, omega = M
-        previous = out.dtype.type(0)
-        for row in range(np.uint64(len(out))):
-            step = omega * inverse[row]
-            known = upper_sum(upper, row, vector) + far_sum(lower, row, out)
-            value = (1 - omega) * vector[row] - step * known
-            out[row] = previous = value - step * lower.adjacent[row] * previous
-        _back_substitute(M, 1.0, vector, out)
+Preconditioner = Scaling | Ssor | Ilu
 
 
-Preconditioner = Ssor
+def build(
+    operator: Operator, name: str, omega: float, drop_tol: float, fill_factor: float
+) -> Preconditioner:
+    """The preconditioner of this name, which reads only its own parameters."""
+    if name == "ssor":
+        return Ssor.of(operator, omega)
+    if name == "ilu":
+        return Ilu.of(operator, drop_tol, fill_factor)
+    if name == "jacobi":
+        return Scaling.jacobi(operator)
+    if name == "none":
+        return Scaling.identity(operator)
+    raise InputError(f'preconditioner is {name!r}. Choose "none", "jacobi", "ssor" or "ilu".')
 
 
 def product(M: Preconditioner, vector: Vector, out: Vector) -> None:
     """Write M⁻¹Av to `out`. Kernels call this; they cannot look up a tuple's members."""
-    M.product(M, vector, out)
+    M.product(M, vector, out)  # type: ignore[arg-type]
 
 
 @overload(product)
@@ -69,10 +52,14 @@ def _choose_product(M, vector, out) -> Callable[..., None]:  # type: ignore[no-u
 
 def ssor(A: Any, omega: float = 1.0) -> "LinearOperator":
     """The SSOR preconditioner of A, as the `M` of SciPy's iterative solvers."""
+    operator = prepare(A)
+    return for_scipy(Ssor.of(operator, omega), operator)
+
+
+def for_scipy(M: Preconditioner, operator: Operator) -> "LinearOperator":
     from scipy.sparse.linalg import LinearOperator
 
-    operator = prepare(A)
-    M, dtype = Ssor.of(operator, omega), operator.diagonal.dtype
+    dtype = operator.diagonal.dtype
 
     def solve(vector: Vector) -> Vector:
         if vector.dtype.kind == "c" and dtype.kind != "c":
@@ -82,26 +69,3 @@ def ssor(A: Any, omega: float = 1.0) -> "LinearOperator":
         return out
 
     return LinearOperator(operator.matrix.shape, matvec=solve, dtype=dtype)
-
-
-@kernel
-def _ssor_solve(M: Ssor, vector: Vector, out: Vector) -> None:
-    lower, inverse, _, omega = M
-    previous = out.dtype.type(0)
-    for row in range(np.uint64(len(out))):
-        step = omega * inverse[row]
-        value = -step * (vector[row] + far_sum(lower, row, out))
-        out[row] = previous = value - step * lower.adjacent[row] * previous
-    _back_substitute(M, 0.0, vector, out)
-
-
-@kernel
-def _back_substitute(M: Ssor, share: float, vector: Vector, out: Vector) -> None:
-    """Replace `out` by (2 − ω)(I + ωD⁻¹U)⁻¹(share · vector − out)."""
-    _, inverse, upper, omega = M
-    row, previous = np.uint64(len(out)), out.dtype.type(0)
-    while row:
-        row -= np.uint64(1)
-        step = omega * inverse[row]
-        value = (2 - omega) * (share * vector[row] - out[row]) - step * far_sum(upper, row, out)
-        out[row] = previous = value - step * upper.adjacent[row] * previous

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from trimtab_workers.solvers.compilation import kernel
-from trimtab_workers.solvers.operator import Triangle
+from trimtab_workers.solvers.operator import Compressed, Triangle
 from trimtab_workers.solvers.solution import Vector
 
 
 @kernel
-def far_sum(triangle: Triangle, row: Any, x: Vector) -> Any:
-    """A row of the triangle times x, without its adjacent entry. `row` is unsigned."""
+def far_sum(triangle: Triangle | Compressed, row: Any, x: Vector) -> Any:
+    """A row times x, without a triangle's adjacent entry. `row` is unsigned."""
     # A step that the compiler cannot know keeps it from unrolling a loop that is mostly short.
     step = np.uint64(len(x) > 0)
     entry, end = np.uint64(triangle.starts[row]), triangle.starts[row + np.uint64(1)]

@@ -14,6 +14,11 @@ from trimtab_workers.solvers.solution import Solution, Status, Vector
 
 MAX_ITERATIONS = 100_000
 HISTORY = 8192
+# SciPy's own defaults for ILU.
+DROP_TOL = 1e-4
+FILL_FACTOR = 10.0
+# SuperLU can corrupt its memory and abort the process, far more often with less room than this.
+LEAST_FILL_FACTOR = 3.0
 # Kernels return to Python after about this many multiply-adds, a fraction of a millisecond.
 # That is when the clock is read and Ctrl-C is seen.
 _WORK_PER_CALL = 400_000
@@ -33,15 +38,17 @@ class Run:
         atol: float,
         max_iterations: int,
         max_seconds: float | None,
+        patience: int | None,
     ) -> None:
         seconds = math.inf if max_seconds is None else _not_negative(max_seconds, "max_seconds")
         self._deadline = perf_counter() + seconds
         self.max_iterations = whole_number(max_iterations, "max_iterations", least=0)
+        self._review = math.inf if patience is None else whole_number(patience, "patience", least=8)
+        self._reason: str | None = None
         self.operator = prepare(A)
-        self.operator.require_diagonal()
         size = self.operator.size
-        self.b, self.b_norm = _vector(b, "b", size)
-        self.x = np.zeros(size) if x0 is None else _vector(x0, "x0", size)[0]
+        self.b, self.b_norm = as_vector(b, "b", size)
+        self.x = np.zeros(size) if x0 is None else as_vector(x0, "x0", size)[0]
         if "c" in (self.operator.diagonal.dtype.kind, self.b.dtype.kind, self.x.dtype.kind):
             self.operator = self.operator.as_complex
             self.b, self.x = self.b.astype(complex), self.x.astype(complex)
@@ -61,8 +68,23 @@ class Run:
     def converged(self) -> bool:
         return self.residual < self.tolerance
 
-    def at_limit(self) -> bool:
-        return self.iterations >= self.max_iterations or perf_counter() >= self._deadline
+    def at_limit(self, transient: float = 0.0) -> bool:
+        """Out of iterations, seconds or, once past its `transient` iterations, patience."""
+        if self.iterations >= self.max_iterations:
+            return True
+        if self.iterations >= max(self._review, transient) and not self._reason:
+            self._review = 1.25 * self.iterations
+            if self._is_hopeless():
+                self._reason = f"too slow to finish in {self.max_iterations:,} iterations"
+        return self._reason is not None or perf_counter() >= self._deadline
+
+    def _is_hopeless(self) -> bool:
+        """Whether even twice the recent rate would miss the tolerance."""
+        earlier, later = np.array_split(self.recent(self.iterations // 2), 2)
+        with np.errstate(all="ignore"):
+            rate = np.log(earlier.min() / later.min()) / len(later)
+        gap = math.log(max(self.residual, self.tolerance)) - math.log(self.tolerance)
+        return bool(gap and 2 * rate * (self.max_iterations - self.iterations) < gap)
 
     def next_stop(self, extra_work: int = 0) -> int:
         """The iteration at which a kernel should return next."""
@@ -85,8 +107,10 @@ class Run:
         first = self.iterations - min(count, HISTORY)
         return self.history[np.arange(first, self.iterations) % HISTORY]
 
-    def end(self, status: Status, growth: float | None = None) -> Solution:
-        return Solution(self.x, status, self.iterations, self.residual, None, growth)
+    def end(
+        self, status: Status, growth: float | None = None, reason: str | None = None
+    ) -> Solution:
+        return Solution(self.x, status, self.iterations, self.residual, None, growth, reason)
 
     def end_at_limit(self, transient: float = 0.0) -> Solution:
         """End with a projection, unless the run is still within its `transient` iterations."""
@@ -95,7 +119,9 @@ class Run:
             gap = math.log(self.residual) - math.log(self.tolerance)
             remaining = project(self.recent(self.iterations * 3 // 4), gap)
             projected = None if remaining is None else self.iterations + remaining
-        return Solution(self.x, "limit", self.iterations, self.residual, projected)
+        return Solution(
+            self.x, "limit", self.iterations, self.residual, projected, None, self._reason
+        )
 
 
 def norm(vector: Vector) -> float:
@@ -127,7 +153,7 @@ def _not_negative(value: Any, name: str) -> float:
     return float(value)
 
 
-def _vector(values: Any, name: str, size: int) -> tuple[Vector, float]:
+def as_vector(values: Any, name: str, size: int) -> tuple[Vector, float]:
     vector = as_numbers(values, name)
     if vector.shape not in ((size,), (size, 1)):
         raise InputError(

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from trimtab_workers.solvers.preconditioners import ssor
+from trimtab_workers.solvers.ilu import FactorizationError, factorize
+from trimtab_workers.solvers.preconditioners import build, for_scipy
 from trimtab_workers.solvers.restarts import LEG, Stagnation, cycle_length
-from trimtab_workers.solvers.run import HISTORY, MAX_ITERATIONS, Run
+from trimtab_workers.solvers.run import DROP_TOL, FILL_FACTOR, HISTORY, MAX_ITERATIONS, Run
 from trimtab_workers.solvers.solution import Solution, Vector
 
 
@@ -19,27 +20,42 @@ def scipy_gmres(
     restart: int = 20,
     omega: float = 1.0,
     *,
+    preconditioner: str = "ssor",
+    drop_tol: float = DROP_TOL,
+    fill_factor: float = FILL_FACTOR,
     rtol: float = 1e-8,
     atol: float = 0.0,
     x0: Any = None,
     max_iterations: int = MAX_ITERATIONS,
     max_seconds: float | None = None,
+    patience: int | None = None,
 ) -> Solution:
-    """As `gmres`, through `scipy.sparse.linalg.gmres` with `M=ssor(A, omega)`.
+    """As `gmres`, through `scipy.sparse.linalg.gmres`.
 
     When the time runs out, `x` is that of the last whole restart cycle.
     """
     from scipy.sparse import linalg
 
-    run = Run(A, b, x0, rtol, atol, max_iterations, max_seconds)
-    M, length = ssor(run.operator, omega), cycle_length(run, restart)
+    run = Run(A, b, x0, rtol, atol, max_iterations, max_seconds, patience)
+    operator, length = run.operator, cycle_length(run, restart)
+    shape, dtype = operator.matrix.shape, run.b.dtype
+    if preconditioner == "none":
+        M = None
+    elif preconditioner == "ilu":
+        try:
+            factors = factorize(operator, drop_tol, fill_factor)
+        except FactorizationError as error:
+            return run.end("converged") if run.converged else run.end("stalled", reason=str(error))
+        M = linalg.LinearOperator(shape, factors.solve, dtype=dtype)
+    else:
+        M = for_scipy(build(operator, preconditioner, omega, drop_tol, fill_factor), operator)
     watch = _Watch(run)
     if not run.converged and not run.at_limit():
         with np.errstate(all="ignore"):
             with suppress(_Stop):
                 # With this callback type, maxiter counts inner iterations instead of cycles.
                 watch.x, _ = linalg.gmres(
-                    linalg.LinearOperator(M.shape, matvec=watch.multiply, dtype=M.dtype),
+                    linalg.LinearOperator(shape, matvec=watch.multiply, dtype=dtype),
                     run.b,
                     run.x,
                     rtol=0.0,
@@ -56,13 +72,33 @@ def scipy_gmres(
     return run.end_at_limit() if run.at_limit() else run.end("stalled")
 
 
-def scipy_call(params: Mapping[str, Any], rtol: float, atol: float) -> str:
+def scipy_call(
+    params: Mapping[str, Any], rtol: float, atol: float, is_complex: bool = False
+) -> str:
     """Python that makes the call which `scipy_gmres` times, given `A` and `b`."""
-    restart, omega = int(params.get("restart", 20)), float(params.get("omega", 1.0))
+    restart, name = int(params.get("restart", 20)), params.get("preconditioner", "ssor")
+    imports = "from scipy.sparse.linalg import gmres\n"
+    if name == "ssor":
+        imports += "from trimtab.solvers import ssor\n"
+        setup = f"M = ssor(A, omega={float(params.get('omega', 1.0))!r})\n"
+    elif name == "ilu":
+        imports = (
+            "from scipy.sparse import csc_array\n"
+            "from scipy.sparse.linalg import LinearOperator, gmres, spilu\n"
+        )
+        setup = (
+            f"ilu = spilu(csc_array(A, dtype={'complex' if is_complex else 'float'}), "
+            f"drop_tol={float(params.get('drop_tol', DROP_TOL))!r}, "
+            f"fill_factor={float(params.get('fill_factor', FILL_FACTOR))!r})\n"
+            "M = LinearOperator(A.shape, ilu.solve)\n"
+        )
+    elif name == "jacobi":
+        imports = "from scipy.sparse import diags_array\n" + imports
+        setup = "M = diags_array(1 / A.diagonal())\n"
+    else:
+        setup = "M = None\n"
     return (
-        "from scipy.sparse.linalg import gmres\n"
-        "from trimtab.solvers import ssor\n\n"
-        f"M = ssor(A, omega={omega!r})\n"
+        f"{imports}\n{setup}"
         f"x, info = gmres(A, b, M=M, restart={restart}, rtol={float(rtol)!r}, "
         f"atol={float(atol)!r}, maxiter={math.ceil(MAX_ITERATIONS / restart)})\n"
     )

@@ -24,6 +24,8 @@ class Solution:
     """At a limit, the total that the recent rate projects, if that rate was steady."""
     growth: float | None = None
     """After divergence, the residual's factor per iteration; finite and above 1."""
+    reason: str | None = None
+    """Why a factorization failed, or a run gave up."""
 
     @property
     def converged(self) -> bool:

@@ -29,6 +29,7 @@ def sor(
     x0: Any = None,
     max_iterations: int = MAX_ITERATIONS,
     max_seconds: float | None = None,
+    patience: int | None = None,
     **factors: float,
 ) -> Solution:
     """Solve Ax = b by forward sweeps, until ‖b − Ax‖ < max(rtol·‖b‖, atol).
@@ -37,13 +38,17 @@ def sor(
     `omega_1`, `omega_2`, … give the same sequence.
     """
     cycle = _cycle(omega, factors)
-    run = Run(A, b, x0, rtol, atol, max_iterations, max_seconds)
+    run = Run(A, b, x0, rtol, atol, max_iterations, max_seconds, patience)
+    run.operator.require_diagonal()
     operator, omegas = run.operator, np.array(cycle)
     sums = np.zeros((2, operator.size), run.x.dtype)
     unit = max(run.residual, sys.float_info.min)
     ceiling, next_review = _SUSPECT, 512
+    transient = _transient(run, cycle)
+    # A transient that outlasts the run is not worth waiting for.
+    grace = transient if transient < run.max_iterations else 0.0
     while not run.converged:
-        if run.at_limit():
+        if run.at_limit(grace):
             return run.end_at_limit(transient=2 * operator.crossing)
         run.iterations, run.residual = _sweeps(
             operator.lower, operator.diagonal, operator.upper, operator.inverse_diagonal,
@@ -52,12 +57,12 @@ def sor(
         )  # fmt: skip
         risen = run.residual / unit
         if not risen <= ceiling:
-            if not risen < _HOPELESS or run.iterations > _transient(run, cycle):
+            if not risen < _HOPELESS or run.iterations > transient:
                 return _diverged(run)
             ceiling = min(10 * risen, _HOPELESS)
         if run.iterations >= next_review and not run.converged:
             next_review = 2 * run.iterations
-            if run.iterations > 2 * _transient(run, cycle) and _stalled(run):
+            if run.iterations > 2 * transient and _stalled(run):
                 return run.end("stalled")
     return run.end("converged")
 
