@@ -7,8 +7,8 @@ import pytest
 from scipy import sparse
 
 from trimtab_workers.errors import InputError
-from trimtab_workers.matrices import source
-from trimtab_workers.matrices.plain import plain_lines
+from trimtab_workers.matrices import lines, source
+from trimtab_workers.matrices.plain import plain_entries
 from trimtab_workers.matrices.reading import read_matrix, read_system, read_vector
 
 BANNER = "%%MatrixMarket matrix "
@@ -17,8 +17,10 @@ SAMPLE = GENERAL + "% café\n2 2 3\n1 1 1.5\n2 1 -2e-1\n2 2 3\n"
 SAMPLE_VALUES = [[1.5, 0], [-0.2, 3]]
 
 
-@pytest.fixture
-def write(tmp_path):
+@pytest.fixture(params=[0, 2**30], ids=["compiled", "by line"])
+def write(tmp_path, request, monkeypatch):
+    monkeypatch.setattr(lines, "WORTH_COMPILING", request.param)
+
     def write(content, name="a.mtx"):
         (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
         return tmp_path / name
@@ -150,24 +152,34 @@ def test_bad_paths_and_right_hand_sides(write, tmp_path):
 def test_plain_and_odd_lines_across_many_blocks(write, monkeypatch):
     monkeypatch.setattr(source, "BLOCK", 500)
     A = sparse.random_array((60, 60), density=0.3, rng=np.random.default_rng(0))
-    lines = [f"{i + 1} {j + 1} {value:.17e}" for i, j, value in zip(*A.coords, A.data, strict=True)]
-    lines[300] = lines[300].replace("e", "D")
-    lines[600] += "\n% a comment\n"
+    rows = [f"{i + 1} {j + 1} {value:.17e}" for i, j, value in zip(*A.coords, A.data, strict=True)]
+    rows[300] = rows[300].replace("e", "D")
+    rows[600] += "\n% a comment\n"
     head = f"{GENERAL}60 60 {A.nnz}\n"
-    assert (read_matrix(write(head + "\n".join(lines))) != A).nnz == 0
-    lines[900] += "x"
+    assert (read_matrix(write(head + "\n".join(rows))) != A).nnz == 0
+    rows[900] += "x"
     with pytest.raises(InputError, match="line 905:"):
-        read_matrix(write(head + "\n".join(lines)))
+        read_matrix(write(head + "\n".join(rows)))
 
 
-def test_the_plain_check_equals_its_regular_expression():
-    grammar = re.compile(rb"([ \t]*\d+[ \t]+\d+[ \t]+-?\d+(\.\d*)?([eE][+-]?\d+)?[ \t]*\r?\n)+")
-    choose, verdicts = random.Random(0), []
-    for _ in range(4000):
-        text = bytearray(b"12 3 -4.56e-07\n 1\t22  8 \r\n5 6 7.25\n" * 4)
-        for _ in range(choose.randint(1, 2)):
-            at = choose.randrange(len(text))
-            text[at : at + choose.randint(0, 2)] = choose.choices(b"01 .eE+-\n\r\tD,", k=1)
-        verdicts.append(bool(grammar.fullmatch(text)))
-        assert plain_lines(bytes(text), 2, 1) == (text.count(b"\n") if verdicts[-1] else None)
-    assert 200 < sum(verdicts) < 3800
+def test_the_compiled_reader_follows_its_grammar():
+    index, number = rb"\+?0*[1-9]\d*[ \t]+", rb"[+-]?(\d+\.?\d*|\.\d+)([de][+-]?\d+)?"
+    grammar = re.compile(rb"([ \t]*%b%b%b[ \t\r]*\n)*" % (index, index, number), re.I)
+    choose, ends = random.Random(0), set()
+    for _ in range(1000):
+        text = bytearray(b"12 3 -4.5e-1\n 1\t22  8 \r\n5 6 7.2\n")
+        at = choose.randrange(len(text))
+        text[at : at + choose.randint(0, 2)] = choose.choices(b"01 .eE+-\n\r\tD,", k=1)
+        _, end = plain_entries(bytes(text), 0, (10**9, 10**9), 1)
+        assert end == grammar.match(text).end(), text
+        ends.add(end)
+    assert len(ends) > 6
+
+
+def test_the_compiled_reader_rounds_as_python_does():
+    rng = np.random.default_rng(0)
+    values = rng.standard_normal(10_000) * 10.0 ** rng.integers(-320, 300, 10_000)
+    words = [f"{value:.{digits}e}" for value in values for digits in (3, 15, 16, 18, 24)]
+    words += [f"{2**53 + odd}{tail}" for odd in (1, 3) for tail in ("", ".0000000001")]
+    parts, _ = plain_entries("\n".join([*words, ""]).encode(), 0, (), 1)
+    assert np.concatenate([part[0] for part in parts]).tolist() == list(map(float, words))

@@ -68,7 +68,7 @@ def owners(starts: Vector, length: int, count: int, name: str) -> Vector:
         and (starts[1:] >= starts[:-1]).all()
     ):
         raise damaged(name, "the pointers do not rise from the first entry to the last")
-    return np.repeat(np.arange(length), np.diff(starts.astype(np.int64)))
+    return np.repeat(np.arange(length), np.diff(starts).astype(np.int64))
 
 
 def system_names(shapes: Mapping[str, tuple[int, ...]], name: str) -> tuple[str, str | None]:

@@ -1,23 +1,20 @@
 """Reading the lines of a text file, fast where they are plain and exactly elsewhere."""
 
-import io
 import math
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.io import mmread
 
 from trimtab_workers.errors import InputError
-from trimtab_workers.matrices.plain import plain_lines
 from trimtab_workers.solvers.solution import Vector
 
 # Fortran writes D or Q for E, and leaves the letter out before an exponent of three digits.
 _NUMBER = re.compile(rb"([+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:[edq]([+-]?\d{1,9})|([+-]\d{3}))?", re.I)
 _INDEX = re.compile(rb"\+?\d{1,18}")
-_FORTRAN = bytes.maketrans(b"dD", b"ee")
-_FIELDS = ("pattern", "real", "complex")
+# Less text than this is read sooner than the compiled reader loads.
+WORTH_COMPILING = 2**19
 
 
 class Layout(NamedTuple):
@@ -65,16 +62,23 @@ class Lines:
 
     def entries(self, count: int, layout: Layout) -> list[Vector]:
         """The next `count` entries: an array for each index, counted from 0, and the values."""
-        parts, missing = [self._exact(0, layout)], count
-        while missing:
+        arrays = [np.empty(count, empty.dtype) for empty in self._exact(0, layout)]
+        done = 0
+        while missing := count - done:
             if not self._fill():
                 raise self.error(
-                    f"the file ends after {count - missing:,} of its {count:,} entries. It is "
+                    f"the file ends after {done:,} of its {count:,} entries. It is "
                     "truncated: copy or download it again, or correct the size line."
                 )
-            parts.append(self._fast(missing, layout) or self._exact(missing, layout))
-            missing -= len(parts[-1][-1])
-        return [np.concatenate(arrays) for arrays in zip(*parts, strict=True)]
+            block, parts = self._block, self._fast(missing, layout)
+            missing -= sum(len(part[-1]) for part in parts)
+            if missing and self._offset < len(block):
+                parts.append(self._exact(missing, layout))
+            for part in parts:
+                for array, piece in zip(arrays, part, strict=True):
+                    array[done : done + len(piece)] = piece
+                done += len(part[-1])
+        return arrays
 
     def _fill(self) -> bool:
         if self._offset == len(self._block):
@@ -83,33 +87,18 @@ class Lines:
             self._block, self._offset = block, 0
         return True
 
-    def _fast(self, most: int, layout: Layout) -> list[Vector] | None:
-        """The rest of the block through SciPy, or None if anything in it needs a closer look."""
-        bounds, numbers = layout
-        if len(bounds) == 1:
-            return None
-        block = self._block[self._offset :]
-        count = plain_lines(block, len(bounds), numbers)
-        if count is None:
-            # Leave the last line, which may lack its newline or have blank ones after it.
-            block = block[: block.rstrip().rfind(b"\n") + 1].translate(_FORTRAN)
-            block = re.sub(rb" \+(?=\d)", b"  ", block)
-            count = plain_lines(block, len(bounds), numbers)
-        if count is None or count > most:
-            return None
-        form, size = ("coordinate", (*bounds, count)) if bounds else ("array", (count, 1))
-        header = f"%%MatrixMarket matrix {form} {_FIELDS[numbers]} general\n"
-        header += " ".join(map(str, size)) + "\n"
-        try:
-            read = mmread(io.BytesIO(header.encode() + block), spmatrix=False)
-        except (ValueError, OverflowError):
-            return None
-        arrays = [*read.coords, read.data] if bounds else [read.ravel()]
-        if not np.isfinite(arrays[-1]).all():
-            return None
-        self._offset += len(block)
+    def _fast(self, most: int, layout: Layout) -> list[list[Vector]]:
+        """Up to `most` entries of the block, until a line needs a closer look."""
+        if len(self._block) - self._offset < WORTH_COMPILING:
+            return []
+        from trimtab_workers.matrices.plain import plain_entries
+
+        parts, end = plain_entries(self._block, self._offset, *layout)
+        if (count := sum(len(part[-1]) for part in parts)) > most:
+            return []
+        self._offset = end
         self._number += count
-        return arrays
+        return parts
 
     def _exact(self, most: int, layout: Layout) -> list[Vector]:
         """Up to `most` entries from the rest of the block, one line at a time."""

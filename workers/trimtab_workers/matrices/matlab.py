@@ -125,7 +125,7 @@ class _File:
             data = data[end:]
 
     def _values(self, parts: list[_Element], count: int) -> Vector:
-        values = np.empty(0)
+        values: Vector = np.empty(0)
         for place, numbers in enumerate(map(self._numbers, parts)):
             self._require(len(numbers) >= count, "values are missing")
             with np.errstate(all="ignore"):

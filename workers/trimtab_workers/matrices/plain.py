@@ -1,77 +1,120 @@
-"""Whether lines hold exactly the plain numbers that SciPy's fast reader gets right.
+"""A compiled reader for lines that hold an entry and nothing else.
 
-That reader stops at the first character it does not know and drops the rest of the line, so it
-takes 1.5D-2 for 1.5 and 2,5 for 2. A regular expression would cost many times the reading.
-Instead each class of character becomes a bit stream, with one bit a byte, and one cursor bit for
-each line moves through the grammar in all lines at once (Cameron's parallel bit streams).
+SciPy's reader stops at the first character it does not know, so it takes 1.5D-2 for 1.5 and 2,5
+for 2. Checking the text for it costs more than this reading does.
 """
 
+import os
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
-from numpy.typing import NDArray
 
-_Bits = NDArray[np.uint64]
-# Small enough for the streams to stay in the cache.
+from trimtab_workers.matrices.decimals import nearest
+from trimtab_workers.solvers.compilation import kernel
+from trimtab_workers.solvers.solution import Vector
+
 _SLICE = 2**20
+_THREADS = min(8, os.cpu_count() or 1)
+_NEWLINE, _RETURN, _TAB, _SPACE, _PLUS, _MINUS, _POINT, _ZERO, _D, _E = b"\n\r\t +-.0de"
+_FORTRAN = bytes.maketrans(b"dD", b"ee")
+# Unsigned positions spare the kernels their tests for negative indices.
+_ONE, _TEN, _FULL = np.uint64(1), np.uint64(10), np.uint64(10**18)
 
 
-def plain_lines(block: bytes, indices: int, numbers: int) -> int | None:
-    """Count the lines, if each is `indices` unsigned integers and then `numbers` decimals."""
-    if not block.endswith(b"\n"):
-        return None
-    start = total = 0
-    while start < len(block):
-        end = block.find(b"\n", start + _SLICE) + 1 or len(block)
-        count = _count(block[start:end], indices, numbers)
-        if count is None:
-            return None
-        start, total = end, total + count
-    return total
+def plain_entries(
+    block: bytes, start: int, bounds: tuple[int, ...], numbers: int
+) -> tuple[list[list[Vector]], int]:
+    """The entries from `start` up to the first line that is not plain, and where that begins.
+
+    They come in parts, each with an array for every index, counted from 0, and the values.
+    """
+    cuts, last = [start], block.rfind(b"\n") + 1
+    while cuts[-1] < last:
+        cuts.append(block.find(b"\n", cuts[-1] + _SLICE) + 1 or last)
+
+    def read(begin: int, end: int) -> tuple[list[Vector], int]:
+        text = np.frombuffer(block, np.uint8, end - begin, begin)
+        room = np.count_nonzero(text == _NEWLINE)
+        places = np.empty((len(bounds), room), np.int64)
+        values, spans = np.empty(room * numbers), np.empty((room * numbers, 2), np.int64)
+        count, used = _scan(text, np.array(bounds, np.uint64), numbers, places, values, spans)
+        values = values[: count * numbers]
+        doubtful = np.flatnonzero(np.isnan(values))
+        words = (block[i:j] for i, j in (spans[: len(doubtful)] + begin).tolist())
+        values[doubtful] = [float(word.translate(_FORTRAN)) for word in words]
+        if np.isinf(values[doubtful]).any():
+            return [], begin
+        typed = values.view(complex) if numbers == 2 else values if numbers else np.ones(count)
+        return [*places[:, :count], typed], begin + used
+
+    parts = []
+    with ThreadPoolExecutor(_THREADS) as pool:
+        for (part, start), end in zip(pool.map(read, cuts, cuts[1:]), cuts[1:], strict=True):
+            parts += [part] if part else []
+            if start < end:
+                break
+    return parts, start
 
 
-def _count(block: bytes, indices: int, numbers: int) -> int | None:
-    text = np.frombuffer(block, np.uint8)
-    digit, newline = _pack(text - ord("0") < 10), _pack(text == ord("\n"))
-    point, minus = _pack(text == ord(".")), _pack(text == ord("-"))
-    blank, letter, sign = _pack(text == ord(" ")), np.zeros_like(digit), minus
-    if b"\t" in block:
-        blank |= _pack(text == ord("\t"))
-    if b"e" in block or b"E" in block:
-        letter, sign = _pack(text | 0x20 == ord("e")), minus | _pack(text == ord("+"))
-
-    cursor = _next(newline)
-    cursor[0] |= 1
-    for field in range(indices + numbers):
-        cursor = _skip(cursor & blank if field else cursor, blank)
-        if field < indices:
-            cursor = _skip(cursor & digit, digit)
-            continue
-        cursor = _skip(_optional(cursor, minus) & digit, digit)
-        cursor = _skip(_optional(cursor, point), digit)
-        exponent = _optional(_next(cursor & letter), sign)
-        cursor = cursor & ~letter | _skip(exponent & digit, digit)
-    cursor = _skip(cursor, blank)
-    if b"\r" in block:
-        cursor = _optional(cursor, _pack(text == ord("\r")))
-    return int(np.bitwise_count(newline).sum()) if np.all(cursor & newline == newline) else None
-
-
-def _pack(mask: NDArray[np.bool_]) -> _Bits:
-    packed = np.packbits(mask, bitorder="little")
-    return np.append(packed, np.zeros(8 - len(packed) % 8, np.uint8)).view("<u8")
-
-
-def _next(cursor: _Bits) -> _Bits:
-    moved = cursor << np.uint64(1)
-    moved[1:] |= cursor[:-1] >> np.uint64(63)
-    return moved
-
-
-def _optional(cursor: _Bits, characters: _Bits) -> _Bits:
-    return cursor & ~characters | _next(cursor & characters)
-
-
-def _skip(cursor: _Bits, characters: _Bits) -> _Bits:
-    """Move past a run, as a carry does. A run that fills a whole word loses its cursor."""
-    total = cursor + characters
-    total[1:] += total[:-1] < characters[:-1]
-    return total & ~characters
+@kernel
+def _scan(
+    text: Vector, bounds: Vector, numbers: int, places: Vector, values: Vector, spans: Vector
+) -> tuple[int, int]:
+    """The lines and bytes read. The text ends with a newline, which stops every loop."""
+    at, count, doubts = np.uint64(0), 0, 0
+    while at < len(text):
+        line = int(np.int64(at))
+        for field in range(len(bounds) + numbers):
+            before = at
+            while text[at] == _SPACE or text[at] == _TAB:
+                at += _ONE
+            if field and at == before:
+                return count, line
+            first, sign = at, -1.0 if text[at] == _MINUS else 1.0
+            is_index = field < len(bounds)
+            if text[at] == _PLUS or (text[at] == _MINUS and not is_index):
+                at += _ONE
+            digits, power, is_cut, before = np.uint64(0), 0, False, at
+            while _ZERO <= text[at] <= _ZERO + 9:
+                if digits < _FULL:
+                    digits = digits * _TEN + np.uint64(text[at] & 15)
+                else:
+                    power, is_cut = power + 1, True
+                at += _ONE
+            if is_index:
+                if is_cut or not _ONE <= digits <= bounds[field]:
+                    return count, line
+                places[field, count] = digits - _ONE
+                continue
+            if text[at] == _POINT:
+                at, before = at + _ONE, before + _ONE
+                while _ZERO <= text[at] <= _ZERO + 9:
+                    if digits < _FULL:
+                        digits, power = digits * _TEN + np.uint64(text[at] & 15), power - 1
+                    else:
+                        is_cut = True
+                    at += _ONE
+            if at == before:
+                return count, line
+            if text[at] | 0x20 == _E or text[at] | 0x20 == _D:
+                at += _ONE
+                exponent, direction = 0, -1 if text[at] == _MINUS else 1
+                if text[at] == _PLUS or text[at] == _MINUS:
+                    at += _ONE
+                before = at
+                while _ZERO <= text[at] <= _ZERO + 9 and exponent < 10**6:
+                    exponent, at = exponent * 10 + text[at] - _ZERO, at + _ONE
+                if at == before:
+                    return count, line
+                power += direction * exponent
+            value = nearest(digits, power, is_cut)
+            values[count * numbers + field - len(bounds)] = sign * value
+            if np.isnan(value):
+                spans[doubts, 0], spans[doubts, 1] = first, at
+                doubts += 1
+        while text[at] == _SPACE or text[at] == _TAB or text[at] == _RETURN:
+            at += _ONE
+        if text[at] != _NEWLINE:
+            return count, line
+        at, count = at + _ONE, count + 1
+    return count, len(text)

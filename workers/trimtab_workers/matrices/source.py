@@ -7,8 +7,8 @@ from collections.abc import Generator
 from trimtab_workers.errors import InputError
 from trimtab_workers.matrices.unpacking import Source
 
-# Large enough for SciPy to share a block among its threads.
-BLOCK = 2**24
+# Large enough to share among threads.
+BLOCK = 2**23
 _LONGEST_LINE = 2**20
 
 
