@@ -27,7 +27,7 @@ def nearest(digits: np.uint64, power: int, is_cut: bool) -> float:
         return 0.0
     if abs(power) > _REACH:
         return np.nan
-    shift = leading_zeros(digits)
+    shift: np.uint64 = leading_zeros(digits)  # type: ignore[call-arg]
     left, right = digits << shift, _LEADING[power + _REACH]
     half, mask = np.uint64(32), np.uint64(2**32 - 1)
     product = (left >> half) * (right >> half)
