@@ -36,7 +36,7 @@ def is_solved(answer):
 if __name__ == "__main__":
     best = trimtab.tune(
         solve,
-        {"drop_tol": trimtab.Float(1e-6, 0.5, log=True), "fill_factor": trimtab.Float(1, 30)},
+        {"drop_tol": trimtab.Float(1e-6, 0.5, log=True), "fill_factor": trimtab.Float(3, 30)},
         goal="fastest",
         baseline={"drop_tol": 1e-4, "fill_factor": 10},  # SciPy's defaults
         setup=convection_diffusion,

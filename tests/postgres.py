@@ -11,8 +11,8 @@ from pathlib import Path
 import psycopg
 
 _INSTALLED = sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"), reverse=True)
-_INITDB = _INSTALLED[0] if _INSTALLED else shutil.which("initdb")
-AVAILABLE = _INITDB is not None
+INITDB = _INSTALLED[0] if _INSTALLED else shutil.which("initdb")
+AVAILABLE = INITDB is not None
 PASSWORD = "s3cret-of-the-tests"
 
 # PostgreSQL will not run as root.
@@ -78,7 +78,7 @@ class Postgres:
         self._run("initdb", *access, "--no-sync", "--no-locale", "-E", "UTF8")
 
     def _run(self, program, *arguments):
-        command = [Path(_INITDB).resolve().with_name(program), "-D", self.data, *arguments]
+        command = [Path(INITDB).resolve().with_name(program), "-D", self.data, *arguments]
         with self.log.open("a") as log:
             done = subprocess.run(command, stdout=log, stderr=log, cwd="/", user=_USER)
         assert done.returncode == 0, self.log.read_text()

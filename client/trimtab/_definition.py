@@ -18,7 +18,7 @@ def validated(model: type[Model], data: Any) -> Model:
     try:
         return model.model_validate(data)
     except ValidationError as error:
-        field, cause = explain(error.errors(), model.model_fields)
+        field, cause = explain(error.errors(), None if model is Definition else model.model_fields)
         raise InputError(f"{field}: {cause}" if field else cause) from None
 
 

@@ -1,5 +1,6 @@
 """Minimizing in this process: no service and no Ray."""
 
+import inspect
 import math
 import secrets
 import warnings
@@ -20,11 +21,15 @@ from trimtab_service.errors import Invalid
 from trimtab_service.schemas import EQUALITY_TOLERANCE, OptimizerChoice
 from trimtab_service.study.definitions import check_optimizer
 
+# SciPy passes these to every method. Only the limits on calls mean anything here.
+_SCIPY_KEYWORDS = {"jac", "hess", "hessp", "tol", "disp", "maxfev", "maxiter"}
+
 
 def minimize(
     fun: Callable[..., float],
-    bounds: Sequence[tuple[float, float]] | Bounds,
+    bounds_or_x0: Any = None,
     *,
+    bounds: Sequence[tuple[float, float]] | Bounds | None = None,
     method: str = "auto",
     budget: int | None = None,
     seed: int | None = None,
@@ -34,15 +39,27 @@ def minimize(
     constraints: Any = None,
     equalities: Callable[[Vector], Any] | None = None,
     equality_tolerance: float = EQUALITY_TOLERANCE,
+    args: tuple[Any, ...] = (),
+    callback: Callable[..., Any] | None = None,
+    **from_scipy: Any,
 ) -> OptimizeResult:
     """Minimize `fun(x)` within `bounds`, in at most `budget` calls (200 for each variable).
 
     `x0` is evaluated first, and the search stops early at `target`. `options` go to the method.
     A value that is not finite counts as a failed run. `constraints(x)` gives numbers that must
     be at most 0, and `equalities(x)` numbers that must be 0. `constraints` may also be a list of
-    such functions, or of SciPy's constraints.
+    such functions, or of SciPy's constraints. `callback` hears of each new best, as in SciPy.
+
+    This can be the `method` of `scipy.optimize.minimize`, whose `options` then hold these keywords.
     """
+    if unknown := from_scipy.keys() - _SCIPY_KEYWORDS:
+        raise InputError(f"{min(unknown)}: unknown keyword; a method's own options go in `options`")
+    if bounds is None and "jac" not in from_scipy:
+        bounds = bounds_or_x0
+    elif bounds_or_x0 is not None:
+        x0 = bounds_or_x0
     box = _box(bounds)
+    budget = from_scipy.get("maxfev", from_scipy.get("maxiter")) if budget is None else budget
     budget = 200 * len(box.axes) if budget is None else budget
     if not isinstance(budget, int | np.integer) or budget < 1:
         raise InputError(f"budget: {budget!r} allows no call; give a whole number from 1")
@@ -66,12 +83,17 @@ def minimize(
         else:
             message = "space exhausted"
             break
-        outcome = Outcome(float(np.asarray(fun(x.copy())).item()), "ok", None, *residuals.at(x))
+        outcome = Outcome(
+            float(np.asarray(fun(x.copy(), *args)).item()), "ok", None, *residuals.at(x)
+        )
         calls += 1
         optimizer.tell(point, outcome)
         violation = outcome.violation(equality_tolerance)
         if outcome.is_finite and (violation, outcome.value) < (least_violation, best_value):
             best_x, best_value, least_violation = x, outcome.value, violation
+            if callback and _asks_to_stop(callback, x, best_value):
+                message = "stopped by the callback"
+                break
         if target is not None and best_value <= target and not least_violation:
             message = "target reached"
             break
@@ -88,7 +110,18 @@ def minimize(
     )
 
 
-def _box(bounds: Sequence[tuple[float, float]] | Bounds) -> Box:
+def _asks_to_stop(callback: Callable[..., Any], x: Vector, value: float) -> bool:
+    try:
+        if "intermediate_result" in inspect.signature(callback).parameters:
+            callback(intermediate_result=OptimizeResult(x=x.copy(), fun=value))
+        else:
+            callback(x.copy())
+    except StopIteration:
+        return True
+    return False
+
+
+def _box(bounds: Sequence[tuple[float, float]] | Bounds | None) -> Box:
     remedy = "give a finite (low, high) for each variable"
     try:
         pairs = np.array(

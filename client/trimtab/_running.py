@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from trimtab._client import Client
@@ -55,6 +56,15 @@ class Start:
     results: Location | None = None
     settings: Sequence[Mapping[str, Any]] = ()
 
+    def check(self, client: Client, definition: Definition) -> None:
+        """A misspelt name or a bad file should leave no empty study behind."""
+        if self.study:
+            client.study(self.study).status()
+        if self.results:
+            from trimtab._tables.reading import read_trials
+
+            read_trials(Path(self.results), definition)
+
     def apply(self, study: Study) -> None:
         if self.results:
             study.import_results(self.results)
@@ -97,9 +107,8 @@ def run_study(
         is_remote = remote_url(resources.server, resources.db) is not None
         for file in files if is_remote else ():
             client.upload(file)
-        if start and start.study:
-            # A misspelt name should leave no empty study behind.
-            client.study(start.study).status()
+        if start:
+            start.check(client, definition)
         study = _open(client, definition, keeps_budget)
         if start:
             start.apply(study)

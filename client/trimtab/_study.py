@@ -12,12 +12,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
-from trimtab import _earlier
+from trimtab import _earlier, _notebook
 from trimtab._definition import validated
 from trimtab._errors import ConflictError, InputError, NotFoundError, ServiceError
 from trimtab._production import Production
 from trimtab._space import plain
 from trimtab._trial import Trial
+from trimtab._wording import summary
 from trimtab_service.schemas import (
     LARGEST_BATCH,
     Best,
@@ -51,6 +52,9 @@ class Study:
 
     def __repr__(self) -> str:
         return f"<Study {self.name!r} at {self._client.url}>"
+
+    def _repr_html_(self) -> str:
+        return _notebook.as_html(summary(self.status()))
 
     def __iter__(self) -> Iterator[Trial]:
         """Trials until the study ends. Tell each before taking the next."""
@@ -132,6 +136,10 @@ class Study:
             records += page.trials
             after = page.next
         return records
+
+    def dataframe(self) -> Any:
+        """The trials as a pandas DataFrame, with a column for each parameter and metric."""
+        return _notebook.dataframe(self.trials(), list(self.status().definition.space))
 
     def set_budget(
         self,

@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from trimtab_service.schemas import Best, Definition, Status
+from trimtab_service.schemas import Definition, Status
 
 _TIME_UNITS = ((1.0, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns"))
 
@@ -44,20 +44,6 @@ def setting(params: Mapping[str, Any], *, exact: bool = False) -> str:
     return inert("  ".join(f"{name}={show(value)}" for name, value in params.items()))
 
 
-def speedup(best: Best) -> str | None:
-    gain = best.speedup
-    if gain is None:
-        return None
-    if gain.low is None or gain.high is None:
-        return f"{gain.ratio:.2f}× (not confirmed)"
-    if gain.low <= 1:
-        spread = f" (95% interval {gain.low:.2f}× to {gain.high:.2f}×)"
-        return f"no gain proven: {gain.ratio:.2f}×" + (spread if gain.low < gain.high else "")
-    if gain.low == gain.high:
-        return f"{gain.ratio:.2f}×"
-    return f"{gain.ratio:.2f}× (95% interval {gain.low:.2f}× to {gain.high:.2f}×)"
-
-
 def trial_counts(status: Status) -> str:
     limit = status.definition.budget.trial_limit
     counts = ", ".join(f"{count:,} {state}" for state, count in status.counts if count)
@@ -74,8 +60,8 @@ def summary(status: Status) -> list[tuple[str, str]]:
     rows, best, definition = [], status.best, status.definition
     if best is not None:
         rows.append(("Best" if best.feasible else "Not feasible", setting(best.params, exact=True)))
-        if gain := speedup(best):
-            rows.append(("Speed-up" if definition.goal == "fastest" else "Gain", gain))
+        if best.speedup:
+            rows.append(("Speed-up" if definition.goal == "fastest" else "Gain", str(best.speedup)))
         elif best.baseline_value is not None and best.confirmed:
             rows.append(("Gain", "proven" if best.gain_proven else "no gain proven"))
         values = {"Value": best.value, "Baseline": best.baseline_value}
@@ -89,6 +75,10 @@ def summary(status: Status) -> list[tuple[str, str]]:
     state = f"{status.state}: {status.stop_reason}" if status.stop_reason else status.state
     rows.append(("Study", f"{status.name}, {state}, after {clock(status.elapsed_seconds)}"))
     rows.append(("Trials", trial_counts(status)))
+    if status.saved_by_caps:
+        rows.append(
+            ("Caps saved", f"about {quantity(float(f'{status.saved_by_caps:.2g}'), definition)}")
+        )
     rows += [("Warning", inert(warning)) for warning in (best.warnings if best else ())]
     if status.error:
         rows.append(("Last error", inert(status.error)))

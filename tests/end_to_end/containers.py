@@ -14,7 +14,7 @@ from pathlib import Path
 import psutil
 import yaml
 
-from tests.postgres import _INITDB
+from tests.postgres import INITDB
 from tests.processes import ROOT, wait_for
 
 _DYING_WITH_PARENT = ["unshare", "--mount", "--pid", "--fork", "--kill-child"]
@@ -48,7 +48,7 @@ class Container:
         self.folder, self.service, self.name = folder, service, name
         self.definition, self.addresses = definition, addresses
         self.log = folder / f"{name}.log"
-        path = [Path(sys.executable).parent, Path(_INITDB).resolve().parent, os.environ["PATH"]]
+        path = [Path(sys.executable).parent, Path(INITDB).resolve().parent, os.environ["PATH"]]
         self.environment = {"PATH": ":".join(map(str, path)), "HOME": _HOME}
         self.environment |= definition.get("environment", {})
 

@@ -6,7 +6,10 @@ from typer import Exit, Option, Typer
 
 from trimtab._cli import (
     backup,
+    exporting,
+    inspect_matrix,
     inspecting,
+    run,
     serving,
     steering,
     tune_command,
@@ -47,11 +50,16 @@ tune.command()(tune_solver.sor)
 tune.command()(tune_solver.gmres)
 tune.command()(tune_command.command)
 tune.command()(tune_problem.problem)
+app.command()(run.run)
+app.command()(run.init)
 app.command()(serving.serve)
 app.command()(serving.worker)
 app.command("list")(inspecting.list_studies)
 app.command()(inspecting.status)
 app.command()(inspecting.best)
+app.command()(exporting.export)
+app.command()(exporting.report)
+app.command("inspect")(inspect_matrix.inspect)
 for change in (
     steering.pause,
     steering.resume,

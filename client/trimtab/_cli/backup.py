@@ -4,17 +4,15 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
+from trimtab._cli.options import Database
 from trimtab._errors import InputError, ServiceError
 
 if TYPE_CHECKING:
     from trimtab_service.storage.archive import Contents
 
 File = Annotated[Path, Argument(metavar="FILE", help="The backup, such as studies.zip.")]
-Database = Annotated[
-    str | None, Option(metavar="PATH_OR_URL", help="By default TRIMTAB_DB, or trimtab.db.")
-]
 
 
 def backup(file: File, db: Database = None) -> None:

@@ -26,7 +26,7 @@ def list_studies(where: Where, as_json: AsJson = False) -> None:
     for status in studies:
         best = status.best
         value = wording.quantity(best.value, status.definition) if best else ""
-        gain = (best and wording.speedup(best)) or ""
+        gain = str(best.speedup) if best and best.speedup else ""
         rows.append((status.name, status.state, f"{status.progress:,}", value, gain))
     print_rows(rows)
 

@@ -13,6 +13,9 @@ from trimtab import _service_process
 from trimtab._errors import InputError
 
 StudyName = Annotated[str, Argument(metavar="NAME", help="The study's name.")]
+Database = Annotated[
+    str | None, Option(metavar="PATH_OR_URL", help="By default TRIMTAB_DB, or trimtab.db.")
+]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]
 
 

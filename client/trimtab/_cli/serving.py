@@ -7,16 +7,14 @@ from typing import Annotated
 
 from typer import Option
 
-from trimtab._cli.options import Slots, grouped
+from trimtab._cli.options import Database, Slots, grouped
 from trimtab._errors import InputError
 
 
 def serve(
     host: Annotated[str, Option(help="Any address but loopback needs a token.")] = "127.0.0.1",
     port: Annotated[int, Option(help="0 takes a free one.")] = 8000,
-    db: Annotated[
-        str | None, Option(metavar="PATH_OR_URL", help="By default TRIMTAB_DB, or trimtab.db.")
-    ] = None,
+    db: Database = None,
     allow_host: Annotated[
         list[str] | None, Option(metavar="NAME", help="A name under which a proxy serves it.")
     ] = None,

@@ -82,13 +82,15 @@ def tune_solver(
     from trimtab._cli.launch import launch
     from trimtab._cli.output import note, print_outcome
     from trimtab._definition import validated
+    from trimtab_service.schemas import OptimizerChoice
     from trimtab_workers.objectives.solver_study import SolverStudy
 
     if study.goal == "maximize":
         raise InputError("--goal: a solver's cost is to be made small; drop it")
     solver = validated(SolverStudy, arguments)
     objective = solver.objective()
-    base = solver.definition(objective, (study.optimizer or "auto").partition(",")[0])
+    method = validated(OptimizerChoice, overrides.get("optimizer", "auto")).name
+    base = solver.definition(objective, (study.optimizer or method).partition(",")[0])
     for warning in solver.warnings(objective):
         note(f"Warning: {warning}")
     outcome = launch(

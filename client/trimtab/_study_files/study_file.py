@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import BaseModel, Field
 
 from trimtab._definition import validated
 from trimtab._errors import InputError
 from trimtab._study_files.document import Document, read_document
 from trimtab._study_files.objectives import Chosen, chosen_objective
 from trimtab_service.errors import Invalid
-from trimtab_service.schemas import Budget, Definition, Known, SolverArguments, explain, suggestion
+from trimtab_service.schemas import Budget, Definition, Known, SolverArguments, suggestion
 from trimtab_service.study.definitions import complete
 from trimtab_service.study.space import Space
 
@@ -47,7 +47,7 @@ class StudyFile:
     def definition(self) -> Definition:
         """For an objective that brings no space of its own."""
         with self.document.blamed():
-            return _definition(self.study)
+            return validated(Definition, self.study)
 
     def checked(self, base: dict[str, Any]) -> dict[str, Any]:
         """`base` is the file's study over its objective's defaults."""
@@ -58,13 +58,13 @@ class StudyFile:
                 raise InputError(str(error)) from None
 
     def _checked(self, base: dict[str, Any]) -> dict[str, Any]:
-        definition = _definition(base)
+        definition = validated(Definition, base)
         space = Space(definition.space, definition.forbidden)
         if definition.baseline and "baseline" not in self.study:
             usual = {k: v for k, v in definition.baseline.items() if k in definition.space}
             # A solver's own baseline may lie outside the file's space.
             base = {**base, "baseline": space.nearest(usual, {})}
-        complete(_definition(base))
+        complete(validated(Definition, base))
         for index, setting in enumerate(self.start.enqueue):
             field = f"enqueue.{index}"
             try:
@@ -73,14 +73,6 @@ class StudyFile:
                 raise InputError(field + str(error).removeprefix("params")) from None
             space.check(setting, field)
         return base
-
-
-def _definition(study: dict[str, Any]) -> Definition:
-    """Unlike `validated`, this suggests the keys of nested tables too."""
-    try:
-        return Definition.model_validate(study)
-    except ValidationError as error:
-        raise InputError(": ".join(filter(None, explain(error.errors())))) from None
 
 
 def read_study_file(path: Path) -> StudyFile:

@@ -58,7 +58,7 @@ class Explorer:
         is_noisy = archive.context.traits.noisy
         points, values = (
             archive.points[rows],
-            _tamed(archive.values[rows], 4.0 if is_noisy else 1.0),
+            tamed(archive.values[rows], 4.0 if is_noisy else 1.0),
         )
         if is_noisy and self._is_trained:
             values = model.without_outliers(points, values)
@@ -106,7 +106,7 @@ class Explorer:
         return np.asarray(candidates[np.lexsort((means, -gains))])
 
 
-def _tamed(values: Vector, knee: float) -> Vector:
+def tamed(values: Vector, knee: float) -> Vector:
     """Standardized, on a log scale from `knee` times the median, and failures beyond the worst."""
     is_finite = values < math.inf
     rises = values[is_finite] - values.min()

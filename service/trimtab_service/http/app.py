@@ -12,7 +12,7 @@ from fastapi.responses import PlainTextResponse
 from trimtab_optimizers.registry import METHODS
 from trimtab_service.access import Access
 from trimtab_service.catalog import Catalog
-from trimtab_service.http import files, pools, problems, studies, trials
+from trimtab_service.http import exports, files, pages, pools, problems, studies, trials
 from trimtab_service.http.gate import Gate
 from trimtab_service.http.metrics import Metrics
 from trimtab_service.schemas import OptimizerInfo, OptimizerList
@@ -57,6 +57,7 @@ def create_app(catalog: Catalog, access: Access) -> FastAPI:
         version=version("trimtab"),
         summary="Ask for settings, report what they cost, and get the best.",
         lifespan=lifespan,
+        docs_url=None,
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
     )
@@ -69,9 +70,10 @@ def create_app(catalog: Catalog, access: Access) -> FastAPI:
         unprocessable_entity="The request is invalid; `detail` names the field and the remedy.",
         service_unavailable="The database failed. The request is safe to repeat.",
     )
-    for routes in (trials, studies, files, pools):
+    for routes in (trials, studies, exports, files, pools):
         app.include_router(routes.router, responses=refusals)
     app.include_router(about)
+    app.include_router(pages.router)
     problems.install(app)
     _describe_tokens(app)
     return app

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Path, Request, Response
 from trimtab_service.catalog import Catalog
 from trimtab_service.errors import NotFound
 from trimtab_service.http.problems import documented
-from trimtab_service.schemas import Best, Change, Definition, Status, StudyList
+from trimtab_service.schemas import Best, Change, Definition, Overview, Status, StudyList
 from trimtab_service.study.study import Study
 
 Name = Annotated[str, Path(description="The study's name.")]
@@ -67,3 +67,9 @@ async def get_best(name: Name, request: Request) -> Best:
     if status.best is None:
         raise NotFound(f"no run of study {name!r} has succeeded; its trials say why", "best")
     return status.best
+
+
+@router.get("/{name}/overview", responses=NO_STUDY)
+async def get_overview(name: Name, request: Request) -> Overview:
+    """The status, with enough of the trials to chart them."""
+    return await catalog(request).run(name, Study.overview)

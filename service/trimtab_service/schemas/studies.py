@@ -1,5 +1,6 @@
 """A study's definition and status."""
 
+import html
 import re
 from datetime import UTC, datetime
 from typing import Annotated, Any, Literal, Self
@@ -171,6 +172,14 @@ class Speedup(Answer):
     low: float | None
     high: float | None
 
+    def __str__(self) -> str:
+        ratio = f"{self.ratio:.2f}×"
+        if self.low is None or self.high is None:
+            return f"{ratio} (not confirmed)"
+        if self.low < self.high:
+            ratio += f" (95% interval {self.low:.2f}× to {self.high:.2f}×)"
+        return ratio if self.low > 1 else f"no gain proven: {ratio}"
+
 
 class Best(Answer):
     """The setting to use, and how well it is known."""
@@ -185,6 +194,14 @@ class Best(Answer):
     baseline_value: float | None
     gain_proven: bool = Field(description="Whether the whole interval beats the baseline.")
     warnings: list[str]
+
+    def _repr_html_(self) -> str:
+        """For notebooks."""
+        lines = [f"{name} = {value!r}" for name, value in self.params.items()]
+        lines.append(f"value {self.value:.6g}")
+        if gain := self.speedup:
+            lines.append(f"speed-up {gain}")
+        return f"<pre>{html.escape(chr(10).join([*lines, *self.warnings]))}</pre>"
 
 
 class Counts(Answer):

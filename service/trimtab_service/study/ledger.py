@@ -18,6 +18,7 @@ from trimtab_service.study.standings import Standings
 from trimtab_service.study.trials import Setting, TrialEntry
 
 _REMEMBERED_REQUESTS = 10_000
+_MOST_METRIC_NAMES = 100
 
 
 class Ledger:
@@ -28,6 +29,7 @@ class Ledger:
         self.standings = Standings(definition)
         self.caps = Caps(definition, self.standings)
         self.guides = Guides(self.space, self.standings.sign)
+        self.metric_names: dict[str, None] = {}
         self.imports: set[str] = set()
         self.imported: Counter[TrialState] = Counter()
         self.confirmation: Confirmation | None = None
@@ -206,6 +208,8 @@ class Ledger:
         self._rank(trial)
 
     def _rank(self, trial: TrialEntry) -> None:
+        if len(self.metric_names) < _MOST_METRIC_NAMES:
+            self.metric_names |= dict.fromkeys((trial.result or {}).get("metrics", ()))
         self._settled.append(trial)
         standings = self.standings
         for setting in standings.add(trial):

@@ -33,9 +33,9 @@ class Space:
         self._last_key: Key = ()
         self._forbidden = Forbidden(forbidden, self._scales)
         self._order = self._parents_first()
-        varying = [name for name, scale in self._scales.items() if scale.axis.levels != 1]
-        self._position = {name: position for position, name in enumerate(varying)}
-        self.axes = [self._scales[name].axis for name in varying]
+        self.varying = [name for name, scale in self._scales.items() if scale.axis.levels != 1]
+        self._position = {name: position for position, name in enumerate(self.varying)}
+        self.axes = [self._scales[name].axis for name in self.varying]
 
     def decode(self, point: Vector) -> Params:
         units = point.tolist()

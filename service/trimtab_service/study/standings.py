@@ -28,6 +28,7 @@ class Standings:
         self.noise = Noise(_TIMING_NOISE if self.is_timing else 0.0)
         self.hosts = Hosts()
         self.leader: Setting | None = None
+        self.leads: list[tuple[TrialEntry, float]] = []
         self.nearest_miss: Setting | None = None
         self.shape: Shape | None = None
         self._equality_tolerance = definition.equality_tolerance
@@ -65,7 +66,10 @@ class Standings:
             each.score = median(run.score for run in each.observations)
         if self.shape and any(self.shape):
             self._judge_feasibility(setting)
+        before = self.leader
         self._rank(revised)
+        if self.leader and self.leader is not before:
+            self.leads.append((trial, self.value_of(self.leader.score)))
         return revised
 
     def outcome(self, setting: Setting) -> Outcome:

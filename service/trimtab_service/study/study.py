@@ -15,6 +15,7 @@ from trimtab_service.schemas import (
     Imported,
     Known,
     Offer,
+    Overview,
     Params,
     Purpose,
     Receipt,
@@ -33,6 +34,7 @@ from trimtab_service.study.feasibility import require_one_shape
 from trimtab_service.study.intake import import_events, stored_form
 from trimtab_service.study.leases import Leases
 from trimtab_service.study.ledger import Ledger
+from trimtab_service.study.overview import Overviewer
 from trimtab_service.study.planner import Planner
 from trimtab_service.study.trials import Setting, TrialEntry
 from trimtab_service.study.verdict import best_of
@@ -57,6 +59,7 @@ class Study:
         self._created_at = created_at
         self._clock = clock
         self._leases = Leases(definition.lease_seconds)
+        self._overviewer = Overviewer(self.ledger)
         self._planner = Planner(self.ledger, self._emit)
         for event in events:
             self.ledger.apply(event)
@@ -102,6 +105,9 @@ class Study:
             raise self._not_held(trial)
         if self._seconds_left() == 0:
             raise Conflict(f"trial {trial.id} is past the time budget; stop its run")
+        if self.ledger.state == "running":
+            # After a restart, this is the first sign that the study is being worked on.
+            self._timer.start()
         self._leases.extend(trial.id, self._clock.steady())
         return Receipt(id=trial.id, state=trial.state)
 
@@ -152,6 +158,8 @@ class Study:
             self._emit("changed", None, data)
         if self.ledger.paused:
             self._timer.stop()
+        elif self.ledger.running:
+            self._timer.start()
         if self.ledger.end and (change.budget or change.paused is False):
             self._emit("continued", None, {})
         self._stop_if_due()
@@ -188,6 +196,9 @@ class Study:
             best=best_of(ledger),
             definition=ledger.definition,
         )
+
+    def overview(self) -> Overview:
+        return self._overviewer.overview(self.status())
 
     def page(self, after: int, limit: int) -> TrialPage:
         trials = self.ledger.trials[after : after + limit]

@@ -127,7 +127,7 @@ def _warnings(ledger: Ledger, setting: Setting, facts: dict[str, Any]) -> list[s
         cause = (baseline.trials[-1].result or {}).get("error") or "it hit its limit"
         warnings.append(
             f"The baseline did not finish ({cause.splitlines()[0][:200]}), so there is no "
-            "speed-up to report. Give a baseline that works to get one."
+            "speed-up to report."
         )
     if baseline and baseline.violation:
         warnings.append("The baseline does not meet the constraints, so the best may be slower.")

@@ -1,0 +1,1 @@
+"""trimtab's optimizers inside other tuners. Each module needs the extra of its name."""

@@ -1,0 +1,1 @@
+"""The pages: live from the service, or as one file."""

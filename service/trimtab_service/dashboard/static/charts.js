@@ -1,0 +1,137 @@
+// Each chart takes its element and a study's overview.
+
+const MARKS = { ok: "circle", capped: "triangle-up-open", failed: "x-thin-open" };
+
+// Plotly reads tags in its labels.
+const inert = (text) => String(text).replace(/&/g, "&amp;").replace(/</g, "&lt;").replace(/%\{/g, "%&#123;");
+
+function colour(name) {
+  const probe = document.body.appendChild(el("span", { style: `color: var(--${name})` }));
+  const value = getComputedStyle(probe).color;
+  probe.remove();
+  return value;
+}
+
+function draw(element, traces, xaxis, yaxis, more = {}) {
+  const common = { gridcolor: colour("line"), zeroline: false, automargin: true, exponentformat: "e", minorloglabels: "complete" };
+  const axis = ({ title, ...rest }) => ({ ...common, title: { text: inert(title ?? ""), standoff: 6 }, ...rest });
+  const layout = {
+    xaxis: axis(xaxis),
+    yaxis: axis(yaxis),
+    margin: { l: 10, r: 10, t: 10, b: 10 },
+    font: { color: colour("muted"), family: "system-ui, sans-serif" },
+    paper_bgcolor: "transparent",
+    plot_bgcolor: "transparent",
+    showlegend: false,
+    hovermode: "closest",
+    uirevision: `${xaxis.title} ${yaxis.title}`,
+    ...more,
+  };
+  Plotly.react(element, traces, layout, { displayModeBar: false, responsive: true });
+}
+
+const isWide = (values) => Math.min(...values) > 0 && Math.max(...values) > 8 * Math.min(...values);
+
+function valueAxis({ unit }, values) {
+  const scale = isWide(values) ? { type: "log", dtick: Math.max(...values) < 500 * Math.min(...values) ? "D2" : undefined } : { type: "linear" };
+  const ticks = unit === "s" ? { tickformat: "~s", ticksuffix: "s" } : { tickformat: ".4~g" };
+  return { title: unit === "s" ? "time" : (unit ?? "value"), ...scale, ...ticks };
+}
+
+function parameterAxis(name, { type, log, values }) {
+  if (type !== "choice") return { title: name, type: log ? "log" : "linear" };
+  return { title: name, type: "category", categoryarray: values.map((value) => inert(short(value))) };
+}
+
+const position = (parameter, value) => (parameter.type === "choice" ? inert(short(value)) : value);
+
+function described(trial, definition) {
+  const params = Object.entries(trial.params).slice(0, 8).map(([name, value]) => `${name} = ${short(value)}`);
+  const head = `Trial ${trial.id}: ${trial.state} ${quantity(trial.value, definition)}`;
+  return [head, ...params].map(inert).join("<br>");
+}
+
+// One trace for each way a run can end, told apart by shape as well as by colour.
+function marks(trials, definition, x, y) {
+  return Object.entries(MARKS).map(([state, symbol]) => {
+    const own = trials.filter((trial) => trial.state === state);
+    const marker = { symbol, color: colour(state), size: 7, opacity: 0.7, line: { width: state === "ok" ? 0 : 1.4 } };
+    const text = own.map((trial) => described(trial, definition));
+    return { x: own.map(x), y: own.map(y), text, hoverinfo: "text", mode: "markers", marker };
+  });
+}
+
+function star(x, y) {
+  const marker = { symbol: "star", size: 16, color: colour("best"), line: { width: 1, color: colour("card") } };
+  return { x: [x], y: [y], text: ["The best setting"], hoverinfo: "text", mode: "markers", marker };
+}
+
+function progressChart(element, { status, leads }, against) {
+  const end = against === "trial" ? total(status) : Math.max(status.elapsed_seconds, leads.at(-1)?.seconds ?? 0);
+  const steps = leads.length ? [...leads, { ...leads.at(-1), [against]: end }] : [];
+  const y = steps.map((lead) => lead.value);
+  const line = { shape: "hv", color: colour("best"), width: 2.5 };
+  const trace = { x: steps.map((lead) => lead[against]), y, mode: "lines", line, hoverinfo: "x+y" };
+  const title = against === "trial" ? "trial" : "seconds since the first trial";
+  draw(element, [trace], { title, rangemode: "tozero" }, valueAxis(status.definition, y));
+}
+
+function parameterChart(element, { status: { definition, best }, trials }, name) {
+  const parameter = definition.space[name];
+  const active = trials.filter((trial) => Object.hasOwn(trial.params, name));
+  const values = active.filter((trial) => trial.state === "ok").map((trial) => trial.value);
+  const worst = values.length ? Math[definition.goal === "maximize" ? "min" : "max"](...values) : null;
+  // A run that failed or diverged has no place on the scale, so it sits level with the worst.
+  const height = (trial) => {
+    if (trial.state === "ok") return trial.value;
+    const guess = trial.state === "capped" && (trial.estimate ?? trial.value);
+    return guess && guess < 1e12 ? guess : (worst ?? trial.value ?? 0);
+  };
+  const traces = marks(active, definition, (trial) => position(parameter, trial.params[name]), height);
+  if (best && Object.hasOwn(best.params, name)) traces.push(star(position(parameter, best.params[name]), best.value));
+  draw(element, traces, parameterAxis(name, parameter), valueAxis(definition, traces.flatMap((trace) => trace.y)));
+}
+
+function mapChart(element, { status: { definition, best }, trials }, names) {
+  const hasBoth = ({ params }) => names.every((name) => Object.hasOwn(params, name));
+  const [x, y] = names.map((name) => ({ params }) => position(definition.space[name], params[name]));
+  const [good, ...others] = marks(trials.filter(hasBoth), definition, x, y);
+  const sign = definition.goal === "maximize" ? -1 : 1;
+  const values = trials.filter((trial) => hasBoth(trial) && trial.state === "ok").map((trial) => sign * trial.value);
+  const sorted = values.toSorted((a, b) => a - b);
+  const colorbar = { thickness: 8, outlinewidth: 0, tickvals: [0, 1], ticktext: ["best", "worst"] };
+  const color = values.map((value) => sorted.indexOf(value) / Math.max(1, sorted.length - 1));
+  Object.assign(good.marker, { color, cmin: 0, cmax: 1, colorscale: "Viridis", reversescale: true, colorbar, size: 9, opacity: 0.9 });
+  const traces = [...others, good, ...(best && hasBoth(best) ? [star(x(best), y(best))] : [])];
+  draw(element, traces, ...names.map((name) => parameterAxis(name, definition.space[name])));
+}
+
+function importanceChart(element, { importance }) {
+  const shares = Object.entries(importance).sort((a, b) => a[1] - b[1]).slice(-10);
+  const [y, x] = [shares.map(([name]) => inert(name)), shares.map(([, share]) => share)];
+  const bars = { type: "bar", orientation: "h", x, y, width: 0.5, marker: { color: colour("ok") }, hoverinfo: "x" };
+  draw(element, [bars], { title: "share of the variation", tickformat: ".0%", range: [0, 1] }, { type: "category", ticksuffix: " " });
+}
+
+function timelineChart(element, { status, trials }) {
+  const begun = trials.filter((trial) => trial.started_at);
+  const origin = Math.min(...begun.map((trial) => Date.parse(trial.started_at)));
+  const since = (moment) => ((moment ? Date.parse(moment) : Date.now()) - origin) / 1000;
+  const traces = ["ok", "capped", "failed", "running"].map((state) => {
+    const own = begun.slice(-300).filter((trial) => trial.state === state);
+    return {
+      type: "bar",
+      orientation: "h",
+      base: own.map((trial) => since(trial.started_at)),
+      x: own.map((trial) => since(trial.finished_at) - since(trial.started_at)),
+      y: own.map((trial) => inert((trial.worker ?? "worker").slice(-20))),
+      hovertext: own.map((trial) => described(trial, status.definition)),
+      hoverinfo: "text",
+      marker: { color: colour(state === "running" ? "muted" : state), line: { width: 0.5, color: colour("card") } },
+    };
+  });
+  const slots = new Set(traces.flatMap((trace) => trace.y)).size;
+  element.style.height = `${Math.min(70 + 36 * slots, 600)}px`;
+  const workers = { type: "category", categoryorder: "category descending", ticksuffix: " " };
+  draw(element, traces, { title: "seconds since the first trial" }, workers, { barmode: "overlay", bargap: 0.4, height: element.clientHeight });
+}

@@ -1,0 +1,98 @@
+"""The dashboard and the report in a real browser."""
+
+import shutil
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+import trimtab
+from tests.processes import Server
+
+CHROMIUM = (
+    shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+)
+HOSTILE = '</script><img src=//outside.example onerror="document.title=1"><a href="//x">=1+1</a>'
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="there is no Chromium")
+
+
+@pytest.fixture
+def page():
+    """Fails the test on a script's error, or on a request to anywhere but this machine."""
+    faults = []
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
+        page = browser.new_page(viewport={"width": 380, "height": 800})
+        expect.set_options(timeout=30_000)
+        own = ("http://127.0.0.1:", "file:", "data:", "blob:")
+        page.on("pageerror", faults.append)
+        page.on("request", lambda sent: sent.url.startswith(own) or faults.append(sent.url))
+        page.on(
+            "console", lambda said: "Content Security" in said.text and faults.append(said.text)
+        )
+        yield page
+        browser.close()
+    assert faults == []
+
+
+def test_signs_in_starts_a_study_follows_it_and_steers_it(page, tmp_path):
+    server = Server(tmp_path, TRIMTAB_TOKEN="open-sesame").start()
+    try:
+        page.goto(server.url)
+        for token, said in (
+            ("wrong", "That token is not right"),
+            ("open-sesame", "No studies yet"),
+        ):
+            page.get_by_label("Token").fill(token)
+            page.keyboard.press("Enter")
+            expect(page.get_by_text(said)).to_be_visible()
+        page.keyboard.press("Tab")
+        page.keyboard.press("Enter")
+        page.get_by_label("Name").fill("live")
+        page.get_by_label("Cost").select_option("iterations")
+        page.get_by_label("Trials").fill("2")
+        page.keyboard.press("Enter")
+        expect(page.get_by_text("No pool is serving")).to_be_visible()
+
+        with trimtab.Client(server.url, token="open-sesame") as client:
+            study, answer = client.study("live"), page.locator("#answer")
+            for press, state in (("Pause", "paused"), ("Resume", "running")):
+                page.get_by_role("button", name=press).click()
+                expect(answer).to_contain_text(state)
+                assert study.status().state == state
+            for value in (90, 30):
+                study.tell(study.ask(), value)
+            expect(answer).to_contain_text("3.00×")
+            expect(page.locator("tbody tr")).to_have_count(2)
+            page.get_by_role("button", name="Raise budget").click()
+            page.get_by_role("button", name="Save").click()
+            expect(answer).to_contain_text("2 of 4")
+            with page.expect_download() as download:
+                page.get_by_role("button", name="Export CSV").click()
+            assert len(download.value.path().read_text().splitlines()) == 3
+        page.goto(f"{server.url}/docs")
+        expect(page.get_by_text("/v1/studies/{name}/ask")).to_be_visible()
+    finally:
+        server.kill()
+
+
+def test_hostile_text_stays_inert_live_and_in_a_report(page, cli, server, client, name, tmp_path):
+    space = {HOSTILE: trimtab.Float(0, 1), "pick": trimtab.Choice([HOSTILE, None])}
+    study = client.create_study(name, space, trials=30, unit=HOSTILE, optimizer="random", seed=1)
+    for trial in study:
+        failure = trimtab.Result(status="failed", error=HOSTILE)
+        study.tell(trial, trial.params[HOSTILE] if trial.id % 10 else failure)
+    assert cli("report", name, "--server", server.url).finish().code == 0
+    for url in (f"{server.url}/#/{name}", (tmp_path / f"{name}.html").as_uri()):
+        page.goto(url)
+        expect(page.locator("tbody tr")).to_have_count(20)
+        expect(page.locator(".js-plotly-plot")).to_have_count(7)
+        expect(page.locator("#answer")).to_contain_text(HOSTILE)
+        assert page.locator("main img, main a").count() == 0
+        assert page.title() == f"{name} · trimtab"
+        assert page.evaluate("() => document.documentElement.scrollWidth <= innerWidth")
+        page.get_by_role("button", name="Older").click()
+        expect(page.locator("tbody td").first).to_have_text("20")
+        page.get_by_label("With errors only").check()
+        expect(page.locator("tbody tr")).to_have_count(3)
