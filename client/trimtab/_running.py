@@ -43,6 +43,9 @@ class Resources:
             if count is not None and not (isinstance(count, int) and count >= 1):
                 raise InputError(f"{name}: {count!r} cannot run anything; give 1 or more")
 
+    def slots(self, cores: int) -> int:
+        return self.workers or max(1, cores // self.cpus_per_trial)
+
     @property
     def is_local(self) -> bool:
         return not self.ray and not cluster.is_connected()
@@ -141,9 +144,7 @@ def work_on(study: Study, assignment: Assignment, resources: Resources, watch: W
 def slots_on(resources: Resources) -> Iterator[tuple["Pool", Callable[[], int]]]:
     """A pool, and its present size."""
     cpus = resources.cpus_per_trial
-    with cluster.connect(
-        resources.ray, (resources.workers or max(1, usable_cores() // cpus)) * cpus
-    ):
+    with cluster.connect(resources.ray, resources.slots(usable_cores()) * cpus):
         from trimtab_workers.pool import Pool, cluster_slots
 
         def size() -> int:

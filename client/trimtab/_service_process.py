@@ -1,6 +1,7 @@
 """Starts the process of an embedded service, ahead of need if asked to."""
 
 import atexit
+import os
 import subprocess
 import sys
 
@@ -22,6 +23,8 @@ def take() -> "subprocess.Popen[str]":
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         text=True,
+        # Idle BLAS threads would spin on the cores being timed.
+        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
         start_new_session=True,
     )
 

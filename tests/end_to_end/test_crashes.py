@@ -63,7 +63,7 @@ def test_a_killed_service_gives_the_points_of_an_unbroken_run(own_server):
 
 def test_ray_workers_outlast_a_killed_service(cli, own_server):
     arguments = ["--measure", "iterations", "--trials", "1500", "--name", "s", "--json"]
-    run = cli("tune", "sor", *arguments, "--server", own_server.url)
+    run = cli("tune", "sor", *arguments, "--optimizer", "nm-pso", "--server", own_server.url)
     with own_server.http() as http:
         wait_for(lambda: http.get("/v1/studies/s").json().get("best"))
     own_server.restart()

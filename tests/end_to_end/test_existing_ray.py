@@ -35,6 +35,7 @@ OWN_RAY = """
 
 def test_joins_a_cluster_of_two_nodes(script, server, client, name, tmp_path):
     arguments = ["--measure", "iterations", "--trials", "600", "--json", "--name", name]
+    arguments += ["--optimizer", "nm-pso"]
     run = script(TWO_NODES, "tune", "sor", *arguments, "--server", server.url).finish()
     assert run.code == 0
     assert json.loads((tmp_path / "best.json").read_text())["value"] == 341

@@ -40,8 +40,8 @@ def test_reaches_an_optimum_at_the_edge_of_failure():
     def cliff(point):
         return FAILED if point[0] > 0.8 else (point[1] - 0.3) ** 2 - point[0]
 
-    values = [value for value in map(cliff, drive(auto(2), cliff, 200)) if value is not FAILED]
-    assert min(values) < -0.79
+    runs = (map(cliff, drive(auto(2, seed), cliff, 200)) for seed in range(5))
+    assert np.median([min(v for v in values if v is not FAILED) for values in runs]) < -0.79
 
 
 def test_handles_integers_choices_and_conditions():

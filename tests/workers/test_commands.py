@@ -81,7 +81,7 @@ def test_nothing_outlives_a_slot_that_is_killed_outright(script, tmp_path):
     slot = script(f"""
         from trimtab_workers.objectives.command import CommandObjective
         from trimtab_workers.sandbox.parcel import Parcel
-from trimtab_workers.sandbox.sandbox import Sandbox
+        from trimtab_workers.sandbox.sandbox import Sandbox
         Sandbox(Parcel.of(CommandObjective(["sh", "-c", {do!r}], [])), is_cost=True).evaluate({{}})
     """)
     wait_for(lambda: pids_in(tmp_path / "pids"))

@@ -145,7 +145,7 @@ def test_a_notebook_function_brings_its_globals_classes_and_neighbours(start, tm
         import dataclasses, neighbour
         from trimtab_workers.objectives.function import FunctionObjective
         from trimtab_workers.sandbox.parcel import Parcel
-from trimtab_workers.sandbox.sandbox import Sandbox
+        from trimtab_workers.sandbox.sandbox import Sandbox
 
         @dataclasses.dataclass
         class Model:

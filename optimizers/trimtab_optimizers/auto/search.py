@@ -1,6 +1,9 @@
 """Ties the portfolio to the scheduler."""
 
+from functools import cache
+
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from trimtab_optimizers.auto.archive import Archive
 from trimtab_optimizers.auto.portfolio import Portfolio
@@ -9,12 +12,14 @@ from trimtab_optimizers.history import Record
 from trimtab_optimizers.method import Context, Evaluate, Method, Steps, Task, Turn
 
 _RANDOM_TRIES = 50
+_thread_pools = cache(ThreadpoolController)
 
 
 class Auto(Method):
     def __init__(self, context: Context) -> None:
         self._context = context
         self._archive = Archive(context)
+        self._threads = _thread_pools()
         self._portfolio = Portfolio(self._archive)
 
     def tasks(self) -> list[Task]:
@@ -37,7 +42,10 @@ class Auto(Method):
 
     def _offer(self, best: Record) -> Steps[bool]:
         for role, searcher in self._portfolio.offers(best):
-            if (point := searcher.propose()) is not None:
+            # On a busy machine, threads make these small matrices ten times slower.
+            with self._threads.limit(limits=1, user_api="blas"):
+                point = searcher.propose()
+            if point is not None:
                 (sample,) = yield Evaluate([point], wait=False)
                 searcher.handed_out(sample.record)
                 self._portfolio.charge(role, sample.record)
