@@ -73,7 +73,7 @@ function progressChart(element, { status, leads }, against) {
   const line = { shape: "hv", color: colour("best"), width: 2.5 };
   const trace = { x: steps.map((lead) => lead[against]), y, mode: "lines", line, hoverinfo: "x+y" };
   const title = against === "trial" ? "trial" : "seconds since the first trial";
-  draw(element, [trace], { title, rangemode: "tozero" }, valueAxis(status.definition, y));
+  draw(element, [trace], { title, rangemode: "tozero", tickformat: ",~r" }, valueAxis(status.definition, y));
 }
 
 function parameterChart(element, { status: { definition, best }, trials }, name) {
