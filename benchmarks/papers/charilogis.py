@@ -58,7 +58,7 @@ _PUBLISHED_TOTALS: Mapping[tuple[str, str], tuple[int, int]] = {
     ("double-box", "low"): (475015, 158367),
     ("no-change", "low"): (310420, 122742),
 }
-_RUNS = 2
+_RUNS, _DEFAULT_RULE_RUNS = 2, 5
 _SMALL = 4
 _SUCCESS = 1e-4
 
@@ -74,7 +74,8 @@ def report(quick: bool) -> Iterator[str]:
     runs = 1 if quick else _RUNS
     yield (
         f"Charilogis and Tsoulos: mean evaluations (success), without discarding and with it. "
-        f"Runs of each problem: {runs}. A success ends within {_SUCCESS:g} of the optimum."
+        f"Runs of each problem: {runs}, or {_DEFAULT_RULE_RUNS} for `no-change` in full. "
+        f"A success ends within {_SUCCESS:g} of the optimum."
     )
     yield table(
         ["Double box, `low`", "n", "Without", "With", "Paper without", "Paper with"],
@@ -87,7 +88,10 @@ def report(quick: bool) -> Iterator[str]:
     rows += [(small, "double-box", inertia) for inertia in ("random", "linear", "rising", "low")]
     yield table(
         ["Stopping", "Inertia", "Problems", "Without", "With", "Ratio", "Paper's ratio, of 40"],
-        (_total(*row, runs) for row in rows),
+        (
+            _total(*row, _DEFAULT_RULE_RUNS if row[1] == "no-change" and not quick else runs)
+            for row in rows
+        ),
     )
 
 
