@@ -37,6 +37,7 @@ def service(server: str | None, db: Location | None, **settings: Any) -> Iterato
     with _service_process.take() as process:
         assert process.stdin is not None
         assert process.stdout is not None
+        answer: dict[str, str] = {}
         try:
             settings |= {"db": database(db), "token": secrets.token_urlsafe(32)}
             print(json.dumps(settings), file=process.stdin, flush=True)
@@ -48,7 +49,9 @@ def service(server: str | None, db: Location | None, **settings: Any) -> Iterato
             with Client(answer["url"], token=settings["token"], retry_seconds=3.0) as client:
                 yield client
         finally:
-            process.terminate()
+            # One that refused is already leaving, and a signal would break into its clean-up.
+            if "error" not in answer:
+                process.terminate()
             try:
                 process.wait(timeout=1.0)
             except subprocess.TimeoutExpired:

@@ -1,8 +1,9 @@
 """The commands, in the order of the help page."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Exit, Option, Typer
+from typer.core import TyperGroup
 
 from trimtab._cli import (
     backup,
@@ -17,12 +18,23 @@ from trimtab._cli import (
     tune_solver,
 )
 
+
+class _TuneFirst(TyperGroup):
+    def list_commands(self, ctx: Any) -> list[str]:
+        """Typer would put a group after all plain commands."""
+        return sorted(super().list_commands(ctx), key=lambda name: name != "tune")
+
+
 app = Typer(
+    cls=_TuneFirst,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-tune = Typer(no_args_is_help=True, help="Tune a solver, a program or a test problem.")
+tune = Typer(
+    no_args_is_help=True,
+    help="Tune a solver, a program or a test problem.\n\nExample: trimtab tune sor",
+)
 
 
 def _print_version(wanted: bool) -> None:
@@ -41,14 +53,14 @@ def _main(
 ) -> None:
     """Find the parameters that make a program fastest.
 
-    Try: trimtab tune sor
+    Example: trimtab tune sor
     """
 
 
 app.add_typer(tune, name="tune")
 tune.command()(tune_solver.sor)
 tune.command()(tune_solver.gmres)
-tune.command()(tune_command.command)
+tune.command(cls=tune_command.WithProgram)(tune_command.command)
 tune.command()(tune_problem.problem)
 app.command()(run.run)
 app.command()(run.init)

@@ -16,14 +16,20 @@ File = Annotated[Path, Argument(metavar="FILE", help="The backup, such as studie
 
 
 def backup(file: File, db: Database = None) -> None:
-    """Save every study and upload in one file, even while the service runs."""
+    """Save every study and upload in one file, even while the service runs.
+
+    Example: trimtab backup studies.zip
+    """
     from trimtab_service.storage.backup import back_up
 
     print(f"Saved {_copy(back_up, db, file)} in {file}")
 
 
 def restore(file: File, db: Database = None) -> None:
-    """Add a backup's studies and uploads to a database that no service is using."""
+    """Add a backup's studies and uploads to a database that no service is using.
+
+    Example: trimtab restore studies.zip --db new.db
+    """
     from trimtab_service.storage.backup import restore
 
     print(f"Restored {_copy(restore, db, file)} from {file}")

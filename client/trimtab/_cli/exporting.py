@@ -53,10 +53,7 @@ def report(
 
 
 def _fetch(name: str, where: Where, path: str) -> bytes:
-    where.start_service_early()
-    from trimtab._embedded import service
-
-    with service(where.server, where.db, read_only=True) as client:
+    with where.client(read_only=True) as client:
         return client.study(name)._request("GET", path)
 
 

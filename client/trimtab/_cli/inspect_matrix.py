@@ -15,7 +15,10 @@ def inspect(
     rhs: Annotated[str | None, Option(metavar="FILE", help="Its right-hand side.")] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Show what a matrix file holds, and which solver suits it."""
+    """Show what a matrix file holds, and which solver suits it.
+
+    Example: trimtab inspect A.mtx
+    """
     from trimtab_workers.matrices.reading import read_described
     from trimtab_workers.matrices.traits import traits
 

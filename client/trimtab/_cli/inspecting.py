@@ -10,15 +10,16 @@ if TYPE_CHECKING:
 
 @grouped
 def list_studies(where: Where, as_json: AsJson = False) -> None:
-    """List the studies."""
-    where.start_service_early()
+    """List the studies.
+
+    Example: trimtab list --db old.db
+    """
+    with where.client(read_only=True) as client:
+        studies = client.studies()
     from trimtab import _wording as wording
     from trimtab._cli.output import print_rows
-    from trimtab._embedded import service
     from trimtab_service.schemas import StudyList
 
-    with service(where.server, where.db, read_only=True) as client:
-        studies = client.studies()
     if as_json:
         print(StudyList(studies=studies).model_dump_json(indent=2))
         return
@@ -33,11 +34,14 @@ def list_studies(where: Where, as_json: AsJson = False) -> None:
 
 @grouped
 def status(name: StudyName, where: Where, as_json: AsJson = False) -> None:
-    """Show how a study stands."""
+    """Show how a study stands.
+
+    Example: trimtab status pressure
+    """
+    found = _status(name, where)
     from trimtab._cli.output import print_rows
     from trimtab._wording import summary
 
-    found = _status(name, where)
     if as_json:
         print(found.model_dump_json(indent=2))
     else:
@@ -46,15 +50,16 @@ def status(name: StudyName, where: Where, as_json: AsJson = False) -> None:
 
 @grouped
 def best(name: StudyName, where: Where, as_json: AsJson = False) -> None:
-    """Show a study's best setting and its speed-up."""
+    """Show a study's best setting and its speed-up.
+
+    Example: trimtab best pressure --json
+    """
+    found = _status(name, where)
     from trimtab._cli.output import print_best
 
-    print_best(_status(name, where), as_json)
+    print_best(found, as_json)
 
 
 def _status(name: str, where: Where) -> "Status":
-    where.start_service_early()
-    from trimtab._embedded import service
-
-    with service(where.server, where.db, read_only=True) as client:
+    with where.client(read_only=True) as client:
         return client.study(name).status()

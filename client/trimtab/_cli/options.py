@@ -2,15 +2,19 @@
 
 import inspect
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, fields, is_dataclass
 from datetime import date, datetime, time, timedelta
 from functools import wraps
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Option
 
 from trimtab import _service_process
 from trimtab._errors import InputError
+
+if TYPE_CHECKING:
+    from trimtab._client import Client
 
 StudyName = Annotated[str, Argument(metavar="NAME", help="The study's name.")]
 Database = Annotated[
@@ -36,6 +40,12 @@ class Where:
     def start_service_early(self) -> None:
         if not self.server:
             _service_process.start_early()
+
+    def client(self, **settings: bool) -> AbstractContextManager["Client"]:
+        self.start_service_early()
+        from trimtab._embedded import service
+
+        return service(self.server, self.db, **settings)
 
 
 @dataclass(frozen=True)

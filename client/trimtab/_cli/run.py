@@ -81,11 +81,14 @@ def _tune(file: "StudyFile", options: "FileOptions", slots: Slots, where: Where)
 
 
 def init(
-    path: Annotated[Path, Argument(metavar="[FILE]", help="Ends in .toml, .yaml or .json.")] = Path(
+    path: Annotated[Path, Argument(metavar="FILE", help="Ends in .toml, .yaml or .json.")] = Path(
         "study.toml"
     ),
 ) -> None:
-    """Write a study file to start from."""
+    """Write a study file to start from.
+
+    Example: trimtab init study.yaml
+    """
     from trimtab._study_files.document import format_of
     from trimtab._study_files.starters import STARTERS
 

@@ -19,9 +19,11 @@ def serve(
         list[str] | None, Option(metavar="NAME", help="A name under which a proxy serves it.")
     ] = None,
 ) -> None:
-    """Run the service.
+    """Run the service: the dashboard and the REST API.
 
     Tokens come from TRIMTAB_TOKEN, TRIMTAB_WORKER_TOKEN and TRIMTAB_READ_TOKEN.
+
+    Example: trimtab serve --port 8080
     """
     from trimtab._embedded import database
     from trimtab_service import server
@@ -29,11 +31,16 @@ def serve(
     from trimtab_service.errors import Refusal
 
     logger = _log("trimtab_service")
+
+    def announce(url: str) -> None:
+        logger.info("serving at %s", url)
+        logger.info("to tune meanwhile, add --server %s or set TRIMTAB_SERVER", url)
+
     try:
         access = Access(tokens_from_environment(), [name.lower() for name in allow_host or ()])
         with contextlib.suppress(KeyboardInterrupt):
             settings = server.Settings(database(db), host, port)
-            server.serve(settings, access, lambda url: logger.info("serving at %s", url))
+            server.serve(settings, access, announce)
     except Refusal as refusal:
         raise InputError(str(refusal)) from None
     logger.info("stopped")

@@ -16,14 +16,20 @@ if TYPE_CHECKING:
 
 @grouped
 def pause(name: StudyName, where: Where) -> None:
-    """Hand out no more trials for now. Those that are running may finish."""
+    """Hand out no more trials for now. Those that are running may finish.
+
+    Example: trimtab pause pressure --server http://127.0.0.1:8000
+    """
     with _changing(name, where) as study:
         study.pause()
 
 
 @grouped
 def resume(name: StudyName, where: Where) -> None:
-    """Let a paused study go on."""
+    """Let a paused study go on.
+
+    Example: trimtab resume pressure --server http://127.0.0.1:8000
+    """
     with _changing(name, where) as study:
         study.resume()
 
@@ -62,7 +68,10 @@ def enqueue(
 def import_results(
     name: StudyName, file: Annotated[str, Argument(help="CSV or JSON Lines.")], where: Where
 ) -> None:
-    """Add earlier results to a study. They cost no budget."""
+    """Add earlier results to a study. They cost no budget.
+
+    Example: trimtab import pressure earlier.csv
+    """
     with _changing(name, where) as study:
         print(f"Added {study.import_results(file):,} trials.")
 
@@ -71,7 +80,10 @@ def import_results(
 def invalidate(
     name: StudyName, trials: Annotated[list[int], Argument(metavar="TRIAL...")], where: Where
 ) -> None:
-    """Keep bogus results on record, but let them no longer count."""
+    """Keep bogus results on record, but let them no longer count.
+
+    Example: trimtab invalidate pressure 17 18
+    """
     with _changing(name, where) as study:
         for trial in trials:
             study.invalidate(trial)
@@ -83,7 +95,10 @@ def delete(
     where: Where,
     yes: Annotated[bool, Option("--yes", "-y", help="Do not ask on a terminal.")] = False,
 ) -> None:
-    """Remove a study and all its trials, for good."""
+    """Remove a study and all its trials, for good.
+
+    Example: trimtab delete pressure
+    """
     with _opened(name, where) as study:
         count = study.status().counts.settled
         if yes or not sys.stdin.isatty() or confirm(f"Delete {name} and its {count:,} trials?"):
@@ -92,18 +107,18 @@ def delete(
 
 @contextmanager
 def _opened(name: str, where: Where) -> Iterator["Study"]:
-    where.start_service_early()
-    from trimtab._embedded import service
-
-    with service(where.server, where.db, reclaim=True) as client:
+    with where.client(reclaim=True) as client:
         yield client.study(name)
 
 
 @contextmanager
 def _changing(name: str, where: Where) -> Iterator["Study"]:
     with _opened(name, where) as study:
-        from trimtab._cli.output import print_rows
+        from trimtab._cli.output import note, print_rows
+        from trimtab._embedded import remote_url
         from trimtab._wording import summary
 
         yield study
-        print_rows(summary(study.status()))
+        print_rows(summary(status := study.status()))
+        if status.state == "running" and not remote_url(where.server, where.db):
+            note(f"Nothing works on it now. To go on, run it with --name {name} and no limit")

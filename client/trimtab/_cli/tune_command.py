@@ -4,12 +4,26 @@ import shlex
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
+from typer.core import TyperCommand
 
 from trimtab._cli.options import AsJson, Slots, StudyOptions, Where, grouped
 from trimtab._errors import InputError
 
 if TYPE_CHECKING:
     from trimtab_workers.objectives.command import CommandObjective
+
+
+class WithProgram(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Without `--`, the program's own options are taken for ours."""
+        is_separated = "--" in args
+        try:
+            return super().parse_args(ctx, args)
+        except Exception as error:
+            # Which package defines NoSuchOption depends on Typer's version.
+            if type(error).__name__ == "NoSuchOption" and not is_separated:
+                vars(error)["message"] += ". If it is your program's, put -- before the program."
+            raise
 
 
 @grouped

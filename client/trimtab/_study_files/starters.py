@@ -12,11 +12,12 @@ goal = "fastest"         # Or "minimize" or "maximize", for a value that the obj
 # import = "results.csv"
 # enqueue = [{ omega = 1.8 }]
 
-# What to run. Replace these three lines with one of the forms below.
+# What to run. A command or a function replaces all three lines.
 [objective]
 name = "sor"
 problem = "poisson"
 h = 0.05
+# matrix = "A.mtx"       # Your own system, in place of problem and h.
 # command = ["./solver", "--omega", "{omega}"]
 # function = "my_module:solve"
 
@@ -44,11 +45,12 @@ goal: fastest      # Or minimize or maximize, for a value that the objective giv
 # import: results.csv
 # enqueue: [{omega: 1.8}]
 
-# What to run. Replace these three lines with one of the forms below.
+# What to run. A command or a function replaces all three lines.
 objective:
   name: sor
   problem: poisson
   h: 0.05
+  # matrix: A.mtx  # Your own system, in place of problem and h.
   # command: [./solver, --omega, "{omega}"]
   # function: my_module:solve
 
