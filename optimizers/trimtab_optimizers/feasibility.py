@@ -1,12 +1,13 @@
-"""Which constraints a sample breaks, for the methods whose rules depend on it."""
+"""Which constraints a sample breaks, for the methods whose rules depend on it.
+
+This only steers a search. Whether a trial may be the best is the caller's decision.
+"""
 
 import numpy as np
 
 from trimtab_optimizers.domain import Vector
 from trimtab_optimizers.history import Sample
-
-# This only steers a search. Whether a trial may be the best is the caller's decision.
-_EQUALITY_TOLERANCE = 1e-4
+from trimtab_optimizers.outcome import EQUALITY_TOLERANCE
 
 
 def excesses(sample: Sample) -> Vector:
@@ -14,10 +15,10 @@ def excesses(sample: Sample) -> Vector:
     outcome = sample.record.outcome
     if outcome is None or outcome.status != "ok":
         return np.empty(0)
-    gaps = (abs(each) - _EQUALITY_TOLERANCE for each in outcome.equalities)
+    gaps = (abs(each) - EQUALITY_TOLERANCE for each in outcome.equalities)
     return np.array([*outcome.constraints, *gaps])
 
 
 def is_feasible(sample: Sample) -> bool:
     outcome = sample.record.outcome
-    return bool(outcome and outcome.status == "ok" and not outcome.violation(_EQUALITY_TOLERANCE))
+    return bool(outcome and outcome.status == "ok" and not outcome.violation(EQUALITY_TOLERANCE))

@@ -6,6 +6,7 @@ from typing import Literal
 
 # An estimate from this on says that a run diverged.
 NEVER = 1e12
+EQUALITY_TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True, slots=True)

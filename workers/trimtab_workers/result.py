@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+# Within the schemas' limits. Those are not imported, since `import trimtab` would load pydantic.
 _LARGEST = 1e300
 _LONGEST_TEXT = 4000
 _MOST_METRICS = 100

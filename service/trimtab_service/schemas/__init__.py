@@ -1,10 +1,12 @@
 """The wire format. Workers and the SDK know the service by these names alone."""
 
+from trimtab_optimizers.outcome import EQUALITY_TOLERANCE
 from trimtab_service.schemas.base import LARGEST_INTEGER, LARGEST_NUMBER, Params, Scalar, identity
 from trimtab_service.schemas.objectives import (
     DIGEST,
     LARGEST_BODY,
     LARGEST_UPLOAD,
+    PRECONDITIONERS,
     SOLVERS,
     PoolInfo,
     PoolList,
@@ -25,7 +27,6 @@ from trimtab_service.schemas.parameters import (
 from trimtab_service.schemas.problems import Problem, explain, printable, suggestion
 from trimtab_service.schemas.studies import (
     DEFAULT_TRIALS,
-    EQUALITY_TOLERANCE,
     MOST_PARAMETERS,
     Best,
     Budget,
@@ -83,6 +84,7 @@ __all__ = [
     "LONGEST_ERROR",
     "MOST_CHOICES",
     "MOST_PARAMETERS",
+    "PRECONDITIONERS",
     "RECORD_COLUMNS",
     "SOLVERS",
     "Ask",

@@ -3,7 +3,7 @@
 import math
 
 from trimtab_optimizers.outcome import NEVER
-from trimtab_service.schemas import Definition, Purpose
+from trimtab_service.schemas import LARGEST_NUMBER, Definition, Purpose
 from trimtab_service.study.probes import Probes
 from trimtab_service.study.standings import Standings
 from trimtab_service.study.trials import Setting, TrialEntry
@@ -41,7 +41,7 @@ class Caps:
             cap = slack * best
             if self._may_probe:
                 cap = min(cap, self._short_cap(setting, slack, best))
-        return min(cap, 1e300) if cap > 1e-200 else self._options.initial
+        return min(cap, LARGEST_NUMBER) if cap > 1e-200 else self._options.initial
 
     def note(self, trial: TrialEntry) -> None:
         self._since_success += self._standings.leader is not None
@@ -60,7 +60,7 @@ class Caps:
         if trial.value < 0.9 * trial.cap or (trial.estimate or 0.0) >= NEVER:
             return
         if self._standings.leader is None:
-            self._blind = min(max(self._blind, _GROWTH * trial.cap), 1e300)
+            self._blind = min(max(self._blind, _GROWTH * trial.cap), LARGEST_NUMBER)
         elif trial.purpose == "search":
             self._probes.note(trial, self._best_cost(trial.host) or math.inf)
         if self._might_lead(trial):

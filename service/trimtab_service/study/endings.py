@@ -6,6 +6,10 @@ from trimtab_service.schemas import StudyState
 from trimtab_service.study.clock import TimeLeft
 from trimtab_service.study.ledger import Ledger
 
+TRIALS_SPENT = "trial budget spent"
+TARGET_REACHED = "target reached"
+SPACE_EXHAUSTED = "space exhausted"
+_ALL_FAILED = "every run failed"
 # Enough for a search to leave a region where runs fail, and still a quick answer to a typo.
 _MOST_FAILURES_IN_VAIN = 40
 
@@ -34,9 +38,9 @@ def ending(ledger: Ledger, time_left: TimeLeft | None, exhausted: bool) -> Endin
     only_failures = counts["failed"] > 0 and not counts["ok"] and not counts["capped"]
     in_flight = ledger.running or any(trial.attempts for trial in ledger.queued.values())
     if only_failures and ledger.failures_since_start >= _MOST_FAILURES_IN_VAIN:
-        reason = "every run failed"
+        reason = _ALL_FAILED
     elif not is_noisy and budget.target is not None and standings.has_reached(budget.target):
-        reason = "target reached"
+        reason = TARGET_REACHED
     elif time_left and not time_left.seconds:
         reason = time_left.reason
     elif in_flight:
@@ -44,11 +48,11 @@ def ending(ledger: Ledger, time_left: TimeLeft | None, exhausted: bool) -> Endin
     elif is_on_plateau(ledger) and not (is_noisy and standings.leader):
         reason = plateau_reason(ledger)
     elif budget.trial_limit is not None and ledger.spent >= budget.trial_limit:
-        reason = "trial budget spent"
+        reason = TRIALS_SPENT
     elif confirming and confirming.is_handed_out:
         reason = confirming.reason
     elif exhausted and not budget.unlimited:
-        reason = "space exhausted"
+        reason = SPACE_EXHAUSTED
     else:
         return None
-    return Ending("failed", "every run failed") if only_failures else Ending("finished", reason)
+    return Ending("failed", _ALL_FAILED) if only_failures else Ending("finished", reason)

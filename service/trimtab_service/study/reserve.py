@@ -6,7 +6,13 @@ from typing import Any, NamedTuple
 
 from trimtab_optimizers.domain import Vector
 from trimtab_service.study.clock import TimeLeft
-from trimtab_service.study.endings import is_on_plateau, plateau_reason
+from trimtab_service.study.endings import (
+    SPACE_EXHAUSTED,
+    TARGET_REACHED,
+    TRIALS_SPENT,
+    is_on_plateau,
+    plateau_reason,
+)
 from trimtab_service.study.ledger import Ledger
 from trimtab_service.study.trials import Setting
 
@@ -37,15 +43,15 @@ def confirmation_due(
         return None
     on_target = budget.target is not None and standings.has_reached(budget.target)
     if left <= plan.runs:
-        reason = "trial budget spent"
+        reason = TRIALS_SPENT
     elif on_target and standings.leader.samples >= 3:
-        reason = "target reached"
+        reason = TARGET_REACHED
     elif time_left and time_left.seconds <= 1.5 * plan.seconds:
         reason = time_left.reason
     elif is_on_plateau(ledger):
         reason = plateau_reason(ledger)
     elif is_exhausted:
-        reason = "space exhausted"
+        reason = SPACE_EXHAUSTED
     else:
         return None
     return {

@@ -4,7 +4,7 @@ import math
 from statistics import median
 from typing import Any
 
-from trimtab_service.schemas import Best, Speedup
+from trimtab_service.schemas import LARGEST_NUMBER, Best, Speedup
 from trimtab_service.study.confirmation import Confirmation
 from trimtab_service.study.ledger import Ledger
 from trimtab_service.study.noise import Interval, interval
@@ -60,7 +60,8 @@ def _from_search(ledger: Ledger, leader: Setting) -> dict[str, Any]:
         reference = _typical(ledger, baseline)
         costs = standings.value_of(baseline.score), standings.value_of(leader.score)
         if min(costs) > 0:
-            ratio = min(costs[0] / costs[1] if standings.sign > 0 else costs[1] / costs[0], 1e300)
+            before, after = costs if standings.sign > 0 else costs[::-1]
+            ratio = min(before / after, LARGEST_NUMBER)
             bound = ratio if is_exact else None
             speedup = Speedup(ratio=ratio, low=bound, high=bound)
     return {

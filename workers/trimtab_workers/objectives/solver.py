@@ -8,14 +8,14 @@ from typing import Any, Literal
 
 import numpy as np
 
+from trimtab_optimizers.outcome import NEVER
 from trimtab_workers.objective import Evaluate, Run, Workplace, earliest, timed_out
 from trimtab_workers.objectives.timing import steady_seconds, timed
 from trimtab_workers.result import Result
+from trimtab_workers.solvers.operator import prepare
+from trimtab_workers.solvers.run import MAX_ITERATIONS
 from trimtab_workers.solvers.solution import Solution
 
-# The estimate of a run that can never finish: behind all others, and in the order of its growth.
-_NEVER = 1e12
-_MOST_ITERATIONS = 100_000
 # A solver stops itself between iterations; its slot steps in only if one of them is very long.
 _GRACE_SECONDS = 1.0
 # A very short solve is ranked by its warm loops, and its first run is slower by about this.
@@ -37,8 +37,6 @@ class SolverObjective:
     """Those that the study searches."""
 
     def start(self, workplace: Workplace) -> Evaluate:
-        from trimtab_workers.solvers.operator import prepare
-
         solver, operator = _solver(self.solver), prepare(self.matrix)
         if self.rhs.dtype.kind == "c":
             operator = operator.as_complex
@@ -55,7 +53,7 @@ class SolverObjective:
     def _time(self, solve: Callable[..., Solution], run: Run) -> Result:
         limit = earliest(run.cap, run.timeout)
         call = partial(
-            solve, **run.params, max_iterations=_MOST_ITERATIONS, patience=self._patience(run)
+            solve, **run.params, max_iterations=MAX_ITERATIONS, patience=self._patience(run)
         )
         with run.guard(limit and limit + _GRACE_SECONDS, Result(limit, status="capped")):
             solution, seconds = timed(partial(call, max_seconds=limit and limit + _COLD_SECONDS))
@@ -64,8 +62,8 @@ class SolverObjective:
         return _result(solution, seconds)
 
     def _count(self, solve: Callable[..., Solution], run: Run) -> Result:
-        limit = max(1, math.ceil(min(run.cap or math.inf, _MOST_ITERATIONS)))
-        patience = self._patience(run) if limit == _MOST_ITERATIONS else None
+        limit = max(1, math.ceil(min(run.cap or math.inf, MAX_ITERATIONS)))
+        patience = self._patience(run) if limit == MAX_ITERATIONS else None
         with run.guard(run.timeout and run.timeout + _GRACE_SECONDS, timed_out(run.timeout)):
             solution = solve(
                 **run.params, max_iterations=limit, max_seconds=run.timeout, patience=patience
@@ -102,7 +100,8 @@ def _result(solution: Solution, cost: float) -> Result:
         estimate = projected and cost * projected / max(1, solution.iterations)
         error = solution.reason and f"not converged: {solution.reason}"
         return Result(cost, status="capped", estimate=estimate, metrics=metrics, error=error)
-    estimate = _NEVER * (1.0 + math.log(solution.growth or 1.0))
+    # Behind every run that can finish, and in the order of its growth.
+    estimate = NEVER * (1.0 + math.log(solution.growth or 1.0))
     error = "diverged" if solution.status == "diverged" else "not converged: the residual stalled"
     error = solution.reason or error
     return Result(cost, status="capped", estimate=estimate, metrics=metrics, error=error)

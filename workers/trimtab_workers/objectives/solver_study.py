@@ -3,8 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from trimtab_service.schemas import SolverArguments
-from trimtab_service.schemas.objectives import PRECONDITIONERS
+from trimtab_service.schemas import PRECONDITIONERS, SolverArguments
 from trimtab_workers.matrices.reading import read_system
 from trimtab_workers.objectives.solver import SolverObjective
 from trimtab_workers.solvers import systems
