@@ -10,11 +10,8 @@ from trimtab_optimizers.method import Context, Steps, evaluate
 
 class Basins:
     def __init__(self, context: Context, improves: Improves) -> None:
-        axes = context.history.domain.axes
         self._context = context
         self._improves = improves
-        self._is_choice = np.array([not axis.ordered for axis in axes])
-        self._level_widths = context.cells
         self._minima: list[Sample] = []
         self._positions: Vector = np.empty((0, context.dimension))
         self._travelled = 0.0
@@ -32,12 +29,12 @@ class Basins:
         offsets = self._positions - point
         distances = np.linalg.norm(offsets, axis=1)
         # A local search keeps its choices, so a minimum with others is out of its reach.
-        distances[offsets[:, self._is_choice].any(axis=1)] = np.inf
+        distances[offsets[:, self._context.is_choice].any(axis=1)] = np.inf
         nearest = int(distances.argmin())
         typical_distance = self._travelled / len(self._minima)  # (9)
         if distances[nearest] > typical_distance or self._improves(sample, self._minima[nearest]):
             return False
-        steps = np.maximum(shortest_steps(self._context, point), self._level_widths)
+        steps = np.maximum(shortest_steps(self._context, point), self._context.cells)
         step = np.linalg.norm(steps[offsets[nearest] != 0.0])
         if distances[nearest] <= step:
             return True

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict
 
 from trimtab_optimizers.domain import Vector
@@ -92,6 +93,11 @@ class Context:
     def cells(self) -> Vector:
         """The width of one level on each axis; 0 on a continuous one."""
         return np.array([1 / a.levels if a.levels else 0.0 for a in self.history.domain.axes])
+
+    @cached_property
+    def is_choice(self) -> NDArray[np.bool_]:
+        """For each axis, whether its levels have no order."""
+        return np.array([not axis.ordered for axis in self.history.domain.axes], bool)
 
     def starting_points(self, count: int) -> list[Vector]:
         """Uniform points, of which up to half give way to the best points already known."""

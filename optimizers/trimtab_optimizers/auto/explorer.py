@@ -21,7 +21,7 @@ class Explorer:
         self._archive = archive
         self._rng = archive.context.rng
         self._model = GaussianProcess(archive.context)
-        self._is_choice = np.array([not axis.ordered for axis in archive.history.domain.axes])
+        self._is_choice = archive.context.is_choice
         self._is_trained = False
 
     def propose(self) -> Vector | None:

@@ -12,7 +12,7 @@ class GaussianProcess:
 
     def __init__(self, context: Context) -> None:
         n = context.dimension
-        self._is_choice = np.array([not axis.ordered for axis in context.history.domain.axes])
+        self._is_choice = context.is_choice
         lengths = np.where(
             self._is_choice, 1.2, (0.5 if context.traits.noisy else 0.3) * max(1.0, n / 2) ** 0.5
         )
@@ -57,7 +57,7 @@ class GaussianProcess:
         return np.asarray(values - (surprises - credible).clip(0.0) / np.sqrt(precisions))
 
     def condition(self, points: Vector, values: Vector, pending: Vector) -> None:
-        """Points in flight are believed to give what the model predicts, or the mean at best."""
+        """Points in flight are believed to give what the model predicts, but no new record."""
         self._points = points
         self._factor = Factor(self._covariance(self._squares(points, points)), values)
         self._weights, self._variance = self._factor.weights, self._factor.variance

@@ -34,7 +34,7 @@ class Portfolio:
     def __init__(self, archive: Archive) -> None:
         self._archive = archive
         self._n = archive.context.dimension
-        self._has_choices = any(not axis.ordered for axis in archive.history.domain.axes)
+        self._has_choices = bool(archive.context.is_choice.any())
         self._explorer = Explorer(archive)
         self._scouts = Scouts(archive)
         self._descent: TrustRegion | None = None

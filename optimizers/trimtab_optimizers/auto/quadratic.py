@@ -25,7 +25,7 @@ class Quadratic:
 
 
 def fit_quadratic(steps: Vector, rises: Vector, hessian: Vector) -> Quadratic:
-    """`steps` lead from the centre, in units of the radius, and `rises` are their gains."""
+    """`steps` lead from the centre, in units of the radius, and `rises` are changes in value."""
     rises = rises - 0.5 * np.sum(steps @ hessian * steps, axis=1)
     unit = float(np.abs(rises).max()) or 1.0
     rises = rises / unit

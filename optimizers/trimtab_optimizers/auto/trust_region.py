@@ -198,7 +198,7 @@ class TrustRegion:
 def _movable(archive: Archive, point: Vector) -> np.typing.NDArray[np.bool_]:
     """The ordered axes along which the setting changes."""
     domain = archive.history.domain
-    movable = np.array([axis.ordered for axis in domain.axes])
+    movable = ~archive.context.is_choice
     for index in np.flatnonzero(movable):
         moved = point.copy()
         moved[index] = float(point[index] < 0.5)

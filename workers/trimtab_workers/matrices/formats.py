@@ -23,6 +23,7 @@ from trimtab_workers.matrices.unpacking import (
     reporting_damage,
     require_unpackable,
 )
+from trimtab_workers.stored_files import opened
 
 _DEEPEST_PACKING = 4
 _UNSUPPORTED = {
@@ -39,11 +40,7 @@ _MATRIX_SUFFIX = re.compile(r"\.(mtx|mm|rb|hb|mat|np[yz]|[rcip][suhzr]a)(\.(gz|b
 
 def read_contents(path: Path, *, vector: bool = False) -> Contents:
     """With `vector`, text without a header is taken for a column of numbers."""
-    try:
-        file = path.open("rb")
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from error
-    with file:
+    with opened(path) as file:
         return _read(str(path), file, vector, 0)
 
 

@@ -95,7 +95,7 @@ class CommandObjective:
         except OSError as error:
             raise InputError(f"cannot run {arguments[0]!r}: {error.strerror}") from None
 
-    def _read(self, ran: Execution, is_timed: bool) -> Result:
+    def _read(self, ran: Execution, is_cost: bool) -> Result:
         line = printed.last_line(ran.stdout.tail.text())
         result = printed.printed_result(line)
         if self.metric:
@@ -106,7 +106,7 @@ class CommandObjective:
                 remedy = "its first group must hold the number alone, as in 'time: (\\S+)'"
                 return failure(ran.complaint(f"the metric {found}; {remedy}"))
             return replace(result or Result(), value=value)
-        if is_timed:
+        if is_cost:
             return replace(result or Result(), value=None)
         if result is None and (value := printed.number(line)) is not None:
             return Result(value)
