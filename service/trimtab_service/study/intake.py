@@ -1,10 +1,10 @@
-"""Checks results on their way in, and gives them their stored form."""
+"""Checks settings and results on their way in, and gives them their stored form."""
 
 from collections.abc import Callable
 from typing import Any
 
 from trimtab_service.errors import Invalid
-from trimtab_service.schemas import Definition, Import, Result
+from trimtab_service.schemas import Definition, Import, Params, Result
 from trimtab_service.study.feasibility import require_one_shape
 from trimtab_service.study.ledger import Ledger
 
@@ -14,6 +14,13 @@ def stored_form(result: Result, definition: Definition, field: str = "value") ->
     if is_cost and (result.value or 0.0) < 0:
         raise Invalid('a cost cannot be negative; use the goal "minimize"', field)
     return result.model_dump(exclude={"id"}, exclude_defaults=True)
+
+
+def enqueue_event(ledger: Ledger, params: Params) -> dict[str, Any]:
+    """The data of the `created` event for a setting that the user gave."""
+    baseline, key = ledger.definition.baseline, ledger.space.setting_key
+    is_baseline = ledger.needs_baseline and baseline is not None and key(baseline) == key(params)
+    return {"params": params, "purpose": "baseline" if is_baseline else "search", "origin": "user"}
 
 
 def import_events(

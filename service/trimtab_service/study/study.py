@@ -2,14 +2,12 @@
 
 import logging
 from collections.abc import Iterable
-from datetime import UTC, datetime
 from typing import Any
 
 from trimtab_service.errors import Conflict, NotFound
 from trimtab_service.schemas import (
     Ask,
     Change,
-    Counts,
     Definition,
     Import,
     Imported,
@@ -31,13 +29,14 @@ from trimtab_service.study.clock import Clock, TimeLeft, Timer, time_left
 from trimtab_service.study.endings import ending
 from trimtab_service.study.events import Event, Kind
 from trimtab_service.study.feasibility import require_one_shape
-from trimtab_service.study.intake import import_events, stored_form
+from trimtab_service.study.intake import enqueue_event, import_events, stored_form
 from trimtab_service.study.leases import Leases
 from trimtab_service.study.ledger import Ledger
 from trimtab_service.study.overview import Overviewer
 from trimtab_service.study.planner import Planner
+from trimtab_service.study.status import status_of
 from trimtab_service.study.trials import Setting, TrialEntry
-from trimtab_service.study.verdict import best_of
+from trimtab_service.study.verdict import fallback_of
 
 _MOST_LAPSES = 3
 
@@ -87,7 +86,7 @@ class Study:
                 self._leases.extend(trial.id, self._clock.steady())
         done = self.ledger.end is not None and not trials
         offered = [self._offered(trial) for trial in trials]
-        fallback = self._fallback() if request.must_finish else None
+        fallback = fallback_of(self.ledger) if request.must_finish else None
         return Offer(trials=offered, done=done, refused=refused, fallback=fallback)
 
     def report(self, trial_id: int, result: Result) -> Receipt:
@@ -115,8 +114,7 @@ class Study:
         if known.result is None:
             return self._enqueue(self.ledger.space.check(known.params, "params")).record()
         (data,) = import_events(self.ledger, Import(trials=[known]), lambda index: "")
-        self._emit("imported", len(self.ledger.trials) + 1, data)
-        return self.ledger.trials[-1].record()
+        return self._add_trial("imported", data).record()
 
     def add_many(self, request: Import) -> Imported:
         if request.request_id in self.ledger.imports:
@@ -124,7 +122,7 @@ class Study:
         events = import_events(self.ledger, request, "trials.{}.".format)
         for data in events:
             if "result" in data:
-                self._emit("imported", len(self.ledger.trials) + 1, data)
+                self._add_trial("imported", data)
             else:
                 self._enqueue(data["params"])
         return Imported(added=len(events), skipped=len(request.trials) - len(events))
@@ -181,21 +179,7 @@ class Study:
         self._stop_if_due()
 
     def status(self) -> Status:
-        ledger = self.ledger
-        return Status(
-            name=self.name,
-            state=ledger.state,
-            stop_reason=ledger.end[1] if ledger.end else None,
-            error=ledger.last_error,
-            counts=Counts.model_validate(ledger.counts),
-            imported=ledger.imported.total(),
-            created_at=datetime.fromtimestamp(self._created_at, UTC),
-            elapsed_seconds=self._timer.elapsed(),
-            saved_by_caps=min(ledger.caps.saved, 1e300),
-            warnings=ledger.warnings,
-            best=best_of(ledger),
-            definition=ledger.definition,
-        )
+        return status_of(self.ledger, self._created_at, self._timer.elapsed())
 
     def overview(self) -> Overview:
         return self._overviewer.overview(self.status())
@@ -212,17 +196,7 @@ class Study:
         for trial in setting.trials if setting else ():
             if trial.state not in ("invalid", "cancelled"):
                 return trial
-        baseline = ledger.definition.baseline if ledger.needs_baseline else None
-        is_baseline = baseline is not None and ledger.space.setting_key(
-            baseline
-        ) == ledger.space.setting_key(params)
-        data = {
-            "params": params,
-            "purpose": "baseline" if is_baseline else "search",
-            "origin": "user",
-        }
-        self._emit("created", len(ledger.trials) + 1, data)
-        return ledger.trials[-1]
+        return self._add_trial("created", enqueue_event(ledger, params))
 
     def _hand_out(self, request: Ask) -> TrialEntry | None:
         ledger = self.ledger
@@ -242,8 +216,7 @@ class Study:
         setting = None if plan.origin == "optimizer" else ledger.find_setting(plan.params)
         data = {key: value for key, value in plan._asdict().items() if value is not None}
         data["lease"] = self._lease(request, setting, plan.purpose)
-        self._emit("created", len(ledger.trials) + 1, data)
-        return ledger.trials[-1]
+        return self._add_trial("created", data)
 
     def _lease(self, request: Ask, setting: Setting | None, purpose: Purpose) -> dict[str, Any]:
         self._timer.start()
@@ -280,6 +253,10 @@ class Study:
         self._emit("stopped", None, end._asdict())
         logger.info("study %s %s: %s", self.name, *end)
 
+    def _add_trial(self, kind: Kind, data: dict[str, Any]) -> TrialEntry:
+        self._emit(kind, len(self.ledger.trials) + 1, data)
+        return self.ledger.trials[-1]
+
     def _emit(self, kind: Kind, trial_id: int | None, data: dict[str, Any]) -> None:
         sequence = self.ledger.sequence + 1
         event = Event(sequence, kind, trial_id, self._clock.wall(), self._timer.elapsed(), data)
@@ -293,10 +270,6 @@ class Study:
 
     def _not_held(self, trial: TrialEntry) -> Conflict:
         return Conflict(f"trial {trial.id} is already {trial.state}; ask for another")
-
-    def _fallback(self) -> Params | None:
-        best = best_of(self.ledger)
-        return best.params if best and best.feasible else self.ledger.definition.baseline
 
     def _offered(self, trial: TrialEntry) -> Trial:
         return Trial(

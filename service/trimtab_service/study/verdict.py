@@ -4,7 +4,7 @@ import math
 from statistics import median
 from typing import Any
 
-from trimtab_service.schemas import LARGEST_NUMBER, Best, Speedup
+from trimtab_service.schemas import LARGEST_NUMBER, Best, Params, Speedup
 from trimtab_service.study.confirmation import Confirmation
 from trimtab_service.study.ledger import Ledger
 from trimtab_service.study.noise import Interval, interval
@@ -27,6 +27,12 @@ def best_of(ledger: Ledger) -> Best | None:
     )
     facts["warnings"] = _warnings(ledger, setting, facts)
     return Best(params=setting.params, feasible=True, **facts)
+
+
+def fallback_of(ledger: Ledger) -> Params | None:
+    """The setting for real work that gets no trial."""
+    best = best_of(ledger)
+    return best.params if best and best.feasible else ledger.definition.baseline
 
 
 def _nearest_miss(ledger: Ledger) -> Best | None:
