@@ -6,6 +6,8 @@ from collections.abc import Container, Hashable
 import numpy as np
 
 from trimtab_optimizers.domain import Vector
+from trimtab_optimizers.outcome import Outcome
+from trimtab_service.study.feasibility import KINDS
 from trimtab_service.study.space import Space
 from trimtab_service.study.trials import Setting, TrialEntry
 
@@ -15,9 +17,10 @@ _APART = 0.003
 
 
 class Guides:
-    def __init__(self, space: Space, sign: float) -> None:
+    def __init__(self, space: Space, sign: float, equality_tolerance: float) -> None:
         self._space = space
         self._sign = sign
+        self._equality_tolerance = equality_tolerance
         self._ranked: list[TrialEntry] = []
         self._seeds: list[Setting] | None = []
 
@@ -48,5 +51,6 @@ class Guides:
         return list(seeds)
 
     def _rank(self, trial: TrialEntry) -> tuple[bool, float]:
-        is_infeasible = any(each > 0 for each in (trial.result or {}).get("constraints", ()))
-        return is_infeasible, self._sign * trial.value
+        residuals = (tuple((trial.result or {}).get(kind, ())) for kind in KINDS)
+        violation = Outcome(trial.value, "ok", None, *residuals).violation(self._equality_tolerance)
+        return violation > 0, self._sign * trial.value

@@ -28,7 +28,7 @@ class Ledger:
         self.warnings = check_optimizer(definition.optimizer).warnings()
         self.standings = Standings(definition)
         self.caps = Caps(definition, self.standings)
-        self.guides = Guides(self.space, self.standings.sign)
+        self.guides = Guides(self.space, self.standings.sign, definition.equality_tolerance)
         self.metric_names: dict[str, None] = {}
         self.imports: set[str] = set()
         self.imported: Counter[TrialState] = Counter()
@@ -231,7 +231,10 @@ class Ledger:
         self.caps = Caps(self.definition, self.standings)
         for setting in self.settings.values():
             setting.forget_runs()
+        self.cost = self.lost = 0.0
         for each in self._settled:
+            if each.origin != "import":
+                self._account(each)
             self.standings.add(each)
             self.caps.note(each)
         self.needs_baseline |= trial.setting is self.baseline and trial.setting.is_void

@@ -7,7 +7,7 @@ Only settings that meet their constraints are ranked.
 import math
 from statistics import median, median_high, median_low
 
-from trimtab_optimizers.outcome import FAILED, Outcome
+from trimtab_optimizers.outcome import FAILED, NEVER, Outcome
 from trimtab_service.schemas import Definition
 from trimtab_service.study.feasibility import KINDS, Shape, shape_of, typical_residuals
 from trimtab_service.study.hosts import Hosts
@@ -83,7 +83,11 @@ class Standings:
         if trial is None:
             return FAILED
         scale = self.sign * math.exp(-self.hosts.level(trial.host))
-        return Outcome(scale * trial.value, "capped", trial.estimate and scale * trial.estimate)
+        estimate = trial.estimate
+        if estimate:
+            # A run that diverged does so on a host of any speed.
+            estimate *= self.sign if estimate >= NEVER else scale
+        return Outcome(scale * trial.value, "capped", estimate)
 
     def noise_in_values(self) -> float:
         if self.is_timing and self.leader:
