@@ -1,6 +1,6 @@
 """The built-in solvers, to call with tuned parameters: `sor(A, b, **best.params)`."""
 
-from trimtab_workers.matrices.reading import read_matrix, read_system
+from trimtab_workers.matrices.reading import read_matrix, read_system, read_vector
 from trimtab_workers.solvers.gmres import gmres
 from trimtab_workers.solvers.operator import prepare
 from trimtab_workers.solvers.preconditioners import ssor
@@ -18,6 +18,7 @@ __all__ = [
     "prepare",
     "read_matrix",
     "read_system",
+    "read_vector",
     "scipy_gmres",
     "sor",
     "ssor",

@@ -33,9 +33,12 @@ function draw(element, traces, xaxis, yaxis, more = {}) {
 const isWide = (values) => Math.min(...values) > 0 && Math.max(...values) > 8 * Math.min(...values);
 
 function valueAxis({ unit }, values) {
-  const scale = isWide(values) ? { type: "log", dtick: Math.max(...values) < 500 * Math.min(...values) ? "D2" : undefined } : { type: "linear" };
-  const ticks = unit === "s" ? { tickformat: "~s", ticksuffix: "s" } : { tickformat: ".4~g" };
-  return { title: unit === "s" ? "time" : (unit ?? "value"), ...scale, ...ticks };
+  const title = unit === "s" ? "time" : (unit ?? "value");
+  if (!isWide(values)) return { title, type: "linear", ...(unit === "s" ? { tickformat: "~s", ticksuffix: "s" } : { tickformat: ".4~g" }) };
+  const [low, high] = [Math.min(...values), Math.max(...values)].map((end) => Math.floor(Math.log10(end)));
+  const powers = Array.from({ length: high - low + 2 }, (_, index) => low + index).filter((power) => power % Math.ceil((high - low + 1) / 8) === 0);
+  const tickvals = powers.flatMap((power) => (high - low < 3 ? [1, 2, 5] : [1]).map((digit) => Number(`${digit}e${power}`)));
+  return { title, type: "log", tickvals, ticktext: tickvals.map((value) => (unit === "s" ? duration(value) : short(value))) };
 }
 
 function parameterAxis(name, { type, log, values }) {
