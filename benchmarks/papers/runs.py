@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from trimtab_optimizers.domain import Box, Domain, Vector
-from trimtab_optimizers.method import Traits
 from trimtab_optimizers.outcome import Outcome
 from trimtab_optimizers.registry import create_optimizer
 from trimtab_service.schemas import IntParameter
@@ -36,7 +35,7 @@ def run(
 ) -> Run:
     """Without `restarts` it ends, as in the papers, when the method's stopping rule fires."""
     domain, decode = _domain(problem)
-    optimizer = create_optimizer(method, domain, seed, options, Traits(budget))
+    optimizer = create_optimizer(method, domain, seed, options)
     best_x, best, evaluations = None, math.inf, 0
     given = None if start is None else Box(problem.bounds).encode(np.asarray(start, float))
     with np.errstate(all="ignore"):

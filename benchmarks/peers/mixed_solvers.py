@@ -7,7 +7,6 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from trimtab_optimizers.method import Traits
 from trimtab_optimizers.outcome import Outcome
 from trimtab_optimizers.registry import create_optimizer
 from trimtab_service.schemas import Parameter, Params
@@ -53,7 +52,7 @@ def _trimtab(
     method: str, function: Function, space: Parameters, budget: int, seed: int, first: Params | None
 ) -> Iterator[float]:
     domain = Space(TypeAdapter(dict[str, Parameter]).validate_python(space))
-    optimizer = create_optimizer(method, domain, seed, None, Traits(budget))
+    optimizer = create_optimizer(method, domain, seed)
     point = domain.encode(first) if first else optimizer.ask()
     while point is not None:
         value = function(domain.decode(point))

@@ -36,7 +36,7 @@ def run(solver: str, case: Case, options: Options) -> dict[str, float]:
     problem = cocoex.BareProblem("bbob", _RASTRIGIN, _DIMENSION, instance)
     box, rng = Box([(-5.0, 5.0)] * _DIMENSION), np.random.default_rng(instance)
     trials, noise = 25 if options.quick else _TRIALS, _NOISE * noisy
-    optimizer = create_optimizer(solver, box, instance, None, Traits(trials, noisy))
+    optimizer = create_optimizer(solver, box, instance, None, Traits(noisy=noisy))
     seconds = []
     for _ in range(trials):
         began = time.process_time()

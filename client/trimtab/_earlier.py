@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,7 +10,7 @@ from statistics import median_high
 from typing import TYPE_CHECKING
 
 from trimtab._errors import InputError, NoResultError
-from trimtab_service.schemas import LARGEST_BATCH, Imported, Known, Result, TrialRecord
+from trimtab_service.schemas import LARGEST_BATCH, Definition, Imported, Known, Result, TrialRecord
 
 if TYPE_CHECKING:
     from trimtab._study import Study
@@ -27,10 +28,13 @@ def send(study: "Study", trials: Sequence[Known], key: str, *, is_foreign: bool 
     return added
 
 
-def import_file(study: "Study", path: Path) -> int:
+def read_file(path: str | os.PathLike[str], definition: Definition) -> list[Known]:
     from trimtab._tables.reading import read_trials
 
-    trials = read_trials(path, study.status().definition)
+    return read_trials(Path(path), definition)
+
+
+def send_once(study: "Study", trials: Sequence[Known]) -> int:
     content = json.dumps([known.model_dump() for known in trials]).encode()
     return send(study, trials, hashlib.sha256(content).hexdigest())
 

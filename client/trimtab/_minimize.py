@@ -2,7 +2,6 @@
 
 import inspect
 import math
-import secrets
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -12,14 +11,12 @@ from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning
 
 from trimtab._definition import validated
 from trimtab._errors import InputError
+from trimtab._local import local_optimizer
 from trimtab._residuals import Residuals
 from trimtab_optimizers.domain import Box, Vector
-from trimtab_optimizers.method import Traits
 from trimtab_optimizers.outcome import Outcome
-from trimtab_optimizers.registry import create_optimizer
-from trimtab_service.errors import Invalid
 from trimtab_service.schemas import EQUALITY_TOLERANCE, OptimizerChoice
-from trimtab_service.study.definitions import check_optimizer
+from trimtab_service.study.endings import SPACE_EXHAUSTED, TARGET_REACHED, TRIALS_SPENT
 
 # SciPy passes these to every method. Only the limits on calls mean anything here.
 _SCIPY_KEYWORDS = {"jac", "hess", "hessp", "tol", "disp", "maxfev", "maxiter"}
@@ -63,25 +60,21 @@ def minimize(
     budget = 200 * len(box.axes) if budget is None else budget
     if not isinstance(budget, int | np.integer) or budget < 1:
         raise InputError(f"budget: {budget!r} allows no call; give a whole number from 1")
-    try:
-        checked = check_optimizer(validated(OptimizerChoice, {"name": method, **(options or {})}))
-    except Invalid as error:
-        raise InputError(str(error)) from None
-    for warning in checked.warnings():
-        warnings.warn(warning, OptimizeWarning, stacklevel=2)
-    seed = secrets.randbits(32) if seed is None else seed
-    optimizer = create_optimizer(method, box, seed, options, Traits(budget))
+    choice = validated(OptimizerChoice, {"name": method, **(options or {})})
+    optimizer, cautions = local_optimizer(choice, box, seed)
+    for caution in cautions:
+        warnings.warn(caution, OptimizeWarning, stacklevel=2)
     residuals = Residuals(constraints, equalities)
 
     best_x, best_value, least_violation = np.full(len(box.axes), np.nan), math.inf, math.inf
-    calls, message = 0, "trial budget spent"
+    calls, message = 0, TRIALS_SPENT
     while calls < budget:
         if calls == 0 and x0 is not None:
             x, point = _start(x0, box)
         elif (asked := optimizer.ask()) is not None:
             x, point = box.decode(asked), asked
         else:
-            message = "space exhausted"
+            message = SPACE_EXHAUSTED
             break
         outcome = Outcome(
             float(np.asarray(fun(x.copy(), *args)).item()), "ok", None, *residuals.at(x)
@@ -95,7 +88,7 @@ def minimize(
                 message = "stopped by the callback"
                 break
         if target is not None and best_value <= target and not least_violation:
-            message = "target reached"
+            message = TARGET_REACHED
             break
     if least_violation:
         message = "no point met the constraints" if best_value < math.inf else "every run failed"

@@ -6,9 +6,9 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from trimtab import _earlier
 from trimtab._client import Client
 from trimtab._embedded import Location, remote_url, service
 from trimtab._errors import ConflictError, InputError, NoResultError
@@ -53,28 +53,24 @@ class Resources:
 
 @dataclass(frozen=True)
 class Start:
-    """What is known before the first trial. Applying it again adds nothing."""
+    """What is known before the first trial. Opening a study again adds nothing."""
 
     study: str | None = None
     results: Location | None = None
     settings: Sequence[Mapping[str, Any]] = ()
 
-    def check(self, client: Client, definition: Definition) -> None:
-        """A misspelt name or a bad file should leave no empty study behind."""
+    def open(self, client: Client, definition: Definition, keeps_budget: bool) -> Study:
+        # A misspelt name or a bad file should leave no empty study behind.
         if self.study:
             client.study(self.study).status()
-        if self.results:
-            from trimtab._tables.reading import read_trials
-
-            read_trials(Path(self.results), definition)
-
-    def apply(self, study: Study) -> None:
-        if self.results:
-            study.import_results(self.results)
+        rows = _earlier.read_file(self.results, definition) if self.results else []
+        study = _open(client, definition, keeps_budget)
+        _earlier.send_once(study, rows)
         if self.study:
             study.start_from(self.study)
         for params in self.settings:
             study.enqueue(params)
+        return study
 
 
 @dataclass(frozen=True)
@@ -110,11 +106,7 @@ def run_study(
         is_remote = remote_url(resources.server, resources.db) is not None
         for file in files if is_remote else ():
             client.upload(file)
-        if start:
-            start.check(client, definition)
-        study = _open(client, definition, keeps_budget)
-        if start:
-            start.apply(study)
+        study = (start or Start()).open(client, definition, keeps_budget)
         name = definition.objective and definition.objective.name
         if name and resources.is_local and not resources.workers and client._has_pool_for(name):
             return _follow(study, watch, _wait, pauses=True)

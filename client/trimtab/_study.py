@@ -8,7 +8,6 @@ import socket
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import datetime
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
@@ -184,7 +183,7 @@ class Study:
 
     def import_results(self, path: str | os.PathLike[str]) -> int:
         """Add the rows of a CSV or JSON Lines file, once. Returns how many were new."""
-        return _earlier.import_file(self, Path(path))
+        return _earlier.send_once(self, _earlier.read_file(path, self.status().definition))
 
     def start_from(self, earlier: "Study | str") -> int:
         """Try the best settings of another study first, fitted to this one's space."""

@@ -56,11 +56,10 @@ class Options(BaseModel):
         return []
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Traits:
     """What is known about the problem before any run."""
 
-    budget: int | None = None
     noisy: bool = False
     values_are_costs: bool = False
     cautious: bool = False

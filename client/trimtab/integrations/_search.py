@@ -1,18 +1,13 @@
 """An optimizer on named parameters, in this process."""
 
-import secrets
 from collections.abc import Hashable, Mapping
 from typing import Any
 
 from trimtab._definition import definition_from
-from trimtab._errors import InputError
+from trimtab._local import local_optimizer
 from trimtab._space import Space as Parameters
 from trimtab_optimizers.domain import Vector
-from trimtab_optimizers.method import Traits
 from trimtab_optimizers.outcome import FAILED, Outcome
-from trimtab_optimizers.registry import create_optimizer
-from trimtab_service.errors import Invalid
-from trimtab_service.study.definitions import check_optimizer
 from trimtab_service.study.space import Space
 
 Method = str | Mapping[str, Any]
@@ -23,14 +18,8 @@ class Search:
         self, parameters: Parameters, method: Method, seed: int | None, noisy: bool
     ) -> None:
         definition = definition_from(space=parameters, optimizer=method)
-        choice, seed = definition.optimizer, secrets.randbits(32) if seed is None else seed
-        try:
-            check_optimizer(choice)
-        except Invalid as error:
-            raise InputError(str(error)) from None
         self._space = Space(definition.space)
-        traits = Traits(noisy=noisy)
-        self._optimizer = create_optimizer(choice.name, self._space, seed, choice.arguments, traits)
+        self._optimizer, _ = local_optimizer(definition.optimizer, self._space, seed, noisy=noisy)
         self._asked: dict[Hashable, Vector] = {}
 
     def ask(self, trial: Hashable) -> dict[str, Any] | None:

@@ -32,7 +32,6 @@ class Search:
             (definition.seed or 0) + (generation << 64),
             definition.optimizer.arguments,
             Traits(
-                budget=definition.budget.trial_limit,
                 noisy=bool(definition.noisy),
                 values_are_costs=definition.goal == "fastest",
                 cautious=definition.budget.unlimited and definition.goal == "fastest",
