@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from trimtab_optimizers.domain import Box, Domain, Vector
-from trimtab_optimizers.outcome import Outcome
+from trimtab_optimizers.core.domain import Box, Domain, Vector
+from trimtab_optimizers.core.outcome import Outcome
 from trimtab_optimizers.registry import create_optimizer
 from trimtab_service.schemas import IntParameter
 from trimtab_service.study.space import Space

@@ -14,7 +14,7 @@ from scipy import optimize
 
 import trimtab
 from benchmarks.peers import mixed_solvers
-from trimtab_optimizers.domain import Box, Vector
+from trimtab_optimizers.core.domain import Box, Vector
 
 Function = Callable[[Vector], float]
 Bounds = Sequence[tuple[float, float]]

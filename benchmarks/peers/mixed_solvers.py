@@ -7,7 +7,7 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from trimtab_optimizers.outcome import Outcome
+from trimtab_optimizers.core.outcome import Outcome
 from trimtab_optimizers.registry import create_optimizer
 from trimtab_service.schemas import Parameter, Params
 from trimtab_service.study.space import Space

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import LinearOperator, gmres, spilu, splu
 from benchmarks.papers.runs import table
 from benchmarks.peers import mixed_solvers
 from benchmarks.peers.experiment import Case, Options, Results, cohorts, span
-from trimtab_optimizers.domain import Vector
+from trimtab_optimizers.core.domain import Vector
 from trimtab_service.schemas import Params
 
 SOLVERS = ("auto", "cma-es", "optuna")

@@ -10,9 +10,9 @@ import numpy as np
 from benchmarks.papers.runs import table
 from benchmarks.peers.experiment import Case, Options, Results, span
 from benchmarks.peers.targets import FIRST_INSTANCE
-from trimtab_optimizers.domain import Box
-from trimtab_optimizers.method import Traits
-from trimtab_optimizers.outcome import Outcome
+from trimtab_optimizers.core.domain import Box
+from trimtab_optimizers.core.method import Traits
+from trimtab_optimizers.core.outcome import Outcome
 from trimtab_optimizers.registry import create_optimizer
 
 SOLVERS = ("auto",)

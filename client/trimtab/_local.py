@@ -3,9 +3,9 @@
 import secrets
 
 from trimtab._errors import InputError
-from trimtab_optimizers.domain import Domain
-from trimtab_optimizers.method import Traits
-from trimtab_optimizers.optimizer import Optimizer
+from trimtab_optimizers.core.domain import Domain
+from trimtab_optimizers.core.method import Traits
+from trimtab_optimizers.core.optimizer import Optimizer
 from trimtab_optimizers.registry import create_optimizer
 from trimtab_service.errors import Invalid
 from trimtab_service.schemas import OptimizerChoice

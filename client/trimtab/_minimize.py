@@ -13,8 +13,8 @@ from trimtab._definition import validated
 from trimtab._errors import InputError
 from trimtab._local import local_optimizer
 from trimtab._residuals import Residuals
-from trimtab_optimizers.domain import Box, Vector
-from trimtab_optimizers.outcome import Outcome
+from trimtab_optimizers.core.domain import Box, Vector
+from trimtab_optimizers.core.outcome import Outcome
 from trimtab_service.schemas import EQUALITY_TOLERANCE, OptimizerChoice
 from trimtab_service.study.endings import SPACE_EXHAUSTED, TARGET_REACHED, TRIALS_SPENT
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from trimtab._errors import InputError
-from trimtab_optimizers.domain import Vector
+from trimtab_optimizers.core.domain import Vector
 
 _Range = tuple[Callable[[Vector], Any], Any, Any]
 

@@ -5,21 +5,24 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from trimtab_optimizers.domain import Domain
-from trimtab_optimizers.method import Context, Method, Options, Traits
-from trimtab_optimizers.methods.auto import auto
-from trimtab_optimizers.methods.bee_colony import BeeColony, BeeColonyOptions
-from trimtab_optimizers.methods.cma_es import CmaEs, CmaEsOptions
-from trimtab_optimizers.methods.constrained_nm import ConstrainedNm, ConstrainedNmOptions
-from trimtab_optimizers.methods.fan_zahara import FanZahara, FanZaharaOptions
-from trimtab_optimizers.methods.gcpso import Gcpso, GcpsoOptions
-from trimtab_optimizers.methods.gradient_nm import GradientNm, GradientNmOptions
-from trimtab_optimizers.methods.nelder_mead import NelderMead, NelderMeadOptions
-from trimtab_optimizers.methods.nm_pso import NmPso, NmPsoOptions
-from trimtab_optimizers.methods.pso import Pso, PsoOptions
-from trimtab_optimizers.methods.pso_local_search import PsoLocalSearch, PsoLocalSearchOptions
+from trimtab_optimizers.core.domain import Domain
+from trimtab_optimizers.core.method import Context, Method, Options, Traits
+from trimtab_optimizers.core.optimizer import Optimizer
+from trimtab_optimizers.methods.auto.entry import auto
+from trimtab_optimizers.methods.bees.bee_colony import BeeColony, BeeColonyOptions
+from trimtab_optimizers.methods.cma.cma_es import CmaEs, CmaEsOptions
+from trimtab_optimizers.methods.simplex.constrained_nm import ConstrainedNm, ConstrainedNmOptions
+from trimtab_optimizers.methods.simplex.gradient_nm import GradientNm, GradientNmOptions
+from trimtab_optimizers.methods.simplex.nelder_mead import NelderMead, NelderMeadOptions
 from trimtab_optimizers.methods.sobol import Sobol
-from trimtab_optimizers.optimizer import Optimizer
+from trimtab_optimizers.methods.swarm.fan_zahara import FanZahara, FanZaharaOptions
+from trimtab_optimizers.methods.swarm.gcpso import Gcpso, GcpsoOptions
+from trimtab_optimizers.methods.swarm.local_search.pso_local_search import (
+    PsoLocalSearch,
+    PsoLocalSearchOptions,
+)
+from trimtab_optimizers.methods.swarm.nm_pso import NmPso, NmPsoOptions
+from trimtab_optimizers.methods.swarm.pso import Pso, PsoOptions
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ import random
 
 import numpy as np
 
-from trimtab_optimizers.domain import Axis
-from trimtab_optimizers.outcome import Outcome
+from trimtab_optimizers.core.domain import Axis
+from trimtab_optimizers.core.outcome import Outcome
 
 
 class Grid:

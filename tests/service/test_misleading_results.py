@@ -1,7 +1,7 @@
 """Results that must not steer a study: bogus, diverged or infeasible ones."""
 
 from tests.service.harness import Bench
-from trimtab_optimizers.outcome import NEVER
+from trimtab_optimizers.core.outcome import NEVER
 from trimtab_service.schemas import Import, Known
 
 ORIGIN = {"x": 0.0, "y": 0.0}

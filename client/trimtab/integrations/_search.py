@@ -6,8 +6,8 @@ from typing import Any
 from trimtab._definition import definition_from
 from trimtab._local import local_optimizer
 from trimtab._space import Space as Parameters
-from trimtab_optimizers.domain import Vector
-from trimtab_optimizers.outcome import FAILED, Outcome
+from trimtab_optimizers.core.domain import Vector
+from trimtab_optimizers.core.outcome import FAILED, Outcome
 from trimtab_service.study.space import Space
 
 Method = str | Mapping[str, Any]

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from trimtab_optimizers.domain import Vector
-from trimtab_optimizers.method import Context, Evaluate, Method, Options, Task, Turn
+from trimtab_optimizers.core.domain import Vector
+from trimtab_optimizers.core.method import Context, Evaluate, Method, Options, Task, Turn
 
 _BLOCK = 64
 

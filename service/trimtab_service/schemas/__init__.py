@@ -1,6 +1,6 @@
 """The wire format. Workers and the SDK know the service by these names alone."""
 
-from trimtab_optimizers.outcome import EQUALITY_TOLERANCE
+from trimtab_optimizers.core.outcome import EQUALITY_TOLERANCE
 from trimtab_service.schemas.base import LARGEST_INTEGER, LARGEST_NUMBER, Params, Scalar, identity
 from trimtab_service.schemas.objectives import (
     DIGEST,

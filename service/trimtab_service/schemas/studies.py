@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, JsonValue, model_validator
 
-from trimtab_optimizers.outcome import EQUALITY_TOLERANCE
+from trimtab_optimizers.core.outcome import EQUALITY_TOLERANCE
 from trimtab_service.schemas.base import (
     Answer,
     CheckedScalar,

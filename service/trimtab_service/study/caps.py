@@ -2,7 +2,7 @@
 
 import math
 
-from trimtab_optimizers.outcome import NEVER
+from trimtab_optimizers.core.outcome import NEVER
 from trimtab_service.schemas import LARGEST_NUMBER, Definition, Purpose
 from trimtab_service.study.probes import Probes
 from trimtab_service.study.standings import Standings

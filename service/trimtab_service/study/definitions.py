@@ -7,7 +7,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from trimtab_optimizers.method import Options
+from trimtab_optimizers.core.method import Options
 from trimtab_optimizers.registry import find_method
 from trimtab_service.errors import Conflict, Invalid
 from trimtab_service.schemas import (

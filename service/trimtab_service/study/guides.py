@@ -5,8 +5,8 @@ from collections.abc import Container, Hashable
 
 import numpy as np
 
-from trimtab_optimizers.domain import Vector
-from trimtab_optimizers.outcome import Outcome
+from trimtab_optimizers.core.domain import Vector
+from trimtab_optimizers.core.outcome import Outcome
 from trimtab_service.study.feasibility import KINDS
 from trimtab_service.study.space import Space
 from trimtab_service.study.trials import Setting, TrialEntry

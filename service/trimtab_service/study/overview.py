@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from trimtab_optimizers.outcome import NEVER
+from trimtab_optimizers.core.outcome import NEVER
 from trimtab_service.schemas import Lead, Overview, Status
 from trimtab_service.study.ledger import Ledger
 from trimtab_service.study.trials import TrialEntry
@@ -50,7 +50,7 @@ class Overviewer:
         return self._importance
 
     def _fit(self, trials: list[TrialEntry]) -> dict[str, float]:
-        from trimtab_optimizers.auto.importance import total_effects
+        from trimtab_optimizers.models.importance import total_effects
 
         space, standings = self._ledger.space, self._ledger.standings
         ended = (

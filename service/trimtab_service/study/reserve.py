@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from trimtab_optimizers.domain import Vector
+from trimtab_optimizers.core.domain import Vector
 from trimtab_service.study.clock import TimeLeft
 from trimtab_service.study.endings import (
     SPACE_EXHAUSTED,

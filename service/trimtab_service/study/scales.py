@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from fractions import Fraction
 from typing import Protocol
 
-from trimtab_optimizers.domain import Axis
+from trimtab_optimizers.core.domain import Axis
 from trimtab_service.schemas import (
     ChoiceParameter,
     FloatParameter,

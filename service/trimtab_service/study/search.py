@@ -4,10 +4,10 @@ from collections import deque
 from collections.abc import Callable
 from typing import Literal
 
-from trimtab_optimizers.domain import Vector
-from trimtab_optimizers.method import Traits
-from trimtab_optimizers.optimizer import Optimizer
-from trimtab_optimizers.outcome import Outcome
+from trimtab_optimizers.core.domain import Vector
+from trimtab_optimizers.core.method import Traits
+from trimtab_optimizers.core.optimizer import Optimizer
+from trimtab_optimizers.core.outcome import Outcome
 from trimtab_optimizers.registry import create_optimizer
 from trimtab_service.schemas import Definition, Params
 from trimtab_service.study.space import Space

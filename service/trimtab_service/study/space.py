@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from trimtab_optimizers.domain import Vector
+from trimtab_optimizers.core.domain import Vector
 from trimtab_service.errors import Invalid
 from trimtab_service.schemas import Combination, Parameter, Params, Scalar, identity, suggestion
 from trimtab_service.study.forbidden import Forbidden

@@ -7,7 +7,7 @@ Only settings that meet their constraints are ranked.
 import math
 from statistics import median, median_high, median_low
 
-from trimtab_optimizers.outcome import FAILED, NEVER, Outcome
+from trimtab_optimizers.core.outcome import FAILED, NEVER, Outcome
 from trimtab_service.schemas import Definition
 from trimtab_service.study.feasibility import KINDS, Shape, shape_of, typical_residuals
 from trimtab_service.study.hosts import Hosts

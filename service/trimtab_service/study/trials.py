@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any, Literal
 
-from trimtab_optimizers.domain import Vector
+from trimtab_optimizers.core.domain import Vector
 from trimtab_service.schemas import Params, Purpose, TrialRecord, TrialState
 from trimtab_service.study.space import Key
 

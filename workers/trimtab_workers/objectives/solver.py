@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from trimtab_optimizers.outcome import NEVER
+from trimtab_optimizers.core.outcome import NEVER
 from trimtab_workers.objective import Evaluate, Run, Workplace, earliest, timed_out
 from trimtab_workers.objectives.timing import steady_seconds, timed
 from trimtab_workers.result import Result

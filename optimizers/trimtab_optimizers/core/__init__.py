@@ -1,0 +1,1 @@
+"""Ask and tell: what every method is given, and what drives it."""

@@ -1,0 +1,138 @@
+"""Every setting handed out so far, and the one number by which methods rank each."""
+
+import math
+from collections import deque
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+
+from trimtab_optimizers.core.domain import Domain, Vector
+from trimtab_optimizers.core.lagrangian import Lagrangian
+from trimtab_optimizers.core.outcome import FAILED, Outcome
+
+_FEWEST_FOR_SCALES = 8
+
+
+@dataclass(slots=True, eq=False)
+class Record:
+    """One setting. It has no outcome while its run is in flight."""
+
+    point: Vector
+    outcome: Outcome | None = None
+    penalty: float = 0.0
+    epoch: int = 0
+
+    @property
+    def has_succeeded(self) -> bool:
+        return self.outcome is not None and self.outcome.status == "ok"
+
+
+class History:
+    """Shared by all restarts, so that no setting is evaluated twice.
+
+    With constraints, scores are the augmented Lagrangian's. They change whenever `epoch` does,
+    and `best` need not be feasible.
+    """
+
+    def __init__(self, domain: Domain) -> None:
+        self.domain = domain
+        self.records: list[Record] = []
+        self.settled: list[Record] = []
+        self.best: Record | None = None
+        self.noise = 0.0
+        self._by_key: dict[Hashable, Record] = {}
+        self._ceiling = -math.inf
+        self.lagrangian: Lagrangian | None = None
+        self.epoch = 0
+        self._period = 5 + 3 * len(domain.axes)
+        self._recent: deque[Record] = deque(maxlen=4 * self._period)
+        self._champions: deque[Record] = deque(maxlen=20)
+        self._constrained = 0
+
+    def claim(self, point: Vector) -> tuple[Record, bool]:
+        """The record of this point's setting, and whether it is new."""
+        key = self.domain.key(point)
+        if key is None:
+            return Record(point, FAILED), False
+        record = self._by_key.get(key)
+        if record is not None:
+            return record, False
+        record = self._by_key[key] = Record(point)
+        self.records.append(record)
+        return record, True
+
+    def is_new(self, point: Vector) -> bool:
+        key = self.domain.key(point)
+        return key is not None and key not in self._by_key
+
+    def settle(self, record: Record, outcome: Outcome) -> None:
+        """Set or revise a record's outcome."""
+        if not outcome.is_finite:
+            outcome = FAILED
+        record.outcome, record.epoch = outcome, -1
+        self.settled.append(record)
+        if outcome.status != "failed":
+            self._ceiling = max(self._ceiling, outcome.value)
+        if outcome.status == "ok" and outcome.is_constrained:
+            self._adapt_penalties(record)
+        if record is self.best:
+            self.best = min(self.succeeded(), key=self.score, default=None)
+        elif outcome.status == "ok" and (
+            self.best is None or self.score(record) < self.score(self.best)
+        ):
+            self.best = record
+
+    def succeeded(self) -> list[Record]:
+        return [record for record in self.records if record.has_succeeded]
+
+    def score(self, record: Record) -> float:
+        outcome = record.outcome
+        if outcome is None or outcome.status == "failed":
+            return math.inf
+        if outcome.status == "ok":
+            if self.lagrangian is None:
+                return outcome.value
+            if record.epoch != self.epoch:
+                record.penalty, record.epoch = self.lagrangian.penalty(outcome), self.epoch
+            return outcome.value + record.penalty
+        if outcome.estimate is not None:
+            # An estimate ranks a run among the others, but only a finished run can lead.
+            floor = -math.inf if self.best is None else self.score(self.best)
+            return max(outcome.estimate, outcome.value, floor + 0.01 * abs(floor))
+        # Runs that only hit their cap would form a plateau, so tilt it toward the best.
+        distance = 0.0 if self.best is None else np.linalg.norm(record.point - self.best.point)
+        return self._ceiling + abs(self._ceiling) * (1.0 + float(distance))
+
+    def _adapt_penalties(self, record: Record) -> None:
+        self._constrained += 1
+        self._recent.append(record)
+        is_early = self._constrained <= _FEWEST_FOR_SCALES
+        if not is_early and self._constrained % self._period:
+            return
+        rivals = [r for r in (record, *self._champions, *self._recent) if r.has_succeeded]
+        if is_early or self.lagrangian is None:
+            self.lagrangian = Lagrangian([r.outcome for r in rivals[1:] if r.outcome])
+        elif (incumbent := min(rivals, key=self.score)).outcome:
+            self.lagrangian.update(incumbent.outcome)
+            if incumbent not in self._champions:
+                self._champions.append(incumbent)
+        self.epoch += 1
+        self.best = min(rivals, key=self.score)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Sample:
+    """A point a method asked for. Its value follows later repeats of the same setting."""
+
+    point: Vector
+    record: Record
+    history: History
+
+    @property
+    def value(self) -> float:
+        return self.history.score(self.record)
+
+
+def by_value(sample: Sample) -> float:
+    return sample.value

@@ -1,0 +1,115 @@
+"""How a method is written: generators that yield points and receive samples."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict
+
+from trimtab_optimizers.core.domain import Vector
+from trimtab_optimizers.core.history import History, Sample
+
+
+@dataclass(frozen=True, slots=True)
+class Evaluate:
+    """Resume with a sample for each point. Spare workers take the `likely_next` points.
+
+    Without `wait`, resume as soon as the points are handed out.
+    """
+
+    points: Sequence[Vector]
+    likely_next: Sequence[Vector] = ()
+    wait: bool = True
+
+
+@dataclass(frozen=True, slots=True)
+class Turn:
+    """Resume when a worker has nothing to do, this phase is next, and `when` holds.
+
+    All tasks that wait for a phase resume together. With one worker that is a paper's
+    generation; with many, it is whichever tasks have their result.
+    """
+
+    phase: int = 0
+    when: Callable[[], bool] | None = None
+
+
+T = TypeVar("T")
+Steps = Generator[Evaluate | Turn, list[Sample], T]
+Task = Steps[None]
+
+
+def evaluate(point: Vector, likely_next: Sequence[Vector] = ()) -> Steps[Sample]:
+    samples = yield Evaluate([point], likely_next)
+    return samples[0]
+
+
+class Options(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    def warnings(self) -> list[str]:
+        """What the user should hear about options that are valid but unwise."""
+        return []
+
+
+@dataclass(frozen=True, kw_only=True)
+class Traits:
+    """What is known about the problem before any run."""
+
+    noisy: bool = False
+    values_are_costs: bool = False
+    cautious: bool = False
+
+
+@dataclass(frozen=True)
+class Context:
+    """What one start of a method works with."""
+
+    history: History
+    rng: np.random.Generator
+    traits: Traits
+    restart: int
+    known_points: Sequence[Vector]
+
+    @property
+    def dimension(self) -> int:
+        return len(self.history.domain.axes)
+
+    @cached_property
+    def widths(self) -> Vector:
+        return np.array([axis.high - axis.low or 1.0 for axis in self.history.domain.axes])
+
+    @cached_property
+    def origin(self) -> Vector:
+        """Where the problem's own zero lies, in the cube's coordinates."""
+        return -np.array([axis.low for axis in self.history.domain.axes]) / self.widths
+
+    @cached_property
+    def cells(self) -> Vector:
+        """The width of one level on each axis; 0 on a continuous one."""
+        return np.array([1 / a.levels if a.levels else 0.0 for a in self.history.domain.axes])
+
+    @cached_property
+    def is_choice(self) -> NDArray[np.bool_]:
+        """For each axis, whether its levels have no order."""
+        return np.array([not axis.ordered for axis in self.history.domain.axes], bool)
+
+    def starting_points(self, count: int) -> list[Vector]:
+        """Uniform points, of which up to half give way to the best points already known."""
+        known = list(self.known_points[: max(1, count // 2)])
+        return known + list(self.rng.random((count - len(known), self.dimension)))
+
+
+class Method(ABC):
+    """One start of a search. The optimizer begins another when this one has finished."""
+
+    @abstractmethod
+    def tasks(self) -> list[Task]: ...
+
+    def finished(self) -> bool:
+        """Asked before each new cycle of phases."""
+        return False

@@ -1,0 +1,99 @@
+"""Ask and tell for any method, with restarts until the caller stops asking."""
+
+import heapq
+from collections.abc import Callable
+
+import numpy as np
+
+from trimtab_optimizers.core.domain import Domain, Vector
+from trimtab_optimizers.core.history import History, Record
+from trimtab_optimizers.core.method import Context, Method, Traits
+from trimtab_optimizers.core.outcome import Outcome
+from trimtab_optimizers.core.scheduler import Scheduler
+
+_STARTS_PER_ASK = 2
+_RANDOM_TRIES = 2000
+_MOST_KNOWN_POINTS = 50
+
+
+class Optimizer:
+    """The same seed and the same order of calls give the same points."""
+
+    def __init__(
+        self, start: Callable[[Context], Method], domain: Domain, seed: int, traits: Traits
+    ) -> None:
+        self._start = start
+        self._traits = traits
+        self._history = History(domain)
+        self._seeds = np.random.SeedSequence(seed)
+        self._rng = np.random.default_rng(self._seeds.spawn(1)[0])
+        self._schedulers: list[Scheduler] = []
+        self.starts = 0
+        self._unvisited = domain.every_point()
+        self._exhausted = False
+
+    def ask(self) -> Vector | None:
+        """A point never handed out before, or None once the domain has no more."""
+        if self._exhausted:
+            return None
+        record = self._from_running() or self._from_restart() or self._any_new()
+        self._exhausted = record is None
+        return None if record is None else record.point
+
+    def tell(self, point: Vector, outcome: Outcome, noise: float = 0.0) -> None:
+        """Give or revise any point's outcome, in any order.
+
+        `noise` is the standard deviation of repeated runs near the best, in the value's unit.
+        """
+        self._history.noise = noise
+        self._history.settle(self._history.claim(point)[0], outcome)
+
+    def reserve(self, point: Vector) -> None:
+        """Note a point that the caller is evaluating of its own accord."""
+        self._history.claim(point)
+
+    def favourites(self) -> list[Vector]:
+        """Points that have succeeded, best first once noise is smoothed away. Changes nothing."""
+        from trimtab_optimizers.methods.auto.smoothing import favourites
+
+        context = Context(self._history, np.random.default_rng(0), self._traits, 0, [])
+        return [record.point for record in favourites(context)]
+
+    def _from_running(self) -> Record | None:
+        record = None
+        for scheduler in self._schedulers:
+            if record := scheduler.needed_point():
+                break
+        self._schedulers = [s for s in self._schedulers if not s.finished]
+        return record or next(filter(None, (s.likely_point() for s in self._schedulers)), None)
+
+    def _from_restart(self) -> Record | None:
+        for _ in range(_STARTS_PER_ASK if self._history.domain.axes else 0):
+            context = Context(
+                self._history,
+                np.random.default_rng(self._seeds.spawn(1)[0]),
+                self._traits,
+                self.starts,
+                [] if self.starts else self._known_points(),
+            )
+            self.starts += 1
+            scheduler = Scheduler(self._start(context), self._history)
+            if record := scheduler.needed_point() or scheduler.likely_point():
+                self._schedulers.append(scheduler)
+                return record
+        return None
+
+    def _known_points(self) -> list[Vector]:
+        history = self._history
+        promising = history.succeeded() or [r for r in history.records if r.outcome is None]
+        return [r.point for r in heapq.nsmallest(_MOST_KNOWN_POINTS, promising, key=history.score)]
+
+    def _any_new(self) -> Record | None:
+        dimension = len(self._history.domain.axes)
+        drawn = (self._rng.random(dimension) for _ in range(_RANDOM_TRIES))
+        for points in (drawn, self._unvisited):
+            for point in points:
+                record, is_new = self._history.claim(point)
+                if is_new:
+                    return record
+        return None

@@ -1,0 +1,125 @@
+"""CMA-ES that runs only the candidates a surrogate favours, and more of them when it errs.
+
+It follows Hansen's lq-CMA-ES (2019), with another surrogate. While that surrogate ranks well,
+the distribution also leans toward its curvature.
+"""
+
+import math
+
+import numpy as np
+
+from trimtab_optimizers.core.domain import Vector
+from trimtab_optimizers.core.history import Record
+from trimtab_optimizers.methods.auto.archive import Archive
+from trimtab_optimizers.methods.cma.distribution import Distribution
+from trimtab_optimizers.models.surrogate import Surrogate
+
+_MOST_POINTS = 140
+_ROUNDING = 1e-11
+_SETTLED = 2e-3
+_LEANING = 0.1
+_TRUSTED_ERROR = 0.3
+
+
+class Evolution:
+    def __init__(self, archive: Archive, mean: Vector, shape: Vector, population: int) -> None:
+        self.best: Record | None = None
+        self.is_done = False
+        self.age = 0
+        self._archive = archive
+        self._distribution = Distribution(archive.context, mean, shape, population)
+        self._model: Surrogate | None = None
+        self._error = 0.15
+        self._idle = 0
+        self._out: list[Record] = []
+        self._breed()
+
+    @property
+    def is_gaining(self) -> bool:
+        return self._idle < 4 * (self._distribution.population + len(self._out))
+
+    def reaches(self, point: Vector) -> bool:
+        gap = np.linalg.norm(point - self._distribution.mean)
+        return bool(gap < 4.0 * self._distribution.longest)
+
+    def propose(self) -> Vector | None:
+        for _ in range(5):
+            # Results of earlier generations count too, so that no worker waits for another.
+            landed = [record for record in self._out if record.outcome]
+            if len(landed) >= self._quota or not (self._queue or len(landed) < len(self._out)):
+                self._out = [record for record in self._out if not record.outcome]
+                self._select(landed)
+                self._breed()
+            while self._queue and not self.is_done:
+                self._offered = self._queue.pop(0)
+                if self._archive.is_new(point := self._candidates[self._offered]):
+                    return np.asarray(point)
+        self.is_done |= not self._out
+        return None
+
+    def handed_out(self, record: Record) -> None:
+        self._out.append(record)
+        self._indices[record] = self._offered
+
+    def _breed(self) -> None:
+        distribution, size = self._distribution, self._distribution.population
+        self._candidates = distribution.sample(size)
+        self._indices: dict[Record, int] = {}
+        self._guesses, self._quota = np.zeros(size), size
+        if self._model is not None:
+            self._candidates[0] = self._model.optimum(distribution.mean)
+            self._guesses = self._model.predict(self._candidates)
+            # With many workers, a generation waits for a share of what is in flight.
+            self._quota = max(2, math.ceil(self._error * size), len(self._out) // 3)
+        self._queue: list[int] = np.argsort(self._guesses, kind="stable").tolist()
+
+    def _select(self, landed: list[Record]) -> None:
+        archive, distribution = self._archive, self._distribution
+        self._note(landed)
+        values = self._guesses
+        self._model = self._fitted()
+        if self._model is not None:
+            values = self._model.predict(self._candidates)
+            self._error += 0.3 * (_disagreement(self._guesses, values) - self._error)
+        # The surrogate knows nothing of failures, so it would favour their neighbourhood.
+        for record in landed:
+            if archive.value(record) == math.inf:
+                self._error = min(0.6, self._error + 0.03)
+                values[[self._indices[record]] if record in self._indices else []] = math.inf
+        distribution.update(self._candidates, values.tolist())
+        if self._model is not None and self._error < _TRUSTED_ERROR:
+            rate = _LEANING * (1.0 - self._error / _TRUSTED_ERROR)
+            distribution.lean(self._model.hessian(distribution.mean), rate)
+        patience = 30 + 15 * len(distribution.mean) + 4 * len(values) + len(self._out)
+        is_behind = distribution.longest < _SETTLED and self.best is not archive.best
+        self.is_done = distribution.has_collapsed or self._idle > patience / (1 + 5 * is_behind)
+
+    def _note(self, landed: list[Record]) -> None:
+        value = self._archive.value
+        self.age += len(landed)
+        for record in landed:
+            self._idle += 1
+            if self.best is None or value(record) < value(self.best):
+                gain = value(self.best) - value(record) if self.best else math.inf
+                self.best = record
+                self._idle *= not gain > _ROUNDING * abs(value(record))
+
+    def _fitted(self) -> Surrogate | None:
+        archive, mean, whitening = (
+            self._archive,
+            self._distribution.mean,
+            self._distribution.whitening,
+        )
+        n = len(mean)
+        distances = np.sum(((archive.points - mean) @ whitening.T) ** 2, axis=1)
+        rows = archive.nearest(distances, min(_MOST_POINTS, max(20 + 6 * n, (n + 1) * (n + 3))))
+        rows = rows[(distances[rows] < 100 * (n + 4)) | (np.arange(len(rows)) < 3 * n + 3)]
+        if len(rows) < min(n + 2, _MOST_POINTS) or not np.ptp(archive.values[rows]):
+            return None
+        return Surrogate(archive.points[rows], archive.values[rows], mean, whitening)
+
+
+def _disagreement(before: Vector, after: Vector) -> float:
+    """The share of pairs that the new runs have put in another order."""
+    is_less = before[:, None] < before
+    return float(np.sum(is_less & (after[:, None] > after)) / max(1, is_less.sum()))

@@ -1,0 +1,65 @@
+"""Ties the portfolio to the scheduler."""
+
+from functools import cache
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from trimtab_optimizers.core.domain import Vector
+from trimtab_optimizers.core.history import Record
+from trimtab_optimizers.core.method import Context, Evaluate, Method, Steps, Task, Turn
+from trimtab_optimizers.methods.auto.archive import Archive
+from trimtab_optimizers.methods.auto.portfolio import Portfolio
+
+_RANDOM_TRIES = 50
+_thread_pools = cache(ThreadpoolController)
+
+
+class Auto(Method):
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._archive = Archive(context)
+        self._threads = _thread_pools()
+        self._portfolio = Portfolio(self._archive)
+
+    def tasks(self) -> list[Task]:
+        return [self._search()]
+
+    def _search(self) -> Task:
+        archive = self._archive
+        # Earlier results take the design's place.
+        for planned in _design(self._context)[len(archive.history.records) :]:
+            yield Evaluate([planned], wait=False)
+            yield Turn()
+        while True:
+            archive.refresh()
+            if (best := archive.best) is None or not (yield from self._offer(best)):
+                drawn = self._context.rng.random((_RANDOM_TRIES, self._context.dimension))
+                if (point := next(filter(archive.is_new, drawn), None)) is None:
+                    return
+                yield Evaluate([point], wait=False)
+            yield Turn()
+
+    def _offer(self, best: Record) -> Steps[bool]:
+        for role, searcher in self._portfolio.offers(best):
+            # On a busy machine, threads make these small matrices ten times slower.
+            with self._threads.limit(limits=1, user_api="blas"):
+                point = searcher.propose()
+            if point is not None:
+                (sample,) = yield Evaluate([point], wait=False)
+                searcher.handed_out(sample.record)
+                self._portfolio.charge(role, sample.record)
+                return True
+        return False
+
+
+def _design(context: Context) -> list[Vector]:
+    """Near the centre, then a Latin hypercube. A quiet problem without choices needs no more."""
+    n, rng = context.dimension, context.rng
+    centre = 0.5 + 0.02 * rng.standard_normal(n)
+    choices = max((a.levels or 0 for a in context.history.domain.axes if not a.ordered), default=0)
+    if context.traits.cautious or not (choices or context.traits.noisy):
+        return [centre]
+    size = max(min(choices, 12), min(n + 3, 15))
+    cells = np.array([rng.permutation(size) for _ in range(n)]).T
+    return [centre, *((cells + rng.random(cells.shape)) / size)]

@@ -1,0 +1,1 @@
+"""Nelder-Mead and its variants."""

@@ -1,0 +1,66 @@
+"""What the methods with a single simplex have in common."""
+
+from collections.abc import Sequence
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from trimtab_optimizers.core.domain import Vector
+from trimtab_optimizers.core.history import Sample
+from trimtab_optimizers.core.method import Context
+from trimtab_optimizers.core.stopping import StoppingOptions
+from trimtab_optimizers.methods.simplex.moves import Moves, axis_simplex
+from trimtab_optimizers.methods.simplex.shapes import fresh_simplex
+
+Shape = Literal["axis", "uniform"]
+
+ADAPTIVE = "Gao and Han's coefficients, which suit many parameters."
+SHAPE = "A step along each axis, or a regular simplex about the start."
+
+
+def gao_han(dimension: int) -> dict[str, float]:
+    """Mollinetti §4.3. One dimension takes the values for two, or a shrink would leave nothing."""
+    n = max(dimension, 2)
+    return {
+        "reflection": 1.0,
+        "expansion": 1 + 2 / n,
+        "contraction": 0.75 - 1 / (2 * n),
+        "shrink": 1 - 1 / n,
+    }
+
+
+def has_slope(vertices: Sequence[Sample]) -> bool:
+    """Where every vertex failed or ties there is no downhill."""
+    return len({vertex.value for vertex in vertices}) > 1
+
+
+class SimplexOptions(Moves, StoppingOptions):
+    adaptive: bool = Field(False, description=ADAPTIVE)
+    initial_simplex: Shape = Field("axis", description=SHAPE)
+    initial_size: float | None = Field(
+        None,
+        gt=0,
+        le=0.5,
+        description="A share of each range: the edges of an axis simplex (by default 5% of each "
+        "coordinate), or the radius of a uniform one (0.5).",
+    )
+
+    @model_validator(mode="after")
+    def _one_source_of_coefficients(self) -> Self:
+        for name, usual in gao_han(2).items():
+            if self.adaptive and getattr(self, name, usual) != usual:
+                raise ValueError(f"adaptive coefficients replace {name}; set adaptive to false")
+        return self
+
+    def for_dimension(self, dimension: int) -> Self:
+        """With the coefficients that are in force."""
+        if not self.adaptive:
+            return self
+        fields = type(self).model_fields
+        return self.model_copy(update={k: v for k, v in gao_han(dimension).items() if k in fields})
+
+    def first_simplex(self, context: Context) -> list[Vector]:
+        (start,) = context.starting_points(1)
+        if self.initial_simplex == "uniform":
+            return fresh_simplex(context, start, self.initial_size or 0.5)
+        return axis_simplex(context, start, self.initial_size)

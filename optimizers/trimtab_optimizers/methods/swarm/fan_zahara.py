@@ -1,0 +1,95 @@
+"""The first hybrid of a simplex and a swarm (Fan and Zahara §III)."""
+
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from trimtab_optimizers.core.domain import Vector, mirror
+from trimtab_optimizers.core.history import by_value
+from trimtab_optimizers.core.method import Context, Evaluate, Steps
+from trimtab_optimizers.core.stopping import Convergence
+from trimtab_optimizers.methods.simplex.moves import Coefficients, axis_simplex
+from trimtab_optimizers.methods.swarm.hybrid import Hybrid, step_as_simplex
+from trimtab_optimizers.methods.swarm.motion import MotionOptions
+from trimtab_optimizers.methods.swarm.particles import Particle, Population, Pulls
+from trimtab_optimizers.methods.swarm.schedules import Inertia, Learning
+
+_MUTANTS = 5
+_EXPECTED_SUCCESSES = 2
+
+
+class FanZaharaOptions(Coefficients, MotionOptions):
+    """The defaults are those of Table XI."""
+
+    iterations_per_parameter = 1000
+
+    reflection: float = Field(1.5, gt=0, description="How far past the centroid to reflect.")
+    expansion: float = Field(2.75, gt=1, description="Stretches a reflection that beat the best.")
+    contraction: float = Field(0.75, gt=0, lt=1, description="Shortens a poor reflection.")
+    second_expansion: float | None = Field(
+        2.0, gt=1, description="Stretches an expansion that beat the best."
+    )
+    inertia: Inertia = "random"
+    learning: Learning = (0.6, 1.6)
+    convergence: Convergence = "dennis-woods"
+    initial_size: float = Field(
+        0.01, gt=0, le=0.5, description="First edges of the simplex, as a share of each range."
+    )
+    axes_through: Literal["centre", "start"] = Field(
+        "centre", description="The first 2n flying particles lie on axes through this point."
+    )
+    mutation_size: float = Field(
+        0.01, gt=0, le=1, description="First deviation of a mutant, as a share of each range."
+    )
+    mutation_decay: float = Field(
+        0.85, gt=0, le=1, description="Scales that deviation when under 2 of 5 mutants improve."
+    )
+
+
+class FanZahara(Hybrid):
+    """A simplex, mutations of its best point, and 2n particles that fly in pairs."""
+
+    def __init__(self, context: Context, options: FanZaharaOptions) -> None:
+        starts = _starts(context, options)
+        super().__init__(context, options, _PairedSwarm(context, options), starts)
+        self._options = options
+        self._deviation = options.mutation_size
+
+    def _refine(self, elite: list[Particle]) -> Steps[None]:
+        yield from step_as_simplex(elite, self._options, shrink_all=True)  # Figure 5
+        yield from self._mutate(min(elite, key=lambda particle: particle.current.value))
+
+    def _mutate(self, best: Particle) -> Steps[None]:
+        """Equation (12) and the 2/5 rule."""
+        shape = (_MUTANTS, self._context.dimension)
+        steps = self._context.rng.normal(0.0, self._deviation, shape)
+        mutants = yield Evaluate(list(mirror(best.current.point + steps)))
+        better = [mutant for mutant in mutants if mutant.value < best.current.value]
+        if len(better) > _EXPECTED_SUCCESSES:
+            self._deviation = min(self._deviation / self._options.mutation_decay, 1.0)
+        elif len(better) < _EXPECTED_SUCCESSES:
+            self._deviation *= self._options.mutation_decay
+        if better:
+            best.land(min(better, key=by_value))
+
+
+class _PairedSwarm(Population):
+    def _pulls(self, particle: Particle, cognitive: float, social: float) -> Pulls:
+        """Equation (11): toward the better of its pair in the ranking, and toward the best."""
+        ranked = self.leaders(len(self.particles))
+        flying = ranked[self._context.dimension + 1 :]
+        better = flying[flying.index(particle) // 2 * 2]
+        return [(cognitive, better.current), (social, ranked[0].current)]
+
+
+def _starts(context: Context, options: FanZaharaOptions) -> list[Vector]:
+    """§III.A: a simplex, and along each axis a random point in either direction."""
+    (start,) = context.starting_points(1)
+    hub = start if options.axes_through == "start" else np.full(context.dimension, 0.5)
+    below, above = context.rng.random((2, context.dimension))
+    return [
+        *axis_simplex(context, start, options.initial_size),
+        *(hub - np.diag(below * hub)),
+        *(hub + np.diag(above * (1.0 - hub))),
+    ]

@@ -1,0 +1,1 @@
+"""The swarm of Charilogis and Tsoulos, with its local search."""

@@ -1,0 +1,135 @@
+"""Particles, their neighbourhoods and their move (van der Zeijden §4.1)."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from trimtab_optimizers.core.domain import Vector
+from trimtab_optimizers.core.history import Sample, by_value
+from trimtab_optimizers.core.method import Context, Steps, evaluate
+from trimtab_optimizers.methods.swarm.motion import MotionOptions
+from trimtab_optimizers.methods.swarm.schedules import inertia_weight, learning_factors
+
+Topology = Annotated[
+    Literal["von-neumann", "star"],
+    Field(description="A particle's neighbours: four on a grid, or the whole swarm."),
+]
+Pulls = list[tuple[float, Sample]]
+
+
+class SwarmOptions(MotionOptions):
+    topology: Topology = "von-neumann"
+    fully_informed: bool = Field(
+        False, description="Pull toward every neighbour's best, not only the best of them."
+    )
+
+
+@dataclass(eq=False)
+class Particle:
+    current: Sample
+    best: Sample
+    velocity: Vector
+    index: int
+    busy: bool = field(default=False, init=False)
+
+    def land(self, sample: Sample) -> None:
+        self.current = sample
+        if sample.value < self.best.value:
+            self.best = sample
+
+
+def neighbourhoods(topology: Topology, size: int) -> list[list[int]]:
+    if topology == "star":
+        return [list(range(size))] * size
+    # The squarest rectangle that the swarm fills, wrapped at its edges.
+    rows = max(r for r in range(1, math.isqrt(size) + 1) if size % r == 0)
+    grid = np.arange(size).reshape(rows, -1)
+    shifted = [np.roll(grid, step, axis).ravel() for axis in (0, 1) for step in (1, -1)]
+    return [sorted({int(other[index]) for other in shifted}) for index in range(size)]
+
+
+class Population(ABC):
+    """Holds each particle from the moment its first result lands."""
+
+    def __init__(self, context: Context, options: MotionOptions) -> None:
+        self.particles: dict[int, Particle] = {}
+        self.moves = 0
+        self._context = context
+        self._options = options
+
+    def positions(self) -> list[Sample]:
+        return [particle.current for particle in self.particles.values()]
+
+    def leaders(self, count: int) -> list[Particle]:
+        """The particles whose present positions are best, in order."""
+        return sorted(self.particles.values(), key=lambda p: p.current.value)[:count]
+
+    def launch(self, index: int, point: Vector, velocity: Vector | None = None) -> Steps[Particle]:
+        sample = yield from evaluate(point)
+        if velocity is None:
+            # A tenth of the position, but no more than that of the range when zero is far away.
+            velocity = 0.1 * np.clip(point - self._context.origin, -1.0, 1.0)
+        particle = self.particles[index] = Particle(sample, sample, velocity, index)
+        return particle
+
+    def move(self, particle: Particle, iteration: float) -> Steps[None]:
+        """Campana, Fasano and Pinto (2.3), of which every paper's move is a case."""
+        options, progress = self._options, self._progress(iteration)
+        velocity = self._coasting(particle, iteration)
+        pulls = self._pulls(particle, *learning_factors(options.learning, progress))
+        shape = (len(pulls), self._context.dimension)
+        shares = np.ones(shape) if options.deterministic else self._context.rng.random(shape)
+        for (factor, target), share in zip(pulls, shares, strict=True):
+            velocity += factor * share * (target.point - particle.current.point)
+        yield from self.fly(particle, options.constriction * velocity)
+
+    def fly(self, particle: Particle, velocity: Vector) -> Steps[None]:
+        # Beyond ten ranges a particle only sits on a bound, and unstable weights would overflow.
+        limit = self._options.max_velocity or 10.0
+        particle.velocity = velocity.clip(-limit, limit)
+        particle.busy = True
+        particle.land((yield from evaluate(particle.current.point + particle.velocity)))
+        particle.busy = False
+        self.moves += 1
+
+    @abstractmethod
+    def _pulls(self, particle: Particle, cognitive: float, social: float) -> Pulls:
+        """The positions that attract the particle, each with its learning factor."""
+
+    def _progress(self, iteration: float) -> float:
+        return min(1.0, iteration / self._options.iteration_limit(self._context.dimension))
+
+    def _coasting(self, particle: Particle, iteration: float) -> Vector:
+        progress = self._progress(iteration)
+        weight = inertia_weight(self._options.inertia, progress, self._context.rng)
+        return weight * particle.velocity
+
+
+class Swarm(Population):
+    """Particles that remember their best positions and share them with fixed neighbours."""
+
+    def __init__(self, context: Context, options: SwarmOptions, size: int) -> None:
+        super().__init__(context, options)
+        self._neighbours = neighbourhoods(options.topology, size)
+        self._is_fully_informed = options.fully_informed
+
+    def guide(self, particle: Particle) -> Sample:
+        """The best position that the particle's neighbours have seen."""
+        bests = (other.best for other in self._landed_neighbours(particle))
+        return min(bests, key=by_value, default=particle.best)
+
+    def _landed_neighbours(self, particle: Particle) -> list[Particle]:
+        return [self.particles[i] for i in self._neighbours[particle.index] if i in self.particles]
+
+    def _pulls(self, particle: Particle, cognitive: float, social: float) -> Pulls:
+        if not self._is_fully_informed:
+            return [(cognitive, particle.best), (social, self.guide(particle))]
+        informers = dict.fromkeys([particle, *self._landed_neighbours(particle)])
+        bests = [other.best for other in informers]
+        # A particle that has only failed knows no place worth going to.
+        bests = [best for best in bests if math.isfinite(best.value)] or bests
+        return [((cognitive + social) / len(bests), best) for best in bests]

@@ -1,0 +1,1 @@
+"""Models that fit results and predict others. They do no search."""

@@ -1,0 +1,81 @@
+"""A quadratic trend with a smooth correction, in the coordinates of a search distribution."""
+
+import math
+
+import numpy as np
+
+from trimtab_optimizers.core.domain import Vector, clip
+from trimtab_optimizers.models.algebra import Factor, matern, squared_distances
+from trimtab_optimizers.models.quadratic import best_step, damping
+
+# The correction's variance, its inverse squared length, and the noise. The likeliest is used.
+_ROUGHNESS = ((1e-6, 0.25, 1e-12), (0.03, 0.25, 1e-8), (10.0, 0.25, 1e-6), (1.0, 4.0, 0.03))
+
+
+class Surrogate:
+    def __init__(self, points: Vector, values: Vector, centre: Vector, whitening: Vector) -> None:
+        steps = (points - centre) @ whitening.T
+        radius = math.sqrt(float(np.median(np.sum(steps**2, axis=1)))) or 1.0
+        self._centre, self._whitening, self._steps = centre, whitening / radius, steps / radius
+        self._reach = math.sqrt(len(centre)) / radius
+        rises = values - values.min()
+        rises /= float(np.median(rises)) or float(rises.max())
+        inner = self._steps @ self._steps.T
+        trend, squares = _trend(inner), squared_distances(self._steps, self._steps)
+        shapes = {rate: matern(rate * squares) for rate in {rate for _, rate, _ in _ROUGHNESS}}
+        # Far points matter less, and a quadratic fits them worse.
+        distrust = 1.0 + inner.diagonal() ** 3
+
+        def fitted(targets: Vector, roughness: tuple[float, float, float]) -> Factor:
+            variance, rate, noise = roughness
+            return Factor(trend + variance * shapes[rate] + np.diag(noise * distrust), targets)
+
+        rises = np.minimum(rises, 1e12)
+        factors = {roughness: fitted(rises, roughness) for roughness in _ROUGHNESS}
+        roughness = min(factors, key=lambda each: factors[each].misfit())
+        factor = factors[roughness]
+        # A logarithm keeps the order and tames steep walls; the sum is its Jacobian.
+        logs = np.log1p(2.0 * rises)
+        tamed = fitted(logs / 2.0, roughness)
+        self._weights = (tamed if tamed.misfit() + logs.sum() < factor.misfit() else factor).weights
+        self._variance, self._rate, _ = roughness
+
+    def predict(self, points: Vector) -> Vector:
+        """Good for ranking only: the scale is the model's own."""
+        steps = (points - self._centre) @ self._whitening.T
+        smooth = self._variance * matern(self._rate * squared_distances(steps, self._steps))
+        return np.asarray((_trend(steps @ self._steps.T) + smooth) @ self._weights)
+
+    def optimum(self, start: Vector) -> Vector:
+        """Newton steps from `start`, each no longer than a typical sample of the distribution."""
+        reach = self._reach
+        point, value = start, self.predict(start[None])[0]
+        for _ in range(3):
+            gradient, hessian = self._derivatives(point)
+            hessian += damping(gradient, hessian, reach) * np.eye(len(start))
+            matrix = self._whitening.T @ hessian @ self._whitening
+            moved = clip(point + best_step(self._whitening.T @ gradient, matrix, -point, 1 - point))
+            if (guess := self.predict(moved[None])[0]) < value:
+                point, value = moved, guess
+            else:
+                reach *= 0.3
+        return point
+
+    def hessian(self, point: Vector) -> Vector:
+        return np.asarray(self._whitening.T @ self._derivatives(point)[1] @ self._whitening)
+
+    def _derivatives(self, point: Vector) -> tuple[Vector, Vector]:
+        steps, weights = self._steps, self._weights
+        here = self._whitening @ (point - self._centre)
+        offsets = here - steps
+        scaled = np.sqrt(5.0 * self._rate * np.sum(offsets**2, axis=1))
+        decay = weights * self._variance * self._rate * np.exp(-scaled)
+        slopes = -5.0 / 3.0 * (1.0 + scaled) * decay
+        hessian = 2.0 * (steps.T * weights) @ steps
+        gradient = 3.0 * weights @ steps + hessian @ here + slopes @ offsets
+        hessian += 25.0 / 3.0 * self._rate * (offsets.T * decay) @ offsets
+        return gradient, hessian + slopes.sum() * np.eye(len(here))
+
+
+def _trend(inner: Vector) -> Vector:
+    return 3.0 + (3.0 + inner) * inner
