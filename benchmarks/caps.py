@@ -8,7 +8,7 @@ from statistics import geometric_mean, median
 from threadpoolctl import threadpool_limits
 
 from benchmarks.simulation import in_process, simulate
-from trimtab_service.schemas import Trial
+from trimtab_protocol.schemas import Trial
 from trimtab_workers.objectives.solver_study import SolverStudy
 
 METHODS = ("nelder-mead", "pso", "nm-pso")

@@ -15,7 +15,7 @@ from typing import Any
 
 from benchmarks.simulation import capped, simulate
 from trimtab_optimizers.registry import METHODS
-from trimtab_service.schemas import Import
+from trimtab_protocol.schemas import Import
 
 SQUARE = {name: {"type": "float", "low": -1, "high": 1} for name in "xy"}
 MIXED = SQUARE | {

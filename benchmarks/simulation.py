@@ -6,12 +6,12 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from trimtab_service.schemas import Ask, Definition, Import, Result, Trial
+from trimtab_protocol.result import as_json
+from trimtab_protocol.schemas import Ask, Definition, Import, Result, Trial
 from trimtab_service.study.clock import Clock
 from trimtab_service.study.definitions import complete
 from trimtab_service.study.study import Study
 from trimtab_workers.objective import Objective, Run, Workplace
-from trimtab_workers.result import as_json
 
 # Takes a trial, its host and the time; gives the result and how long the run takes.
 Simulated = Callable[[Trial, str, float], tuple[dict[str, Any], float]]

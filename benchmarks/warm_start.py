@@ -4,7 +4,7 @@ import argparse
 from statistics import median
 
 from benchmarks.simulation import in_process, simulate
-from trimtab_service.schemas import Import, Known
+from trimtab_protocol.schemas import Import, Known
 from trimtab_workers.objectives.solver_study import SolverStudy
 
 PAIRS = {

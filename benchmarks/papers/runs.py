@@ -9,8 +9,8 @@ import numpy as np
 from trimtab_optimizers.core.domain import Box, Domain, Vector
 from trimtab_optimizers.core.outcome import Outcome
 from trimtab_optimizers.registry import create_optimizer
-from trimtab_service.schemas import IntParameter
-from trimtab_service.study.space import Space
+from trimtab_protocol.schemas import IntParameter
+from trimtab_service.space.space import Space
 from trimtab_workers.problems.problem import Problem
 
 

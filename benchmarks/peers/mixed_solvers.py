@@ -9,8 +9,8 @@ from pydantic import TypeAdapter
 
 from trimtab_optimizers.core.outcome import Outcome
 from trimtab_optimizers.registry import create_optimizer
-from trimtab_service.schemas import Parameter, Params
-from trimtab_service.study.space import Space
+from trimtab_protocol.schemas import Parameter, Params
+from trimtab_service.space.space import Space
 
 Function = Callable[[Params], float]
 Parameters = dict[str, dict[str, Any]]

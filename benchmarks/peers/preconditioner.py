@@ -13,7 +13,7 @@ from benchmarks.papers.runs import table
 from benchmarks.peers import mixed_solvers
 from benchmarks.peers.experiment import Case, Options, Results, cohorts, span
 from trimtab_optimizers.core.domain import Vector
-from trimtab_service.schemas import Params
+from trimtab_protocol.schemas import Params
 
 SOLVERS = ("auto", "cma-es", "optuna")
 NEEDS = ()

@@ -13,7 +13,7 @@ from benchmarks.papers.runs import table
 from benchmarks.peers import mixed_solvers
 from benchmarks.peers.experiment import ABSENT, Case, Options, Results, cohorts, or_never, span
 from benchmarks.simulation import Simulated, in_process, simulate
-from trimtab_service.schemas import Params, Trial
+from trimtab_protocol.schemas import Params, Trial
 from trimtab_workers.objectives.solver_study import SolverStudy
 
 SOLVERS = ("auto", "nelder-mead", "cma-es", "optuna", "optuna-baseline-limit")

@@ -12,7 +12,7 @@ from benchmarks.peers import mixed_solvers, plots
 from benchmarks.peers.experiment import Case, Options, Results, or_never, span
 from benchmarks.peers.targets import FIRST_INSTANCE
 from benchmarks.simulation import simulate
-from trimtab_service.schemas import Trial
+from trimtab_protocol.schemas import Trial
 
 SOLVERS = ("auto",)
 NEEDS = ("cocoex", "matplotlib")

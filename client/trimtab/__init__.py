@@ -14,7 +14,7 @@ from trimtab._errors import (
     TrimtabError,
 )
 from trimtab._space import Choice, Float, Int
-from trimtab_workers.result import Result
+from trimtab_protocol.result import Result
 
 if TYPE_CHECKING:
     from trimtab._client import Client
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from trimtab._trial import Trial
     from trimtab._tune import tune
     from trimtab._tune_solver import tune_solver
-    from trimtab_service.schemas import Best, Speedup, Status, TrialRecord
+    from trimtab_protocol.schemas import Best, Speedup, Status, TrialRecord
     from trimtab_workers.objectives.function import current_cap
 
 __all__ = [
@@ -61,7 +61,7 @@ _HOMES = {
     "minimize": "trimtab._minimize",
     "tune": "trimtab._tune",
     "tune_solver": "trimtab._tune_solver",
-} | dict.fromkeys(["Best", "Speedup", "Status", "TrialRecord"], "trimtab_service.schemas")
+} | dict.fromkeys(["Best", "Speedup", "Status", "TrialRecord"], "trimtab_protocol.schemas")
 
 if not TYPE_CHECKING:
 

@@ -13,7 +13,7 @@ from trimtab._heartbeats import Heartbeats
 from trimtab._space import Space
 from trimtab._study import Study
 from trimtab._transport import Endpoint, Transport, default_token, default_url
-from trimtab_service.schemas import Definition, Goal, PoolList, Status, StudyList
+from trimtab_protocol.schemas import Definition, Goal, PoolList, Status, StudyList
 
 
 class Client:

@@ -7,7 +7,7 @@ from pydantic import BaseModel, ValidationError
 
 from trimtab._errors import InputError
 from trimtab._space import plain
-from trimtab_service.schemas import Definition, explain
+from trimtab_protocol.schemas import Definition, explain
 
 Model = TypeVar("Model", bound=BaseModel)
 

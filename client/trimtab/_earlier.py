@@ -10,7 +10,7 @@ from statistics import median_high
 from typing import TYPE_CHECKING
 
 from trimtab._errors import InputError, NoResultError
-from trimtab_service.schemas import LARGEST_BATCH, Definition, Imported, Known, Result, TrialRecord
+from trimtab_protocol.schemas import LARGEST_BATCH, Definition, Imported, Known, Result, TrialRecord
 
 if TYPE_CHECKING:
     from trimtab._study import Study

@@ -2,11 +2,11 @@
 
 from typing import TYPE_CHECKING
 
-from trimtab_workers.errors import InputError as InputError
-from trimtab_workers.errors import TrimtabError as TrimtabError
+from trimtab_protocol.errors import InputError as InputError
+from trimtab_protocol.errors import TrimtabError as TrimtabError
 
 if TYPE_CHECKING:
-    from trimtab_service.schemas import Best
+    from trimtab_protocol.schemas import Best
 
 
 class NotFoundError(TrimtabError, LookupError):

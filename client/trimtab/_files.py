@@ -5,8 +5,8 @@ import tempfile
 
 from trimtab._errors import InputError, NotFoundError, ServiceError
 from trimtab._transport import Transport
-from trimtab_service.schemas import LARGEST_UPLOAD
-from trimtab_workers.stored_files import cached_path, digest_of, opened
+from trimtab_protocol.schemas import LARGEST_UPLOAD
+from trimtab_protocol.stored_files import cached_path, digest_of, opened
 
 _TRANSFER_SECONDS = 1800.0
 

@@ -15,8 +15,8 @@ from trimtab._local import local_optimizer
 from trimtab._residuals import Residuals
 from trimtab_optimizers.core.domain import Box, Vector
 from trimtab_optimizers.core.outcome import Outcome
-from trimtab_service.schemas import EQUALITY_TOLERANCE, OptimizerChoice
-from trimtab_service.study.endings import SPACE_EXHAUSTED, TARGET_REACHED, TRIALS_SPENT
+from trimtab_protocol.schemas import EQUALITY_TOLERANCE, OptimizerChoice
+from trimtab_service.policy.endings import SPACE_EXHAUSTED, TARGET_REACHED, TRIALS_SPENT
 
 # SciPy passes these to every method. Only the limits on calls mean anything here.
 _SCIPY_KEYWORDS = {"jac", "hess", "hessp", "tol", "disp", "maxfev", "maxiter"}

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from trimtab._errors import InputError
-from trimtab_service.schemas import TrialRecord
+from trimtab_protocol.schemas import TrialRecord
 
 
 def dataframe(trials: Sequence[TrialRecord], names: Sequence[str]) -> Any:

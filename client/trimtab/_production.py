@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 from trimtab._errors import NotFoundError, ServiceError
 from trimtab._trial import Trial
-from trimtab_workers.result import Result, as_json, failure
-from trimtab_workers.stored_files import cache_folder
+from trimtab_protocol.result import Result, as_json, failure
+from trimtab_protocol.stored_files import cache_folder
 
 if TYPE_CHECKING:
     from trimtab._study import Study

@@ -10,7 +10,7 @@ from rich.progress import BarColumn, Progress, TextColumn
 from rich.table import Column
 
 from trimtab import _wording as wording
-from trimtab_service.schemas import Status
+from trimtab_protocol.schemas import Status
 
 _SECONDS_BETWEEN_LINES = 2.0
 _SECONDS_BETWEEN_LIKE_LINES = 15.0

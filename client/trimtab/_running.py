@@ -14,7 +14,7 @@ from trimtab._embedded import Location, remote_url, service
 from trimtab._errors import ConflictError, InputError, NoResultError
 from trimtab._slot_handle import SlotHandle
 from trimtab._study import Study
-from trimtab_service.schemas import Best, Definition, Status
+from trimtab_protocol.schemas import Best, Definition, Status
 from trimtab_workers import cluster
 from trimtab_workers.cpus import usable_cores
 from trimtab_workers.objective import Objective

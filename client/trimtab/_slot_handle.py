@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from trimtab import _files
 from trimtab._study import Study
 from trimtab._trial import Trial
-from trimtab_workers.result import Result
+from trimtab_protocol.result import Result
 
 _WAIT_SECONDS = 0.5
 

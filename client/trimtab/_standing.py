@@ -10,7 +10,7 @@ from trimtab._client import Client
 from trimtab._errors import InputError, ServiceError
 from trimtab._running import Resources, logger, slots_on
 from trimtab._slot_handle import SlotHandle
-from trimtab_service.schemas import Status, StudyList
+from trimtab_protocol.schemas import Status, StudyList
 from trimtab_workers.objectives.named import BUILT_IN, objective_named
 from trimtab_workers.sandbox.parcel import Parcel
 from trimtab_workers.slot import Assignment

@@ -18,7 +18,8 @@ from trimtab._production import Production
 from trimtab._space import plain
 from trimtab._trial import Trial
 from trimtab._wording import summary
-from trimtab_service.schemas import (
+from trimtab_protocol.result import Result, as_json
+from trimtab_protocol.schemas import (
     LARGEST_BATCH,
     Best,
     Budget,
@@ -28,7 +29,6 @@ from trimtab_service.schemas import (
     TrialPage,
     TrialRecord,
 )
-from trimtab_workers.result import Result, as_json
 
 if TYPE_CHECKING:
     from trimtab._client import Client

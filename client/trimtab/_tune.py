@@ -13,7 +13,7 @@ from trimtab._errors import Interrupted
 from trimtab._progress import progress_display
 from trimtab._running import Resources, Start, logger, require_best, run_study
 from trimtab._space import Space
-from trimtab_service.schemas import Best, Definition, Goal
+from trimtab_protocol.schemas import Best, Definition, Goal
 from trimtab_workers.objective import Objective
 from trimtab_workers.objectives.function import FunctionObjective
 

@@ -14,7 +14,7 @@ from trimtab._embedded import Location
 from trimtab._errors import InputError, NoResultError
 from trimtab._running import Resources, Start, logger
 from trimtab._tune import find_best
-from trimtab_service.schemas import Best
+from trimtab_protocol.schemas import Best
 from trimtab_workers.matrices.reading import read_matrix
 from trimtab_workers.objectives.solver_study import SolverStudy
 from trimtab_workers.solvers.operator import prepare

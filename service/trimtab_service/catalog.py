@@ -9,9 +9,9 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 from weakref import WeakValueDictionary
 
+from trimtab_protocol.schemas import Ask, Definition, Offer, Release, Status, suggestion
 from trimtab_service.errors import NotFound, Refusal, Unavailable
 from trimtab_service.pace import Pace
-from trimtab_service.schemas import Ask, Definition, Offer, Release, Status, suggestion
 from trimtab_service.storage.committer import Committer, Journal
 from trimtab_service.storage.files import Files
 from trimtab_service.storage.store import Store, StoredStudy

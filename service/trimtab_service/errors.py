@@ -1,6 +1,6 @@
 """What the service refuses, each with its HTTP status."""
 
-from trimtab_service.schemas import printable
+from trimtab_protocol.schemas import printable
 
 
 class Refusal(Exception):

@@ -7,7 +7,7 @@ import pytest
 
 from trimtab._errors import InputError
 from trimtab._tables.reading import read_trials
-from trimtab_service.schemas import Definition, TrialRecord, csv_header, csv_rows, json_line
+from trimtab_protocol.schemas import Definition, TrialRecord, csv_header, csv_rows, json_line
 
 SPACE = {
     "omega": {"type": "float", "low": 0, "high": 2000},

@@ -10,7 +10,7 @@ from typer.main import get_command
 
 from tests.processes import ROOT
 from trimtab._cli.app import app
-from trimtab_service.schemas import Definition
+from trimtab_protocol.schemas import Definition
 from trimtab_service.study.definitions import complete
 
 PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]

@@ -2,7 +2,7 @@
 
 import json
 
-from trimtab_service.schemas import Ask, Definition, Result
+from trimtab_protocol.schemas import Ask, Definition, Result
 from trimtab_service.study.definitions import complete
 from trimtab_service.study.study import Study
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import io, sparse
 
 from tests.processes import SHARED
-from trimtab_workers.errors import InputError
+from trimtab_protocol.errors import InputError
 from trimtab_workers.matrices.formats import read_contents
 from trimtab_workers.matrices.reading import read_matrix, read_system, read_vector
 from trimtab_workers.matrices.traits import traits

@@ -4,7 +4,7 @@ import pytest
 
 from trimtab._cli.parameters import setting_from, space_from
 from trimtab._cli.tune_command import words
-from trimtab_workers.errors import InputError
+from trimtab_protocol.errors import InputError
 from trimtab_workers.objectives.command import CommandObjective
 
 

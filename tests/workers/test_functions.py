@@ -12,9 +12,9 @@ import pytest
 import trimtab
 from tests.processes import wait_for
 from tests.workers.sandboxes import are_gone, function, pids_in
-from trimtab_workers.errors import InputError
+from trimtab_protocol.errors import InputError
+from trimtab_protocol.result import Result
 from trimtab_workers.objectives.function import current_cap
-from trimtab_workers.result import Result
 
 
 @pytest.mark.parametrize("has_threads", [False, True])

@@ -3,7 +3,7 @@ import pytest
 from scipy import sparse
 from scipy.sparse import linalg
 
-from trimtab_workers.errors import InputError
+from trimtab_protocol.errors import InputError
 from trimtab_workers.solvers.gmres import gmres
 from trimtab_workers.solvers.preconditioners import ssor
 from trimtab_workers.solvers.scipy_gmres import scipy_call, scipy_gmres

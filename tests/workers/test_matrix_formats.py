@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from scipy import io, sparse
 
-from trimtab_workers.errors import InputError
+from trimtab_protocol.errors import InputError
 from trimtab_workers.matrices import unpacking
 from trimtab_workers.matrices.reading import read_matrix, read_system, read_vector
 

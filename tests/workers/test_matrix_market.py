@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from trimtab_workers.errors import InputError
+from trimtab_protocol.errors import InputError
 from trimtab_workers.matrices import lines, source
 from trimtab_workers.matrices.plain import plain_entries
 from trimtab_workers.matrices.reading import read_matrix, read_system, read_vector

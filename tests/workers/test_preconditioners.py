@@ -4,7 +4,7 @@ from scipy import sparse
 from scipy.sparse import linalg
 
 from tests.workers.test_gmres import engines, fields, unsymmetric
-from trimtab_workers.errors import InputError
+from trimtab_protocol.errors import InputError
 from trimtab_workers.solvers.gmres import gmres
 from trimtab_workers.solvers.sor import sor
 from trimtab_workers.solvers.systems import ode, poisson

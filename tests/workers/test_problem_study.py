@@ -5,12 +5,12 @@ from pathlib import Path
 
 import pytest
 
-from trimtab_service.schemas import Definition
-from trimtab_workers.errors import InputError
+from trimtab_protocol.errors import InputError
+from trimtab_protocol.result import as_json
+from trimtab_protocol.schemas import Definition
 from trimtab_workers.objective import Run, Workplace
 from trimtab_workers.objectives.problem import ProblemStudy
 from trimtab_workers.problems.catalog import ENTRIES
-from trimtab_workers.result import as_json
 
 
 def evaluate(objective, params):

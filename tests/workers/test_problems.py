@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from trimtab_workers.errors import InputError
+from trimtab_protocol.errors import InputError
 from trimtab_workers.problems.catalog import ENTRIES
 from trimtab_workers.problems.suites import SUITES, find, moved
 

@@ -5,7 +5,7 @@ from pydantic import ValidationError
 from scipy import sparse
 
 from benchmarks.simulation import in_process, simulate
-from trimtab_workers.errors import InputError
+from trimtab_protocol.errors import InputError
 from trimtab_workers.objectives.solver_study import SolverStudy
 from trimtab_workers.solvers.systems import poisson
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from trimtab_workers.errors import InputError
+from trimtab_protocol.errors import InputError
 from trimtab_workers.solvers.operator import prepare
 from trimtab_workers.solvers.sor import sor
 from trimtab_workers.solvers.systems import ode, poisson

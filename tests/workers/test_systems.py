@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.sparse.linalg import spsolve
 
-from trimtab_workers.errors import InputError
+from trimtab_protocol.errors import InputError
 from trimtab_workers.solvers.systems import disturbed_poisson, ode, poisson
 
 

@@ -19,8 +19,8 @@ from typing import Any
 
 import psutil
 
+from trimtab_protocol.errors import InputError
 from trimtab_workers import processes
-from trimtab_workers.errors import InputError
 
 LOOPBACK = "127.0.0.1"
 # The health checks of docker-compose.yml knock here.

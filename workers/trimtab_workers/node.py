@@ -10,9 +10,9 @@ import sys
 import time
 from contextlib import ExitStack
 
+from trimtab_protocol.errors import InputError
 from trimtab_workers import cluster
 from trimtab_workers.cpus import usable_cores
-from trimtab_workers.errors import InputError
 
 
 def run(address: str, *command: str) -> int:

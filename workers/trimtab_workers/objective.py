@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
 
-from trimtab_workers.result import Result, failure
+from trimtab_protocol.result import Result, failure
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ import ray
 from ray._private import worker as ray_worker
 from ray.exceptions import RayActorError, RayTaskError
 
-from trimtab_workers.errors import InputError
+from trimtab_protocol.errors import InputError
 from trimtab_workers.slot import Assignment, Slot
 
 _LOOK_SECONDS = 0.5

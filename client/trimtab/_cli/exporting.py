@@ -45,8 +45,8 @@ def report(
     """
     content = _fetch(name, where, "/overview")
     from trimtab._machine import details
+    from trimtab_protocol.schemas import Overview
     from trimtab_service.dashboard.report import render
-    from trimtab_service.schemas import Overview
 
     page = render(Overview.model_validate_json(content), details())
     _write(output or Path(f"{name}.html"), page.encode())

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from trimtab._cli.options import AsJson, StudyName, Where, grouped
 
 if TYPE_CHECKING:
-    from trimtab_service.schemas import Status
+    from trimtab_protocol.schemas import Status
 
 
 @grouped
@@ -18,7 +18,7 @@ def list_studies(where: Where, as_json: AsJson = False) -> None:
         studies = client.studies()
     from trimtab import _wording as wording
     from trimtab._cli.output import print_rows
-    from trimtab_service.schemas import StudyList
+    from trimtab_protocol.schemas import StudyList
 
     if as_json:
         print(StudyList(studies=studies).model_dump_json(indent=2))

@@ -7,7 +7,7 @@ from trimtab import _wording as wording
 from trimtab._cli import INTERRUPTED
 from trimtab._errors import NoResultError
 from trimtab._running import Outcome, require_best
-from trimtab_service.schemas import Status
+from trimtab_protocol.schemas import Status
 
 
 def print_rows(rows: Sequence[Sequence[str]]) -> None:

@@ -52,7 +52,7 @@ def _tune(file: "StudyFile", options: "FileOptions", slots: Slots, where: Where)
     from trimtab._cli.tune_command import tune_command
     from trimtab._cli.tune_solver import tune_solver
     from trimtab._study_files.objectives import Command, Function
-    from trimtab_service.schemas import SolverArguments
+    from trimtab_protocol.schemas import SolverArguments
     from trimtab_workers.objective import Objective
 
     chosen, as_json = file.objective, options.as_json

@@ -82,7 +82,7 @@ def tune_solver(
     from trimtab._cli.launch import launch
     from trimtab._cli.output import note, print_outcome
     from trimtab._definition import validated
-    from trimtab_service.schemas import OptimizerChoice
+    from trimtab_protocol.schemas import OptimizerChoice
     from trimtab_workers.objectives.solver_study import SolverStudy
 
     if study.goal == "maximize":

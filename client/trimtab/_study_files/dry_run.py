@@ -10,8 +10,8 @@ from trimtab import _wording as wording
 from trimtab._cli.output import print_rows
 from trimtab._errors import InputError, NoResultError
 from trimtab._tables.reading import read_trials
-from trimtab_service.schemas import Definition, Params
-from trimtab_service.study.space import Space
+from trimtab_protocol.schemas import Definition, Params
+from trimtab_service.space.space import Space
 from trimtab_workers.objective import Objective
 from trimtab_workers.sandbox.parcel import Parcel
 from trimtab_workers.sandbox.sandbox import Sandbox

@@ -12,7 +12,7 @@ from trimtab._cli.tune_command import words
 from trimtab._definition import validated
 from trimtab._errors import InputError
 from trimtab._importing import imported
-from trimtab_service.schemas import SOLVERS, Definition, SolverArguments, suggestion
+from trimtab_protocol.schemas import SOLVERS, Definition, SolverArguments, suggestion
 from trimtab_workers.objective import Evaluate, Objective, Workplace
 from trimtab_workers.objectives.command import CommandObjective
 from trimtab_workers.objectives.function import FunctionObjective

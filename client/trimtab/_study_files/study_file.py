@@ -10,10 +10,10 @@ from trimtab._definition import validated
 from trimtab._errors import InputError
 from trimtab._study_files.document import Document, read_document
 from trimtab._study_files.objectives import Chosen, chosen_objective
+from trimtab_protocol.schemas import Budget, Definition, Known, SolverArguments, suggestion
 from trimtab_service.errors import Invalid
-from trimtab_service.schemas import Budget, Definition, Known, SolverArguments, suggestion
+from trimtab_service.space.space import Space
 from trimtab_service.study.definitions import complete
-from trimtab_service.study.space import Space
 
 
 class _Start(BaseModel):

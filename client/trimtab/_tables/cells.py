@@ -7,7 +7,7 @@ from unicodedata import normalize
 
 from trimtab._tables.columns import Column
 from trimtab._tables.numbers import Numbers
-from trimtab_service.schemas import ChoiceParameter, Definition, Scalar, identity
+from trimtab_protocol.schemas import ChoiceParameter, Definition, Scalar, identity
 
 _WORDS = {"true": True, "false": False, "null": None}
 

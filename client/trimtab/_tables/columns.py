@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 from typing import Literal, NamedTuple
 
-from trimtab_service.schemas import RECORD_COLUMNS, column_key, suggestion
+from trimtab_protocol.schemas import RECORD_COLUMNS, column_key, suggestion
 
 _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks")
 

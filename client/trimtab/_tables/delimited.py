@@ -12,7 +12,7 @@ from trimtab._tables.cells import is_numeric, typed, unquoted
 from trimtab._tables.columns import Column, column_of, columns_of
 from trimtab._tables.numbers import Numbers
 from trimtab._tables.text import LineError
-from trimtab_service.schemas import Definition
+from trimtab_protocol.schemas import Definition
 
 Row = dict[Column, Any]
 

@@ -8,7 +8,7 @@ from typing import Any
 from trimtab._tables.columns import Column, columns_of
 from trimtab._tables.delimited import Row
 from trimtab._tables.text import LineError
-from trimtab_service.schemas import ChoiceParameter, Definition
+from trimtab_protocol.schemas import ChoiceParameter, Definition
 
 _BETWEEN = re.compile(r"[\s\ufeff,\[\]]*")
 _VALUE = Column("record", "value")

@@ -9,9 +9,9 @@ from trimtab._definition import validated
 from trimtab._tables.delimited import Row, delimited_rows
 from trimtab._tables.json_lines import json_rows
 from trimtab._tables.text import LineError, read_text
+from trimtab_protocol.schemas import ChoiceParameter, Definition, Known, Result, suggestion
 from trimtab_service.errors import Invalid
-from trimtab_service.schemas import ChoiceParameter, Definition, Known, Result, suggestion
-from trimtab_service.study.space import Space
+from trimtab_service.space.space import Space
 
 _STATES = ("ok", "capped", "failed")
 _SKIPPED = ("queued", "running", "cancelled", "invalid")

@@ -8,7 +8,7 @@ from trimtab._local import local_optimizer
 from trimtab._space import Space as Parameters
 from trimtab_optimizers.core.domain import Vector
 from trimtab_optimizers.core.outcome import FAILED, Outcome
-from trimtab_service.study.space import Space
+from trimtab_service.space.space import Space
 
 Method = str | Mapping[str, Any]
 

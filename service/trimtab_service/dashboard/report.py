@@ -5,8 +5,8 @@ import json
 from collections.abc import Mapping
 from pathlib import Path
 
+from trimtab_protocol.schemas import Overview
 from trimtab_service.dashboard.assets import asset
-from trimtab_service.schemas import Overview
 
 _SCRIPTS = ("plotly.js", "text.js", "charts.js", "study.js", "report.js")
 _POLICY = (

@@ -10,12 +10,12 @@ from fastapi import APIRouter, FastAPI, Request, Response
 from fastapi.responses import PlainTextResponse
 
 from trimtab_optimizers.registry import METHODS
+from trimtab_protocol.schemas import OptimizerInfo, OptimizerList
 from trimtab_service.access import Access
 from trimtab_service.catalog import Catalog
 from trimtab_service.http import exports, files, pages, pools, problems, studies, trials
 from trimtab_service.http.gate import Gate
 from trimtab_service.http.metrics import Metrics
-from trimtab_service.schemas import OptimizerInfo, OptimizerList
 
 about = APIRouter(tags=["service"])
 

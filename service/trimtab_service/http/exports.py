@@ -8,8 +8,8 @@ from urllib.parse import quote
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import StreamingResponse
 
+from trimtab_protocol.schemas import TrialRecord, csv_header, csv_rows, json_line
 from trimtab_service.http.studies import NO_STUDY, Name, catalog
-from trimtab_service.schemas import TrialRecord, csv_header, csv_rows, json_line
 
 _PAGE = 1000
 _CSV, _JSON_LINES = "text/csv", "application/jsonl"

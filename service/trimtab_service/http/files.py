@@ -7,10 +7,10 @@ from typing import Annotated
 from fastapi import APIRouter, Path, Request, Response
 from fastapi.responses import StreamingResponse
 
+from trimtab_protocol.schemas import DIGEST, StoredFile
 from trimtab_service.errors import Invalid, NotFound, Unavailable
 from trimtab_service.http.problems import documented
 from trimtab_service.http.studies import catalog
-from trimtab_service.schemas import DIGEST, StoredFile
 
 Digest = Annotated[str, Path(pattern=DIGEST, description="`sha256:` and the content's hash.")]
 NO_FILE = documented(not_found="There is no such file.")

@@ -4,11 +4,11 @@ import time
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from trimtab_protocol.schemas import LARGEST_BODY, LARGEST_UPLOAD
 from trimtab_service.access import Access
 from trimtab_service.errors import Refusal, TooLarge
 from trimtab_service.http.metrics import Metrics
 from trimtab_service.http.problems import refusal_response
-from trimtab_service.schemas import LARGEST_BODY, LARGEST_UPLOAD
 
 
 class Gate:

@@ -8,7 +8,7 @@ from typing import get_args
 from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, generate_latest
 from prometheus_client.core import GaugeMetricFamily, Metric
 
-from trimtab_service.schemas import Status, StudyState
+from trimtab_protocol.schemas import Status, StudyState
 
 _BUCKETS = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 10.0)
 

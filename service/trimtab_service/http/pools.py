@@ -5,8 +5,8 @@ from typing import Annotated
 
 from fastapi import APIRouter, Path, Request
 
+from trimtab_protocol.schemas import PoolInfo, PoolList, PoolOffer, StudyList
 from trimtab_service.http.studies import catalog
-from trimtab_service.schemas import PoolInfo, PoolList, PoolOffer, StudyList
 
 _SILENCE_SECONDS = 10.0
 

@@ -9,8 +9,8 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
+from trimtab_protocol.schemas import Problem, explain
 from trimtab_service.errors import Invalid, Refusal, Unauthorized, Unavailable
-from trimtab_service.schemas import Problem, explain
 
 MEDIA_TYPE = "application/problem+json"
 

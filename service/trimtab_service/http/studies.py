@@ -4,10 +4,10 @@ from typing import Annotated
 
 from fastapi import APIRouter, Path, Request, Response
 
+from trimtab_protocol.schemas import Best, Change, Definition, Overview, Status, StudyList
 from trimtab_service.catalog import Catalog
 from trimtab_service.errors import NotFound
 from trimtab_service.http.problems import documented
-from trimtab_service.schemas import Best, Change, Definition, Overview, Status, StudyList
 from trimtab_service.study.study import Study
 
 Name = Annotated[str, Path(description="The study's name.")]

@@ -4,9 +4,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Path, Query, Request
 
-from trimtab_service.http.problems import documented
-from trimtab_service.http.studies import NO_STUDY, Name, catalog
-from trimtab_service.schemas import (
+from trimtab_protocol.schemas import (
     Ask,
     Import,
     Imported,
@@ -19,6 +17,8 @@ from trimtab_service.schemas import (
     TrialPage,
     TrialRecord,
 )
+from trimtab_service.http.problems import documented
+from trimtab_service.http.studies import NO_STUDY, Name, catalog
 
 Id = Annotated[int, Path(description="The trial's id.")]
 NO_TRIAL = documented(not_found="There is no such study or trial.")

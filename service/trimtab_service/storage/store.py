@@ -9,8 +9,8 @@ from typing import NamedTuple
 from sqlalchemy import Connection, Executable, delete, insert, select
 from sqlalchemy.exc import OperationalError, SQLAlchemyError
 
+from trimtab_protocol.schemas import Definition
 from trimtab_service.errors import Conflict, Invalid, Unavailable
-from trimtab_service.schemas import Definition
 from trimtab_service.storage import schema
 from trimtab_service.storage.database import database_at
 from trimtab_service.storage.errors import cause, remedy

@@ -2,7 +2,7 @@ import time
 from datetime import datetime
 from typing import NamedTuple
 
-from trimtab_service.schemas import Budget
+from trimtab_protocol.schemas import Budget
 
 
 class Clock:

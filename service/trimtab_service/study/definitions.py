@@ -9,8 +9,7 @@ from pydantic import ValidationError
 
 from trimtab_optimizers.core.method import Options
 from trimtab_optimizers.registry import find_method
-from trimtab_service.errors import Conflict, Invalid
-from trimtab_service.schemas import (
+from trimtab_protocol.schemas import (
     DIGEST,
     SOLVERS,
     Definition,
@@ -19,7 +18,8 @@ from trimtab_service.schemas import (
     SolverArguments,
     explain,
 )
-from trimtab_service.study.space import Space
+from trimtab_service.errors import Conflict, Invalid
+from trimtab_service.space.space import Space
 
 
 def complete(given: Definition) -> Definition:

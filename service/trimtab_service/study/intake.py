@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
+from trimtab_protocol.schemas import Definition, Import, Params, Result
 from trimtab_service.errors import Invalid
-from trimtab_service.schemas import Definition, Import, Params, Result
-from trimtab_service.study.feasibility import require_one_shape
+from trimtab_service.measure.feasibility import require_one_shape
 from trimtab_service.study.ledger import Ledger
 
 

@@ -6,15 +6,15 @@ from collections import Counter, OrderedDict
 from collections.abc import Hashable
 from typing import Any
 
-from trimtab_service.schemas import Budget, Definition, Params, Purpose, StudyState, TrialState
-from trimtab_service.study.caps import Caps
-from trimtab_service.study.confirmation import Confirmation
+from trimtab_protocol.schemas import Budget, Definition, Params, Purpose, StudyState, TrialState
+from trimtab_service.measure.standings import Standings
+from trimtab_service.policy.caps import Caps
+from trimtab_service.policy.rounds import Confirmation
+from trimtab_service.policy.warm_start import Guides
+from trimtab_service.space.space import Space
 from trimtab_service.study.definitions import check_optimizer
 from trimtab_service.study.events import Event
-from trimtab_service.study.guides import Guides
 from trimtab_service.study.search import Search
-from trimtab_service.study.space import Space
-from trimtab_service.study.standings import Standings
 from trimtab_service.study.trials import Setting, TrialEntry
 
 _REMEMBERED_REQUESTS = 10_000

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from trimtab_optimizers.core.outcome import NEVER
-from trimtab_service.schemas import Lead, Overview, Status
+from trimtab_protocol.schemas import Lead, Overview, Status
 from trimtab_service.study.ledger import Ledger
 from trimtab_service.study.trials import TrialEntry
 

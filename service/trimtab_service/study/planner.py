@@ -4,14 +4,14 @@ import logging
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
-from trimtab_service.schemas import Ask, Params, Purpose
-from trimtab_service.study import racing
+from trimtab_protocol.schemas import Ask, Params, Purpose
+from trimtab_service.policy import racing
+from trimtab_service.policy.confirmation import confirmation_due, with_favourite
+from trimtab_service.policy.endings import is_on_plateau
+from trimtab_service.policy.production import may_explore
 from trimtab_service.study.clock import TimeLeft
-from trimtab_service.study.endings import is_on_plateau
 from trimtab_service.study.events import Kind
 from trimtab_service.study.ledger import Ledger
-from trimtab_service.study.production import may_explore
-from trimtab_service.study.reserve import confirmation_due, with_favourite
 from trimtab_service.study.search import ReplayDiffers, Search
 from trimtab_service.study.trials import Origin, Setting
 

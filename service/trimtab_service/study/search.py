@@ -9,8 +9,8 @@ from trimtab_optimizers.core.method import Traits
 from trimtab_optimizers.core.optimizer import Optimizer
 from trimtab_optimizers.core.outcome import Outcome
 from trimtab_optimizers.registry import create_optimizer
-from trimtab_service.schemas import Definition, Params
-from trimtab_service.study.space import Space
+from trimtab_protocol.schemas import Definition, Params
+from trimtab_service.space.space import Space
 from trimtab_service.study.trials import Setting
 
 _SHORT_BACKLOG = 16

@@ -2,7 +2,7 @@
 
 from datetime import UTC, datetime
 
-from trimtab_service.schemas import LARGEST_NUMBER, Counts, Status
+from trimtab_protocol.schemas import LARGEST_NUMBER, Counts, Status
 from trimtab_service.study.ledger import Ledger
 from trimtab_service.study.verdict import best_of
 

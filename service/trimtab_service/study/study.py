@@ -4,8 +4,7 @@ import logging
 from collections.abc import Iterable
 from typing import Any
 
-from trimtab_service.errors import Conflict, NotFound
-from trimtab_service.schemas import (
+from trimtab_protocol.schemas import (
     Ask,
     Change,
     Definition,
@@ -25,10 +24,11 @@ from trimtab_service.schemas import (
     TrialPage,
     TrialRecord,
 )
+from trimtab_service.errors import Conflict, NotFound
+from trimtab_service.measure.feasibility import require_one_shape
+from trimtab_service.policy.endings import ending
 from trimtab_service.study.clock import Clock, TimeLeft, Timer, time_left
-from trimtab_service.study.endings import ending
 from trimtab_service.study.events import Event, Kind
-from trimtab_service.study.feasibility import require_one_shape
 from trimtab_service.study.intake import enqueue_event, import_events, stored_form
 from trimtab_service.study.leases import Leases
 from trimtab_service.study.ledger import Ledger

@@ -7,8 +7,8 @@ from datetime import UTC, datetime
 from typing import Any, Literal
 
 from trimtab_optimizers.core.domain import Vector
-from trimtab_service.schemas import Params, Purpose, TrialRecord, TrialState
-from trimtab_service.study.space import Key
+from trimtab_protocol.schemas import Params, Purpose, TrialRecord, TrialState
+from trimtab_service.space.space import Key
 
 Origin = Literal["optimizer", "user", "service", "import"]
 

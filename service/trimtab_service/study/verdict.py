@@ -4,10 +4,10 @@ import math
 from statistics import median
 from typing import Any
 
-from trimtab_service.schemas import LARGEST_NUMBER, Best, Params, Speedup
-from trimtab_service.study.confirmation import Confirmation
+from trimtab_protocol.schemas import LARGEST_NUMBER, Best, Params, Speedup
+from trimtab_service.measure.noise import Interval, interval
+from trimtab_service.policy.rounds import Confirmation
 from trimtab_service.study.ledger import Ledger
-from trimtab_service.study.noise import Interval, interval
 from trimtab_service.study.trials import Setting
 
 _LOUD_TIMING = 0.03

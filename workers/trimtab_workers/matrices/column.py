@@ -5,7 +5,7 @@ from array import array
 
 import numpy as np
 
-from trimtab_workers.errors import InputError
+from trimtab_protocol.errors import InputError
 from trimtab_workers.matrices.contents import Contents, from_dense
 from trimtab_workers.matrices.lines import Lines
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from trimtab_workers.errors import InputError
+from trimtab_protocol.errors import InputError
 from trimtab_workers.solvers.memory import require_memory
 from trimtab_workers.solvers.solution import Vector
 

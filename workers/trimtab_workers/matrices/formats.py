@@ -8,7 +8,8 @@ from contextlib import closing
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from trimtab_workers.errors import InputError
+from trimtab_protocol.errors import InputError
+from trimtab_protocol.stored_files import opened
 from trimtab_workers.matrices import harwell_boeing
 from trimtab_workers.matrices.column import read_column
 from trimtab_workers.matrices.contents import Contents
@@ -23,7 +24,6 @@ from trimtab_workers.matrices.unpacking import (
     reporting_damage,
     require_unpackable,
 )
-from trimtab_workers.stored_files import opened
 
 _DEEPEST_PACKING = 4
 _UNSUPPORTED = {

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trimtab_workers.errors import InputError
+from trimtab_protocol.errors import InputError
 from trimtab_workers.solvers.solution import Vector
 
 # Fortran writes D or Q for E, and leaves the letter out before an exponent of three digits.

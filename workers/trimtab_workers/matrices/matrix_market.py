@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from trimtab_workers.errors import InputError
+from trimtab_protocol.errors import InputError
 from trimtab_workers.matrices.contents import Contents, require_room
 from trimtab_workers.matrices.lines import Layout, Lines, shown
 from trimtab_workers.matrices.symmetry import MIRRORS, complete

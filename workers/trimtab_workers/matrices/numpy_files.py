@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib import format as npy
 from scipy import sparse
 
-from trimtab_workers.errors import InputError
+from trimtab_protocol.errors import InputError
 from trimtab_workers.matrices.contents import (
     Contents,
     damaged,

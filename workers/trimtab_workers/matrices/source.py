@@ -4,7 +4,7 @@ import codecs
 import io
 from collections.abc import Generator
 
-from trimtab_workers.errors import InputError
+from trimtab_protocol.errors import InputError
 from trimtab_workers.matrices.unpacking import Source
 
 # Large enough to share among threads.

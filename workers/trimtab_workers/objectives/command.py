@@ -8,13 +8,13 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
+from trimtab_protocol.errors import InputError
+from trimtab_protocol.result import Result, failure
 from trimtab_workers import processes
-from trimtab_workers.errors import InputError
 from trimtab_workers.objective import Evaluate, Run, Workplace
 from trimtab_workers.objectives import printed, templates
 from trimtab_workers.objectives.execution import Execution, execute
 from trimtab_workers.objectives.measurer import Limit, Measurer
-from trimtab_workers.result import Result, failure
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from trimtab_workers.errors import InputError
+from trimtab_protocol.errors import InputError
+from trimtab_protocol.result import Result, failure
 from trimtab_workers.objective import Evaluate, Run, Workplace, timed_out
 from trimtab_workers.objectives.measurer import Limit, Measurer
 from trimtab_workers.objectives.timing import steady_seconds, timed
-from trimtab_workers.result import Result, failure
 
 _LAZY = (inspect.iscoroutinefunction, inspect.isgeneratorfunction, inspect.isasyncgenfunction)
 _running: list[Run] = []

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
+from trimtab_protocol.result import Result, as_json
 from trimtab_workers.objective import WARMED, Run, Workplace, earliest, timed_out
-from trimtab_workers.result import Result, as_json
 
 # A run this long dwarfs any start-up cost, so it is not made twice.
 _LONGEST_WARM_UP = 10.0

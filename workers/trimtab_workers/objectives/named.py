@@ -11,11 +11,11 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from trimtab_service.schemas import DIGEST, SOLVERS, ObjectiveChoice, explain
-from trimtab_workers.errors import InputError
+from trimtab_protocol.errors import InputError
+from trimtab_protocol.schemas import DIGEST, SOLVERS, ObjectiveChoice, explain
+from trimtab_protocol.stored_files import cached_path
 from trimtab_workers.objective import Evaluate, Objective, Workplace
 from trimtab_workers.objectives.function import FunctionObjective
-from trimtab_workers.stored_files import cached_path
 
 BUILT_IN = (*SOLVERS, "problem")
 

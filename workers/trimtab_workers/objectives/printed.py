@@ -4,7 +4,7 @@ import json
 import re
 from dataclasses import fields
 
-from trimtab_workers.result import Result
+from trimtab_protocol.result import Result
 
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
 _RESULT_KEYS = {field.name for field in fields(Result)}

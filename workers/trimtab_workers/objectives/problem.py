@@ -6,11 +6,11 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from trimtab_workers.errors import InputError
+from trimtab_protocol.errors import InputError
+from trimtab_protocol.result import Result
 from trimtab_workers.objective import Evaluate, Run, Workplace
 from trimtab_workers.problems.problem import Problem
 from trimtab_workers.problems.suites import find
-from trimtab_workers.result import Result
 
 _TRIALS = 1000
 

@@ -9,9 +9,9 @@ from typing import Any, Literal
 import numpy as np
 
 from trimtab_optimizers.core.outcome import NEVER
+from trimtab_protocol.result import Result
 from trimtab_workers.objective import Evaluate, Run, Workplace, earliest, timed_out
 from trimtab_workers.objectives.timing import steady_seconds, timed
-from trimtab_workers.result import Result
 from trimtab_workers.solvers.operator import prepare
 from trimtab_workers.solvers.run import MAX_ITERATIONS
 from trimtab_workers.solvers.solution import Solution

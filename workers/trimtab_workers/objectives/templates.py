@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
-from trimtab_workers.errors import InputError
+from trimtab_protocol.errors import InputError
 
 _PLACEHOLDER = re.compile(r"(?<!\$)\{([^{}]+)\}")
 
@@ -41,7 +41,7 @@ def fill_command(
 
 def refuse_misspelt(templates: Sequence[str], names: Collection[str]) -> None:
     """An unknown name in braces is a slip if it is close to a parameter's, or stands alone."""
-    from trimtab_service.schemas import suggestion
+    from trimtab_protocol.schemas import suggestion
 
     used = {name for template in templates for name in _PLACEHOLDER.findall(template)}
     for name in sorted(used - {*names, "scratch"}):

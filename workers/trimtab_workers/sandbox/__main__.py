@@ -21,10 +21,10 @@ from functools import partial
 from multiprocessing.connection import Connection
 from typing import Any
 
+from trimtab_protocol.errors import InputError
+from trimtab_protocol.result import Result, as_json, failure
 from trimtab_workers import processes
-from trimtab_workers.errors import InputError
 from trimtab_workers.objective import WARMED, Evaluate, Run
-from trimtab_workers.result import Result, as_json, failure
 from trimtab_workers.sandbox import messages
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import cloudpickle
 
-from trimtab_workers.errors import InputError
+from trimtab_protocol.errors import InputError
 from trimtab_workers.objective import Objective
 
 _MOST_SOURCE = 50 * 2**20

@@ -10,10 +10,10 @@ from multiprocessing.connection import Pipe, wait
 from pathlib import Path
 from typing import Any
 
+from trimtab_protocol.errors import InputError
+from trimtab_protocol.result import as_json, failure
 from trimtab_workers import processes
-from trimtab_workers.errors import InputError
 from trimtab_workers.objective import Workplace
-from trimtab_workers.result import as_json, failure
 from trimtab_workers.sandbox import messages
 from trimtab_workers.sandbox.parcel import Parcel
 from trimtab_workers.tail import Tail

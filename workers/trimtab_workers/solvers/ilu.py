@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from trimtab_workers.errors import InputError
+from trimtab_protocol.errors import InputError
 from trimtab_workers.solvers.compilation import kernel
 from trimtab_workers.solvers.operator import Compressed, Operator
 from trimtab_workers.solvers.rows import far_sum

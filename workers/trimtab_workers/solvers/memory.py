@@ -1,6 +1,6 @@
 """Refusing work that cannot fit, before the system kills the process for it."""
 
-from trimtab_workers.errors import InputError
+from trimtab_protocol.errors import InputError
 
 _ALWAYS_FITS = 2**28
 

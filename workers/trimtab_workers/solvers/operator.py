@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from trimtab_workers.errors import InputError
+from trimtab_protocol.errors import InputError
 from trimtab_workers.solvers.solution import Vector
 
 # Unsigned indices spare the kernels a test for negative ones, and one width means one compilation.

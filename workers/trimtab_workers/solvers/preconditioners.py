@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numba.extending import overload
 
-from trimtab_workers.errors import InputError
+from trimtab_protocol.errors import InputError
 from trimtab_workers.solvers.ilu import Ilu
 from trimtab_workers.solvers.operator import Operator, prepare
 from trimtab_workers.solvers.scaling import Scaling

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from trimtab_workers.errors import InputError
+from trimtab_protocol.errors import InputError
 from trimtab_workers.solvers.operator import as_numbers, prepare
 from trimtab_workers.solvers.projection import project
 from trimtab_workers.solvers.solution import Solution, Status, Vector

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from trimtab_workers.errors import InputError
+from trimtab_protocol.errors import InputError
 from trimtab_workers.solvers.compilation import kernel
 from trimtab_workers.solvers.operator import Triangle
 from trimtab_workers.solvers.rows import far_sum, upper_sum

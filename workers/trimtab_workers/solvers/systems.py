@@ -7,7 +7,7 @@ Boundary points are unknowns too, with rows of the identity.
 import numpy as np
 from scipy import sparse
 
-from trimtab_workers.errors import InputError
+from trimtab_protocol.errors import InputError
 from trimtab_workers.solvers.memory import require_memory
 from trimtab_workers.solvers.run import is_number, whole_number
 from trimtab_workers.solvers.solution import Vector

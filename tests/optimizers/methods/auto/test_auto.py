@@ -8,8 +8,8 @@ from trimtab_optimizers.core.domain import Box
 from trimtab_optimizers.core.method import Traits
 from trimtab_optimizers.core.outcome import FAILED, Outcome
 from trimtab_optimizers.registry import create_optimizer
-from trimtab_service.schemas import Definition
-from trimtab_service.study.space import Space
+from trimtab_protocol.schemas import Definition
+from trimtab_service.space.space import Space
 
 
 def auto(dimension, seed=1, **traits):

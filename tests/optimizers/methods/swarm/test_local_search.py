@@ -13,8 +13,8 @@ from trimtab_optimizers.methods.swarm.local_search.basins import Basins
 from trimtab_optimizers.methods.swarm.local_search.differences import measure_stencil
 from trimtab_optimizers.methods.swarm.local_search.quasi_newton import descend
 from trimtab_optimizers.methods.swarm.local_search.stagnation import Margin
-from trimtab_service.schemas import ChoiceParameter, FloatParameter, IntParameter
-from trimtab_service.study.space import Space
+from trimtab_protocol.schemas import ChoiceParameter, FloatParameter, IntParameter
+from trimtab_service.space.space import Space
 
 SQUARE = Box([(0, 1)] * 2)
 MIXED = Space(

@@ -1,0 +1,97 @@
+"""The arguments of the built-in solvers, and the pools that serve objectives."""
+
+from typing import Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from trimtab_protocol.schemas.base import Answer, Integer, Label, Request
+
+SOLVERS = ("sor", "gmres")
+PRECONDITIONERS = ("none", "jacobi", "ssor", "ilu")
+DIGEST = r"^sha256:[0-9a-f]{64}$"
+LARGEST_BODY = 16 * 2**20
+LARGEST_UPLOAD = 2 * 2**30
+MOST_UNKNOWNS = 50_000_000
+
+
+class SolverArguments(BaseModel):
+    """In a stored study, `matrix` and `rhs` are the digests of uploaded files."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    name: Literal["sor", "gmres"]
+    problem: Literal["ode", "poisson", "disturbed"] | None = None
+    h: float | None = Field(None, gt=0, le=0.5)
+    matrix: str | None = None
+    rhs: str | None = None
+    omegas: int = Field(1, ge=1, le=1000)
+    omega_max: float = Field(2.0, gt=1, le=100)
+    engine: Literal["compiled", "scipy"] = "compiled"
+    preconditioner: str | None = None
+    """Those to search: "all", or their names with commas between."""
+    measure: Literal["time", "iterations"] = "time"
+    tol: float | None = Field(None, gt=0)
+
+    @field_validator("preconditioner", mode="before")
+    @classmethod
+    def _spell_one_way(cls, given: object) -> object:
+        listed = given.split(",") if isinstance(given, str) else given
+        if not isinstance(listed, list | tuple):
+            return given
+        names = {str(name).strip().lower() for name in listed}
+        if not names or names - {*PRECONDITIONERS, "all"}:
+            raise ValueError(f"give all, or some of {', '.join(PRECONDITIONERS)}")
+        return "all" if "all" in names else ",".join(n for n in PRECONDITIONERS if n in names)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.matrix and (self.problem or self.h):
+            raise ValueError("matrix contradicts problem and h; give one or the other")
+        if self.rhs and not self.matrix:
+            raise ValueError("rhs needs a matrix; give one, or drop rhs")
+        if self.name == "gmres" and (self.omegas, self.omega_max) != (1, 2.0):
+            raise ValueError("omegas and omega_max belong to sor; drop them")
+        if self.name == "sor" and self.preconditioner:
+            raise ValueError("preconditioner belongs to gmres; drop it")
+        if self.name == "sor" and self.engine == "scipy":
+            raise ValueError("SciPy has no SOR; drop engine")
+        if (self.tol or 0) >= 1 and self.system != "ode":
+            raise ValueError("tol is relative here, and the zero vector meets it; make it below 1")
+        if self.step ** (1 if self.system == "ode" else 2) * MOST_UNKNOWNS < 1:
+            raise ValueError(f"h gives more than {MOST_UNKNOWNS:,} unknowns; make it larger")
+        return self
+
+    @property
+    def system(self) -> str | None:
+        """The built-in system, unless there is a matrix."""
+        return None if self.matrix else self.problem or ("ode" if self.name == "sor" else "poisson")
+
+    @property
+    def step(self) -> float:
+        return self.h or 0.01
+
+    @property
+    def files(self) -> dict[str, str]:
+        return {key: file for key, file in (("matrix", self.matrix), ("rhs", self.rhs)) if file}
+
+
+class StoredFile(Answer):
+    digest: str
+    size: int
+
+
+class PoolOffer(Request):
+    """What a standing pool can do just now."""
+
+    objectives: list[Label] = Field(max_length=1000)
+    slots: Integer = Field(ge=0)
+
+
+class PoolInfo(Answer):
+    name: str
+    objectives: list[str]
+    slots: int
+
+
+class PoolList(Answer):
+    pools: list[PoolInfo]

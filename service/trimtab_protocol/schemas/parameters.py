@@ -1,0 +1,105 @@
+"""The parameters of a space."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Discriminator, Field, Tag, model_validator
+
+from trimtab_protocol.schemas.base import (
+    LARGEST_INTEGER,
+    CheckedScalar,
+    Count,
+    Flag,
+    Integer,
+    Label,
+    Number,
+    Request,
+    identity,
+)
+
+MOST_CHOICES = 10_000
+
+Values = Annotated[list[CheckedScalar], Field(min_length=1, max_length=MOST_CHOICES)]
+
+
+class _Parameter(Request):
+    when: dict[Label, Values] | None = Field(
+        None, description="Active only while each named parameter has one of the listed values."
+    )
+
+
+def _check_range(low: float, high: float, log: bool) -> None:
+    if low > high:
+        raise ValueError(f"low ({low}) is above high ({high}); swap them")
+    if log and low <= 0:
+        raise ValueError(f"a log scale cannot start at {low}; make low positive, or drop log")
+
+
+class FloatParameter(_Parameter):
+    """A real number from `low` to `high`, both included."""
+
+    type: Literal["float"]
+    low: Number
+    high: Number
+    log: Flag = False
+    step: Number | None = Field(None, gt=0)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _check_range(self.low, self.high, self.log)
+        if self.step and max(abs(self.low), abs(self.high)) / self.step > LARGEST_INTEGER / 4:
+            raise ValueError(f"step {self.step} is finer than a float can resolve; drop it")
+        return self
+
+
+class IntParameter(_Parameter):
+    """An integer from `low` to `high`, both included."""
+
+    type: Literal["int"]
+    low: Integer
+    high: Integer
+    log: Flag = False
+    step: Count = 1
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _check_range(self.low, self.high, self.log)
+        return self
+
+
+class ChoiceParameter(_Parameter):
+    """One of a list of JSON scalars, in no order."""
+
+    type: Literal["choice"]
+    values: Values
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len(set(map(identity, self.values))) < len(self.values):
+            raise ValueError("a value is listed twice; list each once")
+        return self
+
+
+Parameter = Annotated[FloatParameter | IntParameter | ChoiceParameter, Field(discriminator="type")]
+
+
+class Range(Request):
+    """Numbers from `low` to `high`, both included. An absent end is open."""
+
+    low: Number | None = None
+    high: Number | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.low is not None and self.high is not None:
+            _check_range(self.low, self.high, log=False)
+        return self
+
+
+def _kind_of_match(given: Any) -> str:
+    return "range" if isinstance(given, dict | Range) else "values"
+
+
+Match = Annotated[
+    Annotated[Values, Tag("values")] | Annotated[Range, Tag("range")], Discriminator(_kind_of_match)
+]
+Combination = Annotated[dict[Label, Match], Field(min_length=1)]

@@ -1,0 +1,61 @@
+"""Errors as RFC 9457 problem documents."""
+
+import difflib
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from pydantic import Field
+
+from trimtab_protocol.schemas.base import Answer, Request
+
+_PARAMETER_TYPES = ("float", "int", "choice")
+
+
+class Problem(Answer):
+    """What went wrong, where, and what to do about it."""
+
+    type: str = "about:blank"
+    title: str
+    status: int
+    detail: str = Field(description="The field, the cause and the remedy in one line.")
+    field: str | None = None
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A hint to append to a message about a misspelt word."""
+    close = difflib.get_close_matches(word[:100], list(known), n=1)
+    return f"; did you mean {close[0]!r}?" if close else ""
+
+
+def _request_keys(model: type[Request] = Request) -> set[str]:
+    return set(model.model_fields).union(*map(_request_keys, model.__subclasses__()))
+
+
+def explain(
+    errors: Sequence[Mapping[str, Any]], known_keys: Iterable[str] | None = None
+) -> tuple[str | None, str]:
+    """The field and the cause of pydantic's most telling error. Input values are not echoed."""
+    # A misspelt key also makes a required one go missing; the spelling is the cause.
+    error = min(errors, key=lambda error: error["type"] != "extra_forbidden")
+    path = [str(part)[:200] for part in error["loc"]]
+    if len(path) > 2 and path[0] == "space" and path[2] in _PARAMETER_TYPES:
+        del path[2]
+    match error["type"]:
+        case "extra_forbidden":
+            known = set(_request_keys() if known_keys is None else known_keys) - {path[-1]}
+            cause = "unknown key" + (suggestion(path[-1], known) or "; remove it")
+        case "missing":
+            cause = "is required; add it"
+        case "union_tag_invalid" | "union_tag_not_found":
+            path.append("type")
+            cause = 'must be "float", "int" or "choice"'
+        case "model_attributes_type" | "model_type":
+            cause = "must be an object with named keys"
+        case _:
+            cause = error["msg"].removeprefix("Value error, ").replace("Input should", "must")
+    return printable(".".join(path)) or None, printable(cause)
+
+
+def printable(text: str) -> str:
+    """Text that can be encoded even if it quotes half a surrogate pair."""
+    return text.encode(errors="backslashreplace").decode()

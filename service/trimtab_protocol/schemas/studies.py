@@ -1,0 +1,256 @@
+"""A study's definition and status."""
+
+import html
+import re
+from datetime import UTC, datetime
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, JsonValue, model_validator
+
+from trimtab_optimizers.core.outcome import EQUALITY_TOLERANCE
+from trimtab_protocol.schemas.base import (
+    Answer,
+    CheckedScalar,
+    Count,
+    Flag,
+    Integer,
+    Label,
+    Number,
+    Params,
+    Request,
+    Seconds,
+)
+from trimtab_protocol.schemas.parameters import Combination, Parameter
+
+MOST_PARAMETERS = 1000
+DEEPEST_NESTING = 16
+DEFAULT_TRIALS = 200
+
+Goal = Literal["minimize", "maximize", "fastest"]
+StudyState = Literal["running", "paused", "finished", "failed"]
+
+
+def _study_name(name: str) -> str:
+    if not re.fullmatch(r"\w[\w.-]*", name):
+        raise ValueError("use letters, digits, '_', '-' and '.', starting with a letter or digit")
+    return name
+
+
+def _moment(given: Any) -> str:
+    try:
+        moment = given if isinstance(given, datetime) else datetime.fromisoformat(given)
+        if moment.tzinfo is not None:
+            return moment.astimezone(UTC).isoformat()
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise ValueError("write a time with its zone, like 2030-01-31T18:00+01:00")
+
+
+Moment = Annotated[str, BeforeValidator(_moment)]
+StudyName = Annotated[Label, AfterValidator(_study_name)]
+
+
+class Budget(Request):
+    """The study ends at whichever limit comes first."""
+
+    trials: Count | None = Field(None, description="Repeats included.")
+    seconds: Seconds | None = Field(None, description="Counted from the first trial.")
+    target: Number | None = Field(None, description="Stop at a value this good.")
+    plateau: Count | None = Field(
+        None, description="Stop after this many new settings without a gain."
+    )
+    deadline: Moment | None = Field(None, description="A time with its zone, in ISO 8601.")
+    unlimited: Flag = False
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.unlimited and (self.trials or self.seconds):
+            raise ValueError("unlimited contradicts trials and seconds; give one or the other")
+        return self
+
+    @property
+    def is_timed(self) -> bool:
+        return bool(self.seconds or self.deadline)
+
+    @property
+    def trial_limit(self) -> int | None:
+        open_ended = self.unlimited or self.is_timed or self.plateau or self.target is not None
+        return self.trials or (None if open_ended else DEFAULT_TRIALS)
+
+
+class CapOptions(Request):
+    """Under the goal `fastest`, when a slow run is stopped. `false` turns caps off."""
+
+    enabled: Flag = True
+    factor: Number = Field(1.25, ge=1, description="Times the best so far, before noise.")
+    initial: Number = Field(1.0, gt=0, description="The first cap, while no run has succeeded.")
+    probes: Flag = Field(
+        False, description="Capped runs give estimates, so `auto` may search with short runs."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_flag(cls, given: Any) -> Any:
+        return {"enabled": given} if isinstance(given, bool) else given
+
+
+class _Named(Request):
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, JsonValue] = Field(init=False)
+
+    name: Label
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_name(cls, given: Any) -> Any:
+        return {"name": given} if isinstance(given, str) else given
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_depth(cls, given: Any) -> Any:
+        level: list[Any] = [given] if isinstance(given, dict) else []
+        for _ in range(DEEPEST_NESTING):
+            inside = (each.values() if isinstance(each, dict) else each for each in level)
+            level = [item for items in inside for item in items if isinstance(item, dict | list)]
+        if level:
+            raise ValueError(f"is nested more than {DEEPEST_NESTING} deep; flatten it")
+        return given
+
+    @property
+    def arguments(self) -> dict[str, JsonValue]:
+        return self.__pydantic_extra__
+
+
+class OptimizerChoice(_Named):
+    """A method's name, with its options beside it."""
+
+    name: Label = "auto"
+
+
+class ObjectiveChoice(_Named):
+    """A built-in or registered objective's name, with its arguments beside it."""
+
+
+class Definition(Request):
+    """What to search, and for how long."""
+
+    name: StudyName | None = Field(None, description="Made up by the service if absent.")
+    goal: Goal = "minimize"
+    noisy: Flag | None = Field(None, description="By default true for `fastest` alone.")
+    unit: Label | None = Field(None, description='The value\'s unit, for display: "s" or any word.')
+    space: dict[Label, Parameter] = Field(min_length=1, max_length=MOST_PARAMETERS)
+    forbidden: list[Combination] = Field(
+        [], max_length=1000, description="Each forbids the settings that match all its entries."
+    )
+    baseline: dict[Label, CheckedScalar] | None = None
+    optimizer: OptimizerChoice = OptimizerChoice()
+    budget: Budget = Budget()
+    seed: Annotated[Integer, Field(ge=0)] | None = Field(None, description="Drawn if absent.")
+    lease_seconds: Seconds = Field(30.0, description="How long a silent worker keeps a trial.")
+    timeout_seconds: Seconds | None = Field(None, description="The fixed limit on one run.")
+    caps: CapOptions = CapOptions()
+    equality_tolerance: Number = Field(
+        EQUALITY_TOLERANCE, ge=0, description="An equality this near to 0 is met."
+    )
+    exploration: Number = Field(
+        0.1, gt=0, le=1, description="In production, the share of time that exploring may lose."
+    )
+    objective: ObjectiveChoice | None = None
+
+
+class Change(Request):
+    """The keys given replace the study's own."""
+
+    budget: Budget | None = None
+    paused: Flag | None = None
+
+
+class Speedup(Answer):
+    """The baseline's cost over the best setting's."""
+
+    ratio: float
+    low: float | None
+    high: float | None
+
+    def __str__(self) -> str:
+        ratio = f"{self.ratio:.2f}×"
+        if self.low is None or self.high is None:
+            return f"{ratio} (not confirmed)"
+        if self.low < self.high:
+            ratio += f" (95% interval {self.low:.2f}× to {self.high:.2f}×)"
+        return ratio if self.low > 1 else f"no gain proven: {ratio}"
+
+
+class Best(Answer):
+    """The setting to use, and how well it is known."""
+
+    params: Params
+    value: float
+    samples: int
+    interval: tuple[float, float] | None
+    feasible: bool = Field(description="If false, no setting has met the constraints.")
+    confirmed: bool
+    speedup: Speedup | None
+    baseline_value: float | None
+    gain_proven: bool = Field(description="Whether the whole interval beats the baseline.")
+    warnings: list[str]
+
+    def _repr_html_(self) -> str:
+        """For notebooks."""
+        lines = [f"{name} = {value!r}" for name, value in self.params.items()]
+        lines.append(f"value {self.value:.6g}")
+        if gain := self.speedup:
+            lines.append(f"speed-up {gain}")
+        return f"<pre>{html.escape(chr(10).join([*lines, *self.warnings]))}</pre>"
+
+
+class Counts(Answer):
+    """Trials in each state."""
+
+    queued: int = 0
+    running: int = 0
+    ok: int = 0
+    capped: int = 0
+    failed: int = 0
+    cancelled: int = 0
+    invalid: int = 0
+
+    @property
+    def settled(self) -> int:
+        return self.ok + self.capped + self.failed + self.invalid
+
+
+class Status(Answer):
+    """A study as it stands."""
+
+    name: str
+    state: StudyState
+    stop_reason: str | None
+    error: str | None = Field(description="The error of the latest failed trial.")
+    counts: Counts
+    imported: int = Field(description="Trials that were made elsewhere, and cost no budget.")
+    created_at: datetime
+    elapsed_seconds: float
+    saved_by_caps: float = Field(description="By the estimates of capped runs that gave one.")
+    warnings: list[str] = Field(description="About the definition.")
+    best: Best | None
+    definition: Definition
+
+    @property
+    def progress(self) -> int:
+        """Trials of its own that have a result."""
+        return self.counts.settled - self.imported
+
+
+class StudyList(Answer):
+    studies: list[Status]
+
+
+class OptimizerInfo(Answer):
+    name: str
+    summary: str
+    options: dict[str, Any] = Field(description="The JSON Schema of the method's options.")
+
+
+class OptimizerList(Answer):
+    optimizers: list[OptimizerInfo]

@@ -1,0 +1,158 @@
+"""How one parameter's values lie along a side of the unit cube."""
+
+import json
+import math
+from collections.abc import Iterable
+from fractions import Fraction
+from typing import Protocol
+
+from trimtab_optimizers.core.domain import Axis
+from trimtab_protocol.schemas import (
+    ChoiceParameter,
+    FloatParameter,
+    IntParameter,
+    Scalar,
+    identity,
+)
+
+
+class Scale(Protocol):
+    axis: Axis
+
+    def decode(self, unit: float) -> Scalar: ...
+
+    def encode(self, value: Scalar) -> float: ...
+
+    def check(self, value: Scalar) -> Scalar:
+        """The value as the scale would hand it out, or a ValueError."""
+
+    def values(self) -> Iterable[Scalar]:
+        """Every value; none for a continuous scale."""
+
+
+class _Interval:
+    def __init__(self, low: float, high: float, log: bool, levels: int | None) -> None:
+        self._log = log
+        start, end = (math.log(low), math.log(high)) if log else (low, high)
+        self.axis = Axis(start, end, levels)
+
+    def _at(self, unit: float) -> float:
+        position = self.axis.low + unit * (self.axis.high - self.axis.low)
+        return math.exp(position) if self._log else position
+
+    def _unit(self, number: float) -> float:
+        position = math.log(number) if self._log else number
+        width = self.axis.high - self.axis.low
+        return min(1.0, max(0.0, (position - self.axis.low) / width)) if width else 0.5
+
+
+def _number(value: Scalar) -> int | float:
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise ValueError(f"{json.dumps(value)} is not a number")
+    return value
+
+
+def _within(value: Scalar, low: float, high: float) -> int | float:
+    if not low <= (number := _number(value)) <= high:
+        raise ValueError(f"{number} lies outside {low} to {high}; change it or widen the range")
+    return number
+
+
+class Continuous(_Interval):
+    def __init__(self, parameter: FloatParameter) -> None:
+        self._low, self._high = parameter.low, parameter.high
+        super().__init__(self._low, self._high, parameter.log, None)
+
+    def decode(self, unit: float) -> float:
+        if 0.0 < unit < 1.0:
+            return min(self._high, max(self._low, self._at(unit)))
+        return self._low if unit <= 0.0 else self._high
+
+    def encode(self, value: Scalar) -> float:
+        return self._unit(_number(value))
+
+    def check(self, value: Scalar) -> float:
+        return float(_within(value, self._low, self._high))
+
+    def values(self) -> Iterable[Scalar]:
+        return ()
+
+
+class Stepped(_Interval):
+    """Each value owns the half step on either side, so the ends are as likely as the rest."""
+
+    def __init__(self, parameter: FloatParameter | IntParameter) -> None:
+        self._parameter = parameter
+        self._step = parameter.step or 1
+        # Exact decimals, so that 0.1 + 2 × 0.1 is 0.3.
+        self._exact = Fraction(repr(parameter.low)), Fraction(repr(self._step))
+        self._last = int((Fraction(repr(parameter.high)) - self._exact[0]) // self._exact[1])
+        low = parameter.low - self._step / 2
+        if parameter.log:
+            low = max(low, parameter.low / 2)
+        high = self._value(self._last) + self._step / 2
+        super().__init__(low, high, parameter.log, self._last + 1)
+
+    def _value(self, index: int) -> int | float:
+        if isinstance(self._parameter, IntParameter):
+            return self._parameter.low + index * self._parameter.step
+        return float(self._exact[0] + index * self._exact[1])
+
+    def _nearest(self, number: float) -> int | float:
+        index = round((number - self._parameter.low) / self._step)
+        return self._value(min(self._last, max(0, index)))
+
+    def decode(self, unit: float) -> int | float:
+        if self._log:
+            return self._nearest(self._at(unit))
+        return self._value(min(self._last, int(unit * (self._last + 1))))
+
+    def encode(self, value: Scalar) -> float:
+        if self._log:
+            return self._unit(_number(value))
+        return ((_number(value) - self._parameter.low) / self._step + 0.5) / (self._last + 1)
+
+    def check(self, value: Scalar) -> int | float:
+        number = _within(value, self._parameter.low, self._parameter.high)
+        if isinstance(self._parameter, IntParameter) and number == int(number):
+            number = int(number)
+            if (number - self._parameter.low) % self._step == 0:
+                return number
+        nearest = self._nearest(number)
+        if isinstance(nearest, int) or abs(nearest - number) > 1e-9 * self._step:
+            raise ValueError(f"{number} is not on a step of {self._step}; use {nearest}")
+        return nearest
+
+    def values(self) -> Iterable[Scalar]:
+        return map(self._value, range(self._last + 1))
+
+
+class Choices:
+    def __init__(self, values: list[Scalar]) -> None:
+        self._values = values
+        self._index = {identity(value): index for index, value in enumerate(values)}
+        self.axis = Axis(0.0, len(values), len(values), ordered=False)
+
+    def decode(self, unit: float) -> Scalar:
+        return self._values[min(len(self._values) - 1, int(unit * len(self._values)))]
+
+    def encode(self, value: Scalar) -> float:
+        return (self._index[identity(value)] + 0.5) / len(self._values)
+
+    def check(self, value: Scalar) -> Scalar:
+        if identity(value) not in self._index:
+            raise ValueError(f"{json.dumps(value)} is not one of {json.dumps(self._values[:20])}")
+        return self._values[self._index[identity(value)]]
+
+    def values(self) -> Iterable[Scalar]:
+        return self._values
+
+
+def scale_of(parameter: FloatParameter | IntParameter | ChoiceParameter) -> Scale:
+    if isinstance(parameter, ChoiceParameter):
+        return Choices(parameter.values)
+    if parameter.low == parameter.high:
+        return Choices([parameter.low])
+    if isinstance(parameter, IntParameter) or parameter.step:
+        return Stepped(parameter)
+    return Continuous(parameter)

@@ -1,0 +1,38 @@
+"""Results that must not steer a study: bogus, diverged or infeasible ones."""
+
+from tests.service.harness import Bench
+from trimtab_optimizers.core.outcome import NEVER
+from trimtab_protocol.schemas import Import, Known
+
+ORIGIN = {"x": 0.0, "y": 0.0}
+
+
+def test_production_explores_again_once_a_bogus_cost_is_invalidated():
+    bench = Bench(goal="fastest", noisy=False, baseline=ORIGIN, budget={"unlimited": True})
+    bench.tell(bench.one(must_finish=True), 1.0)
+    bogus = bench.one(must_finish=True)
+    bench.tell(bogus, 1e6)
+    assert bench.run(lambda trial: 1.0, most=1, must_finish=True)[0].purpose == "repeat"
+    bench.study.invalidate(bogus.id)
+    bench.restart()
+    assert (bench.study.ledger.cost, bench.study.ledger.lost) == (2.0, 0.0)
+    assert bench.one(must_finish=True).purpose == "search"
+
+
+def test_a_run_that_diverged_on_a_slow_host_still_counts_as_diverged():
+    bench = Bench(goal="fastest", baseline=ORIGIN)
+    bench.tell(bench.one(host="fast"), 1.0)
+    bench.tell(bench.one(host="slow"), 4.0)
+    trial = bench.one(host="slow")
+    bench.tell(trial, 2.0, status="capped", estimate=NEVER)
+    ledger = bench.study.ledger
+    outcome = ledger.standings.outcome(ledger.find_setting(trial.params))
+    assert (round(outcome.value, 9), outcome.estimate) == (0.5, NEVER)
+
+
+def test_a_guide_that_breaks_an_equality_goes_behind_one_that_meets_it():
+    bench = Bench(equality_tolerance=0.1)
+    broken = Known(params={"x": 0.5, "y": 0.5}, result={"value": 1.0, "equalities": [-3.0]})
+    met = Known(params=ORIGIN, result={"value": 2.0, "equalities": [0.05]})
+    bench.study.add_many(Import(trials=[broken, met], from_other_study=True))
+    assert bench.one().params == ORIGIN
