@@ -16,9 +16,9 @@ from scipy.sparse import linalg
 from threadpoolctl import threadpool_limits
 
 from trimtab_workers.matrices.reading import read_system
-from trimtab_workers.solvers.gmres import gmres
+from trimtab_workers.solvers.krylov.gmres import gmres
+from trimtab_workers.solvers.krylov.preconditioners import ssor
 from trimtab_workers.solvers.operator import prepare
-from trimtab_workers.solvers.preconditioners import ssor
 from trimtab_workers.solvers.sor import sor
 from trimtab_workers.solvers.systems import System, ode, poisson
 

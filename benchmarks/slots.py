@@ -11,9 +11,9 @@ import trimtab
 from trimtab._definition import definition_from
 from trimtab._embedded import service
 from trimtab._running import Resources, run_study
-from trimtab_workers import cluster
 from trimtab_workers.objectives.command import CommandObjective
 from trimtab_workers.objectives.function import FunctionObjective
+from trimtab_workers.pool import cluster
 
 SPACE = {"x": trimtab.Float(0, 1)}
 

@@ -11,7 +11,7 @@ from trimtab._embedded import service
 
 BARE_RAY = """
 import time
-from trimtab_workers.cluster import LOOPBACK, loopback_only
+from trimtab_workers.pool.cluster import LOOPBACK, loopback_only
 
 with loopback_only():
     import ray

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import psutil
 
-from trimtab_workers.cpus import usable_cores
+from trimtab_workers.pool.cpus import usable_cores
 
 
 def details() -> dict[str, str]:

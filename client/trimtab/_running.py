@@ -15,14 +15,14 @@ from trimtab._errors import ConflictError, InputError, NoResultError
 from trimtab._slot_handle import SlotHandle
 from trimtab._study import Study
 from trimtab_protocol.schemas import Best, Definition, Status
-from trimtab_workers import cluster
-from trimtab_workers.cpus import usable_cores
 from trimtab_workers.objective import Objective
+from trimtab_workers.pool import cluster
+from trimtab_workers.pool.cpus import usable_cores
+from trimtab_workers.pool.slot import Assignment
 from trimtab_workers.sandbox.parcel import Parcel
-from trimtab_workers.slot import Assignment
 
 if TYPE_CHECKING:
-    from trimtab_workers.pool import Pool
+    from trimtab_workers.pool.pool import Pool
 
 Watcher = Callable[[Status], None]
 
@@ -137,7 +137,7 @@ def slots_on(resources: Resources) -> Iterator[tuple["Pool", Callable[[], int]]]
     """A pool, and its present size."""
     cpus = resources.cpus_per_trial
     with cluster.connect(resources.ray, resources.slots(usable_cores()) * cpus):
-        from trimtab_workers.pool import Pool, cluster_slots
+        from trimtab_workers.pool.pool import Pool, cluster_slots
 
         def size() -> int:
             return min(cluster_slots(cpus), resources.workers or sys.maxsize)

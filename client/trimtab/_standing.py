@@ -12,8 +12,8 @@ from trimtab._running import Resources, logger, slots_on
 from trimtab._slot_handle import SlotHandle
 from trimtab_protocol.schemas import Status, StudyList
 from trimtab_workers.objectives.named import BUILT_IN, objective_named
+from trimtab_workers.pool.slot import Assignment
 from trimtab_workers.sandbox.parcel import Parcel
-from trimtab_workers.slot import Assignment
 
 Registered = Mapping[str, Callable[..., Any]]
 

@@ -1,10 +1,10 @@
 """The built-in solvers, to call with tuned parameters: `sor(A, b, **best.params)`."""
 
 from trimtab_workers.matrices.reading import read_matrix, read_system, read_vector
-from trimtab_workers.solvers.gmres import gmres
+from trimtab_workers.solvers.krylov.gmres import gmres
+from trimtab_workers.solvers.krylov.preconditioners import ssor
+from trimtab_workers.solvers.krylov.scipy_gmres import scipy_gmres
 from trimtab_workers.solvers.operator import prepare
-from trimtab_workers.solvers.preconditioners import ssor
-from trimtab_workers.solvers.scipy_gmres import scipy_gmres
 from trimtab_workers.solvers.solution import Solution
 from trimtab_workers.solvers.sor import sor
 from trimtab_workers.solvers.systems import disturbed_poisson, ode, poisson

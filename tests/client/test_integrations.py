@@ -16,7 +16,7 @@ from trimtab.integrations.optuna import TrimtabSampler
 RAY_TUNE = """
     import os, pickle
     from trimtab.integrations.ray_tune import TrimtabSearcher
-    from trimtab_workers.cluster import connect
+    from trimtab_workers.pool.cluster import connect
 
     os.environ["TUNE_DISABLE_AUTO_CALLBACK_LOGGERS"] = "1"
     with connect(None, 1):

@@ -4,7 +4,7 @@ import json
 
 TWO_NODES = """
     import subprocess, sys
-    from trimtab_workers.cluster import loopback_only
+    from trimtab_workers.pool.cluster import loopback_only
 
     with loopback_only():
         from ray.cluster_utils import Cluster
@@ -22,7 +22,7 @@ TWO_NODES = """
 
 OWN_RAY = """
     import trimtab
-    from trimtab_workers.cluster import connect
+    from trimtab_workers.pool.cluster import connect
 
     with connect(None, 2):
         import ray

@@ -34,7 +34,7 @@ def echo(x):
 
 CLUSTER = """
     import pathlib, sys, time
-    from trimtab_workers.cluster import loopback_only
+    from trimtab_workers.pool.cluster import loopback_only
 
     def publish(name, text):
         pathlib.Path("draft").write_text(text)

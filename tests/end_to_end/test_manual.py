@@ -17,7 +17,7 @@ PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]
 
 RUNNER = """
 import json, sys
-from trimtab_workers.cluster import connect
+from trimtab_workers.pool.cluster import connect
 
 with connect(None, 2):
     for example in json.loads(sys.argv[1]):

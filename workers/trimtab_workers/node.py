@@ -11,8 +11,8 @@ import time
 from contextlib import ExitStack
 
 from trimtab_protocol.errors import InputError
-from trimtab_workers import cluster
-from trimtab_workers.cpus import usable_cores
+from trimtab_workers.pool import cluster
+from trimtab_workers.pool.cpus import usable_cores
 
 
 def run(address: str, *command: str) -> int:

@@ -83,10 +83,10 @@ def _solver(name: str) -> Callable[..., Solution]:
 
         return sor
     if name == "gmres":
-        from trimtab_workers.solvers.gmres import gmres
+        from trimtab_workers.solvers.krylov.gmres import gmres
 
         return gmres
-    from trimtab_workers.solvers.scipy_gmres import scipy_gmres
+    from trimtab_workers.solvers.krylov.scipy_gmres import scipy_gmres
 
     return scipy_gmres
 

@@ -80,7 +80,7 @@ class SolverStudy(SolverArguments):
         """Python that solves A x = b with these parameters."""
         rtol, atol = self.tolerances()
         if self.engine == "scipy":
-            from trimtab_workers.solvers.scipy_gmres import scipy_call
+            from trimtab_workers.solvers.krylov.scipy_gmres import scipy_call
 
             is_complex = "c" in (objective.matrix.dtype.kind, objective.rhs.dtype.kind)
             return scipy_call(params, rtol, atol, is_complex).strip()

@@ -8,8 +8,8 @@ import pytest
 
 from tests.workers.sandboxes import function
 from trimtab._running import Resources
-from trimtab_workers import pinning
-from trimtab_workers.cpus import physical_cores, usable_cores
+from trimtab_workers.pool import pinning
+from trimtab_workers.pool.cpus import physical_cores, usable_cores
 
 needs_two_cores = pytest.mark.skipif(
     not hasattr(os, "sched_setaffinity") or len(physical_cores()) < 2, reason="needs two cores"

@@ -11,11 +11,11 @@ import numpy as np
 from numba.extending import overload
 
 from trimtab_protocol.errors import InputError
-from trimtab_workers.solvers.ilu import Ilu
+from trimtab_workers.solvers.krylov.ilu import Ilu
+from trimtab_workers.solvers.krylov.scaling import Scaling
+from trimtab_workers.solvers.krylov.ssor import Ssor
 from trimtab_workers.solvers.operator import Operator, prepare
-from trimtab_workers.solvers.scaling import Scaling
 from trimtab_workers.solvers.solution import Vector
-from trimtab_workers.solvers.ssor import Ssor
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator

@@ -6,7 +6,7 @@ import socket
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
-from trimtab_workers.cpus import physical_cores, usable_cores
+from trimtab_workers.pool.cpus import physical_cores, usable_cores
 
 _CLAIM = "trimtab-core"
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from trimtab_workers.solvers.arnoldi import Krylov, add_correction, iterate
-from trimtab_workers.solvers.ilu import FactorizationError
-from trimtab_workers.solvers.preconditioners import Preconditioner, build
-from trimtab_workers.solvers.restarts import LEG, Stagnation, cycle_length
+from trimtab_workers.solvers.krylov.arnoldi import Krylov, add_correction, iterate
+from trimtab_workers.solvers.krylov.ilu import FactorizationError
+from trimtab_workers.solvers.krylov.preconditioners import Preconditioner, build
+from trimtab_workers.solvers.krylov.restarts import LEG, Stagnation, cycle_length
 from trimtab_workers.solvers.run import DROP_TOL, FILL_FACTOR, MAX_ITERATIONS, Run, norm
 from trimtab_workers.solvers.solution import Solution, Vector
 

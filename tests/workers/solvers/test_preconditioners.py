@@ -5,7 +5,7 @@ from scipy.sparse import linalg
 
 from tests.workers.test_gmres import engines, fields, unsymmetric
 from trimtab_protocol.errors import InputError
-from trimtab_workers.solvers.gmres import gmres
+from trimtab_workers.solvers.krylov.gmres import gmres
 from trimtab_workers.solvers.sor import sor
 from trimtab_workers.solvers.systems import ode, poisson
 

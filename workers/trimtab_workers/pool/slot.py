@@ -7,8 +7,8 @@ from typing import Any
 
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.result import Result, failure
-from trimtab_workers.handle import LeasedTrial, StudyHandle
-from trimtab_workers.pinning import pinned
+from trimtab_workers.pool.handle import LeasedTrial, StudyHandle
+from trimtab_workers.pool.pinning import pinned
 from trimtab_workers.sandbox.parcel import Parcel
 from trimtab_workers.sandbox.sandbox import Sandbox
 

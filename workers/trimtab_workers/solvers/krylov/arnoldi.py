@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trimtab_workers.solvers.compilation import kernel, vector_kernel
-from trimtab_workers.solvers.preconditioners import Preconditioner, product
+from trimtab_workers.solvers.krylov.preconditioners import Preconditioner, product
 from trimtab_workers.solvers.run import HISTORY
 from trimtab_workers.solvers.solution import Vector
 

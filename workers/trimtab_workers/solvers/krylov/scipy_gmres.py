@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from trimtab_workers.solvers.ilu import FactorizationError, factorize
-from trimtab_workers.solvers.preconditioners import build, for_scipy
-from trimtab_workers.solvers.restarts import LEG, Stagnation, cycle_length
+from trimtab_workers.solvers.krylov.ilu import FactorizationError, factorize
+from trimtab_workers.solvers.krylov.preconditioners import build, for_scipy
+from trimtab_workers.solvers.krylov.restarts import LEG, Stagnation, cycle_length
 from trimtab_workers.solvers.run import DROP_TOL, FILL_FACTOR, HISTORY, MAX_ITERATIONS, Run
 from trimtab_workers.solvers.solution import Solution, Vector
 

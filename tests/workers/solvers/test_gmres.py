@@ -4,9 +4,9 @@ from scipy import sparse
 from scipy.sparse import linalg
 
 from trimtab_protocol.errors import InputError
-from trimtab_workers.solvers.gmres import gmres
-from trimtab_workers.solvers.preconditioners import ssor
-from trimtab_workers.solvers.scipy_gmres import scipy_call, scipy_gmres
+from trimtab_workers.solvers.krylov.gmres import gmres
+from trimtab_workers.solvers.krylov.preconditioners import ssor
+from trimtab_workers.solvers.krylov.scipy_gmres import scipy_call, scipy_gmres
 from trimtab_workers.solvers.systems import disturbed_poisson, poisson
 
 engines = pytest.mark.parametrize("solve", [gmres, scipy_gmres])

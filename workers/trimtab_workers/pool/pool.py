@@ -17,7 +17,7 @@ from ray._private import worker as ray_worker
 from ray.exceptions import RayActorError, RayTaskError
 
 from trimtab_protocol.errors import InputError
-from trimtab_workers.slot import Assignment, Slot
+from trimtab_workers.pool.slot import Assignment, Slot
 
 _LOOK_SECONDS = 0.5
 _TURN_SECONDS = 2.0

@@ -1,0 +1,1 @@
+"""Ray, the slots that run trials on it, and their cores."""
