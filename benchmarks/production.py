@@ -7,7 +7,7 @@ import numpy as np
 
 import trimtab
 from examples.production import SIDE, step
-from trimtab._embedded import service
+from trimtab._launch.embedded import service
 from trimtab_workers.objectives.timing import timed
 
 DEFAULT = {"omega": 1.0}

@@ -8,9 +8,9 @@ from pathlib import Path
 from statistics import median
 
 import trimtab
-from trimtab._definition import definition_from
-from trimtab._embedded import service
-from trimtab._running import Resources, run_study
+from trimtab._launch.embedded import service
+from trimtab._launch.running import Resources, run_study
+from trimtab._sdk.definition import definition_from
 from trimtab_workers.objectives.command import CommandObjective
 from trimtab_workers.objectives.function import FunctionObjective
 from trimtab_workers.pool import cluster

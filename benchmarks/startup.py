@@ -7,7 +7,7 @@ import sys
 import tempfile
 import time
 
-from trimtab._embedded import service
+from trimtab._launch.embedded import service
 
 BARE_RAY = """
 import time

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from trimtab._errors import (
+from trimtab._sdk.errors import (
     AccessError,
     ConflictError,
     InputError,
@@ -13,16 +13,16 @@ from trimtab._errors import (
     ServiceError,
     TrimtabError,
 )
-from trimtab._space import Choice, Float, Int
+from trimtab._sdk.space import Choice, Float, Int
 from trimtab_protocol.result import Result
 
 if TYPE_CHECKING:
-    from trimtab._client import Client
-    from trimtab._minimize import minimize
-    from trimtab._study import Study
-    from trimtab._trial import Trial
-    from trimtab._tune import tune
-    from trimtab._tune_solver import tune_solver
+    from trimtab._launch.tune import tune
+    from trimtab._launch.tune_solver import tune_solver
+    from trimtab._local.minimize import minimize
+    from trimtab._sdk.client import Client
+    from trimtab._sdk.study import Study
+    from trimtab._sdk.trial import Trial
     from trimtab_protocol.schemas import Best, Speedup, Status, TrialRecord
     from trimtab_workers.objectives.function import current_cap
 
@@ -54,13 +54,13 @@ __all__ = [
 
 # Loaded on first use, so that importing trimtab costs a timed program next to nothing.
 _HOMES = {
-    "Client": "trimtab._client",
-    "Study": "trimtab._study",
-    "Trial": "trimtab._trial",
+    "Client": "trimtab._sdk.client",
+    "Study": "trimtab._sdk.study",
+    "Trial": "trimtab._sdk.trial",
     "current_cap": "trimtab_workers.objectives.function",
-    "minimize": "trimtab._minimize",
-    "tune": "trimtab._tune",
-    "tune_solver": "trimtab._tune_solver",
+    "minimize": "trimtab._local.minimize",
+    "tune": "trimtab._launch.tune",
+    "tune_solver": "trimtab._launch.tune_solver",
 } | dict.fromkeys(["Best", "Speedup", "Status", "TrialRecord"], "trimtab_protocol.schemas")
 
 if not TYPE_CHECKING:

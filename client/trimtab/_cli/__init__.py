@@ -4,7 +4,7 @@ import os
 import signal
 import sys
 
-from trimtab._errors import NoResultError, ServiceError, TrimtabError
+from trimtab._sdk.errors import NoResultError, ServiceError, TrimtabError
 
 NO_RESULT, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -21,7 +21,7 @@ def main() -> None:
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
     except TrimtabError as error:
-        from trimtab._wording import inert
+        from trimtab._sdk.wording import inert
 
         print(f"trimtab: {inert(str(error))}", file=sys.stderr)
         sys.exit(NO_RESULT if isinstance(error, NoResultError | ServiceError) else BAD_INPUT)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument
 
 from trimtab._cli.options import Database
-from trimtab._errors import InputError, ServiceError
+from trimtab._sdk.errors import InputError, ServiceError
 
 if TYPE_CHECKING:
     from trimtab_service.storage.archive import Contents
@@ -36,7 +36,7 @@ def restore(file: File, db: Database = None) -> None:
 
 
 def _copy(direction: Callable[[str, Path], "Contents"], db: str | None, file: Path) -> str:
-    from trimtab._embedded import database
+    from trimtab._launch.embedded import database
     from trimtab_service.errors import Refusal, Unavailable
 
     try:

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from typer import Option
 
 from trimtab._cli.options import StudyName, Where, grouped
-from trimtab._errors import InputError
+from trimtab._sdk.errors import InputError
 
 
 @grouped
@@ -44,7 +44,7 @@ def report(
     Example: trimtab report pressure
     """
     content = _fetch(name, where, "/overview")
-    from trimtab._machine import details
+    from trimtab._launch.machine import details
     from trimtab_protocol.schemas import Overview
     from trimtab_service.dashboard.report import render
 

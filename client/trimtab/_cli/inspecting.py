@@ -16,8 +16,8 @@ def list_studies(where: Where, as_json: AsJson = False) -> None:
     """
     with where.client(read_only=True) as client:
         studies = client.studies()
-    from trimtab import _wording as wording
     from trimtab._cli.output import print_rows
+    from trimtab._sdk import wording
     from trimtab_protocol.schemas import StudyList
 
     if as_json:
@@ -40,7 +40,7 @@ def status(name: StudyName, where: Where, as_json: AsJson = False) -> None:
     """
     found = _status(name, where)
     from trimtab._cli.output import print_rows
-    from trimtab._wording import summary
+    from trimtab._sdk.wording import summary
 
     if as_json:
         print(found.model_dump_json(indent=2))

@@ -9,14 +9,14 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from trimtab._cli.options import Slots, StudyOptions, Where
-from trimtab._definition import definition_from
-from trimtab._errors import InputError
-from trimtab._progress import progress_display
-from trimtab._running import Outcome, Resources, Start, run_study
+from trimtab._launch.progress import progress_display
+from trimtab._launch.running import Outcome, Resources, Start, run_study
+from trimtab._sdk.definition import definition_from
+from trimtab._sdk.errors import InputError
 from trimtab_workers.objective import Objective
 
 if TYPE_CHECKING:
-    from trimtab._study_files.study_file import StudyFile
+    from trimtab._io.study_files.study_file import StudyFile
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,7 +57,7 @@ def launch(
         **limits,
     )
     if isinstance(options, FileOptions) and options.is_dry:
-        from trimtab._study_files.dry_run import dry_run
+        from trimtab._launch.dry_run import dry_run
 
         dry_run(definition, objective, options.results, slots.cpus_per_trial, options.as_json)
         raise SystemExit

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Option
 
-from trimtab import _service_process
-from trimtab._errors import InputError
+from trimtab._launch import service_process as _service_process
+from trimtab._sdk.errors import InputError
 
 if TYPE_CHECKING:
-    from trimtab._client import Client
+    from trimtab._sdk.client import Client
 
 StudyName = Annotated[str, Argument(metavar="NAME", help="The study's name.")]
 Database = Annotated[
@@ -43,7 +43,7 @@ class Where:
 
     def client(self, **settings: bool) -> AbstractContextManager["Client"]:
         self.start_service_early()
-        from trimtab._embedded import service
+        from trimtab._launch.embedded import service
 
         return service(self.server, self.db, **settings)
 

@@ -3,10 +3,10 @@
 import sys
 from collections.abc import Sequence
 
-from trimtab import _wording as wording
 from trimtab._cli import INTERRUPTED
-from trimtab._errors import NoResultError
-from trimtab._running import Outcome, require_best
+from trimtab._launch.running import Outcome, require_best
+from trimtab._sdk import wording
+from trimtab._sdk.errors import NoResultError
 from trimtab_protocol.schemas import Status
 
 

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from trimtab._cli.options import AsJson, Slots, StudyOptions, Where, grouped
-from trimtab._errors import InputError
+from trimtab._sdk.errors import InputError
 
 if TYPE_CHECKING:
     from trimtab._cli.launch import FileOptions
-    from trimtab._study_files.study_file import StudyFile
+    from trimtab._io.study_files.study_file import StudyFile
 
 
 class _Nowhere(Where):
@@ -37,7 +37,7 @@ def run(
     where = _Nowhere() if is_dry else where
     where.start_service_early()
     from trimtab._cli.launch import FileOptions
-    from trimtab._study_files.study_file import read_study_file
+    from trimtab._io.study_files.study_file import read_study_file
 
     file = read_study_file(path)
     results = study.results or (file.start.results and file.beside(file.start.results))
@@ -51,7 +51,7 @@ def _tune(file: "StudyFile", options: "FileOptions", slots: Slots, where: Where)
     from trimtab._cli.output import print_outcome
     from trimtab._cli.tune_command import tune_command
     from trimtab._cli.tune_solver import tune_solver
-    from trimtab._study_files.objectives import Command, Function
+    from trimtab._io.study_files.objectives import Command, Function
     from trimtab_protocol.schemas import SolverArguments
     from trimtab_workers.objective import Objective
 
@@ -89,8 +89,8 @@ def init(
 
     Example: trimtab init study.yaml
     """
-    from trimtab._study_files.document import format_of
-    from trimtab._study_files.starters import STARTERS
+    from trimtab._io.study_files.document import format_of
+    from trimtab._io.study_files.starters import STARTERS
 
     starter = STARTERS[format_of(path)]
     try:

@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Option
 
 from trimtab._cli.options import Database, Slots, grouped
-from trimtab._errors import InputError
+from trimtab._sdk.errors import InputError
 
 
 def serve(
@@ -25,7 +25,7 @@ def serve(
 
     Example: trimtab serve --port 8080
     """
-    from trimtab._embedded import database
+    from trimtab._launch.embedded import database
     from trimtab_service import server
     from trimtab_service.access import Access, tokens_from_environment
     from trimtab_service.errors import Refusal
@@ -65,11 +65,11 @@ def worker(
     Example: trimtab worker --server http://tuner:8000 --objective pressure=solver:solve
     """
     from trimtab._cli.parameters import assignments
-    from trimtab._client import Client
-    from trimtab._importing import imported
-    from trimtab._progress import progress_display
-    from trimtab._running import Resources, work_on
-    from trimtab._standing import StandingPool, assignment_for
+    from trimtab._launch.importing import imported
+    from trimtab._launch.progress import progress_display
+    from trimtab._launch.running import Resources, work_on
+    from trimtab._launch.standing import StandingPool, assignment_for
+    from trimtab._sdk.client import Client
 
     given = assignments("--objective", objective or [], "write NAME=MODULE:FUNCTION")
     registered = {name: imported(reference, Path()) for name, reference in given.items()}

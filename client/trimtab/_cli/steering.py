@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option, confirm
 
 from trimtab._cli.options import Limits, StudyName, Where, grouped
-from trimtab._errors import InputError
+from trimtab._sdk.errors import InputError
 
 if TYPE_CHECKING:
-    from trimtab._study import Study
+    from trimtab._sdk.study import Study
 
 
 @grouped
@@ -115,8 +115,8 @@ def _opened(name: str, where: Where) -> Iterator["Study"]:
 def _changing(name: str, where: Where) -> Iterator["Study"]:
     with _opened(name, where) as study:
         from trimtab._cli.output import note, print_rows
-        from trimtab._embedded import remote_url
-        from trimtab._wording import summary
+        from trimtab._launch.embedded import remote_url
+        from trimtab._sdk.wording import summary
 
         yield study
         print_rows(summary(status := study.status()))

@@ -7,7 +7,7 @@ from typer import Argument, Option
 from typer.core import TyperCommand
 
 from trimtab._cli.options import AsJson, Slots, StudyOptions, Where, grouped
-from trimtab._errors import InputError
+from trimtab._sdk.errors import InputError
 
 if TYPE_CHECKING:
     from trimtab_workers.objectives.command import CommandObjective
@@ -93,7 +93,7 @@ def tune_command(
 ) -> None:
     from trimtab._cli.launch import launch
     from trimtab._cli.output import print_outcome
-    from trimtab._running import logger
+    from trimtab._launch.running import logger
     from trimtab_workers.objectives.templates import variable
 
     if not slots.ray:

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from trimtab._cli.options import AsJson, Slots, StudyOptions, Where, grouped
-from trimtab._errors import InputError
+from trimtab._sdk.errors import InputError
 
 
 @grouped
@@ -38,7 +38,7 @@ def problem(
     where.start_service_early()
     from trimtab._cli.launch import launch
     from trimtab._cli.output import print_outcome
-    from trimtab._definition import validated
+    from trimtab._sdk.definition import validated
     from trimtab_workers.objectives.problem import ProblemStudy
 
     chosen = validated(ProblemStudy, {"problem": problem_name, "dimension": dimension})

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from typer import Option
 
 from trimtab._cli.options import AsJson, Slots, StudyOptions, Where, grouped
-from trimtab._errors import InputError, NoResultError
+from trimtab._sdk.errors import InputError, NoResultError
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ def tune_solver(
     where.start_service_early()
     from trimtab._cli.launch import launch
     from trimtab._cli.output import note, print_outcome
-    from trimtab._definition import validated
+    from trimtab._sdk.definition import validated
     from trimtab_protocol.schemas import OptimizerChoice
     from trimtab_workers.objectives.solver_study import SolverStudy
 

@@ -15,9 +15,9 @@ from optuna.search_space import intersection_search_space
 from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
-from trimtab._errors import InputError
-from trimtab._space import Choice, Float, Int
-from trimtab.integrations._search import Method, Search
+from trimtab._local.search import Method, Search
+from trimtab._sdk.errors import InputError
+from trimtab._sdk.space import Choice, Float, Int
 
 Distributions = dict[str, BaseDistribution]
 

@@ -8,9 +8,9 @@ import cloudpickle
 from ray.tune.search import Searcher, sample
 from ray.tune.search.variant_generator import parse_spec_vars
 
-from trimtab._errors import InputError
-from trimtab._space import Choice, Float, Int
-from trimtab.integrations._search import Method, Search
+from trimtab._local.search import Method, Search
+from trimtab._sdk.errors import InputError
+from trimtab._sdk.space import Choice, Float, Int
 
 
 class TrimtabSearcher(Searcher):

@@ -9,7 +9,7 @@ import pytest
 import trimtab
 from tests.processes import Server
 from tests.service.harness import SQUARE
-from trimtab._embedded import service
+from trimtab._launch.embedded import service
 
 TOKENS = {"full": "f-7c1d9e", "worker": "w-52ab03", "read": "r-90e4f7"}
 

@@ -1,0 +1,1 @@
+"""The files that users write: study files and tables of results."""

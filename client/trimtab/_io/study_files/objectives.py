@@ -1,0 +1,118 @@
+"""The kinds of objective that a study file can name."""
+
+import contextlib
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict
+
+from trimtab._cli.tune_command import words
+from trimtab._launch.importing import imported
+from trimtab._sdk.definition import validated
+from trimtab._sdk.errors import InputError
+from trimtab_protocol.schemas import SOLVERS, Definition, SolverArguments, suggestion
+from trimtab_workers.objective import Evaluate, Objective, Workplace
+from trimtab_workers.objectives.command import CommandObjective
+from trimtab_workers.objectives.function import FunctionObjective
+from trimtab_workers.objectives.problem import ProblemStudy
+
+
+def _argument(given: Any) -> Any:
+    if not isinstance(given, str) and type(given) is not int:
+        raise ValueError("put it in quotes, so that the program gets it as it is written")
+    return str(given)
+
+
+_Argument = Annotated[str, BeforeValidator(_argument)]
+_Words = Annotated[
+    list[_Argument], BeforeValidator(lambda v: words("text", v) if isinstance(v, str) else v)
+]
+
+
+class _Program(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
+
+    warm_up: bool = True
+
+
+class Command(_Program):
+    name: Literal["command"]
+    command: _Words
+    prepare: _Words = []
+    check: _Words = []
+    metric: str | None = None
+    env: dict[str, _Argument] = {}
+
+    def objective(self, definition: Definition, folder: Path) -> CommandObjective:
+        if not self.command:
+            raise InputError("command: there is nothing to run; list the program and its arguments")
+        steps = self.model_dump(exclude={"name"})
+        return CommandObjective(names=list(definition.space), folder=str(folder), **steps)
+
+
+class Function(_Program):
+    name: Literal["function"]
+    function: str
+    setup: str | None = None
+    prepare: str | None = None
+    check: str | None = None
+
+    def objective(self, definition: Definition, folder: Path) -> Objective:
+        steps = {}
+        for step, reference in self.model_dump(exclude={"name", "warm_up"}).items():
+            try:
+                with contextlib.chdir(folder):
+                    if reference is not None:
+                        steps[step] = imported(reference, folder)
+            except InputError as error:
+                raise InputError(f"{step}: {error}") from None
+        objective = FunctionObjective(warm_up=self.warm_up, **steps)
+        conditional = [name for name, parameter in definition.space.items() if parameter.when]
+        objective.require_callable(definition.space, conditional)
+        return _InFolder(objective, folder)
+
+
+@dataclass(frozen=True)
+class _InFolder:
+    objective: Objective
+    folder: Path
+
+    def start(self, workplace: Workplace) -> Evaluate:
+        # Another node gets the function's source, but may not have its folder.
+        if self.folder.is_dir():
+            os.chdir(self.folder)
+        return self.objective.start(workplace)
+
+
+Chosen = SolverArguments | ProblemStudy | Command | Function
+
+_KINDS: dict[str, type[Chosen]] = {
+    **dict.fromkeys(SOLVERS, SolverArguments),
+    "problem": ProblemStudy,
+    "command": Command,
+    "function": Function,
+}
+_FORMS = "give a command, a function as MODULE:FUNCTION, a problem, or the name sor or gmres"
+
+
+def chosen_objective(given: Any) -> Chosen:
+    if isinstance(given, str | list):
+        given = {"name" if isinstance(given, str) else "command": given}
+    if not isinstance(given, dict):
+        raise InputError(f"objective: {_FORMS}")
+    implied = (key for key in ("command", "function", "problem") if key in given)
+    name = given.get("name", next(implied, None))
+    if name is None:
+        for key in given:
+            if hint := suggestion(key, ["name", "command", "function", "problem"]):
+                raise InputError(f"{key}: unknown key{hint}")
+        raise InputError(f"objective: {_FORMS}")
+    if isinstance(name, str) and ":" in name and "function" not in given:
+        name, given = "function", {**given, "function": name}
+    if str(name) not in _KINDS:
+        hint = suggestion(str(name), _KINDS) or f"; {_FORMS}"
+        raise InputError(f"name: there is no objective {name!r:.60}{hint}")
+    chosen: Chosen = validated(_KINDS[name], {**given, "name": name})
+    return chosen

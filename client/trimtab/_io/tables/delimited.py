@@ -1,0 +1,102 @@
+"""The rows of a CSV file."""
+
+import csv
+import io
+import re
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+from itertools import islice
+from typing import Any
+
+from trimtab._io.tables.cells import is_numeric, typed, unquoted
+from trimtab._io.tables.columns import Column, column_of, columns_of
+from trimtab._io.tables.numbers import Numbers
+from trimtab._io.text import LineError
+from trimtab_protocol.schemas import Definition
+
+Row = dict[Column, Any]
+
+_DELIMITERS = ",;\t|"
+_MOST_TITLE_ROWS = 50
+_SKIPPABLE = ("error", "host")
+
+
+def delimited_rows(text: str, definition: Definition) -> Iterator[tuple[int, Row]]:
+    delimiters = _DELIMITERS
+    if declared := re.match(r'"?sep=(.)"?[,;\t ]*(?=\n)', text, re.IGNORECASE):
+        delimiters, text = declared[1], text[declared.end() :]
+    delimiter, start = _find_header(text, delimiters, definition.space)
+    body = "\n" * (start - 1) + text.split("\n", start - 1)[-1]
+    (_, titles), *rows = _split(body, delimiter, strict=True)
+    places = [place for place, title in enumerate(titles) if title]
+    try:
+        found = columns_of([unquoted(titles[place]) for place in places], definition.space)
+    except ValueError as error:
+        raise LineError(start, str(error)) from None
+    columns = dict(zip(places, found, strict=True))
+    # Tables that were joined end to end repeat their header.
+    rows = [(line, cells) for line, cells in rows if cells != titles]
+    numeric = [p for p, c in columns.items() if is_numeric(c, definition) or c.group == "metrics"]
+    numbers = Numbers(
+        (c for _, cells in rows for p in numeric for c in cells[p : p + 1]), delimiter
+    )
+    for line, cells in rows:
+        _require_shape(line, cells, columns)
+        row = {}
+        for place, cell in enumerate(cells):
+            if cell and (column := columns.get(place)):
+                try:
+                    row[column] = typed(cell, column, definition, numbers)
+                except ValueError as error:
+                    raise LineError(line, f"{column.name}: {error}") from None
+        yield line, row
+
+
+def _split(text: str, delimiter: str, *, strict: bool) -> Iterator[tuple[int, list[str]]]:
+    """Each row that is not empty, after the line on which it starts."""
+    csv.field_size_limit(max(csv.field_size_limit(), len(text)))
+    reader = csv.reader(
+        io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict
+    )
+    line = 1
+    try:
+        for cells in reader:
+            if any(cells := [cell.strip() for cell in cells]):
+                yield line, cells
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise LineError(line, f"{error}; check the quotes in this row") from None
+
+
+def _find_header(text: str, delimiters: str, parameters: Collection[str]) -> tuple[str, int]:
+    """The delimiter and the line that give the most known titles, the earliest first."""
+
+    def known(cells: list[str]) -> int:
+        columns = set()
+        for cell in cells:
+            with suppress(ValueError):
+                columns.add(column_of(unquoted(cell), parameters))
+        return len(columns)
+
+    candidates = [
+        (known(cells), -line, len(cells), -order, delimiter)
+        for order, delimiter in enumerate(delimiters)
+        for line, cells in islice(_split(text, delimiter, strict=False), _MOST_TITLE_ROWS)
+    ]
+    if not candidates or not (best := max(candidates))[0]:
+        titles = ",".join([*islice(parameters, 10), "value"])
+        raise LineError(1, f"no header names the study's parameters; start with {titles}")
+    return best[-1], -best[1]
+
+
+def _require_shape(line: int, cells: list[str], columns: dict[int, Column]) -> None:
+    for place, cell in enumerate(cells):
+        is_row_number = place == 0 and cell.isdigit()
+        if cell and place not in columns and not is_row_number:
+            remedy = "give it one, or quote a cell that holds the delimiter"
+            raise LineError(
+                line, f"column {place + 1} holds {cell!r:.60} and has no title; {remedy}"
+            )
+    for place, column in columns.items():
+        if place >= len(cells) and column.group != "metrics" and column.name not in _SKIPPABLE:
+            raise LineError(line, f"the row ends before {column.name}; complete or remove it")

@@ -1,0 +1,59 @@
+"""A service of a command's own, in a child process that cannot outlive it."""
+
+import json
+import os
+import secrets
+import subprocess
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from trimtab._launch import service_process as _service_process
+from trimtab._sdk.client import Client
+from trimtab._sdk.errors import InputError, ServiceError
+
+Location = str | Path
+
+
+def database(db: Location | None) -> str:
+    return str(db or os.environ.get("TRIMTAB_DB") or "trimtab.db")
+
+
+def remote_url(server: str | None, db: Location | None) -> str | None:
+    """The service to use, if not an embedded one. An explicit database outranks the variable."""
+    if server and db:
+        raise InputError("server and db contradict each other; give one or the other")
+    return server or (None if db else os.environ.get("TRIMTAB_SERVER"))
+
+
+@contextmanager
+def service(server: str | None, db: Location | None, **settings: Any) -> Iterator[Client]:
+    """A client of the given service, or else of an embedded one."""
+    if url := remote_url(server, db):
+        with Client(url) as client:
+            yield client
+        return
+    with _service_process.take() as process:
+        assert process.stdin is not None
+        assert process.stdout is not None
+        answer: dict[str, str] = {}
+        try:
+            settings |= {"db": database(db), "token": secrets.token_urlsafe(32)}
+            print(json.dumps(settings), file=process.stdin, flush=True)
+            answer = json.loads(process.stdout.readline() or "{}")
+            if "error" in answer:
+                raise InputError(answer["error"])
+            if "url" not in answer:
+                raise ServiceError("the embedded service did not start; see its message above")
+            with Client(answer["url"], token=settings["token"], retry_seconds=3.0) as client:
+                yield client
+        finally:
+            # One that refused is already leaving, and a signal would break into its clean-up.
+            if "error" not in answer:
+                process.terminate()
+            try:
+                process.wait(timeout=1.0)
+            except subprocess.TimeoutExpired:
+                # Whatever it has acknowledged is on disk.
+                process.kill()

@@ -1,0 +1,75 @@
+"""A standing pool: serves every running study whose objective it knows."""
+
+import secrets
+import socket
+from collections.abc import Callable, Mapping
+from typing import Any
+from urllib.parse import quote
+
+from trimtab._launch.running import Resources, logger, slots_on
+from trimtab._launch.slot_handle import SlotHandle
+from trimtab._sdk.client import Client
+from trimtab._sdk.errors import InputError, ServiceError
+from trimtab_protocol.schemas import Status, StudyList
+from trimtab_workers.objectives.named import BUILT_IN, objective_named
+from trimtab_workers.pool.slot import Assignment
+from trimtab_workers.sandbox.parcel import Parcel
+
+Registered = Mapping[str, Callable[..., Any]]
+
+
+def assignment_for(
+    client: Client, status: Status, registered: Registered, *, is_shared: bool
+) -> Assignment:
+    definition = status.definition
+    if definition.objective is None:
+        raise InputError(f"study {status.name!r} names no objective; run it with `tune`")
+    objective, files = objective_named(definition.objective, registered)
+    parcel = Parcel.of(objective)
+    if definition.objective.name in registered:
+        parcel = parcel.with_local_modules()
+    handle = SlotHandle(client.study(status.name))
+    return Assignment(handle, parcel, definition.goal == "fastest", files, is_shared)
+
+
+class StandingPool:
+    def __init__(self, client: Client, registered: Registered) -> None:
+        self._client = client
+        self._registered = registered
+        self._path = f"/v1/pools/{quote(socket.gethostname()[:100])}-{secrets.token_hex(2)}"
+        self._assignments: dict[str, Assignment] = {}
+        self._slots: int | None = None
+        self._is_cut_off = False
+
+    def serve(self, resources: Resources) -> None:
+        """Until interrupted."""
+        # A wrong address or token should show before Ray starts.
+        self._offer(0, None)
+        with slots_on(resources) as (pool, size):
+            pool.run(lambda: self._look(size()))
+
+    def _offer(self, slots: int, patience: float | None) -> list[Status]:
+        offer = {"objectives": [*BUILT_IN, *self._registered], "slots": slots}
+        answer = self._client._transport.request("PUT", self._path, offer, patience=patience)
+        return StudyList.model_validate_json(answer).studies
+
+    def _look(self, slots: int) -> dict[str, Assignment]:
+        if slots != self._slots:
+            logger.info("the pool has %d slots", slots)
+            self._slots = slots
+        try:
+            statuses = self._offer(slots, 0)
+        except ServiceError as error:
+            if not self._is_cut_off:
+                logger.warning("%s", error)
+            self._is_cut_off = True
+            return self._assignments
+        known, self._assignments, self._is_cut_off = self._assignments, {}, False
+        for status in statuses:
+            # A deleted study's name may come back as another study.
+            key = f"{status.name} {status.created_at}"
+            if key not in known:
+                logger.info("serving study %s", status.name)
+                known[key] = assignment_for(self._client, status, self._registered, is_shared=True)
+            self._assignments[key] = known[key]
+        return self._assignments

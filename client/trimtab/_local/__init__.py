@@ -1,0 +1,1 @@
+"""Optimizers in the caller's own process, with no service and no Ray."""

@@ -1,0 +1,50 @@
+"""The constraints of `minimize`, in trimtab's form or SciPy's, as two lists of numbers."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from scipy.optimize import LinearConstraint, NonlinearConstraint
+
+from trimtab._sdk.errors import InputError
+from trimtab_optimizers.core.domain import Vector
+
+_Range = tuple[Callable[[Vector], Any], Any, Any]
+
+
+class Residuals:
+    def __init__(self, constraints: Any, equalities: Callable[[Vector], Any] | None) -> None:
+        several = constraints if isinstance(constraints, list | tuple) else [constraints]
+        self._ranges = [_as_range(each) for each in several if each is not None]
+        self._ranges += [(equalities, 0.0, 0.0)] if equalities else []
+        self._counts: tuple[int, int] | None = None
+
+    def at(self, x: Vector) -> tuple[tuple[float, ...], tuple[float, ...]]:
+        """What must be at most 0, and what must be 0."""
+        below: list[float] = []
+        zero: list[float] = []
+        for function, *ends in self._ranges:
+            values = np.asarray(function(x.copy()), float).ravel()
+            for value, low, high in zip(*np.broadcast_arrays(values, *ends), strict=True):
+                if low == high:
+                    zero.append(float(value - low))
+                    continue
+                below += [float(low - value)] if low > -np.inf else []
+                below += [float(value - high)] if high < np.inf else []
+        self._counts = self._counts or (len(below), len(zero))
+        if self._counts != (len(below), len(zero)):
+            raise InputError("constraints: their number has changed; give each at every point")
+        return tuple(below), tuple(zero)
+
+
+def _as_range(given: Any) -> _Range:
+    if isinstance(given, NonlinearConstraint):
+        return given.fun, given.lb, given.ub
+    if isinstance(given, LinearConstraint):
+        return lambda x: given.A @ x, given.lb, given.ub
+    if isinstance(given, Mapping) and given.get("type") in ("eq", "ineq") and "fun" in given:
+        high = 0.0 if given["type"] == "eq" else np.inf
+        return lambda x: given["fun"](x, *given.get("args", ())), 0.0, high
+    if callable(given):
+        return given, -np.inf, 0.0
+    raise InputError("constraints: give functions g with g(x) <= 0, or SciPy's constraints")

@@ -1,0 +1,1 @@
+"""The client of a service. It needs the protocol and httpx alone."""
