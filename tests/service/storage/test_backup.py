@@ -5,8 +5,8 @@ import zipfile
 from contextlib import closing
 
 import pytest
-from tests.service.test_storage import filled
 
+from tests.service.storage.test_storage import filled
 from trimtab_service.errors import Conflict, Invalid
 from trimtab_service.storage import backup
 from trimtab_service.storage.backup import back_up, restore

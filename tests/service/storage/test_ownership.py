@@ -9,12 +9,12 @@ from contextlib import closing
 import psycopg
 import pytest
 from sqlalchemy import text
-from tests.service.test_storage import filled
 
 import trimtab
 from tests.postgres import PASSWORD
 from tests.processes import Server, wait_for
 from tests.service.harness import SQUARE
+from tests.service.storage.test_storage import filled
 from trimtab_protocol.schemas import Ask, Definition
 from trimtab_service.catalog import Catalog
 from trimtab_service.errors import Invalid, Unavailable

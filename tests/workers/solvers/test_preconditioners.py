@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import sparse
 from scipy.sparse import linalg
-from tests.workers.test_gmres import engines, fields, unsymmetric
 
+from tests.workers.solvers.test_gmres import engines, fields, unsymmetric
 from trimtab_protocol.errors import InputError
 from trimtab_workers.solvers.krylov.gmres import gmres
 from trimtab_workers.solvers.sor import sor
