@@ -1,14 +1,13 @@
-"""Maps a name to a method and its validated options."""
+"""Maps a name to a method and its validated options. It alone knows all the methods."""
 
 import inspect
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping
+from typing import NamedTuple
 
 from trimtab_optimizers.core.domain import Domain
-from trimtab_optimizers.core.method import Context, Method, Options, Traits
+from trimtab_optimizers.core.method import Method, Options, Traits
 from trimtab_optimizers.core.optimizer import Optimizer
-from trimtab_optimizers.methods.auto.entry import auto
+from trimtab_optimizers.methods.auto.search import Auto
 from trimtab_optimizers.methods.bees.bee_colony import BeeColony, BeeColonyOptions
 from trimtab_optimizers.methods.cma.cma_es import CmaEs, CmaEsOptions
 from trimtab_optimizers.methods.simplex.constrained_nm import ConstrainedNm, ConstrainedNmOptions
@@ -25,18 +24,17 @@ from trimtab_optimizers.methods.swarm.nm_pso import NmPso, NmPsoOptions
 from trimtab_optimizers.methods.swarm.pso import Pso, PsoOptions
 
 
-@dataclass(frozen=True)
-class Entry:
-    start: Callable[[Context, Any], Method]
+class Entry(NamedTuple):
+    method: type[Method]
     options: type[Options]
 
     @property
     def summary(self) -> str:
-        return (inspect.getdoc(self.start) or "").partition("\n")[0]
+        return (inspect.getdoc(self.method) or "").partition("\n")[0]
 
 
 METHODS: Mapping[str, Entry] = {
-    "auto": Entry(auto, Options),
+    "auto": Entry(Auto, Options),
     "nelder-mead": Entry(NelderMead, NelderMeadOptions),
     "pso": Entry(Pso, PsoOptions),
     "nm-pso": Entry(NmPso, NmPsoOptions),
@@ -67,5 +65,5 @@ def create_optimizer(
     entry = find_method(name)
     validated = entry.options.model_validate(options or {})
     return Optimizer(
-        lambda context: entry.start(context, validated), domain, seed, traits or Traits()
+        lambda context: entry.method(context, validated), domain, seed, traits or Traits()
     )

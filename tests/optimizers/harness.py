@@ -5,11 +5,11 @@ import random
 
 import numpy as np
 
-from trimtab_optimizers.core.domain import Axis
+from trimtab_optimizers.core.domain import Axis, Domain
 from trimtab_optimizers.core.outcome import Outcome
 
 
-class Grid:
+class Grid(Domain):
     """A domain with a few levels on each axis."""
 
     def __init__(self, *levels):

@@ -1,12 +1,14 @@
 """What a method may know about the set it searches."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
+Mask = NDArray[np.bool_]
 Vector = NDArray[np.float64]
 
 
@@ -15,32 +17,53 @@ class Axis:
     """One side of the unit cube.
 
     `low` and `high` are what 0 and 1 stand for, since the papers state some step sizes and
-    tolerances in the problem's own units.
+    tolerances in the problem's own units. `levels` is how many values it has, unless it is
+    continuous. Those of a choice have no order.
     """
 
     low: float = 0.0
     high: float = 1.0
     levels: int | None = None
-    ordered: bool = True
+    kind: Literal["number", "choice"] = "number"
 
 
-class Domain(Protocol):
-    """The unit cube, with the knowledge of which points mean the same setting."""
+class Domain(ABC):
+    """The unit cube, with the knowledge of which points mean the same setting.
 
-    @property
-    def axes(self) -> Sequence[Axis]: ...
+    The defaults suit a domain that is continuous and has no conditions.
+    """
 
+    axes: Sequence[Axis]
+
+    @abstractmethod
     def key(self, point: Vector) -> Hashable | None:
-        """Equal for points that mean the same setting; None for a forbidden one."""
+        """Equal for points that mean the same setting; None for one that is not allowed."""
 
     def snap(self, point: Vector) -> Vector:
         """The one point that stands for this point's setting."""
+        return point
+
+    def active(self, point: Vector) -> Mask:
+        """For each axis, whether it has any effect on this point's setting."""
+        return np.array([axis.high > axis.low for axis in self.axes], bool)
+
+    def allows(self, point: Vector) -> bool:
+        return self.key(point) is not None
+
+    def samples(self, rng: np.random.Generator, draws: int) -> Iterator[Vector]:
+        """Allowed points, evenly spread: those among this many draws from the whole cube."""
+        return filter(self.allows, (rng.random(len(self.axes)) for _ in range(draws)))
+
+    def neighbours(self, point: Vector) -> Iterator[Vector]:
+        """The allowed settings one step or one choice away. A continuous axis has no steps."""
+        return iter(())
 
     def every_point(self) -> Iterator[Vector]:
         """One point for each setting; nothing if an axis is continuous."""
+        return iter(())
 
 
-class Box:
+class Box(Domain):
     """A continuous domain between bounds."""
 
     def __init__(self, bounds: Sequence[tuple[float, float]]) -> None:
@@ -56,12 +79,6 @@ class Box:
 
     def key(self, point: Vector) -> Hashable:
         return self.decode(point).tobytes()
-
-    def snap(self, point: Vector) -> Vector:
-        return point
-
-    def every_point(self) -> Iterator[Vector]:
-        return iter(())
 
 
 def clip(point: Vector) -> Vector:

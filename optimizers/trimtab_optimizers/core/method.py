@@ -4,13 +4,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict
 
-from trimtab_optimizers.core.domain import Vector
+from trimtab_optimizers.core.domain import Mask, Vector
 from trimtab_optimizers.core.history import History, Sample
 
 
@@ -86,7 +85,7 @@ class Context:
     @cached_property
     def origin(self) -> Vector:
         """Where the problem's own zero lies, in the cube's coordinates."""
-        return -np.array([axis.low for axis in self.history.domain.axes]) / self.widths
+        return np.asarray([-axis.low for axis in self.history.domain.axes] / self.widths)
 
     @cached_property
     def cells(self) -> Vector:
@@ -94,9 +93,9 @@ class Context:
         return np.array([1 / a.levels if a.levels else 0.0 for a in self.history.domain.axes])
 
     @cached_property
-    def is_choice(self) -> NDArray[np.bool_]:
+    def is_choice(self) -> Mask:
         """For each axis, whether its levels have no order."""
-        return np.array([not axis.ordered for axis in self.history.domain.axes], bool)
+        return np.array([axis.kind == "choice" for axis in self.history.domain.axes], bool)
 
     def starting_points(self, count: int) -> list[Vector]:
         """Uniform points, of which up to half give way to the best points already known."""
@@ -104,8 +103,25 @@ class Context:
         return known + list(self.rng.random((count - len(known), self.dimension)))
 
 
+@dataclass(frozen=True, kw_only=True)
+class Abilities:
+    """What a method declares about itself, so that nothing has to test its name."""
+
+    # A method that lets only finished runs lead would see short, estimated ones as a plateau.
+    probes: bool = False
+    # A method that moves a population needs far more trials than one that does not.
+    is_frugal: bool = False
+    # Beyond this many trials, a restart begins from the results instead of replaying each step.
+    longest_replay: int | None = None
+
+
 class Method(ABC):
     """One start of a search. The optimizer begins another when this one has finished."""
+
+    abilities: ClassVar[Abilities] = Abilities()
+
+    @abstractmethod
+    def __init__(self, context: Context, options: Any) -> None: ...
 
     @abstractmethod
     def tasks(self) -> list[Task]: ...

@@ -48,16 +48,13 @@ class Optimizer:
         self._history.noise = noise
         self._history.settle(self._history.claim(point)[0], outcome)
 
-    def reserve(self, point: Vector) -> None:
+    def note_running(self, point: Vector) -> None:
         """Note a point that the caller is evaluating of its own accord."""
         self._history.claim(point)
 
-    def favourites(self) -> list[Vector]:
-        """Points that have succeeded, best first once noise is smoothed away. Changes nothing."""
-        from trimtab_optimizers.methods.auto.smoothing import favourites
-
-        context = Context(self._history, np.random.default_rng(0), self._traits, 0, [])
-        return [record.point for record in favourites(context)]
+    def context(self) -> Context:
+        """All that has been asked and told, for a model. Using it changes no later point."""
+        return Context(self._history, np.random.default_rng(0), self._traits, 0, [])
 
     def _from_running(self) -> Record | None:
         record = None
@@ -89,9 +86,7 @@ class Optimizer:
         return [r.point for r in heapq.nsmallest(_MOST_KNOWN_POINTS, promising, key=history.score)]
 
     def _any_new(self) -> Record | None:
-        dimension = len(self._history.domain.axes)
-        drawn = (self._rng.random(dimension) for _ in range(_RANDOM_TRIES))
-        for points in (drawn, self._unvisited):
+        for points in (self._history.domain.samples(self._rng, _RANDOM_TRIES), self._unvisited):
             for point in points:
                 record, is_new = self._history.claim(point)
                 if is_new:

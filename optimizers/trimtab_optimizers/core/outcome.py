@@ -4,20 +4,17 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-# An estimate from this on says that a run diverged.
-NEVER = 1e12
-EQUALITY_TOLERANCE = 1e-4
-
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
     """How a run ended. Lower is better; a capped run's value is a lower bound.
 
+    The estimate of a run that diverged is no cost, and only ranks it behind all that can finish.
     Each constraint is at most 0 when met, and each equality is 0.
     """
 
     value: float = math.inf
-    status: Literal["ok", "capped", "failed"] = "ok"
+    status: Literal["ok", "capped", "diverged", "failed"] = "ok"
     estimate: float | None = None
     constraints: tuple[float, ...] = ()
     equalities: tuple[float, ...] = ()

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from trimtab_optimizers.core.domain import Vector
+from trimtab_optimizers.models.constants import JITTERS, TINY
 
 
 class Factor:
@@ -13,15 +14,15 @@ class Factor:
 
     def __init__(self, covariance: Vector, values: Vector) -> None:
         # Entries can span many orders of magnitude, so work with correlations.
-        self._sizes = np.sqrt(covariance.diagonal()) + 1e-150
+        self._sizes = np.sqrt(covariance.diagonal()) + TINY**0.5
         scaled = covariance / self._sizes / self._sizes[:, None]
-        for jitter in (1e-13, 1e-9, 1e-4, len(values)):
+        for jitter in (*JITTERS, len(values)):
             np.fill_diagonal(scaled, 1.0 + jitter)
             self._lower, failure = lapack.dpotrf(scaled, lower=True)
             if not failure:
                 break
         self._white = lapack.dtrtrs(self._lower, values / self._sizes, lower=True)[0]
-        self.variance = float(self._white @ self._white) / len(values) + 1e-300
+        self.variance = float(self._white @ self._white) / len(values) + TINY
 
     def misfit(self) -> float:
         """The negative log-likelihood, up to a constant."""

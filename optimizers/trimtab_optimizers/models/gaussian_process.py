@@ -2,23 +2,22 @@
 
 import numpy as np
 
-from trimtab_optimizers.core.domain import Vector
-from trimtab_optimizers.core.method import Context
+from trimtab_optimizers.core.domain import Mask, Vector
 from trimtab_optimizers.models.algebra import Factor, matern, squared_distances
+from trimtab_optimizers.models.constants import PROCESS
 
 
 class GaussianProcess:
     """Values are standardized by the caller. Two choices are at distance 1 unless equal."""
 
-    def __init__(self, context: Context) -> None:
-        n = context.dimension
-        self._is_choice = context.is_choice
-        lengths = np.where(
-            self._is_choice, 1.2, (0.5 if context.traits.noisy else 0.3) * max(1.0, n / 2) ** 0.5
-        )
-        self._prior = np.log(np.append(lengths, 1e-2 if context.traits.noisy else 1e-4))
+    def __init__(self, is_choice: Mask, *, is_noisy: bool) -> None:
+        n, self._is_choice = len(is_choice), is_choice
+        length = PROCESS.noisy_length if is_noisy else PROCESS.exact_length
+        noise = PROCESS.noisy_noise if is_noisy else PROCESS.exact_noise
+        lengths = np.where(is_choice, PROCESS.choice_length, length * max(1.0, n / 2) ** 0.5)
+        self._prior = np.log(np.append(lengths, noise))
         self._logs = self._prior.copy()
-        self._paces = np.full(n + 1, 0.2)
+        self._paces = np.full(n + 1, PROCESS.first_pace)
         self._signs = np.zeros(n + 1)
 
     @property
@@ -42,11 +41,13 @@ class GaussianProcess:
             slopes = 5.0 / 3.0 * (1.0 + scaled) * np.exp(-scaled) * surprise
             by_length = np.tensordot(slopes, apart, 2) / self.lengths**2
             by_noise = np.trace(surprise) * np.exp(self._logs[-1])
-            pull = (self._prior - self._logs) * np.append(np.full(len(by_length), 1.0), 0.2)
+            pull = (self._prior - self._logs) * np.append(
+                np.ones(len(by_length)), PROCESS.noise_pull
+            )
             signs = np.sign(np.append(by_length, by_noise) + pull)
-            self._paces = (self._paces * np.where(signs == self._signs, 1.3, 0.5)).clip(0.03, 0.5)
-            self._signs = signs
-            self._logs = (self._logs + signs * self._paces).clip(-14.0, 3.0)
+            growth = np.where(signs == self._signs, PROCESS.pace_growth, 0.5)
+            self._paces, self._signs = (self._paces * growth).clip(*PROCESS.pace_limits), signs
+            self._logs = (self._logs + signs * self._paces).clip(*PROCESS.log_limits)
 
     def without_outliers(self, points: Vector, values: Vector) -> Vector:
         """Each value, lowered to what the others make credible. Disturbed runs are slow ones."""
@@ -72,8 +73,10 @@ class GaussianProcess:
     def predict(self, points: Vector) -> tuple[Vector, Vector]:
         """Means and standard deviations."""
         shared = 1.0 + matern(self._squares(self._points, points))
-        known = np.sum(self._factor.whiten(shared) ** 2, axis=0)
-        return self._weights @ shared, np.sqrt(self._variance * np.maximum(2.0 - known, 1e-12))
+        unknown = (2.0 - np.sum(self._factor.whiten(shared) ** 2, axis=0)).clip(
+            PROCESS.least_variance
+        )
+        return self._weights @ shared, np.sqrt(self._variance * unknown)
 
     def distances(self, points: Vector, centre: Vector) -> Vector:
         return self._squares(points, centre[None])[:, 0]
@@ -94,3 +97,13 @@ class GaussianProcess:
         apart = (first[:, None] - second) ** 2
         apart[..., self._is_choice] = apart[..., self._is_choice] > 0
         return apart
+
+
+def tamed(values: Vector, knee: float = 1.0) -> Vector:
+    """Standardized, on a log scale from `knee` times the median, and failures beyond the worst."""
+    is_finite = values < np.inf
+    rises = values[is_finite] - values.min()
+    rises = np.log1p(rises / knee / (float(np.median(rises)) or float(rises.max()) or 1.0))
+    tamed = np.full(len(values), rises.max() + PROCESS.failure_gap / knee)
+    tamed[is_finite] = rises
+    return np.asarray((tamed - tamed.mean()) / (float(tamed.std()) or 1.0))

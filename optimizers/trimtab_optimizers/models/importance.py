@@ -3,22 +3,19 @@
 import numpy as np
 
 from trimtab_optimizers.core.domain import Domain, Vector
-from trimtab_optimizers.core.history import History
-from trimtab_optimizers.core.method import Context, Traits
-from trimtab_optimizers.methods.auto.explorer import tamed
-from trimtab_optimizers.models.gaussian_process import GaussianProcess
+from trimtab_optimizers.models.gaussian_process import GaussianProcess, tamed
 
-_MOST_POINTS = 100
-_DRAWS = 200
+# A chart needs only rough shares, and a person is waiting for it.
+_MOST_POINTS, _DRAWS, _LEARNING_STEPS = 100, 200, 20
 
 
 def total_effects(domain: Domain, points: Vector, values: Vector) -> Vector:
     """Sobol's total indices of a Gaussian process, by Jansen's estimator, scaled to sum to 1."""
     rng, n = np.random.default_rng(0), points.shape[1]
     rows = _spread_out(points)
-    points, values = points[rows], tamed(values[rows], 1.0)
-    model = GaussianProcess(Context(History(domain), rng, Traits(noisy=True), 0, []))
-    model.learn(points, values, 20)
+    points, values = points[rows], tamed(values[rows])
+    model = GaussianProcess(np.array([a.kind == "choice" for a in domain.axes]), is_noisy=True)
+    model.learn(points, values, _LEARNING_STEPS)
     model.condition(points, values, np.empty((0, n)))
 
     def predict(drawn: Vector) -> Vector:

@@ -11,10 +11,7 @@ import numpy as np
 
 from trimtab_optimizers.core.domain import Vector
 from trimtab_optimizers.models.algebra import Factor
-
-_GRADIENT_VARIANCE = 100.0
-# The remainder's size beside the Hessian's error. The likeliest is used.
-_REMAINDERS = (1e-8, 1e-4, 1e-2, 1.0)
+from trimtab_optimizers.models.constants import LOCAL, TINY
 
 
 @dataclass(frozen=True)
@@ -29,17 +26,18 @@ def fit_quadratic(steps: Vector, rises: Vector, hessian: Vector) -> Quadratic:
     rises = rises - 0.5 * np.sum(steps @ hessian * steps, axis=1)
     unit = float(np.abs(rises).max()) or 1.0
     rises = rises / unit
-    inner = steps @ steps.T
+    inner, variance = steps @ steps.T, LOCAL.gradient_variance
     squares = inner * inner
-    smooth = _GRADIENT_VARIANCE * inner + 0.25 * squares
+    smooth = variance * inner + 0.5**2 * squares
     rough = squares * inner
-    rough[np.diag_indices_from(rough)] *= 1.1
-    factor = min((Factor(smooth + size * rough, rises) for size in _REMAINDERS), key=Factor.misfit)
+    rough[np.diag_indices_from(rough)] *= LOCAL.own_remainder
+    fits = (Factor(smooth + size * rough, rises) for size in LOCAL.remainders)
+    factor = min(fits, key=Factor.misfit)
     weights = unit * factor.weights
-    known = _GRADIENT_VARIANCE * factor.whiten(steps)
-    unknown = _GRADIENT_VARIANCE * np.eye(len(hessian)) - known.T @ known
+    known = variance * factor.whiten(steps)
+    unknown = variance * np.eye(len(hessian)) - known.T @ known
     return Quadratic(
-        _GRADIENT_VARIANCE * weights @ steps,
+        variance * weights @ steps,
         hessian + 0.5 * (steps.T * weights) @ steps,
         unit**2 * factor.variance * unknown,
     )
@@ -49,13 +47,13 @@ def damping(gradient: Vector, hessian: Vector, radius: float = 1.0) -> float:
     """The μ for which −(H + μI)⁻¹g is the model's best step within the radius."""
     curvatures, axes = np.linalg.eigh(hessian)
     slopes = (axes.T @ gradient / radius) ** 2
-    size = float(np.abs(curvatures).max() + np.sqrt(slopes.sum())) + 1e-300
+    size = float(np.abs(curvatures).max() + np.sqrt(slopes.sum())) + TINY
     curvatures, slopes = curvatures / size, slopes / size / size
-    shift = max(0.0, -float(curvatures[0])) + 1e-12
-    for _ in range(30):
+    shift = max(0.0, -float(curvatures[0])) + LOCAL.least_damping
+    for _ in range(LOCAL.damping_steps):
         inverse = 1.0 / (curvatures + shift)
         squared = float(slopes @ inverse**2)
-        if squared < 1.05:
+        if squared < LOCAL.radius_slack:
             break
         shift += (squared**0.5 - 1.0) * squared / float(slopes @ inverse**3)
     return shift * size

@@ -6,10 +6,8 @@ import numpy as np
 
 from trimtab_optimizers.core.domain import Vector, clip
 from trimtab_optimizers.models.algebra import Factor, matern, squared_distances
+from trimtab_optimizers.models.constants import TREND
 from trimtab_optimizers.models.quadratic import best_step, damping
-
-# The correction's variance, its inverse squared length, and the noise. The likeliest is used.
-_ROUGHNESS = ((1e-6, 0.25, 1e-12), (0.03, 0.25, 1e-8), (10.0, 0.25, 1e-6), (1.0, 4.0, 0.03))
 
 
 class Surrogate:
@@ -22,16 +20,16 @@ class Surrogate:
         rises /= float(np.median(rises)) or float(rises.max())
         inner = self._steps @ self._steps.T
         trend, squares = _trend(inner), squared_distances(self._steps, self._steps)
-        shapes = {rate: matern(rate * squares) for rate in {rate for _, rate, _ in _ROUGHNESS}}
+        shapes = {rate: matern(rate * squares) for rate in {rate for _, rate, _ in TREND.roughness}}
         # Far points matter less, and a quadratic fits them worse.
-        distrust = 1.0 + inner.diagonal() ** 3
+        distrust = 1.0 + inner.diagonal() ** TREND.distance_power
 
         def fitted(targets: Vector, roughness: tuple[float, float, float]) -> Factor:
             variance, rate, noise = roughness
             return Factor(trend + variance * shapes[rate] + np.diag(noise * distrust), targets)
 
-        rises = np.minimum(rises, 1e12)
-        factors = {roughness: fitted(rises, roughness) for roughness in _ROUGHNESS}
+        rises = np.minimum(rises, TREND.largest_rise)
+        factors = {roughness: fitted(rises, roughness) for roughness in TREND.roughness}
         roughness = min(factors, key=lambda each: factors[each].misfit())
         factor = factors[roughness]
         # A logarithm keeps the order and tames steep walls; the sum is its Jacobian.
@@ -50,7 +48,7 @@ class Surrogate:
         """Newton steps from `start`, each no longer than a typical sample of the distribution."""
         reach = self._reach
         point, value = start, self.predict(start[None])[0]
-        for _ in range(3):
+        for _ in range(TREND.newton_steps):
             gradient, hessian = self._derivatives(point)
             hessian += damping(gradient, hessian, reach) * np.eye(len(start))
             matrix = self._whitening.T @ hessian @ self._whitening
@@ -58,7 +56,7 @@ class Surrogate:
             if (guess := self.predict(moved[None])[0]) < value:
                 point, value = moved, guess
             else:
-                reach *= 0.3
+                reach *= TREND.retreat
         return point
 
     def hessian(self, point: Vector) -> Vector:
@@ -72,10 +70,10 @@ class Surrogate:
         decay = weights * self._variance * self._rate * np.exp(-scaled)
         slopes = -5.0 / 3.0 * (1.0 + scaled) * decay
         hessian = 2.0 * (steps.T * weights) @ steps
-        gradient = 3.0 * weights @ steps + hessian @ here + slopes @ offsets
+        gradient = TREND.linear_variance * weights @ steps + hessian @ here + slopes @ offsets
         hessian += 25.0 / 3.0 * self._rate * (offsets.T * decay) @ offsets
         return gradient, hessian + slopes.sum() * np.eye(len(here))
 
 
 def _trend(inner: Vector) -> Vector:
-    return 3.0 + (3.0 + inner) * inner
+    return TREND.linear_variance + (TREND.linear_variance + inner) * inner

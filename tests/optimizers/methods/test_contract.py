@@ -96,7 +96,7 @@ def test_skips_points_that_the_caller_knows(name):
     grid = Grid(2, 2)
     optimizer = create_optimizer(name, grid, 1)
     optimizer.tell(np.array([0.25, 0.25]), Outcome(1.0))
-    optimizer.reserve(np.array([0.75, 0.75]))
+    optimizer.note_running(np.array([0.75, 0.75]))
     assert sorted(map(grid.key, drive(optimizer, bowl(0.5), 10))) == [(0, 1), (1, 0)]
 
 

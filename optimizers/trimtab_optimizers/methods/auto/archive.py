@@ -9,13 +9,9 @@ from numpy.typing import NDArray
 from trimtab_optimizers.core.domain import Vector, clip
 from trimtab_optimizers.core.history import Record
 from trimtab_optimizers.core.method import Context
-from trimtab_optimizers.core.outcome import NEVER
+from trimtab_optimizers.methods.auto.constants import MEMORY
 
 Rows = NDArray[np.intp]
-
-_MOST = 1200
-_KEPT_BEST, _KEPT_RECENT = 200, 700
-_BEYOND_CAP = 1.5
 
 
 class Archive:
@@ -26,10 +22,10 @@ class Archive:
         self.history = context.history
         self.records: list[Record] = []
         self.pending: list[Record] = []
-        self.mute: deque[Record] = deque(maxlen=20)
+        self.uninformative: deque[Record] = deque(maxlen=MEMORY.uninformative)
         self._rows: dict[Record, int] = {}
-        self._points = np.empty((_MOST, context.dimension))
-        self._values = np.empty(_MOST)
+        self._points = np.empty((MEMORY.most, context.dimension))
+        self._values = np.empty(MEMORY.most)
         self._claimed = self._settled = 0
         self._state: object = None
 
@@ -58,8 +54,8 @@ class Archive:
         claimed = self.pending + history.records[self._claimed :]
         self.pending = [record for record in claimed if record.outcome is None]
         for record in history.settled[self._settled :]:
-            if self.is_mute(record):
-                self.mute.append(record)
+            if self.is_uninformative(record):
+                self.uninformative.append(record)
             else:
                 self._store(record)
         self._claimed, self._settled = len(history.records), len(history.settled)
@@ -72,28 +68,27 @@ class Archive:
 
     def value(self, record: Record) -> float:
         outcome, best = record.outcome, self.history.best
-        if outcome is None or outcome.status == "failed":
+        if outcome is None or outcome.status in ("failed", "diverged"):
             return math.inf
         score = self.history.score(record)
         if outcome.status == "capped":
-            if (outcome.estimate or 0.0) >= NEVER:
-                return math.inf
             if outcome.estimate is not None:
                 score = max(outcome.estimate, outcome.value)
             else:
                 reached = max(outcome.value, self.history.score(best) if best else -math.inf)
-                score = reached + (_BEYOND_CAP - 1.0) * abs(reached)
+                score = reached + (MEMORY.beyond_cap - 1.0) * abs(reached)
         if self.is_logarithmic:
-            return math.log(max(score, 1e-30))
-        # Squares of values must not overflow.
-        return score if abs(score) < 1e100 else math.copysign(1e98 * math.log10(abs(score)), score)
+            return math.log(max(score, MEMORY.least_cost))
+        if abs(score) < MEMORY.huge:
+            return score
+        return math.copysign(MEMORY.huge_unit * math.log10(abs(score)), score)
 
-    def is_mute(self, record: Record) -> bool:
+    def is_uninformative(self, record: Record) -> bool:
         """A run stopped well short of the best, with no estimate, says nothing either way."""
         outcome, best = record.outcome, self.history.best
         if outcome is None or outcome.status != "capped" or outcome.estimate is not None:
             return False
-        return best is not None and 0 < outcome.value < 0.7 * self.history.score(best)
+        return bool(best and 0 < outcome.value < MEMORY.informative * self.history.score(best))
 
     def place(self, record: Record) -> Vector:
         return self.snapped(record.point)
@@ -111,7 +106,7 @@ class Archive:
 
     def _store(self, record: Record) -> None:
         if record not in self._rows:
-            if len(self.records) == _MOST:
+            if len(self.records) == MEMORY.most:
                 self._prune()
             self._rows[record] = len(self.records)
             self._points[len(self.records)] = self.place(record)
@@ -119,11 +114,9 @@ class Archive:
         self._values[self._rows[record]] = self.value(record)
 
     def _prune(self) -> None:
-        best = np.argsort(self.values, kind="stable")[:_KEPT_BEST]
-        kept = np.union1d(best, np.arange(_MOST - _KEPT_RECENT, _MOST))
-        self._points[: len(kept)], self._values[: len(kept)] = (
-            self._points[kept],
-            self._values[kept],
-        )
+        best = np.argsort(self.values, kind="stable")[: MEMORY.best]
+        kept = np.union1d(best, np.arange(MEMORY.most - MEMORY.recent, MEMORY.most))
+        self._points[: len(kept)] = self._points[kept]
+        self._values[: len(kept)] = self._values[kept]
         self.records = [self.records[row] for row in kept]
         self._rows = {record: row for row, record in enumerate(self.records)}

@@ -12,8 +12,7 @@ import numpy as np
 from trimtab_optimizers.core.domain import Vector
 from trimtab_optimizers.core.history import Record
 from trimtab_optimizers.methods.auto.archive import Archive
-
-_MOST_ON_A_LINE = 300
+from trimtab_optimizers.methods.auto.constants import LINES, MEMORY
 
 
 class Coordinates:
@@ -53,7 +52,7 @@ class Coordinates:
         archive = self._archive
         for record, base, axis, height in [each for each in self._out if each[0].outcome]:
             rise = archive.value(record) - archive.value(base)
-            height += rise if math.isfinite(rise) else 1e100
+            height += rise if math.isfinite(rise) else MEMORY.huge
             self._lines[axis][float(archive.place(record)[axis])] = height
             self.idle += 1
             if archive.value(record) < archive.value(self.centre):
@@ -81,25 +80,26 @@ class Coordinates:
         elif self._test is not None and (record := self._test[0]) and record.outcome:
             _, base, expected, size = self._test
             error = archive.value(record) - archive.value(base) - expected
-            self.is_separable = abs(error) <= 1e-4 * size
+            self.is_separable = abs(error) <= LINES.additive * size
         return None
 
     def _suggestions(self, axis: int) -> list[float]:
         line, rng = self._lines[axis], self._archive.context.rng
-        if len(line) < 4 or not self._archive.history.domain.axes[axis].ordered:
-            drawn = rng.random(4)
+        if len(line) < LINES.first_points or self._archive.context.is_choice[axis]:
+            drawn = rng.random(LINES.draws)
             return sorted(drawn.tolist(), key=lambda u: -min(abs(u - known) for known in line))
-        if len(line) > _MOST_ON_A_LINE:
+        if len(line) > LINES.most_points:
             return []
         units, heights = np.array(sorted(line.items())).T
         heights = heights - heights.min()
         # The ends of the range count as no higher than their neighbours.
         gaps = np.diff(np.concatenate([[0.0], units, [1.0]]))
-        roots = np.sqrt(np.pad(heights, 1, mode="edge") + 1e-2 * np.median(heights) + 1e-200)
+        depths = np.pad(heights, 1, mode="edge") + LINES.needed_gain * np.median(heights)
+        roots = np.sqrt(depths + LINES.least_height)
         ease = gaps / (roots[:-1] + roots[1:])
-        easiest = np.argsort(-ease, kind="stable")[:3]
+        easiest = np.argsort(-ease, kind="stable")[: LINES.intervals]
         middles = (np.concatenate([[0.0], units])[easiest] + gaps[easiest] / 2).tolist()
-        return [*(_dips(units, heights) if len(line) % 4 else ()), *middles]
+        return [*(_dips(units, heights) if len(line) % LINES.parabola_pause else ()), *middles]
 
 
 def _dips(units: Vector, heights: Vector) -> list[float]:
@@ -113,5 +113,5 @@ def _dips(units: Vector, heights: Vector) -> list[float]:
     shifts = -(slopes[dips] + curvatures * gaps[dips]) / (2.0 * curvatures)
     bottoms = heights[dips + 1] - curvatures * shifts**2
     lowest = int(bottoms.argmin())
-    is_gain = bottoms[lowest] < -1e-13 * np.median(heights)
+    is_gain = bottoms[lowest] < -LINES.rounding * np.median(heights)
     return [float(units[dips[lowest] + 1] + shifts[lowest])] if is_gain else []

@@ -11,14 +11,9 @@ import numpy as np
 from trimtab_optimizers.core.domain import Vector
 from trimtab_optimizers.core.history import Record
 from trimtab_optimizers.methods.auto.archive import Archive
+from trimtab_optimizers.methods.auto.constants import BREEDING, count
 from trimtab_optimizers.methods.cma.distribution import Distribution
 from trimtab_optimizers.models.surrogate import Surrogate
-
-_MOST_POINTS = 140
-_ROUNDING = 1e-11
-_SETTLED = 2e-3
-_LEANING = 0.1
-_TRUSTED_ERROR = 0.3
 
 
 class Evolution:
@@ -29,21 +24,21 @@ class Evolution:
         self._archive = archive
         self._distribution = Distribution(archive.context, mean, shape, population)
         self._model: Surrogate | None = None
-        self._error = 0.15
+        self._error = BREEDING.first_error
         self._idle = 0
         self._out: list[Record] = []
         self._breed()
 
     @property
     def is_gaining(self) -> bool:
-        return self._idle < 4 * (self._distribution.population + len(self._out))
+        return self._idle < BREEDING.gaining * (self._distribution.population + len(self._out))
 
     def reaches(self, point: Vector) -> bool:
         gap = np.linalg.norm(point - self._distribution.mean)
-        return bool(gap < 4.0 * self._distribution.longest)
+        return bool(gap < BREEDING.reach * self._distribution.longest)
 
     def propose(self) -> Vector | None:
-        for _ in range(5):
+        for _ in range(BREEDING.attempts):
             # Results of earlier generations count too, so that no worker waits for another.
             landed = [record for record in self._out if record.outcome]
             if len(landed) >= self._quota or not (self._queue or len(landed) < len(self._out)):
@@ -69,8 +64,8 @@ class Evolution:
         if self._model is not None:
             self._candidates[0] = self._model.optimum(distribution.mean)
             self._guesses = self._model.predict(self._candidates)
-            # With many workers, a generation waits for a share of what is in flight.
-            self._quota = max(2, math.ceil(self._error * size), len(self._out) // 3)
+            in_flight = len(self._out) // BREEDING.in_flight_parts
+            self._quota = max(2, math.ceil(self._error * size), in_flight)
         self._queue: list[int] = np.argsort(self._guesses, kind="stable").tolist()
 
     def _select(self, landed: list[Record]) -> None:
@@ -80,19 +75,23 @@ class Evolution:
         self._model = self._fitted()
         if self._model is not None:
             values = self._model.predict(self._candidates)
-            self._error += 0.3 * (_disagreement(self._guesses, values) - self._error)
+            self._error += BREEDING.error_rate * (
+                _disagreement(self._guesses, values) - self._error
+            )
         # The surrogate knows nothing of failures, so it would favour their neighbourhood.
         for record in landed:
             if archive.value(record) == math.inf:
-                self._error = min(0.6, self._error + 0.03)
+                self._error = min(BREEDING.most_error, self._error + BREEDING.failure_error)
                 values[[self._indices[record]] if record in self._indices else []] = math.inf
         distribution.update(self._candidates, values.tolist())
-        if self._model is not None and self._error < _TRUSTED_ERROR:
-            rate = _LEANING * (1.0 - self._error / _TRUSTED_ERROR)
+        if self._model is not None and self._error < BREEDING.trusted_error:
+            rate = BREEDING.leaning * (1.0 - self._error / BREEDING.trusted_error)
             distribution.lean(self._model.hessian(distribution.mean), rate)
-        patience = 30 + 15 * len(distribution.mean) + 4 * len(values) + len(self._out)
-        is_behind = distribution.longest < _SETTLED and self.best is not archive.best
-        self.is_done = distribution.has_collapsed or self._idle > patience / (1 + 5 * is_behind)
+        patience = count(BREEDING.patience, len(distribution.mean)) + len(self._out)
+        patience += BREEDING.gaining * len(values)
+        is_behind = distribution.longest < BREEDING.settled and self.best is not archive.best
+        is_stalled = self._idle > patience / (BREEDING.haste if is_behind else 1)
+        self.is_done = distribution.has_collapsed or is_stalled
 
     def _note(self, landed: list[Record]) -> None:
         value = self._archive.value
@@ -102,19 +101,18 @@ class Evolution:
             if self.best is None or value(record) < value(self.best):
                 gain = value(self.best) - value(record) if self.best else math.inf
                 self.best = record
-                self._idle *= not gain > _ROUNDING * abs(value(record))
+                self._idle *= not gain > BREEDING.rounding * abs(value(record))
 
     def _fitted(self) -> Surrogate | None:
-        archive, mean, whitening = (
-            self._archive,
-            self._distribution.mean,
-            self._distribution.whitening,
-        )
+        archive, distribution = self._archive, self._distribution
+        mean, whitening = distribution.mean, distribution.whitening
         n = len(mean)
         distances = np.sum(((archive.points - mean) @ whitening.T) ** 2, axis=1)
-        rows = archive.nearest(distances, min(_MOST_POINTS, max(20 + 6 * n, (n + 1) * (n + 3))))
-        rows = rows[(distances[rows] < 100 * (n + 4)) | (np.arange(len(rows)) < 3 * n + 3)]
-        if len(rows) < min(n + 2, _MOST_POINTS) or not np.ptp(archive.values[rows]):
+        wanted = max(count(BREEDING.points, n), (n + 1) * (n + BREEDING.quadratic_points))
+        rows = archive.nearest(distances, min(BREEDING.most_points, wanted))
+        is_nearest = np.arange(len(rows)) < count(BREEDING.always_used, n)
+        rows = rows[is_nearest | (distances[rows] < count(BREEDING.nearby, n))]
+        if len(rows) < min(n + 2, BREEDING.most_points) or not np.ptp(archive.values[rows]):
             return None
         return Surrogate(archive.points[rows], archive.values[rows], mean, whitening)
 

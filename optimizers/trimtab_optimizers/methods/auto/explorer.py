@@ -8,38 +8,35 @@ from scipy.special import ndtr
 from trimtab_optimizers.core.domain import Vector, clip
 from trimtab_optimizers.core.history import Record
 from trimtab_optimizers.methods.auto.archive import Archive, Rows
-from trimtab_optimizers.models.gaussian_process import GaussianProcess
-
-_NEAR, _FAR = 60, 30
-_MOST_PENDING = 40
-_CANDIDATES = 120
-_CAUTIOUS_REACH = 0.15
+from trimtab_optimizers.methods.auto.constants import EXPLORING
+from trimtab_optimizers.models.gaussian_process import GaussianProcess, tamed
 
 
 class Explorer:
     def __init__(self, archive: Archive) -> None:
         self._archive = archive
         self._rng = archive.context.rng
-        self._model = GaussianProcess(archive.context)
         self._is_choice = archive.context.is_choice
+        self._model = GaussianProcess(self._is_choice, is_noisy=archive.context.traits.noisy)
         self._is_trained = False
 
     def propose(self) -> Vector | None:
         archive = self._archive
-        rows, means = self._fit(2 if self._is_trained else 8)
+        rows, means = self._fit(2 if self._is_trained else EXPLORING.first_steps)
         points = archive.points[rows]
-        leaders = np.argsort(means, kind="stable")[:5]
+        leaders = np.argsort(means, kind="stable")[: EXPLORING.leaders]
         self._level = float(means[leaders[0]])
 
-        parents = points[leaders[self._rng.geometric(0.5, _CANDIDATES).clip(1, len(leaders)) - 1]]
+        places = self._rng.geometric(0.5, EXPLORING.candidates).clip(1, len(leaders)) - 1
+        parents = points[leaders[places]]
         if archive.context.traits.cautious:
-            candidates = self._around(parents, _CAUTIOUS_REACH)
+            candidates = self._around(parents, EXPLORING.cautious_reach)
         else:
-            anywhere = self._rng.random((_CANDIDATES // 3, points.shape[1]))
+            anywhere = self._rng.random((EXPLORING.anywhere, points.shape[1]))
             candidates = np.vstack([self._around(parents, 0.5), anywhere])
-        candidates = self._ranked(candidates)[:6]
-        refined = self._around(np.repeat(candidates[:3], _CANDIDATES // 6, axis=0), 0.05)
-        ranked = self._ranked(np.vstack([candidates, refined]))
+        candidates = self._ranked(candidates)[: EXPLORING.kept]
+        parents = np.repeat(candidates[: EXPLORING.refined], EXPLORING.refinements, axis=0)
+        ranked = self._ranked(np.vstack([candidates, self._around(parents, EXPLORING.fine_reach)]))
         return next((point for point in ranked if archive.is_new(point)), None)
 
     def handed_out(self, record: Record) -> None:
@@ -47,8 +44,8 @@ class Explorer:
 
     def favourites(self) -> list[Record]:
         """Settings that have succeeded, in the order of what all the runs together suggest."""
-        self._fit(10)
-        rows, means = self._fit(10)
+        self._fit(EXPLORING.final_steps)
+        rows, means = self._fit(EXPLORING.final_steps)
         ranked = (self._archive.records[row] for row in rows[np.argsort(means, kind="stable")])
         return [record for record in ranked if record.has_succeeded]
 
@@ -56,15 +53,14 @@ class Explorer:
         """The rows that the model now rests on, and its mean at each."""
         archive, model, rows = self._archive, self._model, self._chosen_rows()
         is_noisy = archive.context.traits.noisy
-        points, values = (
-            archive.points[rows],
-            tamed(archive.values[rows], 4.0 if is_noisy else 1.0),
-        )
+        knee = EXPLORING.noisy_knee if is_noisy else 1.0
+        points, values = archive.points[rows], tamed(archive.values[rows], knee)
         if is_noisy and self._is_trained:
             values = model.without_outliers(points, values)
         model.learn(points, values, steps)
         self._is_trained = True
-        unknown = [*archive.pending[-_MOST_PENDING:], *filter(archive.is_mute, archive.mute)]
+        unknown = archive.pending[-EXPLORING.most_pending :]
+        unknown += filter(archive.is_uninformative, archive.uninformative)
         model.condition(points, values, np.array([archive.place(record) for record in unknown]))
         return rows, model.predict(points)[0]
 
@@ -72,19 +68,22 @@ class Explorer:
         archive = self._archive
         centre = archive.points[archive.values.argmin()]
         rows = np.argsort(self._model.distances(archive.points, centre), kind="stable")
-        if len(rows) <= _NEAR + _FAR:
+        near, far = np.split(rows, [EXPLORING.near])
+        if len(far) <= EXPLORING.far:
             return rows
-        return np.append(rows[:_NEAR], self._rng.choice(rows[_NEAR:], _FAR, replace=False))
+        return np.append(near, self._rng.choice(far, EXPLORING.far, replace=False))
 
     def _around(self, parents: Vector, reach: float) -> Vector:
         """Steps of many sizes, along some of the axes."""
         rng, (count, n) = self._rng, parents.shape
-        sizes = reach * 10.0 ** -rng.uniform(0.0, 2.2, (count, 1))
+        sizes = reach * 10.0 ** -rng.uniform(0.0, EXPLORING.decades, (count, 1))
         lengths = self._model.lengths.clip(max=1.0)
-        sizes = np.maximum(sizes * lengths / lengths.max(), 0.6 * self._archive.context.cells)
+        least = EXPLORING.least_cells * self._archive.context.cells
+        sizes = np.maximum(sizes * lengths / lengths.max(), least)
         is_moved = rng.random((count, n)) < rng.choice([1.0, min(1.0, 2.0 / n)], (count, 1))
         moved = parents + is_moved * sizes * rng.standard_normal((count, n))
-        is_redrawn = rng.random((count, n)) < min(0.6, 4 * reach) / max(1, self._is_choice.sum())
+        redraws = min(EXPLORING.most_redraws, EXPLORING.redraws * reach)
+        is_redrawn = rng.random((count, n)) < redraws / max(1, self._is_choice.sum())
         choices = np.where(is_redrawn, rng.random((count, n)), parents)
         return clip(np.where(self._is_choice, choices, moved))
 
@@ -104,13 +103,3 @@ class Explorer:
         if archive.context.traits.values_are_costs:
             gains /= 1.0 + (means - self._level).clip(0.0)
         return np.asarray(candidates[np.lexsort((means, -gains))])
-
-
-def tamed(values: Vector, knee: float) -> Vector:
-    """Standardized, on a log scale from `knee` times the median, and failures beyond the worst."""
-    is_finite = values < math.inf
-    rises = values[is_finite] - values.min()
-    rises = np.log1p(rises / knee / (float(np.median(rises)) or float(rises.max()) or 1.0))
-    tamed = np.full(len(values), rises.max() + 0.3 / knee)
-    tamed[is_finite] = rises
-    return np.asarray((tamed - tamed.mean()) / (float(tamed.std()) or 1.0))

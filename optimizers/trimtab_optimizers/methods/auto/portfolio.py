@@ -8,17 +8,15 @@ import numpy as np
 from trimtab_optimizers.core.domain import Vector
 from trimtab_optimizers.core.history import Record
 from trimtab_optimizers.methods.auto.archive import Archive
+from trimtab_optimizers.methods.auto.constants import HANDOVER, SHARES
 from trimtab_optimizers.methods.auto.coordinates import Coordinates
 from trimtab_optimizers.methods.auto.evolution import Evolution
 from trimtab_optimizers.methods.auto.explorer import Explorer
-from trimtab_optimizers.methods.auto.scouts import Scouts
+from trimtab_optimizers.methods.auto.restarts import Restarts
 from trimtab_optimizers.methods.auto.trust_region import TrustRegion
 from trimtab_optimizers.methods.cma.distribution import default_population
 
-Role = Literal["descent", "evolution", "explorer", "coordinates", "scouts"]
-
-_FIRST_RADIUS = 0.2
-_SAME_BASIN = 0.02
+Role = Literal["descent", "evolution", "explorer", "coordinates", "restarts"]
 
 
 class Searcher(Protocol):
@@ -36,7 +34,7 @@ class Portfolio:
         self._n = archive.context.dimension
         self._has_choices = bool(archive.context.is_choice.any())
         self._explorer = Explorer(archive)
-        self._scouts = Scouts(archive)
+        self._restarts = Restarts(archive)
         self._descent: TrustRegion | None = None
         self._evolution: Evolution | None = None
         self._coordinates: Coordinates | None = None
@@ -45,7 +43,7 @@ class Portfolio:
         self._finders: dict[Record, Role] = {}
 
     def offers(self, best: Record) -> Iterator[tuple[Role, Searcher]]:
-        """Searchers in the order in which they are owed a trial."""
+        """Searchers in order, the one that is furthest below its share of the trials first."""
         if not self._archive.context.traits.noisy:
             self._steer_descent(best)
         shares = self._shares(best)
@@ -61,73 +59,78 @@ class Portfolio:
     def _shares(self, best: Record) -> dict[Role, float]:
         n, traits = self._n, self._archive.context.traits
         if traits.noisy or traits.cautious:
-            is_rich = n > 3 and len(self._archive.records) > 20 * n and not traits.cautious
+            is_long = len(self._archive.records) > SHARES.noisy_trials_n * n
+            is_rich = n > SHARES.noisy_axes and is_long and not traits.cautious
             return {"explorer": 1.0, "evolution": 1.0} if is_rich else {"explorer": 1.0}
         shares: dict[Role, float] = {
-            "evolution": 3.0,
-            "explorer": 6.0 / n**2,
+            "evolution": SHARES.evolution,
+            "explorer": SHARES.explorer / n**2,
             "coordinates": self._coordinates_share(),
-            "scouts": 3.0 / n + 6.0 * self._lateness,
+            "restarts": SHARES.restarts / n + SHARES.late_restarts * self._lateness,
         }
         if (evolution := self._evolution) and not evolution.is_done and evolution.is_gaining:
-            shares["evolution"] = 30.0 if evolution.best is best else max(3.0, n)
+            leads = evolution.best is best
+            shares["evolution"] = SHARES.leading_evolution if leads else max(SHARES.evolution, n)
         if self._descent and not self._descent.is_done:
-            shares["descent"] = 60.0
+            shares["descent"] = SHARES.descent
         # Choices, caps and failures break the assumptions of the other searchers.
         if self._has_choices:
-            shares["explorer"] = sum(shares.values()) if len(self._finders) < 100 * n else 3.0
+            is_early = len(self._finders) < SHARES.choices_n * n
+            shares["explorer"] = sum(shares.values()) if is_early else SHARES.late_explorer
         elif traits.values_are_costs:
-            shares["explorer"] += 4.0 / n * sum(shares.values())
+            shares["explorer"] += SHARES.explorer_of_costs / n * sum(shares.values())
         return shares
 
     def _coordinates_share(self) -> float:
-        lines = self._coordinates
+        lines, n = self._coordinates, self._n
         if lines is None or lines.is_separable is None:
-            return 2.0
-        n = self._n
-        share, patience = (
-            (30.0, 25 * n) if lines.is_separable else (0.7 + 4.0 * self._lateness, 6 * n)
-        )
-        patience += int(20 * n * self._lateness)
-        return 0.1 + share / (1.0 + (lines.idle / patience) ** 4)
+            return SHARES.untested_lines
+        share, patience = SHARES.separable_lines, SHARES.separable_patience_n * n
+        if not lines.is_separable:
+            share = SHARES.coupled_lines + SHARES.late_lines * self._lateness
+            patience = SHARES.coupled_patience_n * n
+        patience += int(SHARES.late_patience_n * n * self._lateness)
+        return SHARES.least_lines + share / (1.0 + (lines.idle / patience) ** SHARES.impatience)
 
     @property
     def _lateness(self) -> float:
         """0 while the first searches have their chance, then rising to 1."""
-        return min(len(self._finders) / (150 * self._n), 1.0) ** 2
+        return min(len(self._finders) / (SHARES.late_n * self._n), 1.0) ** 2
 
     def _steer_descent(self, best: Record) -> None:
-        archive, descent, scout = self._archive, self._descent, self._scouts.descent
-        if scout and scout.centre is best:
-            self._descent, self._scouts.descent = scout, None
+        archive, descent, restart = self._archive, self._descent, self._restarts.descent
+        if restart and restart.centre is best:
+            self._descent, self._restarts.descent = restart, None
         elif descent is None:
             self._descent = TrustRegion(archive, best, self._first_radius(best))
         elif descent.is_slow and not descent.is_done:
             descent.is_done = True
             if len(descent.shape) == self._n and not self._is_evolving_near(best):
                 axes, lengths, _ = np.linalg.svd(descent.shape)
-                shape = 0.1 * axes * np.sqrt(lengths / lengths[0])
+                shape = HANDOVER.next_radius * axes * np.sqrt(lengths / lengths[0])
                 population = self._population()
                 self._evolution = Evolution(archive, archive.place(best), shape, population)
         elif best is not descent.centre and (finder := self._finders.get(best)) != "descent":
             gap = float(np.linalg.norm(archive.place(best) - archive.place(descent.centre)))
-            if not descent.is_done and gap < _SAME_BASIN:
+            if not descent.is_done and gap < HANDOVER.same_basin:
                 descent.centre = best
-            elif not descent.is_done or (gap > _SAME_BASIN and not self._refines(finder)):
-                self._descent = TrustRegion(archive, best, min(0.1, 0.5 * gap))
+            elif not descent.is_done or (gap > HANDOVER.same_basin and not self._refines(finder)):
+                self._descent = TrustRegion(archive, best, min(HANDOVER.next_radius, 0.5 * gap))
 
     def _first_radius(self, best: Record) -> float:
         """Earlier results that lie close together say that the optimum is near."""
         archive = self._archive
         gaps = np.sort(np.linalg.norm(archive.points - archive.place(best), axis=1))
-        return min(_FIRST_RADIUS, max(float(gaps[2]), 1e-3)) if len(gaps) > 2 else _FIRST_RADIUS
+        second_nearest = float(gaps[2]) if len(gaps) > 2 else np.inf
+        return min(HANDOVER.first_radius, max(second_nearest, HANDOVER.least_radius))
 
     def _is_evolving_near(self, best: Record) -> bool:
         """Then the running evolution has learnt more about this place than a new one would know."""
         evolution = self._evolution
         if evolution is None or evolution.is_done:
             return False
-        return evolution.age > 10 * self._n and evolution.reaches(self._archive.place(best))
+        is_mature = evolution.age > HANDOVER.mature_n * self._n
+        return is_mature and evolution.reaches(self._archive.place(best))
 
     def _refines(self, role: Role | None) -> bool:
         """Whether this searcher will reach the bottom of its own find."""
@@ -142,28 +145,31 @@ class Portfolio:
             return self._running_evolution(best)
         if role == "coordinates":
             return self._current_coordinates(best)
-        return self._scouts if role == "scouts" else self._explorer
+        return self._restarts if role == "restarts" else self._explorer
 
     def _running_evolution(self, best: Record) -> Evolution:
         """Each has more candidates than the last, and every other one starts at random."""
         archive, n, count = self._archive, self._n, self._evolutions
         if self._evolution is None or self._evolution.is_done:
-            mean = 0.2 + 0.6 * archive.context.rng.random(n) if count % 2 else archive.place(best)
-            size = 0.02 if count % 4 == 2 else _FIRST_RADIUS
-            population = self._population(1.5 ** min(count, 5))
+            mean = archive.place(best)
+            if count % 2:
+                mean = HANDOVER.margin + HANDOVER.middle * archive.context.rng.random(n)
+            size = HANDOVER.fine_size if count % HANDOVER.fine_every == 2 else HANDOVER.first_radius
+            population = self._population(HANDOVER.growth ** min(count, HANDOVER.most_growths))
             self._evolution = Evolution(archive, mean, size * np.eye(n), population)
             self._evolutions += 1
         return self._evolution
 
     def _population(self, growth: float = 1.0) -> int:
-        return max(int(growth * default_population(self._n)), min(len(self._archive.pending), 200))
+        workers = min(len(self._archive.pending), HANDOVER.most_workers)
+        return max(int(growth * default_population(self._n)), workers)
 
     def _current_coordinates(self, best: Record) -> Coordinates:
         lines, place = self._coordinates, self._archive.place
         if lines is None or (
             lines.is_separable is False
             and lines.idle > 2 * self._n
-            and np.abs(place(best) - place(lines.centre)).max() > 1e-3
+            and np.abs(place(best) - place(lines.centre)).max() > HANDOVER.same_lines
         ):
             self._coordinates = lines = Coordinates(self._archive, best, False if lines else None)
         return lines

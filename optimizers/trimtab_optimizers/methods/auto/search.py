@@ -1,4 +1,4 @@
-"""Ties the portfolio to the scheduler."""
+"""The default method itself, which ties its searchers to the scheduler."""
 
 from functools import cache
 
@@ -7,16 +7,31 @@ from threadpoolctl import ThreadpoolController
 
 from trimtab_optimizers.core.domain import Vector
 from trimtab_optimizers.core.history import Record
-from trimtab_optimizers.core.method import Context, Evaluate, Method, Steps, Task, Turn
+from trimtab_optimizers.core.method import (
+    Abilities,
+    Context,
+    Evaluate,
+    Method,
+    Options,
+    Steps,
+    Task,
+    Turn,
+)
 from trimtab_optimizers.methods.auto.archive import Archive
-from trimtab_optimizers.methods.auto.portfolio import Portfolio
+from trimtab_optimizers.methods.auto.constants import START, count
 
-_RANDOM_TRIES = 50
 _thread_pools = cache(ThreadpoolController)
 
 
 class Auto(Method):
-    def __init__(self, context: Context) -> None:
+    """Local models, evolution and global search on one history: the fewest trials."""
+
+    abilities = Abilities(probes=True, is_frugal=True, longest_replay=START.longest_replay)
+
+    def __init__(self, context: Context, options: Options) -> None:
+        # It needs SciPy, which would slow the start of every service.
+        from trimtab_optimizers.methods.auto.portfolio import Portfolio
+
         self._context = context
         self._archive = Archive(context)
         self._threads = _thread_pools()
@@ -34,7 +49,7 @@ class Auto(Method):
         while True:
             archive.refresh()
             if (best := archive.best) is None or not (yield from self._offer(best)):
-                drawn = self._context.rng.random((_RANDOM_TRIES, self._context.dimension))
+                drawn = self._context.rng.random((START.random_tries, self._context.dimension))
                 if (point := next(filter(archive.is_new, drawn), None)) is None:
                     return
                 yield Evaluate([point], wait=False)
@@ -56,10 +71,10 @@ class Auto(Method):
 def _design(context: Context) -> list[Vector]:
     """Near the centre, then a Latin hypercube. A quiet problem without choices needs no more."""
     n, rng = context.dimension, context.rng
-    centre = 0.5 + 0.02 * rng.standard_normal(n)
-    choices = max((a.levels or 0 for a in context.history.domain.axes if not a.ordered), default=0)
+    centre = 0.5 + START.jitter * rng.standard_normal(n)
+    choices = max((a.levels or 0) * (a.kind == "choice") for a in context.history.domain.axes)
     if context.traits.cautious or not (choices or context.traits.noisy):
         return [centre]
-    size = max(min(choices, 12), min(n + 3, 15))
+    size = max(min(choices, START.most_choices), min(count(START.design, n), START.largest_design))
     cells = np.array([rng.permutation(size) for _ in range(n)]).T
     return [centre, *((cells + rng.random(cells.shape)) / size)]

@@ -1,12 +1,17 @@
-"""Which noisy settings are truly good, judged by their neighbours' runs as well as their own."""
+"""Which noisy settings are truly good, judged by their neighbours' runs as well as their own.
 
-from trimtab_optimizers.core.history import Record
+It reads only a history, so it serves every method.
+"""
+
+from trimtab_optimizers.core.domain import Vector
 from trimtab_optimizers.core.method import Context
 from trimtab_optimizers.methods.auto.archive import Archive
 from trimtab_optimizers.methods.auto.explorer import Explorer
 
 
-def favourites(context: Context) -> list[Record]:
+def favourites(context: Context) -> list[Vector]:
+    """The points that have succeeded, best first once noise is smoothed away."""
     archive = Archive(context)
     archive.refresh()
-    return Explorer(archive).favourites() if archive.best and context.dimension else []
+    ranked = Explorer(archive).favourites() if archive.best and context.dimension else []
+    return [record.point for record in ranked]

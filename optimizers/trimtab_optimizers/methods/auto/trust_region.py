@@ -8,11 +8,9 @@ import numpy as np
 from trimtab_optimizers.core.domain import Vector
 from trimtab_optimizers.core.history import Record
 from trimtab_optimizers.methods.auto.archive import Archive
+from trimtab_optimizers.methods.auto.constants import DESCENT, count
+from trimtab_optimizers.models.constants import TINY
 from trimtab_optimizers.models.quadratic import Quadratic, best_step, damping, fit_quadratic
-
-_RESHAPING = 0.1
-_MOST_POINTS = 110
-_LARGEST_RADIUS = 0.5
 
 
 @dataclass
@@ -34,7 +32,7 @@ class TrustRegion:
         self.spent = 0
         self.promise = math.inf
         self._archive = archive
-        self._free = _movable(archive, archive.place(start))
+        self._free = archive.history.domain.active(archive.place(start)) & ~context.is_choice
         self._cells = context.cells[self._free]
         n = len(self._cells)
         self.shape = np.eye(n)
@@ -49,12 +47,13 @@ class TrustRegion:
     def is_slow(self) -> bool:
         """With many parameters, a model that has not converged soon is outrun by evolution."""
         n = len(self._cells)
-        return self.spent > max(6 * n, min(150 * n, 6000 // max(n, 1) ** 2))
+        allowed = min(DESCENT.most_trials_n * n, DESCENT.trials_squared // max(n, 1) ** 2)
+        return self.spent > max(DESCENT.least_trials_n * n, allowed)
 
     def propose(self) -> Vector | None:
         if self._take_results() or self._model is None:
             self._fit()
-        for _ in range(4):
+        for _ in range(DESCENT.attempts):
             if self.is_done or len(self._out) > 2 * len(self._cells):
                 return None
             point, step = self._next()
@@ -76,8 +75,8 @@ class TrustRegion:
         self._out = [step for step in self._out if step.record and not step.record.outcome]
         self.spent += len(landed)
         for step in landed:
-            if step.record is None or self._archive.is_mute(step.record):
-                self._resize(0.8 * self.radius)
+            if step.record is None or self._archive.is_uninformative(step.record):
+                self._resize(DESCENT.uninformative_radius * self.radius)
                 continue
             gain = value(step.start) - value(step.record)
             if step.promise:
@@ -85,33 +84,35 @@ class TrustRegion:
             self._idle += 1
             if value(step.record) < value(self.centre):
                 self.centre, self._idle = step.record, 0
-        self.is_done |= self._idle > 10 + 4 * len(self._cells)
+        self.is_done |= self._idle > count(DESCENT.patience, len(self._cells))
         return bool(landed)
 
     def _judge(self, step: _Step, ratio: float) -> None:
-        self._is_doubtful = not ratio > 0.1
-        if ratio > 0.7:
+        self._is_doubtful = not ratio > DESCENT.poor
+        if ratio > DESCENT.good:
             self._resize(max(0.5 * self.radius, 2.0 * step.length))
-        elif ratio > 0.1:
+        elif ratio > DESCENT.poor:
             self._resize(max(0.5 * self.radius, step.length))
         else:
-            self._resize(max(0.3 * self.radius, 0.7 * step.length))
+            self._resize(max(DESCENT.poor_radius * self.radius, DESCENT.poor_step * step.length))
         self._reshape()
 
     def _resize(self, radius: float) -> None:
         reach = np.linalg.norm(self.shape, axis=1)
-        self.radius = min(radius, _LARGEST_RADIUS / reach.min())
-        self.is_done |= bool(np.all(radius * reach < np.maximum(0.2 * self._cells, 1e-10)))
+        self.radius = min(radius, DESCENT.largest_radius / reach.min())
+        least = np.maximum(DESCENT.least_cells * self._cells, DESCENT.least_radius)
+        self.is_done |= bool(np.all(radius * reach < least))
 
     def _reshape(self) -> None:
         """Toward the shape in which the model is a round bowl."""
         assert self._model is not None
         curvatures, axes = np.linalg.eigh(self.shape.T @ self._hessian @ self.shape)
         slope = np.linalg.norm(self._model.gradient) / self.radius**2
-        logs = np.log(np.abs(curvatures) + 0.03 * slope + 1e-300)
-        stretch = (-_RESHAPING * (logs - logs.mean())).clip(-0.7, 0.7)
+        logs = np.log(np.abs(curvatures) + DESCENT.slope_floor * slope + TINY)
+        stretch = -DESCENT.reshaping * (logs - logs.mean())
+        stretch = stretch.clip(-DESCENT.most_stretch, DESCENT.most_stretch)
         shape = self.shape @ (axes * np.exp(stretch - stretch.mean())) @ axes.T
-        if np.linalg.cond(shape) < 1e6:
+        if np.linalg.cond(shape) < DESCENT.most_condition:
             self.shape = shape
 
     def _fit(self) -> None:
@@ -125,9 +126,9 @@ class TrustRegion:
         steps = offsets[:, self._free] @ self._whitening.T
         distances = np.sum(steps**2, axis=1)
         distances[np.any(offsets[:, ~self._free] != 0, axis=1) | (distances == 0)] = math.inf
-        count = min(int(0.8 * (n + 1) * (n + 2)) + 3, max(_MOST_POINTS, 2 * n + 2))
-        rows = archive.nearest(distances, count)
-        rows = rows[distances[rows] < 1e16]
+        wanted = int(DESCENT.points * (n + 1) * (n + 2)) + DESCENT.spare_points
+        rows = archive.nearest(distances, min(wanted, max(DESCENT.most_points, 2 * n + 2)))
+        rows = rows[distances[rows] < DESCENT.farthest]
         self._neighbours = len(rows)
         if not len(rows):
             self._model = Quadratic(np.zeros(n), np.zeros((n, n)), np.eye(n))
@@ -141,16 +142,17 @@ class TrustRegion:
         model, n = self._model, len(self._cells)
         assert model is not None
         doubts, directions = np.linalg.eigh(model.gradient_covariance)
-        is_unsure = self._is_doubtful and doubts[-1] > 0.1 * model.gradient @ model.gradient
+        is_vague = doubts[-1] > DESCENT.doubt * model.gradient @ model.gradient
+        is_unsure = self._is_doubtful and is_vague
         is_stepping = any(step.promise and step.start is self.centre for step in self._out)
         if self._neighbours >= n and not is_unsure and not is_stepping:
             point, step = self._descend(model)
-            if step.promise > 1e-14 * abs(self._archive.value(self.centre)):
+            if step.promise > DESCENT.least_promise * abs(self._archive.value(self.centre)):
                 return point, step
-            self._resize(0.2 * self.radius)
+            self._resize(DESCENT.converged_radius * self.radius)
         self._is_doubtful = False
-        probes = sum(not step.promise for step in self._out)
-        return self._probe(model, directions[:, -1 - probes % n]), _Step(None, self.centre)
+        samples = sum(not step.promise for step in self._out)
+        return self._sample(model, directions[:, -1 - samples % n]), _Step(None, self.centre)
 
     def _descend(self, model: Quadratic) -> tuple[Vector, _Step]:
         here, whitening = self._here[self._free], self._whitening
@@ -175,11 +177,12 @@ class TrustRegion:
         length = self.radius * float(np.linalg.norm(whitening @ step))
         return self._moved(step), _Step(None, self.centre, length, self.promise)
 
-    def _probe(self, model: Quadratic, direction: Vector) -> Vector:
+    def _sample(self, model: Quadratic, direction: Vector) -> Vector:
         """A point that tells the model what it knows least, downhill if there is room."""
         rng = self._archive.context.rng
-        step = self.shape @ (direction + 0.05 * rng.standard_normal(len(direction))) * self.radius
-        step *= -0.7 if model.gradient @ direction > 0 else 0.7
+        turned = direction + DESCENT.sample_jitter * rng.standard_normal(len(direction))
+        step = self.shape @ turned * self.radius
+        step *= -DESCENT.sample_length if model.gradient @ direction > 0 else DESCENT.sample_length
         if self._cells.any():
             leading = int(np.argmax(np.abs(step)))
             step[leading] = math.copysign(
@@ -193,14 +196,3 @@ class TrustRegion:
         point = self._here.copy()
         point[self._free] += step
         return self._archive.snapped(point)
-
-
-def _movable(archive: Archive, point: Vector) -> np.typing.NDArray[np.bool_]:
-    """The ordered axes along which the setting changes."""
-    domain = archive.history.domain
-    movable = ~archive.context.is_choice
-    for index in np.flatnonzero(movable):
-        moved = point.copy()
-        moved[index] = float(point[index] < 0.5)
-        movable[index] = domain.key(moved) != domain.key(point)
-    return movable

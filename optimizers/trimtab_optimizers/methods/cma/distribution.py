@@ -1,4 +1,4 @@
-"""The search distribution of CMA-ES, on the `cmaes` library, open to points from anywhere."""
+"""The search distribution of CMA-ES, open to points from anywhere."""
 
 import math
 from collections.abc import Sequence
@@ -7,6 +7,7 @@ import numpy as np
 
 from trimtab_optimizers.core.domain import Vector, clip
 from trimtab_optimizers.core.method import Context
+from trimtab_optimizers.methods.cma.adaptation import Adaptation
 
 _NARROWEST, _WIDEST = 1e-12, 0.35
 _MOST_CONDITION = 1e7
@@ -20,21 +21,18 @@ class Distribution:
     """`shape` takes a standard normal vector to a step from the mean."""
 
     def __init__(self, context: Context, mean: Vector, shape: Vector, population: int) -> None:
-        # The library imports scipy.stats, which takes most of a second.
-        from cmaes import CMA
-
         size = float(np.exp(np.linalg.slogdet(shape)[1] / len(mean)))
         covariance = shape @ shape.T / size**2
         self.population = population
         self._rng = context.rng
-        self._cma = CMA(mean.copy(), size, population_size=population, cov=covariance)
+        self._cma = Adaptation(mean.copy(), size, covariance, population)
         # Without this much spread an integer, once rounded, would never move again.
         self._least_spread = 0.3 * context.cells
         self._decompose()
 
     @property
     def mean(self) -> Vector:
-        return np.asarray(self._cma.mean)
+        return self._cma.mean
 
     @property
     def longest(self) -> float:
@@ -48,7 +46,7 @@ class Distribution:
         return bool(
             is_frozen
             or self.longest > _MOST_CONDITION * self._lengths.min()
-            or self._cma._sigma > 1e20
+            or self._cma.size > 1e20
         )
 
     def sample(self, count: int) -> Vector:
@@ -61,8 +59,7 @@ class Distribution:
         n, steps = len(self.mean), points - self.mean
         lengths = np.linalg.norm(steps @ self.whitening.T, axis=1) + 1e-300
         steps *= np.minimum(1.0, (math.sqrt(n) + 2 * n / (n + 2)) / lengths)[:, None]
-        ranks = np.argsort(np.argsort(values, kind="stable"))
-        self._cma.tell(list(zip(self.mean + steps, ranks.tolist(), strict=True)))
+        self._cma.update((self.mean + steps)[np.argsort(values, kind="stable")])
         self._decompose()
         # Any wider, and most samples would be clipped onto the faces of the cube.
         if self.longest > _WIDEST:
@@ -75,13 +72,12 @@ class Distribution:
         self._adopt(self.shape @ axes * np.exp(-0.5 * rate * (logs - logs.mean())))
 
     def _adopt(self, shape: Vector) -> None:
-        root = shape / self._cma._sigma
-        self._cma._C, self._cma._B = root @ root.T, None
+        root = shape / self._cma.size
+        self._cma.adopt(root @ root.T)
         self._decompose()
 
     def _decompose(self) -> None:
-        # The library has no public view of these, so its version is bounded.
-        axes, lengths = self._cma._eigen_decomposition()
-        self._lengths: Vector = np.maximum(self._cma._sigma * lengths, 1e-100)
+        axes, lengths = self._cma.axes, self._cma.lengths
+        self._lengths: Vector = np.maximum(self._cma.size * lengths, 1e-100)
         self.shape: Vector = axes * self._lengths
         self.whitening: Vector = (axes / self._lengths).T

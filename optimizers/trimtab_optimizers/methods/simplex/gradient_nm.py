@@ -9,7 +9,16 @@ from pydantic import Field
 
 from trimtab_optimizers.core.domain import Vector
 from trimtab_optimizers.core.history import Sample, by_value
-from trimtab_optimizers.core.method import Context, Evaluate, Method, Steps, Task, Turn, evaluate
+from trimtab_optimizers.core.method import (
+    Abilities,
+    Context,
+    Evaluate,
+    Method,
+    Steps,
+    Task,
+    Turn,
+    evaluate,
+)
 from trimtab_optimizers.core.stopping import Closeness
 from trimtab_optimizers.methods.simplex.moves import Stuck, replace_worst
 from trimtab_optimizers.methods.simplex.options import ADAPTIVE, SimplexOptions, has_slope
@@ -39,6 +48,8 @@ def simplex_gradient(ranked: Sequence[Sample]) -> Vector:
 
 class GradientNm(Method):
     """A simplex that probes downhill instead of shrinking, and reopens if it stopped early."""
+
+    abilities = Abilities(is_frugal=True)
 
     def __init__(self, context: Context, options: GradientNmOptions) -> None:
         self._context = context

@@ -1,7 +1,7 @@
 """Nelder-Mead (van der Zeijden §3)."""
 
 from trimtab_optimizers.core.history import Sample, by_value
-from trimtab_optimizers.core.method import Context, Evaluate, Method, Task, Turn
+from trimtab_optimizers.core.method import Abilities, Context, Evaluate, Method, Task, Turn
 from trimtab_optimizers.core.stopping import Closeness
 from trimtab_optimizers.methods.simplex.moves import Coefficients, simplex_step
 from trimtab_optimizers.methods.simplex.options import SimplexOptions, has_slope
@@ -13,6 +13,8 @@ class NelderMeadOptions(SimplexOptions, Coefficients):
 
 class NelderMead(Method):
     """A simplex that reflects, expands and contracts: few trials, finds a local minimum."""
+
+    abilities = Abilities(is_frugal=True)
 
     def __init__(self, context: Context, options: NelderMeadOptions) -> None:
         self._context = context

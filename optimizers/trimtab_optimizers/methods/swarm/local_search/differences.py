@@ -41,7 +41,7 @@ def shortest_steps(context: Context, point: Vector, is_rough: bool = False) -> V
     """For each axis, the least move from `point` whose effect can be measured."""
     if is_rough or context.traits.noisy or context.history.noise:
         return np.full(context.dimension, _NOISY)
-    return _FINE * np.clip(np.abs(point - context.origin), 1.0, _NOISY / _FINE)
+    return np.asarray(_FINE * np.abs(point - context.origin).clip(1.0, _NOISY / _FINE))
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ def measure_stencil(context: Context, centre: Sample, is_rough: bool = False) ->
         for axis, step, here in zip(axes, steps, point.tolist(), strict=True)
     ]
     neighbours: list[dict[float, Sample]] = [{} for _ in axes]
-    unclear = [index for index, axis in enumerate(axes) if axis.ordered]
+    unclear = [index for index, axis in enumerate(axes) if axis.kind == "number"]
     while unclear:
         probes = [
             (index, probe)
