@@ -23,7 +23,7 @@ def study(arguments, h: float, seed: int, earlier=None):
 
 
 def trials_to(goal: float, ended) -> int:
-    own = [trial for trial in ended.ledger.trials if trial.origin != "import"]
+    own = [trial for trial in ended.page(0, 10**9).trials if not trial.imported]
     reached = (i for i, trial in enumerate(own, 1) if trial.state == "ok" and trial.value <= goal)
     return next(reached, len(own) + 1)
 

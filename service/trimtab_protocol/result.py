@@ -11,6 +11,9 @@ _LARGEST = 1e300
 _LONGEST_TEXT = 4000
 _MOST_METRICS = 100
 
+# On the wire, a capped run with an estimate from this on has diverged.
+DIVERGED = 1e12
+
 
 @dataclass(frozen=True)
 class Result:

@@ -7,7 +7,6 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, JsonValue, model_validator
 
-from trimtab_optimizers.core.outcome import EQUALITY_TOLERANCE
 from trimtab_protocol.schemas.base import (
     Answer,
     CheckedScalar,
@@ -25,6 +24,7 @@ from trimtab_protocol.schemas.parameters import Combination, Parameter
 MOST_PARAMETERS = 1000
 DEEPEST_NESTING = 16
 DEFAULT_TRIALS = 200
+EQUALITY_TOLERANCE = 1e-4
 
 Goal = Literal["minimize", "maximize", "fastest"]
 StudyState = Literal["running", "paused", "finished", "failed"]

@@ -5,15 +5,44 @@ Scores of costs are logarithms, so a slow host adds the same level to all of the
 
 import math
 from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
 from statistics import median
 
-from trimtab_service.study.trials import Observation, Setting
+from trimtab_service.space.setting import Setting
 
-_WINDOW = 3
-_ESTABLISHED = 3
-_MOST_UNCHECKED = 200
-# A clock that reads 0 would give a level by which no cost can be divided.
-_LARGEST_LEVEL = math.log(1e6)
+
+@dataclass(frozen=True)
+class Thresholds:
+    window: int = 3  # Outliers mimic drift, so this many runs in a row must show it.
+    established: int = 3  # With fewer runs, a lucky leader would pass for a host that has slowed.
+    most_unchecked: int = 200  # How far back a change of level is applied.
+    distinct: float = 3.0  # Most hosts are alike; a gap of fewer deviations would only add noise.
+    drift: float = 2.0  # A run of the leader this many deviations off is a sign of drift,
+    least_drift: float = 0.01  # plus this, since a very quiet host still wavers.
+    largest_level: float = math.log(1e6)  # A clock that reads 0 must not give an infinite one.
+
+
+THRESHOLDS = Thresholds()
+
+
+@dataclass(slots=True)
+class Run:
+    """One run's score as measured, and how much of it is put down to its host."""
+
+    raw: float
+    host: str | None
+    constraints: Sequence[float] = ()
+    equalities: Sequence[float] = ()
+    level: float = 0.0
+
+    @property
+    def score(self) -> float:
+        return self.raw - self.level if self.level else self.raw
+
+    @property
+    def is_finite(self) -> bool:
+        return math.isfinite(self.raw)
 
 
 class Host:
@@ -21,15 +50,16 @@ class Host:
         self.level = 0.0
         self.is_calibrated = is_calibrated
         self.is_suspect = False
-        self.residuals: deque[float] = deque(maxlen=_WINDOW)
-        self.unchecked: deque[tuple[Setting, Observation]] = deque(maxlen=_MOST_UNCHECKED)
+        self.residuals: deque[float] = deque(maxlen=THRESHOLDS.window)
+        self.unchecked: deque[tuple[Setting, Run]] = deque(maxlen=THRESHOLDS.most_unchecked)
 
     def shift(self, change: float) -> list[Setting]:
         """Move the level, also for the runs made since it was last seen to hold."""
-        change = min(max(change, -_LARGEST_LEVEL - self.level), _LARGEST_LEVEL - self.level)
+        largest = THRESHOLDS.largest_level
+        change = min(max(change, -largest - self.level), largest - self.level)
         self.level += change
-        for _, observation in self.unchecked:
-            observation.level += change
+        for _, run in self.unchecked:
+            run.level += change
         revised = [setting for setting, _ in self.unchecked]
         self.unchecked.clear()
         self.is_suspect = False
@@ -45,57 +75,56 @@ class Hosts:
     def level(self, name: str | None) -> float:
         return self._hosts[name].level if name in self._hosts else 0.0
 
-    def note(self, setting: Setting, observation: Observation) -> None:
-        host = self._hosts.get(observation.host)
+    def note(self, setting: Setting, run: Run) -> None:
+        host = self._hosts.get(run.host)
         if host is None:
-            host = self._hosts[observation.host] = Host(is_calibrated=not self._hosts)
-        observation.level = host.level
-        host.unchecked.append((setting, observation))
+            host = self._hosts[run.host] = Host(is_calibrated=not self._hosts)
+        run.level = host.level
+        host.unchecked.append((setting, run))
 
-    def needs_run_of(self, leader: Setting, name: str | None) -> bool:
+    def needs_calibration(self, name: str | None, leader: Sequence[Run]) -> bool:
+        """Whether the host should run the setting that leads, of which these are the runs."""
         host = self._hosts.get(name)
         if host is not None and host.is_suspect:
             return True
-        seen_on = {observation.host for observation in leader.observations}
+        seen_on = {run.host for run in leader}
         if host is None or not host.is_calibrated:
             return name not in seen_on
         return not any(self._hosts[other].is_calibrated for other in seen_on)
 
-    def learn_from(self, leader: Setting, noise: float) -> list[Setting]:
+    def learn_from(self, leader: Sequence[Run], noise: float) -> list[Setting]:
         """Take in the leader's latest run. Returns the settings whose scores have moved."""
         return self._calibrate(leader, noise) or self._follow_drift(leader, noise)
 
-    def _calibrate(self, leader: Setting, noise: float) -> list[Setting]:
-        runs = [run for run in leader.observations if run.is_finite]
+    def _calibrate(self, leader: Sequence[Run], noise: float) -> list[Setting]:
+        runs = [run for run in leader if run.is_finite]
         known = [run.score for run in runs if self._hosts[run.host].is_calibrated]
         revised: list[Setting] = []
         for name in dict.fromkeys(run.host for run in runs) if known else ():
             if not (host := self._hosts[name]).is_calibrated:
                 own = median(run.score for run in runs if run.host == name)
-                # Most hosts are alike, and a gap within the noise would only add to it.
                 gap = own - median(known)
-                revised += host.shift(gap if abs(gap) > 3.0 * noise else 0.0)
+                revised += host.shift(gap if abs(gap) > THRESHOLDS.distinct * noise else 0.0)
                 host.residuals.clear()
                 host.is_calibrated = True
         return revised
 
-    def _follow_drift(self, leader: Setting, noise: float) -> list[Setting]:
-        *earlier, latest = leader.observations
+    def _follow_drift(self, leader: Sequence[Run], noise: float) -> list[Setting]:
+        *earlier, latest = leader
         scores = [run.score for run in earlier if run.is_finite]
         host = self._hosts[latest.host]
         host.is_suspect = False
-        # With fewer runs, a lucky leader would pass for a host that has slowed.
-        if len(scores) < _ESTABLISHED or not latest.is_finite:
+        if len(scores) < THRESHOLDS.established or not latest.is_finite:
             return []
         host.residuals.append(latest.raw - median(scores))
-        tolerance = 2.0 * noise + 0.01
+        tolerance = THRESHOLDS.drift * noise + THRESHOLDS.least_drift
         if abs(host.residuals[-1] - host.level) <= tolerance:
             if host.is_calibrated:
                 host.unchecked.clear()
             return []
-        # Outliers and a lucky leader mimic drift, so every run of the window must show it.
         changes = [residual - host.level for residual in host.residuals]
-        if len(changes) < _WINDOW or (min(changes) <= tolerance and max(changes) >= -tolerance):
+        is_steady = min(changes) > tolerance or max(changes) < -tolerance
+        if len(changes) < THRESHOLDS.window or not is_steady:
             host.is_suspect = True
             return []
         return host.shift(min(changes, key=abs))

@@ -1,182 +1,139 @@
-"""Ranks settings by score, where lower is better, and knows which one leads.
-
-A score is the logarithm of a noisy cost, or else the value itself, negated under `maximize`.
-Only settings that meet their constraints are ranked.
-"""
+"""Sums observations into a ranking, and decides which setting leads."""
 
 import math
-from statistics import median, median_high, median_low
+from collections.abc import Iterable
+from dataclasses import dataclass
+from statistics import median
+from types import MappingProxyType
 
-from trimtab_optimizers.core.outcome import FAILED, NEVER, Outcome
 from trimtab_protocol.schemas import Definition
-from trimtab_service.measure.feasibility import KINDS, Shape, shape_of, typical_residuals
-from trimtab_service.measure.hosts import Hosts
+from trimtab_service.measure.hosts import Hosts, Run
 from trimtab_service.measure.noise import Noise
-from trimtab_service.study.trials import Observation, Setting, TrialEntry
+from trimtab_service.measure.observation import Observation
+from trimtab_service.measure.ranking import Evidence, Ranking
+from trimtab_service.space.setting import Setting
 
-_KEPT_RUNS = 15
-_SHORTLIST = 16
-_RUNS_TO_LEAD = 5
-_TIMING_NOISE = 0.05
+
+@dataclass(frozen=True)
+class Thresholds:
+    kept_runs: int = 15  # Older runs say more about how the machine was than about the setting.
+    shortlist: int = 16  # No setting further down could still be raced to the top.
+    runs_to_lead: int = 5  # With this many, a better median is enough to take the lead.
+    clear_lead: float = 2.5  # With fewer, the gap must be this many standard errors.
+    timing_noise: float = 0.05  # Assumed until it is measured; usual for a shared machine.
+
+
+THRESHOLDS = Thresholds()
 
 
 class Standings:
+    """`leads` holds each trial that gave a new leader, with the leader's value then."""
+
     def __init__(self, definition: Definition) -> None:
-        self.is_noisy = bool(definition.noisy)
-        self.is_timing = self.is_noisy and definition.goal == "fastest"
-        self.sign = -1.0 if definition.goal == "maximize" else 1.0
-        self.noise = Noise(_TIMING_NOISE if self.is_timing else 0.0)
-        self.hosts = Hosts()
-        self.leader: Setting | None = None
-        self.leads: list[tuple[TrialEntry, float]] = []
-        self.nearest_miss: Setting | None = None
-        self.shape: Shape | None = None
+        is_timing = bool(definition.noisy) and definition.goal == "fastest"
+        self.leads: list[tuple[int, float]] = []
         self._equality_tolerance = definition.equality_tolerance
-        self.shortlist: list[Setting] = []
-        self.runs_since_leader: dict[str | None, int] = {}
-        self.searches_since_gain = 0
-        self.searches_since_record = 0
+        self._noise = Noise(THRESHOLDS.timing_noise if is_timing else 0.0)
+        self._hosts = Hosts()
+        self._evidence: dict[Setting, Evidence] = {}
+        self._runs_since_leader: dict[str | None, int] = {}
+        self.ranking = Ranking(
+            sign=-1.0 if definition.goal == "maximize" else 1.0,
+            is_noisy=bool(definition.noisy),
+            is_timing=is_timing,
+            evidence=MappingProxyType(self._evidence),
+            runs_since_leader=MappingProxyType(self._runs_since_leader),
+            host_level=self._hosts.level,
+            needs_calibration=self._hosts.needs_calibration,
+            noise=self._noise.deviation,
+        )
 
-    def score_of(self, value: float) -> float:
-        return math.log(max(value, 1e-300)) if self.is_timing else self._signed(value)
-
-    def value_of(self, score: float) -> float:
-        return math.exp(min(score, 690.0)) if self.is_timing else self._signed(score)
-
-    def expected(self, setting: Setting, host: str | None) -> float:
-        """The value that a run on this host should give now."""
-        return self.value_of(setting.score + self.hosts.level(host))
-
-    def add(self, trial: TrialEntry) -> list[Setting]:
-        """Take in a settled trial. Returns the settings whose outcome has changed."""
-        setting = trial.setting
-        self.searches_since_gain += trial.purpose == "search"
-        self.searches_since_record += trial.purpose == "search"
-        if self.is_noisy:
-            since = 0 if setting is self.leader else self.runs_since_leader.get(trial.host, 0) + 1
-            self.runs_since_leader[trial.host] = since
-        if trial.state != "ok" and not (self.is_noisy and setting.observations):
-            return [setting]
-        self._observe(setting, trial)
-        revised = [setting]
-        if self.is_timing and setting is self.leader:
-            revised += self.hosts.learn_from(setting, self.noise.deviation)
-        revised = list(dict.fromkeys(revised))
-        for each in revised:
-            each.score = median(run.score for run in each.observations)
-        if self.shape and any(self.shape):
-            self._judge_feasibility(setting)
-        before = self.leader
-        self._rank(revised)
-        if self.leader and self.leader is not before:
-            self.leads.append((trial, self.value_of(self.leader.score)))
+    def add(self, seen: Observation) -> list[Setting]:
+        """Returns the settings whose outcome has changed."""
+        before, setting, revised = self.ranking, seen.setting, [seen.setting]
+        if before.is_noisy:
+            since = (
+                0 if setting is before.leader else before.runs_since_leader.get(seen.host, 0) + 1
+            )
+            self._runs_since_leader[seen.host] = since
+        self.ranking = before._replace(
+            searches_since_gain=before.searches_since_gain + (seen.purpose == "search"),
+            searches_since_record=before.searches_since_record + (seen.purpose == "search"),
+        )
+        if seen.kind == "finished" or (before.is_noisy and before.of(setting).runs):
+            self._rank(revised := self._add_run(seen))
+        elif seen.kind != "failed":
+            self._evidence[setting] = before.of(setting)._replace(stopped=seen)
+        if (leader := self.ranking.leader) and leader is not before.leader:
+            self.leads.append((seen.trial, self.ranking.value(leader)))
         return revised
 
-    def outcome(self, setting: Setting) -> Outcome:
-        """What the optimizer is told: one value for all the runs, on a host of normal speed."""
-        if setting.observations:
-            if not math.isfinite(setting.score):
-                return FAILED
-            value = self._signed(self.value_of(setting.score))
-            return Outcome(value, "ok", None, *typical_residuals(setting.observations))
-        trial = next((t for t in reversed(setting.trials) if t.state == "capped"), None)
-        if trial is None:
-            return FAILED
-        scale = self.sign * math.exp(-self.hosts.level(trial.host))
-        estimate = trial.estimate
-        if estimate:
-            # A run that diverged does so on a host of any speed.
-            estimate *= self.sign if estimate >= NEVER else scale
-        return Outcome(scale * trial.value, "capped", estimate)
+    def restart_plateau(self) -> None:
+        self.ranking = self.ranking._replace(searches_since_gain=0)
 
-    def noise_in_values(self) -> float:
-        if self.is_timing and self.leader:
-            return self.noise.deviation * self.value_of(self.leader.score)
-        return self.noise.deviation
-
-    def challenger(self) -> Setting | None:
-        """The setting most likely to beat the leader, if one might."""
-        leader = self.leader
-        rivals = [
-            s for s in self.shortlist if leader and s is not leader and _hope(s) < _doubt(leader)
-        ]
-        return min(rivals, key=_hope, default=None)
-
-    def runaway(self) -> Setting | None:
-        """A setting far ahead of the leader, which only lacks the runs to prove it."""
-        if self.leader is None or not self.is_timing:
-            return None
-        first = self.shortlist[0]
-        return first if first.score < self.leader.score - 3.0 * self.noise.deviation else None
-
-    def has_reached(self, target: float) -> bool:
-        return self.leader is not None and self.leader.score <= self.score_of(target)
-
-    def _signed(self, number: float) -> float:
-        return number if self.sign > 0 else -number
-
-    def _observe(self, setting: Setting, trial: TrialEntry) -> None:
-        raw = math.inf if trial.state == "failed" else self.score_of(trial.value)
-        observation = Observation(raw, trial.host)
-        if trial.state == "ok" and trial.result:
-            self.shape = shape_of(trial.result)
-            observation.constraints, observation.equalities = (
-                trial.result.get(kind, ()) for kind in KINDS
-            )
-        if self.is_timing:
-            self.hosts.note(setting, observation)
-        same_host = (run for run in reversed(setting.observations) if run.host == trial.host)
-        previous = next(same_host, None) if trial.state == "ok" else None
-        if self.is_noisy and previous and previous.is_finite:
-            self.noise.note_gap(raw - previous.raw)
-        setting.observations = (*setting.observations[1 - _KEPT_RUNS :], observation)
-        setting.samples += trial.state == "ok"
+    def _add_run(self, seen: Observation) -> list[Setting]:
+        ranking, setting, is_finished = self.ranking, seen.setting, seen.kind == "finished"
+        known, revised = ranking.of(setting), [setting]
+        raw = ranking.score_of(seen.value) if seen.kind in ("finished", "capped") else math.inf
+        run = Run(raw, seen.host, seen.constraints, seen.equalities)
+        previous = next((each for each in reversed(known.runs) if each.host == seen.host), None)
+        if ranking.is_noisy and is_finished and previous and previous.is_finite:
+            self._noise.note_gap(raw - previous.raw)
+        runs = (*known.runs[1 - THRESHOLDS.kept_runs :], run)
+        if ranking.is_timing:
+            self._hosts.note(setting, run)
+            if setting is ranking.leader:
+                revised += self._hosts.learn_from(runs, self._noise.deviation)
+        self._evidence[setting] = Evidence(runs, known.samples + is_finished, _median(runs))
+        revised = list(dict.fromkeys(revised))
+        for each in revised[1:]:
+            self._evidence[each] = ranking.of(each)._replace(score=_median(ranking.of(each).runs))
+        if any(each.constraints or each.equalities for each in runs):
+            self._judge_feasibility(setting)
+        return revised
 
     def _judge_feasibility(self, setting: Setting) -> None:
-        setting.violation = self.outcome(setting).violation(self._equality_tolerance)
-        misses = (s for s in (self.nearest_miss, setting) if s and s.violation)
-        self.nearest_miss = min(misses, key=lambda miss: miss.violation, default=None)
+        ranking = self.ranking
+        violation = ranking.outcome(setting).violation(self._equality_tolerance)
+        self._evidence[setting] = ranking.of(setting)._replace(violation=violation)
+        misses = (s for s in (ranking.nearest_miss, setting) if s and ranking.of(s).violation)
+        nearest = min(misses, key=lambda miss: ranking.of(miss).violation, default=None)
+        self.ranking = ranking._replace(nearest_miss=nearest)
 
     def _rank(self, revised: list[Setting]) -> None:
-        sound = (s for s in dict.fromkeys(self.shortlist + revised) if _is_eligible(s))
-        record = self.shortlist[:1]
-        self.shortlist = sorted(sound, key=lambda setting: setting.score)[:_SHORTLIST]
-        if self.shortlist[:1] != record:
-            self.searches_since_record = 0
-        before = self.leader
-        if before is None or not _is_eligible(before) or not self.is_noisy:
-            self.leader = next(iter(self.shortlist), None)
-        else:
-            self.leader = next((s for s in self.shortlist if self._beats(s, before)), before)
-        if self.leader is not before and (
-            before is None
-            or (self.leader and self.leader.score < before.score - self.noise.deviation)
-        ):
-            self.searches_since_gain = 0
-
-    def _beats(self, rival: Setting, leader: Setting) -> bool:
-        """One run never does: it takes two that are clearly better, or five that are better."""
-        runs, leader_runs = len(rival.observations), len(leader.observations)
-        if rival is leader or runs < 2:
-            return False
-        if min(runs, leader_runs + 1) >= _RUNS_TO_LEAD:
-            return _doubt(rival) < _doubt(leader)
-        margin = 2.5 * self.noise.deviation * math.sqrt(1 / runs + 1 / leader_runs)
-        return _doubt(rival) + margin < _doubt(leader)
+        ranking, before, noise = self.ranking, self.ranking.leader, self._noise.deviation
+        known = {setting: ranking.of(setting) for setting in (*ranking.shortlist, *revised)}
+        scores = {setting: each.score for setting, each in known.items() if _is_eligible(each)}
+        shortlist = tuple(sorted(scores, key=scores.__getitem__)[: THRESHOLDS.shortlist])
+        leader = next(iter(shortlist), None)
+        if before and ranking.is_noisy and _is_eligible(held := ranking.of(before)):
+            leader = next((s for s in shortlist if _beats(known[s], held, noise)), before)
+        bar = ranking.of(before).score - noise if before else None
+        is_gain = leader is not before and (bar is None or (leader and scores[leader] < bar))
+        is_record = shortlist[:1] != ranking.shortlist[:1]
+        self.ranking = ranking._replace(
+            noise=noise,
+            is_noise_measured=self._noise.is_measured,
+            leader=leader,
+            shortlist=shortlist,
+            searches_since_gain=0 if is_gain else ranking.searches_since_gain,
+            searches_since_record=0 if is_record else ranking.searches_since_record,
+        )
 
 
-def _is_eligible(setting: Setting) -> bool:
-    return not setting.violation and math.isfinite(_hope(setting))
+def _median(runs: Iterable[Run]) -> float:
+    return median(run.score for run in runs)
 
 
-def _hope(setting: Setting) -> float:
-    """The score, giving the benefit of the doubt until there are three runs."""
-    if len(setting.observations) != 2:
-        return setting.score
-    return median_low(run.score for run in setting.observations)
+def _is_eligible(evidence: Evidence) -> bool:
+    return not evidence.violation and math.isfinite(evidence.optimistic)
 
 
-def _doubt(setting: Setting) -> float:
-    if len(setting.observations) != 2:
-        return setting.score
-    return median_high(run.score for run in setting.observations)
+def _beats(rival: Evidence, leader: Evidence, noise: float) -> bool:
+    """One run never does: it takes two that are clearly better, or five that are better."""
+    runs, leader_runs = len(rival.runs), len(leader.runs)
+    if runs < 2:
+        return False
+    margin = THRESHOLDS.clear_lead * noise * math.sqrt(1 / runs + 1 / leader_runs)
+    is_proven = min(runs, leader_runs + 1) >= THRESHOLDS.runs_to_lead
+    return rival.pessimistic + (0.0 if is_proven else margin) < leader.pessimistic

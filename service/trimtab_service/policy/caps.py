@@ -1,119 +1,146 @@
-"""How much a run may cost before it is stopped."""
+"""How much a run may cost before it is stopped.
+
+A probe is a run that is stopped early on purpose, for the sake of its estimate.
+"""
 
 import math
+from dataclasses import dataclass
 
-from trimtab_optimizers.core.outcome import NEVER
 from trimtab_protocol.schemas import LARGEST_NUMBER, Definition, Purpose
-from trimtab_service.measure.standings import Standings
-from trimtab_service.policy.probes import Probes
-from trimtab_service.study.trials import Setting, TrialEntry
+from trimtab_service.measure.observation import Observation
+from trimtab_service.measure.ranking import CLEAR_GAP, Ranking
+from trimtab_service.policy.progress import Progress
+from trimtab_service.space.setting import Setting
 
-_GROWTH = 3.0
-# A known setting is stopped only if it hangs; a host that has slowed must be seen to have.
-_KNOWN_FACTOR = 10.0
-_SEARCHES_BEFORE_RETRY = 10
+
+@dataclass(frozen=True)
+class Thresholds:
+    blind_growth: float = 3.0  # Until a run succeeds; earlier caps then waste half a run in all.
+    known_factor: float = 10.0  # A known setting stops only if it hangs, so that drift is seen.
+    most_noise: float = 2.0  # However loud the noise, it widens a cap only threefold.
+    least_cap: float = 1e-200  # A best cost of 0 would give a cap that no run can meet.
+    reached: float = 0.9  # A run that stopped below this share of its cap gave up by itself.
+    estimate_error: float = 1.1  # An estimate this much above the best may still win.
+    retry_wait: int = 10  # In searches. A better leader soon rules most retries out.
+    longest_wait: int = 30  # For a probe without an estimate, which is probably slow.
+    wait_per_probe: float = 3.0  # The more probes a full run costs, the longer it waits,
+    free_probes: float = 1.5  # beyond this many.
+    first_probe: float = 0.025  # Of the best cost: forty probes then cost one full run.
+    probe_growth: float = 1.4  # After a probe that gave no estimate,
+    probe_decay: float = 1.25  # and after one that did, so that most probes give one.
+    too_low: float = 2.0  # An estimate that proves this much too low discredits probes as short.
+
+
+THRESHOLDS = Thresholds()
 
 
 class Caps:
-    def __init__(self, definition: Definition, standings: Standings) -> None:
+    """Only observations change its state, since a restart replays nothing else."""
+
+    def __init__(self, definition: Definition, *, can_probe: bool) -> None:
         self.saved = 0.0
         self._options = definition.caps
         self._is_on = definition.goal == "fastest" and definition.caps.enabled
-        # The other methods let only finished runs lead, and would see short ones as a plateau.
-        self._may_probe = definition.caps.probes and definition.optimizer.name == "auto"
-        self._standings = standings
-        self._blind = definition.caps.initial
-        self._probes = Probes(definition.caps.initial)
-        self._cut_short: dict[Setting, TrialEntry] = {}
-        self._since_success = 0
-        self._since_record = 0
+        self._may_probe = definition.caps.probes and can_probe
+        self._blind = self._shortest_probe = definition.caps.initial
+        self._probe: float | None = None
+        self._cut_short: dict[Setting, Observation] = {}
+        self._since_success = self._since_record = 0
 
-    def cap(self, setting: Setting | None, purpose: Purpose, host: str | None) -> float | None:
-        standings = self._standings
+    def cap(
+        self, ranking: Ranking, setting: Setting | None, purpose: Purpose, host: str | None
+    ) -> float | None:
+        """`setting` is None for a new one."""
         if not self._is_on or purpose == "baseline":
             return None
-        if (best := self._best_cost(host)) is None:
+        if (best := _best_cost(ranking, host)) is None:
             return self._blind
-        if setting is not None and math.isfinite(setting.score):
-            cap = _KNOWN_FACTOR * standings.expected(setting, host)
+        if setting is not None and math.isfinite(ranking.of(setting).score):
+            cap = THRESHOLDS.known_factor * ranking.expected(setting, host)
         else:
-            slack = self._options.factor * (1.0 + min(3.0 * standings.noise.deviation, 2.0))
+            doubt = min(CLEAR_GAP * ranking.noise, THRESHOLDS.most_noise)
+            slack = self._options.factor * (1.0 + doubt)
             cap = slack * best
             if self._may_probe:
                 cap = min(cap, self._short_cap(setting, slack, best))
-        return min(cap, LARGEST_NUMBER) if cap > 1e-200 else self._options.initial
+        return min(cap, LARGEST_NUMBER) if cap > THRESHOLDS.least_cap else self._options.initial
 
-    def note(self, trial: TrialEntry) -> None:
-        self._since_success += self._standings.leader is not None
-        self._since_record += trial.purpose == "search"
-        earlier = self._cut_short.pop(trial.setting, None)
-        if earlier and earlier.estimate and self._may_probe and trial.state != "failed":
-            self._review(earlier, trial.estimate or trial.value)
-        # Only results may change this state, since a restart replays nothing else.
-        if self._standings.leader is not None:
-            self._cut_short = {s: t for s, t in self._cut_short.items() if self._might_lead(t)}
-        if trial.state != "capped" or trial.cap is None:
+    def note(self, ranking: Ranking, run: Observation) -> None:
+        """`ranking` already includes the run."""
+        self._since_success += ranking.leader is not None
+        self._since_record += run.purpose == "search"
+        earlier = self._cut_short.pop(run.setting, None)
+        if earlier and earlier.estimate and self._may_probe and run.kind in ("finished", "capped"):
+            self._review(earlier, run.estimate or run.value)
+        self._cut_short = {s: o for s, o in self._cut_short.items() if _might_lead(ranking, o)}
+        if run.kind != "capped" or run.cap is None:
             return
-        if trial.value < (trial.estimate or 0.0) < NEVER:
-            self.saved += (trial.estimate or 0.0) - trial.value
-        # A run that gave up by itself would not go further under a larger cap.
-        if trial.value < 0.9 * trial.cap or (trial.estimate or 0.0) >= NEVER:
+        self.saved += max(0.0, (run.estimate or 0.0) - run.value)
+        if run.value < THRESHOLDS.reached * run.cap:
             return
-        if self._standings.leader is None:
-            self._blind = min(max(self._blind, _GROWTH * trial.cap), LARGEST_NUMBER)
-        elif trial.purpose == "search":
-            self._probes.note(trial, self._best_cost(trial.host) or math.inf)
-        if self._might_lead(trial):
-            if (trial.estimate or math.inf) < self._least_estimate():
+        if ranking.leader is None:
+            self._blind = min(max(self._blind, THRESHOLDS.blind_growth * run.cap), LARGEST_NUMBER)
+        elif run.purpose == "search":
+            self._adapt_probe(run, _best_cost(ranking, run.host) or math.inf)
+        if _might_lead(ranking, run):
+            if (run.estimate or math.inf) < self._least_estimate():
                 self._since_record = 0
-            self._cut_short[trial.setting] = trial
+            self._cut_short[run.setting] = run
 
-    def retry(self, *, is_last_resort: bool) -> Setting | None:
-        """A setting that was stopped below the cost of the best so far.
+    def retry(self, ranking: Ranking, progress: Progress, *, at_once: bool) -> Setting | None:
+        """A setting that was stopped below the cost of the best so far, once it has waited."""
+        runs = [run for run in self._cut_short.values() if run.setting not in progress.open_trials]
+        guessed = [run for run in runs if run.estimate is not None]
+        blind = [run for run in reversed(runs) if run.estimate is None]
+        likeliest = sorted(guessed, key=lambda run: run.estimate or 0.0)[:1]
+        due = (run for run in (*likeliest, *blind) if at_once or self._is_due(ranking, run))
+        return next((run.setting for run in due), None)
 
-        Retries wait a little, since a better leader or estimate soon rules most of them out.
-        """
-        trials = [t for setting, t in self._cut_short.items() if setting.trials[-1] is t]
-        guessed = [trial for trial in trials if trial.estimate is not None]
-        blind = [trial for trial in reversed(trials) if trial.estimate is None]
-        likeliest = sorted(guessed, key=lambda trial: trial.estimate or 0.0)[:1]
-        due = (t.setting for t in (*likeliest, *blind) if is_last_resort or self._is_due(t))
-        return next(due, None)
-
-    def _is_due(self, trial: TrialEntry) -> bool:
-        if trial.estimate is not None:
-            # The longer the full run, the longer its record must stand.
-            return self._since_record >= min(3.0 * (trial.estimate / trial.value - 1.5), 30.0)
+    def _is_due(self, ranking: Ranking, run: Observation) -> bool:
+        if run.estimate is not None:
+            wait = THRESHOLDS.wait_per_probe * (run.estimate / run.value - THRESHOLDS.free_probes)
+            return self._since_record >= min(wait, THRESHOLDS.longest_wait)
         if not self._may_probe:
-            return self._since_success >= _SEARCHES_BEFORE_RETRY
-        # A probe without an estimate is probably slow, so it waits until the search has stalled.
-        is_cheap = (self._best_cost(trial.host) or 0.0) < 2.0 * trial.value
-        return self._since_record > (_SEARCHES_BEFORE_RETRY if is_cheap else 30)
+            return self._since_success >= THRESHOLDS.retry_wait
+        is_cheap = (_best_cost(ranking, run.host) or 0.0) < 2.0 * run.value
+        return self._since_record > (THRESHOLDS.retry_wait if is_cheap else THRESHOLDS.longest_wait)
 
-    def _review(self, probe: TrialEntry, cost: float) -> None:
-        """One estimate that was far too low discredits those from runs as short."""
-        if 2.0 * (probe.estimate or math.inf) < cost < NEVER:
-            self._probes.distrust(probe)
+    def _review(self, probe: Observation, cost: float) -> None:
+        if THRESHOLDS.too_low * (probe.estimate or math.inf) < cost:
+            self._shortest_probe = max(self._shortest_probe, THRESHOLDS.probe_growth * probe.value)
+            self._probe = max(self._probe or 0.0, self._shortest_probe)
             kept = self._cut_short.items()
-            self._cut_short = {s: t for s, t in kept if not t.estimate or t.value > probe.value}
+            self._cut_short = {s: o for s, o in kept if not o.estimate or o.value > probe.value}
 
-    def _best_cost(self, host: str | None) -> float | None:
-        fastest = self._standings.runaway() or self._standings.leader
-        return self._standings.expected(fastest, host) if fastest else None
+    def _adapt_probe(self, run: Observation, best: float) -> None:
+        if self._probe is None:
+            self._probe = self._shortest_probe = min(self._probe_length(best), run.value)
+        if run.estimate is not None:
+            self._probe = max(self._shortest_probe, self._probe / THRESHOLDS.probe_decay)
+        else:
+            self._probe = min(THRESHOLDS.probe_growth * self._probe, 2.0 * best)
+
+    def _probe_length(self, best: float) -> float:
+        return self._probe or max(self._shortest_probe, THRESHOLDS.first_probe * best)
 
     def _short_cap(self, setting: Setting | None, slack: float, best: float) -> float:
-        """Enough for an estimate, until a full run costs little more than that."""
+        """Enough for an estimate, until a full run costs less than twice that."""
         if setting is None:
-            hoped = slack * min(best, self._least_estimate())
-            probe = self._probes.length(best)
+            hoped, probe = slack * min(best, self._least_estimate()), self._probe_length(best)
             return probe if hoped > 2.0 * probe else max(hoped, probe)
         earlier = self._cut_short.get(setting)
         return 2.0 * max(earlier.estimate or 0.0, earlier.value) if earlier else math.inf
 
     def _least_estimate(self) -> float:
-        return min((t.estimate or math.inf for t in self._cut_short.values()), default=math.inf)
+        return min((run.estimate or math.inf for run in self._cut_short.values()), default=math.inf)
 
-    def _might_lead(self, trial: TrialEntry) -> bool:
-        best = self._best_cost(trial.host)
-        reached = max(trial.value, trial.cap or 0.0, (trial.estimate or 0.0) / 1.1)
-        return best is None or (not trial.setting.observations and reached < best)
+
+def _best_cost(ranking: Ranking, host: str | None) -> float | None:
+    fastest = ranking.unproven_record() or ranking.leader
+    return ranking.expected(fastest, host) if fastest else None
+
+
+def _might_lead(ranking: Ranking, run: Observation) -> bool:
+    best = _best_cost(ranking, run.host)
+    reached = max(run.value, run.cap or 0.0, (run.estimate or 0.0) / THRESHOLDS.estimate_error)
+    return best is None or (not ranking.of(run.setting).runs and reached < best)

@@ -1,139 +1,123 @@
 """When a noisy study stops searching, and how it spends the rest on confirmation."""
 
 import math
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
-from trimtab_optimizers.core.domain import Vector
-from trimtab_service.policy.endings import (
-    SPACE_EXHAUSTED,
-    TARGET_REACHED,
-    TRIALS_SPENT,
-    is_on_plateau,
-    plateau_reason,
-)
-from trimtab_service.study.clock import TimeLeft
-from trimtab_service.study.ledger import Ledger
-from trimtab_service.study.trials import Setting
-
-_TRIAL_SHARE = 0.2
-_TIME_SHARE = 0.25
-_FEWEST_ROUNDS, _ENOUGH_ROUNDS, _MOST_ROUNDS = 2, 6, 20
-_FINALISTS = 3
-_MOST_PLAYOFF_ROUNDS = 7
+from trimtab_service.measure.ranking import Ranking
+from trimtab_service.policy.endings import SPACE_EXHAUSTED, TARGET_REACHED, TRIALS_SPENT, plateau
+from trimtab_service.policy.progress import Progress
+from trimtab_service.space.setting import Setting
 
 
-class _Plan(NamedTuple):
-    finalists: list[Setting]
+@dataclass(frozen=True)
+class Thresholds:
+    trial_share: float = 0.2  # Of the budget's trials, so that most of them search,
+    time_share: float = 0.25  # and of its time.
+    fewest_rounds: int = 2  # One pair gives no interval.
+    small_rounds: int = 4  # A small budget still gets these, up to half of its trials.
+    enough_rounds: int = 6  # From here the interval ignores an outlier; a play-off gets the rest.
+    most_rounds: int = 20  # More would narrow the interval too slowly.
+    finalists: int = 3  # More would leave each too few runs.
+    level: float = 2.5  # Settings within this many deviations cannot be told apart.
+    playoff_parts: int = 3  # A play-off takes one such part of the runs and the time at most,
+    most_playoff_rounds: int = 7  # since choosing among near equals gains little.
+    handicap: float = 1.5  # In standard errors. The first finalist rests on all earlier runs.
+    favourites: int = 3  # How far down the model's list to look for a first finalist.
+    leader_variance: float = 0.2  # That of the leader's score, as if it had five runs.
+    target_runs: int = 3  # One lucky run must not end a study at its target.
+    time_margin: float = 1.5  # Confirmation that is cut off by the clock is worth nothing.
+    request_seconds: float = 0.005  # Between one run's result and the next one's lease.
+    abandoned_seconds: float = 5.0  # After this, another host may finish a round.
+
+
+THRESHOLDS = Thresholds()
+
+
+class Schedule(NamedTuple):
+    reason: str
+    finalists: Sequence[Setting]
+    baseline: Setting | None
     playoff_rounds: int
     runs: int
-    seconds: float
 
 
-def confirmation_due(
-    ledger: Ledger, time_left: TimeLeft | None, *, is_exhausted: bool
-) -> dict[str, Any] | None:
-    """The data of a `confirming` event, once it is time for one."""
-    budget, standings = ledger.definition.budget, ledger.standings
-    if not standings.is_noisy or standings.leader is None:
+def due(ranking: Ranking, progress: Progress, *, is_exhausted: bool) -> Schedule | None:
+    if not ranking.is_noisy or ranking.leader is None:
         return None
-    left = math.inf if budget.trial_limit is None else budget.trial_limit - ledger.spent
-    plan = _plan(ledger, left)
-    if plan is None:
+    schedule, seconds = _planned(ranking, progress, ranking.leader)
+    if schedule is None:
         return None
-    on_target = budget.target is not None and standings.has_reached(budget.target)
-    if left <= plan.runs:
+    is_sure = ranking.of(ranking.leader).samples >= THRESHOLDS.target_runs
+    reason = plateau(ranking, progress.budget) or (SPACE_EXHAUSTED if is_exhausted else None)
+    if progress.trials_left <= schedule.runs:
         reason = TRIALS_SPENT
-    elif on_target and standings.leader.samples >= 3:
+    elif is_sure and ranking.has_reached(progress.budget.target):
         reason = TARGET_REACHED
-    elif time_left and time_left.seconds <= 1.5 * plan.seconds:
-        reason = time_left.reason
-    elif is_on_plateau(ledger):
-        reason = plateau_reason(ledger)
-    elif is_exhausted:
-        reason = SPACE_EXHAUSTED
-    else:
-        return None
-    return {
-        "reason": reason,
-        "finalists": [setting.trials[0].id for setting in plan.finalists],
-        "baseline": baseline.trials[0].id if (baseline := _rival_baseline(ledger)) else None,
-        "playoff_rounds": plan.playoff_rounds,
-        "runs": plan.runs,
-    }
+    elif progress.time_left and progress.time_left.seconds <= THRESHOLDS.time_margin * seconds:
+        reason = progress.time_left.reason
+    return schedule._replace(reason=reason) if reason else None
 
 
-def with_favourite(ledger: Ledger, finalists: list[int], ranked: Sequence[Vector]) -> list[int]:
+def with_favourite(
+    ranking: Ranking, progress: Progress, schedule: Schedule, ranked: Iterable[Setting]
+) -> Schedule:
     """Puts the model's choice first, unless its own runs say that it is behind the leader."""
-    standings, leader = ledger.standings, ledger.standings.leader
-    assert leader is not None
-    # A given setting need not decode from its point to the last digit, so go by the point itself.
-    by_point = {id(setting.point): setting for setting in ledger.settings.values()}
-    for setting in filter(None, (by_point.get(id(point)) for point in ranked[:_FINALISTS])):
-        doubt = 2.5 * standings.noise.deviation * math.sqrt(1 / max(1, setting.samples) + 0.2)
-        is_level = setting.score <= leader.score + doubt
-        if is_level and not setting.violation and setting is not ledger.baseline:
-            return list(dict.fromkeys([setting.trials[0].id, *finalists]))[: len(finalists)]
-    return finalists
+    assert ranking.leader is not None
+    for setting, _ in zip(ranked, range(THRESHOLDS.favourites), strict=False):
+        known = ranking.of(setting)
+        error = math.sqrt(1 / max(1, known.samples) + THRESHOLDS.leader_variance)
+        reach = ranking.of(ranking.leader).score + THRESHOLDS.level * ranking.noise * error
+        if known.score <= reach and not known.violation and setting is not progress.baseline:
+            finalists = list(dict.fromkeys([setting, *schedule.finalists]))
+            return schedule._replace(finalists=finalists[: len(schedule.finalists)])
+    return schedule
 
 
-def _plan(ledger: Ledger, trials_left: float) -> _Plan | None:
-    budget, baseline, finalists = (
-        ledger.definition.budget,
-        _rival_baseline(ledger),
-        _finalists(ledger),
-    )
-    width = 2 if baseline else 1
-    round_seconds = _seconds(finalists[0]) + (_seconds(baseline) if baseline else 0.0)
-    runs = min(trials_left, _MOST_ROUNDS * width + _FINALISTS * _MOST_PLAYOFF_ROUNDS)
+def _planned(
+    ranking: Ranking, progress: Progress, leader: Setting
+) -> tuple[Schedule | None, float]:
+    """What confirming would be if it began now, and how many seconds it would take."""
+    limits, budget, baseline = THRESHOLDS, progress.budget, progress.baseline
+    finalists = _finalists(ranking, leader, baseline)
+    # There is a comparison only if the baseline has succeeded, and so has another setting.
+    if not (baseline and ranking.of(baseline).samples and set(ranking.shortlist) - {baseline}):
+        baseline = None
+    compared = [setting for setting in (finalists[0], baseline) if setting]
+    spans = [progress.seconds_of(setting) + limits.request_seconds for setting in compared]
+    width, round_seconds = len(compared), sum(spans)
+    runs = limits.most_rounds * width + limits.finalists * limits.most_playoff_rounds
     if limit := budget.trial_limit:
-        runs = min(runs, limit // 2, max(4 * width, round(_TRIAL_SHARE * limit)))
+        share = max(limits.small_rounds * width, round(limits.trial_share * limit))
+        runs = min(runs, int(progress.trials_left), limit // 2, share)
 
-    spare = max(0, int(runs) - _ENOUGH_ROUNDS * width)
-    playoff_rounds = min(_MOST_PLAYOFF_ROUNDS, min(spare, int(runs) // 3) // len(finalists))
-    if playoff_rounds < 2 or len(finalists) < 2:
+    spare = min(max(0, runs - limits.enough_rounds * width), runs // limits.playoff_parts)
+    playoff_rounds = min(limits.most_playoff_rounds, spare // len(finalists))
+    if playoff_rounds < limits.fewest_rounds or len(finalists) < 2:
         finalists, playoff_rounds = finalists[:1], 0
     playoff_runs = playoff_rounds * len(finalists)
 
     # A slow baseline needs few runs to be beaten, and many would outlast the search itself.
-    round_cost = sum(_cost(ledger, setting) for setting in (finalists[0], baseline) if setting)
-    affordable = _TIME_SHARE * ledger.cost / round_cost if round_cost else math.inf
-    final_runs = int(
-        min(runs - playoff_runs, width * int(min(_MOST_ROUNDS, max(_ENOUGH_ROUNDS, affordable))))
-    )
-    if budget.seconds and round_seconds:
-        if playoff_runs * _seconds(finalists[0]) > _TIME_SHARE * budget.seconds / 3:
+    round_cost = sum(map(ranking.value, compared)) if ranking.is_timing else 0.0
+    affordable = limits.time_share * progress.cost / round_cost if round_cost else math.inf
+    rounds = int(min(limits.most_rounds, max(limits.enough_rounds, affordable)))
+    final_runs = min(runs - playoff_runs, width * rounds)
+    if allowed := limits.time_share * (budget.seconds or 0.0):
+        if playoff_runs * spans[0] > allowed / limits.playoff_parts:
             finalists, playoff_rounds, playoff_runs = finalists[:1], 0, 0
-        final_runs = min(final_runs, width * int(_TIME_SHARE * budget.seconds / round_seconds))
-    if final_runs < _FEWEST_ROUNDS * width:
-        return None
-    lanes = min(len(ledger.running) + 1, final_runs // width)
-    seconds = (playoff_runs * _seconds(finalists[0]) + final_runs / width * round_seconds) / lanes
+        final_runs = min(final_runs, width * int(allowed / round_seconds))
+    if final_runs < limits.fewest_rounds * width:
+        return None, 0.0
+    lanes = min(len(progress.running) + 1, final_runs // width)
+    seconds = (playoff_runs * spans[0] + final_runs / width * round_seconds) / lanes
+    schedule = Schedule("", finalists, baseline, playoff_rounds, playoff_runs + final_runs)
     # The runs in flight have to end first.
-    return _Plan(finalists, playoff_rounds, playoff_runs + final_runs, seconds + round_seconds)
+    return schedule, seconds + round_seconds
 
 
-def _finalists(ledger: Ledger) -> list[Setting]:
-    standings = ledger.standings
-    assert standings.leader is not None
-    ranked = dict.fromkeys([standings.leader, *standings.shortlist])
-    rivals = [setting for setting in ranked if setting is not ledger.baseline] or list(ranked)
-    reach = rivals[0].score + 2.5 * standings.noise.deviation
-    return [setting for setting in rivals if setting.score <= reach][:_FINALISTS]
-
-
-def _rival_baseline(ledger: Ledger) -> Setting | None:
-    """The baseline, if it has succeeded and there is something to compare it with."""
-    baseline = ledger.baseline
-    others = any(setting is not baseline for setting in ledger.standings.shortlist)
-    return baseline if baseline and baseline.samples and others else None
-
-
-def _cost(ledger: Ledger, setting: Setting) -> float:
-    return ledger.standings.value_of(setting.score) if ledger.standings.is_timing else 0.0
-
-
-def _seconds(setting: Setting) -> float:
-    """From lease to result, with a little for the next request."""
-    spans = (t.seconds for t in setting.trials[-5:] if t.state == "ok")
-    return min(spans, default=0.0) + 0.005
+def _finalists(ranking: Ranking, leader: Setting, baseline: Setting | None) -> list[Setting]:
+    ranked = dict.fromkeys([leader, *ranking.shortlist])
+    rivals = [setting for setting in ranked if setting is not baseline] or list(ranked)
+    reach = ranking.of(rivals[0]).score + THRESHOLDS.level * ranking.noise
+    return [rival for rival in rivals if ranking.of(rival).score <= reach][: THRESHOLDS.finalists]

@@ -1,20 +1,29 @@
 """Tuning on solves that the program must do anyway: when one of them may be spent exploring."""
 
-from trimtab_service.study.ledger import Ledger
+from dataclasses import dataclass
 
-_SETTLED_EXPLORES_ONE_IN = 100
+from trimtab_service.measure.ranking import Ranking
+from trimtab_service.policy.progress import Progress
 
 
-def may_explore(ledger: Ledger) -> bool:
+@dataclass(frozen=True)
+class Thresholds:
+    patience: int = 30  # Searches without a gain, after which the study counts as settled,
+    patience_per_axis: int = 15  # plus these for each parameter.
+    settled_explores_every: int = 100  # It never stops altogether, since programs change.
+
+
+THRESHOLDS = Thresholds()
+
+
+def may_explore(ranking: Ranking, progress: Progress, share: float, axes: int) -> bool:
     """Time lost so far, and a run's worth for each in flight, must stay within the share."""
-    standings = ledger.standings
-    if standings.leader is None:
-        return (
-            not ledger.running or ledger.baseline is None or not ledger.baseline.trials[-1].is_open
-        )
-    patience = 30 + 15 * len(ledger.space.axes)
-    if standings.searches_since_gain > patience and len(ledger.trials) % _SETTLED_EXPLORES_ONE_IN:
+    if ranking.leader is None:
+        return not (progress.running and progress.baseline in progress.open_trials)
+    is_settled = (
+        ranking.searches_since_gain > THRESHOLDS.patience + THRESHOLDS.patience_per_axis * axes
+    )
+    if is_settled and progress.trials % THRESHOLDS.settled_explores_every:
         return False
-    exploring = sum(trial.setting is not standings.leader for trial in ledger.running.values())
-    at_risk = exploring * standings.value_of(standings.leader.score)
-    return ledger.lost + at_risk <= ledger.definition.exploration * ledger.cost
+    exploring = sum(trial.setting is not ranking.leader for trial in progress.running)
+    return progress.lost + exploring * ranking.value(ranking.leader) <= share * progress.cost

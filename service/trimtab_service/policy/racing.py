@@ -1,65 +1,72 @@
 """Which setting, if any, is worth measuring again."""
 
-from trimtab_service.study.ledger import Ledger
-from trimtab_service.study.trials import Setting
+from dataclasses import dataclass
+from functools import partial
 
-_RUNS_BETWEEN_ANCHORS = 10
-_MOST_RACE_RUNS = 5
-_FIRST_RUNS = 3
-_SEARCHES_TO_STAND = 4
-_REPEAT_SHARE = 0.4
+from trimtab_service.measure.ranking import CLEAR_GAP, Ranking
+from trimtab_service.policy.progress import Progress
+from trimtab_service.space.setting import Setting
 
 
-def next_repeat(ledger: Ledger, host: str | None, *, may_wait: bool) -> Setting | None:
-    standings, leader = ledger.standings, ledger.standings.leader
-    if not standings.is_noisy or leader is None:
+@dataclass(frozen=True)
+class Thresholds:
+    repeat_share: float = 0.4  # However wild the noise, most of the budget goes to searching.
+    record_wait: int = 4  # While records keep falling, proving each would double their cost.
+    first_runs: int = 3  # The fewest runs whose median ignores an outlier.
+    most_runs: int = 5  # A rival that has not won by then is no better than the leader.
+    leader_every: int = 10  # The leader runs this often on each host, which shows drift.
+    new_leader_every: int = 3  # With few runs it may only have been lucky, so it runs sooner.
+
+
+THRESHOLDS = Thresholds()
+
+
+def next_repeat(
+    ranking: Ranking, progress: Progress, host: str | None, *, may_wait: bool
+) -> Setting | None:
+    leader, runs = ranking.leader, partial(_runs, ranking, progress)
+    if not ranking.is_noisy or leader is None:
         return None
-    # However wild the noise, most of the budget goes to searching.
-    if ledger.purposes["repeat"] > _REPEAT_SHARE * len(ledger.trials) + _FIRST_RUNS:
+    if progress.repeats > THRESHOLDS.repeat_share * progress.trials + THRESHOLDS.first_runs:
         return None
-    # While records keep falling, proving each one would double the cost of the descent.
-    if may_wait and standings.runaway() and standings.searches_since_record < _SEARCHES_TO_STAND:
+    is_fresh = ranking.searches_since_record < THRESHOLDS.record_wait
+    if may_wait and is_fresh and ranking.unproven_record():
         return None
-    if _needs_anchor(ledger, leader, host):
+    if _is_due_on(ranking, progress, leader, host):
         return leader
-    rival = standings.challenger()
+    rival = ranking.challenger()
     if rival is None:
-        target = ledger.definition.budget.target
-        is_claiming = target is not None and standings.has_reached(target)
-        return leader if is_claiming and _runs(leader) < _FIRST_RUNS else None
+        is_claiming = ranking.has_reached(progress.budget.target)
+        return leader if is_claiming and runs(leader) < THRESHOLDS.first_runs else None
     # The two take turns, so that both are measured under the same conditions.
-    turn = rival if _runs(rival) <= max(1, _runs(leader)) else leader
-    return turn if _runs(turn) < _MOST_RACE_RUNS and not _in_flight(turn) else None
+    turn = rival if runs(rival) <= max(1, runs(leader)) else leader
+    return turn if runs(turn) < THRESHOLDS.most_runs and turn not in progress.open_trials else None
 
 
-def last_doubt(ledger: Ledger) -> Setting | None:
+def last_doubt(ranking: Ranking, progress: Progress) -> Setting | None:
     """With no new setting left to try: one that bad luck alone may have put behind."""
-    standings = ledger.standings
-    if not standings.is_noisy or standings.leader is None:
+    if not ranking.is_noisy or ranking.leader is None:
         return None
-    reach = standings.leader.score + 3.0 * standings.noise.deviation
+    reach = ranking.of(ranking.leader).score + CLEAR_GAP * ranking.noise
+    runs = partial(_runs, ranking, progress)
     doubted = (
         setting
-        for setting in standings.shortlist
-        if _runs(setting) < (_MOST_RACE_RUNS if setting.score <= reach else 2)
+        for setting in ranking.shortlist
+        if runs(setting) < (THRESHOLDS.most_runs if ranking.of(setting).score <= reach else 2)
     )
-    return min(doubted, key=_runs, default=None)
+    return min(doubted, key=runs, default=None)
 
 
-def _needs_anchor(ledger: Ledger, leader: Setting, host: str | None) -> bool:
-    standings = ledger.standings
-    if any(t.setting is leader and t.host == host for t in ledger.running.values()):
+def _is_due_on(ranking: Ranking, progress: Progress, leader: Setting, host: str | None) -> bool:
+    runs = ranking.of(leader).runs
+    if any(trial.setting is leader and trial.host == host for trial in progress.running):
         return False
-    if standings.is_timing and standings.hosts.needs_run_of(leader, host):
+    if ranking.is_timing and ranking.needs_calibration(host, runs):
         return True
-    # A leader with few runs may only have been lucky, so it is checked sooner.
-    gap = _RUNS_BETWEEN_ANCHORS if len(leader.observations) >= _FIRST_RUNS else 3
-    return standings.runs_since_leader.get(host, 0) >= gap and not standings.runaway()
+    is_new = len(runs) < THRESHOLDS.first_runs
+    gap = THRESHOLDS.new_leader_every if is_new else THRESHOLDS.leader_every
+    return ranking.runs_since_leader.get(host, 0) >= gap and not ranking.unproven_record()
 
 
-def _in_flight(setting: Setting) -> int:
-    return sum(trial.is_open for trial in setting.trials[-_MOST_RACE_RUNS:])
-
-
-def _runs(setting: Setting) -> int:
-    return len(setting.observations) + _in_flight(setting)
+def _runs(ranking: Ranking, progress: Progress, setting: Setting) -> int:
+    return len(ranking.of(setting).runs) + progress.open_trials.get(setting, 0)

@@ -2,36 +2,43 @@
 
 import bisect
 from collections.abc import Container, Hashable
+from dataclasses import dataclass
 
 import numpy as np
 
 from trimtab_optimizers.core.domain import Vector
 from trimtab_optimizers.core.outcome import Outcome
-from trimtab_service.measure.feasibility import KINDS
+from trimtab_service.measure.observation import Observation
+from trimtab_service.space.setting import Setting
 from trimtab_service.space.space import Space
-from trimtab_service.study.trials import Setting, TrialEntry
-
-_KEPT = 500
-_MOST_SEEDS = 10
-_APART = 0.003
 
 
-class Guides:
+@dataclass(frozen=True)
+class Thresholds:
+    kept: int = 500  # An earlier search crowds around its best, so few of these differ.
+    most_seeds: int = 10  # Or n + 2, which is enough for a slope.
+    apart: float = 0.003  # Nearer settings, as a share of each range, would teach nothing new.
+
+
+THRESHOLDS = Thresholds()
+
+
+class WarmStart:
     def __init__(self, space: Space, sign: float, equality_tolerance: float) -> None:
         self._space = space
         self._sign = sign
         self._equality_tolerance = equality_tolerance
-        self._ranked: list[TrialEntry] = []
+        self._ranked: list[Observation] = []
         self._seeds: list[Setting] | None = []
 
-    def add(self, trial: TrialEntry) -> None:
-        if trial.state == "ok":
-            bisect.insort(self._ranked, trial, key=self._rank)
-            del self._ranked[_KEPT:]
+    def add(self, earlier: Observation) -> None:
+        if earlier.kind == "finished":
+            bisect.insort(self._ranked, earlier, key=self._rank)
+            del self._ranked[THRESHOLDS.kept :]
             self._seeds = None
 
-    def remove(self, trial: TrialEntry) -> None:
-        self._ranked, self._seeds = [each for each in self._ranked if each is not trial], None
+    def remove(self, trial: int) -> None:
+        self._ranked, self._seeds = [each for each in self._ranked if each.trial != trial], None
 
     def next_seed(self, tried: Container[Hashable]) -> Setting | None:
         """The best few that differ from each other are measured again."""
@@ -40,17 +47,15 @@ class Guides:
         return next((seed for seed in self._seeds if seed.key not in tried), None)
 
     def _spread(self) -> list[Setting]:
-        most = min(len(self._space.axes) + 2, _MOST_SEEDS)
         seeds: dict[Setting, Vector] = {}
-        for trial in self._ranked:
-            point = self._space.encode(trial.setting.params)
-            if all(np.abs(point - other).max(initial=0) > _APART for other in seeds.values()):
-                seeds[trial.setting] = point
-            if len(seeds) == most:
+        for earlier in self._ranked:
+            point = self._space.encode(earlier.setting.params)
+            if all(np.abs(point - p).max(initial=0) > THRESHOLDS.apart for p in seeds.values()):
+                seeds[earlier.setting] = point
+            if len(seeds) == min(len(point) + 2, THRESHOLDS.most_seeds):
                 break
         return list(seeds)
 
-    def _rank(self, trial: TrialEntry) -> tuple[bool, float]:
-        residuals = (tuple((trial.result or {}).get(kind, ())) for kind in KINDS)
-        violation = Outcome(trial.value, "ok", None, *residuals).violation(self._equality_tolerance)
-        return violation > 0, self._sign * trial.value
+    def _rank(self, earlier: Observation) -> tuple[bool, float]:
+        outcome = Outcome(0.0, "ok", None, tuple(earlier.constraints), tuple(earlier.equalities))
+        return outcome.violation(self._equality_tolerance) > 0, self._sign * earlier.value

@@ -29,6 +29,9 @@ class Scale(Protocol):
     def values(self) -> Iterable[Scalar]:
         """Every value; none for a continuous scale."""
 
+    def beside(self, value: Scalar) -> Iterable[Scalar]:
+        """The values one step away, or every other choice."""
+
 
 class _Interval:
     def __init__(self, low: float, high: float, log: bool, levels: int | None) -> None:
@@ -75,6 +78,9 @@ class Continuous(_Interval):
         return float(_within(value, self._low, self._high))
 
     def values(self) -> Iterable[Scalar]:
+        return ()
+
+    def beside(self, value: Scalar) -> Iterable[Scalar]:
         return ()
 
 
@@ -126,12 +132,16 @@ class Stepped(_Interval):
     def values(self) -> Iterable[Scalar]:
         return map(self._value, range(self._last + 1))
 
+    def beside(self, value: Scalar) -> Iterable[Scalar]:
+        index = round((_number(value) - self._parameter.low) / self._step)
+        return [self._value(i) for i in (index - 1, index + 1) if 0 <= i <= self._last]
+
 
 class Choices:
     def __init__(self, values: list[Scalar]) -> None:
         self._values = values
         self._index = {identity(value): index for index, value in enumerate(values)}
-        self.axis = Axis(0.0, len(values), len(values), ordered=False)
+        self.axis = Axis(0.0, len(values), len(values), "choice")
 
     def decode(self, unit: float) -> Scalar:
         return self._values[min(len(self._values) - 1, int(unit * len(self._values)))]
@@ -146,6 +156,9 @@ class Choices:
 
     def values(self) -> Iterable[Scalar]:
         return self._values
+
+    def beside(self, value: Scalar) -> Iterable[Scalar]:
+        return [other for other in self._values if identity(other) != identity(value)]
 
 
 def scale_of(parameter: FloatParameter | IntParameter | ChoiceParameter) -> Scale:

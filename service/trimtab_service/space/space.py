@@ -6,18 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from trimtab_optimizers.core.domain import Vector
+from trimtab_optimizers.core.domain import Domain, Mask, Vector
 from trimtab_protocol.schemas import Combination, Parameter, Params, Scalar, identity, suggestion
 from trimtab_service.errors import Invalid
 from trimtab_service.space.forbidden import Forbidden
 from trimtab_service.space.scales import Scale, scale_of
-
-Key = tuple[Any, ...]
+from trimtab_service.space.setting import Key
 
 _NEAR_BOUND = 0.002
 
 
-class Space:
+class Space(Domain):
     """Constants take no axis, and an inactive parameter is left out of a setting."""
 
     def __init__(
@@ -48,12 +47,7 @@ class Space:
 
     def encode(self, params: Params) -> Vector:
         scales = self._scales
-        return np.array(
-            [
-                scales[name].encode(params[name]) if name in params else 0.5
-                for name in self._position
-            ]
-        )
+        return np.array([scales[n].encode(params[n]) if n in params else 0.5 for n in self.varying])
 
     def check(self, given: Params, field: str) -> Params:
         """A user's setting as the space would hand it out."""
@@ -93,7 +87,7 @@ class Space:
         for name, value in params.items():
             scale = self._scales[name]
             # With three values or fewer, most of them are ends.
-            if scale.axis.ordered and (scale.axis.levels or 4) > 3:
+            if scale.axis.kind == "number" and (scale.axis.levels or 4) > 3:
                 unit = scale.encode(value)
                 if unit < _NEAR_BOUND or value == scale.decode(0.0):
                     yield name, "lower"
@@ -121,6 +115,16 @@ class Space:
         if not self._conditions and not any(axis.levels for axis in self.axes):
             return point
         return self.encode(self.decode(point))
+
+    def active(self, point: Vector) -> Mask:
+        params = self.decode(point)
+        return np.array([name in params for name in self.varying], bool)
+
+    def neighbours(self, point: Vector) -> Iterator[Vector]:
+        """A parameter that the change makes active lies in the middle of its range."""
+        params = self.decode(point)
+        changes = ({name: v} for name in params for v in self._scales[name].beside(params[name]))
+        return filter(self.allows, (self.snap(self.encode(params | change)) for change in changes))
 
     def every_point(self) -> Iterator[Vector]:
         branches = [iter([Params()])]
@@ -186,7 +190,7 @@ def _fitted(scale: Scale, value: Scalar) -> Scalar:
         is_number = isinstance(value, int | float) and not isinstance(value, bool)
         if scale.axis.levels == 1:
             return scale.decode(0.0)
-        if not (is_number and scale.axis.ordered):
+        if not (is_number and scale.axis.kind == "number"):
             raise
     ends: list[Any] = [scale.decode(0.0), value, scale.decode(1.0)]
     return scale.decode(scale.encode(sorted(ends)[1]))

@@ -1,8 +1,8 @@
 import time
 from datetime import datetime
-from typing import NamedTuple
 
 from trimtab_protocol.schemas import Budget
+from trimtab_service.policy.progress import TimeLeft
 
 
 class Clock:
@@ -36,13 +36,6 @@ class Timer:
     def stop(self) -> None:
         elapsed, self._since = self.elapsed(), None
         self._before = elapsed
-
-
-class TimeLeft(NamedTuple):
-    """Until the nearer of a budget's two time limits, and what to say when that comes."""
-
-    seconds: float
-    reason: str
 
 
 def time_left(budget: Budget, elapsed: float, now: float) -> TimeLeft | None:

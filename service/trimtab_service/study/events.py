@@ -3,7 +3,7 @@
 | Kind        | Trial | Data                                                          |
 |-------------|-------|---------------------------------------------------------------|
 | created     | yes   | params, purpose, origin, round; lease, if handed out at once  |
-| imported    | yes   | params, result, host, request_id; guides: it does not count   |
+| imported    | yes   | params, result, host, request_id; guides: a warm start only   |
 | leased      | yes   | worker, host, request_id, cap                                 |
 | released    | yes   | lapsed: whether the worker fell silent                        |
 | settled     | yes   | the result                                                    |

@@ -1,12 +1,11 @@
 """Checks settings and results on their way in, and gives them their stored form."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from trimtab_protocol.schemas import Definition, Import, Params, Result
 from trimtab_service.errors import Invalid
-from trimtab_service.measure.feasibility import require_one_shape
-from trimtab_service.study.ledger import Ledger
+from trimtab_service.study.ledger import Ledger, shape_of
 
 
 def stored_form(result: Result, definition: Definition, field: str = "value") -> dict[str, Any]:
@@ -14,6 +13,17 @@ def stored_form(result: Result, definition: Definition, field: str = "value") ->
     if is_cost and (result.value or 0.0) < 0:
         raise Invalid('a cost cannot be negative; use the goal "minimize"', field)
     return result.model_dump(exclude={"id"}, exclude_defaults=True)
+
+
+def require_one_shape(ledger: Ledger, results: Iterable[dict[str, Any]]) -> None:
+    """A constraint that is left out must not pass for one that is met."""
+    known = ledger.shape
+    for shape in filter(None, map(shape_of, results)):
+        known = known or shape
+        for kind, count in shape.items():
+            if count != known[kind]:
+                cause = f"{count} given, but earlier results have {known[kind]}"
+                raise Invalid(f"{cause}; give each every time", kind)
 
 
 def enqueue_event(ledger: Ledger, params: Params) -> dict[str, Any]:
@@ -29,7 +39,7 @@ def import_events(
     """The data for each setting that fits. Nothing comes back unless all is valid."""
     definition, events = ledger.definition, []
     # A timing holds only for the machine and the moment of its run.
-    guides = request.from_other_study or ledger.standings.is_timing
+    is_warm_start = request.from_other_study or ledger.ranking.is_timing
     for index, known in enumerate(request.trials):
         if request.from_other_study:
             params = ledger.space.nearest(known.params, definition.baseline or {})
@@ -41,8 +51,8 @@ def import_events(
         event: dict[str, Any] = {key: value for key, value in data.items() if value is not None}
         if known.result is not None:
             result = stored_form(known.result, definition, f"{place(index)}result.value")
-            event |= {"result": result, "guides": guides}
+            event |= {"result": result, "guides": is_warm_start}
         events.append(event)
-    if not guides:
-        require_one_shape(ledger.standings.shape, (e["result"] for e in events if "result" in e))
+    if not is_warm_start:
+        require_one_shape(ledger, (e["result"] for e in events if "result" in e))
     return events

@@ -1,24 +1,38 @@
 """A study's state, as the sum of its events. It decides nothing."""
 
+import itertools
 import math
 import sys
 from collections import Counter, OrderedDict
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from typing import Any
 
-from trimtab_protocol.schemas import Budget, Definition, Params, Purpose, StudyState, TrialState
+from trimtab_optimizers.registry import find_method
+from trimtab_protocol.schemas import Budget, Definition, Params, StudyState, TrialState
+from trimtab_service.measure.observation import Observation
+from trimtab_service.measure.ranking import Ranking
 from trimtab_service.measure.standings import Standings
 from trimtab_service.policy.caps import Caps
+from trimtab_service.policy.confirmation import Schedule
+from trimtab_service.policy.progress import Progress, TimeLeft
 from trimtab_service.policy.rounds import Confirmation
-from trimtab_service.policy.warm_start import Guides
+from trimtab_service.policy.warm_start import WarmStart
+from trimtab_service.space.setting import Setting
 from trimtab_service.space.space import Space
 from trimtab_service.study.definitions import check_optimizer
 from trimtab_service.study.events import Event
 from trimtab_service.study.search import Search
-from trimtab_service.study.trials import Setting, TrialEntry
+from trimtab_service.study.trials import TrialEntry
 
 _REMEMBERED_REQUESTS = 10_000
 _MOST_METRIC_NAMES = 100
+_RECENT_TRIALS = 5
+
+
+def shape_of(result: dict[str, Any]) -> dict[str, int] | None:
+    """How many residuals of each kind a result has. Only a run that succeeded must have them."""
+    kinds = ("constraints", "equalities")
+    return None if "status" in result else {kind: len(result.get(kind, ())) for kind in kinds}
 
 
 class Ledger:
@@ -26,29 +40,27 @@ class Ledger:
         self.original = self.definition = definition
         self.space = Space(definition.space, definition.forbidden)
         self.warnings = check_optimizer(definition.optimizer).warnings()
-        self.standings = Standings(definition)
-        self.caps = Caps(definition, self.standings)
-        self.guides = Guides(self.space, self.standings.sign, definition.equality_tolerance)
+        self._forget_results()
+        self.warm_start = WarmStart(self.space, self.ranking.sign, definition.equality_tolerance)
         self.metric_names: dict[str, None] = {}
         self.imports: set[str] = set()
         self.imported: Counter[TrialState] = Counter()
         self.confirmation: Confirmation | None = None
         self.search = Search(definition, self.space)
         self.trials: list[TrialEntry] = []
-        self.settings: dict[Hashable, Setting] = {}
+        self.latest: dict[Hashable, TrialEntry] = {}
         self.queued: dict[int, TrialEntry] = {}
         self.running: dict[int, TrialEntry] = {}
         self.interrupted: dict[Setting, TrialEntry] = {}
         self.counts: Counter[TrialState] = Counter()
         self.requests: OrderedDict[Hashable, list[tuple[TrialEntry, int]]] = OrderedDict()
-        self.purposes: Counter[Purpose] = Counter()
+        self._open_trials: Counter[Setting] = Counter()
+        self._repeats = 0
         self.baseline: Setting | None = None
         self.needs_baseline = definition.baseline is not None
-        self.cost = 0.0
-        self.lost = 0.0
         self.paused = False
         self.end: tuple[StudyState, str] | None = None
-        self.failures_since_start = 0
+        self._failures_since_start = 0
         self.last_error: str | None = None
         self.sequence = 0
         self._settled: list[TrialEntry] = []
@@ -61,10 +73,13 @@ class Ledger:
         return "paused" if self.paused else "running"
 
     @property
-    def spent(self) -> int:
-        """Trials that count against the budget, those in flight included."""
+    def trials_left(self) -> float:
+        """Trials in flight count as spent, but not those that are imported or merely enqueued."""
+        if (limit := self.definition.budget.trial_limit) is None:
+            return math.inf
         waiting = sum(1 for trial in self.queued.values() if not trial.attempts)
-        return len(self.trials) - waiting - self.counts["cancelled"] - self.imported.total()
+        free = waiting + self.counts["cancelled"] + self.imported.total()
+        return limit - len(self.trials) + free
 
     @property
     def confirming(self) -> Confirmation | None:
@@ -72,8 +87,40 @@ class Ledger:
         current = self.confirmation
         return None if current is None or current.is_superseded else current
 
+    @property
+    def ranking(self) -> Ranking:
+        return self.standings.ranking
+
+    def progress(self, time_left: TimeLeft | None) -> Progress:
+        budget, counts, imported = self.definition.budget, self.counts, self.imported
+        has_values = any(counts[state] > imported[state] for state in ("ok", "capped"))
+        is_in_vain = counts["failed"] > imported["failed"] and not has_values
+        return Progress(
+            budget=budget,
+            time_left=time_left,
+            trials_left=self.trials_left,
+            trials=len(self.trials),
+            repeats=self._repeats,
+            failures_in_vain=self._failures_since_start if is_in_vain else None,
+            running=self.running.values(),
+            open_trials=self._open_trials,
+            awaits_results=bool(self.running) or any(t.attempts for t in self.queued.values()),
+            baseline=self.baseline,
+            cost=self.cost,
+            lost=self.lost,
+            seconds_of=self._seconds_of,
+        )
+
     def find_setting(self, params: Params) -> Setting | None:
-        return self.settings.get(self.space.setting_key(params))
+        trial = self.latest.get(self.space.setting_key(params))
+        return trial.setting if trial else None
+
+    def trials_of(self, setting: Setting) -> Iterator[TrialEntry]:
+        """The latest first."""
+        trial = self.latest.get(setting.key)
+        while trial:
+            yield trial
+            trial = trial.previous
 
     def apply(self, event: Event) -> None:
         self.sequence, self.elapsed = event.sequence, event.elapsed
@@ -100,7 +147,8 @@ class Ledger:
                 # Whatever made every run fail may have been mended since.
                 self.needs_baseline |= self.state == "failed" and self.baseline is not None
                 self.end = None
-                self.failures_since_start = self.standings.searches_since_gain = 0
+                self._failures_since_start = 0
+                self.standings.restart_plateau()
             case "warmed":
                 self._rebuild_search()
 
@@ -113,7 +161,7 @@ class Ledger:
                 self._move(trial, "queued")
             case "cancelled":
                 trial.finished_at = event.at
-                if trial.purpose != "confirm" and not trial.setting.observations:
+                if trial.purpose != "confirm" and not self.ranking.of(trial.setting).runs:
                     self.interrupted[trial.setting] = trial
                 self._move(trial, "cancelled")
             case "settled":
@@ -127,30 +175,24 @@ class Ledger:
         self.definition = self.definition.model_copy(update={"budget": budget})
 
     def _begin_confirmation(self, data: dict[str, Any]) -> None:
-        self.confirmation = Confirmation(
-            data["reason"],
-            [self.trials[trial_id - 1].setting for trial_id in data["finalists"]],
-            data["baseline"] and self.trials[data["baseline"] - 1].setting,
-            data["playoff_rounds"],
-            data["runs"],
-            1.5 * self.standings.noise.deviation / math.sqrt(max(1, data["playoff_rounds"])),
-        )
+        finalists = [self.trials[trial_id - 1].setting for trial_id in data["finalists"]]
+        baseline = data["baseline"] and self.trials[data["baseline"] - 1].setting
+        schedule = Schedule(**data)._replace(finalists=finalists, baseline=baseline)
+        self.confirmation = Confirmation(schedule, self.ranking.noise)
 
     def _create(self, event: Event) -> None:
         data = event.data
-        setting = self._registered(data["params"])
-        if data["origin"] == "optimizer":
+        trial = self._append(
+            data["params"], sys.intern(data["purpose"]), sys.intern(data["origin"])
+        )
+        setting = trial.setting
+        if trial.origin == "optimizer":
             self.search.note_proposed(setting)
-        elif setting.is_void:
+        elif self._is_untried(setting):
             self.search.note_known(setting)
-        words: list[Any] = [sys.intern(data[key]) for key in ("purpose", "origin")]
-        trial = TrialEntry(len(self.trials) + 1, setting, *words)
+        self.latest[setting.key] = trial
         self.interrupted.pop(setting, None)
-        setting.add(trial)
-        self.trials.append(trial)
-        self.queued[trial.id] = trial
-        self.counts["queued"] += 1
-        self.purposes[trial.purpose] += 1
+        self._repeats += trial.purpose == "repeat"
         if trial.purpose == "baseline":
             self.baseline, self.needs_baseline = setting, False
         if self.confirmation and "round" in data:
@@ -158,33 +200,30 @@ class Ledger:
         if "lease" in data:
             self._lease(trial, data["lease"], event.at)
 
-    def _registered(self, params: Params) -> Setting:
-        key = self.space.setting_key(params)
-        if key not in self.settings:
-            self.settings[key] = Setting(key, self.space.names)
-        return self.settings[key]
-
     def _import(self, event: Event) -> None:
-        data, params = event.data, event.data["params"]
-        is_guide = data.get("guides", False)
-        setting = (
-            Setting(self.space.setting_key(params), self.space.names)
-            if is_guide
-            else self._registered(params)
-        )
-        state = data["result"].get("status", "ok")
-        trial = TrialEntry(len(self.trials) + 1, setting, "search", "import", state)
+        data = event.data
+        trial = self._append(data["params"], "search", "import")
         trial.result, trial.host = data["result"], data.get("host")
-        setting.add(trial)
-        self.trials.append(trial)
-        self.counts[state] += 1
-        self.imported[state] += 1
+        self._move(trial, data["result"].get("status", "ok"))
+        self.imported[trial.state] += 1
         self.imports.update(filter(None, [data.get("request_id")]))
-        if is_guide:
-            self.guides.add(trial)
-        else:
+        if not data.get("guides"):
+            self.latest[trial.setting.key] = trial
             self._rank(trial)
-            self.standings.searches_since_gain = 0
+            self.standings.restart_plateau()
+        elif earlier := trial.observation():
+            self.warm_start.add(earlier)
+
+    def _append(self, params: Params, purpose: Any, origin: Any) -> TrialEntry:
+        key = self.space.setting_key(params)
+        previous = self.latest.get(key)
+        setting = previous.setting if previous else Setting(key, self.space.names)
+        trial = TrialEntry(len(self.trials) + 1, setting, purpose, origin, previous)
+        self.trials.append(trial)
+        self.queued[trial.id] = trial
+        self.counts["queued"] += 1
+        self._open_trials[setting] += 1
+        return trial
 
     def _lease(self, trial: TrialEntry, lease: dict[str, Any], at: float) -> None:
         trial.worker, trial.host = (
@@ -202,21 +241,37 @@ class Ledger:
         trial.result, trial.finished_at = event.data, event.at
         self._move(trial, event.data.get("status", "ok"))
         if trial.state == "failed":
-            self.failures_since_start += 1
+            self._failures_since_start += 1
             self.last_error = event.data.get("error")
-        self._account(trial)
         self._rank(trial)
 
     def _rank(self, trial: TrialEntry) -> None:
         if len(self.metric_names) < _MOST_METRIC_NAMES:
             self.metric_names |= dict.fromkeys((trial.result or {}).get("metrics", ()))
         self._settled.append(trial)
-        standings = self.standings
-        for setting in standings.add(trial):
-            self.search.note_outcome(
-                setting, standings.outcome(setting), standings.noise_in_values()
-            )
-        self.caps.note(trial)
+        for setting in self._observe(trial):
+            ranking = self.ranking
+            self.search.note_outcome(setting, ranking.outcome(setting), ranking.noise_in_values())
+
+    def _observe(self, trial: TrialEntry) -> list[Setting]:
+        seen = trial.observation()
+        assert seen is not None
+        if trial.origin != "import":
+            self._account(seen)
+        self.shape: dict[str, int] | None = self.shape or shape_of(trial.result or {})
+        revised = self.standings.add(seen)
+        self.caps.note(self.ranking, seen)
+        return revised
+
+    def _account(self, seen: Observation) -> None:
+        """What runs have cost, and how much of that the leader would have saved."""
+        leader = self.ranking.leader
+        usual = self.ranking.expected(leader, seen.host) if leader else None
+        # A run that failed has to be made again.
+        cost = 2.0 * (usual or 0.0) if seen.kind == "failed" else seen.value
+        self.cost += cost
+        if usual is not None and seen.setting is not leader:
+            self.lost += max(0.0, cost - usual)
 
     def _invalidate(self, trial: TrialEntry) -> None:
         """Rank all other results afresh: this one may have set caps, levels and the leader."""
@@ -224,32 +279,24 @@ class Ledger:
             self.imported.update({trial.state: -1, "invalid": 1})
         self._move(trial, "invalid")
         if trial not in self._settled:
-            self.guides.remove(trial)
+            self.warm_start.remove(trial.id)
             return
         self._settled.remove(trial)
-        self.standings = Standings(self.definition)
-        self.caps = Caps(self.definition, self.standings)
-        for setting in self.settings.values():
-            setting.forget_runs()
-        self.cost = self.lost = 0.0
+        self._forget_results()
         for each in self._settled:
-            if each.origin != "import":
-                self._account(each)
-            self.standings.add(each)
-            self.caps.note(each)
-        self.needs_baseline |= trial.setting is self.baseline and trial.setting.is_void
+            self._observe(each)
+        self.needs_baseline |= trial.setting is self.baseline and self._is_untried(trial.setting)
         self._rebuild_search()
 
-    def _account(self, trial: TrialEntry) -> None:
-        """What runs have cost, and how much of that the leader would have saved."""
-        leader = self.standings.leader
-        usual = self.standings.expected(leader, trial.host) if leader else None
-        cost = 2.0 * (usual or 0.0) if trial.state == "failed" else trial.value
-        self.cost += cost
-        if usual is not None and trial.setting is not leader:
-            self.lost += max(0.0, cost - usual)
+    def _forget_results(self) -> None:
+        abilities = find_method(self.definition.optimizer.name).method.abilities
+        self.standings = Standings(self.definition)
+        self.caps = Caps(self.definition, can_probe=abilities.probes)
+        self.cost = self.lost = 0.0
+        self.shape = None
 
     def _move(self, trial: TrialEntry, state: TrialState) -> None:
+        was_open = trial.is_open
         self.counts[trial.state] -= 1
         self.counts[state] += 1
         self.queued.pop(trial.id, None)
@@ -257,12 +304,21 @@ class Ledger:
         trial.state = state
         if trial.is_open:
             (self.queued if state == "queued" else self.running)[trial.id] = trial
+        elif was_open and (others := self._open_trials.pop(trial.setting) - 1):
+            self._open_trials[trial.setting] = others
 
     def _rebuild_search(self) -> None:
         self.search = Search(self.definition, self.space, self.search.generation + 1)
-        for setting in self.settings.values():
-            setting.point = None
-            if any(trial.result and trial.state != "invalid" for trial in setting.trials):
-                self.search.note_outcome(setting, self.standings.outcome(setting))
-            elif not setting.is_void:
+        for setting in (trial.setting for trial in self.latest.values()):
+            if any(trial.observation() for trial in self.trials_of(setting)):
+                self.search.note_outcome(setting, self.ranking.outcome(setting))
+            elif not self._is_untried(setting):
                 self.search.note_known(setting)
+
+    def _is_untried(self, setting: Setting) -> bool:
+        return all(trial.state == "invalid" for trial in self.trials_of(setting))
+
+    def _seconds_of(self, setting: Setting) -> float:
+        """From lease to result, in the quickest of its recent runs."""
+        recent = itertools.islice(self.trials_of(setting), _RECENT_TRIALS)
+        return min((trial.seconds for trial in recent if trial.state == "ok"), default=0.0)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from trimtab_optimizers.core.outcome import NEVER
+from trimtab_optimizers.core.outcome import Outcome
 from trimtab_protocol.schemas import Lead, Overview, Status
 from trimtab_service.study.ledger import Ledger
 from trimtab_service.study.trials import TrialEntry
@@ -12,6 +12,7 @@ from trimtab_service.study.trials import TrialEntry
 _LATEST, _SAMPLED, _MOST_LEADS = 300, 700, 300
 _FEWEST_SETTINGS, _MOST_PARAMETERS = 8, 30
 _GROWTH_BEFORE_REFIT = 1.2
+_BEYOND_CAP = 1.5
 
 
 class Overviewer:
@@ -21,18 +22,18 @@ class Overviewer:
         self._fitted_at = (0, 0)
 
     def overview(self, status: Status) -> Overview:
-        trials, standings = self._ledger.trials, self._ledger.standings
+        ledger, trials, leads = self._ledger, self._ledger.trials, self._ledger.standings.leads
         sample = {*trials[:: len(trials) // _SAMPLED + 1], *trials[-_LATEST:]}
-        sample |= {setting.trials[0] for setting in standings.shortlist}
+        sample |= {[*ledger.trials_of(setting)][-1] for setting in ledger.ranking.shortlist}
         sample |= set(trials) if len(trials) <= _SAMPLED + _LATEST else set()
         chosen = sorted(sample, key=lambda trial: trial.id)
         began = min((trial.started_at for trial in chosen if trial.started_at), default=0.0)
-        leads = standings.leads[:: -(len(standings.leads) // _MOST_LEADS + 1)][::-1]
+        shown = [(trials[i - 1], value) for i, value in leads[:: -(len(leads) // _MOST_LEADS + 1)]]
         return Overview(
             status=status,
             leads=[
                 Lead(trial=t.id, seconds=max(0.0, (t.finished_at or began) - began), value=value)
-                for t, value in leads
+                for t, value in reversed(shown)
             ],
             trials=[trial.record() for trial in chosen],
             importance=self._current_importance(chosen),
@@ -40,7 +41,7 @@ class Overviewer:
 
     def _current_importance(self, trials: list[TrialEntry]) -> dict[str, float]:
         ledger = self._ledger
-        size, generation = len(ledger.settings), ledger.search.generation
+        size, generation = len(ledger.latest), ledger.search.generation
         is_stale = (
             size > _GROWTH_BEFORE_REFIT * self._fitted_at[0] or generation != self._fitted_at[1]
         )
@@ -52,19 +53,18 @@ class Overviewer:
     def _fit(self, trials: list[TrialEntry]) -> dict[str, float]:
         from trimtab_optimizers.models.importance import total_effects
 
-        space, standings = self._ledger.space, self._ledger.standings
-        ended = (
-            t for t in trials if t.state in ("ok", "capped", "failed") and t.origin != "import"
-        )
-        outcomes = {trial.setting: standings.outcome(trial.setting) for trial in ended}
-        guesses = [
-            (o.estimate or 1.5 * o.value) if o.status == "capped" else o.value
-            for o in outcomes.values()
-        ]
-        values = np.array(guesses)
-        values[np.array([(o.estimate or 0) >= NEVER for o in outcomes.values()], bool)] = math.inf
+        space, ranking = self._ledger.space, self._ledger.ranking
+        ended = (trial for trial in trials if trial.observation() and trial.origin != "import")
+        outcomes = {trial.setting: ranking.outcome(trial.setting) for trial in ended}
+        values = np.array([_guess(outcome) for outcome in outcomes.values()])
         if len(values) < _FEWEST_SETTINGS + len(space.axes) or len(set(values)) < 2:
             return {}
         points = np.array([space.encode(setting.params) for setting in outcomes])
         shares = total_effects(space, points, values).tolist()
         return dict(zip(space.varying, shares, strict=True))
+
+
+def _guess(outcome: Outcome) -> float:
+    if outcome.status == "capped":
+        return outcome.estimate or _BEYOND_CAP * outcome.value
+    return outcome.value if outcome.status == "ok" else math.inf

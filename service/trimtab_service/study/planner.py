@@ -1,19 +1,19 @@
-"""Decides what a worker runs next."""
+"""Decides what a worker runs next, by asking each policy in turn and last the optimizer."""
 
 import logging
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
 from trimtab_protocol.schemas import Ask, Params, Purpose
-from trimtab_service.policy import racing
-from trimtab_service.policy.confirmation import confirmation_due, with_favourite
-from trimtab_service.policy.endings import is_on_plateau
+from trimtab_service.policy import confirmation, racing
+from trimtab_service.policy.endings import plateau
 from trimtab_service.policy.production import may_explore
-from trimtab_service.study.clock import TimeLeft
+from trimtab_service.policy.progress import Progress
+from trimtab_service.space.setting import Setting
 from trimtab_service.study.events import Kind
 from trimtab_service.study.ledger import Ledger
 from trimtab_service.study.search import ReplayDiffers, Search
-from trimtab_service.study.trials import Origin, Setting
+from trimtab_service.study.trials import Origin
 
 T = TypeVar("T")
 
@@ -33,35 +33,40 @@ class Planner:
         self._ledger = ledger
         self._emit = emit
 
-    def plan(self, request: Ask, now: float, time_left: TimeLeft | None) -> Plan | None:
+    def plan(self, request: Ask, now: float, progress: Progress) -> Plan | None:
         """None means that there is nothing to run just now."""
-        ledger = self._ledger
+        ledger, ranking, definition = self._ledger, self._ledger.ranking, self._ledger.definition
         self.is_exhausted = False
         if ledger.needs_baseline:
-            assert ledger.definition.baseline is not None
-            return Plan(ledger.definition.baseline, "baseline")
-        is_due = ledger.confirming or confirmation_due(ledger, time_left, is_exhausted=False)
-        if is_due:
-            return self._confirm(request, now, time_left)
-        if is_on_plateau(ledger) and not ledger.standings.is_noisy:
+            assert definition.baseline is not None
+            return Plan(definition.baseline, "baseline")
+        if ledger.confirming or confirmation.due(ranking, progress, is_exhausted=False):
+            return self._confirm(request, now, progress)
+        if plateau(ranking, progress.budget) and not ranking.is_noisy:
             return None
-        if request.must_finish and not may_explore(ledger):
-            return _repeat(ledger.standings.leader)
-        if plan := self._known(request) or self._new() or self._last_resort():
+        share, axes = definition.exploration, len(ledger.space.axes)
+        if request.must_finish and not may_explore(ranking, progress, share, axes):
+            return _repeat(ranking.leader)
+        if plan := self._known(request, progress) or self._new():
             return plan
-        if request.must_finish and ledger.definition.budget.unlimited:
-            return _repeat(ledger.standings.leader)
+        retry = ledger.caps.retry(ranking, progress, at_once=True)
+        if last_resort := retry or racing.last_doubt(ranking, progress):
+            return _repeat(last_resort)
+        if request.must_finish and progress.budget.unlimited:
+            return _repeat(ranking.leader)
         self.is_exhausted = True
-        return self._confirm(request, now, time_left)
+        return self._confirm(request, now, progress)
 
-    def _known(self, request: Ask) -> Plan | None:
-        ledger = self._ledger
+    def _known(self, request: Ask, progress: Progress) -> Plan | None:
+        ledger, ranking = self._ledger, self._ledger.ranking
         for trial in ledger.interrupted.values():
             return Plan(trial.setting.params, trial.purpose)
-        if seed := ledger.guides.next_seed(ledger.settings):
+        if seed := ledger.warm_start.next_seed(ledger.latest):
             return Plan(seed.params, "search")
-        raced = racing.next_repeat(ledger, request.host, may_wait=not request.must_finish)
-        return _repeat(raced or ledger.caps.retry(is_last_resort=False))
+        raced = racing.next_repeat(
+            ranking, progress, request.host, may_wait=not request.must_finish
+        )
+        return _repeat(raced or ledger.caps.retry(ranking, progress, at_once=False))
 
     def _new(self) -> Plan | None:
         params = self._consult(Search.propose)
@@ -76,26 +81,29 @@ class Planner:
             self._emit("warmed", None, {})
             return question(self._ledger.search)
 
-    def _last_resort(self) -> Plan | None:
-        ledger = self._ledger
-        return _repeat(ledger.caps.retry(is_last_resort=True) or racing.last_doubt(ledger))
-
-    def _confirm(self, request: Ask, now: float, time_left: TimeLeft | None) -> Plan | None:
-        ledger = self._ledger
+    def _confirm(self, request: Ask, now: float, progress: Progress) -> Plan | None:
+        ledger, ranking = self._ledger, self._ledger.ranking
         if ledger.confirming is None:
             # A run still in flight may yet be a finalist.
-            due = confirmation_due(ledger, time_left, is_exhausted=self.is_exhausted)
+            due = confirmation.due(ranking, progress, is_exhausted=self.is_exhausted)
             if due is None or ledger.running:
                 return None
-            due["finalists"] = with_favourite(
-                ledger, due["finalists"], self._consult(Search.favourites)
+            due = confirmation.with_favourite(
+                ranking, progress, due, self._consult(Search.favourites)
             )
-            self._emit("confirming", None, due)
+            ids = {
+                "finalists": list(map(self._first_trial, due.finalists)),
+                "baseline": due.baseline and self._first_trial(due.baseline),
+            }
+            self._emit("confirming", None, due._asdict() | ids)
         assert ledger.confirming is not None
         self.is_exhausted = False
-        stale_before = now - min(ledger.definition.lease_seconds, 5.0)
-        run = ledger.confirming.next_run(request.worker, request.host, stale_before)
+        patience = min(ledger.definition.lease_seconds, confirmation.THRESHOLDS.abandoned_seconds)
+        run = ledger.confirming.next_run(ranking, request.worker, request.host, now - patience)
         return run and Plan(run[0].params, "confirm", round=run[1])
+
+    def _first_trial(self, setting: Setting) -> int:
+        return min(trial.id for trial in self._ledger.trials_of(setting))
 
 
 def _repeat(setting: Setting | None) -> Plan | None:

@@ -25,18 +25,23 @@ from trimtab_protocol.schemas import (
     TrialRecord,
 )
 from trimtab_service.errors import Conflict, NotFound
-from trimtab_service.measure.feasibility import require_one_shape
 from trimtab_service.policy.endings import ending
-from trimtab_service.study.clock import Clock, TimeLeft, Timer, time_left
+from trimtab_service.policy.progress import TimeLeft
+from trimtab_service.space.setting import Setting
+from trimtab_service.study.clock import Clock, Timer, time_left
 from trimtab_service.study.events import Event, Kind
-from trimtab_service.study.intake import enqueue_event, import_events, stored_form
+from trimtab_service.study.intake import (
+    enqueue_event,
+    import_events,
+    require_one_shape,
+    stored_form,
+)
 from trimtab_service.study.leases import Leases
 from trimtab_service.study.ledger import Ledger
 from trimtab_service.study.overview import Overviewer
 from trimtab_service.study.planner import Planner
-from trimtab_service.study.status import status_of
-from trimtab_service.study.trials import Setting, TrialEntry
-from trimtab_service.study.verdict import fallback_of
+from trimtab_service.study.trials import TrialEntry
+from trimtab_service.study.verdict import fallback_of, status_of
 
 _MOST_LAPSES = 3
 
@@ -71,7 +76,7 @@ class Study:
             (self._find(report.id), stored_form(report, self.ledger.definition))
             for report in request.results
         ]
-        require_one_shape(self.ledger.standings.shape, (result for _, result in results))
+        require_one_shape(self.ledger, (result for _, result in results))
         self.review()
         refused = [trial.id for trial, result in results if not self._settle(trial, result)]
         self._stop_if_due()
@@ -91,7 +96,7 @@ class Study:
 
     def report(self, trial_id: int, result: Result) -> Receipt:
         trial, data = self._find(trial_id), stored_form(result, self.ledger.definition)
-        require_one_shape(self.ledger.standings.shape, [data])
+        require_one_shape(self.ledger, [data])
         self.review()
         if not self._settle(trial, data):
             raise self._not_held(trial)
@@ -193,7 +198,7 @@ class Study:
         """A setting that is waiting, running or measured is not run again."""
         ledger = self.ledger
         setting = ledger.find_setting(params)
-        for trial in setting.trials if setting else ():
+        for trial in reversed([*ledger.trials_of(setting)]) if setting else ():
             if trial.state not in ("invalid", "cancelled"):
                 return trial
         return self._add_trial("created", enqueue_event(ledger, params))
@@ -202,15 +207,15 @@ class Study:
         ledger = self.ledger
         if ledger.state != "running":
             return None
-        limit = ledger.definition.budget.trial_limit
-        affordable = limit is None or ledger.spent < limit
+        progress = ledger.progress(self._time_left())
+        affordable = progress.trials_left > 0
         # An enqueued setting goes first, except before the baseline or within a confirmation.
         may_begin = affordable and not ledger.needs_baseline and not ledger.confirming
         waiting = next((t for t in ledger.queued.values() if t.attempts or may_begin), None)
         if waiting:
             self._emit("leased", waiting.id, self._lease(request, waiting.setting, waiting.purpose))
             return waiting
-        plan = affordable and self._planner.plan(request, self._clock.wall(), self._time_left())
+        plan = affordable and self._planner.plan(request, self._clock.wall(), progress)
         if not plan:
             return None
         setting = None if plan.origin == "optimizer" else ledger.find_setting(plan.params)
@@ -220,7 +225,8 @@ class Study:
 
     def _lease(self, request: Ask, setting: Setting | None, purpose: Purpose) -> dict[str, Any]:
         self._timer.start()
-        cap = None if request.must_finish else self.ledger.caps.cap(setting, purpose, request.host)
+        caps, ranking = self.ledger.caps, self.ledger.ranking
+        cap = None if request.must_finish else caps.cap(ranking, setting, purpose, request.host)
         lease = {"worker": request.worker, "host": request.host, "request_id": request.request_id}
         return {key: value for key, value in (lease | {"cap": cap}).items() if value is not None}
 
@@ -241,8 +247,11 @@ class Study:
         return True
 
     def _stop_if_due(self) -> None:
-        end = ending(self.ledger, self._time_left(), self._planner.is_exhausted)
-        if self.ledger.end or end is None:
+        ledger, confirming = self.ledger, self.ledger.confirming
+        confirmed_for = confirming.reason if confirming and confirming.is_handed_out else None
+        progress, is_exhausted = ledger.progress(self._time_left()), self._planner.is_exhausted
+        end = ending(ledger.ranking, progress, confirmed_for, is_exhausted=is_exhausted)
+        if ledger.end or end is None:
             return
         for trial in [*self.ledger.running.values(), *self.ledger.queued.values()]:
             if trial.attempts:

@@ -1,78 +1,25 @@
-"""Trials and settings as the service holds them."""
+"""A trial as the service holds it."""
 
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any, Literal
 
-from trimtab_optimizers.core.domain import Vector
-from trimtab_protocol.schemas import Params, Purpose, TrialRecord, TrialState
-from trimtab_service.space.space import Key
+from trimtab_protocol.schemas import Purpose, TrialRecord, TrialState
+from trimtab_service.measure.observation import Observation, interpreted
+from trimtab_service.space.setting import Setting
 
 Origin = Literal["optimizer", "user", "service", "import"]
 
 
-@dataclass(slots=True)
-class Observation:
-    """One run's score as measured, and how much of it is put down to its host."""
-
-    raw: float
-    host: str | None
-    level: float = 0.0
-    constraints: Sequence[float] = ()
-    equalities: Sequence[float] = ()
-
-    @property
-    def score(self) -> float:
-        return self.raw - self.level if self.level else self.raw
-
-    @property
-    def is_finite(self) -> bool:
-        return math.isfinite(self.raw)
-
-
-@dataclass(slots=True, eq=False)
-class Setting:
-    """One value for each active parameter, and every trial made with it."""
-
-    key: Key
-    names: Sequence[str]
-    trials: list["TrialEntry"] = field(default_factory=list)
-    point: Vector | None = None
-    observations: tuple[Observation, ...] = ()
-    samples: int = 0
-    score: float = math.inf
-    violation: float = 0.0
-
-    @property
-    def params(self) -> Params:
-        """Made on demand: a long study holds too many settings to keep a mapping for each."""
-        values = (value[0] if isinstance(value, tuple) else value for value in self.key)
-        return {name: v for name, v in zip(self.names, values, strict=True) if v is not ...}
-
-    @property
-    def is_void(self) -> bool:
-        """Whether it is as good as untried."""
-        return all(trial.state == "invalid" for trial in self.trials)
-
-    def add(self, trial: "TrialEntry") -> None:
-        # Most settings have one trial, and appending would make room for four.
-        if self.trials:
-            self.trials.append(trial)
-        else:
-            self.trials = [trial]
-
-    def forget_runs(self) -> None:
-        self.observations, self.samples, self.score, self.violation = (), 0, math.inf, 0.0
-
-
 @dataclass(slots=True, eq=False)
 class TrialEntry:
+    """`previous` is the trial of the same setting before this one."""
+
     id: int
     setting: Setting
     purpose: Purpose
     origin: Origin
+    previous: "TrialEntry | None"
     state: TrialState = "queued"
     cap: float | None = None
     worker: str | None = None
@@ -96,14 +43,12 @@ class TrialEntry:
     def is_open(self) -> bool:
         return self.state in ("queued", "running")
 
-    @property
-    def value(self) -> float:
-        assert self.result is not None
-        return float(self.result["value"])
-
-    @property
-    def estimate(self) -> float | None:
-        return (self.result or {}).get("estimate")
+    def observation(self) -> Observation | None:
+        """None unless it has a result that counts."""
+        if (result := self.result) is None or self.state == "invalid":
+            return None
+        meaning = interpreted(result)
+        return Observation(self.id, self.setting, self.purpose, self.host, self.cap, **meaning)
 
     @property
     def seconds(self) -> float:
@@ -117,7 +62,7 @@ class TrialEntry:
             state=self.state,
             purpose=self.purpose,
             value=result.get("value"),
-            estimate=self.estimate,
+            estimate=result.get("estimate"),
             cap=self.cap,
             constraints=result.get("constraints", []),
             equalities=result.get("equalities", []),

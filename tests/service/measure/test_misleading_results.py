@@ -1,7 +1,7 @@
 """Results that must not steer a study: bogus, diverged or infeasible ones."""
 
 from tests.service.harness import Bench
-from trimtab_optimizers.core.outcome import NEVER
+from trimtab_protocol.result import DIVERGED
 from trimtab_protocol.schemas import Import, Known
 
 ORIGIN = {"x": 0.0, "y": 0.0}
@@ -24,13 +24,17 @@ def test_a_run_that_diverged_on_a_slow_host_still_counts_as_diverged():
     bench.tell(bench.one(host="fast"), 1.0)
     bench.tell(bench.one(host="slow"), 4.0)
     trial = bench.one(host="slow")
-    bench.tell(trial, 2.0, status="capped", estimate=NEVER)
+    bench.tell(trial, 2.0, status="capped", estimate=DIVERGED)
     ledger = bench.study.ledger
-    outcome = ledger.standings.outcome(ledger.find_setting(trial.params))
-    assert (round(outcome.value, 9), outcome.estimate) == (0.5, NEVER)
+    outcome = ledger.ranking.outcome(ledger.find_setting(trial.params))
+    assert (outcome.status, round(outcome.value, 9), outcome.estimate) == (
+        "diverged",
+        0.5,
+        DIVERGED,
+    )
 
 
-def test_a_guide_that_breaks_an_equality_goes_behind_one_that_meets_it():
+def test_an_earlier_result_that_breaks_an_equality_goes_behind_one_that_meets_it():
     bench = Bench(equality_tolerance=0.1)
     broken = Known(params={"x": 0.5, "y": 0.5}, result={"value": 1.0, "equalities": [-3.0]})
     met = Known(params=ORIGIN, result={"value": 2.0, "equalities": [0.05]})

@@ -8,8 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from trimtab_optimizers.core.outcome import NEVER
-from trimtab_protocol.result import Result
+from trimtab_protocol.result import DIVERGED, Result
 from trimtab_workers.objective import Evaluate, Run, Workplace, earliest, timed_out
 from trimtab_workers.objectives.timing import steady_seconds, timed
 from trimtab_workers.solvers.operator import prepare
@@ -101,7 +100,7 @@ def _result(solution: Solution, cost: float) -> Result:
         error = solution.reason and f"not converged: {solution.reason}"
         return Result(cost, status="capped", estimate=estimate, metrics=metrics, error=error)
     # Behind every run that can finish, and in the order of its growth.
-    estimate = NEVER * (1.0 + math.log(solution.growth or 1.0))
+    estimate = DIVERGED * (1.0 + math.log(solution.growth or 1.0))
     error = "diverged" if solution.status == "diverged" else "not converged: the residual stalled"
     error = solution.reason or error
     return Result(cost, status="capped", estimate=estimate, metrics=metrics, error=error)

@@ -27,9 +27,7 @@ _BASELINES: dict[str, dict[str, float]] = {
     "jacobi": {},
     "none": {},
 }
-# The other methods move a population, and the usual budget would be a few generations.
-_FRUGAL_METHODS = ("auto", "nelder-mead", "g-nm")
-_MOST_TRIALS = 1000
+_TRIALS_PER_PARAMETER, _MOST_TRIALS = 200, 1000
 
 
 class SolverStudy(SolverArguments):
@@ -49,7 +47,8 @@ class SolverStudy(SolverArguments):
         """Relative and absolute. The ODE keeps the thesis's absolute residual."""
         return (0.0, self.tol or 1e-3) if self.system == "ode" else (self.tol or 1e-8, 0.0)
 
-    def definition(self, objective: SolverObjective, method: str = "auto") -> dict[str, Any]:
+    def definition(self, objective: SolverObjective, *, is_frugal: bool = True) -> dict[str, Any]:
+        """A method that is not frugal gets the largest budget, however few the parameters."""
         omega = {"type": "float", "low": _MARGIN, "high": round(self.omega_max - _MARGIN, 12)}
         space: dict[str, Any]
         baseline: dict[str, Any]
@@ -60,11 +59,9 @@ class SolverStudy(SolverArguments):
             longest = max(_BASELINE_RESTART, min(_LONGEST_RESTART, len(objective.rhs)))
             restart = {"type": "int", "low": 1, "high": longest, "log": True}
             space, baseline = _preconditioner_space(objective.preconditioners, omega)
-            space, baseline = (
-                {"restart": restart} | space,
-                {"restart": _BASELINE_RESTART} | baseline,
-            )
-        trials = 200 * len(space) if method in _FRUGAL_METHODS else _MOST_TRIALS
+            space = {"restart": restart} | space
+            baseline = {"restart": _BASELINE_RESTART} | baseline
+        trials = _TRIALS_PER_PARAMETER * len(space) if is_frugal else _MOST_TRIALS
         return {
             "goal": "fastest",
             "noisy": self.measure == "time",

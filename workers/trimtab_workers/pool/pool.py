@@ -41,7 +41,7 @@ def _notices_logged() -> Iterator[None]:
 
 
 @dataclass(eq=False)
-class _Seat:
+class _SlotState:
     """A slot as the pool sees it. `study` is None while it starts or rests."""
 
     name: str
@@ -72,7 +72,7 @@ class Pool:
         self._cpus = cpus
         prefix = f"{socket.gethostname()[:100]}-{secrets.token_hex(2)}"
         self._names = (f"{prefix}/{number}" for number in itertools.count(1))
-        self._seats: list[_Seat] = []
+        self._slots: list[_SlotState] = []
         self._shares: dict[str, _Share] = {}
         self._deaths_in_vain = 0
 
@@ -87,7 +87,7 @@ class Pool:
                 while (left := next_look - time.monotonic()) > 0 and self._attend(left):
                     pass
         finally:
-            self._dismiss(list(self._seats))
+            self._stop(list(self._slots))
 
     def _update(self, assignments: Mapping[str, Assignment]) -> None:
         # A newcomer gets its share from now on, and is owed nothing for the past.
@@ -100,80 +100,80 @@ class Pool:
     def _resize(self) -> None:
         size = self._size()
         # Slots that a lost node leaves without a place are the ones still starting.
-        spare = [seat for seat in self._seats if seat.study is None]
-        spare.sort(key=lambda seat: seat.call is None)
-        self._dismiss(spare[: max(0, len(self._seats) - size)])
-        while len(self._seats) < size:
+        spare = [slot for slot in self._slots if slot.study is None]
+        spare.sort(key=lambda slot: slot.call is None)
+        self._stop(spare[: max(0, len(self._slots) - size)])
+        while len(self._slots) < size:
             name = next(self._names)
             actor: Any = ray.remote(Slot).options(num_cpus=self._cpus).remote(name, self._cpus)
-            self._seats.append(_Seat(name, actor, actor.rest.remote([])))
+            self._slots.append(_SlotState(name, actor, actor.rest.remote([])))
 
     def _attend(self, seconds: float) -> bool:
         """Hands out turns, and waits for one to end. False if it is time to look again."""
-        for seat in self._seats:
-            if seat.call is None:
-                self._assign(seat)
-        calls = {seat.call: seat for seat in self._seats if seat.call is not None}
+        for slot in self._slots:
+            if slot.call is None:
+                self._assign(slot)
+        calls = {slot.call: slot for slot in self._slots if slot.call is not None}
         if not calls:
             time.sleep(seconds)
             return False
         ended, _ = ray.wait(list(calls), timeout=seconds)
         return bool(ended) and self._collect(calls[ended[0]])
 
-    def _assign(self, seat: _Seat) -> None:
+    def _assign(self, slot: _SlotState) -> None:
         shares, now = self._shares, time.monotonic()
-        busy = Counter(other.study for other in self._seats)
+        busy = Counter(other.study for other in self._slots)
         wanting = [key for key, share in shares.items() if share.quiet_until <= now]
         if wanting:
             key = min(wanting, key=lambda key: (busy[key], shares[key].seconds))
             turn = _TURN_SECONDS if shares[key].assignment.is_shared else math.inf
-            seat.call = seat.actor.work.remote(key, [shares[key].reference], turn, list(shares))
-            seat.study, seat.since, seat.kept = key, now, True
-        elif seat.kept and not shares:
-            seat.call, seat.kept = seat.actor.rest.remote([]), False
+            slot.call = slot.actor.work.remote(key, [shares[key].reference], turn, list(shares))
+            slot.study, slot.since, slot.kept = key, now, True
+        elif slot.kept and not shares:
+            slot.call, slot.kept = slot.actor.rest.remote([]), False
 
-    def _collect(self, seat: _Seat) -> bool:
-        call, share, now = seat.call, self._shares.get(seat.study or ""), time.monotonic()
-        seat.call = seat.study = None
+    def _collect(self, slot: _SlotState) -> bool:
+        call, share, now = slot.call, self._shares.get(slot.study or ""), time.monotonic()
+        slot.call = slot.study = None
         is_shared = share is None or share.assignment.is_shared
         try:
             trials = ray.get(call)
         except RayActorError:
-            self._bury(seat, share)
+            self._drop_dead(slot, share)
             return False
         except RayTaskError as error:
             if not is_shared:
                 raise error.cause from None
-            logger.warning("slot %s: %s", seat.name, error.cause)
+            logger.warning("slot %s: %s", slot.name, error.cause)
             trials = 0
         if share is None:
             return True
-        share.seconds += now - seat.since
+        share.seconds += now - slot.since
         if trials:
             self._deaths_in_vain = 0
         elif is_shared:
             share.quiet_until = now + _LOOK_SECONDS
         return is_shared
 
-    def _bury(self, seat: _Seat, share: _Share | None) -> None:
-        self._seats.remove(seat)
+    def _drop_dead(self, slot: _SlotState, share: _Share | None) -> None:
+        self._slots.remove(slot)
         self._deaths_in_vain += share is None
         if share:
-            share.assignment.study.as_worker(seat.name).release(crashed=True)
+            share.assignment.study.as_worker(slot.name).release(crashed=True)
         elif self._deaths_in_vain > _MOST_DEATHS_IN_VAIN + 3 * self._size():
             raise InputError(
                 "slots keep dying as they start; check the nodes' memory and Ray's logs"
             )
 
-    def _dismiss(self, seats: list[_Seat]) -> None:
-        for seat in seats:
-            ray.kill(seat.actor)
-            self._seats.remove(seat)
-        if calls := [seat.call for seat in seats if seat.study]:
+    def _stop(self, slots: list[_SlotState]) -> None:
+        for slot in slots:
+            ray.kill(slot.actor)
+            self._slots.remove(slot)
+        if calls := [slot.call for slot in slots if slot.study]:
             ray.wait(calls, num_returns=len(calls), timeout=1.0)
-        for seat in seats:
-            if share := self._shares.get(seat.study or ""):
-                share.assignment.study.as_worker(seat.name).release()
+        for slot in slots:
+            if share := self._shares.get(slot.study or ""):
+                share.assignment.study.as_worker(slot.name).release()
 
 
 def cluster_slots(cpus: int) -> int:

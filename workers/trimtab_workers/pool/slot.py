@@ -29,7 +29,7 @@ class Assignment:
     is_shared: bool = False
 
 
-class _Station:
+class _Prepared:
     """What a slot keeps ready for one study."""
 
     def __init__(self, assignment: Assignment, worker: str, cpus: int) -> None:
@@ -83,38 +83,38 @@ class Slot:
     def __init__(self, name: str, cpus: int) -> None:
         self._name = name
         self._cpus = cpus
-        self._stations: dict[str, _Station] = {}
+        self._prepared: dict[str, _Prepared] = {}
         self._pinning: ExitStack | None = None
 
     def rest(self, keys: list[str]) -> None:
         """Free what was kept for any study but these."""
-        for key in self._stations.keys() - set(keys):
-            self._stations.pop(key).close()
+        for key in self._prepared.keys() - set(keys):
+            self._prepared.pop(key).close()
 
     def work(self, key: str, parcelled: list[object], seconds: float, keys: list[str]) -> int:
         """One turn on a study. Returns how many trials it ran.
 
         `parcelled` holds a reference to the assignment, which is fetched only when it is new.
         """
-        others = [other for other in self._stations if other in keys and other != key]
+        others = [other for other in self._prepared if other in keys and other != key]
         self.rest([*others[1 - _KEPT_SANDBOXES :], key])
-        station = self._stations.pop(key, None) or self._open(parcelled[0])
+        prepared = self._prepared.pop(key, None) or self._open(parcelled[0])
         try:
-            count = station.work(seconds)
+            count = prepared.work(seconds)
         except BaseException:
-            station.close()
+            prepared.close()
             raise
-        if station.is_broken:
-            station.close()
+        if prepared.is_broken:
+            prepared.close()
         else:
-            self._stations[key] = station
+            self._prepared[key] = prepared
         return count
 
-    def _open(self, reference: Any) -> _Station:
+    def _open(self, reference: Any) -> _Prepared:
         import ray
 
         assignment: Assignment = ray.get(reference)
         if assignment.is_cost and self._pinning is None:
             self._pinning = ExitStack()
             self._pinning.enter_context(pinned(self._cpus))
-        return _Station(assignment, self._name, self._cpus)
+        return _Prepared(assignment, self._name, self._cpus)

@@ -1,0 +1,45 @@
+"""One result in explicit terms. Nothing else in the service interprets a result's numbers."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple
+
+from trimtab_protocol.result import DIVERGED
+from trimtab_protocol.schemas import Purpose
+from trimtab_service.space.setting import Setting
+
+_RESIDUALS: Sequence[str] = ("constraints", "equalities")
+
+
+class Observation(NamedTuple):
+    """A capped run's value is a lower bound, and one that diverged or failed is no timing.
+
+    `estimate` is what a capped run would have cost in full. `divergence` orders the runs that
+    diverged, and lies beyond every cost.
+    """
+
+    trial: int
+    setting: Setting
+    purpose: Purpose
+    host: str | None
+    cap: float | None
+    kind: Literal["finished", "capped", "diverged", "failed"]
+    value: float = math.inf
+    estimate: float | None = None
+    divergence: float | None = None
+    constraints: Sequence[float] = ()
+    equalities: Sequence[float] = ()
+
+
+def interpreted(result: dict[str, Any]) -> dict[str, Any]:
+    """The fields of an observation that a stored result gives."""
+    status, estimate = result.get("status", "ok"), result.get("estimate")
+    if status == "failed":
+        return {"kind": "failed"}
+    value = float(result["value"])
+    if status == "ok":
+        residuals = {key: result.get(key, ()) for key in _RESIDUALS}
+        return {"kind": "finished", "value": value, **residuals}
+    if (estimate or 0.0) >= DIVERGED:
+        return {"kind": "diverged", "value": value, "divergence": estimate}
+    return {"kind": "capped", "value": value, "estimate": estimate}

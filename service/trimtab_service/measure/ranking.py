@@ -1,0 +1,120 @@
+"""What is known of each setting, and how surely. This is all that a policy sees of the results.
+
+Lower scores are better. A score is the logarithm of a noisy cost, or else the value itself,
+negated under `maximize`. Only settings that meet their constraints are ranked.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from statistics import median, median_high
+from typing import NamedTuple
+
+from trimtab_optimizers.core.outcome import FAILED, Outcome
+from trimtab_service.measure.hosts import Run
+from trimtab_service.measure.observation import Observation
+from trimtab_service.space.setting import Setting
+
+# A gap of this many deviations between two runs is rarely noise.
+CLEAR_GAP = 3.0
+# Within these, a cost and its logarithm are both finite.
+_LEAST_COST, LARGEST_SCORE = 1e-300, 690.0
+
+
+class Evidence(NamedTuple):
+    """One setting's latest runs and their median. `stopped` stands in while none has finished."""
+
+    runs: tuple[Run, ...] = ()
+    samples: int = 0
+    score: float = math.inf
+    violation: float = 0.0
+    stopped: Observation | None = None
+
+    @property
+    def optimistic(self) -> float:
+        """The score, but the better of two runs, since a median of two hides no outlier."""
+        return min(run.score for run in self.runs) if len(self.runs) == 2 else self.score
+
+    @property
+    def pessimistic(self) -> float:
+        return max(run.score for run in self.runs) if len(self.runs) == 2 else self.score
+
+    @property
+    def residuals(self) -> tuple[tuple[float, ...], tuple[float, ...]]:
+        """Typical constraints and equalities. An inequality has to hold in most of the runs."""
+        measured = [run for run in self.runs if run.constraints or run.equalities]
+        return (
+            tuple(map(median_high, zip(*(run.constraints for run in measured), strict=True))),
+            tuple(map(median, zip(*(run.equalities for run in measured), strict=True))),
+        )
+
+
+_UNTRIED = Evidence()
+
+
+class Ranking(NamedTuple):
+    """It cannot be changed, and holds until the next result. `noise` is one score's deviation."""
+
+    sign: float
+    is_noisy: bool
+    is_timing: bool
+    evidence: Mapping[Setting, Evidence]
+    runs_since_leader: Mapping[str | None, int]
+    host_level: Callable[[str | None], float]
+    needs_calibration: Callable[[str | None, tuple[Run, ...]], bool]
+    noise: float
+    is_noise_measured: bool = False
+    leader: Setting | None = None
+    shortlist: tuple[Setting, ...] = ()
+    nearest_miss: Setting | None = None
+    searches_since_gain: int = 0
+    searches_since_record: int = 0
+
+    def of(self, setting: Setting) -> Evidence:
+        return self.evidence.get(setting, _UNTRIED)
+
+    def score_of(self, value: float) -> float:
+        return math.log(max(value, _LEAST_COST)) if self.is_timing else self.sign * value
+
+    def value_of(self, score: float) -> float:
+        return math.exp(min(score, LARGEST_SCORE)) if self.is_timing else self.sign * score
+
+    def value(self, setting: Setting) -> float:
+        """On a host of normal speed."""
+        return self.value_of(self.of(setting).score)
+
+    def expected(self, setting: Setting, host: str | None) -> float:
+        """The value that a run on this host should give now."""
+        return self.value_of(self.of(setting).score + self.host_level(host))
+
+    def has_reached(self, target: float | None) -> bool:
+        if self.leader is None or target is None:
+            return False
+        return self.of(self.leader).score <= self.score_of(target)
+
+    def challenger(self) -> Setting | None:
+        """The setting most likely to beat the leader, if one might."""
+        bar = self.of(self.leader).pessimistic if self.leader else -math.inf
+        rivals = (s for s in self.shortlist if s is not self.leader and self.of(s).optimistic < bar)
+        return min(rivals, key=lambda rival: self.of(rival).optimistic, default=None)
+
+    def unproven_record(self) -> Setting | None:
+        """A setting far ahead of the leader, which only lacks the runs to prove it."""
+        if self.leader is None or not self.is_timing:
+            return None
+        bar = self.of(self.leader).score - CLEAR_GAP * self.noise
+        return self.shortlist[0] if self.of(self.shortlist[0]).score < bar else None
+
+    def outcome(self, setting: Setting) -> Outcome:
+        """What the optimizer is told: one value for all the runs, on a host of normal speed."""
+        evidence = self.of(setting)
+        if math.isfinite(evidence.score):
+            return Outcome(self.sign * self.value(setting), "ok", None, *evidence.residuals)
+        if (run := evidence.stopped) is None:
+            return FAILED
+        scale = self.sign * math.exp(-self.host_level(run.host))
+        if run.kind == "diverged":
+            return Outcome(scale * run.value, "diverged", run.divergence)
+        return Outcome(scale * run.value, "capped", run.estimate and scale * run.estimate)
+
+    def noise_in_values(self) -> float:
+        return self.noise * (self.value(self.leader) if self.is_timing and self.leader else 1.0)
