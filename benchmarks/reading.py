@@ -2,7 +2,7 @@
 
 Run `python benchmarks/reading.py [ENTRIES [PAIRS]]`. Each ratio is our time over SciPy's: the
 median and range of interleaved pairs. Ours includes the conversion to CSR, and SciPy's does not.
-A first read, which loads the compiled reader, is not timed.
+A first read, which checks the values and measures memory, is not timed.
 """
 
 import statistics

@@ -7,8 +7,7 @@ import pytest
 from scipy import sparse
 
 from trimtab_protocol.errors import InputError
-from trimtab_workers.matrices import lines, source
-from trimtab_workers.matrices.plain import plain_entries
+from trimtab_workers.matrices import lines, plain, source
 from trimtab_workers.matrices.reading import read_matrix, read_system, read_vector
 
 BANNER = "%%MatrixMarket matrix "
@@ -17,9 +16,9 @@ SAMPLE = GENERAL + "% café\n2 2 3\n1 1 1.5\n2 1 -2e-1\n2 2 3\n"
 SAMPLE_VALUES = [[1.5, 0], [-0.2, 3]]
 
 
-@pytest.fixture(params=[0, 2**30], ids=["compiled", "by line"])
+@pytest.fixture(params=[0, 2**30], ids=["by SciPy", "by line"])
 def write(tmp_path, request, monkeypatch):
-    monkeypatch.setattr(lines, "WORTH_COMPILING", request.param)
+    monkeypatch.setattr(lines, "WORTH_SCIPY", request.param)
 
     def write(content, name="a.mtx"):
         (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
@@ -33,6 +32,10 @@ def write(tmp_path, request, monkeypatch):
     [
         SAMPLE,
         SAMPLE.rstrip(),
+        SAMPLE.rstrip() + " ",
+        SAMPLE.rstrip() + "\r",
+        SAMPLE.rstrip() + "D0",
+        SAMPLE.replace("\n2 1", "\n+2 +1"),
         "\n" + SAMPLE.replace("\n", " \n\n"),
         SAMPLE.replace("\n", "\r\n") + "\x1a",
         SAMPLE.replace("\n", "\r"),
@@ -51,6 +54,7 @@ def test_ways_to_save_a_file(write, content):
     [
         *[("1.5D-2", 0.015), ("+2.5", 2.5), (".5", 0.5), ("-5.", -5), ("5.e1", 50)],
         *[("1.5-100", 1.5e-100), ("1e-999", 0), ("1" + "0" * 200, 1e200), ("1E+002", 100)],
+        *[("1.5d2", 150), ("1.5Q2", 150), ("1.5+100", 1.5e100), ("1e3", 1000)],
     ],
 )
 @pytest.mark.parametrize("field", ["real", "integer"])
@@ -122,6 +126,15 @@ def test_b_comes_from_the_matrix_file_or_is_the_row_sums(write):
         (GENERAL + "2 2 1\n1 1 1\n2 2 1\n", "line 4: the file goes on"),
         (GENERAL + "2 2 1\n1 1 1 5\n", "line 3: expected"),
         (GENERAL + "2 2 1\n1 1.5\n", "line 3: expected"),
+        (GENERAL + "2 2 1\n1 1-5\n", "line 3: expected"),
+        (GENERAL + "2 2 1\n1 1 1\r2 2 2\n", "line 3: expected"),
+        (BANNER + "coordinate pattern general\n2 2 1\n1 1 5\n", "line 3: expected"),
+        (BANNER + "coordinate complex general\n2 2 1\n1 1 1-2\n", "line 3: expected"),
+        (BANNER + "array real general\n1 1\n1 2\n", "line 3: expected"),
+        (BANNER + "array real symmetric\n2 2\n1\n2\n", "ends after 2 of its 3 entries"),
+        (GENERAL + "2 2 1\n1 1.0 1\n", "line 3: the index '1.0'"),
+        (GENERAL + "2 2 1\n1 1 1e-9999999999\n", "line 3: .* is not a finite number"),
+        (GENERAL + "2 2 1\n1 1 1x", "line 3: '1x' is not a finite number"),
         (GENERAL + "2 2 1\n0 1 1\n", "line 3: the index '0'"),
         (GENERAL + "2 2 1\n1 3 1\n", "line 3: the index '3'"),
         (GENERAL + f"2 2 1\n1 {2**32 + 1} 1\n", "line 3: the index"),
@@ -131,6 +144,10 @@ def test_b_comes_from_the_matrix_file_or_is_the_row_sums(write):
         *(
             (f"{GENERAL}2 2 2\n1 1 {word}\n2 2 1\n", "line 3: .* is not a finite number")
             for word in ("nan", "inf", "1e999", "2,5", "1.2.3", "1e", "1/2", "0x10", "1_0", "1-2")
+        ),
+        *(
+            (f"{GENERAL}2 2 2\n1 1 1\n2 2 {word}\n", "line 4: .* is not a finite number")
+            for word in ("1.5x", "1\0", "1e+", "1e5e5", "1e5.5", ".", "-.", ".e5", "+-1", "1e+-1")
         ),
     ],
 )
@@ -162,24 +179,61 @@ def test_plain_and_odd_lines_across_many_blocks(write, monkeypatch):
         read_matrix(write(head + "\n".join(rows)))
 
 
-def test_the_compiled_reader_follows_its_grammar():
-    index, number = rb"\+?0*[1-9]\d*[ \t]+", rb"[+-]?(\d+\.?\d*|\.\d+)([de][+-]?\d+)?"
-    grammar = re.compile(rb"([ \t]*%b%b%b[ \t\r]*\n)*" % (index, index, number), re.I)
-    choose, ends = random.Random(0), set()
+def test_changed_lines_are_read_as_the_grammar_says(write, monkeypatch):
+    monkeypatch.setattr(plain, "_SLICE", 80)
+    index, number = rb"(\+?0*[1-9]\d*)\s+", rb"([+-]?(?:\d+\.?\d*|\.\d+)(?:[de][+-]?\d+)?)"
+    grammar = re.compile(rb"\s*%b%b%b\s*" % (index, index, number), re.I)
+    choose, outcomes = random.Random(0), set()
     for _ in range(1000):
         text = bytearray(b"12 3 -4.5e-1\n 1\t22  8 \r\n5 6 7.2\n")
         at = choose.randrange(len(text))
         text[at : at + choose.randint(0, 2)] = choose.choices(b"01 .eE+-\n\r\tD,", k=1)
-        _, end = plain_entries(bytes(text), 0, (10**9, 10**9), 1)
-        assert end == grammar.match(text).end(), text
-        ends.add(end)
-    assert len(ends) > 6
+        # The margin moves the change across the words of a mask and the slices of a block.
+        rows = (b" " * choose.randrange(64) + b"9 9 9\n" + text).split(b"\n")
+        found = {line: grammar.fullmatch(row) for line, row in enumerate(rows, 3) if row.strip()}
+        path = write(f"{GENERAL}9999 9999 {len(found)}\n".encode() + b"\n".join(rows))
+        wrong = [line for line, match in found.items() if not match]
+        outcomes.add(min(wrong, default=None))
+        if wrong:
+            with pytest.raises(InputError, match=f"line {wrong[0]}:"):
+                read_matrix(path)
+            continue
+        expected = {
+            (int(match[1]) - 1, int(match[2]) - 1): float(match[3].replace(b"D", b"e"))
+            for match in found.values()
+        }
+        assert dict(read_matrix(path).todok().items()) == expected, text
+    assert outcomes == {None, 4, 5, 6, 7}
 
 
-def test_the_compiled_reader_rounds_as_python_does():
+def test_numbers_are_rounded_as_python_does(write):
     rng = np.random.default_rng(0)
     values = rng.standard_normal(10_000) * 10.0 ** rng.integers(-320, 300, 10_000)
     words = [f"{value:.{digits}e}" for value in values for digits in (3, 15, 16, 18, 24)]
     words += [f"{2**53 + odd}{tail}" for odd in (1, 3) for tail in ("", ".0000000001")]
-    parts, _ = plain_entries("\n".join([*words, ""]).encode(), 0, (), 1)
-    assert np.concatenate([part[0] for part in parts]).tolist() == list(map(float, words))
+    path = write("\n".join([f"{BANNER}array real general\n{len(words)} 1", *words, ""]))
+    assert read_vector(path).tolist() == list(map(float, words))
+
+
+def test_an_array_keeps_the_sign_of_zero(write):
+    matrix = read_matrix(write(BANNER + "array real symmetric\n1 1\n-0.0\n"))
+    assert np.signbit(matrix.data).tolist() == [True]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("matrix coordinate real general\n2 1 2\n 1\t1  -.5 \r\n02 1 5.E+1\n", [-0.5, 50]),
+        ("matrix coordinate real general\n2 1 2\n1 1 +1.5D+2\n2 1 1d-1\n", [150, 0.1]),
+        ("matrix coordinate integer general\n2 1 1\n2 1 7\n", [0, 7]),
+        ("matrix coordinate pattern general\n2 1 1\n2 1\n", [0, 1]),
+        ("matrix array complex general\n2 1\n1 2\n3 -4\n", [1 + 2j, 3 - 4j]),
+        ("vector coordinate real general\n2 1\n2 7\n", [0, 7]),
+    ],
+)
+def test_scipy_reads_the_plain_lines(tmp_path, monkeypatch, text, expected):
+    monkeypatch.setattr(lines, "WORTH_SCIPY", 0)
+    monkeypatch.delattr(lines.Lines, "index")
+    monkeypatch.delattr(lines.Lines, "number")
+    (tmp_path / "b.mtx").write_bytes(b"%%MatrixMarket " + text.encode())
+    assert read_vector(tmp_path / "b.mtx").tolist() == expected

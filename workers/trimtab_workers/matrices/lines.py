@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from trimtab_protocol.errors import InputError
+from trimtab_workers.matrices.plain import plain_entries
 from trimtab_workers.solvers.solution import Vector
 
 # Fortran writes D or Q for E, and leaves the letter out before an exponent of three digits.
 _NUMBER = re.compile(rb"([+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:[edq]([+-]?\d{1,9})|([+-]\d{3}))?", re.I)
 _INDEX = re.compile(rb"\+?\d{1,18}")
-# Less text than this is read sooner than the compiled reader loads.
-WORTH_COMPILING = 2**19
+# Less text than this is read sooner than SciPy's reader loads.
+WORTH_SCIPY = 2**19
 
 
 class Layout(NamedTuple):
@@ -89,16 +90,14 @@ class Lines:
 
     def _fast(self, most: int, layout: Layout) -> list[list[Vector]]:
         """Up to `most` entries of the block, until a line needs a closer look."""
-        if len(self._block) - self._offset < WORTH_COMPILING:
+        if len(self._block) - self._offset < WORTH_SCIPY:
             return []
-        from trimtab_workers.matrices.plain import plain_entries
-
-        parts, end = plain_entries(self._block, self._offset, *layout)
-        if (count := sum(len(part[-1]) for part in parts)) > most:
+        part, end = plain_entries(self._block, self._offset, *layout)
+        if not part or len(part[-1]) > most:
             return []
         self._offset = end
-        self._number += count
-        return parts
+        self._number += len(part[-1])
+        return [part]
 
     def _exact(self, most: int, layout: Layout) -> list[Vector]:
         """Up to `most` entries from the rest of the block, one line at a time."""

@@ -1,120 +1,115 @@
-"""A compiled reader for lines that hold an entry and nothing else.
+"""Lines that hold an entry and nothing else, which are the ones that SciPy reads correctly.
 
-SciPy's reader stops at the first character it does not know, so it takes 1.5D-2 for 1.5 and 2,5
-for 2. Checking the text for it costs more than this reading does.
+SciPy drops whatever follows the characters it knows, so it takes 1.5D-2 for 1.5 and 2,5 for 2.
+It crashes on a zero byte, and on anything after the number in a line that has no newline.
 """
 
 import os
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import partial
+from io import BytesIO
 
 import numpy as np
 
-from trimtab_workers.matrices.decimals import nearest
-from trimtab_workers.solvers.compilation import kernel
 from trimtab_workers.solvers.solution import Vector
 
 _SLICE = 2**20
-_THREADS = min(8, os.cpu_count() or 1)
-_NEWLINE, _RETURN, _TAB, _SPACE, _PLUS, _MINUS, _POINT, _ZERO, _D, _E = b"\n\r\t +-.0de"
-_FORTRAN = bytes.maketrans(b"dD", b"ee")
-# Unsigned positions spare the kernels their tests for negative indices.
-_ONE, _TEN, _FULL = np.uint64(1), np.uint64(10), np.uint64(10**18)
 
 
 def plain_entries(
     block: bytes, start: int, bounds: tuple[int, ...], numbers: int
-) -> tuple[list[list[Vector]], int]:
+) -> tuple[list[Vector], int]:
     """The entries from `start` up to the first line that is not plain, and where that begins.
 
-    They come in parts, each with an array for every index, counted from 0, and the values.
+    They come as an array for each index, counted from 0, and the values. There are none if SciPy
+    refuses one, as it does a lone point or an index out of bounds, or if one overflows.
     """
+    from scipy.io import mmread
+
+    block = block.replace(b"D", b"e").replace(b"d", b"e")
     cuts, last = [start], block.rfind(b"\n") + 1
     while cuts[-1] < last:
         cuts.append(block.find(b"\n", cuts[-1] + _SLICE) + 1 or last)
-
-    def read(begin: int, end: int) -> tuple[list[Vector], int]:
-        text = np.frombuffer(block, np.uint8, end - begin, begin)
-        room = np.count_nonzero(text == _NEWLINE)
-        places = np.empty((len(bounds), room), np.int64)
-        values, spans = np.empty(room * numbers), np.empty((room * numbers, 2), np.int64)
-        count, used = _scan(text, np.array(bounds, np.uint64), numbers, places, values, spans)
-        values = values[: count * numbers]
-        doubtful = np.flatnonzero(np.isnan(values))
-        words = (block[i:j] for i, j in (spans[: len(doubtful)] + begin).tolist())
-        values[doubtful] = [float(word.translate(_FORTRAN)) for word in words]
-        if np.isinf(values[doubtful]).any():
-            return [], begin
-        typed = values.view(complex) if numbers == 2 else values if numbers else np.ones(count)
-        return [*places[:, :count], typed], begin + used
-
-    parts = []
-    with ThreadPoolExecutor(_THREADS) as pool:
-        for (part, start), end in zip(pool.map(read, cuts, cuts[1:]), cuts[1:], strict=True):
-            parts += [part] if part else []
-            if start < end:
+    count, end, check = 0, start, partial(_plain_lines, block, len(bounds), numbers)
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        for (lines, end), cut in zip(pool.map(check, cuts, cuts[1:]), cuts[1:], strict=True):
+            count += lines
+            if end < cut:
                 break
-    return parts, start
+    if not count:
+        return [], start
+    text: bytes | memoryview = memoryview(block)[start:end]
+    # SciPy refuses a leading plus. Dropping it takes time, so the first lines decide.
+    if b" +" in block[start : start + 4096]:
+        text = bytes(text).replace(b"+", b"")
+    # SciPy reads no vectors, and its arrays lose the sign of zero, so all become coordinates.
+    if filler := b"1 " * (2 - len(bounds)):
+        text = filler + bytes(text).replace(b"\n", b"\n" + filler, count - 1)
+    field, (rows, columns) = ("pattern", "real", "complex")[numbers], (1, 1, *bounds)[-2:]
+    header = f"%%MatrixMarket matrix coordinate {field} general\n{rows} {columns} {count}\n"
+    with suppress(ValueError, OverflowError):
+        matrix = mmread(BytesIO(header.encode() + text), spmatrix=False)
+        if np.isfinite(matrix.data).all():
+            return [*matrix.coords[2 - len(bounds) :], matrix.data], end
+    return [], start
 
 
-@kernel
-def _scan(
-    text: Vector, bounds: Vector, numbers: int, places: Vector, values: Vector, spans: Vector
-) -> tuple[int, int]:
-    """The lines and bytes read. The text ends with a newline, which stops every loop."""
-    at, count, doubts = np.uint64(0), 0, 0
-    while at < len(text):
-        line = int(np.int64(at))
-        for field in range(len(bounds) + numbers):
-            before = at
-            while text[at] == _SPACE or text[at] == _TAB:
-                at += _ONE
-            if field and at == before:
-                return count, line
-            first, sign = at, -1.0 if text[at] == _MINUS else 1.0
-            is_index = field < len(bounds)
-            if text[at] == _PLUS or (text[at] == _MINUS and not is_index):
-                at += _ONE
-            digits, power, is_cut, before = np.uint64(0), 0, False, at
-            while _ZERO <= text[at] <= _ZERO + 9:
-                if digits < _FULL:
-                    digits = digits * _TEN + np.uint64(text[at] & 15)
-                else:
-                    power, is_cut = power + 1, True
-                at += _ONE
-            if is_index:
-                if is_cut or not _ONE <= digits <= bounds[field]:
-                    return count, line
-                places[field, count] = digits - _ONE
-                continue
-            if text[at] == _POINT:
-                at, before = at + _ONE, before + _ONE
-                while _ZERO <= text[at] <= _ZERO + 9:
-                    if digits < _FULL:
-                        digits, power = digits * _TEN + np.uint64(text[at] & 15), power - 1
-                    else:
-                        is_cut = True
-                    at += _ONE
-            if at == before:
-                return count, line
-            if text[at] | 0x20 == _E or text[at] | 0x20 == _D:
-                at += _ONE
-                exponent, direction = 0, -1 if text[at] == _MINUS else 1
-                if text[at] == _PLUS or text[at] == _MINUS:
-                    at += _ONE
-                before = at
-                while _ZERO <= text[at] <= _ZERO + 9 and exponent < 10**6:
-                    exponent, at = exponent * 10 + text[at] - _ZERO, at + _ONE
-                if at == before:
-                    return count, line
-                power += direction * exponent
-            value = nearest(digits, power, is_cut)
-            values[count * numbers + field - len(bounds)] = sign * value
-            if np.isnan(value):
-                spans[doubts, 0], spans[doubts, 1] = first, at
-                doubts += 1
-        while text[at] == _SPACE or text[at] == _TAB or text[at] == _RETURN:
-            at += _ONE
-        if text[at] != _NEWLINE:
-            return count, line
-        at, count = at + _ONE, count + 1
-    return count, len(text)
+def _plain_lines(block: bytes, indices: int, numbers: int, start: int, end: int) -> tuple[int, int]:
+    """How many plain lines follow `start`, and where they end.
+
+    A regular expression would be slower than SciPy's reading, so all lines are matched at once.
+    A mask has a bit for each character. Each line has a cursor, a bit of `at`, which moves over
+    the characters that may come next and is dropped where a required one is missing.
+    """
+    codes = np.frombuffer(block, np.uint8, end - start, start)
+
+    def mask(characters: bytes) -> Vector:
+        found = np.zeros_like(digit)
+        for character in characters:
+            if block.find(character, start, end) >= 0:
+                found |= _packed(codes == character)
+        return found
+
+    digit = _packed(codes - ord("0") < 10)
+    zero, sign, point, letter = map(mask, (b"0", b"+-", b".", b"eE"))
+    blank, newline = mask(b" \t\r"), mask(b"\n")
+    at = _skip_one(newline, newline)
+    at[0] |= 1
+    for field in range(indices + numbers):
+        at = _skip_all(at & blank if field else at, blank)
+        if field < indices:
+            at = _skip_all(at & digit, digit)
+            continue
+        at = _skip_all(_skip_one(at, sign) & (digit | point), digit)
+        at = _skip_all(_skip_one(at, point), digit)
+        exponent = _skip_one(_skip_one(at & letter, letter), sign)
+        exponent = _skip_all(exponent & digit, zero)
+        for _ in range(3):  # No double needs a longer exponent.
+            exponent = _skip_one(exponent, digit)
+        at = (at & ~letter) | exponent
+    if (missed := newline & ~_skip_all(at, blank)).any():
+        first = start + int(np.unpackbits(missed.view(np.uint8), bitorder="little").argmax())
+        return block.count(b"\n", start, first), block.rfind(b"\n", start, first) + 1 or start
+    return int(np.bitwise_count(newline).sum()), end
+
+
+def _packed(flags: Vector) -> Vector:
+    bits = np.packbits(flags, bitorder="little")
+    return np.append(bits, np.zeros(-len(bits) % 8, np.uint8)).view("<u8")
+
+
+def _skip_one(at: Vector, mask: Vector) -> Vector:
+    return _add(at, at & mask)
+
+
+def _skip_all(at: Vector, mask: Vector) -> Vector:
+    """Adding a cursor to a run of ones carries it to the first bit past them."""
+    return _add(at, mask) & ~mask
+
+
+def _add(left: Vector, right: Vector) -> Vector:
+    """A carry goes only one word on, so a run of over 64 characters may drop its cursor."""
+    total = left + right
+    total[1:] += (total < left)[:-1]
+    return total
