@@ -52,6 +52,25 @@ def compressed_rows(**changes):
     return saved(np.savez, **parts | {"indptr": [0, 1, 2]} | changes)
 
 
+def tagged(kind, data):
+    return np.array([kind, len(data)], "<u4").tobytes() + data + bytes(-len(data) % 8)
+
+
+def numbers(code, *values):
+    return tagged({"i4": 5, "f8": 9}[code], np.array(values, "<" + code).tobytes())
+
+
+def variable(flags, shape, *parts, name=b"A"):
+    heading = numbers("i4", flags, 0) + numbers("i4", *shape) + tagged(1, name)
+    return tagged(14, heading + b"".join(parts))
+
+
+def matlab(*variables):
+    return b"MATLAB".ljust(124) + b"\0\1IM" + b"".join(variables)
+
+
+CELL, STRUCT, SPARSE, DENSE, LOGICAL, COMPLEX = 1, 2, 5, 6, 0x200, 0x800
+ROWS, STARTS, PAIR = numbers("i4", 0, 1), numbers("i4", 0, 1, 2), numbers("f8", 3, 4)
 io.hb_write(text := StringIO(), S)
 MARKET, MARKET_B = saved(io.mmwrite, S), saved(io.mmwrite, B[:, None])
 PROBLEM = {"Problem": {"title": "t", "A": S, "id": 7, "aux": {"c": A}, "b": np.c_[B, B + 1]}}
@@ -169,6 +188,51 @@ def test_doubtful_columns(write, text):
 def test_refusals(write, content, message):
     with pytest.raises(InputError, match=f"upload.*{message}"):
         read_system(write(content))
+
+
+@pytest.mark.parametrize(
+    ("flags", "shape", "parts", "message"),
+    [
+        # SciPy crashes on these.
+        (DENSE, (2, 1), [tagged(0, bytes(16))], "unknown type"),
+        (DENSE | COMPLEX, (2, 1), [PAIR], "a part is missing"),
+        (SPARSE, (2, 2), [ROWS, STARTS], "a part is missing"),
+        # It allocates what a tag announces.
+        (DENSE, (2, 1), [b"\x09\0\0\0\xf8\xff\xff\xff"], "ends early"),
+        # It returns a matrix for these.
+        (DENSE | COMPLEX, (2, 1), [PAIR, numbers("f8", 1)], "values do not fit"),
+        (SPARSE, (2, 2), [numbers("i4", 0, 200), STARTS, PAIR], "outside the matrix"),
+        (SPARSE, (2, 2), [numbers("f8", 0, 1.5), STARTS, PAIR], "not whole numbers"),
+        (SPARSE, (2, 2), [ROWS, numbers("i4", 0, 200, 2), PAIR], "pointers"),
+        (SPARSE, (2, 1), [ROWS, STARTS, PAIR], "pointers"),
+        (SPARSE | COMPLEX, (2, 2), [ROWS, STARTS, PAIR, numbers("f8", 1)], "damaged"),
+        # It refuses this too.
+        (DENSE, (1, 1), [PAIR], "values do not fit"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_damaged_matlab_arrays(write, flags, shape, parts, message):
+    content = matlab(variable(flags, shape, *parts), variable(DENSE, (2, 1), PAIR, name=b"b"))
+    with pytest.raises(InputError, match=f"upload.*{message}"):
+        read_system(write(content))
+
+
+def test_a_whole_real_part_does_not_round_the_imaginary_part(write):
+    content = matlab(
+        variable(DENSE | COMPLEX, (1, 1), numbers("i4", 2**24 + 1), numbers("f8", 0.1))
+    )
+    assert read_vector(write(content)).tolist() == [2**24 + 1 + 0.1j]
+
+
+def test_logical_bytes_tagged_as_doubles(write):
+    content = matlab(variable(SPARSE | LOGICAL, (2, 2), ROWS, STARTS, tagged(9, b"\1\1")))
+    assert read_matrix(write(content)).toarray().tolist() == [[1, 0], [0, 1]]
+
+
+@pytest.mark.parametrize("flags", [CELL, STRUCT])
+def test_other_matlab_variables_are_not_loaded(write, flags):
+    vast = variable(flags, (2**31 - 1, 2), numbers("i4", 2), tagged(1, b"x\0"), name=b"vast")
+    assert read_vector(write(matlab(vast, variable(DENSE, (2, 1), PAIR)))).tolist() == [3, 4]
 
 
 @pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress, None])

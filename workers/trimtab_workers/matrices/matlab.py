@@ -1,12 +1,14 @@
 """MATLAB's .mat files, versions 5 to 7.
 
-scipy.io.loadmat sets no bound on what it unpacks, and its compiled code trusts the file's tags.
+scipy.io.loadmat sets no bound on what it unpacks, and it crashes on tags that it does not expect.
+So the tags are followed here, and it is given only the chosen arrays, once they are checked.
 """
 
 import math
 import zlib
 from collections.abc import Iterator
-from typing import NamedTuple
+from io import BytesIO
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -23,26 +25,16 @@ from trimtab_workers.matrices.unpacking import Source, require_unpackable
 from trimtab_workers.solvers.memory import require_memory
 from trimtab_workers.solvers.solution import Vector
 
-_TYPES = {
-    1: "i1",
-    2: "u1",
-    3: "i2",
-    4: "u2",
-    5: "i4",
-    6: "u4",
-    7: "f4",
-    9: "f8",
-    12: "i8",
-    13: "u8",
-}
-_ARRAY, _COMPRESSED = 14, 15
-_STRUCT, _SPARSE, _NUMERIC = 2, 5, range(5, 16)
+# The bytes in a number, by the type in its tag.
+_WIDTHS = {1: 1, 2: 1, 3: 2, 4: 2, 5: 4, 6: 4, 7: 4, 9: 8, 12: 8, 13: 8}
+_INT8, _INT32, _UINT32, _FLOATS, _ARRAY, _COMPRESSED = 1, 5, 6, {7, 9}, 14, 15
+_STRUCT, _SPARSE, _DENSE, _NUMERIC = 2, 5, 6, range(5, 16)
 _IS_COMPLEX, _IS_LOGICAL = 0x800, 0x200
 
 
 class _Element(NamedTuple):
     kind: int
-    data: memoryview
+    data: bytes | memoryview
 
 
 class _Variable(NamedTuple):
@@ -62,7 +54,8 @@ def read_matlab(source: Source) -> Contents:
 class _File:
     def __init__(self, source: Source) -> None:
         self._name, self._stream = source
-        self._order = "<" if self._stream.read(128).endswith(b"IM") else ">"
+        self._version = self._stream.read(128)[124:]
+        self._order = "<" if self._version.endswith(b"IM") else ">"
         self._size = 0
 
     def variables(self) -> Iterator[tuple[str, _Variable]]:
@@ -83,26 +76,31 @@ class _File:
         flags, shape, parts = variable
         indices = 2 if flags & 0xFF == _SPARSE else 0
         self._require(len(parts) == indices + 1 + bool(flags & _IS_COMPLEX), "a part is missing")
+        if indices and flags & _IS_LOGICAL:  # MATLAB may tag its single bytes as doubles.
+            parts = [*parts[:2], _Element(_INT8, b"\1" * self._count(parts[0]))]
+        counts = [self._count(part) for part in parts]
         if not indices:
-            values = self._values(parts, math.prod(shape))
-            return from_dense(values.reshape(shape, order="F"), self._name)
-        rows, starts = map(self._numbers, parts[:2])
-        self._require(len(shape) == 2 and len(starts) > 0, "a sparse matrix has no columns")
-        count = int(starts[-1])
-        self._require(0 <= count <= len(rows), "row indices are missing")
-        columns = owners(starts, shape[1], count, self._name)
-        # MATLAB may tag the single bytes of a logical matrix as doubles.
-        values = np.ones(count) if flags & _IS_LOGICAL else self._values(parts[2:], count)
-        return from_entries(values, rows[:count], columns, (shape[0], shape[1]), self._name)
+            self._require({*counts} == {math.prod(shape)}, "the values do not fit the shape")
+            values = _joined([self._load(_DENSE, shape, part) for part in parts])
+            return from_dense(values, self._name)
+        rows, starts, *parts = parts
+        self._require(shape[1:] == (counts[1] - 1,), "the pointers do not fit the columns")
+        self._require(not {rows.kind, starts.kind} & _FLOATS, "indices are not whole numbers")
+        loaded = [self._load(_SPARSE, shape, rows, starts, part) for part in parts]
+        stored, values = loaded[0], _joined([matrix.data for matrix in loaded])
+        columns = owners(stored.indptr, shape[1], stored.nnz, self._name)
+        return from_entries(values, stored.indices, columns, stored.shape, self._name)
 
-    def _arrays(self, data: memoryview, field: str | None) -> Iterator[tuple[str, _Variable]]:
+    def _arrays(
+        self, data: bytes | memoryview, field: str | None
+    ) -> Iterator[tuple[str, _Variable]]:
         if not (parts := list(self._elements(data))):
             return
         self._require(len(parts) >= 3 and len(parts[0].data) == 8, "a variable has no header")
         flags = self._tag(parts[0].data)[0]
         if flags & 0xFF not in (_STRUCT, *_NUMERIC):
             return
-        shape = tuple(map(int, self._numbers(parts[1])))
+        shape = tuple(map(int, self._load(_DENSE, (self._count(parts[1]),), parts[1])))
         name = field or bytes(parts[2].data).decode("latin-1")
         if flags & 0xFF != _STRUCT:
             if name and min(shape, default=0) > 0:
@@ -114,7 +112,7 @@ class _File:
                 key = names[place * width : (place + 1) * width].partition("\0")[0]
                 yield from self._arrays(part.data, f"{name}.{key}")
 
-    def _elements(self, data: memoryview) -> Iterator[_Element]:
+    def _elements(self, data: bytes | memoryview) -> Iterator[_Element]:
         while data:
             kind, size = self._tag(data[:8])
             start, end = 8, 8 + size + -size % 8
@@ -124,17 +122,27 @@ class _File:
             yield _Element(kind, data[start : start + size])
             data = data[end:]
 
-    def _values(self, parts: list[_Element], count: int) -> Vector:
-        values: Vector = np.empty(0)
-        for place, numbers in enumerate(map(self._numbers, parts)):
-            self._require(len(numbers) >= count, "values are missing")
-            with np.errstate(all="ignore"):
-                values = values + 1j * numbers[:count] if place else numbers[:count].astype(float)
-        return values
+    def _load(self, kind: int, shape: tuple[int, ...], *parts: _Element) -> Any:
+        """What SciPy reads from a file of one real array with these parts."""
+        from scipy.io import loadmat
 
-    def _numbers(self, element: _Element) -> Vector:
-        self._require(element.kind in _TYPES, "numbers have an unknown type")
-        return np.frombuffer(element.data, self._order + _TYPES[element.kind])
+        def words(*numbers: int) -> bytes:
+            return np.array(numbers, self._order + "u4").tobytes()
+
+        heading = [(_UINT32, words(kind, 0)), (_INT32, words(*shape)), (_INT8, b"A")]
+        body = [
+            piece
+            for tag, data in (*heading, *parts)
+            for piece in (words(tag, len(data)), data, bytes(-len(data) % 8))
+        ]
+        head = b"MATLAB".ljust(124) + self._version + words(_ARRAY, sum(map(len, body)))
+        return loadmat(BytesIO(b"".join([head, *body])), spmatrix=False)["A"]
+
+    def _count(self, element: _Element) -> int:
+        self._require(element.kind in _WIDTHS, "numbers have an unknown type")
+        count, rest = divmod(len(element.data), _WIDTHS[element.kind])
+        self._require(not rest, "a number ends early")
+        return count
 
     def _tag(self, tag: bytes | memoryview) -> list[int]:
         self._require(len(tag) == 8, "a variable ends early")
@@ -149,3 +157,9 @@ class _File:
     def _require(self, holds: bool, cause: str) -> None:
         if not holds:
             raise damaged(self._name, cause)
+
+
+def _joined(parts: list[Vector]) -> Vector:
+    """Given both parts of a complex array, SciPy may round them to single precision."""
+    with np.errstate(all="ignore"):
+        return parts[0].astype(float) + 1j * parts[1] if parts[1:] else parts[0]
