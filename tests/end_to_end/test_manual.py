@@ -9,7 +9,7 @@ import pytest
 from typer.main import get_command
 
 from tests.processes import ROOT
-from trimtab._cli.app import app
+from trimtab._cli.commands.app import app
 from trimtab_protocol.schemas import Definition
 from trimtab_service.study.definitions import complete
 

@@ -4,7 +4,7 @@ import pytest
 from typer.testing import CliRunner
 
 import trimtab
-from trimtab._cli.app import app
+from trimtab._cli.commands.app import app
 
 SPACE = {"x": trimtab.Float(0, 1), "pc": trimtab.Choice(["on", 1])}
 

@@ -15,7 +15,7 @@ def main() -> None:
     signal.signal(signal.SIGINT, _interrupt)
     signal.signal(signal.SIGTERM, _interrupt)
     try:
-        from trimtab._cli.app import app
+        from trimtab._cli.commands.app import app
 
         app(prog_name="trimtab")
     except KeyboardInterrupt:

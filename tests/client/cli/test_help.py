@@ -6,7 +6,7 @@ import pytest
 from typer.main import get_command
 from typer.testing import CliRunner
 
-from trimtab._cli.app import app
+from trimtab._cli.commands.app import app
 
 ROOT = get_command(app)
 COMMANDS = {name: command for name, command in ROOT.commands.items() if name != "tune"} | {

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from trimtab._cli.app import app
+from trimtab._cli.commands.app import app
 
 
 @pytest.fixture

@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict
 
-from trimtab._cli.tune_command import words
-from trimtab._launch.importing import imported
+from trimtab._cli.commands.tune_command import words
+from trimtab._io.importing import imported
 from trimtab._sdk.definition import validated
 from trimtab._sdk.errors import InputError
 from trimtab_protocol.schemas import SOLVERS, Definition, SolverArguments, suggestion

@@ -47,10 +47,10 @@ def run(
 
 
 def _tune(file: "StudyFile", options: "FileOptions", slots: Slots, where: Where) -> None:
+    from trimtab._cli.commands.tune_command import tune_command
+    from trimtab._cli.commands.tune_solver import tune_solver
     from trimtab._cli.launch import launch
     from trimtab._cli.output import print_outcome
-    from trimtab._cli.tune_command import tune_command
-    from trimtab._cli.tune_solver import tune_solver
     from trimtab._io.study_files.objectives import Command, Function
     from trimtab_protocol.schemas import SolverArguments
     from trimtab_workers.objective import Objective

@@ -44,7 +44,7 @@ def report(
     Example: trimtab report pressure
     """
     content = _fetch(name, where, "/overview")
-    from trimtab._launch.machine import details
+    from trimtab._cli.machine import details
     from trimtab_protocol.schemas import Overview
     from trimtab_service.dashboard.report import render
 

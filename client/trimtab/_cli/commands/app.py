@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from typer import Exit, Option, Typer
 from typer.core import TyperGroup
 
-from trimtab._cli import (
+from trimtab._cli.commands import (
     backup,
     exporting,
     inspect_matrix,

@@ -65,7 +65,7 @@ def worker(
     Example: trimtab worker --server http://tuner:8000 --objective pressure=solver:solve
     """
     from trimtab._cli.parameters import assignments
-    from trimtab._launch.importing import imported
+    from trimtab._io.importing import imported
     from trimtab._launch.progress import progress_display
     from trimtab._launch.running import Resources, work_on
     from trimtab._launch.standing import StandingPool, assignment_for
