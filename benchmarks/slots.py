@@ -9,8 +9,9 @@ from statistics import median
 
 import trimtab
 from trimtab._launch.embedded import service
-from trimtab._launch.running import Resources, run_study
-from trimtab._sdk.definition import definition_from
+from trimtab._launch.running import run_study
+from trimtab._launch.spec import Asked, Resources, Start, StudySpec, Subject
+from trimtab._sdk.definition import study_keys
 from trimtab_workers.objectives.command import CommandObjective
 from trimtab_workers.objectives.function import FunctionObjective
 from trimtab_workers.pool import cluster
@@ -55,10 +56,11 @@ def ray_tune(trial, trials: int, reuse: bool) -> None:
 def recovery(objective) -> list[float]:
     """From the moment a run reaches its cap until its slot has leased the next trial."""
     keys = {"goal": "fastest", "noisy": False, "baseline": {"x": 0.02}, "optimizer": "random"}
-    definition = definition_from(keys, name="s", space={"x": trimtab.Float(0.02, 99)}, trials=40)
+    keys = study_keys(keys | {"name": "s", "space": {"x": trimtab.Float(0.02, 99)}, "trials": 40})
     with tempfile.TemporaryDirectory() as folder:
         db = Path(folder, "db")
-        run_study(definition, objective, Resources(db=db, workers=1), bool, keeps_budget=False)
+        asked = Asked(keys, Resources(db=db, workers=1), Start())
+        run_study(StudySpec.of(asked, Subject("s", objective, {})), progress=False)
         with service(None, db, read_only=True) as client:
             trials = client.study("s").trials()
     return [

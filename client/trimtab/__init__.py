@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from trimtab._sdk import errors as _errors
 from trimtab._sdk.errors import (
     AccessError,
     ConflictError,
@@ -14,6 +15,7 @@ from trimtab._sdk.errors import (
     TrimtabError,
 )
 from trimtab._sdk.space import Choice, Float, Int
+from trimtab_protocol.current import current_cap
 from trimtab_protocol.result import Result
 
 if TYPE_CHECKING:
@@ -24,7 +26,6 @@ if TYPE_CHECKING:
     from trimtab._sdk.study import Study
     from trimtab._sdk.trial import Trial
     from trimtab_protocol.schemas import Best, Speedup, Status, TrialRecord
-    from trimtab_workers.objectives.function import current_cap
 
 __all__ = [
     "AccessError",
@@ -57,7 +58,6 @@ _HOMES = {
     "Client": "trimtab._sdk.client",
     "Study": "trimtab._sdk.study",
     "Trial": "trimtab._sdk.trial",
-    "current_cap": "trimtab_workers.objectives.function",
     "minimize": "trimtab._local.minimize",
     "tune": "trimtab._launch.tune",
     "tune_solver": "trimtab._launch.tune_solver",
@@ -68,6 +68,9 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> Any:
         if name not in _HOMES:
             raise AttributeError(f"module 'trimtab' has no attribute {name!r}")
+        if name in ("minimize", "tune", "tune_solver") and not _errors.is_whole():
+            # It is the call that fails, so that `from trimtab import *` works with the SDK alone.
+            return lambda *_, **__: _errors.require_whole(f"trimtab.{name}")
         return getattr(import_module(_HOMES[name]), name)
 
 

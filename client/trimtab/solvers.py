@@ -1,5 +1,9 @@
 """The built-in solvers, to call with tuned parameters: `sor(A, b, **best.params)`."""
 
+from trimtab._sdk.errors import require_whole as _require_whole
+
+_require_whole(__name__)
+
 from trimtab_workers.matrices.reading import read_matrix, read_system, read_vector
 from trimtab_workers.solvers.krylov.gmres import gmres
 from trimtab_workers.solvers.krylov.preconditioners import ssor

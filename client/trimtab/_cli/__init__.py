@@ -4,7 +4,7 @@ import os
 import signal
 import sys
 
-from trimtab._sdk.errors import NoResultError, ServiceError, TrimtabError
+from trimtab._sdk.errors import NoResultError, ServiceError, TrimtabError, require_whole
 
 NO_RESULT, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -15,6 +15,7 @@ def main() -> None:
     signal.signal(signal.SIGINT, _interrupt)
     signal.signal(signal.SIGTERM, _interrupt)
     try:
+        require_whole("The command line")
         from trimtab._cli.commands.app import app
 
         app(prog_name="trimtab")

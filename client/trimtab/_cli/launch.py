@@ -1,78 +1,34 @@
-"""From a command's options to a finished study."""
+"""The front door for the command line."""
 
 import json
 import re
-import secrets
-import time
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from trimtab._cli.options import Slots, StudyOptions, Where
-from trimtab._launch.progress import progress_display
-from trimtab._launch.running import Outcome, Resources, Start, run_study
-from trimtab._sdk.definition import definition_from
-from trimtab._sdk.errors import InputError
-from trimtab_workers.objective import Objective
-
-if TYPE_CHECKING:
-    from trimtab._io.study_files.study_file import StudyFile
+from trimtab._cli.output import note, print_best
+from trimtab._launch.running import run_study
+from trimtab._launch.spec import Asked, Resources, Start, StudySpec
+from trimtab._sdk.definition import study_keys
+from trimtab_protocol.errors import InputError
 
 
-@dataclass(frozen=True, kw_only=True)
-class FileOptions(StudyOptions):
-    """The options of `trimtab run`. A dry run ends the program in `launch`."""
-
-    file: "StudyFile"
-    is_dry: bool
-    as_json: bool
-
-
-def launch(
-    stem: str,
-    base: Mapping[str, Any],
-    objective: Objective,
-    options: StudyOptions,
-    slots: Slots,
-    where: Where,
-    files: Iterable[str] = (),
-) -> Outcome:
-    """Options outrank `base`. A study without a name gets one that starts with `stem`."""
-    name = f"{stem}-{time.strftime('%m%d-%H%M')}-{secrets.token_hex(2)}"
-    file = options.file if isinstance(options, FileOptions) else None
-    if file:
-        base = file.checked(dict(base))
-    limits = given = options.given()
-    if given.keys() == {"target"}:
-        # A target may be out of reach, so the usual budget still holds.
-        limits = {**base.get("budget", {}), **given}
-    definition = definition_from(
-        {"name": name, **base},
-        name=options.name,
-        goal=options.goal,
-        optimizer=options.optimizer and _optimizer(options.optimizer),
-        timeout_seconds=options.timeout,
-        seed=options.seed,
-        caps=False if options.no_caps else None,
-        **limits,
-    )
-    if isinstance(options, FileOptions) and options.is_dry:
-        from trimtab._launch.dry_run import dry_run
-
-        dry_run(definition, objective, options.results, slots.cpus_per_trial, options.as_json)
-        raise SystemExit
+def asked_by(options: StudyOptions, slots: Slots, where: Where, **keys: Any) -> Asked:
+    keys |= {"name": options.name, "goal": options.goal, "seed": options.seed, **options.given()}
+    keys["optimizer"] = options.optimizer and _optimizer(options.optimizer)
+    keys |= {"timeout_seconds": options.timeout, "caps": False if options.no_caps else None}
     resources = Resources(where.server, where.db, slots.ray, slots.workers, slots.cpus_per_trial)
-    start = Start(options.start_from, options.results, file.start.enqueue if file else ())
-    with progress_display(show=True) as watch:
-        return run_study(
-            definition,
-            objective,
-            resources,
-            watch,
-            keeps_budget=not given and not (file and "budget" in file.study),
-            start=start,
-            files=files,
-        )
+    start = Start(options.start_from, options.results)
+    return Asked(study_keys(keys), resources, start, needs_name=True)
+
+
+def launch(spec: StudySpec, as_json: bool) -> None:
+    status, interrupted = run_study(spec, progress=True)
+    if status.best or not interrupted:
+        notes = spec.subject.notes(status.best.params) if status.best else []
+        print_best(status, as_json, notes, spec.subject.remedy)
+    if interrupted:
+        note(f"Interrupted. To resume, run it again with --name {status.name}")
+        raise KeyboardInterrupt
 
 
 def scalar(text: str) -> Any:

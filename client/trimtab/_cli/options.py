@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Option
 
-from trimtab._launch import service_process as _service_process
-from trimtab._sdk.errors import InputError
+from trimtab._launch import service_process
+from trimtab_protocol.errors import InputError
 
 if TYPE_CHECKING:
     from trimtab._sdk.client import Client
@@ -39,7 +39,7 @@ class Where:
 
     def start_service_early(self) -> None:
         if not self.server:
-            _service_process.start_early()
+            service_process.start_early()
 
     def client(self, **settings: bool) -> AbstractContextManager["Client"]:
         self.start_service_early()

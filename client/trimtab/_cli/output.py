@@ -3,8 +3,7 @@
 import sys
 from collections.abc import Sequence
 
-from trimtab._cli import INTERRUPTED
-from trimtab._launch.running import Outcome, require_best
+from trimtab._launch.running import require_best
 from trimtab._sdk import wording
 from trimtab._sdk.errors import NoResultError
 from trimtab_protocol.schemas import Status
@@ -18,22 +17,18 @@ def print_rows(rows: Sequence[Sequence[str]]) -> None:
         print((start + last.replace("\n", "\n" + " " * len(start))).rstrip())
 
 
-def print_best(status: Status, as_json: bool, more: Sequence[tuple[str, str]] = ()) -> None:
-    best = require_best(status)
+def print_best(
+    status: Status, as_json: bool, notes: Sequence[tuple[str, str]] = (), remedy: str = ""
+) -> None:
+    best = require_best(status, remedy)
     if as_json:
         print(best.model_dump_json(indent=2))
+        for label, text in notes:
+            note(f"{label}:\n{text}" if "\n" in text else f"{label}: {text}")
     else:
-        print_rows([*wording.summary(status), *more])
+        print_rows([*wording.summary(status), *notes])
     if not best.feasible and status.stop_reason:
         raise NoResultError(f"no setting of study {status.name!r} has met its constraints")
-
-
-def print_outcome(outcome: Outcome, as_json: bool, more: Sequence[tuple[str, str]] = ()) -> None:
-    if outcome.status.best or not outcome.interrupted:
-        print_best(outcome.status, as_json, more)
-    if outcome.interrupted:
-        note(f"Interrupted. To resume, run it again with --name {outcome.status.name}")
-        raise SystemExit(INTERRUPTED)
 
 
 def note(text: str) -> None:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from trimtab._sdk.errors import InputError
+from trimtab_protocol.errors import InputError
 from trimtab_workers.objectives.printed import number
 
 _FORMS = "write NAME=LOW..HIGH, with :log or :step=S if you like, or NAME=A,B,C"

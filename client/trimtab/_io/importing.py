@@ -7,7 +7,7 @@ from functools import reduce
 from pathlib import Path
 from typing import Any
 
-from trimtab._sdk.errors import InputError
+from trimtab_protocol.errors import InputError
 
 
 def imported(reference: str, folder: Path) -> Callable[..., Any]:

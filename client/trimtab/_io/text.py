@@ -3,11 +3,12 @@
 import codecs
 import logging
 import re
+import shlex
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from trimtab._sdk.errors import InputError
+from trimtab_protocol.errors import InputError
 
 # UTF-32's mark starts with UTF-16's.
 _MARKS = {
@@ -79,3 +80,14 @@ def _legacy(data: bytes, words: list[str]) -> tuple[str, str]:
         with suppress(UnicodeDecodeError):
             readings.append((page, data.decode(page)))
     return max(readings, key=lambda reading: sum(word in reading[1] for word in words))
+
+
+def words(option: str, text: str | None) -> list[str]:
+    """A command that was written as one text, split as a shell would."""
+    try:
+        found = shlex.split(text or "")
+    except ValueError as error:
+        raise InputError(f"{option}: {error}; check its quotes") from None
+    if operators := {"|", "&&", "||", ">", "<", ">>"} & set(found):
+        raise InputError(f"{option}: no shell reads {min(operators)}; wrap it in sh -c '…'")
+    return found

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from trimtab._launch import service_process as _service_process
+from trimtab._launch import service_process
 from trimtab._sdk.client import Client
 from trimtab._sdk.errors import InputError, ServiceError
 
@@ -34,7 +34,7 @@ def service(server: str | None, db: Location | None, **settings: Any) -> Iterato
         with Client(url) as client:
             yield client
         return
-    with _service_process.take() as process:
+    with service_process.take() as process:
         assert process.stdin is not None
         assert process.stdout is not None
         answer: dict[str, str] = {}

@@ -2,20 +2,22 @@
 
 import logging
 import sys
+import tempfile
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
 
-from trimtab._launch.embedded import Location, remote_url, service
+from trimtab._io.tables.reading import read_trials
+from trimtab._launch.embedded import remote_url, service
+from trimtab._launch.progress import progress_display
 from trimtab._launch.slot_handle import SlotHandle
-from trimtab._sdk import earlier as _earlier
+from trimtab._launch.spec import Resources, StudySpec
 from trimtab._sdk.client import Client
-from trimtab._sdk.errors import ConflictError, InputError, NoResultError
+from trimtab._sdk.errors import ConflictError, InputError, Interrupted, NoResultError
 from trimtab._sdk.study import Study
-from trimtab_protocol.schemas import Best, Definition, Status
-from trimtab_workers.objective import Objective
+from trimtab_protocol.schemas import Best, Status
 from trimtab_workers.pool import cluster
 from trimtab_workers.pool.cpus import usable_cores
 from trimtab_workers.pool.slot import Assignment
@@ -29,100 +31,54 @@ Watcher = Callable[[Status], None]
 logger = logging.getLogger("trimtab")
 
 
-@dataclass(frozen=True)
-class Resources:
-    server: str | None = None
-    db: Location | None = None
-    ray: str | None = None
-    workers: int | None = None
-    cpus_per_trial: int = 1
-
-    def __post_init__(self) -> None:
-        for name in ("workers", "cpus_per_trial"):
-            count = getattr(self, name)
-            if count is not None and not (isinstance(count, int) and count >= 1):
-                raise InputError(f"{name}: {count!r} cannot run anything; give 1 or more")
-
-    def slots(self, cores: int) -> int:
-        return self.workers or max(1, cores // self.cpus_per_trial)
-
-    @property
-    def is_local(self) -> bool:
-        return not self.ray and not cluster.is_connected()
-
-
-@dataclass(frozen=True)
-class Start:
-    """What is known before the first trial. Opening a study again adds nothing."""
-
-    study: str | None = None
-    results: Location | None = None
-    settings: Sequence[Mapping[str, Any]] = ()
-
-    def open(self, client: Client, definition: Definition, keeps_budget: bool) -> Study:
-        # A misspelt name or a bad file should leave no empty study behind.
-        if self.study:
-            client.study(self.study).status()
-        rows = _earlier.read_file(self.results, definition) if self.results else []
-        study = _open(client, definition, keeps_budget)
-        _earlier.send_once(study, rows)
-        if self.study:
-            study.start_from(self.study)
-        for params in self.settings:
-            study.enqueue(params)
-        return study
-
-
-@dataclass(frozen=True)
-class Outcome:
+class Finish(NamedTuple):
     status: Status
     interrupted: bool
 
 
-def run_study(
-    definition: Definition,
-    objective: Objective,
-    resources: Resources,
-    watch: Watcher,
-    *,
-    keeps_budget: bool,
-    files: Iterable[str] = (),
-    start: Start | None = None,
-) -> Outcome:
-    """Create or resume the study. With `keeps_budget`, a resumed one keeps its own.
-
-    `files` are those that a standing pool would need.
-    """
-    parcel = Parcel.of(objective)
+def run_study(spec: StudySpec, progress: bool | None) -> Finish:
+    """Create or resume the study. One that nothing could find again is not kept."""
+    definition, resources, db = spec.definition, spec.resources, spec.resources.db
+    parcel, is_remote = Parcel.of(spec.subject.objective), remote_url(resources.server, db)
     with ExitStack() as stack:
-        host = cluster.LOOPBACK
-        if not resources.is_local:
+        if not (definition.name or spec.start.study or db or is_remote):
+            db = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="trimtab-")), "db")
+        watch, host = stack.enter_context(progress_display(progress)), cluster.LOOPBACK
+        if not _is_local(resources):
             parcel = parcel.with_local_modules()
             # Slots on other nodes must reach an embedded service.
             host = stack.enter_context(cluster.connect(resources.ray, 0))
-        client = stack.enter_context(
-            service(resources.server, resources.db, host=host, reclaim=True)
-        )
-        is_remote = remote_url(resources.server, resources.db) is not None
-        for file in files if is_remote else ():
+        client = stack.enter_context(service(resources.server, db, host=host, reclaim=True))
+        for file in spec.subject.files if is_remote else ():
             client.upload(file)
-        study = (start or Start()).open(client, definition, keeps_budget)
+        study = _open(client, spec)
         name = definition.objective and definition.objective.name
-        if name and resources.is_local and not resources.workers and client._has_pool_for(name):
+        if name and _is_local(resources) and not resources.workers and client._has_pool_for(name):
             return _follow(study, watch, _wait, pauses=True)
-        assignment = Assignment(SlotHandle(study), parcel, definition.goal == "fastest")
+        assignment = Assignment(SlotHandle(study._leases), parcel, definition.goal == "fastest")
         return work_on(study, assignment, resources, watch)
 
 
-def work_on(study: Study, assignment: Assignment, resources: Resources, watch: Watcher) -> Outcome:
+def find_best(spec: StudySpec, progress: bool | None) -> Best:
+    """Run the study, and answer as a Python function does."""
+    status, interrupted = run_study(spec, progress)
+    if interrupted:
+        raise Interrupted(status.best)
+    best = require_best(status, spec.subject.remedy)
+    for warning in best.warnings:
+        logger.warning(warning)
+    return best
+
+
+def work_on(study: Study, assignment: Assignment, resources: Resources, watch: Watcher) -> Finish:
     def work(is_going: Callable[[], bool]) -> None:
-        needed = (resources.workers or 0) * resources.cpus_per_trial
-        if resources.is_local and needed > usable_cores() and study.status().definition.unit == "s":
+        needed, cores = (resources.workers or 0) * resources.cpus_per_trial, usable_cores()
+        if _is_local(resources) and needed > cores and study.status().definition.unit == "s":
             logger.warning(
                 "%d CPUs' worth of trials share %d cores and will disturb each other's "
                 "timings; use fewer workers",
                 needed,
-                usable_cores(),
+                cores,
             )
         with slots_on(resources) as (pool, size):
             if not size():
@@ -147,7 +103,7 @@ def slots_on(resources: Resources) -> Iterator[tuple["Pool", Callable[[], int]]]
 
 def _follow(
     study: Study, watch: Watcher, work: Callable[[Callable[[], bool]], None], *, pauses: bool
-) -> Outcome:
+) -> Finish:
     def is_going() -> bool:
         watch(status := study.status())
         return not status.stop_reason
@@ -161,7 +117,7 @@ def _follow(
         if pauses:
             study.pause()
     watch(status := study.status())
-    return Outcome(status, interrupted)
+    return Finish(status, interrupted)
 
 
 def _wait(is_going: Callable[[], bool]) -> None:
@@ -169,17 +125,29 @@ def _wait(is_going: Callable[[], bool]) -> None:
         time.sleep(0.3)
 
 
-def require_best(status: Status) -> Best:
+def require_best(status: Status, remedy: str = "") -> Best:
     if status.best is not None:
         return status.best
     counts = status.counts
     message = f"no run of study {status.name!r} has succeeded"
     if counts.capped:
         message += f": {counts.capped} did not converge or finish, and {counts.failed} failed"
-    raise NoResultError(f"{message}. The last error: {status.error}" if status.error else message)
+    if status.error:
+        message += f". The last error: {status.error}"
+    raise NoResultError(f"{message}\n{remedy}" if remedy else message)
 
 
-def _open(client: Client, definition: Definition, keeps_budget: bool) -> Study:
+def _is_local(resources: Resources) -> bool:
+    return not resources.ray and not cluster.is_connected()
+
+
+def _open(client: Client, spec: StudySpec) -> Study:
+    """Opening a study again adds nothing from its start a second time."""
+    definition, start = spec.definition, spec.start
+    # A misspelt name or a bad file should leave no empty study behind.
+    if start.study:
+        client.study(start.study).status()
+    rows = read_trials(Path(start.results), definition) if start.results else []
     try:
         study = client._create(definition)
     except ConflictError as error:
@@ -187,8 +155,13 @@ def _open(client: Client, definition: Definition, keeps_budget: bool) -> Study:
             raise
         study = client.study(str(definition.name))
     status = study.status()
-    if not keeps_budget and status.definition.budget != definition.budget:
+    if not spec.keeps_budget and status.definition.budget != definition.budget:
         study._change(budget=definition.budget.model_dump(), paused=False)
     elif status.state in ("paused", "failed"):
         study.resume()
+    study._import(rows)
+    if start.study:
+        study.start_from(start.study)
+    for params in start.settings:
+        study.enqueue(params)
     return study

@@ -4,8 +4,8 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from trimtab._sdk import files as _files
-from trimtab._sdk.study import Study
+from trimtab._sdk import files
+from trimtab._sdk.leases import Leases
 from trimtab._sdk.trial import Trial
 from trimtab_protocol.result import Result
 
@@ -14,26 +14,26 @@ _WAIT_SECONDS = 0.5
 
 @dataclass(frozen=True)
 class SlotHandle:
-    study: Study
+    leases: Leases
 
     def as_worker(self, worker: str) -> "SlotHandle":
-        return SlotHandle(Study(self.study._client, self.study.name, worker))
+        return SlotHandle(Leases(self.leases.session, self.leases.study, worker))
 
     def trials(self, seconds: float) -> Iterator[Trial]:
-        return self.study._loop(self._ask, time.monotonic() + seconds, 0)
+        return self.leases.loop(self._ask, time.monotonic() + seconds, 0)
 
     def tell(self, trial: Trial, result: Result) -> bool:
-        return self.study.tell(trial, result)
+        return self.leases.tell(trial, result)
 
     def release(self, *, crashed: bool = False) -> None:
-        self.study._release(crashed=crashed)
+        self.leases.release(crashed=crashed)
 
     def fetch(self, digest: str) -> None:
-        _files.fetch(self.study._client._transport, digest)
+        files.fetch(self.leases.session._transport, digest)
 
     def close(self) -> None:
-        self.study._client.close()
+        self.leases.session.close()
 
     def _ask(self) -> Trial | None:
-        offer = self.study._exchange({"wait_seconds": _WAIT_SECONDS})
-        return next(iter(self.study._hold(offer)), None)
+        offer = self.leases.exchange({"wait_seconds": _WAIT_SECONDS})
+        return next(iter(self.leases.hold(offer)), None)

@@ -6,10 +6,12 @@ from collections.abc import Callable, Mapping
 from typing import Any
 from urllib.parse import quote
 
-from trimtab._launch.running import Resources, logger, slots_on
+from trimtab._launch.running import logger, slots_on
 from trimtab._launch.slot_handle import SlotHandle
+from trimtab._launch.spec import Resources
 from trimtab._sdk.client import Client
 from trimtab._sdk.errors import InputError, ServiceError
+from trimtab._sdk.leases import Leases
 from trimtab_protocol.schemas import Status, StudyList
 from trimtab_workers.objectives.named import BUILT_IN, objective_named
 from trimtab_workers.pool.slot import Assignment
@@ -28,7 +30,7 @@ def assignment_for(
     parcel = Parcel.of(objective)
     if definition.objective.name in registered:
         parcel = parcel.with_local_modules()
-    handle = SlotHandle(client.study(status.name))
+    handle = SlotHandle(Leases(client, status.name))
     return Assignment(handle, parcel, definition.goal == "fastest", files, is_shared)
 
 

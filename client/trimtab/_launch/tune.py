@@ -1,20 +1,17 @@
 """Tuning a function in one call."""
 
-import tempfile
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import ExitStack
-from dataclasses import replace
-from pathlib import Path
+from collections.abc import Callable, Mapping, Sequence
+from datetime import datetime
+from types import EllipsisType
 from typing import Any
 
-from trimtab._launch.embedded import Location, remote_url
-from trimtab._launch.progress import progress_display
-from trimtab._launch.running import Resources, Start, logger, require_best, run_study
-from trimtab._sdk.definition import definition_from
-from trimtab._sdk.errors import Interrupted
+from trimtab._launch import subjects
+from trimtab._launch.embedded import Location
+from trimtab._launch.running import find_best
+from trimtab._launch.spec import Asked, Resources, Start, StudySpec
+from trimtab._sdk.definition import study_keys
 from trimtab._sdk.space import Space
-from trimtab_protocol.schemas import Best, Definition, Goal
-from trimtab_workers.objective import Objective
+from trimtab_protocol.schemas import Best, Definition, Goal, validated
 from trimtab_workers.objectives.function import FunctionObjective
 
 
@@ -22,13 +19,27 @@ def tune(
     function: Callable[..., Any],
     space: Space,
     *,
+    name: str | None = None,
     goal: Goal = "minimize",
+    noisy: bool | None = None,
+    unit: str | EllipsisType | None = ...,
+    forbidden: Sequence[Mapping[str, Any]] | None = None,
     baseline: Mapping[str, Any] | None = None,
-    trials: int | None = None,
-    seconds: float | None = None,
     optimizer: str | Mapping[str, Any] = "auto",
     seed: int | None = None,
-    name: str | None = None,
+    trials: int | None = None,
+    seconds: float | None = None,
+    target: float | None = None,
+    plateau: int | None = None,
+    deadline: datetime | str | None = None,
+    unlimited: bool | None = None,
+    budget: Mapping[str, Any] | None = None,
+    timeout_seconds: float | None = None,
+    lease_seconds: float | None = None,
+    caps: bool | Mapping[str, Any] | None = None,
+    equality_tolerance: float | None = None,
+    exploration: float | None = None,
+    objective: str | Mapping[str, Any] | None = None,
     start_from: str | None = None,
     results: Location | None = None,
     enqueue: Sequence[Mapping[str, Any]] = (),
@@ -42,70 +53,55 @@ def tune(
     server: str | None = None,
     ray: str | None = None,
     progress: bool | None = None,
-    **more: Any,
 ) -> Best:
     """Find the best `params` for `function(**params)`, on Ray workers.
 
-    Under the goal `fastest` the call is timed, and what it returns is ignored unless it is a
-    `Result`. Otherwise it returns the value. A study with a `name` is kept in `db`, and calling
-    again resumes it. `more` takes any other key of a study or of its budget. Progress is shown
-    on a terminal unless `progress` says otherwise.
-
-    The search can start from an earlier study, from a file of `results`, and with the settings in
-    `enqueue`.
-
-    Three steps are untimed. `setup()` runs once in each slot, and `prepare(**params)` before each
-    run; what either returns, unless None, is the first argument of what follows. `check(returned)`
-    fails a run by raising or returning False. Without `warm_up`, a trial is exactly one call.
+    Args:
+        function: Under the goal "fastest" its call is timed, and what it returns is ignored unless
+            it is a `Result`. Otherwise it returns the value.
+        space: Maps each parameter's name to a `Float`, an `Int` or a `Choice`.
+        name: A study with a name is kept in `db`, and calling again resumes it.
+        goal: "minimize", "maximize", or "fastest" for a cost, whose slow runs may be stopped.
+        noisy: Whether one setting can give different values; by default true for "fastest".
+        unit: The value's unit, for display; by default "s" for "fastest", and otherwise none.
+        forbidden: Combinations of values that are never tried.
+        baseline: Today's setting, which runs first and is the reference for the speed-up.
+        optimizer: A method's name, or `{"name": …}` with its options.
+        seed: Makes the search repeatable.
+        trials: The most runs to make, repeats included; 200 by default.
+        seconds: The most time to spend, from the first trial.
+        target: Stop at a value this good. By itself it leaves the usual number of trials.
+        plateau: Stop after this many new settings without a gain.
+        deadline: Stop at this time, which must have a zone.
+        unlimited: Set no limit on trials, as for tuning in production.
+        budget: The six limits above as one mapping.
+        timeout_seconds: The fixed limit on one run.
+        lease_seconds: How long a silent worker keeps a trial; 30 by default.
+        caps: False lets slow runs finish; a mapping sets `factor`, `initial` and `probes`.
+        equality_tolerance: An equality this near to 0 is met; 1e-4 by default.
+        exploration: In production, the share of time that exploring may lose; 0.1 by default.
+        objective: What a standing pool should run, by its name and arguments.
+        start_from: The name of an earlier study, whose best settings are tried first.
+        results: A CSV or JSON Lines file of earlier results.
+        enqueue: Settings to try right after the baseline.
+        setup: Runs once in each slot, untimed. What it returns, unless None, becomes the first
+            argument of `prepare` or `function`.
+        prepare: Runs untimed with the parameters before each run, and passes on a value likewise.
+        check: Gets what `function` returned, untimed, and fails the run by raising or giving False.
+        warm_up: If false, a trial is exactly one call.
+        workers: Trials at a time; by default one for each core.
+        cpus_per_trial: Cores, and library threads, for each trial.
+        db: The database, as a path or a URL; by default TRIMTAB_DB, or trimtab.db.
+        server: The URL of a running service, to use in place of `db`.
+        ray: The address of a Ray cluster to join.
+        progress: Whether to show progress; by default only on a terminal.
     """
-    more.setdefault("unit", "s" if goal == "fastest" else None)
-    given = {"goal": goal, "baseline": baseline, "optimizer": optimizer, "seed": seed}
-    definition = definition_from(
-        given, name=name, space=space, trials=trials, seconds=seconds, **more
-    )
-    objective = FunctionObjective(function, setup, prepare, check, warm_up)
-    conditional = [key for key, parameter in definition.space.items() if parameter.when]
-    objective.require_callable(definition.space, conditional)
-    return find_best(
-        definition,
-        objective,
-        Resources(server, db, ray, workers, cpus_per_trial),
-        Start(start_from, results, enqueue),
-        progress,
-        keeps_budget="budget" not in definition.model_fields_set,
-    )
-
-
-def find_best(
-    definition: Definition,
-    objective: Objective,
-    resources: Resources,
-    start: Start,
-    progress: bool | None,
-    *,
-    keeps_budget: bool,
-    files: Iterable[str] = (),
-) -> Best:
-    """Run the study. One that nothing could find again is kept in a temporary database."""
-    with ExitStack() as stack:
-        if not (
-            definition.name or start.study or resources.db or remote_url(resources.server, None)
-        ):
-            folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="trimtab-"))
-            resources = replace(resources, db=Path(folder, "db"))
-        watch = stack.enter_context(progress_display(progress))
-        outcome = run_study(
-            definition,
-            objective,
-            resources,
-            watch,
-            keeps_budget=keeps_budget,
-            files=files,
-            start=start,
-        )
-    if outcome.interrupted:
-        raise Interrupted(outcome.status.best)
-    best = require_best(outcome.status)
-    for warning in best.warnings:
-        logger.warning(warning)
-    return best
+    keys = study_keys(locals()) | {"unit": unit}
+    if unit is ...:
+        del keys["unit"]
+    parameters = validated(Definition, keys).space
+    evaluated = FunctionObjective(function, setup, prepare, check, warm_up)
+    evaluated.require_callable(parameters, [key for key, each in parameters.items() if each.when])
+    resources = Resources(server, db, ray, workers, cpus_per_trial)
+    asked = Asked(keys, resources, Start(start_from, results, enqueue))
+    return find_best(StudySpec.of(asked, subjects.function(evaluated, keys)), progress)

@@ -3,20 +3,21 @@
 import os
 import tempfile
 from collections.abc import Mapping, Sequence
+from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 from scipy import sparse
 
+from trimtab._launch import subjects
 from trimtab._launch.embedded import Location
-from trimtab._launch.running import Resources, Start, logger
-from trimtab._launch.tune import find_best
-from trimtab._sdk.definition import definition_from, validated
-from trimtab._sdk.errors import InputError, NoResultError
-from trimtab_protocol.schemas import Best
+from trimtab._launch.running import find_best
+from trimtab._launch.spec import Asked, Resources, Start, StudySpec
+from trimtab._sdk.definition import study_keys
+from trimtab._sdk.space import Space
+from trimtab_protocol.schemas import Best, Goal
 from trimtab_workers.matrices.reading import read_matrix
-from trimtab_workers.objectives.solver_study import SolverStudy
 from trimtab_workers.solvers.operator import prepare
 from trimtab_workers.solvers.run import as_vector
 
@@ -32,12 +33,28 @@ def tune_solver(
     omega_max: float = 2.0,
     measure: Literal["time", "iterations"] = "time",
     tol: float | None = None,
+    space: Space | None = None,
+    name: str | None = None,
+    goal: Goal | None = None,
+    noisy: bool | None = None,
+    unit: str | None = None,
+    forbidden: Sequence[Mapping[str, Any]] | None = None,
     baseline: Mapping[str, Any] | None = None,
-    trials: int | None = None,
-    seconds: float | None = None,
     optimizer: str | Mapping[str, Any] = "auto",
     seed: int | None = None,
-    name: str | None = None,
+    trials: int | None = None,
+    seconds: float | None = None,
+    target: float | None = None,
+    plateau: int | None = None,
+    deadline: datetime | str | None = None,
+    unlimited: bool | None = None,
+    budget: Mapping[str, Any] | None = None,
+    timeout_seconds: float | None = None,
+    lease_seconds: float | None = None,
+    caps: bool | Mapping[str, Any] | None = None,
+    equality_tolerance: float | None = None,
+    exploration: float | None = None,
+    objective: str | Mapping[str, Any] | None = None,
     start_from: str | None = None,
     results: Location | None = None,
     enqueue: Sequence[Mapping[str, Any]] = (),
@@ -47,43 +64,59 @@ def tune_solver(
     server: str | None = None,
     ray: str | None = None,
     progress: bool | None = None,
-    **more: Any,
 ) -> Best:
     """Find the best `params` for `trimtab.solvers.gmres(A, b, **params)`, or for `sor`.
 
-    `A` is a SciPy matrix, an array or a path, and `b` an array or a path. Without `b`, it is the
-    one in A's file, or else A·1. The options up to `tol` are those of `trimtab tune gmres` and
-    `trimtab tune sor`, and the others those of `tune`. A named study resumes on the same system.
+    Args:
+        solver: Which solver to tune.
+        A: A SciPy matrix, an array or a path.
+        b: An array or a path; by default the one in A's file, or else A·1.
+        preconditioner: Those to search: "all", or some of "none", "jacobi", "ssor" and "ilu".
+        engine: Whether to time trimtab's GMRES or SciPy's.
+        omegas: How many cyclic factors SOR has.
+        omega_max: The upper bound of each factor.
+        measure: What a solve costs.
+        tol: The relative residual to reach; 1e-8 by default.
+        space: Other ranges than the solver's own.
+        name: A study with a name is kept in `db`, and calling again resumes it.
+        goal: "fastest" by default; "minimize" stops no run early.
+        noisy: Whether one setting can give different values; by default true for time.
+        unit: The value's unit, for display. "s" shows times.
+        forbidden: Combinations of values that are never tried.
+        baseline: The reference for the speed-up; by default the solver's usual setting.
+        optimizer: A method's name, or `{"name": …}` with its options.
+        seed: Makes the search repeatable.
+        trials: The most runs to make; by default 200 for each parameter, and 1,000 at most.
+        seconds: The most time to spend, from the first trial.
+        target: Stop at a value this good. By itself it leaves the usual number of trials.
+        plateau: Stop after this many new settings without a gain.
+        deadline: Stop at this time, which must have a zone.
+        unlimited: Set no limit on trials, as for tuning in production.
+        budget: The six limits above as one mapping.
+        timeout_seconds: The fixed limit on one run.
+        lease_seconds: How long a silent worker keeps a trial; 30 by default.
+        caps: False lets slow runs finish; a mapping sets `factor`, `initial` and `probes`.
+        equality_tolerance: An equality this near to 0 is met; 1e-4 by default.
+        exploration: In production, the share of time that exploring may lose; 0.1 by default.
+        objective: What a standing pool should run, by its name and arguments.
+        start_from: The name of an earlier study, whose best settings are tried first.
+        results: A CSV or JSON Lines file of earlier results.
+        enqueue: Settings to try right after the baseline.
+        workers: Trials at a time; by default one for each core.
+        cpus_per_trial: Cores, and library threads, for each trial.
+        db: The database, as a path or a URL; by default TRIMTAB_DB, or trimtab.db.
+        server: The URL of a running service, to use in place of `db`.
+        ray: The address of a Ray cluster to join.
+        progress: Whether to show progress; by default only on a terminal.
     """
+    keys = study_keys(locals())
     resources = Resources(server, db, ray, workers, cpus_per_trial)
-    if more.get("goal") == "maximize":
-        raise InputError("goal: a solver's cost is to be made small; drop it")
+    asked = Asked(keys, resources, Start(start_from, results, enqueue))
     options = {"name": solver, "preconditioner": preconditioner, "engine": engine}
     arguments = {"omegas": omegas, "omega_max": omega_max, "measure": measure, "tol": tol}
     with tempfile.TemporaryDirectory(prefix="trimtab-") as folder:
-        study = validated(SolverStudy, options | arguments | _as_files(A, b, Path(folder)))
-        objective = study.objective()
-        given = {"baseline": baseline, "optimizer": optimizer, "seed": seed, "name": name, **more}
-        given |= {"trials": trials, "seconds": seconds}
-        asked = definition_from({"space": study.definition(objective)["space"]}, **given)
-        base = study.definition(objective, asked.optimizer.name)
-        if asked.budget.model_fields_set == {"target"}:
-            # A target may be out of reach, so the usual budget still holds.
-            given |= base["budget"]
-        for warning in study.warnings(objective):
-            logger.warning(warning)
-        try:
-            return find_best(
-                definition_from(base, **given),
-                objective,
-                resources,
-                Start(start_from, results, enqueue),
-                progress,
-                keeps_budget="budget" not in asked.model_fields_set,
-                files=study.files.values(),
-            )
-        except NoResultError as error:
-            raise NoResultError(f"{error}\n{study.remedy(objective)}") from None
+        subject = subjects.solver(options | arguments | _as_files(A, b, Path(folder)), keys)
+        return find_best(StudySpec.of(asked, subject), progress)
 
 
 def _as_files(A: Any, b: Any, folder: Path) -> dict[str, Any]:

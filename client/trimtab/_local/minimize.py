@@ -11,11 +11,10 @@ from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning
 
 from trimtab._local.optimizer import local_optimizer
 from trimtab._local.residuals import Residuals
-from trimtab._sdk.definition import validated
-from trimtab._sdk.errors import InputError
 from trimtab_optimizers.core.domain import Box, Vector
 from trimtab_optimizers.core.outcome import Outcome
-from trimtab_protocol.schemas import EQUALITY_TOLERANCE, OptimizerChoice
+from trimtab_protocol.errors import InputError
+from trimtab_protocol.schemas import EQUALITY_TOLERANCE, OptimizerChoice, validated
 from trimtab_service.policy.endings import SPACE_EXHAUSTED, TARGET_REACHED, TRIALS_SPENT
 
 # SciPy passes these to every method. Only the limits on calls mean anything here.

@@ -2,11 +2,11 @@
 
 import secrets
 
-from trimtab._sdk.errors import InputError
 from trimtab_optimizers.core.domain import Domain
 from trimtab_optimizers.core.method import Traits
 from trimtab_optimizers.core.optimizer import Optimizer
 from trimtab_optimizers.registry import create_optimizer
+from trimtab_protocol.errors import InputError
 from trimtab_protocol.schemas import OptimizerChoice
 from trimtab_service.errors import Invalid
 from trimtab_service.study.definitions import check_optimizer

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
-from trimtab._sdk.errors import InputError
 from trimtab_optimizers.core.domain import Vector
+from trimtab_protocol.errors import InputError
 
 _Range = tuple[Callable[[Vector], Any], Any, Any]
 

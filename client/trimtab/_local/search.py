@@ -4,10 +4,11 @@ from collections.abc import Hashable, Mapping
 from typing import Any
 
 from trimtab._local.optimizer import local_optimizer
-from trimtab._sdk.definition import definition_from
+from trimtab._sdk.definition import study_keys
 from trimtab._sdk.space import Space as Parameters
 from trimtab_optimizers.core.domain import Vector
 from trimtab_optimizers.core.outcome import FAILED, Outcome
+from trimtab_protocol.schemas import Definition, validated
 from trimtab_service.space.space import Space
 
 Method = str | Mapping[str, Any]
@@ -17,7 +18,7 @@ class Search:
     def __init__(
         self, parameters: Parameters, method: Method, seed: int | None, noisy: bool
     ) -> None:
-        definition = definition_from(space=parameters, optimizer=method)
+        definition = validated(Definition, study_keys({"space": parameters, "optimizer": method}))
         self._space = Space(definition.space)
         self._optimizer, _ = local_optimizer(definition.optimizer, self._space, seed, noisy=noisy)
         self._asked: dict[Hashable, Vector] = {}

@@ -4,19 +4,20 @@ import json
 import logging
 import os
 import secrets
-from collections.abc import Mapping
-from typing import Any, Self
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from typing import Any
 
-from trimtab._sdk import files as _files
-from trimtab._sdk.definition import definition_from
-from trimtab._sdk.heartbeats import Heartbeats
+from trimtab._sdk import files
+from trimtab._sdk.definition import study_keys
+from trimtab._sdk.session import Session
 from trimtab._sdk.space import Space
 from trimtab._sdk.study import Study
-from trimtab._sdk.transport import Endpoint, Transport, default_token, default_url
-from trimtab_protocol.schemas import Definition, Goal, PoolList, Status, StudyList
+from trimtab._sdk.transport import Endpoint, default_token, default_url
+from trimtab_protocol.schemas import Definition, Goal, PoolList, Status, StudyList, validated
 
 
-class Client:
+class Client(Session):
     """Safe to share between threads, and to pickle.
 
     `url` and `token` default to TRIMTAB_SERVER and TRIMTAB_TOKEN. While the service is away,
@@ -29,45 +30,59 @@ class Client:
         token = token or default_token()
         self.__setstate__(Endpoint((url or default_url()).rstrip("/"), token, retry_seconds))
 
-    def __getstate__(self) -> Endpoint:
-        return self._transport.endpoint
-
-    def __setstate__(self, endpoint: Endpoint) -> None:
-        self.url = endpoint.url
-        self._transport = Transport(endpoint)
-        self._heartbeats = Heartbeats(self._transport)
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
-
-    def close(self) -> None:
-        self._heartbeats.close()
-        self._transport.close()
-
     def create_study(
         self,
         name: str | None,
         space: Space,
         *,
         goal: Goal = "minimize",
+        noisy: bool | None = None,
+        unit: str | None = None,
+        forbidden: Sequence[Mapping[str, Any]] | None = None,
         baseline: Mapping[str, Any] | None = None,
         optimizer: str | Mapping[str, Any] = "auto",
+        seed: int | None = None,
         trials: int | None = None,
         seconds: float | None = None,
-        seed: int | None = None,
-        **more: Any,
+        target: float | None = None,
+        plateau: int | None = None,
+        deadline: datetime | str | None = None,
+        unlimited: bool | None = None,
+        budget: Mapping[str, Any] | None = None,
+        timeout_seconds: float | None = None,
+        lease_seconds: float | None = None,
+        caps: bool | Mapping[str, Any] | None = None,
+        equality_tolerance: float | None = None,
+        exploration: float | None = None,
+        objective: str | Mapping[str, Any] | None = None,
     ) -> Study:
         """Create a study, or open it if that same study exists.
 
-        `more` takes any other key of a study or of its budget, such as `noisy` or `target`.
+        Args:
+            name: The study's name, or None to have one made up.
+            space: Maps each parameter's name to a `Float`, an `Int` or a `Choice`.
+            goal: "minimize", "maximize", or "fastest" for a cost, whose slow runs may be stopped.
+            noisy: Whether one setting can give different values; by default true for "fastest".
+            unit: The value's unit, for display. "s" shows times.
+            forbidden: Combinations of values that are never tried.
+            baseline: Today's setting, which runs first and is the reference for the speed-up.
+            optimizer: A method's name, or `{"name": …}` with its options.
+            seed: Makes the search repeatable.
+            trials: The most runs to make, repeats included; 200 if no limit is given.
+            seconds: The most time to spend, from the first trial.
+            target: Stop at a value this good.
+            plateau: Stop after this many new settings without a gain.
+            deadline: Stop at this time, which must have a zone.
+            unlimited: Set no limit on trials, as for tuning in production.
+            budget: The six limits above as one mapping.
+            timeout_seconds: The fixed limit on one run.
+            lease_seconds: How long a silent worker keeps a trial; 30 by default.
+            caps: False lets slow runs finish; a mapping sets `factor`, `initial` and `probes`.
+            equality_tolerance: An equality this near to 0 is met; 1e-4 by default.
+            exploration: In production, the share of time that exploring may lose; 0.1 by default.
+            objective: What a standing pool should run, by its name and arguments.
         """
-        given = {"goal": goal, "baseline": baseline, "optimizer": optimizer, "seed": seed}
-        return self._create(
-            definition_from(given, name=name, space=space, trials=trials, seconds=seconds, **more)
-        )
+        return self._create(validated(Definition, study_keys(locals())))
 
     def study(self, name: str) -> Study:
         """A handle on an existing study. Nothing is sent until it is used."""
@@ -78,7 +93,7 @@ class Client:
 
     def upload(self, path: str | os.PathLike[str]) -> str:
         """Store a file for workers. Returns the digest by which an objective names it."""
-        return _files.upload(self._transport, path)
+        return files.upload(self._transport, path)
 
     def _has_pool_for(self, objective: str) -> bool:
         pools = PoolList.model_validate_json(self._transport.request("GET", "/v1/pools")).pools
@@ -91,5 +106,5 @@ class Client:
         for warning in json.loads(self._transport.request("POST", "/v1/studies", body))["warnings"]:
             logging.getLogger("trimtab").warning(warning)
         study = self.study(name)
-        study._baseline = definition.baseline
+        study._production.baseline = definition.baseline
         return study

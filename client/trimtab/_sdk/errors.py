@@ -1,5 +1,6 @@
 """The SDK's exceptions."""
 
+from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 from trimtab_protocol.errors import InputError as InputError
@@ -31,6 +32,23 @@ class AccessError(TrimtabError):
 
 class ServiceError(TrimtabError):
     """The service cannot be reached, or could not do what was asked."""
+
+
+class NotInstalledError(TrimtabError, ImportError):
+    """Only the SDK is installed, and this needs more."""
+
+
+def is_whole() -> bool:
+    return find_spec("trimtab_service") is not None
+
+
+def require_whole(what: str) -> None:
+    if not is_whole():
+        raise NotInstalledError(
+            f"{what} needs the whole of trimtab, but only its SDK is installed. Run "
+            "`pip uninstall trimtab-client`, and then `pip install .` at the root of a clone, or "
+            "install the repository's URL without `#subdirectory=client`."
+        )
 
 
 class Interrupted(KeyboardInterrupt):

@@ -4,7 +4,7 @@ import html
 from collections.abc import Sequence
 from typing import Any
 
-from trimtab._sdk.errors import InputError
+from trimtab_protocol.errors import InputError
 from trimtab_protocol.schemas import TrialRecord
 
 

@@ -7,15 +7,13 @@ import logging
 import os
 import time
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from trimtab._sdk.errors import NotFoundError, ServiceError
+from trimtab._sdk.leases import Leases
 from trimtab._sdk.trial import Trial
 from trimtab_protocol.result import Result, as_json, failure
 from trimtab_protocol.stored_files import cache_folder
-
-if TYPE_CHECKING:
-    from trimtab._sdk.study import Study
 
 _TIMEOUT_SECONDS = 1.0
 _FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 60.0
@@ -26,12 +24,13 @@ logger = logging.getLogger("trimtab")
 class Production:
     """The program never waits long for the service, and never fails for want of it."""
 
-    def __init__(self, study: "Study") -> None:
-        self._study = study
+    def __init__(self, leases: Leases) -> None:
+        self.baseline: Mapping[str, Any] | None = None
+        self._leases = leases
         self._best: dict[str, Any] | None = None
         self._quiet_until = 0.0
         self._pause = _FIRST_PAUSE
-        key = hashlib.sha256(f"{study._client.url} {study.name}".encode()).hexdigest()[:32]
+        key = hashlib.sha256(f"{leases.session.url} {leases.study}".encode()).hexdigest()[:32]
         self._file = cache_folder() / f"best-{key}.json"
 
     @contextlib.contextmanager
@@ -48,7 +47,7 @@ class Production:
             self._tell(trial, failure(f"{type(error).__name__}: {error}"))
             raise
         except BaseException:
-            self._study._give_back(trial)
+            self._leases.give_back(trial)
             raise
         self._tell(trial, Result(time.perf_counter() - began))
 
@@ -56,21 +55,21 @@ class Production:
         if time.monotonic() < self._quiet_until:
             return None
         with self._tolerating_absence():
-            offer = self._study._exchange(
+            offer = self._leases.exchange(
                 {"must_finish": True}, patience=0, timeout=_TIMEOUT_SECONDS
             )
             self._pause = _FIRST_PAUSE
             self._remember(offer.fallback)
             if offer.done:
                 self._quiet_until = time.monotonic() + _LONGEST_PAUSE
-            return next(iter(self._study._hold(offer)), None)
+            return next(iter(self._leases.hold(offer)), None)
         return None
 
     def _tell(self, trial: Trial, result: Result) -> None:
-        self._study._client._heartbeats.drop(trial)
+        self._leases.drop(trial)
         with self._tolerating_absence():
             ask = {"count": 0, "results": [{"id": trial.id, **as_json(result)}]}
-            self._study._exchange(ask, patience=0, timeout=_TIMEOUT_SECONDS)
+            self._leases.exchange(ask, patience=0, timeout=_TIMEOUT_SECONDS)
 
     @contextlib.contextmanager
     def _tolerating_absence(self) -> Iterator[None]:
@@ -78,7 +77,9 @@ class Production:
             yield
         except (ServiceError, NotFoundError) as error:
             if self._pause == _FIRST_PAUSE:
-                logger.warning("study %s goes on with its best so far: %s", self._study.name, error)
+                logger.warning(
+                    "study %s goes on with its best so far: %s", self._leases.study, error
+                )
             self._quiet_until = time.monotonic() + self._pause
             self._pause = min(2 * self._pause, _LONGEST_PAUSE)
 
@@ -97,9 +98,9 @@ class Production:
         if self._best is None:
             with contextlib.suppress(OSError, ValueError, TypeError):
                 self._best = dict(json.loads(self._file.read_text()))
-        for known in (self._best, default, self._study._baseline):
+        for known in (self._best, default, self.baseline):
             if known is not None:
                 return known
         raise ServiceError(
-            f"study {self._study.name!r} has given no setting yet; pass measure(default=…)"
+            f"study {self._leases.study!r} has given no setting yet; pass measure(default=…)"
         )

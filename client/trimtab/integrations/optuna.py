@@ -16,8 +16,8 @@ from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
 from trimtab._local.search import Method, Search
-from trimtab._sdk.errors import InputError
 from trimtab._sdk.space import Choice, Float, Int
+from trimtab_protocol.errors import InputError
 
 Distributions = dict[str, BaseDistribution]
 

@@ -9,8 +9,8 @@ from ray.tune.search import Searcher, sample
 from ray.tune.search.variant_generator import parse_spec_vars
 
 from trimtab._local.search import Method, Search
-from trimtab._sdk.errors import InputError
 from trimtab._sdk.space import Choice, Float, Int
+from trimtab_protocol.errors import InputError
 
 
 class TrimtabSearcher(Searcher):

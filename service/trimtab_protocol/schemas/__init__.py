@@ -23,7 +23,7 @@ from trimtab_protocol.schemas.parameters import (
     Parameter,
     Range,
 )
-from trimtab_protocol.schemas.problems import Problem, explain, printable, suggestion
+from trimtab_protocol.schemas.problems import Problem, explain, printable, suggestion, validated
 from trimtab_protocol.schemas.studies import (
     DEFAULT_TRIALS,
     EQUALITY_TOLERANCE,

@@ -2,11 +2,15 @@
 
 import difflib
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
-from pydantic import Field
+from pydantic import BaseModel, Field, ValidationError
 
+from trimtab_protocol.errors import InputError
 from trimtab_protocol.schemas.base import Answer, Request
+from trimtab_protocol.schemas.studies import Definition
+
+Model = TypeVar("Model", bound=BaseModel)
 
 _PARAMETER_TYPES = ("float", "int", "choice")
 
@@ -54,6 +58,14 @@ def explain(
         case _:
             cause = error["msg"].removeprefix("Value error, ").replace("Input should", "must")
     return printable(".".join(path)) or None, printable(cause)
+
+
+def validated(model: type[Model], data: Any) -> Model:
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        field, cause = explain(error.errors(), None if model is Definition else model.model_fields)
+        raise InputError(f"{field}: {cause}" if field else cause) from None
 
 
 def printable(text: str) -> str:

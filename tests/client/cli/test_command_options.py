@@ -2,8 +2,8 @@
 
 import pytest
 
-from trimtab._cli.commands.tune_command import words
 from trimtab._cli.parameters import setting_from, space_from
+from trimtab._io.text import words
 from trimtab_protocol.errors import InputError
 from trimtab_workers.objectives.command import CommandObjective
 

@@ -4,19 +4,23 @@ import pytest
 
 from trimtab._io.study_files.starters import STARTERS
 from trimtab._io.study_files.study_file import read_study_file
-from trimtab._sdk.errors import InputError
+from trimtab._launch.from_file import spec_from_file
+from trimtab._launch.spec import Asked, Resources, Start
+from trimtab_protocol.errors import InputError
 
 SPACE = "space:\n  x: {type: float, low: 0, high: 4}\n"
 
 
+def launchable(path):
+    return spec_from_file(path, Asked({}, Resources(), Start()))
+
+
 @pytest.fixture
 def read(tmp_path):
-    def read(suffix, text, encoding="utf-8"):
+    def read(suffix, text, encoding="utf-8", reader=read_study_file):
         path = tmp_path / f"s.{suffix}"
         path.write_bytes(text.encode(encoding))
-        file = read_study_file(path)
-        file.checked(file.study)
-        return file
+        return reader(path)
 
     return read
 
@@ -26,6 +30,7 @@ def read(tmp_path):
 def test_starters_agree_however_they_are_saved(read, suffix, encoding):
     text = STARTERS[suffix].replace("omega", "größe").replace("\ngröße =", '\n"größe" =')
     file = read(suffix, text.replace("\n", "\r\n"), encoding)
+    assert launchable(file.document.path).definition.baseline == {"größe": 1.0}
     assert file.study["space"] == {"größe": {"type": "float", "low": 1.0, "high": 1.99}}
     assert (file.objective.name, file.objective.h, file.study["budget"]) == (
         "sor",
@@ -69,7 +74,7 @@ def test_a_mistake_is_named_with_its_line(read, suffix, old, new, message):
     text = STARTERS[suffix]
     line = text.count("\n", 0, text.index(old)) + 1
     with pytest.raises(InputError, match=f"s.{suffix}, line {line}: .*{message}"):
-        read(suffix, text.replace(old, new, 1))
+        read(suffix, text.replace(old, new, 1), reader=launchable)
 
 
 def test_the_starter_runs_dry_and_is_never_overwritten(cli, tmp_path):

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 import pytest
 
 from trimtab._io.tables.reading import read_trials
-from trimtab._sdk.errors import InputError
+from trimtab_protocol.errors import InputError
 from trimtab_protocol.schemas import Definition, TrialRecord, csv_header, csv_rows, json_line
 
 SPACE = {

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from tests.workers.sandboxes import function
-from trimtab._launch.running import Resources
+from trimtab._launch.spec import Resources
 from trimtab_workers.pool import pinning
 from trimtab_workers.pool.cpus import physical_cores, usable_cores
 

@@ -74,7 +74,7 @@ def _sparse(load: Callable[[str], Vector], has_coords: bool, name: str) -> spars
     form, size, data = str(load("format").astype(str)), load("shape"), load("data")
     if size.dtype.kind not in "iu" or size.shape not in ((1,), (2,)):
         raise InputError(f"{name} has the shape {size}. Give a matrix or a vector.")
-    shape = height, width = (1, *size.tolist())[-2:]
+    height, width = (1, *size.tolist())[-2:]
     if form == "coo":
         places = np.atleast_2d(load("coords")) if has_coords else [load("row"), load("col")]
         rows, columns = [np.zeros(data.shape, int), *places][-2:]
@@ -95,7 +95,7 @@ def _sparse(load: Callable[[str], Vector], has_coords: bool, name: str) -> spars
         rows, columns, data = rows[inside], inside.nonzero()[1], data[inside]
     else:
         raise damaged(name, f"its arrays do not make a matrix of the format {form[:20]!a}")
-    return from_entries(data, rows, columns, shape, name)
+    return from_entries(data, rows, columns, (height, width), name)
 
 
 def _whole(indices: Vector, name: str) -> Vector:

@@ -91,4 +91,4 @@ class _Bounded(io.RawIOBase):
         if whence == io.SEEK_SET:
             require_unpackable(offset, self._name)
         self._position = self._stream.seek(offset, whence)
-        return self._position
+        return self.tell()

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from trimtab_protocol import current
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.result import Result, failure
 from trimtab_workers.objective import Evaluate, Run, Workplace, timed_out
@@ -13,12 +14,6 @@ from trimtab_workers.objectives.measurer import Limit, Measurer
 from trimtab_workers.objectives.timing import steady_seconds, timed
 
 _LAZY = (inspect.iscoroutinefunction, inspect.isgeneratorfunction, inspect.isasyncgenfunction)
-_running: list[Run] = []
-
-
-def current_cap() -> float | None:
-    """Inside a tuned function, the cost at which its run may stop; otherwise None."""
-    return _running[-1].cap if _running else None
 
 
 @dataclass(frozen=True)
@@ -54,7 +49,7 @@ class FunctionObjective:
     def _attempt(
         self, state: Any, workplace: Workplace, run: Run, limit: Limit
     ) -> tuple[Result, float]:
-        _running[:] = [run]
+        current.caps[0] = run.cap
         untimed = partial(run.guard, run.side_timeout, timed_out(run.side_timeout))
         if self.prepare:
             with untimed():

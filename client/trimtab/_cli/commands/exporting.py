@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from typer import Option
 
 from trimtab._cli.options import StudyName, Where, grouped
-from trimtab._sdk.errors import InputError
+from trimtab_protocol.errors import InputError
 
 
 @grouped

@@ -1,5 +1,6 @@
 """`trimtab run` and `trimtab init`."""
 
+import json
 import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -7,16 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from trimtab._cli.options import AsJson, Slots, StudyOptions, Where, grouped
-from trimtab._sdk.errors import InputError
+from trimtab_protocol.errors import InputError
 
 if TYPE_CHECKING:
-    from trimtab._cli.launch import FileOptions
-    from trimtab._io.study_files.study_file import StudyFile
-
-
-class _Nowhere(Where):
-    def start_service_early(self) -> None:
-        """A dry run has no service."""
+    from trimtab._launch.spec import StudySpec
 
 
 @grouped
@@ -34,50 +29,33 @@ def run(
 
     Example: trimtab init && trimtab run study.toml
     """
-    where = _Nowhere() if is_dry else where
-    where.start_service_early()
-    from trimtab._cli.launch import FileOptions
-    from trimtab._io.study_files.study_file import read_study_file
+    if not is_dry:
+        where.start_service_early()
+    from trimtab._cli.launch import asked_by, launch
+    from trimtab._launch.from_file import spec_from_file
 
-    file = read_study_file(path)
-    results = study.results or (file.start.results and file.beside(file.start.results))
-    start = {"results": results, "start_from": study.start_from or file.start.study}
-    options = FileOptions(**vars(study) | start, file=file, is_dry=is_dry, as_json=as_json)
-    _tune(file, options, slots, where)
+    spec = spec_from_file(path, asked_by(study, slots, where))
+    (_print_dry_run if is_dry else launch)(spec, as_json)
 
 
-def _tune(file: "StudyFile", options: "FileOptions", slots: Slots, where: Where) -> None:
-    from trimtab._cli.commands.tune_command import tune_command
-    from trimtab._cli.commands.tune_solver import tune_solver
-    from trimtab._cli.launch import launch
-    from trimtab._cli.output import print_outcome
-    from trimtab._io.study_files.objectives import Command, Function
-    from trimtab_protocol.schemas import SolverArguments
-    from trimtab_workers.objective import Objective
+def _print_dry_run(spec: "StudySpec", as_json: bool) -> None:
+    from trimtab._cli.output import print_rows
+    from trimtab._launch.dry_run import dry_run
+    from trimtab._sdk import wording
 
-    chosen, as_json = file.objective, options.as_json
-    objective: Objective
-    if isinstance(chosen, SolverArguments):
-        paths = {key: file.beside(path) for key, path in chosen.files.items()}
-        arguments = chosen.model_dump(exclude_unset=True) | paths
-        return tune_solver(arguments, file.study, options, slots, where, as_json)
-    if isinstance(chosen, Command):
-        definition = file.definition()
-        with file.document.blamed("objective"):
-            command = chosen.objective(definition, file.folder)
-        return tune_command(command, file.study, options, slots, where, as_json)
-    if isinstance(chosen, Function):
-        definition = file.definition()
-        with file.document.blamed("objective"):
-            objective = chosen.objective(definition, file.folder)
-        unit = "s" if (options.goal or definition.goal) == "fastest" else None
-        defaults = {"unit": unit, "objective": {"name": "function", "function": chosen.function}}
-    else:
-        with file.document.blamed("objective"):
-            objective = problem = chosen.objective()
-        defaults = chosen.definition(problem)
-    outcome = launch(chosen.name, defaults | file.study, objective, options, slots, where)
-    return print_outcome(outcome, as_json)
+    found, definition = dry_run(spec), spec.definition
+    if as_json:
+        print(json.dumps(found))
+        return
+    setting, result = wording.setting(found["params"], exact=True), found["result"]
+    value = wording.quantity(float(result["value"]), definition)
+    rows = [
+        ("Baseline" if definition.baseline else "Setting", setting),
+        ("Value", value + (", without finishing" if result["status"] == "capped" else "")),
+        ("Goal", definition.goal),
+        *([("To import", f"{found['rows_to_import']:,} rows")] if spec.start.results else []),
+    ]
+    print_rows([*rows, ("Dry run", "the file is in order, and nothing was stored")])
 
 
 def init(

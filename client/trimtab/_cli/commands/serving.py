@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Option
 
 from trimtab._cli.options import Database, Slots, grouped
-from trimtab._sdk.errors import InputError
+from trimtab_protocol.errors import InputError
 
 
 def serve(
@@ -67,7 +67,8 @@ def worker(
     from trimtab._cli.parameters import assignments
     from trimtab._io.importing import imported
     from trimtab._launch.progress import progress_display
-    from trimtab._launch.running import Resources, work_on
+    from trimtab._launch.running import work_on
+    from trimtab._launch.spec import Resources
     from trimtab._launch.standing import StandingPool, assignment_for
     from trimtab._sdk.client import Client
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option, confirm
 
 from trimtab._cli.options import Limits, StudyName, Where, grouped
-from trimtab._sdk.errors import InputError
+from trimtab_protocol.errors import InputError
 
 if TYPE_CHECKING:
     from trimtab._sdk.study import Study

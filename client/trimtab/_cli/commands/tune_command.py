@@ -1,16 +1,11 @@
 """`trimtab tune command`."""
 
-import shlex
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option
 from typer.core import TyperCommand
 
 from trimtab._cli.options import AsJson, Slots, StudyOptions, Where, grouped
-from trimtab._sdk.errors import InputError
-
-if TYPE_CHECKING:
-    from trimtab_workers.objectives.command import CommandObjective
 
 
 class WithProgram(TyperCommand):
@@ -65,7 +60,11 @@ def command(
     Example: trimtab tune command --param w=1.0..1.99 --baseline w=1 -- ./solver -w {w}
     """
     where.start_service_early()
+    from trimtab._cli.launch import asked_by, launch
     from trimtab._cli.parameters import assignments, setting_from, space_from
+    from trimtab._io.text import words
+    from trimtab._launch import subjects
+    from trimtab._launch.spec import StudySpec
     from trimtab_workers.objectives.command import CommandObjective
 
     space = space_from(param or [])
@@ -79,43 +78,6 @@ def command(
         warm_up,
     )
     setting = setting_from("--baseline", baseline, space) if baseline else None
-    base = {"space": space, "baseline": setting, "noisy": noisy}
-    tune_command(objective, base, study, slots, where, as_json)
-
-
-def tune_command(
-    objective: "CommandObjective",
-    base: dict[str, Any],
-    study: StudyOptions,
-    slots: Slots,
-    where: Where,
-    as_json: bool,
-) -> None:
-    from trimtab._cli.launch import launch
-    from trimtab._cli.output import print_outcome
-    from trimtab._launch.running import logger
-    from trimtab_workers.objectives.templates import variable
-
-    if not slots.ray:
-        objective.require_program()
-    for name in objective.unnamed():
-        logger.warning("no {%s} in the command: its value is only in %s", name, variable(name))
-    is_timed = (study.goal or base.get("goal", "fastest")) == "fastest" and not objective.metric
-    defaults = {
-        "goal": "fastest",
-        "unit": "s" if is_timed else None,
-        "budget": {"trials": 100},
-        # A record only: no worker runs a command that it finds in a study.
-        "objective": {"name": "command", "command": list(objective.command)},
-    }
-    print_outcome(launch("command", defaults | base, objective, study, slots, where), as_json)
-
-
-def words(option: str, text: str | None) -> list[str]:
-    try:
-        found = shlex.split(text or "")
-    except ValueError as error:
-        raise InputError(f"{option}: {error}; check its quotes") from None
-    if operators := {"|", "&&", "||", ">", "<", ">>"} & set(found):
-        raise InputError(f"{option}: no shell reads {min(operators)}; wrap it in sh -c '…'")
-    return found
+    asked = asked_by(study, slots, where, space=space, baseline=setting, noisy=noisy)
+    subject = subjects.command(objective, asked.keys, runs_here=not slots.ray)
+    launch(StudySpec.of(asked, subject), as_json)

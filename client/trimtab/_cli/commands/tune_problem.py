@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from trimtab._cli.options import AsJson, Slots, StudyOptions, Where, grouped
-from trimtab._sdk.errors import InputError
+from trimtab_protocol.errors import InputError
 
 
 @grouped
@@ -33,19 +33,14 @@ def problem(
         return
     if problem_name is None:
         raise InputError("NAME: give a problem, like rosenbrock; --list shows them all")
-    if study.goal not in (None, "minimize"):
-        raise InputError("--goal: a test problem is to be minimized; drop it")
     where.start_service_early()
-    from trimtab._cli.launch import launch
-    from trimtab._cli.output import print_outcome
-    from trimtab._sdk.definition import validated
-    from trimtab_workers.objectives.problem import ProblemStudy
+    from trimtab._cli.launch import asked_by, launch
+    from trimtab._launch import subjects
+    from trimtab._launch.spec import StudySpec
 
-    chosen = validated(ProblemStudy, {"problem": problem_name, "dimension": dimension})
-    objective = chosen.objective()
-    known = objective.problem
-    outcome = launch(known.name, chosen.definition(objective), objective, study, slots, where)
-    print_outcome(outcome, as_json, [("Optimum", f"{known.optimum:.7g}")])
+    asked = asked_by(study, slots, where)
+    subject = subjects.problem({"problem": problem_name, "dimension": dimension}, asked.keys)
+    launch(StudySpec.of(asked, subject), as_json)
 
 
 def _print_problems(as_json: bool) -> None:

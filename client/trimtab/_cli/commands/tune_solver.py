@@ -6,7 +6,6 @@ from typing import Annotated, Any, Literal
 from typer import Option
 
 from trimtab._cli.options import AsJson, Slots, StudyOptions, Where, grouped
-from trimtab._sdk.errors import InputError, NoResultError
 
 
 @dataclass(frozen=True)
@@ -40,7 +39,7 @@ def sor(
     Example: trimtab tune sor --problem poisson --h 0.02
     """
     arguments = {"name": "sor", "omegas": omegas, "omega_max": omega_max, **asdict(system)}
-    tune_solver(arguments, {}, study, slots, where, as_json)
+    _tune(arguments, study, slots, where, as_json)
 
 
 @grouped
@@ -67,40 +66,16 @@ def gmres(
     Example: trimtab tune gmres --matrix A.mtx --engine scipy
     """
     arguments = {"name": "gmres", "engine": engine, "preconditioner": preconditioner}
-    tune_solver(arguments | asdict(system), {}, study, slots, where, as_json)
+    _tune(arguments | asdict(system), study, slots, where, as_json)
 
 
-def tune_solver(
-    arguments: dict[str, Any],
-    overrides: dict[str, Any],
-    study: StudyOptions,
-    slots: Slots,
-    where: Where,
-    as_json: bool,
+def _tune(
+    arguments: dict[str, Any], study: StudyOptions, slots: Slots, where: Where, as_json: bool
 ) -> None:
     where.start_service_early()
-    from trimtab._cli.launch import launch
-    from trimtab._cli.output import note, print_outcome
-    from trimtab._sdk.definition import validated
-    from trimtab_protocol.schemas import OptimizerChoice
-    from trimtab_workers.objectives.solver_study import SolverStudy
+    from trimtab._cli.launch import asked_by, launch
+    from trimtab._launch import subjects
+    from trimtab._launch.spec import StudySpec
 
-    if study.goal == "maximize":
-        raise InputError("--goal: a solver's cost is to be made small; drop it")
-    solver = validated(SolverStudy, arguments)
-    objective = solver.objective()
-    method = validated(OptimizerChoice, overrides.get("optimizer", "auto")).name
-    base = solver.definition(objective, (study.optimizer or method).partition(",")[0])
-    for warning in solver.warnings(objective):
-        note(f"Warning: {warning}")
-    outcome = launch(
-        solver.name, base | overrides, objective, study, slots, where, solver.files.values()
-    )
-    best = outcome.status.best
-    call = best and solver.call(best.params, objective)
-    if call and as_json and solver.engine == "scipy":
-        note(call)
-    try:
-        print_outcome(outcome, as_json, [("Call", call)] if call else [])
-    except NoResultError as error:
-        raise NoResultError(f"{error}\n{solver.remedy(objective)}") from None
+    asked = asked_by(study, slots, where)
+    launch(StudySpec.of(asked, subjects.solver(arguments, asked.keys)), as_json)

@@ -3,7 +3,7 @@
 import json
 import re
 import tomllib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
@@ -12,7 +12,7 @@ from typing import Any
 
 from trimtab._io.study_files.yaml_form import read_yaml
 from trimtab._io.text import LineError, read_text
-from trimtab._sdk.errors import InputError
+from trimtab_protocol.errors import InputError
 
 # From a dotted field, such as space.omega.low, to its line.
 Locator = Callable[[str], int | None]
@@ -28,16 +28,21 @@ class Document:
     locate: Locator
 
     @contextmanager
-    def blamed(self, within: str = "") -> Iterator[None]:
-        """Gives the file and the line to an error of the form "field: cause"."""
+    def blamed(self, within: str = "", unless: Container[str] = ()) -> Iterator[None]:
+        """Gives the file and the line to an error of the form "field: cause".
+
+        `unless` holds the keys whose values came from elsewhere.
+        """
         try:
             yield
         except InputError as error:
             field, colon, _ = str(error).partition(": ")
             parts = field.split(".") if colon else []
+            if parts and parts[0] in unless:
+                raise
             fields = [".".join(parts[:count]) for count in range(len(parts), 0, -1)]
             if within:
-                fields = [*(f"{within}.{each}" for each in fields), within]
+                fields = [*(f"{within}.{each}" for each in fields), *fields, within]
             line = next(filter(None, map(self.locate, fields)), None)
             raise LineError(line, str(error)).in_file(self.path) from None
 

@@ -8,11 +8,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict
 
-from trimtab._cli.commands.tune_command import words
 from trimtab._io.importing import imported
-from trimtab._sdk.definition import validated
-from trimtab._sdk.errors import InputError
-from trimtab_protocol.schemas import SOLVERS, Definition, SolverArguments, suggestion
+from trimtab._io.text import words
+from trimtab_protocol.errors import InputError
+from trimtab_protocol.schemas import SOLVERS, Definition, SolverArguments, suggestion, validated
 from trimtab_workers.objective import Evaluate, Objective, Workplace
 from trimtab_workers.objectives.command import CommandObjective
 from trimtab_workers.objectives.function import FunctionObjective

@@ -8,8 +8,14 @@ from typing import Any
 from trimtab._io.tables.delimited import Row, delimited_rows
 from trimtab._io.tables.json_lines import json_rows
 from trimtab._io.text import LineError, read_text
-from trimtab._sdk.definition import validated
-from trimtab_protocol.schemas import ChoiceParameter, Definition, Known, Result, suggestion
+from trimtab_protocol.schemas import (
+    ChoiceParameter,
+    Definition,
+    Known,
+    Result,
+    suggestion,
+    validated,
+)
 from trimtab_service.errors import Invalid
 from trimtab_service.space.space import Space
 

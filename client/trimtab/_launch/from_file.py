@@ -1,0 +1,38 @@
+"""The front door for study files."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from trimtab._io.study_files.objectives import Command, Function
+from trimtab._io.study_files.study_file import StudyFile, read_study_file
+from trimtab._launch import subjects
+from trimtab._launch.spec import Asked, Start, StudySpec, Subject, layered
+from trimtab_protocol.schemas import SolverArguments
+
+
+def spec_from_file(path: Path, options: Asked) -> StudySpec:
+    """`options` are those of the command line, which outrank the file."""
+    file = read_study_file(path)
+    results = options.start.results or (file.start.results and file.beside(file.start.results))
+    start = Start(options.start.study or file.start.study, results, file.start.enqueue)
+    asked = replace(options, keys=layered(file.study, options.keys), start=start)
+    subject = _subject(file, asked)
+    with file.document.blamed(unless=options.keys):
+        return StudySpec.of(asked, subject)
+
+
+def _subject(file: StudyFile, asked: Asked) -> Subject:
+    chosen, keys = file.objective, asked.keys
+    if not isinstance(chosen, Command | Function):
+        with file.document.blamed("objective", unless=keys.keys() - file.study.keys()):
+            if not isinstance(chosen, SolverArguments):
+                return subjects.problem(chosen.model_dump(), keys)
+            paths = {key: file.beside(path) for key, path in chosen.files.items()}
+            return subjects.solver(chosen.model_dump(exclude_unset=True) | paths, keys)
+    definition = file.definition()
+    with file.document.blamed("objective"):
+        if isinstance(chosen, Function):
+            objective = chosen.objective(definition, file.folder)
+            return subjects.function(objective, keys, chosen.function)
+        command = chosen.objective(definition, file.folder)
+        return subjects.command(command, keys, runs_here=not asked.resources.ray)

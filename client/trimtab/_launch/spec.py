@@ -1,0 +1,126 @@
+"""All that a user asked for, and the launch rules, which are the same at every front door."""
+
+import secrets
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from trimtab._launch.embedded import Location
+from trimtab._sdk.definition import Keys
+from trimtab._sdk.space import plain
+from trimtab_protocol.errors import InputError
+from trimtab_protocol.schemas import DEFAULT_TRIALS, Definition, Known, Params, validated
+from trimtab_service.errors import Invalid
+from trimtab_service.space.space import Space
+from trimtab_service.study.definitions import complete
+from trimtab_workers.objective import Objective
+
+
+@dataclass(frozen=True)
+class Resources:
+    """Where the study is kept, and what runs its trials."""
+
+    server: str | None = None
+    db: Location | None = None
+    ray: str | None = None
+    workers: int | None = None
+    cpus_per_trial: int = 1
+
+    def __post_init__(self) -> None:
+        for name in ("workers", "cpus_per_trial"):
+            count = getattr(self, name)
+            if count is not None and not (isinstance(count, int) and count >= 1):
+                raise InputError(f"{name}: {count!r} cannot run anything; give 1 or more")
+
+    def slots(self, cores: int) -> int:
+        return self.workers or max(1, cores // self.cpus_per_trial)
+
+
+@dataclass(frozen=True)
+class Start:
+    """What is known before the first trial: an earlier study, a file, and settings to try."""
+
+    study: str | None = None
+    results: Location | None = None
+    settings: Sequence[Mapping[str, Any]] = ()
+
+
+@dataclass(frozen=True)
+class Asked:
+    """What a front door has gathered. With `needs_name`, a study without one is given one."""
+
+    keys: Keys
+    resources: Resources
+    start: Start
+    needs_name: bool = False
+
+
+@dataclass(frozen=True)
+class Subject:
+    """An objective, with what it brings to a study.
+
+    `defaults` are keys that the user's outrank, and `files` those that a standing pool would need.
+    `notes` are rows to show beside an answer, and `remedy` is advice for when there is none.
+    """
+
+    name: str
+    objective: Objective
+    defaults: Keys
+    files: Sequence[str] = ()
+    notes: Callable[[Params], list[tuple[str, str]]] = lambda _: []
+    remedy: str = ""
+
+
+@dataclass(frozen=True)
+class StudySpec:
+    """With `keeps_budget`, the user gave no budget, so a resumed study keeps its own."""
+
+    definition: Definition
+    subject: Subject
+    resources: Resources
+    start: Start
+    keeps_budget: bool
+
+    @classmethod
+    def of(cls, asked: Asked, subject: Subject) -> "StudySpec":
+        """Refuses what cannot be run, before anything is started or stored."""
+        keys = layered(subject.defaults, asked.keys)
+        if "budget" in keys:
+            keys = layered({"budget": {"trials": DEFAULT_TRIALS}}, keys)
+        if asked.needs_name and not keys.get("name"):
+            keys["name"] = f"{subject.name}-{time.strftime('%m%d-%H%M')}-{secrets.token_hex(2)}"
+        try:
+            definition = _checked(validated(Definition, keys), asked)
+        except Invalid as error:
+            raise InputError(str(error)) from None
+        return cls(definition, subject, asked.resources, asked.start, "budget" not in asked.keys)
+
+
+def layered(*layers: Keys) -> Keys:
+    """Each layer's keys replace those of the layers before it."""
+    keys: Keys = {}
+    for layer in layers:
+        below, budget = keys.get("budget"), layer.get("budget")
+        keys |= layer
+        # A target may be out of reach, so by itself it leaves the other limits standing.
+        if isinstance(below, dict) and isinstance(budget, dict):
+            limits = {key: v for key, v in budget.items() if v is not None and v is not False}
+            keys["budget"] = below | limits if limits.keys() == {"target"} else budget
+    return keys
+
+
+def _checked(definition: Definition, asked: Asked) -> Definition:
+    space = Space(definition.space, definition.forbidden)
+    if definition.baseline and "baseline" not in asked.keys:
+        # An objective's own baseline may lie outside the user's space.
+        baseline = space.nearest(definition.baseline, {})
+        definition = definition.model_copy(update={"baseline": baseline})
+    complete(definition)
+    for index, setting in enumerate(asked.start.settings):
+        try:
+            known = validated(Known, {"params": plain(setting)})
+        except InputError as error:
+            raise InputError(f"enqueue.{index}{str(error).removeprefix('params')}") from None
+        space.check(known.params, f"enqueue.{index}")
+    return definition

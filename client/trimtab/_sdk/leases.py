@@ -1,0 +1,87 @@
+"""One worker's requests to one study, and the trials that it holds."""
+
+import contextlib
+import os
+import secrets
+import socket
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+from urllib.parse import quote
+
+from trimtab._sdk.errors import ConflictError, NotFoundError, ServiceError
+from trimtab._sdk.session import Session
+from trimtab._sdk.trial import Trial
+from trimtab_protocol.result import Result, as_json
+from trimtab_protocol.schemas import Offer
+
+_BRISK_SECONDS = 0.5
+
+
+class Leases:
+    def __init__(self, session: Session, study: str, worker: str | None = None) -> None:
+        self.session, self.study, self._worker = session, study, worker
+        self._path = f"/v1/studies/{quote(study, safe='')}"
+
+    def request(self, method: str, path: str = "", body: Any = None, **options: Any) -> bytes:
+        return self.session._transport.request(method, self._path + path, body, **options)
+
+    def exchange(self, ask: dict[str, Any], **options: Any) -> Offer:
+        host = socket.gethostname()
+        body = {"worker": self._worker_name(), "host": host, "request_id": secrets.token_hex(8)}
+        return Offer.model_validate_json(self.request("POST", "/ask", body | ask, **options))
+
+    def hold(self, offer: Offer) -> list[Trial]:
+        held = []
+        for t in offer.trials:
+            held.append(Trial(t.id, t.params, t.cap, t.purpose, t.lease_seconds, t.timeout_seconds))
+            self.session._heartbeats.keep(self._path, held[-1], t.seconds_left)
+        return held
+
+    def drop(self, trial: Trial) -> bool:
+        """Whether the trial was still held."""
+        return self.session._heartbeats.drop(trial)
+
+    def tell(self, trial: Trial, result: float | Result) -> bool:
+        try:
+            if time.monotonic() < trial._shares_until:
+                # In a long, brisk loop requests are the cost, so the next trial shares this one.
+                trial._shares_until = 0.0
+                offer = self.exchange({"results": [{"id": trial.id, **as_json(result)}]})
+                trial._follower = next(iter(self.hold(offer)), None)
+                return not offer.refused
+            self.request("PUT", f"/trials/{trial.id}/result", as_json(result))
+        except ConflictError:
+            return False
+        finally:
+            self.drop(trial)
+        return True
+
+    def loop(self, ask: Callable[[], Trial | None], until: float, lone: int) -> Iterator[Trial]:
+        """After `lone` trials, a quick trial's result may fetch the next one."""
+        trial = ask()
+        while trial is not None:
+            lone -= 1
+            if lone < 0:
+                trial._shares_until = min(until, time.monotonic() + _BRISK_SECONDS)
+            try:
+                yield trial
+            except GeneratorExit:
+                for unfinished in filter(None, (trial, trial._follower)):
+                    self.give_back(unfinished)
+                raise
+            trial._shares_until = 0.0
+            trial = trial._follower or (ask() if time.monotonic() < until else None)
+
+    def give_back(self, trial: Trial) -> None:
+        if self.drop(trial):
+            self.release(trials=[trial.id])
+
+    def release(self, **release: Any) -> None:
+        # If this does not get through, the leases lapse by themselves.
+        with contextlib.suppress(ServiceError, NotFoundError):
+            body = {"worker": self._worker_name(), **release}
+            self.request("POST", "/release", body, patience=0, timeout=1.0)
+
+    def _worker_name(self) -> str:
+        return self._worker or f"{socket.gethostname()[:100]}-{os.getpid()}"

@@ -1,0 +1,31 @@
+"""A program written against a release keeps working."""
+
+import pytest
+
+import trimtab
+from tests.processes import ROOT
+from tests.promises.surface import facts
+
+RELEASES = sorted((ROOT / "tests/fixtures").glob("surface_*.txt"))
+
+
+def broken(released, now):
+    """What has gone, and what something released did not require before."""
+    gone = {fact for fact in released - now if not fact.startswith("required: ")}
+    required = {fact for fact in now - released if fact.startswith("required: ")}
+    return sorted(gone | {fact for fact in required if fact.split(": ")[1] in released})
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.stem)
+def test_every_released_name_signature_flag_and_route_is_still_there(release):
+    assert broken(set(release.read_text().splitlines()), set(facts())) == []
+
+
+def test_a_lost_method_and_a_new_required_argument_are_noticed(monkeypatch):
+    before = set(facts())
+    monkeypatch.delattr(trimtab.Study, "pause")
+    monkeypatch.setattr(trimtab.Study, "resume", lambda self, reason: None)
+    assert broken(before, set(facts())) == [
+        "python trimtab.Study.pause",
+        "required: python trimtab.Study.resume: reason",
+    ]
