@@ -4,10 +4,14 @@ BIN := .venv/bin
 # Every worker imports Ray and Numba; without cached bytecode each start takes seconds longer.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint
+.PHONY: demo check test lint
 
 demo: .venv/.installed
 	$(BIN)/trimtab tune sor
+
+# The quick loop: everything but the tests that start a process.
+check: lint
+	$(BIN)/pytest -n 2 --dist worksteal --quiet -m 'not process'
 
 test: .venv/.installed-dev
 	$(BIN)/pytest -n 2 --dist worksteal

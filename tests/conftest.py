@@ -12,6 +12,33 @@ from tests.processes import TRIMTAB, Program, Server
 for variable in ("TRIMTAB_SERVER", "TRIMTAB_TOKEN", "TRIMTAB_DB"):
     os.environ.pop(variable, None)
 
+PROCESS_FIXTURES = {"server", "own_server", "postgres", "start"}
+started = []
+
+
+def note_python(event, arguments):
+    if event == "subprocess.Popen" and sys.executable in map(str, arguments[1]):
+        started.append(arguments[1])
+
+
+sys.addaudithook(note_python)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        location = item.callspec.params.get("location") if hasattr(item, "callspec") else None
+        if PROCESS_FIXTURES & {*item.fixturenames, location}:
+            item.add_marker("process")
+
+
+@pytest.fixture(autouse=True)
+def quick_unless_marked(request):
+    started.clear()
+    yield
+    is_marked = request.node.get_closest_marker("process")
+    assert is_marked or not started, "this test starts a process; give it the mark `process`"
+
 
 @pytest.fixture(autouse=True)
 def cache(tmp_path, monkeypatch):

@@ -5,9 +5,10 @@ from statistics import fmean
 
 import numpy as np
 
+from benchmarks.boxes import moved
 from benchmarks.papers.runs import run, table
-from trimtab_workers.problems.problem import Problem
-from trimtab_workers.problems.suites import find, moved
+from trimtab_workers.problems.catalog import Problem
+from trimtab_workers.problems.suites import find
 
 # The paper's problems that the suites have, with its mean values from each start.
 _PUBLISHED = (

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from benchmarks.papers.runs import run, table
-from trimtab_workers.problems.problem import Problem
+from trimtab_workers.problems.catalog import Problem
 from trimtab_workers.problems.suites import SUITES
 
 METHODS = ("nelder-mead", "c-nm", "nm-pso", "abc")

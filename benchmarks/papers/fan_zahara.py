@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from benchmarks.boxes import moved
 from benchmarks.papers.runs import run, table
-from trimtab_workers.problems.problem import Problem
-from trimtab_workers.problems.suites import SUITES, moved
+from trimtab_workers.problems.catalog import Problem
+from trimtab_workers.problems.suites import SUITES
 
 _MARGIN = 1e-3  # (14)
 

@@ -9,7 +9,7 @@ from statistics import mean, median
 from scipy.stats import mannwhitneyu
 
 from benchmarks.papers.runs import Run, run, table
-from trimtab_workers.problems.problem import Problem
+from trimtab_workers.problems.catalog import Problem
 from trimtab_workers.problems.suites import SUITES
 
 # Table 3.8: the mean values of ABC and of ABC with A-DVM.

@@ -11,7 +11,7 @@ from trimtab_optimizers.core.outcome import Outcome
 from trimtab_optimizers.registry import create_optimizer
 from trimtab_protocol.schemas import IntParameter
 from trimtab_service.space.space import Space
-from trimtab_workers.problems.problem import Problem
+from trimtab_workers.problems.catalog import Problem
 
 
 class Run(NamedTuple):

@@ -6,10 +6,11 @@ from statistics import fmean, median
 
 import numpy as np
 
+from benchmarks.boxes import moved
 from benchmarks.papers.runs import table
 from benchmarks.peers import continuous
 from benchmarks.peers.experiment import ABSENT, Case, Options, Results, cohorts, span
-from trimtab_workers.problems.suites import SUITES, moved
+from trimtab_workers.problems.suites import SUITES
 
 SOLVERS = ("auto", "cma-es", "dual-annealing", "ipop-cma-es")
 NEEDS = ()

@@ -7,7 +7,7 @@ TERMS = {"terms": {"type": "int", "low": 1, "high": 12}}
 FUNCTION_AND_COMMAND = """
     import math, sys, trimtab
     from trimtab._cli import main
-    from trimtab_workers import cluster
+    from trimtab_workers.pool import cluster
 
     def series(terms):
         error = math.e - sum(1 / math.factorial(k) for k in range(terms))

@@ -36,6 +36,7 @@ def page():
     assert faults == []
 
 
+@pytest.mark.process
 def test_signs_in_starts_a_study_follows_it_and_steers_it(page, tmp_path):
     server = Server(tmp_path, TRIMTAB_TOKEN="open-sesame").start()
     try:

@@ -10,6 +10,8 @@ from benchmarks.sequences import cost
 from tests.processes import ROOT, Server
 from trimtab_service.storage.backup import restore
 
+pytestmark = pytest.mark.process
+
 FIXTURES = ROOT / "tests/fixtures"
 
 

@@ -67,6 +67,10 @@ def find_best(spec: StudySpec, progress: bool | None) -> Best:
     best = require_best(status, spec.subject.remedy)
     for warning in best.warnings:
         logger.warning(warning)
+    target, sign = status.definition.budget.target, -1 if spec.definition.goal == "maximize" else 1
+    if target is not None and sign * best.value > sign * target:
+        advice = "the target of %g was not reached in %d trials; raise the budget to go on"
+        logger.warning(advice, target, status.progress)
     return best
 
 

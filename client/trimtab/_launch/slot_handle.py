@@ -1,13 +1,16 @@
 """A study as the workers' `StudyHandle`."""
 
+import os
+import tempfile
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from trimtab._sdk import files
+from trimtab._sdk.errors import InputError, NotFoundError, ServiceError
 from trimtab._sdk.leases import Leases
 from trimtab._sdk.trial import Trial
 from trimtab_protocol.result import Result
+from trimtab_protocol.stored_files import cached_path, digest_of
 
 _WAIT_SECONDS = 0.5
 
@@ -29,7 +32,22 @@ class SlotHandle:
         self.leases.release(crashed=crashed)
 
     def fetch(self, digest: str) -> None:
-        files.fetch(self.leases.session._transport, digest)
+        path, transport = cached_path(digest), self.leases.session._transport
+        if path.exists():
+            return
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            # Other slots must never see half a file.
+            with tempfile.TemporaryDirectory(dir=path.parent) as folder:
+                with open(draft := os.path.join(folder, "draft"), "w+b") as file:
+                    transport.request("GET", f"/v1/files/{digest}/content", sink=file)
+                    if digest_of(file) != digest:
+                        raise ServiceError(f"the download of {digest} broke off")
+                os.replace(draft, path)
+        except NotFoundError as error:
+            raise InputError(str(error)) from None
+        except OSError as error:
+            raise InputError(f"cannot write {path}: {error.strerror}; set XDG_CACHE_HOME") from None
 
     def close(self) -> None:
         self.leases.session.close()

@@ -43,7 +43,7 @@ def command(objective: CommandObjective, keys: Keys, *, runs_here: bool) -> Subj
 
 def problem(arguments: Keys, keys: Keys) -> Subject:
     if keys.get("goal", "minimize") != "minimize":
-        raise InputError("goal: a test problem is to be minimized; drop it")
+        raise InputError("goal: a test problem is to be minimized; drop the key, or --goal")
     chosen = validated(ProblemStudy, arguments)
     objective = chosen.objective()
     name, rows = objective.problem.name, [("Optimum", f"{objective.problem.optimum:.7g}")]
@@ -55,7 +55,7 @@ def solver(arguments: Keys, keys: Keys) -> Subject:
     from trimtab_workers.objectives.solver_study import SolverStudy
 
     if keys.get("goal") == "maximize":
-        raise InputError("goal: a solver's cost is to be made small; drop it")
+        raise InputError("goal: a solver's cost is to be made small; drop the key, or --goal")
     study = validated(SolverStudy, arguments)
     objective = study.objective()
     for warning in study.warnings(objective):

@@ -9,12 +9,13 @@ from trimtab._launch import subjects
 from trimtab._launch.embedded import Location
 from trimtab._launch.running import find_best
 from trimtab._launch.spec import Asked, Resources, Start, StudySpec
-from trimtab._sdk.definition import study_keys
+from trimtab._sdk.definition import spell_checked, study_keys
 from trimtab._sdk.space import Space
 from trimtab_protocol.schemas import Best, Definition, Goal, validated
 from trimtab_workers.objectives.function import FunctionObjective
 
 
+@spell_checked
 def tune(
     function: Callable[..., Any],
     space: Space,

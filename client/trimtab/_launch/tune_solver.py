@@ -14,7 +14,7 @@ from trimtab._launch import subjects
 from trimtab._launch.embedded import Location
 from trimtab._launch.running import find_best
 from trimtab._launch.spec import Asked, Resources, Start, StudySpec
-from trimtab._sdk.definition import study_keys
+from trimtab._sdk.definition import spell_checked, study_keys
 from trimtab._sdk.space import Space
 from trimtab_protocol.schemas import Best, Goal
 from trimtab_workers.matrices.reading import read_matrix
@@ -22,6 +22,7 @@ from trimtab_workers.solvers.operator import prepare
 from trimtab_workers.solvers.run import as_vector
 
 
+@spell_checked
 def tune_solver(
     solver: Literal["sor", "gmres"],
     A: Any,

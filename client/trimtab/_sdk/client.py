@@ -8,13 +8,24 @@ from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
-from trimtab._sdk import files
-from trimtab._sdk.definition import study_keys
+from trimtab._sdk.definition import spell_checked, study_keys
+from trimtab._sdk.errors import InputError, NotFoundError
 from trimtab._sdk.session import Session
 from trimtab._sdk.space import Space
 from trimtab._sdk.study import Study
 from trimtab._sdk.transport import Endpoint, default_token, default_url
-from trimtab_protocol.schemas import Definition, Goal, PoolList, Status, StudyList, validated
+from trimtab_protocol.schemas import (
+    LARGEST_UPLOAD,
+    Definition,
+    Goal,
+    PoolList,
+    Status,
+    StudyList,
+    validated,
+)
+from trimtab_protocol.stored_files import digest_of, opened
+
+_TRANSFER_SECONDS = 1800.0
 
 
 class Client(Session):
@@ -30,6 +41,7 @@ class Client(Session):
         token = token or default_token()
         self.__setstate__(Endpoint((url or default_url()).rstrip("/"), token, retry_seconds))
 
+    @spell_checked
     def create_study(
         self,
         name: str | None,
@@ -93,7 +105,18 @@ class Client(Session):
 
     def upload(self, path: str | os.PathLike[str]) -> str:
         """Store a file for workers. Returns the digest by which an objective names it."""
-        return files.upload(self._transport, path)
+        transport = self._transport
+        with opened(path) as file:
+            if file.seek(0, os.SEEK_END) > LARGEST_UPLOAD:
+                raise InputError(
+                    f"{path} is larger than {LARGEST_UPLOAD // 2**30} GiB; compress it"
+                )
+            route = f"/v1/files/{(digest := digest_of(file))}"
+            try:
+                transport.request("GET", route)
+            except NotFoundError:
+                transport.request("PUT", route, source=file, timeout=_TRANSFER_SECONDS)
+        return digest
 
     def _has_pool_for(self, objective: str) -> bool:
         pools = PoolList.model_validate_json(self._transport.request("GET", "/v1/pools")).pools

@@ -1,12 +1,30 @@
 """A study's keys, from the keywords that name them."""
 
-from collections.abc import Mapping
-from typing import Any
+import inspect
+from collections.abc import Callable, Mapping
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
 
 from trimtab._sdk.space import plain
-from trimtab_protocol.schemas import Budget, Definition
+from trimtab_protocol.errors import InputError
+from trimtab_protocol.schemas import Budget, Definition, suggestion
 
 Keys = dict[str, Any]
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def spell_checked(function: Callable[P, T]) -> Callable[P, T]:
+    """An unknown keyword raises an `InputError` that suggests a known one."""
+    known = inspect.signature(function).parameters
+
+    @wraps(function)
+    def checked(*arguments: P.args, **keywords: P.kwargs) -> T:
+        for key in keywords.keys() - known:
+            raise InputError(f"{key}: unknown key{suggestion(key, known) or '; remove it'}")
+        return function(*arguments, **keywords)
+
+    return checked
 
 
 def study_keys(keywords: Mapping[str, Any]) -> Keys:

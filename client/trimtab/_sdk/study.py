@@ -14,10 +14,7 @@ from typing import Any
 from trimtab._sdk import notebook
 from trimtab._sdk.definition import study_keys
 from trimtab._sdk.earlier import best_settings
-from trimtab._sdk.errors import (
-    InputError,
-    require_whole,
-)
+from trimtab._sdk.errors import InputError, require_whole
 from trimtab._sdk.leases import Leases
 from trimtab._sdk.production import Production
 from trimtab._sdk.session import Session

@@ -14,7 +14,7 @@ class Surrogate:
     def __init__(self, points: Vector, values: Vector, centre: Vector, whitening: Vector) -> None:
         steps = (points - centre) @ whitening.T
         radius = math.sqrt(float(np.median(np.sum(steps**2, axis=1)))) or 1.0
-        self._centre, self._whitening, self._steps = centre, whitening / radius, steps / radius
+        self.centre, self._whitening, self._steps = centre, whitening / radius, steps / radius
         self._reach = math.sqrt(len(centre)) / radius
         rises = values - values.min()
         rises /= float(np.median(rises)) or float(rises.max())
@@ -40,7 +40,7 @@ class Surrogate:
 
     def predict(self, points: Vector) -> Vector:
         """Good for ranking only: the scale is the model's own."""
-        steps = (points - self._centre) @ self._whitening.T
+        steps = (points - self.centre) @ self._whitening.T
         smooth = self._variance * matern(self._rate * squared_distances(steps, self._steps))
         return np.asarray((_trend(steps @ self._steps.T) + smooth) @ self._weights)
 
@@ -64,7 +64,7 @@ class Surrogate:
 
     def _derivatives(self, point: Vector) -> tuple[Vector, Vector]:
         steps, weights = self._steps, self._weights
-        here = self._whitening @ (point - self._centre)
+        here = self._whitening @ (point - self.centre)
         offsets = here - steps
         scaled = np.sqrt(5.0 * self._rate * np.sum(offsets**2, axis=1))
         decay = weights * self._variance * self._rate * np.exp(-scaled)

@@ -4,19 +4,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Path, Query, Request
 
-from trimtab_protocol.schemas import (
-    Ask,
-    Import,
-    Imported,
-    Known,
-    Offer,
-    Receipt,
-    Release,
-    Released,
-    Result,
-    TrialPage,
-    TrialRecord,
-)
+from trimtab_protocol import schemas
 from trimtab_service.http.problems import documented
 from trimtab_service.http.studies import NO_STUDY, Name, catalog
 
@@ -27,16 +15,18 @@ router = APIRouter(prefix="/v1/studies/{name}", tags=["trials"])
 
 
 @router.post("/ask", responses=NO_STUDY)
-async def ask(name: Name, request: Request, ask: Ask | None = None) -> Offer:
+async def ask(name: Name, request: Request, ask: schemas.Ask | None = None) -> schemas.Offer:
     """Lease trials, and report earlier ones on the way."""
-    return await catalog(request).ask(name, ask or Ask(), request.is_disconnected)
+    return await catalog(request).ask(name, ask or schemas.Ask(), request.is_disconnected)
 
 
 @router.put(
     "/trials/{id}/result",
     responses=NO_TRIAL | documented(conflict="The trial was settled otherwise, or cancelled."),
 )
-async def report_result(name: Name, id: Id, result: Result, request: Request) -> Receipt:
+async def report_result(
+    name: Name, id: Id, result: schemas.Result, request: Request
+) -> schemas.Receipt:
     """Report a result. It is on disk when this answers, and sending it again is safe."""
     return await catalog(request).run(name, lambda study: study.report(id, result), is_routine=True)
 
@@ -45,7 +35,7 @@ async def report_result(name: Name, id: Id, result: Result, request: Request) ->
     "/trials/{id}/heartbeat",
     responses=NO_TRIAL | documented(conflict="The trial is settled or cancelled: stop its run."),
 )
-async def heartbeat(name: Name, id: Id, request: Request) -> Receipt:
+async def heartbeat(name: Name, id: Id, request: Request) -> schemas.Receipt:
     """Extend a trial's lease."""
     return (await catalog(request).peek(name)).heartbeat(id)
 
@@ -53,25 +43,27 @@ async def heartbeat(name: Name, id: Id, request: Request) -> Receipt:
 @router.post(
     "/trials/{id}/invalidate", responses=NO_TRIAL | documented(conflict="The trial has no result.")
 )
-async def invalidate_trial(name: Name, id: Id, request: Request) -> Receipt:
+async def invalidate_trial(name: Name, id: Id, request: Request) -> schemas.Receipt:
     """Keep a bogus result on record, but rank and search as if it had never come."""
     return await catalog(request).run(name, lambda study: study.invalidate(id))
 
 
 @router.post("/release", responses=NO_STUDY)
-async def release_trials(name: Name, release: Release, request: Request) -> Released:
+async def release_trials(
+    name: Name, release: schemas.Release, request: Request
+) -> schemas.Released:
     """Give trials back unfinished, so that other workers need not wait for their leases."""
     return await catalog(request).run(name, lambda study: study.release(release))
 
 
 @router.post("/trials", status_code=201, responses=NO_STUDY)
-async def add_trial(name: Name, known: Known, request: Request) -> TrialRecord:
+async def add_trial(name: Name, known: schemas.Known, request: Request) -> schemas.TrialRecord:
     """Enqueue a setting, or record an earlier measurement. A setting enqueued twice runs once."""
     return await catalog(request).run(name, lambda study: study.add(known))
 
 
 @router.post("/import", responses=NO_STUDY)
-async def import_trials(name: Name, trials: Import, request: Request) -> Imported:
+async def import_trials(name: Name, trials: schemas.Import, request: Request) -> schemas.Imported:
     """Add many trials at once. Earlier results cost no budget."""
     return await catalog(request).run(name, lambda study: study.add_many(trials))
 
@@ -82,6 +74,6 @@ async def list_trials(
     request: Request,
     after: Annotated[int, Query(ge=0, description="Start after this id.")] = 0,
     limit: Annotated[int, Query(ge=1, le=100_000, description="The page's size.")] = 1000,
-) -> TrialPage:
+) -> schemas.TrialPage:
     """One page of trials, in the order of their ids."""
     return await catalog(request).run(name, lambda study: study.page(after, limit))

@@ -7,13 +7,7 @@ from fractions import Fraction
 from typing import Protocol
 
 from trimtab_optimizers.core.domain import Axis
-from trimtab_protocol.schemas import (
-    ChoiceParameter,
-    FloatParameter,
-    IntParameter,
-    Scalar,
-    identity,
-)
+from trimtab_protocol.schemas import ChoiceParameter, FloatParameter, IntParameter, Scalar, identity
 
 
 class Scale(Protocol):

@@ -1,9 +1,11 @@
 """Reads and writes studies. A write that returns is on disk."""
 
 import json
+import re
 import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
 from typing import NamedTuple
 
 from sqlalchemy import Connection, Executable, delete, insert, select
@@ -12,9 +14,10 @@ from sqlalchemy.exc import OperationalError, SQLAlchemyError
 from trimtab_protocol.schemas import Definition
 from trimtab_service.errors import Conflict, Invalid, Unavailable
 from trimtab_service.storage import schema
-from trimtab_service.storage.database import database_at
+from trimtab_service.storage.database import Database
 from trimtab_service.storage.errors import cause, remedy
 from trimtab_service.storage.ownership import Ownership
+from trimtab_service.storage.sqlite import SqliteDatabase
 from trimtab_service.storage.tables import events, studies
 from trimtab_service.study.events import Event
 
@@ -47,7 +50,7 @@ class Store:
 
     def __init__(self, location: str, *, read_only: bool = False, wait: bool = False) -> None:
         self.read_only = read_only
-        self._database = database_at(location)
+        self._database = _database_at(location)
         self.label, self.is_local = self._database.label, self._database.is_local
         self._ownership = Ownership(self._database, self._prepare)
         try:
@@ -159,3 +162,19 @@ class Store:
             raise (Unavailable if may_pass else Invalid)(
                 f"cannot open {self.label}: {cause(error)}; {remedy(error) or 'check --db'}"
             ) from None
+
+
+def _database_at(location: str) -> Database:
+    if scheme := re.match(r"postgres(ql)?(\+psycopg)?://", location):
+        try:
+            from trimtab_service.storage.postgres import PostgresDatabase
+        except ImportError:
+            raise Invalid(
+                "PostgreSQL needs its driver; install it with: pip install 'trimtab[postgres]'"
+            ) from None
+        return PostgresDatabase(f"postgresql://{location[scheme.end() :]}")
+    path = location.removeprefix("sqlite:///")
+    if re.match(r"\s*[\w+]{2,}:/|.*\bpassword=", path):
+        # It may hold a password, so it is not repeated.
+        raise Invalid("give a file's path, or a URL like postgresql://user@host/name", "db")
+    return SqliteDatabase(Path(path))

@@ -4,26 +4,7 @@ import logging
 from collections.abc import Iterable
 from typing import Any
 
-from trimtab_protocol.schemas import (
-    Ask,
-    Change,
-    Definition,
-    Import,
-    Imported,
-    Known,
-    Offer,
-    Overview,
-    Params,
-    Purpose,
-    Receipt,
-    Release,
-    Released,
-    Result,
-    Status,
-    Trial,
-    TrialPage,
-    TrialRecord,
-)
+from trimtab_protocol import schemas
 from trimtab_service.errors import Conflict, NotFound
 from trimtab_service.policy.endings import ending
 from trimtab_service.policy.progress import TimeLeft
@@ -55,7 +36,11 @@ class Study:
     """
 
     def __init__(
-        self, definition: Definition, created_at: float, events: Iterable[Event], clock: Clock
+        self,
+        definition: schemas.Definition,
+        created_at: float,
+        events: Iterable[Event],
+        clock: Clock,
     ) -> None:
         self.name = str(definition.name)
         self.ledger = Ledger(definition)
@@ -71,7 +56,7 @@ class Study:
         for trial_id in self.ledger.running:
             self._leases.extend(trial_id, clock.steady())
 
-    def ask(self, request: Ask) -> Offer:
+    def ask(self, request: schemas.Ask) -> schemas.Offer:
         results = [
             (self._find(report.id), stored_form(report, self.ledger.definition))
             for report in request.results
@@ -92,18 +77,18 @@ class Study:
         done = self.ledger.end is not None and not trials
         offered = [self._offered(trial) for trial in trials]
         fallback = fallback_of(self.ledger) if request.must_finish else None
-        return Offer(trials=offered, done=done, refused=refused, fallback=fallback)
+        return schemas.Offer(trials=offered, done=done, refused=refused, fallback=fallback)
 
-    def report(self, trial_id: int, result: Result) -> Receipt:
+    def report(self, trial_id: int, result: schemas.Result) -> schemas.Receipt:
         trial, data = self._find(trial_id), stored_form(result, self.ledger.definition)
         require_one_shape(self.ledger, [data])
         self.review()
         if not self._settle(trial, data):
             raise self._not_held(trial)
         self._stop_if_due()
-        return Receipt(id=trial.id, state=trial.state)
+        return schemas.Receipt(id=trial.id, state=trial.state)
 
-    def heartbeat(self, trial_id: int) -> Receipt:
+    def heartbeat(self, trial_id: int) -> schemas.Receipt:
         trial = self._find(trial_id)
         if not trial.is_open or not trial.attempts:
             raise self._not_held(trial)
@@ -113,34 +98,34 @@ class Study:
             # After a restart, this is the first sign that the study is being worked on.
             self._timer.start()
         self._leases.extend(trial.id, self._clock.steady())
-        return Receipt(id=trial.id, state=trial.state)
+        return schemas.Receipt(id=trial.id, state=trial.state)
 
-    def add(self, known: Known) -> TrialRecord:
+    def add(self, known: schemas.Known) -> schemas.TrialRecord:
         if known.result is None:
             return self._enqueue(self.ledger.space.check(known.params, "params")).record()
-        (data,) = import_events(self.ledger, Import(trials=[known]), lambda index: "")
+        (data,) = import_events(self.ledger, schemas.Import(trials=[known]), lambda index: "")
         return self._add_trial("imported", data).record()
 
-    def add_many(self, request: Import) -> Imported:
+    def add_many(self, request: schemas.Import) -> schemas.Imported:
         if request.request_id in self.ledger.imports:
-            return Imported(added=0, skipped=0)
+            return schemas.Imported(added=0, skipped=0)
         events = import_events(self.ledger, request, "trials.{}.".format)
         for data in events:
             if "result" in data:
                 self._add_trial("imported", data)
             else:
                 self._enqueue(data["params"])
-        return Imported(added=len(events), skipped=len(request.trials) - len(events))
+        return schemas.Imported(added=len(events), skipped=len(request.trials) - len(events))
 
-    def invalidate(self, trial_id: int) -> Receipt:
+    def invalidate(self, trial_id: int) -> schemas.Receipt:
         trial = self._find(trial_id)
         if trial.result is None:
             raise Conflict(f"trial {trial.id} is {trial.state}, so it has no result to invalidate")
         if trial.state != "invalid":
             self._emit("invalidated", trial.id, {})
-        return Receipt(id=trial.id, state=trial.state)
+        return schemas.Receipt(id=trial.id, state=trial.state)
 
-    def release(self, request: Release) -> Released:
+    def release(self, request: schemas.Release) -> schemas.Released:
         trials = [
             trial
             for trial in self.ledger.running.values()
@@ -150,9 +135,9 @@ class Study:
         for trial in trials:
             self._take_back(trial, lapsed=request.crashed)
         self._stop_if_due()
-        return Released(trials=[trial.id for trial in trials])
+        return schemas.Released(trials=[trial.id for trial in trials])
 
-    def change(self, change: Change) -> Status:
+    def change(self, change: schemas.Change) -> schemas.Status:
         self.review()
         data: dict[str, Any] = change.model_dump(include={"paused"}, exclude_none=True)
         if change.budget is not None:
@@ -183,18 +168,20 @@ class Study:
                 self._take_back(trial, lapsed=True)
         self._stop_if_due()
 
-    def status(self) -> Status:
+    def status(self) -> schemas.Status:
         return status_of(self.ledger, self._created_at, self._timer.elapsed())
 
-    def overview(self) -> Overview:
+    def overview(self) -> schemas.Overview:
         return self._overviewer.overview(self.status())
 
-    def page(self, after: int, limit: int) -> TrialPage:
+    def page(self, after: int, limit: int) -> schemas.TrialPage:
         trials = self.ledger.trials[after : after + limit]
         more = after + limit < len(self.ledger.trials)
-        return TrialPage(trials=[t.record() for t in trials], next=trials[-1].id if more else None)
+        return schemas.TrialPage(
+            trials=[t.record() for t in trials], next=trials[-1].id if more else None
+        )
 
-    def _enqueue(self, params: Params) -> TrialEntry:
+    def _enqueue(self, params: schemas.Params) -> TrialEntry:
         """A setting that is waiting, running or measured is not run again."""
         ledger = self.ledger
         setting = ledger.find_setting(params)
@@ -203,7 +190,7 @@ class Study:
                 return trial
         return self._add_trial("created", enqueue_event(ledger, params))
 
-    def _hand_out(self, request: Ask) -> TrialEntry | None:
+    def _hand_out(self, request: schemas.Ask) -> TrialEntry | None:
         ledger = self.ledger
         if ledger.state != "running":
             return None
@@ -223,7 +210,9 @@ class Study:
         data["lease"] = self._lease(request, setting, plan.purpose)
         return self._add_trial("created", data)
 
-    def _lease(self, request: Ask, setting: Setting | None, purpose: Purpose) -> dict[str, Any]:
+    def _lease(
+        self, request: schemas.Ask, setting: Setting | None, purpose: schemas.Purpose
+    ) -> dict[str, Any]:
         self._timer.start()
         caps, ranking = self.ledger.caps, self.ledger.ranking
         cap = None if request.must_finish else caps.cap(ranking, setting, purpose, request.host)
@@ -280,8 +269,8 @@ class Study:
     def _not_held(self, trial: TrialEntry) -> Conflict:
         return Conflict(f"trial {trial.id} is already {trial.state}; ask for another")
 
-    def _offered(self, trial: TrialEntry) -> Trial:
-        return Trial(
+    def _offered(self, trial: TrialEntry) -> schemas.Trial:
+        return schemas.Trial(
             id=trial.id,
             params=trial.setting.params,
             cap=trial.cap,

@@ -98,6 +98,7 @@ def test_a_service_that_is_gone_is_reported(own_server):
 
 
 @pytest.mark.parametrize("arguments", [["-c", "import trimtab"], ["-m", "trimtab", "--help"]])
+@pytest.mark.process
 def test_importing_and_help_stay_light(arguments):
     command = [sys.executable, "-X", "importtime", *arguments]
     lines = subprocess.run(command, capture_output=True, text=True, check=True).stderr.splitlines()

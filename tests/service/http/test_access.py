@@ -28,6 +28,7 @@ def guarded(tmp_path_factory):
     server.kill()
 
 
+@pytest.mark.process
 def test_each_route_needs_its_token(guarded):
     working = {"ask", "report_result", "heartbeat", "release_trials", "offer_pool", "download_file"}
     with guarded.http() as http:
@@ -67,6 +68,7 @@ def test_another_address_needs_a_token(cli):
     assert "TRIMTAB_TOKEN" in run.stderr
 
 
+@pytest.mark.process
 def test_an_embedded_service_makes_its_own_token(tmp_path):
     with service(None, tmp_path / "db") as own, trimtab.Client(own.url) as stranger:
         assert own.studies() == []

@@ -40,3 +40,17 @@ def test_an_earlier_result_that_breaks_an_equality_goes_behind_one_that_meets_it
     met = Known(params=ORIGIN, result={"value": 2.0, "equalities": [0.05]})
     bench.study.add_many(Import(trials=[broken, met], from_other_study=True))
     assert bench.one().params == ORIGIN
+
+
+def test_a_repeat_that_diverged_at_once_is_no_fast_timing():
+    bench = Bench(goal="fastest", baseline=ORIGIN, optimizer="random")
+    bench.tell(bench.one(), 1.0)
+    bench.tell(rival := bench.one(), 0.99)
+
+    def run(trial):
+        if trial.params == rival.params:
+            return {"status": "capped", "value": 0.001, "estimate": DIVERGED}
+        return 1.0 if trial.params == ORIGIN else 2.0
+
+    assert rival.params in [trial.params for trial in bench.run(run, most=20)]
+    assert (bench.status.best.params, bench.status.best.value) == (ORIGIN, 1.0)

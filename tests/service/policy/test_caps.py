@@ -3,6 +3,8 @@
 import pytest
 
 from tests.service.harness import Bench
+from trimtab_optimizers.core.method import Abilities
+from trimtab_optimizers.registry import METHODS
 
 LINE = {"x": {"type": "float", "low": 0, "high": 1}}
 
@@ -91,3 +93,11 @@ def test_probes_find_the_best_for_less_even_if_their_estimates_are_low(optimism)
         return sum(record.value for record in bench.records[1:])
 
     assert spent(probes=True) < spent(probes=False)
+
+
+@pytest.mark.parametrize("can_probe", [False, True])
+def test_only_a_method_that_declares_it_gets_probes(monkeypatch, can_probe):
+    monkeypatch.setattr(METHODS["pso"].method, "abilities", Abilities(probes=can_probe))
+    bench = exact(baseline={"x": 0}, caps={"probes": True}, optimizer="pso")
+    bench.tell(bench.one(), 1000)
+    assert bench.one().cap == (25 if can_probe else 1250)

@@ -14,6 +14,8 @@ from trimtab_service.errors import Invalid
 from trimtab_service.storage.backup import back_up
 from trimtab_service.storage.store import Store
 
+pytestmark = pytest.mark.process
+
 
 @pytest.fixture
 def cramped(tmp_path, monkeypatch):

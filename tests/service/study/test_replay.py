@@ -3,6 +3,7 @@ import random
 import pytest
 
 from tests.service.harness import SQUARE, Bench, bowl
+from trimtab_optimizers.core.method import Abilities
 from trimtab_optimizers.registry import METHODS
 
 MIXED = SQUARE | {
@@ -42,3 +43,13 @@ def test_a_changed_method_warm_starts_once_and_records_it():
     bench.restart()
     assert [event.kind for event in bench.events].count("warmed") == 1
     assert bench.status.counts.ok == 100
+
+
+@pytest.mark.parametrize(("trials", "is_replayed"), [(10, True), (11, False)])
+def test_a_method_is_replayed_only_as_far_as_it_declares(monkeypatch, trials, is_replayed):
+    monkeypatch.setattr(METHODS["pso"].method, "abilities", Abilities(longest_replay=10))
+    bench = Bench(optimizer="pso")
+    bench.run(bowl, most=trials)
+    bench.restart()
+    bench.one()
+    assert ("warmed" not in [event.kind for event in bench.study.unsaved]) == is_replayed

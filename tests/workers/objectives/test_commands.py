@@ -9,6 +9,8 @@ import pytest
 from tests.processes import wait_for
 from tests.workers.sandboxes import are_gone, command, pids_in, shell
 
+pytestmark = pytest.mark.process
+
 STUBBORN = "trap '' TERM; sleep 600 & a=$!; (setsid sleep 600 & echo $$ $a $! >{})"
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="needs setsid and /proc")
 

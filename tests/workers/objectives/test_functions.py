@@ -12,9 +12,11 @@ import pytest
 import trimtab
 from tests.processes import wait_for
 from tests.workers.sandboxes import are_gone, function, pids_in
+from trimtab import current_cap
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.result import Result
-from trimtab_workers.objectives.function import current_cap
+
+pytestmark = pytest.mark.process
 
 
 @pytest.mark.parametrize("has_threads", [False, True])

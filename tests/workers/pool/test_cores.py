@@ -42,6 +42,7 @@ def test_slots_follow_the_quota_on_a_machine_of_64_threads(limits, slots, tmp_pa
 
 
 @needs_two_cores
+@pytest.mark.process
 def test_slots_get_cores_of_their_own_while_any_are_free(monkeypatch):
     monkeypatch.setattr(pinning, "_CLAIM", uuid.uuid4().hex)
     everything, cores = os.sched_getaffinity(0), len(physical_cores())
@@ -64,6 +65,7 @@ def test_slots_get_cores_of_their_own_while_any_are_free(monkeypatch):
 
 @needs_two_cores
 @pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.process
 def test_blas_has_as_many_threads_as_the_slot_has_cores(threads, monkeypatch):
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", str(3 - threads))
 

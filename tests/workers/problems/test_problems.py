@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
+from benchmarks.boxes import moved
 from trimtab_protocol.errors import InputError
 from trimtab_workers.problems.catalog import ENTRIES
-from trimtab_workers.problems.suites import SUITES, find, moved
+from trimtab_workers.problems.suites import SUITES, find
 
 CASES = {f"{key}/{p.name}-{p.dimension}": p for key, suite in SUITES.items() for p in suite}
 CASES |= {name: find(name) for name in ENTRIES}

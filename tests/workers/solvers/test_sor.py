@@ -179,6 +179,7 @@ def test_bad_input(change, message):
         sor(**{"A": np.eye(2), "b": [1, 1]} | change)
 
 
+@pytest.mark.process
 def test_works_where_no_cache_can_be_written():
     # This locator serves only zipped sources, so Numba finds no place for a cache.
     environment = os.environ | {"NUMBA_CACHE_LOCATOR_CLASSES": "ZipCacheLocator"}

@@ -52,6 +52,7 @@ def test_bad_step(system, h, message):
         system(h)
 
 
+@pytest.mark.process
 def test_building_and_reading_do_not_load_numba():
     code = (
         "import sys, trimtab_workers.matrices.reading\n"

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.result import Result
 from trimtab_workers.objective import Evaluate, Run, Workplace
-from trimtab_workers.problems.problem import Problem
+from trimtab_workers.problems.catalog import Problem
 from trimtab_workers.problems.suites import find
 
 _TRIALS = 1000

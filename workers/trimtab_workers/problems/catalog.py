@@ -1,20 +1,41 @@
-"""Decorators that enter a function as a problem, under its own name, and the way back."""
+"""What a test problem is, and the decorators that enter a function as one under its own name."""
 
 import difflib
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from trimtab_protocol.errors import InputError
-from trimtab_workers.problems.problem import Problem, Vector
 
 MOST_DIMENSIONS = 100
 
+Vector = NDArray[np.float64]
 Interval = tuple[float, float]
 Function = Callable[[Vector], float]
 _F = TypeVar("_F", bound=Function)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Minimize `function` within `bounds`, with each of `constraints` at most 0.
+
+    `optimum` is the least value, and `solution` one point that gives it.
+    """
+
+    name: str
+    function: Callable[[Vector], float]
+    bounds: Sequence[tuple[float, float]]
+    optimum: float
+    solution: Sequence[float]
+    constraints: Callable[[Vector], Sequence[float]] | None = None
+    is_integer: bool = False
+
+    @property
+    def dimension(self) -> int:
+        return len(self.bounds)
 
 
 class Entry(NamedTuple):

@@ -3,8 +3,7 @@
 from functools import partial
 from math import pi, sqrt
 
-from trimtab_workers.problems.catalog import fixed
-from trimtab_workers.problems.problem import Vector
+from trimtab_workers.problems.catalog import Vector, fixed
 
 _ROOT_2 = sqrt(2)
 

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from trimtab_workers.problems.catalog import fixed, scalable
-from trimtab_workers.problems.problem import Vector
+from trimtab_workers.problems.catalog import Vector, fixed, scalable
 from trimtab_workers.problems.valleys import counting, sphere
 
 BOX = (-100, 100)
@@ -75,40 +74,20 @@ def discrete_boundary(x: Vector) -> float:
     return sphere(curvature + h**2 / 2 * (x + h * counting(len(x)) + 1) ** 3)
 
 
-@fixed(
-    BOX,
-    (
-        -0.570722,
-        -0.681807,
-        -0.70221,
-        -0.705511,
-        -0.704906,
-        -0.701497,
-        -0.691889,
-        -0.665797,
-        -0.596035,
-        -0.416412,
-    ),
-)
+_TRIDIAGONAL_SOLUTION = [-0.570722, -0.681807, -0.70221, -0.705511, -0.704906]
+_TRIDIAGONAL_SOLUTION += [-0.701497, -0.691889, -0.665797, -0.596035, -0.416412]
+
+
+@fixed(BOX, _TRIDIAGONAL_SOLUTION)
 def broyden_tridiagonal(x: Vector) -> float:
     return sphere(np.convolve(x, (-2, 3, -1))[1:-1] - 2 * x**2 + 1)
 
 
-@fixed(
-    BOX,
-    (
-        -0.428303,
-        -0.476596,
-        -0.519652,
-        -0.558099,
-        -0.592506,
-        -0.624504,
-        -0.623239,
-        -0.621394,
-        -0.620454,
-        -0.586469,
-    ),
-)
+_BANDED_SOLUTION = [-0.428303, -0.476596, -0.519652, -0.558099, -0.592506]
+_BANDED_SOLUTION += [-0.624504, -0.623239, -0.621394, -0.620454, -0.586469]
+
+
+@fixed(BOX, _BANDED_SOLUTION)
 def broyden_banded(x: Vector) -> float:
     band = np.convolve(x * (1 + x), (1, 0, 1, 1, 1, 1, 1))[1:-5]
     return sphere(x * (2 + 5 * x**2) + 1 - band)

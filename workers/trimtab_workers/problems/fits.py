@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
-from trimtab_workers.problems.catalog import fixed, scalable
+from trimtab_workers.problems.catalog import Vector, fixed, scalable
 from trimtab_workers.problems.equations import BOX
-from trimtab_workers.problems.problem import Vector
 from trimtab_workers.problems.valleys import counting, sphere
 
 # The three linear problems have m = 2n residuals.
@@ -40,21 +39,14 @@ def penalty_1(x: Vector) -> float:
     return 1e-5 * sphere(x - 1) + (sphere(x) - 0.25) ** 2
 
 
+_PENALTY_2_SOLUTION = [0.199984, 0.01035, 0.019604, 0.032088, 0.049932]
+_PENALTY_2_SOLUTION += [0.076512, 0.118623, 0.192145, 0.34732, 0.36917]
+
+
 @fixed(
     BOX,
     (0.199992, 0.021376, 0.041955, 0.072062, 0.120033, 0.203949, 0.382002, 0.407475),
-    (
-        0.199984,
-        0.01035,
-        0.019604,
-        0.032088,
-        0.049932,
-        0.076512,
-        0.118623,
-        0.192145,
-        0.34732,
-        0.36917,
-    ),
+    _PENALTY_2_SOLUTION,
     optimum=(1.2333508e-4, 2.93660537e-4),
 )
 def penalty_2(x: Vector) -> float:
@@ -68,21 +60,11 @@ def penalty_2(x: Vector) -> float:
 _WATSON_POWERS = np.vander(counting(29) / 29, 9, increasing=True)
 
 
-@fixed(
-    BOX,
-    (
-        -1.53e-05,
-        0.9997897,
-        0.014764,
-        0.1463423,
-        1.0008202,
-        -2.6177278,
-        4.1043981,
-        -3.1436086,
-        1.0526254,
-    ),
-    optimum=1.39976014e-6,
-)
+_WATSON_SOLUTION = [-1.53e-05, 0.9997897, 0.014764, 0.1463423, 1.0008202]
+_WATSON_SOLUTION += [-2.6177278, 4.1043981, -3.1436086, 1.0526254]
+
+
+@fixed(BOX, _WATSON_SOLUTION, optimum=1.39976014e-6)
 def watson(x: Vector) -> float:
     slopes = _WATSON_POWERS[:, :-1] @ (counting(8) * x[1:])
     misses = sphere(slopes - (_WATSON_POWERS @ x) ** 2 - 1)

@@ -4,8 +4,7 @@ from math import cos, exp, hypot, pi, sin, sqrt
 
 import numpy as np
 
-from trimtab_workers.problems.catalog import fixed
-from trimtab_workers.problems.problem import Vector
+from trimtab_workers.problems.catalog import Vector, fixed
 
 
 @fixed((-100, 100), (0, 0))

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from trimtab_workers.problems.catalog import scalable
-from trimtab_workers.problems.problem import Vector
+from trimtab_workers.problems.catalog import Vector, scalable
 from trimtab_workers.problems.valleys import counting, sphere
 
 

@@ -4,8 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from trimtab_workers.problems import (
     catalog,
     designs,
@@ -16,8 +14,7 @@ from trimtab_workers.problems import (
     valleys,
     wells,
 )
-from trimtab_workers.problems.catalog import Function
-from trimtab_workers.problems.problem import Problem
+from trimtab_workers.problems.catalog import Function, Problem
 
 
 def _cases(function: Function, *dimensions: int, reach: float | None = None) -> list[Problem]:
@@ -102,41 +99,19 @@ _MOLLINETTI_HARD = [
 ]
 
 _MOLLINETTI_MGH = [
-    *_within(
-        100,
-        (valleys.rosenbrock, 2),
-        (valleys.powell, 16),
-        (equations.powell_badly_scaled, 2),
-        (valleys.colville, 4),
-        (equations.helical_valley, 3),
-        (equations.chebyquad, 9),
-        (equations.brown_almost_linear, 30),
-        (equations.discrete_boundary, 30),
-        (equations.discrete_integral, 30),
-        (equations.trigonometric, 10),
-        (valleys.variably_dimensioned, 10),
-        (equations.broyden_tridiagonal, 10),
-        (equations.broyden_banded, 10),
-        (fits.linear_full_rank, 5),
-        (fits.linear_rank_1, 5),
-        (fits.linear_rank_1_zero, 10),
-        (equations.freudenstein_roth, 2),
-        (fits.watson, 9),
-        (fits.box_3d, 3),
-        (fits.jennrich_sampson, 2),
-        (fits.brown_dennis, 4),
-        (valleys.sphere, 10),
-        (fits.biggs_exp6, 6),
-        (fits.penalty_1, 10),
-        (fits.penalty_2, 10),
-        (fits.gulf, 3),
-        (valleys.extended_rosenbrock, 10),
-        (valleys.beale, 2),
-        (valleys.dixon, 5),
-        (valleys.gao_han, 2),
-        (valleys.mckinnon, 2),
-        (valleys.oren_power, 2),
-    ),
+    *_within(100, (valleys.rosenbrock, 2), (valleys.powell, 16)),
+    *_within(100, (equations.powell_badly_scaled, 2), (valleys.colville, 4)),
+    *_within(100, (equations.helical_valley, 3), (equations.chebyquad, 9)),
+    *_within(100, (equations.brown_almost_linear, 30), (equations.discrete_boundary, 30)),
+    *_within(100, (equations.discrete_integral, 30), (equations.trigonometric, 10)),
+    *_within(100, (valleys.variably_dimensioned, 10), (equations.broyden_tridiagonal, 10)),
+    *_within(100, (equations.broyden_banded, 10), (fits.linear_full_rank, 5)),
+    *_within(100, (fits.linear_rank_1, 5), (fits.linear_rank_1_zero, 10)),
+    *_within(100, (equations.freudenstein_roth, 2), (fits.watson, 9), (fits.box_3d, 3)),
+    *_within(100, (fits.jennrich_sampson, 2), (fits.brown_dennis, 4), (valleys.sphere, 10)),
+    *_within(100, (fits.biggs_exp6, 6), (fits.penalty_1, 10), (fits.penalty_2, 10), (fits.gulf, 3)),
+    *_within(100, (valleys.extended_rosenbrock, 10), (valleys.beale, 2), (valleys.dixon, 5)),
+    *_within(100, (valleys.gao_han, 2), (valleys.mckinnon, 2), (valleys.oren_power, 2)),
     *_cases(equations.brown_badly_scaled),  # The paper's ±100 leaves out its solution.
 ]
 
@@ -170,21 +145,3 @@ def find(name: str, dimension: int | None = None) -> Problem:
     if dimension is not None and dimension not in cases:
         raise catalog.wrong_dimension(name, dimension, list(cases))
     return cases[dimension or min(cases)]
-
-
-def moved(problem: Problem, rng: np.random.Generator, least: float, most: float) -> Problem:
-    """The same function, with each side of the box moved by `least` to `most` of its width.
-
-    The direction is random, unless one would leave the solution outside. Up to half the width,
-    the other then keeps it inside.
-    """
-    if problem.constraints or problem.is_integer:
-        raise ValueError(f"The bounds of {problem.name} are part of its design, and cannot move.")
-    if not 0 <= least <= most <= 0.5:
-        raise ValueError(f"Give shares with 0 ≤ least ≤ most ≤ 0.5, not {least} and {most}.")
-    low, high = np.array(problem.bounds, float).T
-    shift = (high - low) * rng.uniform(least, most, len(low)) * rng.choice((-1, 1), len(low))
-    solution = np.array(problem.solution)
-    shift[(solution < low + shift) | (solution > high + shift)] *= -1
-    bounds = zip((low + shift).tolist(), (high + shift).tolist(), strict=True)
-    return replace(problem, bounds=tuple(bounds))

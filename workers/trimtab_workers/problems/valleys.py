@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from trimtab_workers.problems.catalog import fixed, scalable
-from trimtab_workers.problems.problem import Vector
+from trimtab_workers.problems.catalog import Vector, fixed, scalable
 
 
 def counting(n: int) -> Vector:

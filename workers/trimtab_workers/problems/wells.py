@@ -4,8 +4,7 @@ from itertools import product
 
 import numpy as np
 
-from trimtab_workers.problems.catalog import fixed
-from trimtab_workers.problems.problem import Vector
+from trimtab_workers.problems.catalog import Vector, fixed
 from trimtab_workers.problems.valleys import counting
 
 _FOXHOLES = np.array([(a, b) for b, a in product(range(-32, 33, 16), repeat=2)], float)

@@ -9,12 +9,7 @@ from pydantic import BaseModel, Field
 from trimtab._io.study_files.document import Document, read_document
 from trimtab._io.study_files.objectives import Chosen, chosen_objective
 from trimtab_protocol.errors import InputError
-from trimtab_protocol.schemas import (
-    Budget,
-    Definition,
-    suggestion,
-    validated,
-)
+from trimtab_protocol.schemas import Budget, Definition, suggestion, validated
 
 
 class _Start(BaseModel):

@@ -84,6 +84,9 @@ class Evolution:
                 self._error = min(BREEDING.most_error, self._error + BREEDING.failure_error)
                 values[[self._indices[record]] if record in self._indices else []] = math.inf
         distribution.update(self._candidates, values.tolist())
+        if self._model is not None:
+            # Until its next fit, the surrogate moves along with the mean.
+            self._model.centre = distribution.mean
         if self._model is not None and self._error < BREEDING.trusted_error:
             rate = BREEDING.leaning * (1.0 - self._error / BREEDING.trusted_error)
             distribution.lean(self._model.hessian(distribution.mean), rate)

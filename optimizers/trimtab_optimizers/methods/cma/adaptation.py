@@ -47,7 +47,7 @@ class Adaptation:
             self.axes * (1 / self.lengths) @ self.axes.T,
         )
         move = np.sum(steps[: self._parents].T * weights[: self._parents], axis=1)  # (41)
-        self.mean += self.size * move  # (42)
+        self.mean = self.mean + self.size * move  # (42)
         self._generation += 1
 
         self._size_path = self._faded(self._size_path, c_sigma, whitening @ move)  # (43)

@@ -1,0 +1,104 @@
+"""What each rule of racing, confirmation and probing is worth, on a simulated clock.
+
+Every study runs twice from one seed, with the rule and without it, and meets the same noise.
+"""
+
+import argparse
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from statistics import fmean, stdev
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from benchmarks.noise import BASELINE, SHAPES, SPACE
+from benchmarks.simulation import Simulated, capped, simulate
+from trimtab_service.measure import speedup
+from trimtab_service.policy import caps, confirmation, racing
+
+FIGURES = ("pick above the optimum", "time of all runs", "error of the ratio", "gain proven")
+
+
+def changed(policy: Any, **thresholds: float) -> Any:
+    return patch.object(policy, "THRESHOLDS", replace(policy.THRESHOLDS, **thresholds))
+
+
+NOISE_RULES = {
+    "limit on repeats": changed(racing, repeat_share=math.inf),
+    "wait for a record": changed(racing, record_wait=0),
+    "trimmed mean": patch.object(speedup, "_TRIM", 0.0),
+    "model's finalist": changed(confirmation, favourites=0),
+    "play-off handicap": changed(confirmation, handicap=0.0),
+}
+PROBE_RULES = {"distrust of probes": changed(caps, too_low=math.inf)}
+
+
+def figures(cost: Callable[..., float], run: Simulated, **keys: Any) -> list[float]:
+    """`FIGURES` for a study of 100 trials. Time is counted in runs of the optimum."""
+    definition = {"goal": "fastest", "space": SPACE, "baseline": BASELINE}
+    study = simulate(definition | {"budget": {"trials": 100}} | keys, run)
+    best, optimum = study.status().best, cost(0.7, 0.6)
+    error = abs(math.log(best.speedup.ratio * cost(**best.params) / cost(**BASELINE)))
+    excess = cost(**best.params) / optimum - 1
+    return [100 * excess, study.ledger.cost / optimum, 100 * error, 100 * best.gain_proven]
+
+
+def timed(shape: str, deviation: float, optimizer: str, seed: int) -> list[float]:
+    """One run in twenty takes 1.5 to 3 times as long."""
+
+    def run(trial, host, now):
+        rng = np.random.default_rng([seed, trial.id])
+        outlier = rng.uniform(1.5, 3) if rng.random() < 0.05 else 1.0
+        return capped(SHAPES[shape](**trial.params) * outlier * rng.lognormal(0, deviation), trial)
+
+    return figures(SHAPES[shape], run, optimizer=optimizer, seed=seed)
+
+
+def probed(optimism: float, seed: int) -> list[float]:
+    """A run that is stopped in its first 15% gives an estimate `optimism` times too low."""
+
+    def cost(x, y):
+        return 100 * SHAPES["funnel"](x, y)
+
+    def run(trial, host, now):
+        result, spent = capped(whole := cost(**trial.params), trial)
+        if spent < whole:
+            result["estimate"] = max(spent, whole / (optimism if spent < 0.15 * whole else 1))
+        return result, spent
+
+    return figures(cost, run, noisy=False, caps={"probes": True}, seed=seed)
+
+
+CASES = {
+    "auto, bowl, 10% noise": (partial(timed, "bowl", 0.1, "auto"), NOISE_RULES),
+    "auto, funnel, 10% noise": (partial(timed, "funnel", 0.1, "auto"), NOISE_RULES),
+    "auto, shallow bowl, 3% noise": (partial(timed, "shallow", 0.03, "auto"), NOISE_RULES),
+    "nelder-mead, bowl, 10% noise": (partial(timed, "bowl", 0.1, "nelder-mead"), NOISE_RULES),
+    "pso, bowl, 10% noise": (partial(timed, "bowl", 0.1, "pso"), NOISE_RULES),
+    "auto, funnel, true estimates": (partial(probed, 1), PROBE_RULES),
+    "auto, funnel, estimates 5× too low": (partial(probed, 5), PROBE_RULES),
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--studies", type=int, default=200)
+    seeds = range(parser.parse_args().studies)
+    print(f"{'':24}" + "".join(f"{figure:>24}" for figure in FIGURES))
+    for label, (case, rules) in CASES.items():
+        usual = np.array(list(map(case, seeds)))
+        print(f"{label}\n{'  with every rule':24}" + "".join(f"{x:24.2f}" for x in usual.mean(0)))
+        for rule, without in rules.items():
+            with without:
+                changes = (np.array(list(map(case, seeds))) - usual).T.tolist()
+            cells = (f"{fmean(c):+.2f} ± {stdev(c) / len(c) ** 0.5:.2f}" for c in changes)
+            print(f"  no {rule:19}" + "".join(f"{cell:>24}" for cell in cells), flush=True)
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        main()

@@ -1,0 +1,23 @@
+import numpy as np
+import pytest
+from cmaes import CMA
+
+from trimtab_optimizers.methods.cma.adaptation import Adaptation
+
+
+@pytest.mark.parametrize(("n", "population"), [(1, 4), (2, 7), (5, 8), (12, 60)])
+@pytest.mark.parametrize("slope", [0.0, 50.0])
+def test_follows_the_cmaes_library(n, population, slope):
+    """The library draws from its own distribution, and both adapt to the same ranking."""
+    covariance = np.eye(n) + 0.3
+    theirs = CMA(np.ones(n), 0.1, seed=1, population_size=population, cov=covariance.copy())
+    ours, weights = Adaptation(np.ones(n), 0.1, covariance, population), 3.0 ** np.arange(n)
+    for _ in range(25):
+        points = np.array([theirs.ask() for _ in range(population)])
+        values = points**2 @ weights + slope * points[:, 0]
+        theirs.tell(list(zip(points, values, strict=True)))
+        ours.update(points[np.argsort(values)])
+    assert ours.mean == pytest.approx(theirs.mean)
+    drawn = np.array([theirs.ask() for _ in range(3000)])
+    white = (drawn - ours.mean) @ ours.axes / (ours.size * ours.lengths)
+    assert white.T @ white / len(white) == pytest.approx(np.eye(n), abs=0.1)
