@@ -11,7 +11,7 @@ demo: .venv/.installed
 
 # The quick loop: everything but the tests that start a process.
 check: lint
-	$(BIN)/pytest -n 2 --dist worksteal --quiet -m 'not process'
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal --quiet -m 'not process'
 
 test: .venv/.installed-dev
 	$(BIN)/pytest -n 2 --dist worksteal

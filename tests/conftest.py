@@ -34,15 +34,16 @@ def pytest_collection_modifyitems(items):
 
 @pytest.fixture(autouse=True)
 def quick_unless_marked(request):
-    started.clear()
     yield
+    has_started, started[:] = bool(started), []
     is_marked = request.node.get_closest_marker("process")
-    assert is_marked or not started, "this test starts a process; give it the mark `process`"
+    assert is_marked or not has_started, "this test starts a process; give it the mark `process`"
 
 
 @pytest.fixture(autouse=True)
-def cache(tmp_path, monkeypatch):
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+def cache(tmp_path_factory, monkeypatch):
+    # Most tests write nothing, and making a folder for each would take seconds in all.
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.getbasetemp() / uuid.uuid4().hex))
 
 
 @pytest.fixture(scope="session")

@@ -53,6 +53,7 @@ def test_each_route_needs_its_token(guarded):
     assert not any(token in guarded.log.read_text() for token in TOKENS.values())
 
 
+@pytest.mark.process
 def test_the_sdk_says_what_is_wrong_with_a_token(guarded):
     for token, message in ((None, "missing or wrong"), (TOKENS["read"], "needs the full token")):
         with (
