@@ -41,7 +41,7 @@ class History:
         self.settled: list[Record] = []
         self.best: Record | None = None
         self.noise = 0.0
-        self._by_key: dict[Hashable, Record] = {}
+        self.by_key: dict[Hashable, Record] = {}
         self._ceiling = -math.inf
         self.lagrangian: Lagrangian | None = None
         self.epoch = 0
@@ -55,16 +55,16 @@ class History:
         key = self.domain.key(point)
         if key is None:
             return Record(point, FAILED), False
-        record = self._by_key.get(key)
+        record = self.by_key.get(key)
         if record is not None:
             return record, False
-        record = self._by_key[key] = Record(point)
+        record = self.by_key[key] = Record(point)
         self.records.append(record)
         return record, True
 
     def is_new(self, point: Vector) -> bool:
         key = self.domain.key(point)
-        return key is not None and key not in self._by_key
+        return key is not None and key not in self.by_key
 
     def settle(self, record: Record, outcome: Outcome) -> None:
         """Set or revise a record's outcome."""

@@ -1,7 +1,7 @@
 """Ask and tell for any method, with restarts until the caller stops asking."""
 
 import heapq
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 
 import numpy as np
 
@@ -51,6 +51,10 @@ class Optimizer:
     def note_running(self, point: Vector) -> None:
         """Note a point that the caller is evaluating of its own accord."""
         self._history.claim(point)
+
+    def point_of(self, key: Hashable) -> Vector | None:
+        """The point by which this setting was first asked for or told."""
+        return record.point if (record := self._history.by_key.get(key)) else None
 
     def context(self) -> Context:
         """All that has been asked and told, for a model. Using it changes no later point."""

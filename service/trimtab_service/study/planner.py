@@ -88,9 +88,8 @@ class Planner:
             due = confirmation.due(ranking, progress, is_exhausted=self.is_exhausted)
             if due is None or ledger.running:
                 return None
-            due = confirmation.with_favourite(
-                ranking, progress, due, self._consult(Search.favourites)
-            )
+            ranked = (ledger.latest[key].setting for key in self._consult(Search.favourites))
+            due = confirmation.with_favourite(ranking, progress, due, ranked)
             ids = {
                 "finalists": list(map(self._first_trial, due.finalists)),
                 "baseline": due.baseline and self._first_trial(due.baseline),

@@ -1,10 +1,9 @@
 """A study's optimizer, fed from a backlog so that only asking ever waits for it."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Literal
 
-from trimtab_optimizers.core.domain import Vector
 from trimtab_optimizers.core.method import Traits
 from trimtab_optimizers.core.optimizer import Optimizer
 from trimtab_optimizers.core.outcome import Outcome
@@ -40,8 +39,9 @@ class Search:
         )
         self._optimizer: Optimizer | None = None
         self._backlog: deque[tuple[Setting, Literal["ask", "running"] | Outcome, float]] = deque()
-        self._proposed: Vector | None = None
-        self._points: dict[Setting, Vector] = {}
+        self._is_proposed = False
+        # A given setting need not decode from its point to the last digit, so its key can change.
+        self._given: dict[Hashable, Hashable] = {}
 
     @property
     def is_current(self) -> bool:
@@ -49,10 +49,9 @@ class Search:
         return self._optimizer is not None and len(self._backlog) <= _SHORT_BACKLOG
 
     def note_proposed(self, setting: Setting) -> None:
-        if self._proposed is None:
+        if not self._is_proposed:
             self._backlog.append((setting, "ask", 0.0))
-        else:
-            self._points[setting], self._proposed = self._proposed, None
+        self._is_proposed = False
 
     def note_known(self, setting: Setting) -> None:
         self._backlog.append((setting, "running", 0.0))
@@ -62,18 +61,17 @@ class Search:
 
     def propose(self) -> Params | None:
         """The next setting, which the caller must record; None if the space has no more."""
-        self._proposed = self._caught_up().ask()
-        return None if self._proposed is None else self._space.decode(self._proposed)
+        point = self._caught_up().ask()
+        self._is_proposed = point is not None
+        return None if point is None else self._space.decode(point)
 
-    def favourites(self) -> list[Setting]:
-        """The settings that a model of all the runs ranks best, in order."""
+    def favourites(self) -> list[Hashable]:
+        """The keys of the settings that a model of all the runs ranks best, in order."""
         # It needs SciPy, which would slow the start of every service.
         from trimtab_optimizers.methods.auto.smoothing import favourites
 
-        ranked = favourites(self._caught_up().context())
-        # A given setting need not decode from its point to the last digit, so go by the point.
-        settings = {id(point): setting for setting, point in self._points.items()}
-        return [settings[id(point)] for point in ranked if id(point) in settings]
+        keys = map(self._space.key, favourites(self._caught_up().context()))
+        return [self._given.get(key, key) for key in keys]
 
     def _caught_up(self) -> Optimizer:
         if (
@@ -89,12 +87,12 @@ class Search:
                 point = optimizer.ask()
                 if point is None or self._space.key(point) != setting.key:
                     raise ReplayDiffers("the replay differs")
-                self._points[setting] = point
                 continue
-            if setting not in self._points:
-                self._points[setting] = self._space.encode(setting.params)
+            if (point := optimizer.point_of(setting.key)) is None:
+                point = self._space.encode(setting.params)
+                self._given.setdefault(self._space.key(point), setting.key)
             if isinstance(step, Outcome):
-                optimizer.tell(self._points[setting], step, noise)
+                optimizer.tell(point, step, noise)
             else:
-                optimizer.note_running(self._points[setting])
+                optimizer.note_running(point)
         return optimizer

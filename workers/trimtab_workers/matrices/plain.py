@@ -4,16 +4,14 @@ SciPy drops whatever follows the characters it knows, so it takes 1.5D-2 for 1.5
 It crashes on a zero byte, and on anything after the number in a line that has no newline.
 """
 
-import os
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from functools import partial
 from io import BytesIO
 
 import numpy as np
 
 from trimtab_workers.solvers.solution import Vector
 
+# Checked at a time, so that the masks stay in the processor's cache.
 _SLICE = 2**20
 
 
@@ -28,15 +26,11 @@ def plain_entries(
     from scipy.io import mmread
 
     block = block.replace(b"D", b"e").replace(b"d", b"e")
-    cuts, last = [start], block.rfind(b"\n") + 1
-    while cuts[-1] < last:
-        cuts.append(block.find(b"\n", cuts[-1] + _SLICE) + 1 or last)
-    count, end, check = 0, start, partial(_plain_lines, block, len(bounds), numbers)
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
-        for (lines, end), cut in zip(pool.map(check, cuts, cuts[1:]), cuts[1:], strict=True):
-            count += lines
-            if end < cut:
-                break
+    count, end, cut, last = 0, start, start, block.rfind(b"\n") + 1
+    while end == cut < last:
+        cut = block.find(b"\n", end + _SLICE) + 1 or last
+        lines, end = _plain_lines(block, len(bounds), numbers, end, cut)
+        count += lines
     if not count:
         return [], start
     text: bytes | memoryview = memoryview(block)[start:end]
