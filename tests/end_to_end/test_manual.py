@@ -56,6 +56,15 @@ def test_each_json_study_is_valid():
     assert [complete(Definition(**study)) for study in studies]
 
 
+@pytest.mark.parametrize("page", ["docs/architecture.md", "CONTRIBUTING.md"])
+def test_each_file_that_is_named_exists(page):
+    folders = ("benchmarks", "client", "optimizers", "service", "tests", "workers")
+    files = [f"/{file.relative_to(ROOT)}" for name in folders for file in (ROOT / name).rglob("*")]
+    named = re.findall(r"`([\w/]+\.(?:py|js))`", (ROOT / page).read_text())
+    assert len(named) > 15
+    assert [name for name in named if not any(file.endswith(f"/{name}") for file in files)] == []
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
