@@ -18,6 +18,7 @@ from trimtab._sdk.client import Client
 from trimtab._sdk.errors import ConflictError, InputError, Interrupted, NoResultError
 from trimtab._sdk.study import Study
 from trimtab_protocol.schemas import Best, Status
+from trimtab_service.policy.endings import TRIALS_SPENT
 from trimtab_workers.pool import cluster
 from trimtab_workers.pool.cpus import usable_cores
 from trimtab_workers.pool.slot import Assignment
@@ -68,7 +69,8 @@ def find_best(spec: StudySpec, progress: bool | None) -> Best:
     for warning in best.warnings:
         logger.warning(warning)
     target, sign = status.definition.budget.target, -1 if spec.definition.goal == "maximize" else 1
-    if target is not None and sign * best.value > sign * target:
+    is_missed = target is not None and sign * best.value > sign * target
+    if is_missed and status.stop_reason == TRIALS_SPENT:
         advice = "the target of %g was not reached in %d trials; raise the budget to go on"
         logger.warning(advice, target, status.progress)
     return best

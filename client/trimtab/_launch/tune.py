@@ -104,5 +104,5 @@ def tune(
     evaluated = FunctionObjective(function, setup, prepare, check, warm_up)
     evaluated.require_callable(parameters, [key for key, each in parameters.items() if each.when])
     resources = Resources(server, db, ray, workers, cpus_per_trial)
-    asked = Asked(keys, resources, Start(start_from, results, enqueue))
+    asked = Asked(keys, resources, Start(start_from, results, list(enqueue)))
     return find_best(StudySpec.of(asked, subjects.function(evaluated, keys)), progress)

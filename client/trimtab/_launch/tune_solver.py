@@ -112,7 +112,7 @@ def tune_solver(
     """
     keys = study_keys(locals())
     resources = Resources(server, db, ray, workers, cpus_per_trial)
-    asked = Asked(keys, resources, Start(start_from, results, enqueue))
+    asked = Asked(keys, resources, Start(start_from, results, list(enqueue)))
     options = {"name": solver, "preconditioner": preconditioner, "engine": engine}
     arguments = {"omegas": omegas, "omega_max": omega_max, "measure": measure, "tol": tol}
     with tempfile.TemporaryDirectory(prefix="trimtab-") as folder:

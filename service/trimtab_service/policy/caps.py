@@ -72,7 +72,8 @@ class Caps:
         earlier = self._cut_short.pop(run.setting, None)
         if earlier and earlier.estimate and self._may_probe and run.kind in ("finished", "capped"):
             self._review(earlier, run.estimate or run.value)
-        self._cut_short = {s: o for s, o in self._cut_short.items() if _might_lead(ranking, o)}
+        if ranking.leader is not None:
+            self._cut_short = {s: o for s, o in self._cut_short.items() if _might_lead(ranking, o)}
         if run.kind != "capped" or run.cap is None:
             return
         self.saved += max(0.0, (run.estimate or 0.0) - run.value)

@@ -182,9 +182,7 @@ class Ledger:
 
     def _create(self, event: Event) -> None:
         data = event.data
-        trial = self._append(
-            data["params"], sys.intern(data["purpose"]), sys.intern(data["origin"])
-        )
+        trial = self._append(data["params"], *map(sys.intern, (data["purpose"], data["origin"])))
         setting = trial.setting
         if trial.origin == "optimizer":
             self.search.note_proposed(setting)

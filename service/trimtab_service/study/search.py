@@ -23,9 +23,7 @@ class Search:
     def __init__(self, definition: Definition, space: Space, generation: int = 0) -> None:
         self.generation = generation
         self._space = space
-        self._longest_replay = find_method(
-            definition.optimizer.name
-        ).method.abilities.longest_replay
+        self._abilities = find_method(definition.optimizer.name).method.abilities
         self._create: Callable[[], Optimizer] = lambda: create_optimizer(
             definition.optimizer.name,
             space,
@@ -74,10 +72,8 @@ class Search:
         return [self._given.get(key, key) for key in keys]
 
     def _caught_up(self) -> Optimizer:
-        if (
-            self._longest_replay
-            and sum(s == "ask" for _, s, _ in self._backlog) > self._longest_replay
-        ):
+        longest = self._abilities.longest_replay
+        if longest and sum(step == "ask" for _, step, _ in self._backlog) > longest:
             raise ReplayDiffers("a replay of its models would take too long")
         optimizer = self._optimizer = self._optimizer or self._create()
         while self._backlog:

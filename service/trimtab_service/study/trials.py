@@ -1,6 +1,6 @@
 """A trial as the service holds it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any, Literal
 
@@ -19,7 +19,7 @@ class TrialEntry:
     setting: Setting
     purpose: Purpose
     origin: Origin
-    previous: "TrialEntry | None"
+    previous: "TrialEntry | None" = field(repr=False)
     state: TrialState = "queued"
     cap: float | None = None
     worker: str | None = None
