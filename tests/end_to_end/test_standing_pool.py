@@ -8,6 +8,7 @@ import scipy.io
 import trimtab
 from tests.processes import wait_for
 from trimtab.solvers import poisson
+from trimtab_protocol.stored_files import cache_folder
 
 MODULE = """
 import time
@@ -57,7 +58,7 @@ def test_serves_studies_fairly_and_only_what_it_knows(cli, own_server, tmp_path)
         assert list(pools.values()) == [40]
         metrics = http.get("/metrics").text
         assert 'seconds_count{operation="upload_file",status="200"} 1.0' in metrics
-        assert len(list((tmp_path / "cache/trimtab/files").iterdir())) == 1
+        assert len(list((cache_folder() / "files").iterdir())) == 1
         assert [study.trials() for study in foreign] == [[], []]
     pool.process.terminate()
     assert pool.finish().code == 0
