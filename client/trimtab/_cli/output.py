@@ -3,9 +3,8 @@
 import sys
 from collections.abc import Sequence
 
-from trimtab._launch.running import require_best
 from trimtab._sdk import wording
-from trimtab._sdk.errors import NoResultError
+from trimtab._sdk.errors import NoResultError, require_best
 from trimtab_protocol.schemas import Status
 
 

@@ -15,7 +15,7 @@ from trimtab._launch.progress import progress_display
 from trimtab._launch.slot_handle import SlotHandle
 from trimtab._launch.spec import Resources, StudySpec
 from trimtab._sdk.client import Client
-from trimtab._sdk.errors import ConflictError, InputError, Interrupted, NoResultError
+from trimtab._sdk.errors import ConflictError, InputError, Interrupted, require_best
 from trimtab._sdk.study import Study
 from trimtab_protocol.schemas import Best, Status
 from trimtab_service.policy.endings import TRIALS_SPENT
@@ -129,18 +129,6 @@ def _follow(
 def _wait(is_going: Callable[[], bool]) -> None:
     while is_going():
         time.sleep(0.3)
-
-
-def require_best(status: Status, remedy: str = "") -> Best:
-    if status.best is not None:
-        return status.best
-    counts = status.counts
-    message = f"no run of study {status.name!r} has succeeded"
-    if counts.capped:
-        message += f": {counts.capped} did not converge or finish, and {counts.failed} failed"
-    if status.error:
-        message += f". The last error: {status.error}"
-    raise NoResultError(f"{message}\n{remedy}" if remedy else message)
 
 
 def _is_local(resources: Resources) -> bool:

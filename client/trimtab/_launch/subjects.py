@@ -9,7 +9,6 @@ from trimtab_protocol.errors import InputError
 from trimtab_protocol.schemas import OptimizerChoice, validated
 from trimtab_workers.objective import Objective
 from trimtab_workers.objectives.command import CommandObjective
-from trimtab_workers.objectives.problem import ProblemStudy
 from trimtab_workers.objectives.templates import variable
 
 _COMMAND_TRIALS = 100
@@ -42,6 +41,9 @@ def command(objective: CommandObjective, keys: Keys, *, runs_here: bool) -> Subj
 
 
 def problem(arguments: Keys, keys: Keys) -> Subject:
+    # It builds every suite of problems, which the other kinds need not wait for.
+    from trimtab_workers.objectives.problem import ProblemStudy
+
     if keys.get("goal", "minimize") != "minimize":
         raise InputError("goal: a test problem is to be minimized; drop the key, or --goal")
     chosen = validated(ProblemStudy, arguments)

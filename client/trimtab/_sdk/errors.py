@@ -7,7 +7,7 @@ from trimtab_protocol.errors import InputError as InputError
 from trimtab_protocol.errors import TrimtabError as TrimtabError
 
 if TYPE_CHECKING:
-    from trimtab_protocol.schemas import Best
+    from trimtab_protocol.schemas import Best, Status
 
 
 class NotFoundError(TrimtabError, LookupError):
@@ -57,3 +57,15 @@ class Interrupted(KeyboardInterrupt):
     def __init__(self, best: "Best | None" = None) -> None:
         super().__init__(f"the best so far is {best.params}" if best else "no result yet")
         self.best = best
+
+
+def require_best(status: "Status", remedy: str = "") -> "Best":
+    if status.best is not None:
+        return status.best
+    counts = status.counts
+    message = f"no run of study {status.name!r} has succeeded"
+    if counts.capped:
+        message += f": {counts.capped} did not converge or finish, and {counts.failed} failed"
+    if status.error:
+        message += f". The last error: {status.error}"
+    raise NoResultError(f"{message}\n{remedy}" if remedy else message)

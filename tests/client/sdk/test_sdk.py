@@ -97,7 +97,10 @@ def test_a_service_that_is_gone_is_reported(own_server):
         client.studies()
 
 
-@pytest.mark.parametrize("arguments", [["-c", "import trimtab"], ["-m", "trimtab", "--help"]])
+@pytest.mark.parametrize(
+    "arguments",
+    [["-c", "import trimtab"], ["-c", "import trimtab._cli.output"], ["-m", "trimtab", "--help"]],
+)
 @pytest.mark.process
 def test_importing_and_help_stay_light(arguments):
     command = [sys.executable, "-X", "importtime", *arguments]
