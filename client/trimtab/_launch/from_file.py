@@ -1,5 +1,6 @@
 """The front door for study files."""
 
+from collections.abc import Container
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,15 +17,15 @@ def spec_from_file(path: Path, options: Asked) -> StudySpec:
     results = options.start.results or (file.start.results and file.beside(file.start.results))
     start = Start(options.start.study or file.start.study, results, file.start.enqueue)
     asked = replace(options, keys=layered(file.study, options.keys), start=start)
-    subject = _subject(file, asked)
+    subject = _subject(file, asked, options.keys)
     with file.document.blamed(unless=options.keys):
         return StudySpec.of(asked, subject)
 
 
-def _subject(file: StudyFile, asked: Asked) -> Subject:
+def _subject(file: StudyFile, asked: Asked, from_options: Container[str]) -> Subject:
     chosen, keys = file.objective, asked.keys
     if not isinstance(chosen, Command | Function):
-        with file.document.blamed("objective", unless=keys.keys() - file.study.keys()):
+        with file.document.blamed("objective", unless=from_options):
             if not isinstance(chosen, SolverArguments):
                 return subjects.problem(chosen.model_dump(), keys)
             paths = {key: file.beside(path) for key, path in chosen.files.items()}

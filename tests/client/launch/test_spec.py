@@ -102,6 +102,7 @@ def test_without_a_budget_a_resumed_study_keeps_its_own(spec_of, door, file):
         (solver(omega=2), None, "did you mean 'omegas'"),
         ("run s.json", {"goal": "maximize", "objective": "sor"}, r"^s\.json, line 2: goal"),
         ("run s.json --goal maximize", {"objective": "sor"}, "^goal: a solver's cost"),
+        ("run s.json --goal maximize", {"goal": "fastest", "objective": "sor"}, "^goal: a solver"),
         ("run s.json --optimizer psoo", command(optimizer="pso"), r"^optimizer\.name"),
     ],
 )
