@@ -20,11 +20,8 @@ _MOST_DRAWS = 10_000
 
 
 def dry_run(spec: StudySpec) -> dict[str, Any]:
-    definition, results, threads = (
-        spec.definition,
-        spec.start.results,
-        spec.resources.cpus_per_trial,
-    )
+    definition, results = spec.definition, spec.start.results
+    threads = spec.resources.cpus_per_trial
     known = read_trials(Path(results), definition) if results else []
     params, parcel = _setting(definition), Parcel.of(spec.subject.objective)
     with closing(Sandbox(parcel, is_cost=definition.goal == "fastest", threads=threads)) as sandbox:

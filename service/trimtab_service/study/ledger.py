@@ -122,6 +122,10 @@ class Ledger:
             yield trial
             trial = trial.previous
 
+    def first_trial(self, setting: Setting) -> TrialEntry:
+        *_, first = self.trials_of(setting)
+        return first
+
     def apply(self, event: Event) -> None:
         self.sequence, self.elapsed = event.sequence, event.elapsed
         if event.trial is None:

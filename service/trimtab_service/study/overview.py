@@ -24,7 +24,7 @@ class Overviewer:
     def overview(self, status: Status) -> Overview:
         ledger, trials, leads = self._ledger, self._ledger.trials, self._ledger.standings.leads
         sample = {*trials[:: len(trials) // _SAMPLED + 1], *trials[-_LATEST:]}
-        sample |= {[*ledger.trials_of(setting)][-1] for setting in ledger.ranking.shortlist}
+        sample |= set(map(ledger.first_trial, ledger.ranking.shortlist))
         sample |= set(trials) if len(trials) <= _SAMPLED + _LATEST else set()
         chosen = sorted(sample, key=lambda trial: trial.id)
         began = min((trial.started_at for trial in chosen if trial.started_at), default=0.0)

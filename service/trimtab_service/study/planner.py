@@ -91,8 +91,8 @@ class Planner:
             ranked = (ledger.latest[key].setting for key in self._consult(Search.favourites))
             due = confirmation.with_favourite(ranking, progress, due, ranked)
             ids = {
-                "finalists": list(map(self._first_trial, due.finalists)),
-                "baseline": due.baseline and self._first_trial(due.baseline),
+                "finalists": [ledger.first_trial(setting).id for setting in due.finalists],
+                "baseline": due.baseline and ledger.first_trial(due.baseline).id,
             }
             self._emit("confirming", None, due._asdict() | ids)
         assert ledger.confirming is not None
@@ -100,9 +100,6 @@ class Planner:
         patience = min(ledger.definition.lease_seconds, confirmation.THRESHOLDS.abandoned_seconds)
         run = ledger.confirming.next_run(ranking, request.worker, request.host, now - patience)
         return run and Plan(run[0].params, "confirm", round=run[1])
-
-    def _first_trial(self, setting: Setting) -> int:
-        return min(trial.id for trial in self._ledger.trials_of(setting))
 
 
 def _repeat(setting: Setting | None) -> Plan | None:
