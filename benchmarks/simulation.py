@@ -64,10 +64,10 @@ def capped(cost: float, trial: Trial) -> tuple[dict[str, Any], float]:
 
 def in_process(objective: Objective) -> Simulated:
     """A built-in objective, evaluated for real. Its value is taken as its duration."""
-    evaluate = objective.start(Workplace(Path(), is_cost=True))
+    evaluate = objective.start(Workplace(Path(), Path(), True, print))
 
     def run(trial: Trial, host: str, now: float) -> tuple[dict[str, Any], float]:
-        unguarded = Run(trial.params, trial.cap, None, lambda *_: contextlib.nullcontext())
+        unguarded = Run(trial.params, trial.cap, None, 0.0, None, lambda *_: contextlib.nullcontext(), None)
         result = as_json(evaluate(unguarded))
         return result, result["value"]
 

@@ -9,10 +9,12 @@ from statistics import median
 
 import trimtab
 from trimtab._launch.embedded import service
+from trimtab._launch.resources import Resources
 from trimtab._launch.running import run_study
-from trimtab._launch.spec import Asked, Resources, Start, StudySpec, Subject
+from trimtab._launch.spec import Asked, Start, StudySpec, Subject
 from trimtab._sdk.definition import study_keys
-from trimtab_workers.objectives.command import CommandObjective
+from trimtab_workers.objectives.commands.command import CommandObjective
+from trimtab_workers.objectives.commands.recipe import Recipe
 from trimtab_workers.objectives.function import FunctionObjective
 from trimtab_workers.pool import cluster
 
@@ -76,7 +78,7 @@ def main() -> None:
         print(f"trimtab                   {busy_share(ours, 400):.0%} busy")
         for label, objective in {
             "function": FunctionObjective(lambda x: time.sleep(x)),
-            "command": CommandObjective(["sleep", "{x}"], ["x"]),
+            "command": CommandObjective(Recipe(["sleep", "{x}"], ["x"])),
         }.items():
             gaps = recovery(objective)
             print(f"capped {label}: median {median(gaps) * 1e3:.0f}, most {max(gaps) * 1e3:.0f} ms")

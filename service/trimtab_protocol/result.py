@@ -65,8 +65,8 @@ def _fields(result: Result, is_cost: bool) -> dict[str, Any]:
         raise ValueError(f"the value is {body['value']}, and a cost cannot be negative")
     body["constraints"] = _residuals(result.constraints, "a constraint")
     body["equalities"] = _residuals(result.equalities, "an equality")
-    if result.estimate is not None and not math.isnan(result.estimate):
-        body["estimate"] = max(-_LARGEST, min(float(result.estimate), _LARGEST))
+    if (estimate := _single(result.estimate)) is not None and not math.isnan(estimate):
+        body["estimate"] = max(-_LARGEST, min(float(estimate), _LARGEST))
     return body
 
 
@@ -78,9 +78,16 @@ def _residuals(given: Any, what: str) -> list[float] | None:
     return [_finite(each, what) for each in (given if is_many else [given])] or None
 
 
-def _finite(value: Any, what: str) -> float:
-    if getattr(value, "size", None) == 1:
-        value = value.item()
+def _single(value: Any) -> Any:
+    """An array of one element as that element. A masked one is None, whatever lies under it."""
+    if getattr(value, "size", None) != 1:
+        return value
+    return None if getattr(getattr(value, "mask", None), "any", bool)() else value.item()
+
+
+def _finite(given: Any, what: str) -> float:
+    if (value := _single(given)) is None and given is not None:
+        raise ValueError(f"{what} is masked; give a number")
     if isinstance(value, bool | str | bytes) or not hasattr(value, "__float__"):
         raise TypeError(f"{what} is {value!r:.200}; give a number")
     if not abs(number := float(value)) <= _LARGEST:
@@ -89,8 +96,7 @@ def _finite(value: Any, what: str) -> float:
 
 
 def _metric(value: Any) -> bool | int | float | str | None:
-    if getattr(value, "size", None) == 1:
-        value = value.item()
+    value = _single(value)
     if value is None or isinstance(value, bool):
         return value
     if isinstance(value, numbers.Integral) and abs(int(value)) <= 2**53:

@@ -4,20 +4,34 @@ from contextlib import closing
 
 import psutil
 
-from trimtab_workers.objectives.command import CommandObjective
+from trimtab_workers.allotment import Allotment
+from trimtab_workers.objectives.commands.command import CommandObjective
+from trimtab_workers.objectives.commands.recipe import Recipe
 from trimtab_workers.objectives.function import FunctionObjective
 from trimtab_workers.sandbox.parcel import Parcel
 from trimtab_workers.sandbox.sandbox import Sandbox
 
+ONE_CORE = Allotment()
 
-def function(call, *, is_cost=False, threads=1, **steps):
+
+class Box(Sandbox):
+    """Sets aside the last run's `usage`, so that a result can be compared as a whole."""
+
+    def evaluate(self, *arguments, **options):
+        result = super().evaluate(*arguments, **options)
+        metrics = (result or {}).get("metrics", {})
+        self.usage = {key: metrics.pop(key, None) for key in ("cpu_seconds", "peak_memory")}
+        return result and {key: value for key, value in result.items() if value != {}}
+
+
+def function(call, *, is_cost=False, allotment=ONE_CORE, number=0, **steps):
     parcel = Parcel.of(FunctionObjective(call, **steps))
-    return closing(Sandbox(parcel, is_cost=is_cost, threads=threads))
+    return closing(Box(parcel, allotment, is_cost=is_cost, number=number))
 
 
-def command(*words, names=(), is_cost=False, **options):
-    parcel = Parcel.of(CommandObjective(words, names, **options))
-    return closing(Sandbox(parcel, is_cost=is_cost))
+def command(*words, names=(), is_cost=False, allotment=ONE_CORE, **options):
+    parcel = Parcel.of(CommandObjective(Recipe(words, names, **options)))
+    return closing(Box(parcel, allotment, is_cost=is_cost))
 
 
 def shell(**options):

@@ -4,17 +4,44 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
+from trimtab_protocol.errors import InputError
 from trimtab_protocol.result import Result, failure
+
+
+class Hopeless(InputError):
+    """No setting of this objective can succeed, so its study ends rather than one trial."""
 
 
 @dataclass(frozen=True)
 class Workplace:
-    """What a slot's objective has to itself, and what its study asks of it."""
+    """Where an objective works, and what its study asks of it.
+
+    `scratch` is the slot's own. `common` is shared with the study's other slots on this machine.
+    `warn` tells the user something, once for each text.
+    """
 
     scratch: Path
+    common: Path
     is_cost: bool
+    warn: Callable[[str], None]
+
+
+class Timing(Result):
+    """A result whose value trimtab has measured, and not one that the program reported."""
+
+
+class Pace(NamedTuple):
+    """The lowest cost that a run has reported in this slot, and the seconds that it took."""
+
+    cost: float
+    seconds: float
+
+
+class Meter(Protocol):
+    def note_child(self, peak_memory: int) -> None:
+        """Takes the peak of a process that the run has waited for, as the kernel gave it."""
 
 
 @dataclass(frozen=True)
@@ -22,13 +49,17 @@ class Run:
     """One trial as its objective sees it.
 
     Inside `with guard(seconds, result)`, the slot kills a run that overstays and reports
-    `result` in its place.
+    `result` in its place. What happens inside `with metered()` counts as the run's use of
+    processors and memory. `grace` is the time beyond its cap that a cold start may take.
     """
 
     params: dict[str, Any]
     cap: float | None
     timeout: float | None
+    grace: float
+    pace: Pace | None
     guard: Callable[[float | None, Result], AbstractContextManager[None]]
+    metered: Callable[[], AbstractContextManager[Meter]]
 
     @property
     def side_timeout(self) -> float | None:
@@ -36,14 +67,24 @@ class Run:
         return self.timeout and max(self.timeout, 600.0)
 
 
-# In place of a result: that was a warm-up, so keep this process's state and run the trial again.
-WARMED = Result()
-
 Evaluate = Callable[[Run], Result]
+
+
+@dataclass(frozen=True)
+class Traits:
+    """What a slot must know of an objective without running its code."""
+
+    kind: Literal["function", "command", "built-in"] = "built-in"
+    warms_up: bool = False
+    starts_mpi: bool = False
+    sets_threads: bool = False
 
 
 class Objective(Protocol):
     """Picklable. It is unpickled and started in each slot's sandbox, outside all timing."""
+
+    @property
+    def traits(self) -> Traits: ...
 
     def start(self, workplace: Workplace) -> Evaluate: ...
 

@@ -1,16 +1,19 @@
-"""Ending processes, however they have tried to get away."""
+"""Starting processes, and ending them however they have tried to get away."""
 
 import contextlib
 import ctypes
 import os
 import signal
 import sys
-from collections.abc import Iterable
+import time
+from collections.abc import Callable, Iterable, Mapping
 
 import psutil
 
 _PR_SET_CHILD_SUBREAPER = 36
 _ROUNDS = 10
+# Open MPI's launcher takes up to two seconds to end its ranks and remove their shared memory.
+_GRACE_SECONDS = 3.0
 
 
 def adopt_orphans() -> None:
@@ -26,12 +29,20 @@ def children(pid: int) -> set[int]:
         return set()
 
 
-def descendants(pids: Iterable[int]) -> list[psutil.Process]:
-    """These processes and all below them."""
+def with_ids(pids: Iterable[int]) -> list[psutil.Process]:
+    """Those of them that still exist."""
     found = []
     for pid in pids:
         with contextlib.suppress(psutil.Error):
-            found.append(root := psutil.Process(pid))
+            found.append(psutil.Process(pid))
+    return found
+
+
+def descendants(pids: Iterable[int]) -> list[psutil.Process]:
+    """These processes and all below them."""
+    found = with_ids(pids)
+    for root in list(found):
+        with contextlib.suppress(psutil.Error):
             found.extend(root.children(recursive=True))
     return found
 
@@ -42,6 +53,24 @@ def kill_all(doomed: Iterable[psutil.Process]) -> None:
             process.kill()
 
 
+def ask_to_end(asked: list[psutil.Process], pause: Callable[[float], object] = time.sleep) -> None:
+    """Sends SIGTERM, and waits a little for them to clean up. The caller kills what remains."""
+    for process in asked:
+        with contextlib.suppress(psutil.Error):
+            process.terminate()
+            process.resume()
+    deadline, seconds = time.monotonic() + _GRACE_SECONDS, 0.0005
+    while (asked := list(filter(_is_alive, asked))) and time.monotonic() < deadline:
+        pause(seconds := min(2 * seconds, 0.02))
+
+
+def _is_alive(process: psutil.Process) -> bool:
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.Error:
+        return False
+
+
 def kill_children(pid: int, spare: Iterable[int] = ()) -> None:
     """Repeats, since a child that forks as it is killed leaves an orphan to adopt."""
     seen = set(spare)
@@ -50,6 +79,18 @@ def kill_children(pid: int, spare: Iterable[int] = ()) -> None:
             return
         kill_all(descendants(found))
         seen |= found
+
+
+def encoded(text: str) -> bytes:
+    """An argument as the locale spells it, or as UTF-8 if the locale cannot."""
+    try:
+        return os.fsencode(text)
+    except UnicodeEncodeError:
+        return text.encode(errors="surrogateescape")
+
+
+def encoded_variables(environment: Mapping[str, str]) -> dict[bytes, bytes]:
+    return {encoded(name): encoded(text) for name, text in environment.items()}
 
 
 def describe_exit(code: int) -> str:

@@ -1,6 +1,6 @@
 import os
 
-_CHUNK = 1 << 18
+_CHUNK = 1 << 20
 
 
 class Tail:

@@ -1,5 +1,6 @@
 """The command line. Heavy imports wait inside the commands, so that help is instant."""
 
+import io
 import os
 import signal
 import sys
@@ -10,12 +11,15 @@ NO_RESULT, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
 def main() -> None:
-    # This process does no algebra, and idle BLAS threads would only slow its start.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _accept_any_text()
     signal.signal(signal.SIGINT, _interrupt)
     signal.signal(signal.SIGTERM, _interrupt)
     try:
         require_whole("The command line")
+        from trimtab_workers import own_variables
+
+        # This process does no algebra, and idle BLAS threads would only slow its start.
+        own_variables.set_default("OPENBLAS_NUM_THREADS", "1")
         from trimtab._cli.commands.app import app
 
         app(prog_name="trimtab")
@@ -26,6 +30,14 @@ def main() -> None:
 
         print(f"trimtab: {inert(str(error))}", file=sys.stderr)
         sys.exit(NO_RESULT if isinstance(error, NoResultError | ServiceError) else BAD_INPUT)
+
+
+def _accept_any_text() -> None:
+    """An ASCII locale can spell neither a user's values nor the signs in our own output."""
+    if sys.getfilesystemencoding() == "ascii" and "utf8" not in sys._xoptions:
+        os.execv(sys.executable, [sys.executable, "-Xutf8", *sys.orig_argv[1:]])
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def _interrupt(number: int, frame: object) -> None:

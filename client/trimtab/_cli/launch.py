@@ -7,7 +7,7 @@ from typing import Any
 from trimtab._cli.options import Slots, StudyOptions, Where
 from trimtab._cli.output import note, print_best
 from trimtab._launch.running import run_study
-from trimtab._launch.spec import Asked, Resources, Start, StudySpec
+from trimtab._launch.spec import Asked, Start, StudySpec
 from trimtab._sdk.definition import study_keys
 from trimtab_protocol.errors import InputError
 
@@ -16,15 +16,16 @@ def asked_by(options: StudyOptions, slots: Slots, where: Where, **keys: Any) -> 
     keys |= {"name": options.name, "goal": options.goal, "seed": options.seed, **options.given()}
     keys["optimizer"] = options.optimizer and _optimizer(options.optimizer)
     keys |= {"timeout_seconds": options.timeout, "caps": False if options.no_caps else None}
-    resources = Resources(where.server, where.db, slots.ray, slots.workers, slots.cpus_per_trial)
     start = Start(options.start_from, options.results)
-    return Asked(study_keys(keys), resources, start, needs_name=True)
+    return Asked(study_keys(keys), slots.resources(where), start, needs_name=True)
 
 
 def launch(spec: StudySpec, as_json: bool) -> None:
-    status, interrupted = run_study(spec, progress=True)
+    status, interrupted, notices = run_study(spec, progress=True)
     if status.best or not interrupted:
-        notes = spec.subject.notes(status.best.params) if status.best else []
+        notes = [*spec.subject.notes(status.best.params)] if status.best else []
+        # They were said when they arose, but progress has pushed them off the screen since.
+        notes += [("Warning", notice) for notice in notices if not as_json]
         print_best(status, as_json, notes, spec.subject.remedy)
     if interrupted:
         note(f"Interrupted. To resume, run it again with --name {status.name}")

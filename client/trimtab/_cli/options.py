@@ -14,6 +14,7 @@ from trimtab._launch import service_process
 from trimtab_protocol.errors import InputError
 
 if TYPE_CHECKING:
+    from trimtab._launch.resources import Resources
     from trimtab._sdk.client import Client
 
 StudyName = Annotated[str, Argument(metavar="NAME", help="The study's name.")]
@@ -54,11 +55,24 @@ class Slots:
         int | None, _option("Workers", "Trials at a time; by default one for each core.", min=1)
     ] = None
     cpus_per_trial: Annotated[
-        int, _option("Workers", "Cores, and library threads, for each trial.", min=1)
-    ] = 1
+        str, _option("Workers", "Cores, and library threads, for each trial.", metavar="N|all")
+    ] = "1"
+    gpus_per_trial: Annotated[
+        int, _option("Workers", "GPUs that each trial has to itself.", min=0, metavar="N")
+    ] = 0
+    memory_per_trial: Annotated[
+        str | None, _option("Workers", "A run that takes more fails: 512M, 4G.", metavar="SIZE")
+    ] = None
     ray: Annotated[str | None, _option("Workers", "Join this Ray cluster.", metavar="ADDRESS")] = (
         None
     )
+
+    def resources(self, where: Where) -> "Resources":
+        from trimtab._launch.resources import Resources
+
+        cpus: Any = int(text) if (text := self.cpus_per_trial).isdecimal() else text
+        shares = cpus, self.gpus_per_trial, self.memory_per_trial
+        return Resources(where.server, where.db, self.ray, self.workers, *shares)
 
 
 @dataclass(frozen=True)

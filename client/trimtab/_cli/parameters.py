@@ -9,6 +9,15 @@ from trimtab_protocol.errors import InputError
 from trimtab_workers.objectives.printed import number
 
 _FORMS = "write NAME=LOW..HIGH, with :log or :step=S if you like, or NAME=A,B,C"
+# A number with something before or after it: 256m, 1.5 GiB, -O3, 0x10, 2^10, 90%.
+_END = r"[-+]?[^\W\d]{0,3}\.?\d[\w^*%+-]*(\.\d[\w%+-]*)? ?[^\W\d]{0,5}"
+_SCALE = r"(:log|:step=.*)?"
+_RANGE = re.compile(rf" *(?P<low>{_END}) *(?P<mark>\.{{2,3}}|…) *(?P<high>{_END}){_SCALE}")
+_SIZE = r"\d+(\.\d+)? ?([kKmMgGtT]i?[bB]?|[nuµm]?s|min|h|%)"
+_LONE_RANGE = re.compile(
+    rf"(?P<low>{_SIZE}|\d+(?=\W+{_SIZE})|[\w-]+(?=\.\.))(?P<mark>\.\.|[-:–])"
+    rf"(?P<high>{_SIZE}|(?<=\.\.)[\w-]+){_SCALE}"
+)
 
 
 def assignments(option: str, texts: Sequence[str], remedy: str) -> dict[str, str]:
@@ -34,9 +43,16 @@ def setting_from(option: str, texts: Sequence[str], space: Mapping[str, Any]) ->
     """Each text holds one NAME=VALUE, or several with commas between."""
     parts = [part for text in texts for part in re.split(r",(?=[\w.-]+=)", text)]
     return {
-        name: choice(text) if "values" in space.get(name, {}) else _bound(text, text)
+        name: _bound(text, choice(text)) if "low" in space.get(name, {}) else choice(text)
         for name, text in assignments(option, parts, "write NAME=VALUE").items()
     }
+
+
+def statuses_from(text: str) -> list[int]:
+    parts = [part.strip() for part in text.split(",")]
+    if not all(part.isdecimal() and int(part) < 256 for part in parts):
+        raise InputError(f"--ok-status {text}: list numbers from 0 to 255, like 0,10,20")
+    return [int(part) for part in parts]
 
 
 def choice(text: str) -> Any:
@@ -50,6 +66,7 @@ def choice(text: str) -> Any:
 
 
 def _parameter(name: str, text: str) -> dict[str, Any]:
+    _refuse_units(name, text)
     span, *flags = text.split(":")
     start, dots, end = span.partition("..")
     low, high = _bound(start), _bound(end)
@@ -67,6 +84,21 @@ def _parameter(name: str, text: str) -> dict[str, Any]:
         parameter[key] = flag == "log" or _bound(step)
     is_whole = all(isinstance(value, int) for value in parameter.values())
     return {"type": "int" if is_whole else "float", **parameter}
+
+
+def _refuse_units(name: str, text: str) -> None:
+    """A range whose ends are not plain numbers would pass for a choice."""
+    choices = text.split(",")
+    for each in choices:
+        found = _RANGE.fullmatch(each) or (len(choices) == 1 and _LONE_RANGE.fullmatch(each))
+        if found and None in (number(found["low"]), number(found["high"])):
+            raise InputError(
+                f"--param {name}={text}: a range's ends are plain numbers. Give both in one unit, "
+                f"and put the unit in the command, as in {name}=256..4096 with {{{name}}}m; or "
+                "list the choices with commas between"
+            )
+        if found and (len(choices) > 1 or found["mark"] != ".."):
+            raise InputError(f"--param {name}={text}: {_FORMS}")
 
 
 def _is_mistyped_range(text: str) -> bool:

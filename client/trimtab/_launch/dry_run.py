@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from trimtab._io.tables.reading import read_trials
+from trimtab._launch.slots import Notices
 from trimtab._launch.spec import StudySpec
 from trimtab._sdk import wording
 from trimtab._sdk.errors import InputError, NoResultError
 from trimtab_protocol.schemas import Definition, Params
 from trimtab_service.space.space import Space
+from trimtab_workers.pool.cpus import usable_cores
 from trimtab_workers.sandbox.parcel import Parcel
 from trimtab_workers.sandbox.sandbox import Sandbox
 
@@ -21,11 +23,15 @@ _MOST_DRAWS = 10_000
 
 def dry_run(spec: StudySpec) -> dict[str, Any]:
     definition, results = spec.definition, spec.start.results
-    threads = spec.resources.cpus_per_trial
+    allotment, notices = spec.resources.allotment(usable_cores()), Notices()
+    spec.resources.require_gpus()
+    notices.add_all(spec.subject.cautions())
     known = read_trials(Path(results), definition) if results else []
     params, parcel = _setting(definition), Parcel.of(spec.subject.objective)
-    with closing(Sandbox(parcel, is_cost=definition.goal == "fastest", threads=threads)) as sandbox:
+    is_cost, devices = definition.goal == "fastest", [str(n) for n in range(allotment.gpus)]
+    with closing(Sandbox(parcel, allotment, is_cost=is_cost, devices=devices)) as sandbox:
         result = sandbox.evaluate(params, timeout=definition.timeout_seconds) or {}
+    notices.add_all(sandbox.notices.values())
     if result["status"] == "failed":
         raise NoResultError(f"the run of {wording.setting(params)} failed: {result.get('error')}")
     return {"params": params, "result": result, "rows_to_import": len(known)}

@@ -7,6 +7,7 @@ from pathlib import Path
 from trimtab._io.study_files.objectives import Command, Function
 from trimtab._io.study_files.study_file import StudyFile, read_study_file
 from trimtab._launch import subjects
+from trimtab._launch.commands.subject import command_study
 from trimtab._launch.spec import Asked, Start, StudySpec, Subject, layered
 from trimtab_protocol.schemas import SolverArguments
 
@@ -17,23 +18,24 @@ def spec_from_file(path: Path, options: Asked) -> StudySpec:
     results = options.start.results or (file.start.results and file.beside(file.start.results))
     start = Start(options.start.study or file.start.study, results, file.start.enqueue)
     asked = replace(options, keys=layered(file.study, options.keys), start=start)
-    subject = _subject(file, asked, options.keys)
+    if isinstance(file.objective, Command):
+        with file.document.blamed("objective", unless=options.keys):
+            asked, subject = command_study(file.objective, asked, file.folder)
+    else:
+        subject = _subject(file, asked, options.keys)
     with file.document.blamed(unless=options.keys):
         return StudySpec.of(asked, subject)
 
 
 def _subject(file: StudyFile, asked: Asked, from_options: Container[str]) -> Subject:
     chosen, keys = file.objective, asked.keys
-    if not isinstance(chosen, Command | Function):
-        with file.document.blamed("objective", unless=from_options):
-            if not isinstance(chosen, SolverArguments):
-                return subjects.problem(chosen.model_dump(), keys)
-            paths = {key: file.beside(path) for key, path in chosen.files.items()}
-            return subjects.solver(chosen.model_dump(exclude_unset=True) | paths, keys)
-    definition = file.definition()
-    with file.document.blamed("objective"):
-        if isinstance(chosen, Function):
+    if isinstance(chosen, Function):
+        definition = file.definition()
+        with file.document.blamed("objective"):
             objective = chosen.objective(definition, file.folder)
             return subjects.function(objective, keys, chosen.function)
-        command = chosen.objective(definition, file.folder)
-        return subjects.command(command, keys, runs_here=not asked.resources.ray)
+    with file.document.blamed("objective", unless=from_options):
+        if not isinstance(chosen, SolverArguments):
+            return subjects.problem(chosen.model_dump(), keys)
+        paths = {key: file.beside(path) for key, path in chosen.files.items()}
+        return subjects.solver(chosen.model_dump(exclude_unset=True) | paths, keys)

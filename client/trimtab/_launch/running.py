@@ -1,31 +1,30 @@
 """Runs a study to its end: service, Ray, slots, and nothing left behind."""
 
 import logging
-import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from trimtab._io.tables.reading import read_trials
+from trimtab._launch import changes
 from trimtab._launch.embedded import remote_url, service
 from trimtab._launch.progress import progress_display
+from trimtab._launch.resources import Resources
 from trimtab._launch.slot_handle import SlotHandle
-from trimtab._launch.spec import Resources, StudySpec
+from trimtab._launch.slots import Notices, slots_on
+from trimtab._launch.spec import StudySpec
 from trimtab._sdk.client import Client
+from trimtab._sdk.definition import with_objects
 from trimtab._sdk.errors import ConflictError, InputError, Interrupted, require_best
 from trimtab._sdk.study import Study
 from trimtab_protocol.schemas import Best, Status
 from trimtab_service.policy.endings import TRIALS_SPENT
 from trimtab_workers.pool import cluster
-from trimtab_workers.pool.cpus import usable_cores
 from trimtab_workers.pool.slot import Assignment
 from trimtab_workers.sandbox.parcel import Parcel
-
-if TYPE_CHECKING:
-    from trimtab_workers.pool.pool import Pool
 
 Watcher = Callable[[Status], None]
 
@@ -33,20 +32,29 @@ logger = logging.getLogger("trimtab")
 
 
 class Finish(NamedTuple):
+    """`notices` are what the slots found amiss while they ran. They have been logged."""
+
     status: Status
     interrupted: bool
+    notices: Sequence[str] = ()
 
 
 def run_study(spec: StudySpec, progress: bool | None) -> Finish:
     """Create or resume the study. One that nothing could find again is not kept."""
     definition, resources, db = spec.definition, spec.resources, spec.resources.db
     parcel, is_remote = Parcel.of(spec.subject.objective), remote_url(resources.server, db)
+    cautions = Notices()
     with ExitStack() as stack:
+        cautions.add_all(spec.subject.cautions())
+        # Input from a pipe may come late.
+        stack.callback(lambda: cautions.add_all(spec.subject.cautions()))
         if not (definition.name or spec.start.study or db or is_remote):
             db = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="trimtab-")), "db")
         watch, host = stack.enter_context(progress_display(progress)), cluster.LOOPBACK
-        if not _is_local(resources):
-            parcel = parcel.with_local_modules()
+        if resources.is_local:
+            resources.require_gpus()
+        else:
+            parcel = parcel.with_local_modules().away_from_home()
             # Slots on other nodes must reach an embedded service.
             host = stack.enter_context(cluster.connect(resources.ray, 0))
         client = stack.enter_context(service(resources.server, db, host=host, reclaim=True))
@@ -54,7 +62,7 @@ def run_study(spec: StudySpec, progress: bool | None) -> Finish:
             client.upload(file)
         study = _open(client, spec)
         name = definition.objective and definition.objective.name
-        if name and _is_local(resources) and not resources.workers and client._has_pool_for(name):
+        if name and resources.is_local and not resources.workers and client._has_pool_for(name):
             return _follow(study, watch, _wait, pauses=True)
         assignment = Assignment(SlotHandle(study._leases), parcel, definition.goal == "fastest")
         return work_on(study, assignment, resources, watch)
@@ -62,9 +70,10 @@ def run_study(spec: StudySpec, progress: bool | None) -> Finish:
 
 def find_best(spec: StudySpec, progress: bool | None) -> Best:
     """Run the study, and answer as a Python function does."""
-    status, interrupted = run_study(spec, progress)
+    status, interrupted, notices = run_study(spec, progress)
+    labels = spec.subject.labels
     if interrupted:
-        raise Interrupted(status.best)
+        raise Interrupted(status.best and with_objects(status.best, labels))
     best = require_best(status, spec.subject.remedy)
     for warning in best.warnings:
         logger.warning(warning)
@@ -73,38 +82,22 @@ def find_best(spec: StudySpec, progress: bool | None) -> Best:
     if is_missed and status.stop_reason == TRIALS_SPENT:
         advice = "the target of %g was not reached in %d trials; raise the budget to go on"
         logger.warning(advice, target, status.progress)
-    return best
+    return with_objects(best.model_copy(update={"warnings": [*notices, *best.warnings]}), labels)
 
 
 def work_on(study: Study, assignment: Assignment, resources: Resources, watch: Watcher) -> Finish:
+    notices = Notices()
+
     def work(is_going: Callable[[], bool]) -> None:
-        needed, cores = (resources.workers or 0) * resources.cpus_per_trial, usable_cores()
-        if _is_local(resources) and needed > cores and study.status().definition.unit == "s":
-            logger.warning(
-                "%d CPUs' worth of trials share %d cores and will disturb each other's "
-                "timings; use fewer workers",
-                needed,
-                cores,
-            )
-        with slots_on(resources) as (pool, size):
+        is_timed = study.status().definition.unit == "s"
+        is_users = assignment.parcel.traits.kind != "built-in"
+        with slots_on(resources, notices, is_timed=is_timed, is_users=is_users) as (pool, size):
             if not size():
-                raise InputError("cpus_per_trial: no node of the cluster has that many; lower it")
+                option = "gpus_per_trial" if resources.gpus_per_trial else "cpus_per_trial"
+                raise InputError(f"{option}: no node of the cluster has that many; lower it")
             pool.run(lambda: {study.name: assignment} if is_going() else None)
 
-    return _follow(study, watch, work, pauses=False)
-
-
-@contextmanager
-def slots_on(resources: Resources) -> Iterator[tuple["Pool", Callable[[], int]]]:
-    """A pool, and its present size."""
-    cpus = resources.cpus_per_trial
-    with cluster.connect(resources.ray, resources.slots(usable_cores()) * cpus):
-        from trimtab_workers.pool.pool import Pool, cluster_slots
-
-        def size() -> int:
-            return min(cluster_slots(cpus), resources.workers or sys.maxsize)
-
-        yield Pool(size, cpus), size
+    return _follow(study, watch, work, pauses=False)._replace(notices=notices.texts)
 
 
 def _follow(
@@ -131,13 +124,9 @@ def _wait(is_going: Callable[[], bool]) -> None:
         time.sleep(0.3)
 
 
-def _is_local(resources: Resources) -> bool:
-    return not resources.ray and not cluster.is_connected()
-
-
 def _open(client: Client, spec: StudySpec) -> Study:
     """Opening a study again adds nothing from its start a second time."""
-    definition, start = spec.definition, spec.start
+    definition, start = changes.with_fingerprint(spec), spec.start
     # A misspelt name or a bad file should leave no empty study behind.
     if start.study:
         client.study(start.study).status()
@@ -149,6 +138,8 @@ def _open(client: Client, spec: StudySpec) -> Study:
             raise
         study = client.study(str(definition.name))
     status = study.status()
+    if warning := changes.warning(definition, status, study.trials):
+        logger.warning(warning)
     if not spec.keeps_budget and status.definition.budget != definition.budget:
         study._change(budget=definition.budget.model_dump(), paused=False)
     elif status.state in ("paused", "failed"):

@@ -19,7 +19,7 @@ def take() -> "subprocess.Popen[str]":
         return _spare.pop()
     # Its own session keeps Ctrl-C from it, so it can still answer with the best so far.
     return subprocess.Popen(
-        [sys.executable, "-Pm", "trimtab_service"],
+        [sys.executable, *["-Xutf8"] * sys.flags.utf8_mode, "-Pm", "trimtab_service"],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         text=True,

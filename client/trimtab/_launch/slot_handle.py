@@ -10,6 +10,7 @@ from trimtab._sdk.errors import InputError, NotFoundError, ServiceError
 from trimtab._sdk.leases import Leases
 from trimtab._sdk.trial import Trial
 from trimtab_protocol.result import Result
+from trimtab_protocol.schemas import Params, Status
 from trimtab_protocol.stored_files import cached_path, digest_of
 
 _WAIT_SECONDS = 0.5
@@ -30,6 +31,10 @@ class SlotHandle:
 
     def release(self, *, crashed: bool = False) -> None:
         self.leases.release(crashed=crashed)
+
+    def known_to_finish(self) -> Params | None:
+        status = Status.model_validate_json(self.leases.request("GET"))
+        return status.best.params if status.best else status.definition.baseline
 
     def fetch(self, digest: str) -> None:
         path, transport = cached_path(digest), self.leases.session._transport

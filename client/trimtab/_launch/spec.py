@@ -3,38 +3,20 @@
 import secrets
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from trimtab._launch.embedded import Location
+from trimtab._launch.resources import Resources
 from trimtab._sdk.definition import Keys
 from trimtab._sdk.space import plain
 from trimtab_protocol.errors import InputError
+from trimtab_protocol.labels import Labels
 from trimtab_protocol.schemas import DEFAULT_TRIALS, Definition, Known, Params, validated
 from trimtab_service.errors import Invalid
 from trimtab_service.space.space import Space
 from trimtab_service.study.definitions import complete
 from trimtab_workers.objective import Objective
-
-
-@dataclass(frozen=True)
-class Resources:
-    """Where the study is kept, and what runs its trials."""
-
-    server: str | None = None
-    db: Location | None = None
-    ray: str | None = None
-    workers: int | None = None
-    cpus_per_trial: int = 1
-
-    def __post_init__(self) -> None:
-        for name in ("workers", "cpus_per_trial"):
-            count = getattr(self, name)
-            if count is not None and not (isinstance(count, int) and count >= 1):
-                raise InputError(f"{name}: {count!r} cannot run anything; give 1 or more")
-
-    def slots(self, cores: int) -> int:
-        return self.workers or max(1, cores // self.cpus_per_trial)
 
 
 @dataclass(frozen=True)
@@ -62,6 +44,8 @@ class Subject:
 
     `defaults` are keys that the user's outrank, and `files` those that a standing pool would need.
     `notes` are rows to show beside an answer, and `remedy` is advice for when there is none.
+    `cautions` say how a trial will differ from a run by hand. `fingerprint` describes the
+    program in parts, so that a resumed study can tell which of them have changed.
     """
 
     name: str
@@ -70,6 +54,9 @@ class Subject:
     files: Sequence[str] = ()
     notes: Callable[[Params], list[tuple[str, str]]] = lambda _: []
     remedy: str = ""
+    cautions: Callable[[], list[str]] = list
+    fingerprint: Callable[[], dict[str, str]] | None = None
+    labels: Labels = field(default_factory=Labels)
 
 
 @dataclass(frozen=True)

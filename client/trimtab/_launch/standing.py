@@ -6,9 +6,10 @@ from collections.abc import Callable, Mapping
 from typing import Any
 from urllib.parse import quote
 
-from trimtab._launch.running import logger, slots_on
+from trimtab._launch.resources import Resources
+from trimtab._launch.running import logger
 from trimtab._launch.slot_handle import SlotHandle
-from trimtab._launch.spec import Resources
+from trimtab._launch.slots import Notices, slots_on
 from trimtab._sdk.client import Client
 from trimtab._sdk.errors import InputError, ServiceError
 from trimtab._sdk.leases import Leases
@@ -21,15 +22,16 @@ Registered = Mapping[str, Callable[..., Any]]
 
 
 def assignment_for(
-    client: Client, status: Status, registered: Registered, *, is_shared: bool
+    client: Client, status: Status, registered: Registered, *, is_shared: bool, is_local: bool
 ) -> Assignment:
     definition = status.definition
-    if definition.objective is None:
-        raise InputError(f"study {status.name!r} names no objective; run it with `tune`")
+    if definition.objective is None or definition.objective.is_record:
+        raise InputError(f"study {status.name!r} names no objective for a pool; run it with `tune`")
     objective, files = objective_named(definition.objective, registered)
     parcel = Parcel.of(objective)
     if definition.objective.name in registered:
         parcel = parcel.with_local_modules()
+    parcel = parcel if is_local else parcel.away_from_home()
     handle = SlotHandle(Leases(client, status.name))
     return Assignment(handle, parcel, definition.goal == "fastest", files, is_shared)
 
@@ -47,15 +49,16 @@ class StandingPool:
         """Until interrupted."""
         # A wrong address or token should show before Ray starts.
         self._offer(0, None)
-        with slots_on(resources) as (pool, size):
-            pool.run(lambda: self._look(size()))
+        is_local = resources.is_local
+        with slots_on(resources, Notices(), is_users=bool(self._registered)) as (pool, size):
+            pool.run(lambda: self._look(size(), is_local))
 
     def _offer(self, slots: int, patience: float | None) -> list[Status]:
         offer = {"objectives": [*BUILT_IN, *self._registered], "slots": slots}
         answer = self._client._transport.request("PUT", self._path, offer, patience=patience)
         return StudyList.model_validate_json(answer).studies
 
-    def _look(self, slots: int) -> dict[str, Assignment]:
+    def _look(self, slots: int, is_local: bool) -> dict[str, Assignment]:
         if slots != self._slots:
             logger.info("the pool has %d slots", slots)
             self._slots = slots
@@ -72,6 +75,8 @@ class StandingPool:
             key = f"{status.name} {status.created_at}"
             if key not in known:
                 logger.info("serving study %s", status.name)
-                known[key] = assignment_for(self._client, status, self._registered, is_shared=True)
+                known[key] = assignment_for(
+                    self._client, status, self._registered, is_shared=True, is_local=is_local
+                )
             self._assignments[key] = known[key]
         return self._assignments

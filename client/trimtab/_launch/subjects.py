@@ -1,4 +1,4 @@
-"""What each kind of objective brings to a study. `keys` are those that the user gave."""
+"""What a function, a test problem or a solver brings to a study. `keys` are the user's."""
 
 import logging
 
@@ -7,37 +7,26 @@ from trimtab._sdk.definition import Keys
 from trimtab_optimizers.registry import METHODS
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.schemas import OptimizerChoice, validated
-from trimtab_workers.objective import Objective
-from trimtab_workers.objectives.command import CommandObjective
-from trimtab_workers.objectives.templates import variable
-
-_COMMAND_TRIALS = 100
+from trimtab_workers.caller.digest import digest
+from trimtab_workers.objectives.function import FunctionObjective
 
 logger = logging.getLogger("trimtab")
 
 
-def function(objective: Objective, keys: Keys, reference: str | None = None) -> Subject:
+def function(objective: FunctionObjective, keys: Keys, reference: str | None = None) -> Subject:
     """`reference` is the MODULE:FUNCTION by which a file named it."""
     defaults: Keys = {"unit": "s" if keys.get("goal") == "fastest" else None}
     if reference:
         defaults["objective"] = {"name": "function", "function": reference}
-    return Subject("function", objective, defaults)
 
+    def fingerprint() -> dict[str, str]:
+        steps = {"the function": objective.function, "the choices": objective.labels}
+        steps |= {step: getattr(objective, step) for step in ("setup", "prepare", "check")}
+        return {step: digest(each, with_code=True) for step, each in steps.items()}
 
-def command(objective: CommandObjective, keys: Keys, *, runs_here: bool) -> Subject:
-    if runs_here:
-        objective.require_program()
-    for name in objective.unnamed():
-        logger.warning("no {%s} in the command: its value is only in %s", name, variable(name))
-    is_timed = keys.get("goal", "fastest") == "fastest" and not objective.metric
-    defaults = {
-        "goal": "fastest",
-        "unit": "s" if is_timed else None,
-        "budget": {"trials": _COMMAND_TRIALS},
-        # A record only: no worker runs a command that it finds in a study.
-        "objective": {"name": "command", "command": list(objective.command)},
-    }
-    return Subject("command", objective, defaults)
+    return Subject(
+        "function", objective, defaults, fingerprint=fingerprint, labels=objective.labels
+    )
 
 
 def problem(arguments: Keys, keys: Keys) -> Subject:

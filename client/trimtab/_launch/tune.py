@@ -3,13 +3,14 @@
 from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
 from types import EllipsisType
-from typing import Any
+from typing import Any, Literal
 
 from trimtab._launch import subjects
 from trimtab._launch.embedded import Location
+from trimtab._launch.resources import Resources
 from trimtab._launch.running import find_best
-from trimtab._launch.spec import Asked, Resources, Start, StudySpec
-from trimtab._sdk.definition import spell_checked, study_keys
+from trimtab._launch.spec import Asked, Start, StudySpec
+from trimtab._sdk.definition import labelled_keys, spell_checked
 from trimtab._sdk.space import Space
 from trimtab_protocol.schemas import Best, Definition, Goal, validated
 from trimtab_workers.objectives.function import FunctionObjective
@@ -49,7 +50,9 @@ def tune(
     check: Callable[[Any], Any] | None = None,
     warm_up: bool = True,
     workers: int | None = None,
-    cpus_per_trial: int = 1,
+    cpus_per_trial: int | Literal["all"] = 1,
+    gpus_per_trial: int = 0,
+    memory_per_trial: int | str | None = None,
     db: Location | None = None,
     server: str | None = None,
     ray: str | None = None,
@@ -91,18 +94,25 @@ def tune(
         check: Gets what `function` returned, untimed, and fails the run by raising or giving False.
         warm_up: If false, a trial is exactly one call.
         workers: Trials at a time; by default one for each core.
-        cpus_per_trial: Cores, and library threads, for each trial.
+        cpus_per_trial: Cores, and library threads, for each trial; "all" gives it the machine.
+        gpus_per_trial: GPUs that each trial has to itself.
+        memory_per_trial: A run that takes more fails: a number of bytes, or text such as "4G".
         db: The database, as a path or a URL; by default TRIMTAB_DB, or trimtab.db.
         server: The URL of a running service, to use in place of `db`.
         ray: The address of a Ray cluster to join.
         progress: Whether to show progress; by default only on a terminal.
     """
-    keys = study_keys(locals()) | {"unit": unit}
+    keys, labels = labelled_keys(locals())
+    keys["unit"] = unit
     if unit is ...:
         del keys["unit"]
     parameters = validated(Definition, keys).space
-    evaluated = FunctionObjective(function, setup, prepare, check, warm_up)
+    evaluated = FunctionObjective(function, setup, prepare, check, warm_up, labels)
     evaluated.require_callable(parameters, [key for key, each in parameters.items() if each.when])
-    resources = Resources(server, db, ray, workers, cpus_per_trial)
-    asked = Asked(keys, resources, Start(start_from, results, list(enqueue)))
+    resources = Resources(
+        server, db, ray, workers, cpus_per_trial, gpus_per_trial, memory_per_trial
+    )
+    asked = Asked(
+        keys, resources, Start(start_from, results, [labels.stored(each) for each in enqueue])
+    )
     return find_best(StudySpec.of(asked, subjects.function(evaluated, keys)), progress)

@@ -12,8 +12,9 @@ from scipy import sparse
 
 from trimtab._launch import subjects
 from trimtab._launch.embedded import Location
+from trimtab._launch.resources import Resources
 from trimtab._launch.running import find_best
-from trimtab._launch.spec import Asked, Resources, Start, StudySpec
+from trimtab._launch.spec import Asked, Start, StudySpec
 from trimtab._sdk.definition import spell_checked, study_keys
 from trimtab._sdk.space import Space
 from trimtab_protocol.schemas import Best, Goal
@@ -60,7 +61,8 @@ def tune_solver(
     results: Location | None = None,
     enqueue: Sequence[Mapping[str, Any]] = (),
     workers: int | None = None,
-    cpus_per_trial: int = 1,
+    cpus_per_trial: int | Literal["all"] = 1,
+    memory_per_trial: int | str | None = None,
     db: Location | None = None,
     server: str | None = None,
     ray: str | None = None,
@@ -104,14 +106,15 @@ def tune_solver(
         results: A CSV or JSON Lines file of earlier results.
         enqueue: Settings to try right after the baseline.
         workers: Trials at a time; by default one for each core.
-        cpus_per_trial: Cores, and library threads, for each trial.
+        cpus_per_trial: Cores, and library threads, for each trial; "all" gives it the machine.
+        memory_per_trial: A run that takes more fails: a number of bytes, or text such as "4G".
         db: The database, as a path or a URL; by default TRIMTAB_DB, or trimtab.db.
         server: The URL of a running service, to use in place of `db`.
         ray: The address of a Ray cluster to join.
         progress: Whether to show progress; by default only on a terminal.
     """
     keys = study_keys(locals())
-    resources = Resources(server, db, ray, workers, cpus_per_trial)
+    resources = Resources(server, db, ray, workers, cpus_per_trial, 0, memory_per_trial)
     asked = Asked(keys, resources, Start(start_from, results, list(enqueue)))
     options = {"name": solver, "preconditioner": preconditioner, "engine": engine}
     arguments = {"omegas": omegas, "omega_max": omega_max, "measure": measure, "tol": tol}

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning
 
 from trimtab._local.optimizer import local_optimizer
-from trimtab._local.residuals import Residuals
+from trimtab._local.residuals import Residuals, numbers_of
 from trimtab_optimizers.core.domain import Box, Vector
 from trimtab_optimizers.core.outcome import Outcome
 from trimtab_protocol.errors import InputError
@@ -76,7 +76,7 @@ def minimize(
             message = SPACE_EXHAUSTED
             break
         outcome = Outcome(
-            float(np.asarray(fun(x.copy(), *args)).item()), "ok", None, *residuals.at(x)
+            float(numbers_of(fun(x.copy(), *args)).item()), "ok", None, *residuals.at(x)
         )
         calls += 1
         optimizer.tell(point, outcome)

@@ -24,7 +24,7 @@ class Residuals:
         below: list[float] = []
         zero: list[float] = []
         for function, *ends in self._ranges:
-            values = np.asarray(function(x.copy()), float).ravel()
+            values = numbers_of(function(x.copy())).astype(float).ravel()
             for value, low, high in zip(*np.broadcast_arrays(values, *ends), strict=True):
                 if low == high:
                     zero.append(float(value - low))
@@ -35,6 +35,13 @@ class Residuals:
         if self._counts != (len(below), len(zero)):
             raise InputError("constraints: their number has changed; give each at every point")
         return tuple(below), tuple(zero)
+
+
+def numbers_of(returned: Any) -> Vector:
+    """With NaN for each masked value, which `np.asarray` would unmask."""
+    if np.ma.isMaskedArray(returned):
+        return np.where(np.ma.getmaskarray(returned), np.nan, np.ma.getdata(returned))
+    return np.asarray(returned)
 
 
 def _as_range(given: Any) -> _Range:

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
-from trimtab._sdk.definition import spell_checked, study_keys
+from trimtab._sdk.definition import labelled_keys, spell_checked
 from trimtab._sdk.errors import InputError, NotFoundError
 from trimtab._sdk.session import Session
 from trimtab._sdk.space import Space
@@ -94,7 +94,10 @@ class Client(Session):
             exploration: In production, the share of time that exploring may lose; 0.1 by default.
             objective: What a standing pool should run, by its name and arguments.
         """
-        return self._create(validated(Definition, study_keys(locals())))
+        keys, labels = labelled_keys(locals())
+        study = self._create(validated(Definition, keys))
+        study._leases.labels = labels
+        return study
 
     def study(self, name: str) -> Study:
         """A handle on an existing study. Nothing is sent until it is used."""

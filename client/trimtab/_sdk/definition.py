@@ -1,13 +1,16 @@
 """A study's keys, from the keywords that name them."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import wraps
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeGuard, TypeVar
 
-from trimtab._sdk.space import plain
+from pydantic import field_serializer
+
+from trimtab._sdk.space import as_mapping, plain
 from trimtab_protocol.errors import InputError
-from trimtab_protocol.schemas import Budget, Definition, suggestion
+from trimtab_protocol.labels import Labels
+from trimtab_protocol.schemas import Best, Budget, Definition, Params, suggestion
 
 Keys = dict[str, Any]
 P = ParamSpec("P")
@@ -25,6 +28,58 @@ def spell_checked(function: Callable[P, T]) -> Callable[P, T]:
         return function(*arguments, **keywords)
 
     return checked
+
+
+def labelled_keys(keywords: Mapping[str, Any]) -> tuple[Keys, Labels]:
+    """As `study_keys`, with a label for each choice that JSON cannot hold."""
+    labels, given = Labels(), dict(keywords)
+    if not isinstance(given.get("space"), Mapping):
+        return study_keys(given), labels
+    space = given["space"] = {name: as_mapping(each) for name, each in given["space"].items()}
+    parameters = {name: each for name, each in space.items() if isinstance(each, dict)}
+    for name, each in parameters.items():
+        if _is_listing(values := each.get("values")):
+            each["values"] = labels.add(name, values)
+            # A set's order differs from run to run, and the study would seem to have changed.
+            if isinstance(values, set | frozenset):
+                each["values"].sort(key=repr)
+    for each in parameters.values():
+        each |= {"when": _with_labels(each["when"], labels)} if each.get("when") else {}
+    if _is_listing(given.get("forbidden")):
+        given["forbidden"] = [_with_labels(each, labels) for each in given["forbidden"]]
+    if isinstance(given.get("baseline"), Mapping):
+        given["baseline"] = labels.stored(given["baseline"])
+    return study_keys(given), labels
+
+
+def with_objects(best: Best, labels: Labels) -> Best:
+    """The answer with the user's own choices in it. As JSON it still holds their labels."""
+    if not labels:
+        return best
+    answer = _BestOfObjects(**dict(best)).model_copy(update={"params": labels.objects(best.params)})
+    answer._stored = best.params
+    return answer
+
+
+class _BestOfObjects(Best):
+    _stored: Params
+
+    @field_serializer("params")
+    def _as_stored(self, params: Any) -> Params:
+        return self._stored
+
+
+def _with_labels(matches: Any, labels: Labels) -> Any:
+    if not isinstance(matches, Mapping):
+        return matches
+    return {
+        name: [labels.label(name, value) for value in values] if _is_listing(values) else values
+        for name, values in matches.items()
+    }
+
+
+def _is_listing(value: object) -> TypeGuard[Iterable[Any]]:
+    return isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping)
 
 
 def study_keys(keywords: Mapping[str, Any]) -> Keys:

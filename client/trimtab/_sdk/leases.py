@@ -12,6 +12,7 @@ from urllib.parse import quote
 from trimtab._sdk.errors import ConflictError, NotFoundError, ServiceError
 from trimtab._sdk.session import Session
 from trimtab._sdk.trial import Trial
+from trimtab_protocol.labels import Labels
 from trimtab_protocol.result import Result, as_json
 from trimtab_protocol.schemas import Offer
 
@@ -21,6 +22,7 @@ _BRISK_SECONDS = 0.5
 class Leases:
     def __init__(self, session: Session, study: str, worker: str | None = None) -> None:
         self.session, self.study, self._worker = session, study, worker
+        self.labels = Labels()
         self._path = f"/v1/studies/{quote(study, safe='')}"
 
     def request(self, method: str, path: str = "", body: Any = None, **options: Any) -> bytes:
@@ -34,7 +36,8 @@ class Leases:
     def hold(self, offer: Offer) -> list[Trial]:
         held = []
         for t in offer.trials:
-            held.append(Trial(t.id, t.params, t.cap, t.purpose, t.lease_seconds, t.timeout_seconds))
+            params = self.labels.objects(t.params) if self.labels else t.params
+            held.append(Trial(t.id, params, t.cap, t.purpose, t.lease_seconds, t.timeout_seconds))
             self.session._heartbeats.keep(self._path, held[-1], t.seconds_left)
         return held
 

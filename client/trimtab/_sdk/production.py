@@ -100,7 +100,7 @@ class Production:
                 self._best = dict(json.loads(self._file.read_text()))
         for known in (self._best, default, self.baseline):
             if known is not None:
-                return known
+                return known if known is default else self._leases.labels.objects(known)
         raise ServiceError(
             f"study {self._leases.study!r} has given no setting yet; pass measure(default=…)"
         )

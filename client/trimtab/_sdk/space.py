@@ -1,6 +1,6 @@
 """The parameters of a space. The service checks them when a study is created."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any
 
@@ -33,9 +33,13 @@ class Int:
 
 @dataclass(frozen=True)
 class Choice:
-    """One of some numbers, strings, booleans or None, in no order."""
+    """One of some values, in no order.
 
-    values: Sequence[Any]
+    Numbers, strings, booleans and None are stored as they are. Anything else, such as a tuple, a
+    class or a function, is stored by a label, and you get the object itself back.
+    """
+
+    values: Iterable[Any]
     _: KW_ONLY
     when: When | None = None
 
@@ -43,14 +47,20 @@ class Choice:
 Space = Mapping[str, Float | Int | Choice | Mapping[str, Any]]
 
 
+def as_mapping(parameter: Any) -> Any:
+    """A parameter with the keys that the service knows it by, in a new dict."""
+    for kind in (Float, Int, Choice):
+        if isinstance(parameter, kind):
+            given = {field.name: getattr(parameter, field.name) for field in fields(kind)}
+            return {"type": kind.__name__.lower(), **given}
+    return dict(parameter) if isinstance(parameter, Mapping) else parameter
+
+
 def plain(value: Any) -> Any:
     """Parameters, NumPy values, ranges and tuples as JSON's own types."""
-    for kind in (Float, Int, Choice):
-        if isinstance(value, kind):
-            given = {field.name: plain(getattr(value, field.name)) for field in fields(kind)}
-            return {"type": kind.__name__.lower(), **given}
+    value = as_mapping(value)
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
         return [plain(item) for item in value]
-    return value.tolist() if hasattr(value, "tolist") else value
+    return value.tolist() if hasattr(type(value), "tolist") else value

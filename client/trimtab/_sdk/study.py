@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from trimtab._sdk import notebook
-from trimtab._sdk.definition import study_keys
+from trimtab._sdk.definition import study_keys, with_objects
 from trimtab._sdk.earlier import best_settings
 from trimtab._sdk.errors import InputError, require_whole
 from trimtab._sdk.leases import Leases
@@ -107,7 +107,8 @@ class Study:
 
     def best(self) -> Best:
         """The setting to use. Raises `NoResultError` while no run has succeeded."""
-        return Best.model_validate_json(self._request("GET", "/best"))
+        best = Best.model_validate_json(self._request("GET", "/best"))
+        return with_objects(best, self._leases.labels)
 
     def status(self) -> Status:
         return Status.model_validate_json(self._request("GET"))
@@ -153,12 +154,12 @@ class Study:
 
     def enqueue(self, params: Mapping[str, Any]) -> TrialRecord:
         """Try this setting next, unless it has been tried."""
-        known = validated(Known, {"params": plain(params)})
+        known = validated(Known, {"params": self._stored(params)})
         return TrialRecord.model_validate_json(self._request("POST", "/trials", known.model_dump()))
 
     def add_result(self, params: Mapping[str, Any], result: float | Result) -> None:
         """Record an earlier measurement. It costs no budget, and a timing is measured again."""
-        known = validated(Known, {"params": plain(params), "result": as_json(result)})
+        known = validated(Known, {"params": self._stored(params), "result": as_json(result)})
         self._import([known], secrets.token_hex(8))
 
     def import_results(self, path: str | os.PathLike[str]) -> int:
@@ -174,6 +175,9 @@ class Study:
         theirs = other.status()
         known = best_settings(self.status().definition, theirs, other.trials())
         return self._import(known, f"from {theirs.created_at.isoformat()}", is_foreign=True)
+
+    def _stored(self, params: Mapping[str, Any]) -> Any:
+        return plain(self._leases.labels.stored(params))
 
     def _import(self, trials: Sequence[Known], key: str = "", *, is_foreign: bool = False) -> int:
         """How many were added. The same `key` again, by default the content's, adds none."""

@@ -130,6 +130,11 @@ class OptimizerChoice(_Named):
 class ObjectiveChoice(_Named):
     """A built-in or registered objective's name, with its arguments beside it."""
 
+    @property
+    def is_record(self) -> bool:
+        """Whether it only describes a user's own program, which no pool can run."""
+        return self.name in ("command", "function") and "fingerprint" in self.arguments
+
 
 class Definition(Request):
     """What to search, and for how long."""

@@ -32,6 +32,7 @@ async def offer_pool(
             if status.state == "running"
             and (objective := status.definition.objective)
             and objective.name in offer.objectives
+            and not objective.is_record
         ]
     )
 

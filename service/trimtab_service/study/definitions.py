@@ -75,6 +75,7 @@ def _check_storable(value: object, field: str) -> None:
 def require_same(given: Definition, original: Definition, current: Definition) -> None:
     """An absent seed matches any, and a budget matches the study's first or its present one."""
     wanted, stored = complete(given).model_dump(), current.model_dump()
+    wanted["objective"], stored["objective"] = map(_identity, (given.objective, current.objective))
     if given.seed is None:
         wanted["seed"] = stored["seed"]
     wanted["unit"] = stored["unit"]
@@ -83,6 +84,14 @@ def require_same(given: Definition, original: Definition, current: Definition) -
     # The budget comes last: a client that hears of it may take everything else as equal.
     for key in sorted(stored, key=lambda key: key == "budget"):
         _compare(wanted[key], stored[key], key, str(current.name))
+
+
+def _identity(objective: ObjectiveChoice | None) -> dict[str, Any] | None:
+    """A changed fingerprint is for the client to warn of. Older studies have none."""
+    if objective is None or not objective.is_record:
+        return objective.model_dump() if objective else None
+    rest = objective.model_dump(exclude={"fingerprint"})
+    return rest if len(rest) > 1 else None
 
 
 def _compare(wanted: Any, stored: Any, field: str, name: str) -> None:
@@ -95,4 +104,9 @@ def _compare(wanted: Any, stored: Any, field: str, name: str) -> None:
     elif wanted != stored or isinstance(wanted, bool) != isinstance(stored, bool):
         has, asked = ("nothing" if v is ... else json.dumps(v)[:200] for v in (stored, wanted))
         remedy = "change the study's budget" if field.startswith("budget") else "use another name"
+        if field.startswith("objective"):
+            remedy = (
+                f"old and new results would mix, so {remedy}, and start from the old ones with "
+                f"--from {name}"
+            )
         raise Conflict(f"study {name!r} exists with {has} here, not {asked}; {remedy}", field)

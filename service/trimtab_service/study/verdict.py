@@ -10,6 +10,7 @@ from trimtab_service.measure.ranking import CLEAR_GAP, Ranking
 from trimtab_service.measure.speedup import paired_gain, typical_value
 from trimtab_service.policy.rounds import Confirmation
 from trimtab_service.space.setting import Setting
+from trimtab_service.study.bounds import bound_advice
 from trimtab_service.study.ledger import Ledger
 
 _LOUD_TIMING = 0.03
@@ -139,9 +140,9 @@ def _warnings(ledger: Ledger, setting: Setting, facts: dict[str, Any]) -> list[s
             f"Noise swamps the differences: runs of one setting vary by {size}. Use a quieter "
             "machine, fewer workers, longer runs or a larger budget."
         )
-    for name, side in ledger.space.bounds_touched(setting.params):
-        warnings.append(f"The best {name} lies on its {side} bound. Widen its range if you can.")
-    return warnings
+    touched = ledger.space.bounds_touched(setting.params)
+    advice = (bound_advice(ledger.definition, name, side) for name, side in touched)
+    return [*warnings, *filter(None, advice)]
 
 
 def _noise_swamps(ledger: Ledger, facts: dict[str, Any]) -> bool:

@@ -2,10 +2,10 @@
 
 import pytest
 
+from tests.client.commands import study_of
 from trimtab._cli.parameters import setting_from, space_from
 from trimtab._io.text import words
 from trimtab_protocol.errors import InputError
-from trimtab_workers.objectives.command import CommandObjective
 
 
 @pytest.mark.parametrize(
@@ -54,7 +54,7 @@ def test_a_baseline_is_read_as_its_parameters_are():
 def test_a_command_that_cannot_work_is_refused(command, options, message, tmp_path):
     (tmp_path / "solver").touch()
     with pytest.raises(InputError, match=message):
-        CommandObjective(command, ["omega"], folder=str(tmp_path), **options).require_program()
+        study_of(*command, space={"omega": [1]}, folder=tmp_path, **options)
 
 
 def test_a_step_has_quotes_but_no_shell():

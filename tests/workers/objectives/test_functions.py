@@ -76,7 +76,8 @@ def test_only_the_warm_call_is_timed_and_a_cap_keeps_it_warm(tmp_path):
         capped = box.evaluate({"cost": None}, cap=0.05)
         assert (capped["status"], capped["value"]) == ("capped", pytest.approx(0.05, abs=0.01))
         assert box.evaluate({"cost": 3}) == {"status": "ok", "value": 3}
-    assert (tmp_path / "log").read_text().split() == ["2", "2", "3"]
+    warm_up, timed, *rehearsals, last = (tmp_path / "log").read_text().split()
+    assert (warm_up, timed, set(rehearsals), last) == ("2", "2", {"2"}, "3")
 
 
 def test_a_slow_first_call_is_not_held_to_the_cap():
@@ -145,6 +146,7 @@ def test_a_notebook_function_brings_its_globals_classes_and_neighbours(start, tm
     (tmp_path / "neighbour.py").write_text("OFFSET = 100")
     cell = """if True:
         import dataclasses, neighbour
+        from trimtab_workers.allotment import Allotment
         from trimtab_workers.objectives.function import FunctionObjective
         from trimtab_workers.sandbox.parcel import Parcel
         from trimtab_workers.sandbox.sandbox import Sandbox
@@ -158,7 +160,7 @@ def test_a_notebook_function_brings_its_globals_classes_and_neighbours(start, tm
         def shifted(by):
             return lambda x: model.slope * x + by + neighbour.OFFSET
 
-        box = Sandbox(Parcel.of(FunctionObjective(shifted(20))), is_cost=False)
+        box = Sandbox(Parcel.of(FunctionObjective(shifted(20))), Allotment(), is_cost=False)
         print(box.evaluate({"x": 2})["value"])
     """
     assert start(sys.executable, "-c", cell).finish().stdout == "126.0\n"

@@ -14,8 +14,8 @@ from trimtab_workers.problems.catalog import ENTRIES
 
 
 def evaluate(objective, params):
-    started = pickle.loads(pickle.dumps(objective)).start(Workplace(Path(), is_cost=False))
-    return as_json(started(Run(params, None, None, None)))
+    started = pickle.loads(pickle.dumps(objective)).start(Workplace(Path(), Path(), False, print))
+    return as_json(started(Run(params, None, None, 0.0, None, None, None)))
 
 
 def test_a_worker_rebuilds_each_problem_from_its_study():

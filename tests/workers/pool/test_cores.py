@@ -7,7 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from tests.workers.sandboxes import function
-from trimtab._launch.spec import Resources
+from trimtab._launch.resources import Resources
+from trimtab_workers.allotment import Allotment
 from trimtab_workers.pool import pinning
 from trimtab_workers.pool.cpus import physical_cores, usable_cores
 
@@ -75,5 +76,5 @@ def test_blas_has_as_many_threads_as_the_slot_has_cores(threads, monkeypatch):
 
         return threadpoolctl.threadpool_info()[0]["num_threads"]
 
-    with function(blas_threads, threads=threads) as box:
+    with function(blas_threads, allotment=Allotment(threads)) as box:
         assert box.evaluate({})["value"] == threads

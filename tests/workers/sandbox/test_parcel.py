@@ -6,6 +6,7 @@ PROGRAM = """
     from pathlib import Path
 
     from kit.parts import double
+    from trimtab_workers.allotment import Allotment
     from trimtab_workers.objectives.function import FunctionObjective
     from trimtab_workers.sandbox.parcel import Parcel
     from trimtab_workers.sandbox.sandbox import Sandbox
@@ -17,7 +18,7 @@ PROGRAM = """
     parcel = Parcel.of(FunctionObjective(objective)).with_local_modules()
     shutil.rmtree("kit")
     Path("late.py").unlink()
-    with closing(Sandbox(parcel, is_cost=False)) as sandbox:
+    with closing(Sandbox(parcel, Allotment(), is_cost=False)) as sandbox:
         print(sandbox.evaluate({"x": 20})["value"], *sorted(parcel.sources))
 """
 

@@ -1,18 +1,22 @@
 """A user's Python function."""
 
 import inspect
+import os
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 from trimtab_protocol import current
 from trimtab_protocol.errors import InputError
+from trimtab_protocol.labels import Labels
 from trimtab_protocol.result import Result, failure
-from trimtab_workers.objective import Evaluate, Run, Workplace, timed_out
-from trimtab_workers.objectives.measurer import Limit, Measurer
+from trimtab_workers.objective import Evaluate, Run, Traits, Workplace, timed_out
+from trimtab_workers.objectives.limits import limit_of, with_time
 from trimtab_workers.objectives.timing import steady_seconds, timed
+from trimtab_workers.objectives.unfinished import require_awaited, require_finished
 
+_STEPS = ("function", "setup", "prepare", "check")
 _LAZY = (inspect.iscoroutinefunction, inspect.isgeneratorfunction, inspect.isasyncgenfunction)
 
 
@@ -25,10 +29,22 @@ class FunctionObjective:
     prepare: Callable[..., Any] | None = None
     check: Callable[[Any], Any] | None = None
     warm_up: bool = True
+    labels: Labels = field(default_factory=Labels)
+    folder: str | None = None
+
+    @property
+    def traits(self) -> Traits:
+        return Traits("function", self.warm_up)
+
+    @property
+    def steps(self) -> dict[str, Callable[..., Any]]:
+        """Those that were given, by name."""
+        given = {step: getattr(self, step) for step in _STEPS}
+        return {step: function for step, function in given.items() if function is not None}
 
     def require_callable(self, names: Collection[str], optional: Collection[str] = ()) -> None:
         """Refuses a step that no run could call. `optional` parameters may be inactive."""
-        for step in ("function", "setup", "prepare", "check"):
+        for step in _STEPS:
             given = getattr(self, step)
             if not callable(given) and (given is not None or step == "function"):
                 raise InputError(f"{step}: {given!r:.100} cannot be called; pass the function")
@@ -42,38 +58,40 @@ class FunctionObjective:
         _require_fit("function", self.function, bool(self.setup or self.prepare), names, optional)
 
     def start(self, workplace: Workplace) -> Evaluate:
+        # Another node gets the function's source, but may not have its folder.
+        if self.folder and os.path.isdir(self.folder):
+            os.chdir(self.folder)
         state = self.setup() if self.setup else None
-        measurer = Measurer(workplace, warm_up=self.warm_up)
-        return lambda run: measurer.measure(run, partial(self._attempt, state, workplace, run))
+        require_awaited("setup", state)
+        return partial(self._evaluate, state, workplace.is_cost)
 
-    def _attempt(
-        self, state: Any, workplace: Workplace, run: Run, limit: Limit
-    ) -> tuple[Result, float]:
+    def _evaluate(self, state: Any, is_cost: bool, run: Run) -> Result:
         current.caps[0] = run.cap
+        params = self.labels.objects(run.params)
+        limit = limit_of(run, is_cost=is_cost, warm_up=self.warm_up)
         untimed = partial(run.guard, run.side_timeout, timed_out(run.side_timeout))
         if self.prepare:
             with untimed():
-                prepared = _bound(self.prepare, state, run)()
+                prepared = _bound(self.prepare, state, params)()
+            require_awaited("prepare", prepared)
             state = state if prepared is None else prepared
-        call = _bound(self.function, state, run)
-        with run.guard(*limit):
+        call = _bound(self.function, state, params)
+        with run.metered(), run.guard(*limit):
             returned, seconds = timed(call)
-        if isinstance(returned, Result):
-            result = returned
-        else:
-            result = Result(None if workplace.is_cost else returned)
-        if result.status != "ok":
-            return result, seconds
-        if self.check:
+        require_finished("the function", returned)
+        result = returned if isinstance(returned, Result) else Result(None if is_cost else returned)
+        if result.status == "ok" and self.check:
             with untimed():
                 verdict = self.check(returned)
+            require_finished("check", verdict)
             if verdict is not None and not verdict:
-                return failure("the check refused the answer"), seconds
+                return failure("the check refused the answer")
         # A call that needs preparing may have used up its input.
-        if workplace.is_cost and result.value is None and self.warm_up and not self.prepare:
+        may_loop = is_cost and self.warm_up and not self.prepare
+        if may_loop and result.status == "ok" and result.value is None:
             with run.guard(limit.seconds and limit.seconds + 0.1, limit.overrun):
                 seconds = steady_seconds(call, seconds)
-        return result, seconds
+        return with_time(result, seconds, is_cost=is_cost)
 
 
 def _require_fit(
@@ -100,5 +118,5 @@ def _require_fit(
     raise InputError(f"{step}: {cause}; give it the arguments ({', '.join(arguments)})")
 
 
-def _bound(function: Callable[..., Any], state: Any, run: Run) -> Callable[[], Any]:
-    return partial(function, *(() if state is None else (state,)), **run.params)
+def _bound(function: Callable[..., Any], state: Any, params: dict[str, Any]) -> Callable[[], Any]:
+    return partial(function, *(() if state is None else (state,)), **params)

@@ -14,7 +14,7 @@ from pydantic import ValidationError
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.schemas import DIGEST, SOLVERS, ObjectiveChoice, explain
 from trimtab_protocol.stored_files import cached_path
-from trimtab_workers.objective import Evaluate, Objective, Workplace
+from trimtab_workers.objective import Evaluate, Objective, Traits, Workplace
 from trimtab_workers.objectives.function import FunctionObjective
 
 BUILT_IN = (*SOLVERS, "problem")
@@ -25,6 +25,7 @@ class BuiltIn:
     """Built in the sandbox, where a bad file or a huge system harms nothing else."""
 
     choice: ObjectiveChoice
+    traits = Traits()
 
     @property
     def files(self) -> dict[str, str]:

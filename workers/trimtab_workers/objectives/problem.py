@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.result import Result
-from trimtab_workers.objective import Evaluate, Run, Workplace
+from trimtab_workers.objective import Evaluate, Run, Traits, Workplace
 from trimtab_workers.problems.catalog import Problem
 from trimtab_workers.problems.suites import find
 
@@ -18,6 +18,7 @@ _TRIALS = 1000
 @dataclass(frozen=True)
 class ProblemObjective:
     problem: Problem
+    traits = Traits()
 
     def start(self, workplace: Workplace) -> Evaluate:
         return self._evaluate

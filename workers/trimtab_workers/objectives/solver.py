@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from trimtab_protocol.result import DIVERGED, Result
-from trimtab_workers.objective import Evaluate, Run, Workplace, earliest, timed_out
+from trimtab_workers.objective import Evaluate, Run, Traits, Workplace, earliest, timed_out
 from trimtab_workers.objectives.timing import steady_seconds, timed
 from trimtab_workers.solvers.operator import prepare
 from trimtab_workers.solvers.run import MAX_ITERATIONS
@@ -34,6 +34,7 @@ class SolverObjective:
     measure: Literal["time", "iterations"]
     preconditioners: tuple[str, ...] = ()
     """Those that the study searches."""
+    traits = Traits()
 
     def start(self, workplace: Workplace) -> Evaluate:
         solver, operator = _solver(self.solver), prepare(self.matrix)

@@ -4,12 +4,13 @@ from pathlib import Path
 from typing import Any
 
 from trimtab_protocol.schemas import PRECONDITIONERS, SolverArguments
+from trimtab_protocol.solver_limits import LEAST_FILL_FACTOR
 from trimtab_protocol.stored_files import digest_of, opened
 from trimtab_workers.matrices.reading import read_system
 from trimtab_workers.objectives.solver import SolverObjective
 from trimtab_workers.solvers import systems
 from trimtab_workers.solvers.operator import Operator, prepare
-from trimtab_workers.solvers.run import DROP_TOL, FILL_FACTOR, LEAST_FILL_FACTOR
+from trimtab_workers.solvers.run import DROP_TOL, FILL_FACTOR
 
 _SYSTEMS = {"ode": systems.ode, "poisson": systems.poisson, "disturbed": systems.disturbed_poisson}
 _BASELINE_RESTART = 20

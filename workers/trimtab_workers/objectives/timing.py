@@ -14,6 +14,9 @@ _MOST_LOOPS = 1000
 def timed(call: Callable[[], T]) -> tuple[T, float]:
     began = time.perf_counter()
     answer = call()
+    # JAX returns its arrays before it has computed them.
+    if wait := getattr(type(answer), "block_until_ready", None):
+        wait(answer)
     return answer, time.perf_counter() - began
 
 

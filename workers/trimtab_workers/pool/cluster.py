@@ -20,11 +20,13 @@ from typing import Any
 import psutil
 
 from trimtab_protocol.errors import InputError
-from trimtab_workers import processes
+from trimtab_workers import gpus, processes
 
 LOOPBACK = "127.0.0.1"
 # The health checks of docker-compose.yml knock here.
 _RAYLET_PORT = 6380
+# With the folder made in it, a place for Ray must stay under 40 bytes.
+_LONGEST_PLACE = 22
 
 # Despite its name this is read on Linux too; unless it is 0, Ray swaps loopback for the LAN.
 _MANY_HOSTS = "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"
@@ -46,11 +48,11 @@ def is_connected() -> bool:
 
 
 @contextmanager
-def connect(address: str | None, cpus: int) -> Iterator[str]:
+def connect(address: str | None, cpus: int, gpu_count: int = 0) -> Iterator[str]:
     """Yields this machine's address in the cluster. The program's own Ray is used, and left."""
     with ExitStack() as stack:
         if not is_connected():
-            stack.enter_context(_local(cpus) if address is None else _joined(address))
+            stack.enter_context(_local(cpus, gpu_count) if address is None else _joined(address))
         import ray
 
         yield str(ray.get_runtime_context().worker.node_ip_address)
@@ -69,7 +71,7 @@ def node(address: str, cpus: int, *, is_head: bool) -> Iterator[Callable[[], boo
     """A node that other hosts can reach. Yields a check that all its processes are alive."""
     options = [
         f"--num-cpus={cpus}",
-        "--num-gpus=0",
+        f"--num-gpus={gpus.visible_count() if cpus else 0}",
         '--resources={"TPU": 0}',
         f"--object-store-memory={512 * 2**20}",
         f"--node-manager-port={_RAYLET_PORT}",
@@ -110,23 +112,24 @@ def _no_api_server() -> Iterator[None]:
 
 
 @contextmanager
-def _local(cpus: int) -> Iterator[None]:
+def _local(cpus: int, gpu_count: int) -> Iterator[None]:
     with loopback_only(), ExitStack() as stack:
-        # Ray's sockets live here, and their paths must be short.
-        folder = tempfile.mkdtemp(prefix="trimtab-", dir="/tmp")
-        stack.callback(shutil.rmtree, folder, ignore_errors=True)
+        folder = stack.enter_context(_short_folder())
         from ray._private.node import Node
 
         # Neither has work to do here, and both would take time from the cores being timed.
         for unused in ("start_monitor", "start_log_monitor"):
             stack.enter_context(_replaced(Node, unused, lambda node: None))
         strangers = processes.children(os.getpid())
+        # Ray then numbers the GPUs from 0, whoever made them, and a slot looks up its own.
+        hidden = dict.fromkeys(gpus.VARIABLES if gpu_count else ())
         with _session(
+            hidden,
             address="local",
             _node_ip_address=LOOPBACK,
             include_dashboard=False,
             resources={"TPU": 0},
-            num_gpus=0,
+            num_gpus=gpu_count,
             num_cpus=cpus,
             object_store_memory=100 * 2**20,
             _temp_dir=folder,
@@ -140,13 +143,29 @@ def _local(cpus: int) -> Iterator[None]:
 
 
 @contextmanager
+def _short_folder() -> Iterator[str]:
+    """A temporary folder for Ray, whose sockets need short paths."""
+    places = [tempfile.gettempdir(), "/tmp"]
+    short = (p for p in places if len(os.fsencode(p)) <= _LONGEST_PLACE and os.access(p, os.W_OK))
+    with ExitStack() as stack:
+        place = next(filter(str.isascii, short), None)
+        folder = tempfile.mkdtemp(prefix="trimtab-", dir=place)
+        stack.callback(shutil.rmtree, folder, ignore_errors=True)
+        if place is None:
+            stack.callback(os.close, handle := os.open(folder, os.O_RDONLY))
+            folder = f"/proc/{os.getpid()}/fd/{handle}"
+        with _environment({"RAY_TMPDIR": folder}):
+            yield folder
+
+
+@contextmanager
 def _joined(address: str) -> Iterator[None]:
     if address != "auto":
         _require_reachable(address)
     host = address.rpartition(":")[0]
     with _configured(many_hosts=host not in (LOOPBACK, "localhost")), ExitStack() as stack:
         try:
-            stack.enter_context(_session(address=address))
+            stack.enter_context(_session({}, address=address))
         except Exception as error:
             raise InputError(
                 f"--ray: cannot join {address}: {error}. Run this on one of the cluster's nodes, "
@@ -167,12 +186,13 @@ def _require_reachable(address: str) -> None:
 
 
 @contextmanager
-def _session(**options: Any) -> Iterator[None]:
+def _session(variables: Mapping[str, str | None], **options: Any) -> Iterator[None]:
     import ray
 
     on_terminate, on_error = signal.getsignal(signal.SIGTERM), sys.excepthook
     try:
-        ray.init(**options, log_to_driver=False, logging_level=logging.ERROR)
+        with _environment(variables):
+            ray.init(**options, log_to_driver=False, logging_level=logging.ERROR)
         if on_terminate is not None and threading.current_thread() is threading.main_thread():
             signal.signal(signal.SIGTERM, on_terminate)
         sys.excepthook = on_error

@@ -31,6 +31,9 @@ class StudyHandle(Protocol):
     def release(self, *, crashed: bool = False) -> None:
         """Give back the trials that this worker holds."""
 
+    def known_to_finish(self) -> dict[str, Any] | None:
+        """The best setting so far, or else the baseline."""
+
     def fetch(self, digest: str) -> None:
         """See that this machine's cache has an uploaded file."""
 

@@ -8,7 +8,7 @@ import socket
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +17,8 @@ from ray._private import worker as ray_worker
 from ray.exceptions import RayActorError, RayTaskError
 
 from trimtab_protocol.errors import InputError
-from trimtab_workers.pool.slot import Assignment, Slot
+from trimtab_workers.allotment import Allotment
+from trimtab_workers.pool.slot import Assignment, Slot, Turn
 
 _LOOK_SECONDS = 0.5
 _TURN_SECONDS = 2.0
@@ -64,14 +65,17 @@ class Pool:
     """Ray must be connected. No slot waits for another.
 
     A slot takes turns: each goes to the study with the fewest slots, and of those the one that has
-    had the least time.
+    had the least time. `notify` hears of each notice of a slot, with its study and its topic.
     """
 
-    def __init__(self, size: Callable[[], int], cpus: int) -> None:
+    def __init__(
+        self, size: Callable[[], int], allotment: Allotment, notify: Callable[[str, str, str], None]
+    ) -> None:
         self._size = size
-        self._cpus = cpus
-        prefix = f"{socket.gethostname()[:100]}-{secrets.token_hex(2)}"
-        self._names = (f"{prefix}/{number}" for number in itertools.count(1))
+        self._allotment = allotment
+        self._notify = notify
+        self._prefix = f"{socket.gethostname()[:100]}-{secrets.token_hex(2)}"
+        self._numbers = itertools.count()
         self._slots: list[_SlotState] = []
         self._shares: dict[str, _Share] = {}
         self._deaths_in_vain = 0
@@ -87,6 +91,7 @@ class Pool:
                 while (left := next_look - time.monotonic()) > 0 and self._attend(left):
                     pass
         finally:
+            self._collect_last_notices()
             self._stop(list(self._slots))
 
     def _update(self, assignments: Mapping[str, Assignment]) -> None:
@@ -104,8 +109,9 @@ class Pool:
         spare.sort(key=lambda slot: slot.call is None)
         self._stop(spare[: max(0, len(self._slots) - size)])
         while len(self._slots) < size:
-            name = next(self._names)
-            actor: Any = ray.remote(Slot).options(num_cpus=self._cpus).remote(name, self._cpus)
+            number, allotment = next(self._numbers), self._allotment
+            kind = ray.remote(Slot).options(num_cpus=allotment.cpus, num_gpus=allotment.gpus)
+            actor: Any = kind.remote(name := f"{self._prefix}/{number + 1}", number, allotment)
             self._slots.append(_SlotState(name, actor, actor.rest.remote([])))
 
     def _attend(self, seconds: float) -> bool:
@@ -133,11 +139,12 @@ class Pool:
             slot.call, slot.kept = slot.actor.rest.remote([]), False
 
     def _collect(self, slot: _SlotState) -> bool:
-        call, share, now = slot.call, self._shares.get(slot.study or ""), time.monotonic()
+        call, key, now = slot.call, slot.study or "", time.monotonic()
+        share = self._shares.get(key)
         slot.call = slot.study = None
         is_shared = share is None or share.assignment.is_shared
         try:
-            trials = ray.get(call)
+            turn = ray.get(call) or Turn(0, {})
         except RayActorError:
             self._drop_dead(slot, share)
             return False
@@ -145,15 +152,25 @@ class Pool:
             if not is_shared:
                 raise error.cause from None
             logger.warning("slot %s: %s", slot.name, error.cause)
-            trials = 0
+            turn = Turn(0, {})
+        for topic, text in turn.notices.items():
+            self._notify(key, topic, text)
         if share is None:
             return True
         share.seconds += now - slot.since
-        if trials:
+        if turn.trials:
             self._deaths_in_vain = 0
         elif is_shared:
             share.quiet_until = now + _LOOK_SECONDS
         return is_shared
+
+    def _collect_last_notices(self) -> None:
+        """A slot that has just told a study's last result may have more to say of it."""
+        turns = {slot.call: slot.study for slot in self._slots if slot.study}
+        for call in ray.wait(list(turns), num_returns=len(turns), timeout=0.1)[0] if turns else ():
+            with suppress(RayActorError, RayTaskError):
+                for topic, text in ray.get(call).notices.items():
+                    self._notify(turns[call], topic, text)
 
     def _drop_dead(self, slot: _SlotState, share: _Share | None) -> None:
         self._slots.remove(slot)
@@ -176,8 +193,15 @@ class Pool:
                 share.assignment.study.as_worker(slot.name).release()
 
 
-def cluster_slots(cpus: int) -> int:
+def node_sizes() -> list[tuple[int, int]]:
+    """The CPUs and GPUs of each live node."""
+    resources = (node["Resources"] for node in ray.nodes() if node["Alive"])
+    return [(int(each.get("CPU", 0)), int(each.get("GPU", 0))) for each in resources]
+
+
+def cluster_slots(allotment: Allotment) -> int:
     """How many slots of this size the live nodes can hold."""
     return sum(
-        int(node["Resources"].get("CPU", 0)) // cpus for node in ray.nodes() if node["Alive"]
+        min(cpus // allotment.cpus, gpus // allotment.gpus if allotment.gpus else cpus)
+        for cpus, gpus in node_sizes()
     )

@@ -1,12 +1,15 @@
 """One slot's loop: ask, evaluate, tell."""
 
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.result import Result, failure
+from trimtab_workers.allotment import Allotment
+from trimtab_workers.objective import Hopeless
 from trimtab_workers.pool.handle import LeasedTrial, StudyHandle
 from trimtab_workers.pool.pinning import pinned
 from trimtab_workers.sandbox.parcel import Parcel
@@ -29,17 +32,27 @@ class Assignment:
     is_shared: bool = False
 
 
+class Turn(NamedTuple):
+    """How many trials a slot ran, and what the user should hear of them, by topic."""
+
+    trials: int
+    notices: dict[str, str]
+
+
 class _Prepared:
     """What a slot keeps ready for one study."""
 
-    def __init__(self, assignment: Assignment, worker: str, cpus: int) -> None:
+    def __init__(
+        self, assignment: Assignment, worker: str, open_sandbox: Callable[[], Sandbox]
+    ) -> None:
         self._study = assignment.study.as_worker(worker)
         self._sandbox: Sandbox | None = None
         self._fault: str | None = None
+        self._told = 0
         try:
             for digest in assignment.files:
                 self._study.fetch(digest)
-            self._sandbox = Sandbox(assignment.parcel, is_cost=assignment.is_cost, threads=cpus)
+            self._sandbox = open_sandbox()
             self._sandbox.wait_until_ready()
         except InputError as error:
             if not assignment.is_shared:
@@ -47,16 +60,20 @@ class _Prepared:
                 raise
             self._fault = str(error)
 
-    def work(self, seconds: float) -> int:
-        count = 0
-        for trial in self._study.trials(seconds):
+    def work(self, seconds: float) -> Turn:
+        """A new notice ends the turn, so that the user hears of it at once."""
+        notices, count = self._sandbox.notices if self._sandbox else {}, 0
+        for trial in self._study.trials(seconds) if len(notices) == self._told else ():
             count += 1
             if (result := self._evaluate(trial)) is not None:
                 try:
                     self._study.tell(trial, result)
                 except InputError as error:
                     self._study.tell(trial, failure(f"the service refused the result: {error}"))
-        return count
+            if len(notices) > self._told:
+                break
+        self._told = len(notices)
+        return Turn(count, notices)
 
     @property
     def is_broken(self) -> bool:
@@ -71,18 +88,24 @@ class _Prepared:
         if self._fault or not self._sandbox:
             return failure(str(self._fault))
         is_cancelled = partial(getattr, trial, "cancelled")
-        result = self._sandbox.evaluate(
-            trial.params, trial.cap, trial.timeout_seconds, is_cancelled
-        )
+        limits = trial.cap, trial.timeout_seconds
+        try:
+            result = self._sandbox.evaluate(
+                trial.params, *limits, is_cancelled, self._study.known_to_finish
+            )
+        except Hopeless as error:
+            self._study.tell(trial, failure(str(error)))
+            raise
         return None if result is None else Result(**result)
 
 
 class Slot:
     """Runs as a Ray actor, and talks to the service directly."""
 
-    def __init__(self, name: str, cpus: int) -> None:
+    def __init__(self, name: str, number: int, allotment: Allotment) -> None:
         self._name = name
-        self._cpus = cpus
+        self._number = number
+        self._allotment = allotment
         self._prepared: dict[str, _Prepared] = {}
         self._pinning: ExitStack | None = None
 
@@ -91,8 +114,8 @@ class Slot:
         for key in self._prepared.keys() - set(keys):
             self._prepared.pop(key).close()
 
-    def work(self, key: str, parcelled: list[object], seconds: float, keys: list[str]) -> int:
-        """One turn on a study. Returns how many trials it ran.
+    def work(self, key: str, parcelled: list[object], seconds: float, keys: list[str]) -> Turn:
+        """One turn on a study.
 
         `parcelled` holds a reference to the assignment, which is fetched only when it is new.
         """
@@ -100,7 +123,7 @@ class Slot:
         self.rest([*others[1 - _KEPT_SANDBOXES :], key])
         prepared = self._prepared.pop(key, None) or self._open(parcelled[0])
         try:
-            count = prepared.work(seconds)
+            turn = prepared.work(seconds)
         except BaseException:
             prepared.close()
             raise
@@ -108,7 +131,7 @@ class Slot:
             prepared.close()
         else:
             self._prepared[key] = prepared
-        return count
+        return turn
 
     def _open(self, reference: Any) -> _Prepared:
         import ray
@@ -116,5 +139,13 @@ class Slot:
         assignment: Assignment = ray.get(reference)
         if assignment.is_cost and self._pinning is None:
             self._pinning = ExitStack()
-            self._pinning.enter_context(pinned(self._cpus))
-        return _Prepared(assignment, self._name, self._cpus)
+            self._pinning.enter_context(pinned(self._allotment.cpus))
+        open_sandbox = partial(
+            Sandbox,
+            assignment.parcel,
+            self._allotment,
+            is_cost=assignment.is_cost,
+            devices=[str(device) for device in ray.get_gpu_ids()] if self._allotment.gpus else (),
+            number=self._number,
+        )
+        return _Prepared(assignment, self._name, open_sandbox)

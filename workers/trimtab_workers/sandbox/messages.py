@@ -1,26 +1,49 @@
 """What a slot and its sandbox say to each other."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
-from trimtab_workers.objective import Workplace
+from trimtab_workers.objective import Pace
+from trimtab_workers.sandbox.parcel import Parcel
 
 
 @dataclass(frozen=True)
 class Start:
-    objective: bytes
-    workplace: Workplace
-    import_path: list[str]
+    """`lineage` tells this sandbox from the study's others. It is all zeros for the first."""
+
+    parcel: Parcel
+    scratch: Path
+    common: Path
+    is_cost: bool
+    lineage: tuple[int, ...]
 
 
 @dataclass(frozen=True)
 class Request:
-    """Addressed, so that a runner never takes up what was meant for a dead one."""
+    params: dict[str, Any]
+    cap: float | None = None
+    timeout: float | None = None
+    grace: float = 0.0
+    pace: Pace | None = None
+
+
+@dataclass(frozen=True)
+class Preload:
+    modules: list[str]
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """Let future runners start from this one's state, if that is safe."""
+
+
+@dataclass(frozen=True)
+class Addressed:
+    """So that a runner never takes up what was meant for a dead one."""
 
     runner: int
-    params: dict[str, Any]
-    cap: float | None
-    timeout: float | None
+    order: Request | Preload | Snapshot
 
 
 @dataclass(frozen=True)
@@ -40,13 +63,36 @@ class Guard:
 
 
 @dataclass(frozen=True)
-class Finished:
-    result: dict[str, Any]
+class Metering:
+    """The run proper begins. The runner and its family have used `cpu_seconds` so far."""
+
+    cpu_seconds: float
 
 
 @dataclass(frozen=True)
-class Warmed:
-    """A new runner is coming, and wants the same request."""
+class Metered:
+    """The run proper has ended. Unless `is_peak_exact`, its peak is only an upper bound."""
+
+    seconds: float
+    cpu_seconds: float
+    peak_memory: int
+    is_peak_exact: bool
+
+
+@dataclass(frozen=True)
+class Importing:
+    module: str
+
+
+@dataclass(frozen=True)
+class Notice:
+    text: str
+
+
+@dataclass(frozen=True)
+class Finished:
+    result: dict[str, Any]
+    is_timing: bool = False
 
 
 @dataclass(frozen=True)
@@ -55,5 +101,7 @@ class Died:
 
 
 @dataclass(frozen=True)
-class StartFailed:
+class GaveUp:
+    """The objective can run no trial at all."""
+
     error: str

@@ -1,69 +1,89 @@
 """An objective, pickled: a slot passes it on without running any of its code."""
 
 import os
+import pickle
+import secrets
+import subprocess
 import sys
-import sysconfig
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import cast
 
 import cloudpickle
+import psutil
 
 from trimtab_protocol.errors import InputError
-from trimtab_workers.objective import Objective
+from trimtab_workers import gpus, own_variables
+from trimtab_workers.caller.own_code import source_files
+from trimtab_workers.caller.script import Script
+from trimtab_workers.objective import Objective, Traits
 
 _MOST_SOURCE = 50 * 2**20
 
 
 @dataclass(frozen=True)
 class Parcel:
-    objective: bytes
+    """While it `is_at_home`, `environment` is the owner's whole. Otherwise it adds to a node's."""
+
+    objective: bytes | Script
+    traits: Traits
     import_path: list[str]
-    folder: str
+    folder: bytes
+    environment: dict[str, str]
+    python_options: list[str]
+    is_at_home: bool = True
     sources: dict[str, bytes] = field(default_factory=dict)
+    token: str = field(default_factory=lambda: secrets.token_hex(8))
 
     @classmethod
     def of(cls, objective: Objective) -> "Parcel":
         try:
-            pickled = cloudpickle.dumps(objective)
+            if objective.traits.kind == "function":
+                steps = getattr(objective, "steps", {})
+                pickled: bytes | Script = Script.of(objective, steps.values())
+            else:
+                pickled = cloudpickle.dumps(objective)
         except Exception as error:
             raise InputError(
                 f"the objective cannot be sent to a worker: {error}. "
                 "Create what cannot be pickled in `setup`"
             ) from error
-        return cls(pickled, [os.path.abspath(entry) for entry in sys.path], os.getcwd())
+        import_path = [os.path.abspath(entry) for entry in sys.path]
+        # multiprocessing passes the same to its own children: -O, -X and so on.
+        options = subprocess._args_from_interpreter_flags()  # type: ignore[attr-defined]
+        environment = own_variables.owners_environment()
+        return cls(pickled, objective.traits, import_path, os.getcwdb(), environment, options)
 
     def with_local_modules(self) -> "Parcel":
         """For nodes that cannot see this disk: the Python source that is not installed."""
-        files = {str(file.relative_to(root)): file for root, file in _local_files()}
+        files = {str(file.relative_to(root)): file for root, file in source_files()}
         if sum(file.stat().st_size for file in files.values()) > _MOST_SOURCE:
             raise InputError(
                 f"the local modules exceed {_MOST_SOURCE // 2**20} MiB; install them on the nodes"
             )
         return replace(self, sources={name: file.read_bytes() for name, file in files.items()})
 
-    def unpack(self, folder: Path) -> list[str]:
-        """What to add to the import path."""
+    def away_from_home(self) -> "Parcel":
+        """A node has its own variables, so only those that this program has set go along."""
+        inherited = psutil.Process().environ()
+        changes = {
+            name: text
+            for name, text in self.environment.items()
+            if text != inherited.get(name) and name not in gpus.VARIABLES
+        }
+        return replace(self, environment=changes, is_at_home=False)
+
+    def open(self, folder: Path, warn: Callable[[str], None]) -> Objective:
+        """In the sandbox. Source that came along is put into `folder`."""
         for name, source in self.sources.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_bytes(source)
-        return [str(folder)] if self.sources else []
-
-
-def _local_files() -> Iterator[tuple[Path, Path]]:
-    """Each source file, after the folder from which it is imported."""
-    # A function may import its neighbours only when it is called.
-    home = Path(sys.path[0]).absolute()
-    places = {*home.glob("*.py"), *(marker.parent for marker in home.glob("*/__init__.py"))}
-    for name, module in list(sys.modules.items()):
-        if "." not in name and not name.startswith(("trimtab", "__")):
-            found = getattr(module, "__dict__", {})
-            places.update(map(Path, filter(None, found.get("__path__") or [found.get("__file__")])))
-    for place in filter(_is_local, places):
-        files = place.rglob("*.py") if place.is_dir() else [place] * (place.suffix == ".py")
-        yield from ((place.parent, file) for file in files if file.is_file())
-
-
-def _is_local(place: Path) -> bool:
-    is_installed = {"site-packages", "dist-packages"} & set(place.parts)
-    return not is_installed and not place.is_relative_to(sysconfig.get_path("stdlib"))
+        unpacked = [str(folder)] if self.sources else []
+        sys.path[:] = dict.fromkeys([*self.import_path, *unpacked, *sys.path])
+        if not os.path.isdir(self.folder) and self.traits.kind != "built-in":
+            missing = os.fsdecode(self.folder)
+            warn(f"A node has no folder {missing}, so its runs work in {os.getcwd()} instead.")
+        packed = self.objective
+        objective = packed.open(warn) if isinstance(packed, Script) else pickle.loads(packed)
+        return cast(Objective, objective)

@@ -17,8 +17,6 @@ HISTORY = 8192
 # SciPy's own defaults for ILU.
 DROP_TOL = 1e-4
 FILL_FACTOR = 10.0
-# SuperLU can corrupt its memory and abort the process, far more often with less room than this.
-LEAST_FILL_FACTOR = 3.0
 # Kernels return to Python after about this many multiply-adds, a fraction of a millisecond.
 # That is when the clock is read and Ctrl-C is seen.
 _WORK_PER_CALL = 400_000

@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Option
 
-from trimtab._cli.options import Database, Slots, grouped
+from trimtab._cli.options import Database, Slots, Where, grouped
 from trimtab_protocol.errors import InputError
 
 
@@ -68,13 +68,12 @@ def worker(
     from trimtab._io.importing import imported
     from trimtab._launch.progress import progress_display
     from trimtab._launch.running import work_on
-    from trimtab._launch.spec import Resources
     from trimtab._launch.standing import StandingPool, assignment_for
     from trimtab._sdk.client import Client
 
     given = assignments("--objective", objective or [], "write NAME=MODULE:FUNCTION")
     registered = {name: imported(reference, Path()) for name, reference in given.items()}
-    resources = Resources(ray=slots.ray, workers=slots.workers, cpus_per_trial=slots.cpus_per_trial)
+    resources = slots.resources(Where())
     with Client(server) as client:
         if study is None:
             logger = _log("trimtab")
@@ -83,7 +82,9 @@ def worker(
             logger.info("stopped")
             return
         handle = client.study(study)
-        assignment = assignment_for(client, handle.status(), registered, is_shared=False)
+        assignment = assignment_for(
+            client, handle.status(), registered, is_shared=False, is_local=resources.is_local
+        )
         with progress_display(show=True) as watch:
             if work_on(handle, assignment, resources, watch).interrupted:
                 raise KeyboardInterrupt

@@ -1,5 +1,6 @@
 """`trimtab tune command`."""
 
+from dataclasses import dataclass
 from typing import Annotated, Any
 
 from typer import Argument, Option
@@ -21,63 +22,98 @@ class WithProgram(TyperCommand):
             raise
 
 
+def _option(text: str, metavar: str, *names: str) -> Any:
+    return Option(*names, metavar=metavar, help=text, show_default=False)
+
+
+@dataclass(frozen=True)
+class Program:
+    prepare: Annotated[
+        str | None, _option("Untimed, before each run: a compile, say.", "COMMAND")
+    ] = None
+    cache_builds: Annotated[
+        bool,
+        Option("--cache-builds", help="Keep what --prepare builds in {scratch}, and reuse it."),
+    ] = False
+    cache_size: Annotated[str | None, _option("The most to keep; 1G by default.", "SIZE")] = None
+    template: Annotated[
+        list[str] | None, _option("Fill in the file IN, as {scratch}/OUT.", "IN:OUT")
+    ] = None
+    stdin: Annotated[str | None, _option("Each run's input; - copies trimtab's own.", "FILE")] = (
+        None
+    )
+    env: Annotated[list[str] | None, _option("A variable, like THREADS={n}.", "NAME=TEXT")] = None
+    ok_status: Annotated[
+        str | None, _option("Exit statuses that mean success, like 0,10,20.", "LIST")
+    ] = None
+    same_output: Annotated[
+        bool, Option("--same-output", help="Fail a run whose output is not the baseline's.")
+    ] = False
+    check: Annotated[
+        str | None, _option("Untimed, after each run, with its output as input.", "COMMAND")
+    ] = None
+    metric: Annotated[
+        str | None, _option("Read the value from the last match's group.", "REGEX")
+    ] = None
+    warm_up: Annotated[bool, Option(help="Make one untimed run in each slot first.")] = True
+
+
 @grouped
 def command(
     study: StudyOptions,
     slots: Slots,
     where: Where,
+    *,
     program: Annotated[
         list[str] | None, Argument(metavar="-- PROGRAM ARGUMENT...", show_default=False)
     ] = None,
     param: Annotated[
+        list[str] | None, _option("1.0..1.99, 2..200:log, 8..64:step=8 or ssor,ilu.", "NAME=RANGE")
+    ] = None,
+    flag: Annotated[
         list[str] | None,
-        Option(metavar="NAME=RANGE", help="1.0..1.99, 2..200:log, 8..64:step=8 or ssor,ilu."),
+        _option("A switch for {flags}: --flag=-funroll-loops, or --flag=-fa/-fno-a.", "ON[/OFF]"),
     ] = None,
     baseline: Annotated[
-        list[str] | None, Option(metavar="NAME=VALUE", help="Today's setting, to compare with.")
+        list[str] | None, _option("Today's setting, to compare with.", "NAME=VALUE")
     ] = None,
-    prepare: Annotated[
-        str | None, Option(metavar="COMMAND", help="Untimed, before each run: a compile, say.")
-    ] = None,
-    check: Annotated[
-        str | None,
-        Option(metavar="COMMAND", help="Untimed, after each run, with its output as input."),
-    ] = None,
-    metric: Annotated[
-        str | None, Option(metavar="REGEX", help="Read the value from the last match's group.")
-    ] = None,
-    env: Annotated[
-        list[str] | None, Option(metavar="NAME=TEXT", help="A variable, like THREADS={n}.")
-    ] = None,
+    how: Program,
     noisy: Annotated[
         bool | None, Option("--noisy/--exact", help="Whether one setting's values vary.")
     ] = None,
-    warm_up: Annotated[bool, Option(help="Make one untimed run in each slot first.")] = True,
     as_json: AsJson = False,
 ) -> None:
     """Tune any program. Each {name} is replaced by its value, and {scratch} by a folder.
+
+    {flags} gives the switches that are on, and {args} every parameter. {{ and }} are plain braces.
 
     Example: trimtab tune command --param w=1.0..1.99 --baseline w=1 -- ./solver -w {w}
     """
     where.start_service_early()
     from trimtab._cli.launch import asked_by, launch
-    from trimtab._cli.parameters import assignments, setting_from, space_from
+    from trimtab._cli.parameters import assignments, setting_from, space_from, statuses_from
+    from trimtab._io.study_files.objectives import Command
     from trimtab._io.text import words
-    from trimtab._launch import subjects
+    from trimtab._launch.commands.subject import command_study
     from trimtab._launch.spec import StudySpec
-    from trimtab_workers.objectives.command import CommandObjective
 
-    space = space_from(param or [])
-    objective = CommandObjective(
-        program or [],
-        list(space),
-        words("--prepare", prepare),
-        words("--check", check),
-        metric,
-        assignments("--env", env or [], "write NAME=TEXT"),
-        warm_up,
+    space = space_from(param or []) if param or not flag else {}
+    # Without validation, which would refuse a file name that is not valid Unicode.
+    options = Command.model_construct(
+        command=program or [],
+        prepare=words("--prepare", how.prepare),
+        check=words("--check", how.check),
+        metric=how.metric,
+        env=assignments("--env", how.env or [], "write NAME=TEXT"),
+        warm_up=how.warm_up,
+        flags=flag or [],
+        templates=how.template or [],
+        stdin=how.stdin,
+        ok_status=statuses_from(how.ok_status or "0"),
+        same_output=how.same_output,
+        cache_builds=how.cache_builds,
+        cache_size=how.cache_size,
     )
     setting = setting_from("--baseline", baseline, space) if baseline else None
     asked = asked_by(study, slots, where, space=space, baseline=setting, noisy=noisy)
-    subject = subjects.command(objective, asked.keys, runs_here=not slots.ray)
-    launch(StudySpec.of(asked, subject), as_json)
+    launch(StudySpec.of(*command_study(options, asked)), as_json)

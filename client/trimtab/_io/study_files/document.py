@@ -10,6 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from trimtab._io.study_files.spaces import with_plain_spaces
 from trimtab._io.study_files.yaml_form import read_yaml
 from trimtab._io.text import LineError, read_text
 from trimtab_protocol.errors import InputError
@@ -55,7 +56,7 @@ def format_of(path: Path) -> str:
 
 
 def read_document(path: Path) -> Document:
-    text = read_text(path)
+    text = with_plain_spaces(read_text(path), path)
     try:
         content, locate = _READERS[format_of(path)](text)
     except LineError as error:

@@ -1,19 +1,15 @@
 """The kinds of objective that a study file can name."""
 
 import contextlib
-import os
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from trimtab._io.importing import imported
 from trimtab._io.text import words
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.schemas import SOLVERS, Definition, SolverArguments, suggestion, validated
-from trimtab_workers.objective import Evaluate, Objective, Workplace
-from trimtab_workers.objectives.command import CommandObjective
 from trimtab_workers.objectives.function import FunctionObjective
 from trimtab_workers.objectives.problem import ProblemStudy
 
@@ -37,18 +33,21 @@ class _Program(BaseModel):
 
 
 class Command(_Program):
-    name: Literal["command"]
+    """The options of `trimtab tune command`, which come here too."""
+
+    name: Literal["command"] = "command"
     command: _Words
     prepare: _Words = []
     check: _Words = []
     metric: str | None = None
     env: dict[str, _Argument] = {}
-
-    def objective(self, definition: Definition, folder: Path) -> CommandObjective:
-        if not self.command:
-            raise InputError("command: there is nothing to run; list the program and its arguments")
-        steps = self.model_dump(exclude={"name"})
-        return CommandObjective(names=list(definition.space), folder=str(folder), **steps)
+    flags: list[str] = []
+    templates: list[str] = []
+    stdin: str | None = None
+    ok_status: list[Annotated[int, Field(ge=0, le=255)]] = Field([0], min_length=1)
+    same_output: bool = False
+    cache_builds: bool = False
+    cache_size: str | int | None = None
 
 
 class Function(_Program):
@@ -58,8 +57,8 @@ class Function(_Program):
     prepare: str | None = None
     check: str | None = None
 
-    def objective(self, definition: Definition, folder: Path) -> Objective:
-        steps = {}
+    def objective(self, definition: Definition, folder: Path) -> FunctionObjective:
+        steps: dict[str, Any] = {}
         for step, reference in self.model_dump(exclude={"name", "warm_up"}).items():
             try:
                 with contextlib.chdir(folder):
@@ -67,22 +66,10 @@ class Function(_Program):
                         steps[step] = imported(reference, folder)
             except InputError as error:
                 raise InputError(f"{step}: {error}") from None
-        objective = FunctionObjective(warm_up=self.warm_up, **steps)
+        objective = FunctionObjective(warm_up=self.warm_up, folder=str(folder), **steps)
         conditional = [name for name, parameter in definition.space.items() if parameter.when]
         objective.require_callable(definition.space, conditional)
-        return _InFolder(objective, folder)
-
-
-@dataclass(frozen=True)
-class _InFolder:
-    objective: Objective
-    folder: Path
-
-    def start(self, workplace: Workplace) -> Evaluate:
-        # Another node gets the function's source, but may not have its folder.
-        if self.folder.is_dir():
-            os.chdir(self.folder)
-        return self.objective.start(workplace)
+        return objective
 
 
 Chosen = SolverArguments | ProblemStudy | Command | Function
@@ -102,7 +89,7 @@ def chosen_objective(given: Any) -> Chosen:
     if not isinstance(given, dict):
         raise InputError(f"objective: {_FORMS}")
     implied = (key for key in ("command", "function", "problem") if key in given)
-    name = given.get("name", next(implied, None))
+    name = given.get("name") or next(implied, None)
     if name is None:
         for key in given:
             if hint := suggestion(key, ["name", "command", "function", "problem"]):

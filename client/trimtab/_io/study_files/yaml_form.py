@@ -14,7 +14,7 @@ _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
 _INTEGER = re.compile(r"[+-]?(0|[1-9]\d{0,100})")
 _REAL = re.compile(r"[+-]?((0|[1-9]\d*)(\.\d*)?|\.\d+)([eE][+-]?\d+)?")
 # A program gets its arguments as they were typed: 1.10 stays 1.10, and {omega} is no mapping.
-_ARGUMENT = re.compile(r"objective\.(command|prepare|check|env)\..+")
+_ARGUMENT = re.compile(r"objective\.(command|prepare|check|env|flags|templates)\..+")
 
 
 class _Loader(yaml.BaseLoader):

@@ -7,6 +7,9 @@ const signOut = document.getElementById("sign-out");
 let refresh = null;
 let timer = null;
 
+// A study of a user's own command or function only records it, and no pool will take it up.
+const isForPool = (objective) => Boolean(objective) && !objective.fingerprint;
+
 function listPage() {
   const list = el("section.card.scroll");
   main.append(el("div.row", {}, el("h1", {}, "Studies"), el("button.primary", { onclick: openNewStudy }, "New study")), list);
@@ -44,7 +47,7 @@ function studyPage(name) {
     page.hidden = false;
     pause.textContent = status.state === "running" ? "Pause" : "Resume";
     pause.hidden = status.state === "finished";
-    const isWaiting = status.state === "running" && status.definition.objective && !total(status);
+    const isWaiting = status.state === "running" && isForPool(status.definition.objective) && !total(status);
     noPool.hidden = !isWaiting || (await api("pools")).pools.length > 0;
     view?.showStatus(status);
     const seen = JSON.stringify([status.counts, status.state, colour("page")]);

@@ -7,10 +7,11 @@ import numpy as np
 from scipy import sparse
 
 from trimtab_protocol.errors import InputError
+from trimtab_protocol.solver_limits import LEAST_FILL_FACTOR
 from trimtab_workers.solvers.compilation import kernel
 from trimtab_workers.solvers.operator import Compressed, Operator
 from trimtab_workers.solvers.rows import far_sum
-from trimtab_workers.solvers.run import LEAST_FILL_FACTOR, is_number
+from trimtab_workers.solvers.run import is_number
 from trimtab_workers.solvers.solution import Vector
 
 _REMEDY = "Lower drop_tol, or raise fill_factor."

@@ -6,7 +6,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from tests.processes import wait_for
+from tests.processes import ROOT, wait_for
 from tests.workers.sandboxes import are_gone, command, pids_in, shell
 
 pytestmark = pytest.mark.process
@@ -81,10 +81,10 @@ def test_children_that_ignore_sigterm_and_hold_the_pipe_end_with_the_run(tmp_pat
 def test_nothing_outlives_a_slot_that_is_killed_outright(script, tmp_path):
     do = f"echo $TRIMTAB_SCRATCH >where; {STUBBORN.format('pids')}; wait"
     slot = script(f"""
-        from trimtab_workers.objectives.command import CommandObjective
-        from trimtab_workers.sandbox.parcel import Parcel
-        from trimtab_workers.sandbox.sandbox import Sandbox
-        Sandbox(Parcel.of(CommandObjective(["sh", "-c", {do!r}], [])), is_cost=True).evaluate({{}})
+        import sys; sys.path.append({str(ROOT)!r})
+        from tests.workers.sandboxes import command
+        with command("sh", "-c", {do!r}, is_cost=True) as box:
+            box.evaluate({{}})
     """)
     wait_for(lambda: pids_in(tmp_path / "pids"))
     slot.process.kill()

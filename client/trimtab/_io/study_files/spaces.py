@@ -1,0 +1,32 @@
+"""No-break and other unusual spaces, which come with text that was copied from a page."""
+
+import logging
+import re
+from pathlib import Path
+
+_WIDE, _INVISIBLE = "\u00a0\u2000-\u200a\u202f\u205f\u3000", "\u200b\u2060\ufeff"
+_ODD = f"[{_WIDE}{_INVISIBLE}]"
+_KEPT = (
+    r'''"""[\s\S]*?"""|\'\'\'[\s\S]*?\'\'\'|(?<!\w)(?:"(?:[^"\\\n]|\\.)*"|'[^'\n]*')|(?<!\S)#.*'''
+)
+# Between two letters of an unquoted value, such a space may be meant.
+_TOKEN = re.compile(rf"{_KEPT}|(?P<odd>(?<!\w){_ODD}+|{_ODD}+(?!\w|{_ODD}))")
+
+
+def with_plain_spaces(text: str, path: Path) -> str:
+    """Those around keys and values become plain. Quoted text and comments stay as they are."""
+    places: list[int] = []
+
+    def plain(token: re.Match[str]) -> str:
+        if not token["odd"]:
+            return token[0]
+        places.append(token.start())
+        return " " * len(re.sub(f"[{_INVISIBLE}]", "", token[0]))
+
+    mended = _TOKEN.sub(plain, text) if re.search(_ODD, text) else text
+    if places:
+        logging.getLogger("trimtab").warning(
+            "%s, line %d: a no-break or invisible space (U+%04X) is read as a plain one",
+            *(path, text.count("\n", 0, places[0]) + 1, ord(text[places[0]])),
+        )
+    return mended

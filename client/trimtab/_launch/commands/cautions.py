@@ -1,0 +1,117 @@
+"""What can be seen, before any run, of how a command will differ from what its owner meant."""
+
+import os
+import re
+import shlex
+from collections.abc import Iterator
+from dataclasses import replace
+
+from trimtab._launch.commands.standard_input import has_unread_input
+from trimtab._launch.resources import Resources
+from trimtab_protocol.schemas import ChoiceParameter, Definition
+from trimtab_workers.allotment import MPI_LAUNCHER, THREAD_VARIABLES
+from trimtab_workers.objectives.commands import arguments
+from trimtab_workers.objectives.commands.placeholders import names_in
+from trimtab_workers.objectives.commands.recipe import Recipe
+from trimtab_workers.objectives.commands.variables import usual_variable
+
+_RANKS = ("-n", "-np", "--np", "--n", "-c")
+
+
+def cautions(recipe: Recipe, definition: Definition, resources: Resources) -> list[str]:
+    found = [*_unreached(recipe), *_empty_choices(recipe, definition), *_shared_variables(recipe)]
+    found += _doubtful_omissions(recipe, definition)
+    if isinstance(cpus := resources.cpus_per_trial, int):
+        found += _too_parallel(recipe, definition, cpus)
+    if recipe.switches and definition.baseline is None:
+        found.append("There is no baseline to compare with. Give its values with --baseline.")
+    if not recipe.stdin and has_unread_input():
+        found.append(
+            "trimtab has data on its standard input, and runs get none of it. Pass --stdin FILE, "
+            "or --stdin - to give each run a copy."
+        )
+    return found
+
+
+def _unreached(recipe: Recipe) -> Iterator[str]:
+    reached = recipe.reached_through([*recipe.texts, *(each.text for each in recipe.templates)])
+    for name in (name for name in recipe.names if name not in reached):
+        if name not in recipe.switches:
+            yield f"no {{{name}}} in the command: its value is only in {recipe.variables[name]}"
+    if recipe.switches.keys() - reached:
+        yield "no {flags} in the command, so the switches do not reach it; put it where they go"
+    is_found = any("{scratch}" in text or "TRIMTAB_SCRATCH" in text for text in recipe.texts)
+    for template in recipe.templates if not is_found else ():
+        yield (
+            f"The filled template is {{scratch}}/{template.target}, which the command does not "
+            "name. Pass that path to the program."
+        )
+
+
+def _empty_choices(recipe: Recipe, definition: Definition) -> Iterator[str]:
+    for name, each in definition.space.items():
+        has_empty = isinstance(each, ChoiceParameter) and "" in each.values
+        if has_empty and f"{{{name}}}" in (*recipe.command, *recipe.prepare, *recipe.check):
+            yield (
+                f"The empty choice of {name} is passed as an empty argument. For an option that is "
+                "there or not, use --flag=OPTION and {flags}."
+            )
+
+
+def _shared_variables(recipe: Recipe) -> Iterator[str]:
+    groups: dict[str, list[str]] = {}
+    for name in recipe.names:
+        groups.setdefault(usual_variable(name), []).append(name)
+    for variable, names in groups.items():
+        if len(names) > 1 and not recipe.switches.keys() >= set(names):
+            own = ", and ".join(f"{name} is in {recipe.variables[name]}" for name in names)
+            yield f"{' and '.join(names)} cannot share {variable}, so {own}."
+
+
+def _doubtful_omissions(recipe: Recipe, definition: Definition) -> Iterator[str]:
+    everything = recipe.filler(dict.fromkeys(recipe.names, True), "")
+    for name, when in ((name, each.when) for name, each in definition.space.items() if each.when):
+        alike = {other for other, each in definition.space.items() if each.when == when}
+        values = {key: text for key, text in everything.values.items() if key not in alike}
+        filler = replace(everything, values=values, inactive=alike)
+        for step in (recipe.command, recipe.prepare, recipe.check):
+            for index, word in enumerate(step):
+                if name not in names_in(word) or not arguments.is_left_out(step, index, filler):
+                    continue
+                start = f"While {name} is inactive, {shlex.quote(word)} is left out"
+                if others := [n for n in names_in(word) if n in recipe.names and n not in alike]:
+                    yield f"{start}, and {others[0]} with it. Give each an argument of its own."
+                elif arguments.keeps_doubtful_flag(step, index, filler):
+                    yield (
+                        f"{start}, but the {step[index - 1]} before it stays. If the two belong "
+                        "together, join them into one argument."
+                    )
+
+
+def _too_parallel(recipe: Recipe, definition: Definition, cpus: int) -> Iterator[str]:
+    words = [part for word in recipe.command for part in word.split()]
+    counts = {name: text for name, text in recipe.env.items() if name in THREAD_VARIABLES}
+    counts |= {
+        w.partition("=")[0]: w.partition("=")[2] for w in words if w.startswith(THREAD_VARIABLES)
+    }
+    for at, word in enumerate(words):
+        if MPI_LAUNCHER.fullmatch(os.path.basename(word)):
+            pairs = zip(words[at + 1 :], words[at + 2 :], strict=False)
+            counts[word] = next((count for flag, count in pairs if flag in _RANKS), "")
+    for source, text in counts.items():
+        if (most := _largest(text, definition)) > cpus:
+            kind = "threads" if source in THREAD_VARIABLES else "ranks"
+            yield (
+                f"{source} asks for up to {most} {kind}, but a run has {cpus} "
+                f"core{'s' * (cpus > 1)}, on which they would take turns. Set --cpus-per-trial to "
+                f"{most}, or to all."
+            )
+
+
+def _largest(text: str, definition: Definition) -> int:
+    if found := re.fullmatch(r"\d+", text):
+        return int(found[0])
+    if (parameter := definition.space.get(text[1:-1])) is None:
+        return 0
+    values = parameter.values if isinstance(parameter, ChoiceParameter) else [parameter.high]
+    return max((int(value) for value in values if isinstance(value, int | float)), default=0)

@@ -1,0 +1,76 @@
+"""Refuses a command that cannot work, before anything is started or stored."""
+
+import os
+import re
+import shutil
+from collections import Counter
+
+from trimtab_protocol.errors import InputError
+from trimtab_protocol.schemas import Definition
+from trimtab_workers.objectives.commands.arguments import is_code
+from trimtab_workers.objectives.commands.placeholders import names_in, refuse_misspelt
+from trimtab_workers.objectives.commands.recipe import Recipe
+
+
+def require_sense(recipe: Recipe, definition: Definition) -> None:
+    if not recipe.command:
+        raise InputError("command: there is nothing to run; put the program after --")
+    try:
+        _ = recipe.pattern
+    except re.error as error:
+        raise InputError(f"metric: {error}; write a pattern like 'time: (\\S+)'") from None
+    known = {*recipe.names, "scratch", "args", *["flags"] * bool(recipe.switches)}
+    texts = [*recipe.texts, *(template.text for template in recipe.templates)]
+    unused = known - {"scratch", "args"} - {name for text in texts for name in names_in(text)}
+    refuse_misspelt("the command", recipe.texts, known, unused)
+    conditions = {name: each.when for name, each in definition.space.items()}
+    for step in (recipe.command, recipe.prepare, recipe.check):
+        for word in (word for index, word in enumerate(step) if is_code(step, index)):
+            for name in filter(conditions.get, names_in(word)):
+                raise InputError(
+                    f"the command's code names {{{name}}}, which has no value in some settings; "
+                    f"pass it as an argument, or read it from {recipe.variables[name]}"
+                )
+    _require_sound_templates(recipe, definition, known, unused)
+
+
+def _require_sound_templates(
+    recipe: Recipe, definition: Definition, known: set[str], unused: set[str]
+) -> None:
+    for target, count in Counter(template.target for template in recipe.templates).items():
+        if count > 1:
+            raise InputError(f"template: {count} of them write {target}; give each its own name")
+    for template in recipe.templates:
+        for number, line in enumerate(template.lines, 1):
+            if "{" not in line:
+                continue
+            place = f"{template.source}, line {number},"
+            # Here a word in braces on a line of its own is more likely the file's own syntax.
+            refuse_misspelt(place, [f"{line} "], known, unused)
+            named = {n: definition.space[n].when for n in names_in(line) if n in definition.space}
+            for name, when in named.items():
+                if other := next((n for n, w in named.items() if when and w != when), None):
+                    raise InputError(
+                        f"{place} names {{{name}}}, so it is left out while {name} is inactive, "
+                        f"and {{{other}}} would go with it; give each a line of its own"
+                    )
+
+
+def require_programs(recipe: Recipe) -> None:
+    """Each step's program must exist, unless the prepare step may build it."""
+    for step in [recipe.prepare] if recipe.prepare else [recipe.command, recipe.check]:
+        if step and (remedy := _why_unrunnable(step[0], recipe.folder or "")):
+            raise InputError(f"cannot run {step[0]!r}; {remedy}")
+
+
+def _why_unrunnable(program: str, folder: str) -> str | None:
+    local = os.path.join(folder, program)
+    if shutil.which(local if os.sep in program else program):
+        return None
+    if os.path.isfile(local):
+        return "make it executable" if os.sep in program else f"write ./{program}"
+    if re.match(r"\w+=", program):
+        return "set variables with --env"
+    if " " in program:
+        return "no shell splits it, so write the program and its arguments without quotes"
+    return None if "{" in program else "check its path"

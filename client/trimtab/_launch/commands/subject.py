@@ -1,0 +1,118 @@
+"""What a command brings to a study, from the command line or from a study file."""
+
+import re
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from trimtab._io.study_files.objectives import Command
+from trimtab._launch.commands import refusals
+from trimtab._launch.commands.cautions import cautions
+from trimtab._launch.commands.fingerprint import fingerprint
+from trimtab._launch.commands.standard_input import input_file
+from trimtab._launch.spec import Asked, Subject
+from trimtab._sdk.definition import Keys
+from trimtab_protocol.errors import InputError
+from trimtab_protocol.schemas import ChoiceParameter, Definition, Params, printable, validated
+from trimtab_service.errors import Invalid
+from trimtab_service.space.space import Space
+from trimtab_workers.allotment import bytes_in
+from trimtab_workers.objectives.commands.command import CommandObjective
+from trimtab_workers.objectives.commands.recipe import Recipe
+from trimtab_workers.objectives.commands.switches import Switch, switches_from
+from trimtab_workers.objectives.commands.templates import Template
+
+_TRIALS = 100
+_CACHE_SIZE = "1G"
+_SWITCH = {"type": "choice", "values": [False, True]}
+
+
+def command_study(
+    options: Command, asked: Asked, folder: Path | None = None
+) -> tuple[Asked, Subject]:
+    """The keys come back with the switches among them. `folder` is where the command runs."""
+    switches, keys = _with_switches(options, asked.keys)
+    definition, resources = validated(Definition, keys), asked.resources
+    recipe = Recipe(
+        options.command,
+        list(definition.space),
+        options.prepare,
+        options.check,
+        options.metric,
+        options.env,
+        options.warm_up,
+        str(folder) if folder else None,
+        switches,
+        {*_flag_like(definition), *switches},
+        [Template.read(given, folder or Path()) for given in options.templates],
+        input_file(options.stdin, folder or Path(), runs_here=not resources.ray),
+        options.ok_status,
+        _baseline(definition) if options.same_output else None,
+        _cache_size(options),
+    )
+    refusals.require_sense(recipe, definition)
+    if not resources.ray:
+        refusals.require_programs(recipe)
+    is_timed = keys.get("goal", "fastest") == "fastest" and not options.metric
+    defaults = {
+        "goal": "fastest",
+        "unit": "s" if is_timed else None,
+        "budget": {"trials": _TRIALS},
+        # A record only: no worker runs a command that it finds in a study.
+        "objective": {"name": "command", "command": list(map(printable, options.command))},
+    }
+    subject = Subject(
+        "command",
+        CommandObjective(recipe),
+        defaults,
+        remedy="If an exit status other than 0 means success, list it in --ok-status."
+        * (options.ok_status == [0]),
+        cautions=partial(cautions, recipe, definition, resources),
+        fingerprint=partial(fingerprint, recipe),
+    )
+    return replace(asked, keys=keys), subject
+
+
+def _with_switches(options: Command, keys: Keys) -> tuple[dict[str, Switch], Keys]:
+    space, baseline = keys.get("space", {}), keys.get("baseline")
+    if not options.flags or not isinstance(space, dict):
+        return {}, keys
+    # A study file may declare a switch's parameter itself, to give it a condition.
+    others = [name for name, each in space.items() if not _is_switch(each)]
+    switches = switches_from(options.flags, others)
+    added = [name for name in switches if name not in space]
+    keys = keys | {"space": space | dict.fromkeys(added, _SWITCH)}
+    if isinstance(baseline, dict) or not space:
+        keys["baseline"] = dict.fromkeys(added, False) | (baseline or {})
+    return switches, keys
+
+
+def _is_switch(parameter: object) -> bool:
+    values = parameter.get("values") if isinstance(parameter, dict) else None
+    return isinstance(values, list) and all(isinstance(value, bool) for value in values)
+
+
+def _flag_like(definition: Definition) -> set[str]:
+    return {
+        name
+        for name, each in definition.space.items()
+        if isinstance(each, ChoiceParameter)
+        and all(re.match(r"-[^\d.]|$", str(value)) for value in each.values)
+    }
+
+
+def _baseline(definition: Definition) -> Params:
+    if definition.baseline is None:
+        raise InputError("same_output: there is no baseline to compare with; give one")
+    try:
+        return Space(definition.space, definition.forbidden).check(definition.baseline, "baseline")
+    except Invalid as error:
+        raise InputError(str(error)) from None
+
+
+def _cache_size(options: Command) -> int | None:
+    if not options.cache_builds and options.cache_size is None:
+        return None
+    if not options.prepare:
+        raise InputError("cache_builds: there is no prepare step to build anything; add one")
+    return bytes_in("cache_size", options.cache_size or _CACHE_SIZE)

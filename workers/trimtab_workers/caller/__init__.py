@@ -1,0 +1,1 @@
+"""What a function would see if its owner called it, carried into the sandbox."""

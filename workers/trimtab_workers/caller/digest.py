@@ -1,0 +1,198 @@
+"""A short text that stands for a value, and is the same in every process.
+
+A pickle will not do: it varies with the order of sets, with which strings are one object, and with
+a function's line numbers.
+"""
+
+import ast
+import copyreg
+import dis
+import hashlib
+import importlib.util
+import pickle
+import sys
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+from trimtab_workers.caller.own_code import is_local, is_own
+from trimtab_workers.caller.pickling import Pickler
+
+_DEEPEST, _DEEPEST_IN_SET = 100, 5
+_MOST_PARTS = 2000
+_ATOMS = (type(None), bool, int, float, complex, str)
+_BOOKKEEPING = {"__doc__", "__firstlineno__", "__slotnames__", "_abc_impl", "__dataclass_fields__"}
+
+
+def digest(value: object, *, with_code: bool = False) -> str:
+    """A function or class stands for its name. `with_code`, the user's stand for all they use."""
+    return _Walk(with_code).digest_of(value)
+
+
+def names_in(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for inner in code.co_consts:
+        if isinstance(inner, CodeType):
+            yield from names_in(inner)
+
+
+class _Discard:
+    def write(self, data: object) -> None:
+        pass
+
+
+class _Opaque(Exception):
+    """A library's object is machinery, such as a connection or a schema, and not data."""
+
+
+class _Walk:
+    """`room` counts down the objects inside a library's object, and is None outside any."""
+
+    def __init__(self, with_code: bool, depth: int = _DEEPEST, room: int | None = None) -> None:
+        self._hash = hashlib.sha256()
+        self._with_code = with_code
+        self._depth = depth
+        self._room = room
+        # Holds the objects too, since a temporary one's id would be used again.
+        self._seen: dict[int, object] = {}
+        self._open: set[int] = set()
+
+    def digest_of(self, value: object) -> str:
+        self.add(value)
+        return self._hash.hexdigest()[:16]
+
+    def add(self, value: Any) -> None:
+        kind = type(value)
+        if kind in _ATOMS:
+            self._note(hex(value) if kind is int else repr(value))
+        elif kind in (bytes, bytearray, pickle.PickleBuffer):
+            self._hash.update(value.raw() if kind is pickle.PickleBuffer else value)
+        elif issubclass(kind, ModuleType):
+            self._note(value.__name__)
+            if self._with_code:
+                self._note(str(vars(value).get("__version__")))
+        elif id(value) in self._open and self._room is not None and not callable(value):
+            raise _Opaque
+        elif id(value) in self._seen or self._depth <= 0:
+            self._note("again")
+        else:
+            # Whether two equal constants are one object differs from process to process.
+            if kind not in (tuple, frozenset):
+                self._seen[id(value)] = value
+            self._open.add(id(value))
+            self._depth -= 1
+            self._add_object(value)
+            self._depth += 1
+            self._open.discard(id(value))
+
+    def _add_object(self, value: Any) -> None:
+        kind = type(value)
+        if kind in (list, tuple):
+            self._add_each(value)
+        elif kind in (set, frozenset):
+            depth = min(self._depth, _DEEPEST_IN_SET)
+            self._add_each(sorted(_Walk(False, depth).digest_of(item) for item in value))
+        elif kind is dict:
+            self._add_each(list(value.items()))
+        elif kind is CodeType:
+            self._add_each((value.co_code, value.co_names, value.co_consts))
+        elif kind is FunctionType or issubclass(kind, type):
+            self._add_definition(value)
+        elif kind in (staticmethod, classmethod, property):
+            self.add(getattr(value, "__func__", None) or value.fget)
+        elif self._with_code and "__wrapped__" in _attributes(value):
+            self.add(value.__wrapped__)
+        else:
+            self._add_instance(value)
+
+    def _add_definition(self, value: Any) -> None:
+        self._note(f"{value.__module__}.{value.__qualname__}")
+        is_users = is_own(value.__module__) or value.__module__ not in sys.modules
+        if isinstance(value, type):
+            if self._with_code and is_users:
+                members = [item for item in vars(value).items() if item[0] not in _BOOKKEEPING]
+                self._add_each((value.__bases__, members))
+        elif (self._with_code and is_users) or "<" in value.__qualname__:
+            self._add_each((value.__code__, value.__defaults__, value.__kwdefaults__))
+            reached = [value.__globals__.get(name) for name in names_in(value.__code__)]
+            for cell in value.__closure__ or ():
+                with suppress(ValueError):
+                    self.add(cell.cell_contents)
+                    reached.append(cell.cell_contents)
+            if self._with_code and is_users:
+                self._add_names(value, [each for each in reached if isinstance(each, ModuleType)])
+
+    def _add_names(self, function: FunctionType, modules: list[ModuleType]) -> None:
+        """The globals that its code names, and the attributes of the user's modules."""
+        names = list(dict.fromkeys(names_in(function.__code__)))
+        own = [vars(module) for module in modules if is_own(module.__name__)]
+        spaces = [function.__globals__, *own]
+        for space in spaces:
+            for found in (space[name] for name in names if name in space):
+                self.add(found)
+                is_module = isinstance(found, ModuleType) and is_own(found.__name__)
+                if is_module and not any(vars(found) is known for known in spaces):
+                    spaces.append(vars(found))
+        for name in _imported_inside(function.__code__):
+            self._note(_source_of(name))
+
+    def _add_instance(self, value: Any) -> None:
+        self.add(kind := type(value))
+        if self._room is None and not is_own(kind.__module__):
+            # One that is opaque differs from process to process, and stands for its type alone.
+            with suppress(Exception):
+                found = _Walk(self._with_code, self._depth + 1, _MOST_PARTS).digest_of(value)
+                Pickler(_Discard()).dump(value)
+                self._note(found)
+            return
+        if self._room is not None:
+            self._room -= 1
+            if not self._room:
+                raise _Opaque
+        try:
+            reduce = copyreg.dispatch_table.get(kind)
+            parts: Any = reduce(value) if reduce else value.__reduce_ex__(5)
+        except Exception:
+            return
+        if not isinstance(parts, str):
+            # After the state come iterators over items, for kinds of list and dict.
+            parts = (*parts[:3], *(list(items or ()) for items in parts[3:5]))
+        self.add(parts)
+
+    def _add_each(self, items: Any) -> None:
+        self._note(f"[{len(items)}")
+        for item in items:
+            self.add(item)
+
+    def _note(self, text: str) -> None:
+        self._hash.update(text.encode(errors="backslashreplace") + b"\0")
+
+
+def _attributes(value: object) -> dict[str, Any]:
+    try:
+        return dict(vars(value))
+    except Exception:
+        return {}
+
+
+def _imported_inside(code: CodeType) -> Iterator[str]:
+    yield from (each.argval for each in dis.get_instructions(code) if each.opname == "IMPORT_NAME")
+    for inner in code.co_consts:
+        if isinstance(inner, CodeType):
+            yield from _imported_inside(inner)
+
+
+def _source_of(module: str) -> str:
+    """Without comments or layout, and without importing it. Empty unless it is the user's."""
+    top, *inner = module.split(".")
+    with suppress(ImportError, ValueError, OSError, SyntaxError):
+        spec = importlib.util.find_spec(top)
+        if spec and spec.origin and is_local(spec.origin) and not top.startswith("trimtab"):
+            file = Path(spec.origin)
+            if inner:
+                place = file.parent.joinpath(*inner)
+                file = place / "__init__.py" if place.is_dir() else place.with_suffix(".py")
+            return ast.dump(ast.parse(file.read_bytes()))
+    return ""

@@ -1,0 +1,121 @@
+"""What Linux says of running processes. One that has just ended is simply left out.
+
+psutil finds children by reading every process of the machine, which is too slow to do while a run
+is being timed on the same core.
+"""
+
+import os
+import time
+from collections.abc import Iterable
+from contextlib import suppress
+from functools import cache
+from typing import NamedTuple
+
+from trimtab_workers import processes
+
+_TICKS = os.sysconf("SC_CLK_TCK")
+_PAGE = os.sysconf("SC_PAGE_SIZE")
+
+
+class Member(NamedTuple):
+    """A process. Its `cpu_seconds` include the children that it has waited for."""
+
+    pid: int
+    name: str
+    cpu_seconds: float
+    resident: int
+    threads: list[int]
+
+
+def family(roots: Iterable[int]) -> list[Member]:
+    """These processes and all below them, parents first."""
+    members = []
+    waiting: list[tuple[int, list[str]]] = [(pid, []) for pid in roots]
+    while waiting:
+        pid, parents_image = waiting.pop()
+        head, _, rest = _read(f"{pid}/stat").rpartition(")")
+        if not (fields := rest.split()):
+            continue
+        # Between vfork and exec, a child shows its parent's memory as its own.
+        image = [fields[20], fields[21], fields[25]]
+        resident = 0 if image == parents_image else int(fields[21]) * _PAGE
+        cpu_seconds = _own_seconds(pid) + (int(fields[13]) + int(fields[14])) / _TICKS
+        threads = _threads(pid)
+        members.append(Member(pid, head.partition("(")[2], cpu_seconds, resident, threads))
+        waiting += [(child, image) for child in children(pid, threads)]
+    return members
+
+
+def children(pid: int, threads: Iterable[int] = ()) -> list[int]:
+    if not _lists_children():
+        return list(processes.children(pid))
+    listed = (_read(f"{pid}/task/{thread}/children") for thread in threads or _threads(pid))
+    return [int(child) for text in listed for child in text.split()]
+
+
+def peak_memory(pid: int) -> int:
+    return _sizes(f"{pid}/status", ("VmHWM",))[0]
+
+
+def forget_own_peak() -> None:
+    with suppress(OSError), open("/proc/self/clear_refs", "wb", buffering=0) as control:
+        control.write(b"5")
+
+
+def joint_memory(members: list[Member]) -> int:
+    """What they hold together, with shared pages counted once. It takes some 10 ms a GiB."""
+    largest = max(members, key=lambda member: member.resident)
+    shares = own_pages = 0
+    for member in (member for member in members if member.resident):
+        keys = ("Pss", "Private_Clean", "Private_Dirty")
+        share, *private = _sizes(f"{member.pid}/smaps_rollup", keys)
+        shares += share
+        own_pages += member.resident if member is largest else sum(private)
+    # The first misses what outsiders share too, and the second what only the smaller ones share.
+    return max(shares, own_pages)
+
+
+def runnable_seconds(pid: int, thread: int) -> float:
+    """How long a thread has run, or waited for a core."""
+    return sum(map(int, _read(f"{pid}/task/{thread}/schedstat").split()[:2])) / 1e9
+
+
+def is_runnable(pid: int, thread: int) -> bool:
+    return _read(f"{pid}/task/{thread}/stat").rpartition(")")[2].startswith(" R")
+
+
+def mapped_files(pid: int) -> str:
+    return _read(f"{pid}/maps")
+
+
+def _own_seconds(pid: int) -> float:
+    try:
+        # The id of a process's CPU clock, as clock_getcpuclockid(3) makes it.
+        return time.clock_gettime(~pid << 3 | 2)
+    except OSError:
+        return 0.0
+
+
+def _threads(pid: int) -> list[int]:
+    try:
+        return [int(name) for name in os.listdir(f"/proc/{pid}/task")]
+    except OSError:
+        return []
+
+
+@cache
+def _lists_children() -> bool:
+    return os.path.exists(f"/proc/self/task/{os.getpid()}/children")
+
+
+def _sizes(path: str, keys: Iterable[str]) -> list[int]:
+    text = _read(path)
+    return [1024 * int(text.partition(f"\n{key}:")[2].partition("kB")[0] or 0) for key in keys]
+
+
+def _read(path: str) -> str:
+    try:
+        with open(f"/proc/{path}", "rb", buffering=0) as file:
+            return file.readall().decode(errors="replace")
+    except OSError:
+        return ""

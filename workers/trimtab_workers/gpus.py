@@ -1,0 +1,40 @@
+"""Which GPUs a machine shows, and how a run is confined to some of them."""
+
+import glob
+import os
+from collections.abc import Mapping, Sequence
+
+# NVIDIA's, AMD's and Intel's.
+_VENDORS = ("CUDA_VISIBLE_DEVICES", "HIP_VISIBLE_DEVICES", "ZE_AFFINITY_MASK")
+# AMD's lower layer. The first two above count within what it leaves.
+_BENEATH = "ROCR_VISIBLE_DEVICES"
+VARIABLES = (*_VENDORS, _BENEATH)
+
+
+def visible_count(root: str = "") -> int:
+    """What the vendors' variables list, or else NVIDIA's and AMD's devices."""
+    if lists := _listed(os.environ):
+        return min(map(len, lists.values()))
+    count = len(glob.glob(f"{root}/dev/nvidia[0-9]*"))
+    if not count and os.path.exists(f"{root}/dev/kfd"):
+        for node in glob.glob(f"{root}/dev/dri/renderD*"):
+            driver = f"{root}/sys/class/drm/{os.path.basename(node)}/device/driver"
+            count += os.path.realpath(driver).endswith("amdgpu")
+    return count
+
+
+def confined_to(devices: Sequence[str], owners: Mapping[str, str]) -> dict[str, str]:
+    """The variables for a run. `devices` count within the owner's lists, if there are any."""
+    if lists := _listed(owners):
+        return {name: ",".join(ids[int(d)] for d in devices) for name, ids in lists.items()}
+    return dict.fromkeys(_VENDORS, ",".join(devices))
+
+
+def _listed(environment: Mapping[str, str]) -> dict[str, list[str]]:
+    names = [name for name in VARIABLES if name in environment]
+    if len(names) > 1 and {*_VENDORS[:2]} & {*names}:
+        names = [name for name in names if name != _BENEATH]
+    # An empty list, or -1, hides every device.
+    hiding = ("", "-1", "none", "nodevfiles")
+    parts = {name: [part.strip() for part in environment[name].split(",")] for name in names}
+    return {name: [id for id in ids if id.lower() not in hiding] for name, ids in parts.items()}

@@ -1,0 +1,157 @@
+"""Runs one program to its end or its limit, and leaves nothing of it."""
+
+import contextlib
+import fcntl
+import os
+import select
+import signal
+import subprocess
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from trimtab_protocol.errors import InputError
+from trimtab_workers import processes
+from trimtab_workers.objectives.commands.output import Stream
+
+_PIPE_BYTES = 1 << 20
+# Reading takes the program's own core, so small writes are left to gather for this long.
+_GATHER_SECONDS = 0.002
+
+
+@dataclass(frozen=True)
+class Execution:
+    """`code` is None for a program that was stopped at its limit."""
+
+    code: int | None
+    seconds: float
+    peak_memory: int
+    stdout: Stream
+    stderr: Stream
+
+    def complaint(self, what: str) -> str:
+        ends = (("Output", self.stdout.tail.text()), ("Error output", self.stderr.tail.text()))
+        return what + "".join(f"\n{label}:\n{text[-1500:]}" for label, text in ends if text)
+
+    def ending(self, step: str) -> str:
+        end = "passed its timeout" if self.code is None else processes.describe_exit(self.code)
+        return self.complaint(f"{step} {end}")
+
+
+def execute(
+    command: Sequence[str],
+    environment: Mapping[str, str],
+    limit: float | None,
+    stdin: Path | None = None,
+    outputs: tuple[Stream, Stream] | None = None,
+) -> Execution:
+    processes.adopt_orphans()
+    stdout, stderr = outputs or (Stream(), Stream())
+    arguments = [processes.encoded(word) for word in command]
+    variables = processes.encoded_variables(environment)
+    with contextlib.ExitStack() as stack:
+        try:
+            source = stack.enter_context(open(stdin or os.devnull, "rb"))
+        except OSError as error:
+            raise InputError(f"stdin: cannot read {stdin}: {error.strerror}") from None
+        (out, out_end), (err, err_end) = _pipe(stack), _pipe(stack)
+        # Looked up before the clock starts, as a shell has it in its cache.
+        program = _located(arguments[0], variables) if arguments else None
+        began = time.perf_counter()
+        try:
+            process = subprocess.Popen(
+                arguments or [b""],
+                executable=program,
+                stdin=source,
+                stdout=out_end,
+                stderr=err_end,
+                env=variables,
+                process_group=0,
+            )
+        except OSError as error:
+            raise InputError(f"cannot run {''.join(command[:1])!r}: {error.strerror}") from None
+        running = _Running(process, {out: stdout, err: stderr})
+        try:
+            running.follow(None if limit is None else began + limit)
+            seconds, code = time.perf_counter() - began, process.returncode
+            if code is None:
+                everyone = processes.descendants(processes.children(os.getpid()))
+                processes.ask_to_end(everyone, running.read_for)
+        finally:
+            running.end_everything()
+        stdout.drain(out)
+        stderr.drain(err)
+        return Execution(code, seconds, running.peak_memory, stdout, stderr)
+
+
+def _pipe(stack: contextlib.ExitStack) -> tuple[int, int]:
+    ours, theirs = os.pipe()
+    stack.callback(os.close, ours)
+    stack.callback(os.close, theirs)
+    os.set_blocking(ours, False)
+    with contextlib.suppress(AttributeError, OSError):
+        fcntl.fcntl(ours, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
+    return ours, theirs
+
+
+def _located(program: bytes, variables: Mapping[bytes, bytes]) -> bytes | None:
+    places = (os.path.join(folder, program) for folder in variables.get(b"PATH", b"").split(b":"))
+    runnable = (p for p in places if os.path.isfile(p) and os.access(p, os.X_OK))
+    return None if b"/" in program else next((p for p in runnable if b"/" in p), None)
+
+
+class _Running:
+    def __init__(self, process: "subprocess.Popen[bytes]", streams: Mapping[int, Stream]) -> None:
+        self.peak_memory = 0
+        self._process = process
+        self._streams = streams
+
+    def follow(self, deadline: float | None) -> None:
+        """Until the program itself exits: a child of it may hold the pipes open for ever."""
+        with contextlib.ExitStack() as stack:
+            notices, longest_wait = [], 0.001
+            with contextlib.suppress(AttributeError, OSError):
+                stack.callback(os.close, exit_notice := os.pidfd_open(self._process.pid))
+                notices, longest_wait = [exit_notice], 3600.0
+            is_trickling = False
+            while not self._has_ended(os.WNOHANG):
+                left = longest_wait if deadline is None else deadline - time.perf_counter()
+                if left <= 0:
+                    return
+                watched = notices if is_trickling else [*notices, *self._streams]
+                seconds = min(left, _GATHER_SECONDS if is_trickling else longest_wait)
+                if not {*select.select(watched, [], [], seconds)[0]} & {*notices}:
+                    is_trickling = 0 < self._read() < _PIPE_BYTES // 8
+
+    def read_for(self, seconds: float) -> None:
+        time.sleep(seconds)
+        self._read()
+
+    def end_everything(self) -> None:
+        with contextlib.suppress(ProcessLookupError, PermissionError):
+            os.killpg(self._process.pid, signal.SIGKILL)
+        if self._process.returncode is None:
+            os.kill(self._process.pid, signal.SIGKILL)
+            self._has_ended(0)
+        # Those that left the group have been adopted by now. Usually there are none to look for.
+        with contextlib.suppress(ChildProcessError):
+            while True:
+                if not self._reap(-1, os.WNOHANG)[0]:
+                    processes.kill_children(os.getpid())
+                    self._reap(-1, 0)
+
+    def _read(self) -> int:
+        return sum(len(stream.read_from(end) or b"") for end, stream in self._streams.items())
+
+    def _has_ended(self, options: int) -> bool:
+        pid, status = self._reap(self._process.pid, options)
+        if pid:
+            self._process.returncode = os.waitstatus_to_exitcode(status)
+        return bool(pid)
+
+    def _reap(self, pid: int, options: int) -> tuple[int, int]:
+        pid, status, usage = os.wait4(pid, options)
+        if pid:
+            self.peak_memory = max(self.peak_memory, 1024 * usage.ru_maxrss)
+        return pid, status

@@ -1,0 +1,99 @@
+"""What is kept of a program's output, in flat memory. None of it depends on how it was flushed."""
+
+import hashlib
+import re
+from collections.abc import Iterator
+
+from trimtab_workers.tail import Tail
+
+_KEPT = 1 << 20
+_LONGEST_MATCH = 1 << 16
+# Up to this much is only stored while the clock runs, and searched or hashed afterwards.
+_PUT_OFF = 1 << 23
+_EXPONENT = re.compile(r"(?<=[\d.])[eEdD][+-]?\d+")
+
+
+class Stream:
+    """The end of one output, and the last match of a pattern in it.
+
+    With `is_compared` it also gets a `digest` and a `start`. Both leave out what the pattern's
+    group matches, since a program's own timing differs in every run.
+    """
+
+    def __init__(self, pattern: re.Pattern[str] | None = None, is_compared: bool = False) -> None:
+        self.tail = Tail(_KEPT)
+        self.match: str | None = None
+        self.start = b""
+        self._pattern = pattern
+        self._hash = hashlib.sha256() if is_compared else None
+        self._waiting = bytearray()
+        self._searched = 0
+
+    @property
+    def digest(self) -> str:
+        return self._hash.hexdigest() if self._hash else ""
+
+    def read_from(self, descriptor: int) -> bytes | None:
+        chunk = self.tail.read_from(descriptor)
+        if chunk and (self._pattern or self._hash):
+            room = _PUT_OFF - len(self._waiting)
+            self._waiting += chunk[:room]
+            if len(chunk) >= room:
+                self._take_in(is_last=False)
+                self._waiting += chunk[room:]
+        return chunk
+
+    def drain(self, descriptor: int) -> None:
+        while self.read_from(descriptor):
+            pass
+        self._take_in(is_last=True)
+
+    def _take_in(self, *, is_last: bool) -> None:
+        data, done = self._waiting, len(self._waiting)
+        if not self._pattern:
+            self._compare(bytes(data))
+        elif is_last:
+            self._search(self._pattern, _text(data), "")
+        elif done := data.rfind(b"\n", -2 * _LONGEST_MATCH, -_LONGEST_MATCH) + 1:
+            # Whole lines, so that ^ matches where it should.
+            self._search(self._pattern, _text(data[:done]), _text(data[done:]))
+        else:
+            done = len(data) - _LONGEST_MATCH
+            if data.find(b"\n", 0, done) < 0:
+                # A line of many megabytes is data, and searching it would slow the program.
+                self._compare(bytes(data[:done]))
+            else:
+                self._search(self._pattern, _text(data[:done]), _text(data[done:]))
+        del data[:done]
+
+    def _search(self, pattern: re.Pattern[str], text: str, ahead: str) -> None:
+        """Finds the matches that begin in `text`. They may run on into what lies `ahead`."""
+        whole, kept, done = text + ahead, [], self._searched
+        for match in _matches(pattern, whole, done):
+            start, end = match.span(1 if pattern.groups else 0)
+            if match.start() < len(text) and start >= done:
+                # A pattern like ([\d.]+) must not read 2.5e-05 as 2.5.
+                exponent = _EXPONENT.match(whole, end)
+                kept.append(whole[done:start])
+                done = exponent.end() if exponent else end
+                self.match = whole[start:done]
+        self._searched = max(0, done - len(text))
+        self._compare("".join([*kept, text[done:]]).encode(errors="surrogateescape"))
+
+    def _compare(self, data: bytes) -> None:
+        if self._hash:
+            self._hash.update(data)
+            self.start += data[: _KEPT - len(self.start)]
+
+
+def _matches(pattern: re.Pattern[str], text: str, start: int) -> Iterator[re.Match[str]]:
+    """A pattern may end at the end of the last line, with that line's break or without it."""
+    for end in dict.fromkeys([len(text.removesuffix("\n")), len(text)]):
+        for match in pattern.finditer(text, start, end):
+            if match[0]:
+                start = match.end()
+                yield match
+
+
+def _text(data: bytearray) -> str:
+    return data.decode(errors="surrogateescape").replace("\r\n", "\n").removesuffix("\r")

@@ -1,0 +1,112 @@
+"""How a user's program is run: its steps, its files, and which parameters reach each."""
+
+import os
+import re
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import PurePath
+from typing import Any
+
+from trimtab_workers.allotment import MPI_LAUNCHER, THREAD_VARIABLES
+from trimtab_workers.objectives.commands.placeholders import Filler, names_in, spelt
+from trimtab_workers.objectives.commands.switches import Switch
+from trimtab_workers.objectives.commands.templates import Template
+from trimtab_workers.objectives.commands.variables import variables_of
+
+# A compiler makes the same program whatever these hold.
+_RUN_TIME_VARIABLES = (
+    *THREAD_VARIABLES,
+    "OMP_",
+    "GOMP_",
+    "KMP_",
+    "MALLOC_",
+    "OMPI_MCA_",
+    "PETSC_OPT",
+)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """`names` are all the parameters, with the `switches` among them.
+
+    `same_output_as` is the setting whose output every run must give. `build_cache` is the most
+    bytes of builds to keep, or None to prepare before every run.
+    """
+
+    command: Sequence[str]
+    names: Sequence[str]
+    prepare: Sequence[str] = ()
+    check: Sequence[str] = ()
+    metric: str | None = None
+    env: Mapping[str, str] = field(default_factory=dict)
+    warm_up: bool = True
+    folder: str | None = None
+    switches: Mapping[str, Switch] = field(default_factory=dict)
+    flag_like: Collection[str] = ()
+    templates: Sequence[Template] = ()
+    stdin: str | None = None
+    ok_status: Collection[int] = (0,)
+    same_output_as: Mapping[str, Any] | None = None
+    build_cache: int | None = None
+
+    @property
+    def pattern(self) -> re.Pattern[str] | None:
+        return re.compile(self.metric, re.MULTILINE) if self.metric else None
+
+    @property
+    def texts(self) -> list[str]:
+        """All that may hold placeholders, apart from the templates."""
+        return [*self.command, *self.prepare, *self.check, *self.env.values(), self.stdin or ""]
+
+    @cached_property
+    def variables(self) -> dict[str, str]:
+        return variables_of(self.names)
+
+    @property
+    def starts_mpi(self) -> bool:
+        parts = (part for word in self.command for part in re.split(r"[\s;&|(]+", word))
+        return any(MPI_LAUNCHER.fullmatch(os.path.basename(part)) for part in parts)
+
+    def filler(self, params: Mapping[str, Any], scratch: str) -> Filler:
+        """A parameter outranks `scratch`, `flags` and `args` if it has one of those names."""
+        values, words, spellings = {"scratch": scratch}, {}, []
+        for name in (name for name in self.names if name in params):
+            if switch := self.switches.get(name):
+                words[name] = switch.on if params[name] else switch.off
+            else:
+                values[name] = spelt(params[name])
+            spellings += words.get(name, [f"--{name}={values.get(name)}"])
+        lists = {"args": spellings}
+        if self.switches:
+            lists["flags"] = [word for each in words.values() for word in each]
+        lists = {name: each for name, each in lists.items() if name not in self.names} | words
+        return Filler(values, lists, set(self.names) - params.keys(), self.flag_like)
+
+    def reached_through(self, texts: Sequence[str]) -> set[str]:
+        """The parameters that these texts name: by themselves, in a list, or by their variable."""
+        named = {name for text in texts for name in names_in(text)}
+        words = {word for text in texts for word in re.findall(r"TRIMTAB_PARAM_\w+", text)}
+        if "args" in named - {*self.names}:
+            return set(self.names)
+        if "flags" in named - {*self.names}:
+            named |= self.switches.keys()
+        return {name for name in self.names if name in named or self.variables[name] in words}
+
+    @cached_property
+    def build_parameters(self) -> list[str]:
+        """All but those that are seen to reach the run and not the prepare step.
+
+        A needless build costs time, but one that is shared wrongly spoils the answer.
+        """
+        for_run, for_build = [*self.command, *self.check, self.stdin or ""], [*self.prepare]
+        runs, builds = " ".join(for_run), " ".join(for_build)
+        for name, text in self.env.items():
+            word = rf"\b{re.escape(name)}\b"
+            is_for_run = name.startswith(_RUN_TIME_VARIABLES) or re.search(rf"\$\{{?{word}", runs)
+            (for_run if is_for_run and not re.search(word, builds) else for_build).append(text)
+        for template in self.templates:
+            name = PurePath(template.target).name
+            (for_run if name in runs and name not in builds else for_build).append(template.text)
+        run_only = self.reached_through(for_run) - self.reached_through(for_build)
+        return [name for name in self.names if name not in run_only]

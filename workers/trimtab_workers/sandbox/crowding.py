@@ -1,0 +1,113 @@
+"""Notices a program that is more parallel than its slot."""
+
+import os
+import re
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+
+from trimtab_workers import census
+from trimtab_workers.allotment import Allotment
+from trimtab_workers.objective import Traits
+
+_OPENMP = re.compile(r"/lib(gomp|i?omp)[^/\n]*\.so")
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    share: float = 0.2  # Of its processor time. A launcher's or a collector's threads take less.
+    least_seconds: float = (
+        0.03  # More than one look can credit, so one chance meeting is not enough.
+    )
+
+
+THRESHOLDS = Thresholds()
+
+
+class Crowding:
+    """Counts only the waiting that the run's own threads cause.
+
+    Another program's load makes a thread wait too, but cannot make one thread runnable for longer
+    than the clock has run. So a busy machine raises no false alarm.
+    """
+
+    def __init__(
+        self, allotment: Allotment, traits: Traits, warn: Callable[[str, str], None] | None
+    ) -> None:
+        self.cpus = allotment.cpus
+        self._warn = None if allotment.is_whole else warn
+        self._option = "cpus_per_trial (--cpus-per-trial)"
+        if traits.kind == "command":
+            self._option = "--cpus-per-trial"
+        has_spare_cores = self.cpus == 1 < (os.cpu_count() or 1)
+        self._seeks_openmp = (
+            traits.kind == "command" and has_spare_cores and not traits.sets_threads
+        )
+        self._cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set()
+        self._runs = 0
+        self.begin()
+
+    def begin(self) -> None:
+        self._looked_at = time.monotonic()
+        self._runnable: dict[int, float] = {}
+        self._waited = self._widest = 0.0
+
+    def look(self, members: list[census.Member]) -> None:
+        if self._warn is None:
+            return
+        before, now = self._runnable, time.monotonic()
+        seconds, self._looked_at = now - self._looked_at, now
+        threads = {thread: member.pid for member in members for thread in member.threads}
+        self._keep_within_cores(list(threads))
+        if self._seeks_openmp and self._runs < 2:
+            self._seek_openmp(members)
+        if len(threads) <= self.cpus:
+            self._runnable = {}
+            return
+        self._runnable = {t: census.runnable_seconds(pid, t) for t, pid in threads.items()}
+        # A thread seen for the first time stands for others like it, which came and went unseen.
+        demand = sum(
+            min(seconds, self._runnable[t] - before[t])
+            if t in before
+            else seconds * census.is_runnable(pid, t)
+            for t, pid in threads.items()
+        )
+        self._waited += max(0.0, demand - self.cpus * seconds)
+        self._widest = max(self._widest, demand / seconds)
+
+    def end(self, cpu_seconds: float) -> None:
+        self._runs += 1
+        if self._warn and self._waited > max(
+            THRESHOLDS.least_seconds, THRESHOLDS.share * cpu_seconds
+        ):
+            wanted = max(self.cpus + 1, round(self._widest))
+            self._warn(
+                "crowding",
+                f"A run kept {wanted} threads or processes busy, but has only {self.cpus} "
+                f"core{'s' * (self.cpus > 1)}, so they waited for each other and it was slower "
+                f"than it would be by hand. Set {self._option} to {wanted}, or to all.",
+            )
+
+    def _keep_within_cores(self, threads: list[int]) -> None:
+        for thread in threads:
+            with suppress(OSError):
+                if self._warn and not os.sched_getaffinity(thread) <= self._cores:
+                    os.sched_setaffinity(thread, self._cores)
+                    self._warn(
+                        "binding",
+                        "A run bound itself to cores outside its slot, and was moved back. Drop "
+                        f"its own binding, such as --bind-to or taskset, or set {self._option} to "
+                        "all.",
+                    )
+
+    def _seek_openmp(self, members: list[census.Member]) -> None:
+        """It sizes itself to the slot, so no thread of it ever waits."""
+        if self._warn and any(_OPENMP.search(census.mapped_files(m.pid)) for m in members):
+            self._seeks_openmp = False
+            self._warn(
+                "crowding",
+                "The program loads OpenMP, and runs with one thread here; by hand it may use "
+                "every core. Set --cpus-per-trial to a number or to all, or pass "
+                "--env OMP_NUM_THREADS=1 if one thread is what you mean.",
+            )

@@ -1,0 +1,58 @@
+"""Inside the sandbox: the kernel's own account of one run's processor time and memory."""
+
+import os
+import resource
+import time
+
+from trimtab_workers import census
+from trimtab_workers.sandbox import messages
+
+# The kernel counts resident pages in batches, so two readings of one process differ a little.
+_DOUBT = 2**21
+
+
+class Meter:
+    """A function runs in this process, which then counts. A command's parent does not."""
+
+    def __init__(self, *, counts_self: bool) -> None:
+        self._counts_self = counts_self
+        self._childrens_peak = 0
+        self._record = _largest_child()
+        self._began = self._cpu_before = 0.0
+        census.forget_own_peak()
+
+    def opening(self) -> messages.Metering:
+        self._cpu_before = self._childrens_seconds()
+        return messages.Metering(self._cpu_before + self._own_seconds())
+
+    def begin(self) -> None:
+        self._cpu_before += self._own_seconds()
+        self._began = time.perf_counter()
+
+    def note_child(self, peak_memory: int) -> None:
+        self._childrens_peak = max(self._childrens_peak, peak_memory)
+
+    def reading(self) -> messages.Metered:
+        seconds = time.perf_counter() - self._began
+        cpu_seconds = max(0.0, self._own_seconds() + self._childrens_seconds() - self._cpu_before)
+        own_peak = census.peak_memory(os.getpid())
+        if self._counts_self:
+            # That record cannot be reset, so it speaks of this run only if this run broke it.
+            record = _largest_child()
+            peak = max(own_peak, record if record > self._record else 0)
+            return messages.Metered(seconds, cpu_seconds, peak, is_peak_exact=True)
+        # A new program's peak starts at that of the process which started it.
+        is_exact = self._childrens_peak > own_peak + _DOUBT
+        return messages.Metered(seconds, cpu_seconds, self._childrens_peak, is_exact)
+
+    def _own_seconds(self) -> float:
+        return time.process_time() if self._counts_self else 0.0
+
+    def _childrens_seconds(self) -> float:
+        ended = resource.getrusage(resource.RUSAGE_CHILDREN)
+        living = census.family(census.children(os.getpid()))
+        return ended.ru_utime + ended.ru_stime + sum(member.cpu_seconds for member in living)
+
+
+def _largest_child() -> int:
+    return 1024 * resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss

@@ -1,0 +1,130 @@
+"""Inside the sandbox: starts the objective, and evaluates what the slot sends."""
+
+import importlib
+import os
+import sys
+import threading
+import traceback
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from multiprocessing.connection import Connection
+
+from trimtab_protocol.errors import InputError
+from trimtab_protocol.result import Result, as_json, failure
+from trimtab_workers import processes
+from trimtab_workers.caller.randomness import Generators
+from trimtab_workers.objective import Evaluate, Hopeless, Run, Timing, Workplace
+from trimtab_workers.sandbox import messages
+from trimtab_workers.sandbox.meter import Meter
+
+
+def serve(slot: Connection) -> None:
+    start: messages.Start = slot.recv()
+
+    def warn(text: str) -> None:
+        slot.send(messages.Notice(text))
+
+    try:
+        objective = start.parcel.open(start.scratch / ".modules", warn)
+        evaluate = objective.start(Workplace(start.scratch, start.common, start.is_cost, warn))
+    except BaseException as error:
+        slot.send(messages.GaveUp(f"the objective's set-up failed: {_describe(error)}"))
+        return
+    _Runner(slot, start, evaluate).serve()
+
+
+class _Runner:
+    def __init__(self, slot: Connection, start: messages.Start, evaluate: Evaluate) -> None:
+        self._slot = slot
+        self._start = start
+        self._evaluate = evaluate
+        self._is_function = start.parcel.traits.kind == "function"
+        self._timed_thread: tuple[int, int] | None = None
+
+    def serve(self) -> None:
+        if self._is_function:
+            sys.meta_path.insert(0, self)
+            if any(self._start.lineage):
+                Generators().branch(*self._start.lineage)
+        self._fork_runners(may_fork=True)
+        while True:
+            match self._slot.recv():
+                case messages.Addressed(runner, _) if runner != os.getpid():
+                    pass
+                case messages.Addressed(_, messages.Request() as request):
+                    self._slot.send(self._answer(request))
+                case messages.Addressed(_, messages.Preload(modules)):
+                    for module in modules:
+                        with suppress(Exception, SystemExit):
+                            importlib.import_module(module)
+                    self._slot.send(messages.Ready(os.getpid()))
+                case messages.Addressed(_, messages.Snapshot()):
+                    # A helper process would outlive a killed run, still busy with its work.
+                    self._fork_runners(may_fork=not processes.children(os.getpid()))
+
+    def find_spec(self, name: str, path: object = None, target: object = None) -> None:
+        """As the first of `sys.meta_path`, this hears of each module that a timed call loads."""
+        if self._timed_thread == (os.getpid(), threading.get_ident()):
+            self._slot.send(messages.Importing(name))
+
+    def _fork_runners(self, *, may_fork: bool) -> None:
+        """Returns in a fresh child, again and again; or in this process if it cannot fork."""
+        generators, deaths = Generators() if self._is_function else None, 0
+        with warnings.catch_warnings(action="ignore"):
+            if may_fork and processes.is_safe_to_fork():
+                while runner := os.fork():
+                    code = os.waitstatus_to_exitcode(os.waitpid(runner, 0)[1])
+                    self._slot.send(messages.Died(processes.describe_exit(code)))
+                    deaths += 1
+                if generators:
+                    generators.go_on_after(deaths)
+        self._slot.send(messages.Ready(os.getpid()))
+
+    def _answer(self, request: messages.Request) -> messages.Finished | messages.GaveUp:
+        run = Run(**vars(request), guard=self._guard, metered=self._metered)
+        try:
+            result = self._evaluate(run)
+        except Hopeless as error:
+            return messages.GaveUp(str(error))
+        except BaseException as error:
+            result = failure(_describe(error))
+        body = as_json(result, is_cost=self._start.is_cost)
+        return messages.Finished(body, isinstance(result, Timing))
+
+    @contextmanager
+    def _guard(self, seconds: float | None, result: Result) -> Iterator[None]:
+        if seconds is None:
+            yield
+            return
+        self._announce(messages.Guard(seconds, as_json(result)))
+        try:
+            yield
+        finally:
+            self._slot.send(messages.Guard(None, {}))
+
+    @contextmanager
+    def _metered(self) -> Iterator[Meter]:
+        meter = Meter(counts_self=self._is_function)
+        self._announce(meter.opening())
+        self._timed_thread = os.getpid(), threading.get_ident()
+        try:
+            meter.begin()
+            yield meter
+        finally:
+            self._timed_thread = None
+            self._slot.send(meter.reading())
+
+    def _announce(self, message: messages.Guard | messages.Metering) -> None:
+        self._slot.send(message)
+        self._slot.recv()
+
+
+def _describe(error: BaseException) -> str:
+    if isinstance(error, InputError):
+        return str(error)
+    package = os.path.dirname(os.path.dirname(__file__))
+    frames = traceback.extract_tb(error.__traceback__)
+    theirs = [frame for frame in frames if not frame.filename.startswith(package)]
+    places = "".join(f"\n  at {f.filename}:{f.lineno} in {f.name}" for f in theirs[-5:])
+    return f"{type(error).__name__}: {error}{places}"

@@ -1,0 +1,148 @@
+"""Keeps the cost of a cold start out of every timing.
+
+A slot's first run is a warm-up. A function that is killed takes its process with it, and so its
+imports, threads and caches. The next runner then rehearses: it runs the slot's best setting,
+untimed. Rehearsals stop once one has shown that a kill loses nothing.
+"""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from trimtab_workers.objective import Pace, Traits, earliest
+from trimtab_workers.sandbox.link import Attempt, Link
+from trimtab_workers.sandbox.messages import Request
+
+Params = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    long_run: float = 10.0  # Seconds. Such a run dwarfs a usual start-up, and is not made twice.
+    first_grace: float = 2.0  # Seconds beyond its cap for a cold run, doubled after each kill.
+    as_usual: float = 1.1  # A rehearsal within this of the setting's last time had no cold start.
+    dear_start: float = 0.05  # Seconds. A cheaper start is paid again rather than kept in a copy.
+    longest_rehearsal: float = 60.0  # Seconds, beyond ten times what the setting took before.
+    most_snapshots: int = 5  # Each is a process, which keeps its memory.
+    most_repeats: int = 3  # For a call that imports something new every time.
+
+
+THRESHOLDS = Thresholds()
+
+
+class Warmth:
+    """`run` makes one run through the `link`."""
+
+    def __init__(self, traits: Traits, run: Callable[[Request], Attempt], link: Link) -> None:
+        self._warms_up = traits.warms_up
+        # What a command has warmed is in files, and outlasts a kill.
+        self._can_cool = traits.kind == "function" and traits.warms_up
+        self._run = run
+        self._link = link
+        self._is_cold = True
+        self._reports_cost = False
+        self._cold_kills = self._snapshots = 0
+        self._has_borrowed = self._needs_rehearsal = self._has_lost_imports = False
+        self._imports: dict[str, None] = {}
+        self._pace: Pace | None = None
+        self._best: Params = {}
+        self._usual_seconds = 0.0
+        # The best cost at the time when a kill was found to lose nothing, or a snapshot was made.
+        self._proven_at = self._kept_at = math.inf
+
+    def measure(self, request: Request, known_to_finish: Callable[[], Params | None]) -> Attempt:
+        self._recover(request)
+        was_cold, is_short = self._is_cold, (request.cap or 0.0) < THRESHOLDS.long_run
+        attempt, has_imported = self._attempt(request)
+        # Nobody can tell whether the setting was slow or only its start, until another has run.
+        is_in_doubt = self._is_cold and self._can_cool and attempt.result["status"] == "capped"
+        may_borrow = is_in_doubt and is_short and not self._has_borrowed
+        if may_borrow and (setting := known_to_finish()) is not None:
+            self._has_borrowed = True
+            if self._rehearse(setting, request).is_ok:
+                was_cold, (attempt, has_imported) = False, self._attempt(request)
+        if was_cold and attempt.is_ok and self._warms_up:
+            attempt, has_imported = self._after_warm_up(attempt, request)
+        for _ in range(THRESHOLDS.most_repeats):
+            if not (has_imported and self._can_cool and attempt.seconds < THRESHOLDS.long_run):
+                break
+            self._recover(request)
+            attempt, has_imported = self._attempt(request)
+        return attempt
+
+    def _after_warm_up(self, first: Attempt, request: Request) -> tuple[Attempt, bool]:
+        if first.seconds >= THRESHOLDS.long_run:
+            if self._keep():
+                self._proven_at = 0.0
+            return first, False
+        second, has_imported = self._attempt(request)
+        if second.is_ok and first.seconds > 2 * second.seconds + THRESHOLDS.dear_start:
+            # A copy's first writes to its memory are slow, which is a cold start too.
+            self._needs_rehearsal = self._keep()
+        return second, has_imported
+
+    def _attempt(self, request: Request) -> tuple[Attempt, bool]:
+        """Also gives whether the call loaded a module that no run had needed before."""
+        grace = self._is_cold * THRESHOLDS.first_grace * 2.0 ** min(self._cold_kills, 20)
+        pace = self._pace if self._reports_cost else None
+        attempt = self._run(replace(request, grace=grace, pace=pace))
+        news = [module for module in attempt.imports if module not in self._imports]
+        self._imports |= dict.fromkeys(news)
+        if attempt.is_ok:
+            self._note_finished(request.params, attempt)
+        elif self._is_cold and attempt.result["status"] == "capped":
+            self._cold_kills += 1
+        if attempt.is_runner_lost:
+            self.note_loss()
+        return attempt, bool(news) and attempt.result["status"] != "failed"
+
+    def _note_finished(self, params: Params, attempt: Attempt) -> None:
+        self._is_cold, self._reports_cost = False, not attempt.is_timing
+        pace = Pace(attempt.result["value"], attempt.seconds)
+        if self._pace is None or pace < self._pace:
+            self._pace, self._best = pace, params
+        if params == self._best:
+            self._usual_seconds = attempt.seconds
+
+    def note_loss(self) -> None:
+        self._has_lost_imports = self._can_cool and bool(self._imports)
+        # A clearly better setting may have warmed something of its own since the last proof.
+        self._needs_rehearsal = self._can_cool and self._has_gained_since(self._proven_at)
+
+    def _has_gained_since(self, cost: float) -> bool:
+        if self._pace is None or not cost:
+            return False
+        is_long = self._usual_seconds >= THRESHOLDS.long_run
+        return cost == math.inf or (THRESHOLDS.as_usual * self._pace.cost < cost and not is_long)
+
+    def _recover(self, request: Request) -> None:
+        """Brings a new runner to where the last one was."""
+        if self._has_lost_imports:
+            self._has_lost_imports, began = False, time.monotonic()
+            self._link.preload(list(self._imports))
+            if time.monotonic() - began > THRESHOLDS.dear_start:
+                self._needs_rehearsal |= self._keep()
+        while self._needs_rehearsal and self._pace:
+            usual = self._usual_seconds
+            rehearsal = self._rehearse(self._best, request)
+            self._needs_rehearsal, self._usual_seconds = False, min(usual, self._usual_seconds)
+            if not rehearsal.is_ok:
+                return
+            if rehearsal.seconds <= THRESHOLDS.as_usual * usual:
+                self._proven_at = self._pace.cost
+            elif self._has_gained_since(self._kept_at):
+                self._needs_rehearsal = self._keep()
+
+    def _rehearse(self, params: Params, request: Request) -> Attempt:
+        longest = THRESHOLDS.longest_rehearsal + 10 * self._usual_seconds
+        return self._attempt(Request(params, timeout=earliest(request.timeout, longest)))[0]
+
+    def _keep(self) -> bool:
+        if not (self._can_cool and self._pace) or self._snapshots >= THRESHOLDS.most_snapshots:
+            return False
+        self._kept_at = self._pace.cost
+        is_kept = self._link.snapshot()
+        self._snapshots += is_kept
+        return is_kept
