@@ -67,7 +67,9 @@ def in_process(objective: Objective) -> Simulated:
     evaluate = objective.start(Workplace(Path(), Path(), True, print))
 
     def run(trial: Trial, host: str, now: float) -> tuple[dict[str, Any], float]:
-        unguarded = Run(trial.params, trial.cap, None, 0.0, None, lambda *_: contextlib.nullcontext(), None)
+        unguarded = Run(
+            trial.params, trial.cap, None, 0.0, None, lambda *_: contextlib.nullcontext(), None
+        )
         result = as_json(evaluate(unguarded))
         return result, result["value"]
 

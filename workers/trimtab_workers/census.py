@@ -28,22 +28,22 @@ class Member(NamedTuple):
 
 
 def family(roots: Iterable[int]) -> list[Member]:
-    """These processes and all below them, parents first."""
-    members = []
+    """These processes and all below them."""
+    members: dict[int, Member] = {}
     waiting: list[tuple[int, list[str]]] = [(pid, []) for pid in roots]
     while waiting:
         pid, parents_image = waiting.pop()
         head, _, rest = _read(f"{pid}/stat").rpartition(")")
-        if not (fields := rest.split()):
+        if pid in members or not (fields := rest.split()):
             continue
         # Between vfork and exec, a child shows its parent's memory as its own.
         image = [fields[20], fields[21], fields[25]]
         resident = 0 if image == parents_image else int(fields[21]) * _PAGE
         cpu_seconds = _own_seconds(pid) + (int(fields[13]) + int(fields[14])) / _TICKS
         threads = _threads(pid)
-        members.append(Member(pid, head.partition("(")[2], cpu_seconds, resident, threads))
+        members[pid] = Member(pid, head.partition("(")[2], cpu_seconds, resident, threads)
         waiting += [(child, image) for child in children(pid, threads)]
-    return members
+    return list(members.values())
 
 
 def children(pid: int, threads: Iterable[int] = ()) -> list[int]:

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.client.commands import study_of
-from trimtab._cli.parameters import setting_from, space_from
+from trimtab._cli.parameters import setting_from, space_from, statuses_from
 from trimtab._io.text import words
 from trimtab_protocol.errors import InputError
 
@@ -61,3 +61,30 @@ def test_a_step_has_quotes_but_no_shell():
     assert words("--check", "sh -c 'a | b'") == ["sh", "-c", "a | b"]
     with pytest.raises(InputError, match="sh -c"):
         words("--prepare", "make && make install")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *("256m..4g", "10ms..2s", "1k..1M:log", "1.5 GiB .. 4 GiB", "512..4g", "10%..90%"),
+        *("-O0..-O3", "0x10..0x100", "2^4..2^10", "1_000..9_000", "low..high"),
+        *("256m-4g", "10ms:2s", "1-4g", "256m...4g", "1k..4k,8k", "1…5"),
+    ],
+)
+def test_a_range_with_units_is_never_a_choice(text):
+    with pytest.raises(InputError, match=r"plain numbers|LOW\.\.HIGH"):
+        space_from([f"x={text}"])
+
+
+@pytest.mark.parametrize(
+    "text", ["256m,4g", "../a1,../b2", "main..dev,main..fix", "x86-64", "16:9,4:3"]
+)
+def test_but_choices_that_look_like_one_stay(text):
+    assert space_from([f"x={text}"])["x"]["values"] == text.split(",")
+
+
+def test_statuses():
+    assert statuses_from("0, 10,20") == [0, 10, 20]
+    for text in ("", "ok", "-1", "256", "0..3"):
+        with pytest.raises(InputError, match="0 to 255"):
+            statuses_from(text)

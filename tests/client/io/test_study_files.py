@@ -1,4 +1,5 @@
 import json
+import re
 
 import pytest
 
@@ -104,3 +105,34 @@ def test_a_function_is_tuned_from_what_is_known(cli, tmp_path):
     ran = cli("run", "project/s.yaml", "--workers", "1").finish()
     assert "x=1.2345\n" in ran.stdout, ran.stderr
     assert "3 of 3 and 1 imported" in ran.stdout
+
+
+@pytest.mark.parametrize("space", ["\u00a0", "\u202f", " \u200b"])
+@pytest.mark.parametrize("suffix", STARTERS)
+def test_a_no_break_space_beside_a_key_is_a_space(read, suffix, space, caplog):
+    text = STARTERS[suffix]
+    copied = re.sub(r"(?m)(?<=[=:]) |^ (?= )", space, re.sub(r'(?<=[\w"]) ?(?=[=:] )', space, text))
+    assert read(suffix, copied).study == read(suffix, text).study
+    assert f"U+{ord(space[-1]):04X}" in caplog.text
+
+
+def test_but_within_a_value_it_is_meant(read, caplog):
+    file = read("yaml", f"{SPACE}unit: m\u00a0s\nobjective: [echo, '\u00a0{{x}}']  #\u00a0\n")
+    assert (file.study["unit"], file.objective.command[1], caplog.text) == (
+        "m\u00a0s",
+        "\u00a0{x}",
+        "",
+    )
+
+
+def test_a_file_says_all_that_the_options_of_a_command_do(read, tmp_path):
+    (tmp_path / "a.in").write_text("{x}")
+    keys = "flags: [-fa/-fno-a, -3]\n  templates: [a.in:a]\n  stdin: a.in\n  ok_status: [10, 20]\n"
+    keys += "  same_output: true\n  prepare: cc {flags}\n  cache_builds: true\n  cache_size: 2M\n"
+    text = f"{SPACE}baseline: {{x: 1}}\nobjective:\n  command: [cat, '{{scratch}}/a']\n  {keys}"
+    recipe = read("yaml", text.replace("cc", "echo"), reader=launchable).subject.objective.recipe
+    assert recipe.same_output_as == {"x": 1, "fa": False, "3": False}
+    assert (recipe.stdin, recipe.ok_status) == (str(tmp_path / "a.in"), [10, 20])
+    assert (recipe.templates[0].target, recipe.build_cache) == ("a", 2**21)
+    with pytest.raises(InputError, match=r"line 9: .*ok_status"):
+        read("yaml", text.replace("20]", "256]"), reader=launchable)

@@ -14,7 +14,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
+from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 from trimtab_workers.caller.own_code import is_local, is_own
@@ -22,6 +22,7 @@ from trimtab_workers.caller.pickling import Pickler
 
 _DEEPEST, _DEEPEST_IN_SET = 100, 5
 _MOST_PARTS = 2000
+_PLAIN_HOMES = ("functools", "collections", "types", "argparse")
 _ATOMS = (type(None), bool, int, float, complex, str)
 _BOOKKEEPING = {"__doc__", "__firstlineno__", "__slotnames__", "_abc_impl", "__dataclass_fields__"}
 
@@ -48,9 +49,13 @@ class _Opaque(Exception):
 
 
 class _Walk:
-    """`room` counts down the objects inside a library's object, and is None outside any."""
+    """`room` counts down the objects inside a library's object, and is None outside any.
+
+    `definitions` are the user's functions and classes that were met.
+    """
 
     def __init__(self, with_code: bool, depth: int = _DEEPEST, room: int | None = None) -> None:
+        self.definitions: list[object] = []
         self._hash = hashlib.sha256()
         self._with_code = with_code
         self._depth = depth
@@ -110,6 +115,8 @@ class _Walk:
     def _add_definition(self, value: Any) -> None:
         self._note(f"{value.__module__}.{value.__qualname__}")
         is_users = is_own(value.__module__) or value.__module__ not in sys.modules
+        if is_users:
+            self.definitions.append(value)
         if isinstance(value, type):
             if self._with_code and is_users:
                 members = [item for item in vars(value).items() if item[0] not in _BOOKKEEPING]
@@ -140,12 +147,15 @@ class _Walk:
 
     def _add_instance(self, value: Any) -> None:
         self.add(kind := type(value))
-        if self._room is None and not is_own(kind.__module__):
+        is_transparent = is_own(kind.__module__) or kind.__module__ in _PLAIN_HOMES
+        if self._room is None and not (is_transparent or kind is MethodType):
+            inner = _Walk(False, self._depth + 1, _MOST_PARTS)
             # One that is opaque differs from process to process, and stands for its type alone.
             with suppress(Exception):
-                found = _Walk(self._with_code, self._depth + 1, _MOST_PARTS).digest_of(value)
+                found = inner.digest_of(value)
                 Pickler(_Discard()).dump(value)
                 self._note(found)
+            self._add_each(inner.definitions if self._with_code else ())
             return
         if self._room is not None:
             self._room -= 1

@@ -40,10 +40,11 @@ class Crowding:
         self._option = "cpus_per_trial (--cpus-per-trial)"
         if traits.kind == "command":
             self._option = "--cpus-per-trial"
-        has_spare_cores = self.cpus == 1 < (os.cpu_count() or 1)
-        self._seeks_openmp = (
-            traits.kind == "command" and has_spare_cores and not traits.sets_threads
+        # By hand too, an MPI launcher usually leaves each rank one thread.
+        may_be_threaded = traits.kind == "command" and not (
+            traits.sets_threads or traits.starts_mpi
         )
+        self._seeks_openmp = may_be_threaded and self.cpus == 1 < (os.cpu_count() or 1)
         self._cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set()
         self._runs = 0
         self.begin()
@@ -106,7 +107,7 @@ class Crowding:
         if self._warn and any(_OPENMP.search(census.mapped_files(m.pid)) for m in members):
             self._seeks_openmp = False
             self._warn(
-                "crowding",
+                "openmp",
                 "The program loads OpenMP, and runs with one thread here; by hand it may use "
                 "every core. Set --cpus-per-trial to a number or to all, or pass "
                 "--env OMP_NUM_THREADS=1 if one thread is what you mean.",

@@ -62,6 +62,7 @@ class Link:
         self._runner: int | None = None
         self._keeper: int | None = None
         self._residents: set[int] = set()
+        self._helpers: list[int] = []
         self._open()
 
     def attempt(
@@ -96,7 +97,7 @@ class Link:
                     self._kill(None)
                     result = as_json(failure(f"the run's process {cause}"))
                 case None if deadline is not None and deadline <= now:
-                    watch.look()
+                    watch.cut_short()
                     self._kill(runner)
                     result = guard.result
                 case None if is_cancelled():
@@ -121,11 +122,11 @@ class Link:
 
     def family(self) -> list[census.Member]:
         """The processes of the run in hand. A command's runner only waits for them."""
-        if not (self._runner and self._keeper):
+        if not self._runner:
             return []
         is_bystander = self._parcel.traits.kind == "command"
         roots = census.children(self._runner) if is_bystander else [self._runner]
-        return census.family({*roots, *census.children(self._keeper)} - self._spared())
+        return census.family([*roots, *self._helpers, *self._strays()])
 
     def wait_until_ready(self) -> int:
         """The runner's process id, once the objective has started."""
@@ -134,8 +135,8 @@ class Link:
                 self.close()
                 self._open()
             match self._receive(None):
-                case messages.Ready(runner):
-                    self._runner = runner
+                case messages.Ready(runner, helpers):
+                    self._runner, self._helpers = runner, helpers
                     self._keeper = self._keeper or min(processes.children(self._shield.pid))
                     self._residents = set(census.children(self._keeper))
                 case messages.GaveUp(error):
@@ -206,17 +207,15 @@ class Link:
             self._warn(message.text, message.text)
         return message
 
-    def _spared(self) -> set[int]:
-        """A template that cannot fork is its own runner."""
-        return self._residents - {self._runner}
+    def _strays(self) -> set[int]:
+        """What this run has started, and left without a parent."""
+        return set(census.children(self._keeper)) - self._residents if self._keeper else set()
 
     def _kill(self, runner: int | None, *, is_urgent: bool = False) -> None:
         """What the run has started may clean up first. If it is urgent, only MPI's launcher may."""
-        strays = set(census.children(self._keeper)) - self._spared() if self._keeper else set()
-        roots = {*strays, runner} if runner else strays
         asked: list[int] = []
         doomed = [runner] if runner else []
-        for member in census.family(roots):
+        for member in census.family([*doomed, *self._strays()]):
             may_clean_up = MPI_LAUNCHER.fullmatch(member.name) or not is_urgent
             (asked if may_clean_up and member.pid != runner else doomed).append(member.pid)
         processes.kill_all(processes.with_ids(doomed))

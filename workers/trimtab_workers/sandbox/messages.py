@@ -53,7 +53,10 @@ class Proceed:
 
 @dataclass(frozen=True)
 class Ready:
+    """`helpers` are the processes that the set-up started, which work for every runner."""
+
     runner: int
+    helpers: list[int]
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,8 @@ _DOUBT = 2**21
 class Meter:
     """A function runs in this process, which then counts. A command's parent does not."""
 
-    def __init__(self, *, counts_self: bool) -> None:
+    def __init__(self, helpers: list[int], *, counts_self: bool) -> None:
+        self._helpers = helpers
         self._counts_self = counts_self
         self._childrens_peak = 0
         self._record = _largest_child()
@@ -50,7 +51,7 @@ class Meter:
 
     def _childrens_seconds(self) -> float:
         ended = resource.getrusage(resource.RUSAGE_CHILDREN)
-        living = census.family(census.children(os.getpid()))
+        living = census.family([*census.children(os.getpid()), *self._helpers])
         return ended.ru_utime + ended.ru_stime + sum(member.cpu_seconds for member in living)
 
 

@@ -12,7 +12,7 @@ from multiprocessing.connection import Connection
 
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.result import Result, as_json, failure
-from trimtab_workers import processes
+from trimtab_workers import census, processes
 from trimtab_workers.caller.randomness import Generators
 from trimtab_workers.objective import Evaluate, Hopeless, Run, Timing, Workplace
 from trimtab_workers.sandbox import messages
@@ -40,6 +40,7 @@ class _Runner:
         self._start = start
         self._evaluate = evaluate
         self._is_function = start.parcel.traits.kind == "function"
+        self._helpers = census.children(os.getpid())
         self._timed_thread: tuple[int, int] | None = None
 
     def serve(self) -> None:
@@ -58,7 +59,7 @@ class _Runner:
                     for module in modules:
                         with suppress(Exception, SystemExit):
                             importlib.import_module(module)
-                    self._slot.send(messages.Ready(os.getpid()))
+                    self._slot.send(messages.Ready(os.getpid(), self._helpers))
                 case messages.Addressed(_, messages.Snapshot()):
                     # A helper process would outlive a killed run, still busy with its work.
                     self._fork_runners(may_fork=not processes.children(os.getpid()))
@@ -79,7 +80,7 @@ class _Runner:
                     deaths += 1
                 if generators:
                     generators.go_on_after(deaths)
-        self._slot.send(messages.Ready(os.getpid()))
+        self._slot.send(messages.Ready(os.getpid(), self._helpers))
 
     def _answer(self, request: messages.Request) -> messages.Finished | messages.GaveUp:
         run = Run(**vars(request), guard=self._guard, metered=self._metered)
@@ -105,7 +106,7 @@ class _Runner:
 
     @contextmanager
     def _metered(self) -> Iterator[Meter]:
-        meter = Meter(counts_self=self._is_function)
+        meter = Meter(self._helpers, counts_self=self._is_function)
         self._announce(meter.opening())
         self._timed_thread = os.getpid(), threading.get_ident()
         try:

@@ -70,6 +70,12 @@ class Watch:
         self._crowding.end(message.cpu_seconds)
         self._schedule(0, 0.0)
 
+    def cut_short(self) -> None:
+        """The runner is about to be killed, and will give no figures of its own."""
+        self.look()
+        if self._began is not None:
+            self._crowding.end(self._cpu_seconds or 0.0)
+
     def look(self) -> None:
         spent = time.thread_time()
         members = self._family()

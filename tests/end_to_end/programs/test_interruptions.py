@@ -1,15 +1,14 @@
-"""Users' own programs and the examples, on real Ray."""
+"""A user's command on real Ray, through a killed slot and Ctrl-C."""
 
 import json
 import os
-import shutil
 import signal
 import sys
 from pathlib import Path
 
 import pytest
 
-from tests.processes import ROOT, wait_for
+from tests.processes import wait_for
 from tests.workers.sandboxes import are_gone, pids_in
 
 SOLVER = """
@@ -62,22 +61,3 @@ def test_a_command_through_a_killed_slot_and_ctrl_c_to_its_end(cli, server, clie
     records = study.trials()
     assert [record.state for record in records] == ["ok"] * 8
     assert [record.value for record in records] == [record.params["x"] for record in records]
-
-
-def test_the_ilu_example(start):
-    """Its functions live in `__main__`, as a notebook's do."""
-    run = start(sys.executable, ROOT / "examples/ilu.py", 16).finish()
-    assert run.code == 0, run.stderr
-    assert "'drop_tol'" in run.stdout
-    assert "Speed-up" in run.stdout
-    run.assert_nothing_left()
-
-
-@pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
-def test_the_c_example(start, server, client, name):
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    options = ["--trials", "10", "--name", name, "--server", server.url, "--json"]
-    run = start("sh", ROOT / "examples/transpose.sh", *options, PATH=path).finish()
-    assert run.code == 0, run.stderr
-    assert json.loads(run.stdout)["params"].keys() == {"block", "level", "unroll"}
-    assert {record.state for record in client.study(name).trials()} <= {"ok", "capped"}

@@ -1,0 +1,102 @@
+"""What is settled about a command before it runs: its switches, warnings and fingerprint."""
+
+import os
+import re
+import sys
+
+import pytest
+
+from tests.client.commands import study_of
+from trimtab_protocol.errors import InputError
+
+WHEN = {"pc": ["ssor", "ilu"], "w": {"type": "int", "low": 1, "high": 4, "when": {"pc": ["ssor"]}}}
+THREADS = {"t": {"type": "int", "low": 1, "high": 4}}
+
+
+def test_switches_are_off_in_the_baseline():
+    flags = ["-funroll-loops", "-fa/-fno-a"]
+    alone = study_of("echo", "{flags}", flags=flags).definition
+    assert alone.baseline == {"funroll-loops": False, "fa": False}
+    assert alone.space["fa"].values == [False, True]
+    keys = {"baseline": {"n": 2, "fa": True}}
+    mixed = study_of("echo", "{args}", flags=flags, space={"n": [1, 2]}, keys=keys)
+    assert mixed.definition.baseline == {"funroll-loops": False, "fa": True, "n": 2}
+    assert mixed.subject.cautions() == []
+
+
+@pytest.mark.parametrize(
+    ("command", "options", "warning"),
+    [
+        ("echo {f}", {"space": {"f": ["", "-x"]}}, "empty argument. .* --flag"),
+        ("echo -x{f}", {"space": {"f": ["", "1"]}}, None),
+        ("echo {N} {n}", {"space": {"N": [1], "n": [2]}}, "n is in TRIMTAB_PARAM_n"),
+        ("echo", {"flags": ["-a"]}, r"no \{flags\}"),
+        ("echo {args}", {"flags": ["-a"], "space": {"n": [1]}}, "no baseline"),
+        ("echo {pc} -w {w}", {"space": WHEN}, None),
+        ("echo {pc} -v w={w}", {"space": WHEN}, "the -v before it stays"),
+        ("echo {pc}:{w}", {"space": WHEN}, "and pc with it"),
+        ("echo", {"space": THREADS, "env": {"OMP_NUM_THREADS": "{t}"}}, "--cpus-per-trial to 4"),
+        ("env MKL_NUM_THREADS={t} true", {"space": THREADS}, "up to 4 threads"),
+        ("env mpirun -np {t} a.out", {"space": THREADS}, "up to 4 ranks"),
+        ("env mpirun -np {t} a.out", {"space": THREADS, "resources": {"cpus_per_trial": 4}}, None),
+        (
+            "env mpirun -np 9 a {t}",
+            {"space": THREADS, "resources": {"cpus_per_trial": "all"}},
+            None,
+        ),
+        ("echo {t}", {"space": THREADS, "templates": ["in:out"]}, r"\{scratch\}/out"),
+    ],
+)
+def test_warnings(command, options, warning, tmp_path):
+    if "templates" in options:
+        (tmp_path / "in").write_text("{t}")
+        options = options | {"folder": tmp_path}
+    cautions = study_of(*command.split(), **options).subject.cautions()
+    assert len(cautions) == bool(warning), cautions
+    assert not warning or re.search(warning, cautions[0])
+
+
+@pytest.mark.parametrize(
+    ("command", "options", "message"),
+    [
+        (["echo", "{print}"], {}, r"write \{\{print\}\}"),
+        (["echo", "{flags}"], {}, "add it with --flag"),
+        ([sys.executable, "-c", "print({w})"], {}, "read it from TRIMTAB_PARAM_W"),
+        (["echo"], {"same_output": True}, "no baseline"),
+        (["echo"], {"cache_builds": True}, "no prepare step"),
+        (["echo"], {"stdin": "absent"}, "stdin: cannot read absent"),
+        (["echo"], {"stdin": "."}, "stdin: cannot read"),
+        (["echo"], {"templates": ["one-line"]}, "line 2, .* a line of its own"),
+        (["echo"], {"templates": ["misspelt"]}, "misspelt, line 1, .* did you mean 'pc'"),
+        (["echo"], {"templates": ["misspelt:a", "one-line:a"]}, "2 of them write a"),
+        (["echo"], {"resources": {"cpus_per_trial": "most"}}, "1 or more, or all"),
+        (["echo"], {"resources": {"memory_per_trial": "4"}}, "like 512M"),
+    ],
+)
+def test_refusals(command, options, message, tmp_path):
+    (tmp_path / "one-line").write_text("#\n{pc} {w}\n")
+    (tmp_path / "misspelt").write_text("{pcs}\n")
+    with pytest.raises(InputError, match=message):
+        study_of(*command, space=WHEN, folder=tmp_path, **options)
+
+
+def test_a_fingerprint_covers_the_files_that_a_command_names(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", f"{tmp_path}/bin{os.pathsep}{os.environ['PATH']}")
+    (tmp_path / "bin").mkdir()
+    files = ["bin/solver", "data", "main.c", "input", "config.in", "unnamed"]
+    for name in files:
+        (tmp_path / name).touch(0o755)
+    options = {"prepare": ["true", "main.c"], "stdin": "input", "templates": ["config.in"]}
+
+    def fingerprint():
+        spec = study_of("sh", "-c", "solver --in=data {t}", space=THREADS, **options)
+        return spec.subject.fingerprint()
+
+    changed = []
+    for name in files:
+        before = fingerprint()
+        (tmp_path / name).write_text("edited")
+        changed += [part for part, digest in fingerprint().items() if before[part] != digest]
+    named = [f"the file {name}" for name in (f"{tmp_path}/bin/solver", "data", "main.c")]
+    assert changed == [*named, "--stdin", "--template config"]
