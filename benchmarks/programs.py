@@ -17,7 +17,7 @@ from benchmarks.papers.runs import table
 from trimtab_workers.pool.cpus import physical_cores
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
-ROUNDS, TRIALS, PEER_RUNS = 7, 30, 5
+ROUNDS, TRIALS, PEER_RUNS = 7, 30, 10
 # Open MPI listens on every interface, so all runs get a network of their own.
 ISOLATED = [
     "unshare",
@@ -66,7 +66,7 @@ def plain(*command: str) -> Case:
     """A command that has nothing to tune, and tests the harness instead."""
     options = ["--param", "x=1..9", "--baseline", "x=1", "--trials", "100", "--workers", "1"]
     return Case(
-        ["trimtab", "tune", "command", *options, "--json", "--", *command], [shlex.join(command)]
+        ["trimtab", "tune", "command", *options, "--json", "--", *command], ["--output=pipe", shlex.join(command)]
     )
 
 
@@ -115,7 +115,7 @@ def by_peer(case: Case, folder: str) -> float:
         return float(output_of([sys.executable, "-c", POOL_BY_TIMEIT], folder))
     # A pool's first slot takes the last core.
     cores = ["taskset", "-c", ",".join(map(str, physical_cores()[-1]))] * case.has_one_core
-    options = ["--shell=none", "--warmup=1", f"--min-runs={PEER_RUNS}", "--export-json=times.json"]
+    options = ["--shell=none", "--warmup=1", f"--runs={PEER_RUNS}", "--export-json=times.json"]
     output_of([*cores, "hyperfine", *options, *case.by_hand], folder)
     return json.loads(Path(folder, "times.json").read_text())["results"][0]["median"]
 

@@ -4,9 +4,9 @@
 exec trimtab tune command \
     --param block=2..1024:log \
     --param level=-O1,-O2,-O3 \
-    --param unroll=-funroll-loops,-fno-unroll-loops \
-    --baseline block=1024,level=-O2,unroll=-fno-unroll-loops \
-    --prepare "cc {level} {unroll} -DBLOCK={block} -o {scratch}/transpose '$(dirname "$0")/transpose.c'" \
+    --flag=-funroll-loops \
+    --baseline block=1024,level=-O2 \
+    --prepare "cc {level} {flags} -DBLOCK={block} -o {scratch}/transpose '$(dirname "$0")/transpose.c'" \
     --check "grep -qx '0 wrong'" \
     "$@" \
     -- {scratch}/transpose
