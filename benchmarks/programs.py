@@ -66,7 +66,8 @@ def plain(*command: str) -> Case:
     """A command that has nothing to tune, and tests the harness instead."""
     options = ["--param", "x=1..9", "--baseline", "x=1", "--trials", "100", "--workers", "1"]
     return Case(
-        ["trimtab", "tune", "command", *options, "--json", "--", *command], ["--output=pipe", shlex.join(command)]
+        ["trimtab", "tune", "command", *options, "--json", "--", *command],
+        ["--output=pipe", shlex.join(command)],
     )
 
 

@@ -5,16 +5,10 @@ import subprocess
 
 import pytest
 
-ISOLATED = [
-    "unshare",
-    "--map-root-user",
-    "--net",
-    "sh",
-    "-c",
-    'ip link set lo up && exec "$@"',
-    "sh",
-]
-VARIABLES = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
+from benchmarks.programs import ISOLATED
+from benchmarks.programs import MPI as VARIABLES
+
+__all__ = ["ISOLATED", "VARIABLES", "require"]
 
 
 def require(*programs):

@@ -4,6 +4,8 @@ import sys
 from dataclasses import dataclass
 from typing import Literal
 
+import psutil
+
 from trimtab._launch.embedded import Location
 from trimtab_protocol.errors import InputError
 from trimtab_workers import gpus
@@ -47,7 +49,10 @@ class Resources:
         )
 
     def slots(self, cores: int) -> int:
-        return self.workers or max(1, cores // self.allotment(cores).cpus)
+        """On this machine: by default as many as its cores and its memory allow."""
+        allotment = self.allotment(cores)
+        room = psutil.virtual_memory().total // allotment.memory if allotment.memory else cores
+        return self.workers or max(1, min(cores // allotment.cpus, room))
 
     def require_gpus(self) -> None:
         """This machine must have enough for one trial."""

@@ -90,8 +90,10 @@ def work_on(study: Study, assignment: Assignment, resources: Resources, watch: W
 
     def work(is_going: Callable[[], bool]) -> None:
         is_timed = study.status().definition.unit == "s"
-        is_users = assignment.parcel.traits.kind != "built-in"
-        with slots_on(resources, notices, is_timed=is_timed, is_users=is_users) as (pool, size):
+        with slots_on(resources, notices, assignment.parcel.traits, is_timed=is_timed) as (
+            pool,
+            size,
+        ):
             if not size():
                 option = "gpus_per_trial" if resources.gpus_per_trial else "cpus_per_trial"
                 raise InputError(f"{option}: no node of the cluster has that many; lower it")

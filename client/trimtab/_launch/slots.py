@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from trimtab._launch.resources import Resources
 from trimtab_workers import gpus, own_variables
 from trimtab_workers.allotment import THREAD_VARIABLES, Allotment
+from trimtab_workers.objective import Traits
 from trimtab_workers.pool import cluster
 from trimtab_workers.pool.cpus import usable_cores
 
@@ -40,9 +41,10 @@ class Notices:
 
 @contextmanager
 def slots_on(
-    resources: Resources, notices: Notices, *, is_users: bool, is_timed: bool = False
+    resources: Resources, notices: Notices, traits: Traits, *, is_timed: bool = False
 ) -> Iterator[tuple["Pool", Callable[[], int]]]:
-    """A pool, and its present size. With `is_users`, it runs programs that we know nothing of."""
+    """A pool, and its present size. `traits` are those of what it will run."""
+    is_users = traits.kind != "built-in"
     cores, is_local = usable_cores(), resources.is_local
     allotment = resources.allotment(cores)
     needed = resources.slots(cores) * allotment.cpus
@@ -55,7 +57,7 @@ def slots_on(
                 needed,
                 cores,
             )
-        if is_users:
+        if is_users and not traits.sets_threads:
             notices.add_all(_replaced_variables(allotment))
     with cluster.connect(resources.ray, needed, gpus.visible_count() if allotment.gpus else 0):
         from trimtab_workers.pool.pool import Pool, cluster_slots, node_sizes

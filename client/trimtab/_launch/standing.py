@@ -14,6 +14,7 @@ from trimtab._sdk.client import Client
 from trimtab._sdk.errors import InputError, ServiceError
 from trimtab._sdk.leases import Leases
 from trimtab_protocol.schemas import Status, StudyList
+from trimtab_workers.objective import Traits
 from trimtab_workers.objectives.named import BUILT_IN, objective_named
 from trimtab_workers.pool.slot import Assignment
 from trimtab_workers.sandbox.parcel import Parcel
@@ -50,7 +51,8 @@ class StandingPool:
         # A wrong address or token should show before Ray starts.
         self._offer(0, None)
         is_local = resources.is_local
-        with slots_on(resources, Notices(), is_users=bool(self._registered)) as (pool, size):
+        traits = Traits("function" if self._registered else "built-in")
+        with slots_on(resources, Notices(), traits) as (pool, size):
             pool.run(lambda: self._look(size(), is_local))
 
     def _offer(self, slots: int, patience: float | None) -> list[Status]:

@@ -4,6 +4,7 @@ import os
 import uuid
 from concurrent.futures import ThreadPoolExecutor
 
+import psutil
 import pytest
 
 from tests.workers.sandboxes import function
@@ -78,3 +79,9 @@ def test_blas_has_as_many_threads_as_the_slot_has_cores(threads, monkeypatch):
 
     with function(blas_threads, allotment=Allotment(threads)) as box:
         assert box.evaluate({})["value"] == threads
+
+
+def test_no_more_slots_start_than_fit_into_memory():
+    third = psutil.virtual_memory().total // 3
+    assert [Resources(memory_per_trial=size).slots(64) for size in (third, 9 * third)] == [3, 1]
+    assert Resources(cpus_per_trial="all").slots(64) == 1

@@ -87,7 +87,8 @@ def test_a_functions_threads_are_noticed_even_in_a_run_that_is_capped():
 
     with function(solve, is_cost=True, warm_up=False) as box:
         box.evaluate({}, cap=0.8)
-        assert "cpus_per_trial (--cpus-per-trial) to 3" in box.notices["crowding"]
+        assert "kept 3 threads" in box.notices["crowding"]
+        assert "cpus_per_trial (--cpus-per-trial)" in box.notices["crowding"]
 
 
 @pytest.mark.skipif(not shutil.which("gcc"), reason="needs gcc")

@@ -113,3 +113,18 @@ def test_a_long_first_run_counts_and_its_warmth_is_kept(monkeypatch):
         assert box.evaluate({"pause": 0.1})["metrics"] == {"call": 1}
         box.evaluate(HANG, cap=0.01)
         assert box.evaluate({"pause": 0.1})["metrics"] == {"call": 2}
+
+
+def test_without_warm_ups_a_kill_loses_nothing_or_a_warning_says_so():
+    calls = []
+
+    def counting(pause):
+        calls.append(time.sleep(pause))
+        return Result(metrics={"warm": len(calls) > 1})
+
+    for solve, stays_warm in ((counting, True), (with_thread_pool(0), False)):
+        with function(solve, is_cost=True, warm_up=False) as box:
+            assert box.evaluate({"pause": 0})["metrics"] == {"warm": False}
+            box.evaluate(HANG, cap=0.01)
+            assert box.evaluate({"pause": 0})["metrics"] == {"warm": stays_warm}
+            assert ("cold" in box.notices) != stays_warm

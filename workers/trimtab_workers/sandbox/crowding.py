@@ -83,11 +83,12 @@ class Crowding:
             THRESHOLDS.least_seconds, THRESHOLDS.share * cpu_seconds
         ):
             wanted = max(self.cpus + 1, round(self._widest))
+            enough = f"{wanted}, or to all" if wanted <= (os.cpu_count() or 1) else "all"
             self._warn(
                 "crowding",
                 f"A run kept {wanted} threads or processes busy, but has only {self.cpus} "
                 f"core{'s' * (self.cpus > 1)}, so they waited for each other and it was slower "
-                f"than it would be by hand. Set {self._option} to {wanted}, or to all.",
+                f"than it would be by hand. Set {self._option} to {enough}.",
             )
 
     def _keep_within_cores(self, threads: list[int]) -> None:

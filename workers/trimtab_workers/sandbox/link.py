@@ -55,7 +55,7 @@ class Link:
     ) -> None:
         self._parcel = parcel
         self._environment = processes.encoded_variables(environment)
-        self._warn = warn
+        self.warn = warn
         self._is_cost = is_cost
         self._number = number
         self._starts = 0
@@ -204,7 +204,7 @@ class Link:
             self._channel.close()
             return messages.Died("crashed")
         if isinstance(message, messages.Notice):
-            self._warn(message.text, message.text)
+            self.warn(message.text, message.text)
         return message
 
     def _strays(self) -> set[int]:

@@ -31,6 +31,11 @@ class Thresholds:
 
 THRESHOLDS = Thresholds()
 
+_COLD_STARTS = (
+    "A run was killed, and its threads or processes with it. Since warm_up is off, the next trial "
+    "pays for starting them again. Start them in `setup`, or turn warm_up on or caps off."
+)
+
 
 class Warmth:
     """`run` makes one run through the `link`."""
@@ -38,7 +43,8 @@ class Warmth:
     def __init__(self, traits: Traits, run: Callable[[Request], Attempt], link: Link) -> None:
         self._warms_up = traits.warms_up
         # What a command has warmed is in files, and outlasts a kill.
-        self._can_cool = traits.kind == "function" and traits.warms_up
+        self._can_cool = traits.kind == "function"
+        self._may_rehearse = self._can_cool and traits.warms_up
         self._run = run
         self._link = link
         self._is_cold = True
@@ -57,23 +63,23 @@ class Warmth:
         was_cold, is_short = self._is_cold, (request.cap or 0.0) < THRESHOLDS.long_run
         attempt, has_imported = self._attempt(request)
         # Nobody can tell whether the setting was slow or only its start, until another has run.
-        is_in_doubt = self._is_cold and self._can_cool and attempt.result["status"] == "capped"
+        is_in_doubt = self._is_cold and self._may_rehearse and attempt.result["status"] == "capped"
         may_borrow = is_in_doubt and is_short and not self._has_borrowed
         if may_borrow and (setting := known_to_finish()) is not None:
             self._has_borrowed = True
             if self._rehearse(setting, request).is_ok:
                 was_cold, (attempt, has_imported) = False, self._attempt(request)
-        if was_cold and attempt.is_ok and self._warms_up:
-            attempt, has_imported = self._after_warm_up(attempt, request)
+        if was_cold and attempt.is_ok:
+            attempt, has_imported = self._after_first_run(attempt, request)
         for _ in range(THRESHOLDS.most_repeats):
-            if not (has_imported and self._can_cool and attempt.seconds < THRESHOLDS.long_run):
+            if not (has_imported and self._may_rehearse and attempt.seconds < THRESHOLDS.long_run):
                 break
             self._recover(request)
             attempt, has_imported = self._attempt(request)
         return attempt
 
-    def _after_warm_up(self, first: Attempt, request: Request) -> tuple[Attempt, bool]:
-        if first.seconds >= THRESHOLDS.long_run:
+    def _after_first_run(self, first: Attempt, request: Request) -> tuple[Attempt, bool]:
+        if first.seconds >= THRESHOLDS.long_run or not self._warms_up:
             if self._keep():
                 self._proven_at = 0.0
             return first, False
@@ -124,6 +130,10 @@ class Warmth:
             self._link.preload(list(self._imports))
             if time.monotonic() - began > THRESHOLDS.dear_start:
                 self._needs_rehearsal |= self._keep()
+        if self._needs_rehearsal and not self._may_rehearse:
+            self._needs_rehearsal = False
+            if not self._snapshots:
+                self._link.warn("cold", _COLD_STARTS)
         while self._needs_rehearsal and self._pace:
             usual = self._usual_seconds
             rehearsal = self._rehearse(self._best, request)
