@@ -5,12 +5,15 @@ import sys
 import pytest
 
 PROGRAM = """
-import functools, re, threading
+import functools, time, threading
+from random import gauss
 import numpy as np
 import helper
 from trimtab_workers.caller.digest import digest
 
 WORDS, LOCK, DATA, UNUSED = {"a", "b", "c", "d"}, threading.Lock(), np.arange(4), 1
+
+at = time.time()
 
 class Model:
     slope = 2
@@ -27,6 +30,7 @@ def make(model):
     def loss(x, power=3):
         import late
         with LOCK:
+            gauss(0, 1)
             return model.at(x) ** power + DATA[0] + len(WORDS) + inner(x) + helper.part(x) + late.N
     return loss
 

@@ -48,6 +48,53 @@ def kernel():
 def state(options=OPTIONS, settings=SETTINGS, missing=MISSING):
     return SCALE, options, settings, Settings.depth, DATA.sum(), kernel(), missing is MISSING
 """
+KIT = """
+import numpy as np
+AUTO, INNER, WEIGHTS, PATCHED, depth = object(), {"n": 1}, np.ones(2, int), 1, 1
+TABLE = {"tol": AUTO, "inner": INNER}
+
+class Solver:
+    class Options:
+        level = 1
+    def step(self):
+        return 1
+
+class Slotted:
+    __slots__ = ["size"]
+
+SLOTTED = Slotted()
+
+def set_depth(value):
+    global depth
+    depth = value
+
+def work(slotted=SLOTTED, weights=WEIGHTS):
+    values = Solver().step(), Solver.Options.level, work.scale, slotted.size, depth, int(weights[0])
+    return *values, PATCHED, TABLE["tol"] is AUTO, TABLE["inner"] is INNER
+"""
+NATIVE = """
+import ctypes, mimetypes, os, random, time
+LIBC, BEGAN, RANDOM, _is_ready, _cache = ctypes.CDLL(None), time.time(), random.Random(), False, {}
+FILE = os.open(__file__, os.O_RDONLY)
+
+class Engine:
+    def __init__(self):
+        self.file, self.tol = os.open(__file__, os.O_RDONLY), 1
+
+ENGINE = Engine()
+
+def _register():
+    global _is_ready
+    mimetypes.add_type("our/type", ".ours")
+    _is_ready = True
+
+def work():
+    if not _is_ready:
+        _register()
+    _cache[os.getpid()] = RANDOM.random()
+    starts = [os.pread(file, 7, 1) for file in (FILE, ENGINE.file)]
+    return mimetypes.guess_type("a.ours"), starts, ENGINE.tol, LIBC.abs(-3), len(_cache)
+"""
 
 
 @pytest.fixture
@@ -122,13 +169,51 @@ def test_what_cannot_be_carried_is_named_and_no_part_of_it_goes(compared):
     assert "LOCK" not in warnings
 
 
+def test_patches_setters_and_parts_of_objects(compared, tmp_path):
+    (tmp_path / "kit.py").write_text(KIT)
+    in_trial, by_hand, warnings = compared("""
+        import kit
+        from unittest import mock
+        kit.Solver.step = lambda self: 5
+        kit.Solver.Options.level = kit.work.scale = kit.SLOTTED.size = 5
+        kit.set_depth(5)
+        kit.TABLE["other"] = kit.INNER["n"] = kit.WEIGHTS[0] = 5
+        mock.patch("kit.PATCHED", 5).start()
+        look = kit.work
+    """)
+    assert (in_trial, warnings) == (by_hand, "")
+    assert in_trial == repr((*[5] * 7, True, True))
+
+
+def test_what_belongs_to_the_callers_process_stays_there(compared, tmp_path):
+    (tmp_path / "native.py").write_text(NATIVE)
+    in_trial, by_hand, warnings = compared("""
+        import os
+        others = [open(os.devnull) for _ in range(20)]
+        import native
+        look = native.work
+        look()
+        native.ENGINE.tol = 5
+    """)
+    assert (in_trial, warnings) == (by_hand, "")
+
+
+def test_a_value_that_trials_may_set_too_is_named(compared, tmp_path):
+    lazy = "DATA = None\ndef data(n=1):\n    global DATA\n    DATA = DATA or [n]\n    return DATA"
+    (tmp_path / "lazy.py").write_text(lazy)
+    in_trial, _, warnings = compared("import lazy; lazy.data(5); look = lambda: lazy.data()")
+    assert (in_trial, "lazy.DATA" in warnings) == ("[1]", True)
+
+
 def test_what_the_script_set_in_an_installed_library(compared, tmp_path):
     (installed := tmp_path / "site-packages").mkdir()
     library = "import os\nLEVEL, COUNT, TABLE, PID = 1, 1, {}, os.getpid()\ndef set_mode(m): ..."
     (installed / "library.py").write_text(library)
     source = """
         import library
-        library.LEVEL = 2
+        def configure():
+            library.LEVEL = 2
+        configure()
         library.COUNT += 1
         library.TABLE["caller"] = library.PID
         library.set_mode("fast")

@@ -20,6 +20,8 @@ def test_a_call_that_has_not_done_its_work_fails():
         "[asyncio.sleep(1)]": "asyncio.run",
         "futures.Future()": "wait for its result",
         "(n for n in [1])": "list(…)",
+        "((n for n in [1]), 2)": "list(…)",
+        "{'a': asyncio.sleep(1)}": "asyncio.run",
         "map(abs, [1])": "list(…)",
         "itertools.starmap(pow, [])": "list(…)",
         "np.ma.masked": "masked",

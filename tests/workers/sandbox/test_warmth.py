@@ -128,3 +128,19 @@ def test_without_warm_ups_a_kill_loses_nothing_or_a_warning_says_so():
             box.evaluate(HANG, cap=0.01)
             assert box.evaluate({"pause": 0})["metrics"] == {"warm": stays_warm}
             assert ("cold" in box.notices) != stays_warm
+
+
+def test_a_setting_with_a_cold_start_of_its_own_is_not_capped_for_it():
+    compiled = set()
+
+    def solve(pause, kind):
+        was_warm = kind in compiled
+        time.sleep(pause + 0.6 * (not was_warm))
+        compiled.add(kind)
+        return Result(metrics={"warm": was_warm})
+
+    with function(solve, is_cost=True) as box:
+        box.evaluate({"pause": 0.02, "kind": "a"})
+        for kind in "bc":
+            assert box.evaluate({"pause": 0.01, "kind": kind}, cap=0.4)["metrics"] == {"warm": True}
+            assert box.evaluate(HANG | {"kind": "a"}, cap=0.02)["status"] == "capped"

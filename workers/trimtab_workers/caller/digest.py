@@ -11,7 +11,6 @@ import hashlib
 import importlib.util
 import pickle
 import sys
-from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
@@ -32,11 +31,12 @@ def digest(value: object, *, with_code: bool = False) -> str:
     return _Walk(with_code).digest_of(value)
 
 
-def names_in(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for inner in code.co_consts:
-        if isinstance(inner, CodeType):
-            yield from names_in(inner)
+class _Hashed:
+    def __init__(self) -> None:
+        self.hash = hashlib.sha256()
+
+    def write(self, data: Any) -> None:
+        self.hash.update(data.raw() if isinstance(data, pickle.PickleBuffer) else data)
 
 
 class _Discard:
@@ -94,6 +94,8 @@ class _Walk:
 
     def _add_object(self, value: Any) -> None:
         kind = type(value)
+        if kind in (list, tuple, dict) and len(value) > _MOST_PARTS and self._add_in_bulk(value):
+            return
         if kind in (list, tuple):
             self._add_each(value)
         elif kind in (set, frozenset):
@@ -108,12 +110,26 @@ class _Walk:
         elif kind in (staticmethod, classmethod, property):
             self.add(getattr(value, "__func__", None) or value.fget)
         elif self._with_code and "__wrapped__" in _attributes(value):
-            self.add(value.__wrapped__)
+            # The second holds the options of a function that Numba compiles.
+            self._add_each((value.__wrapped__, _attributes(value).get("targetoptions")))
         else:
             self._add_instance(value)
 
+    def _add_in_bulk(self, items: object) -> bool:
+        """A walk takes seconds for a million items, so these get a pickle that has no memo."""
+        pickler = pickle.Pickler(sink := _Hashed())
+        pickler.fast = True
+        with suppress(Exception):
+            pickler.dump(items)
+            self._note(sink.hash.hexdigest())
+            return True
+        return False
+
     def _add_definition(self, value: Any) -> None:
         self._note(f"{value.__module__}.{value.__qualname__}")
+        if isinstance(value, FunctionType):
+            # A wrapper takes over the names of the function that it wraps.
+            self._note(value.__code__.co_qualname)
         is_users = is_own(value.__module__) or value.__module__ not in sys.modules
         if is_users:
             self.definitions.append(value)
@@ -122,8 +138,10 @@ class _Walk:
                 members = [item for item in vars(value).items() if item[0] not in _BOOKKEEPING]
                 self._add_each((value.__bases__, members))
         elif (self._with_code and is_users) or "<" in value.__qualname__:
-            self._add_each((value.__code__, value.__defaults__, value.__kwdefaults__))
-            reached = [value.__globals__.get(name) for name in names_in(value.__code__)]
+            self._add_each((value.__code__, value.__defaults__, value.__kwdefaults__, vars(value)))
+            reached = [
+                value.__globals__.get(name) for name in _loaded(value.__code__, "LOAD_GLOBAL")
+            ]
             for cell in value.__closure__ or ():
                 with suppress(ValueError):
                     self.add(cell.cell_contents)
@@ -133,20 +151,23 @@ class _Walk:
 
     def _add_names(self, function: FunctionType, modules: list[ModuleType]) -> None:
         """The globals that its code names, and the attributes of the user's modules."""
-        names = list(dict.fromkeys(names_in(function.__code__)))
-        own = [vars(module) for module in modules if is_own(module.__name__)]
-        spaces = [function.__globals__, *own]
+        code, own = function.__code__, function.__globals__
+        self._add_each([own[name] for name in _loaded(code, "LOAD_GLOBAL") if name in own])
+        names = _loaded(code, "LOAD_ATTR", "LOAD_METHOD")
+        spaces = [vars(module) for module in modules if is_own(module.__name__)]
         for space in spaces:
             for found in (space[name] for name in names if name in space):
                 self.add(found)
                 is_module = isinstance(found, ModuleType) and is_own(found.__name__)
                 if is_module and not any(vars(found) is known for known in spaces):
                     spaces.append(vars(found))
-        for name in _imported_inside(function.__code__):
+        for name in _loaded(code, "IMPORT_NAME"):
             self._note(_source_of(name))
 
     def _add_instance(self, value: Any) -> None:
         self.add(kind := type(value))
+        if kind.__module__.startswith("ctypes") or (self._with_code and _is_generator(kind)):
+            return
         is_transparent = is_own(kind.__module__) or kind.__module__ in _PLAIN_HOMES
         if self._room is None and not (is_transparent or kind is MethodType):
             inner = _Walk(False, self._depth + 1, _MOST_PARTS)
@@ -180,6 +201,11 @@ class _Walk:
         self._hash.update(text.encode(errors="backslashreplace") + b"\0")
 
 
+def _is_generator(kind: type) -> bool:
+    """Of random numbers. Its state is seldom the same in two runs of a script."""
+    return kind.__module__.startswith(("random", "numpy.random"))
+
+
 def _attributes(value: object) -> dict[str, Any]:
     try:
         return dict(vars(value))
@@ -187,11 +213,12 @@ def _attributes(value: object) -> dict[str, Any]:
         return {}
 
 
-def _imported_inside(code: CodeType) -> Iterator[str]:
-    yield from (each.argval for each in dis.get_instructions(code) if each.opname == "IMPORT_NAME")
+def _loaded(code: CodeType, *operations: str) -> list[str]:
+    """The names that it, or a function within it, uses in one of these ways."""
+    names = [step.argval for step in dis.get_instructions(code) if step.opname in operations]
     for inner in code.co_consts:
-        if isinstance(inner, CodeType):
-            yield from _imported_inside(inner)
+        names += _loaded(inner, *operations) if isinstance(inner, CodeType) else []
+    return list(dict.fromkeys(names))
 
 
 def _source_of(module: str) -> str:

@@ -45,8 +45,8 @@ class _ReferringUnpickler(pickle.Unpickler):
         module, variable = place
         names = vars(importlib.import_module(module))
         if digest(names.get(variable.name)) != variable.digest and variable.pickled:
-            # The module's state could not be restored as a whole.
-            names[variable.name] = pickle.loads(variable.pickled)
+            # The module has kept a value of its own.
+            return pickle.loads(variable.pickled)
         return names[variable.name]
 
 
@@ -64,10 +64,10 @@ def _places_of(pickled: dict[int, Any], state: State) -> dict[int, tuple[str, Va
     return {
         id(value): (module, variable)
         for module in sorted(imported & own_modules().keys())
-        for variable in state.get(module, ())
+        for variable in state.modules.get(module, ())
         if id(value := vars(sys.modules[module]).get(variable.name)) in pickled
         and variable.pickled
-        and _is_mutable(value)
+        and (_is_container(value) or is_plain_instance(value))
     }
 
 
@@ -77,13 +77,12 @@ def _names_of(pickled: dict[int, Any]) -> Names:
     names = {"__main__": {k: v for k, v in script.items() if id(v) in pickled and k[:2] != "__"}}
     for name, module in own_modules().items():
         found = [(key, value) for key, value in vars(module).items() if id(value) in pickled]
-        if shared := {key: value for key, value in found if _is_mutable(value) and key[:2] != "__"}:
+        if shared := {
+            key: value for key, value in found if _is_container(value) and key[:2] != "__"
+        }:
             names[name] = shared
     return names
 
 
-def _is_mutable(value: object) -> bool:
-    if isinstance(value, type | FunctionType):
-        return False
-    is_container = isinstance(value, dict | list | set) or type(value).__name__ == "ndarray"
-    return is_container or (is_plain_instance(value) and bool(vars(value)))
+def _is_container(value: object) -> bool:
+    return isinstance(value, dict | list | set) or type(value).__name__ == "ndarray"

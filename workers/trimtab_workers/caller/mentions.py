@@ -5,13 +5,13 @@ is carried over.
 """
 
 import dis
-import sys
+from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import suppress
-from types import CodeType, FrameType, ModuleType
+from types import ModuleType
 from typing import Any, NamedTuple
 
 from trimtab_workers.caller.own_code import is_own
+from trimtab_workers.caller.program import Piece, Program
 
 # Their state is carried in other ways, or belongs to the process.
 _PASSED_OVER = ("sys", "os", "multiprocessing", "gc", "ray", "trimtab")
@@ -25,32 +25,32 @@ class Mention(NamedTuple):
     is_set: bool
 
 
-def mentions() -> set[Mention]:
+def mentions(program: Program) -> set[Mention]:
+    """In the code that has run so far, and in the functions that it names."""
+    waiting = [piece for piece in program.outside if piece.reached is not None]
+    helpers: dict[str, list[Piece]] = defaultdict(list)
+    for piece in program.outside:
+        helpers[piece.code.co_name] += [piece] * (piece.reached is None)
+    found: set[Mention] = set()
+    while waiting:
+        piece = waiting.pop()
+        steps = list(dis.get_instructions(piece.code))
+        steps = [step for step in steps if piece.reached is None or step.offset <= piece.reached]
+        found.update(_mentions_in(steps, piece.names))
+        for step in steps:
+            is_name = step.opname.startswith("LOAD_") and isinstance(step.argval, str)
+            waiting += helpers.pop(step.argval, ()) if is_name else ()
     return {
         mention
-        for code, names in _running_code()
-        for mention in _mentions_in(code, names)
+        for mention in found
         if not is_own(mention.module) and mention.module.partition(".")[0] not in _PASSED_OVER
     }
 
 
-def _running_code() -> Iterator[tuple[CodeType, dict[str, Any]]]:
-    frame: FrameType | None = sys._getframe()
-    while frame:
-        if is_own(frame.f_globals.get("__name__")):
-            yield frame.f_code, {**frame.f_globals, **frame.f_locals}
-        frame = frame.f_back
-    script = vars(sys.modules["__main__"])
-    # IPython keeps a notebook's earlier cells here.
-    for cell in script.get("_ih", ()):
-        with suppress(SyntaxError, ValueError, TypeError):
-            yield compile(cell, "<cell>", "exec"), script
-
-
-def _mentions_in(code: CodeType, names: dict[str, Any]) -> Iterator[Mention]:
+def _mentions_in(steps: list[dis.Instruction], names: dict[str, Any]) -> Iterator[Mention]:
     found: Any = None
     before_copy: Any = None
-    for step in dis.get_instructions(code):
+    for step in steps:
         if step.opname in ("LOAD_ATTR", "LOAD_METHOD", "STORE_ATTR"):
             if isinstance(found, ModuleType):
                 is_set = step.opname == "STORE_ATTR" or found is before_copy

@@ -2,7 +2,7 @@
 
 import pickle
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass
 from importlib.machinery import ModuleSpec
@@ -10,8 +10,12 @@ from types import ModuleType
 from typing import Any
 
 from trimtab_workers.caller import identities, module_state, settings
+from trimtab_workers.caller.evidence import Evidence
 from trimtab_workers.caller.mentions import mentions
 from trimtab_workers.caller.module_state import State
+from trimtab_workers.caller.own_code import own_modules
+from trimtab_workers.caller.program import program_of
+from trimtab_workers.caller.restoring import Restorer
 
 
 @dataclass(frozen=True)
@@ -27,10 +31,15 @@ class Script:
     setters: list[str]
 
     @classmethod
-    def of(cls, objective: object, functions: Iterable[Callable[..., Any]]) -> "Script":
-        script, mentioned = sys.modules["__main__"], mentions()
+    def of(cls, objective: object, functions: Collection[Callable[..., Any]]) -> "Script":
+        # The modules of the functions count as the user's, even if they are installed.
         homes = {getattr(getattr(f, "func", f), "__module__", None) or "" for f in functions}
-        state = module_state.capture(filter(_may_be_imported, homes), mentioned)
+        modules = own_modules() | {
+            name: sys.modules[name] for name in filter(_may_be_imported, homes)
+        }
+        script, program = sys.modules["__main__"], program_of(functions, modules)
+        mentioned = mentions(program)
+        state = module_state.capture(modules, mentioned, Evidence.of(program))
         return cls(
             identities.packed(objective, state),
             list(sys.argv),
@@ -48,7 +57,7 @@ class Script:
         script.__spec__ = ModuleSpec(self.name, None) if self.name else None
         if self.file:
             script.__file__ = self.file
-        restorer = module_state.Restorer(self.state, warn)
+        restorer = Restorer(self.state, warn)
         restorer.install()
         objective, names = identities.unpacked(self.pickled)
         # A process pool sends a function or a class by its name in the script.

@@ -16,7 +16,7 @@ from trimtab_workers.caller.randomness import is_unseeded
 _MOST_BYTES = 2**20
 _NUMPY_ERRORS = {"divide": "warn", "over": "warn", "under": "ignore", "invalid": "warn"}
 # Libraries whose setters change only how things are shown.
-_FOR_DISPLAY = ("matplotlib", "seaborn", "plotly", "numpy", "pandas", "logging", "optuna")
+_FOR_DISPLAY = ("matplotlib", "seaborn", "plotly", "numpy", "logging", "optuna")
 
 
 def capture(mentioned: Collection[Mention]) -> list[bytes]:
@@ -33,7 +33,22 @@ def setters_called(mentioned: Collection[Mention]) -> list[str]:
         if not is_set
         and (name.startswith("set_") or name in ("configure", "manual_seed"))
         and module.partition(".")[0] not in _FOR_DISPLAY
+        and (module != "pandas" or _has_pandas_changed())
     )
+
+
+def _has_pandas_changed() -> bool:
+    """Most calls of its `set_option` only widen a table."""
+    try:
+        options = import_module("pandas._config.config")._registered_options
+        current = import_module("pandas").get_option
+        with warnings.catch_warnings(action="ignore"):
+            shown = ("display.", "styler.", "plotting.")
+            return any(
+                current(k) != o.defval for k, o in options.items() if not k.startswith(shown)
+            )
+    except Exception:
+        return True
 
 
 def _calls(mentioned: Collection[Mention]) -> Iterator[partial[Any]]:

@@ -12,9 +12,7 @@ _ITEMS_LOOKED_AT = 10
 
 
 def require_awaited(step: str, returned: Any) -> None:
-    """Of a list or tuple, the first few items count too."""
-    items = islice(returned, _ITEMS_LOOKED_AT) if type(returned) in (list, tuple) else ()
-    for each in (returned, *items):
+    for each in _with_items(returned):
         if inspect.iscoroutine(each) or inspect.isasyncgen(each):
             raise InputError(
                 f"{step} returned a coroutine, which is async work that has not run; "
@@ -28,13 +26,22 @@ def require_finished(step: str, returned: Any) -> None:
     require_awaited(step, returned)
     kind = type(returned)
     is_lazy = kind.__module__ == "builtins" and kind.__name__ in _LAZY_ITERATORS
-    if inspect.isgenerator(returned) or is_lazy or kind.__module__ == "itertools":
+    generators = filter(inspect.isgenerator, _with_items(returned))
+    is_lazy |= any(inspect.getgeneratorstate(each) != inspect.GEN_CLOSED for each in generators)
+    if is_lazy or kind.__module__ == "itertools":
         raise InputError(
             f"{step} returned a generator or a lazy iterator, which has done none of its work; "
             "wrap it in list(…)"
         )
     if (masks := sys.modules.get("numpy.ma")) and returned is masks.masked:
         raise InputError(f"{step} returned a masked value, which holds no answer")
+
+
+def _with_items(returned: Any) -> list[Any]:
+    """Of a list, a tuple or a dict, the first few items count too."""
+    items = returned.values() if type(returned) is dict else returned
+    is_plain = type(returned) is dict or isinstance(returned, list | tuple)
+    return [returned, *islice(items if is_plain else (), _ITEMS_LOOKED_AT)]
 
 
 def _is_pending(value: Any) -> bool:

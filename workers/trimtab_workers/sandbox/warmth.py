@@ -3,6 +3,9 @@
 A slot's first run is a warm-up. A function that is killed takes its process with it, and so its
 imports, threads and caches. The next runner then rehearses: it runs the slot's best setting,
 untimed. Rehearsals stop once one has shown that a kill loses nothing.
+
+Each setting may also have a cold start of its own, as when a kernel is compiled for each type. If
+the warm-up was slow, the first few settings get time to show that.
 """
 
 import math
@@ -26,11 +29,14 @@ class Thresholds:
     dear_start: float = 0.05  # Seconds. A cheaper start is paid again rather than kept in a copy.
     longest_rehearsal: float = 60.0  # Seconds, beyond ten times what the setting took before.
     most_snapshots: int = 5  # Each is a process, which keeps its memory.
+    own_start_tries: int = 3  # Slow settings that get extra time in vain before no more do.
+    own_start_room: float = 1.5  # That time, in cold starts of the warm-up.
     most_repeats: int = 3  # For a call that imports something new every time.
 
 
 THRESHOLDS = Thresholds()
 
+_REMEMBERED = 50
 _COLD_STARTS = (
     "A run was killed, and its threads or processes with it. Since warm_up is off, the next trial "
     "pays for starting them again. Start them in `setup`, or turn warm_up on or caps off."
@@ -54,14 +60,20 @@ class Warmth:
         self._imports: dict[str, None] = {}
         self._pace: Pace | None = None
         self._best: Params = {}
-        self._usual_seconds = 0.0
+        self._usual_seconds = self._cold_seconds = 0.0
+        self._own_start_tries: float = THRESHOLDS.own_start_tries
+        self._warm_settings: list[Params] = []
         # The best cost at the time when a kill was found to lose nothing, or a snapshot was made.
         self._proven_at = self._kept_at = math.inf
 
     def measure(self, request: Request, known_to_finish: Callable[[], Params | None]) -> Attempt:
         self._recover(request)
         was_cold, is_short = self._is_cold, (request.cap or 0.0) < THRESHOLDS.long_run
-        attempt, has_imported = self._attempt(request)
+        may_have_own_start = request.cap and self._cold_seconds and self._own_start_tries > 0
+        if may_have_own_start and request.params not in self._warm_settings:
+            attempt, has_imported = self._attempt_with_own_start(request)
+        else:
+            attempt, has_imported = self._attempt(request)
         # Nobody can tell whether the setting was slow or only its start, until another has run.
         is_in_doubt = self._is_cold and self._may_rehearse and attempt.result["status"] == "capped"
         may_borrow = is_in_doubt and is_short and not self._has_borrowed
@@ -84,16 +96,29 @@ class Warmth:
                 self._proven_at = 0.0
             return first, False
         second, has_imported = self._attempt(request)
-        if second.is_ok and first.seconds > 2 * second.seconds + THRESHOLDS.dear_start:
+        if _was_cold(first, second):
+            self._cold_seconds = (first.seconds - second.seconds) * self._may_rehearse
             # A copy's first writes to its memory are slow, which is a cold start too.
             self._needs_rehearsal = self._keep()
         return second, has_imported
+
+    def _attempt_with_own_start(self, request: Request) -> tuple[Attempt, bool]:
+        room = THRESHOLDS.own_start_room * self._cold_seconds
+        first, has_imported = self._attempt(replace(request, grace=room))
+        is_proven = self._own_start_tries == math.inf
+        if not first.is_ok:
+            self._own_start_tries -= first.result["status"] == "capped"
+        elif is_proven or first.seconds > self._usual_seconds + THRESHOLDS.dear_start:
+            second, has_imported = self._attempt(request)
+            self._own_start_tries += math.inf if _was_cold(first, second) else -1
+            return second, has_imported
+        return first, has_imported
 
     def _attempt(self, request: Request) -> tuple[Attempt, bool]:
         """Also gives whether the call loaded a module that no run had needed before."""
         grace = self._is_cold * THRESHOLDS.first_grace * 2.0 ** min(self._cold_kills, 20)
         pace = self._pace if self._reports_cost else None
-        attempt = self._run(replace(request, grace=grace, pace=pace))
+        attempt = self._run(replace(request, grace=grace or request.grace, pace=pace))
         news = [module for module in attempt.imports if module not in self._imports]
         self._imports |= dict.fromkeys(news)
         if attempt.is_ok:
@@ -106,6 +131,7 @@ class Warmth:
 
     def _note_finished(self, params: Params, attempt: Attempt) -> None:
         self._is_cold, self._reports_cost = False, not attempt.is_timing
+        self._warm_settings = [params, *self._warm_settings[:_REMEMBERED]]
         pace = Pace(attempt.result["value"], attempt.seconds)
         if self._pace is None or pace < self._pace:
             self._pace, self._best = pace, params
@@ -113,6 +139,7 @@ class Warmth:
             self._usual_seconds = attempt.seconds
 
     def note_loss(self) -> None:
+        self._warm_settings = []
         self._has_lost_imports = self._can_cool and bool(self._imports)
         # A clearly better setting may have warmed something of its own since the last proof.
         self._needs_rehearsal = self._can_cool and self._has_gained_since(self._proven_at)
@@ -156,3 +183,7 @@ class Warmth:
         is_kept = self._link.snapshot()
         self._snapshots += is_kept
         return is_kept
+
+
+def _was_cold(first: Attempt, second: Attempt) -> bool:
+    return second.is_ok and first.seconds > 2 * second.seconds + THRESHOLDS.dear_start
