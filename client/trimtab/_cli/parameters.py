@@ -10,7 +10,7 @@ from trimtab_workers.objectives.printed import number
 
 _FORMS = "write NAME=LOW..HIGH, with :log or :step=S if you like, or NAME=A,B,C"
 # A number with something before or after it: 256m, 1.5 GiB, -O3, 0x10, 2^10, 90%.
-_END = r"[-+]?[^\W\d]{0,3}\.?\d[\w^*%+-]*(\.\d[\w%+-]*)? ?[^\W\d]{0,5}"
+_END = r"[-+]?[^\W\d]{0,3}\.?\d[\w^*/%+-]*(\.\d[\w%+-]*)? ?[^\W\d]{0,5}"
 _SCALE = r"(:log|:step=.*)?"
 _RANGE = re.compile(rf" *(?P<low>{_END}) *(?P<mark>\.{{2,3}}|…) *(?P<high>{_END}){_SCALE}")
 _SIZE = r"\d+(\.\d+)? ?([kKmMgGtT]i?[bB]?|[nuµm]?s|min|h|%)"
@@ -91,6 +91,9 @@ def _refuse_units(name: str, text: str) -> None:
     choices = text.split(",")
     for each in choices:
         found = _RANGE.fullmatch(each) or (len(choices) == 1 and _LONE_RANGE.fullmatch(each))
+        if found and len(choices) > 1 and found["low"][0].isalpha():
+            # Such as git's v1..v2.
+            continue
         if found and None in (number(found["low"]), number(found["high"])):
             raise InputError(
                 f"--param {name}={text}: a range's ends are plain numbers. Give both in one unit, "

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from trimtab._io.tables.reading import read_trials
-from trimtab._launch import changes
+from trimtab._launch.changes import Changes
 from trimtab._launch.embedded import remote_url, service
 from trimtab._launch.progress import progress_display
 from trimtab._launch.resources import Resources
@@ -128,7 +128,8 @@ def _wait(is_going: Callable[[], bool]) -> None:
 
 def _open(client: Client, spec: StudySpec) -> Study:
     """Opening a study again adds nothing from its start a second time."""
-    definition, start = changes.with_fingerprint(spec), spec.start
+    changes = Changes(spec)
+    definition, start = changes.definition, spec.start
     # A misspelt name or a bad file should leave no empty study behind.
     if start.study:
         client.study(start.study).status()
@@ -140,7 +141,7 @@ def _open(client: Client, spec: StudySpec) -> Study:
             raise
         study = client.study(str(definition.name))
     status = study.status()
-    if warning := changes.warning(definition, status, study.trials):
+    if warning := changes.warning(status, study.trials):
         logger.warning(warning)
     if not spec.keeps_budget and status.definition.budget != definition.budget:
         study._change(budget=definition.budget.model_dump(), paused=False)

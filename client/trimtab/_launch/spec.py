@@ -39,13 +39,23 @@ class Asked:
 
 
 @dataclass(frozen=True)
+class Fingerprint:
+    """Digests of a program's parts, so that a resumed study can tell which of them have changed.
+
+    `outputs` gives the path of each part that is a file which the runs themselves may write.
+    """
+
+    parts: dict[str, str]
+    outputs: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
 class Subject:
     """An objective, with what it brings to a study.
 
     `defaults` are keys that the user's outrank, and `files` those that a standing pool would need.
     `notes` are rows to show beside an answer, and `remedy` is advice for when there is none.
-    `cautions` say how a trial will differ from a run by hand. `fingerprint` describes the
-    program in parts, so that a resumed study can tell which of them have changed.
+    `cautions` say how a trial will differ from a run by hand.
     """
 
     name: str
@@ -55,7 +65,7 @@ class Subject:
     notes: Callable[[Params], list[tuple[str, str]]] = lambda _: []
     remedy: str = ""
     cautions: Callable[[], list[str]] = list
-    fingerprint: Callable[[], dict[str, str]] | None = None
+    fingerprint: Callable[[], Fingerprint] | None = None
     labels: Labels = field(default_factory=Labels)
 
 

@@ -2,7 +2,7 @@
 
 import logging
 
-from trimtab._launch.spec import Subject
+from trimtab._launch.spec import Fingerprint, Subject
 from trimtab._sdk.definition import Keys
 from trimtab_optimizers.registry import METHODS
 from trimtab_protocol.errors import InputError
@@ -19,10 +19,10 @@ def function(objective: FunctionObjective, keys: Keys, reference: str | None = N
     if reference:
         defaults["objective"] = {"name": "function", "function": reference}
 
-    def fingerprint() -> dict[str, str]:
+    def fingerprint() -> Fingerprint:
         steps = {"the function": objective.function, "the choices": objective.labels}
         steps |= {step: getattr(objective, step) for step in ("setup", "prepare", "check")}
-        return {step: digest(each, with_code=True) for step, each in steps.items()}
+        return Fingerprint({step: digest(each, with_code=True) for step, each in steps.items()})
 
     return Subject(
         "function", objective, defaults, fingerprint=fingerprint, labels=objective.labels

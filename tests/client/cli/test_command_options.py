@@ -67,7 +67,7 @@ def test_a_step_has_quotes_but_no_shell():
     "text",
     [
         *("256m..4g", "10ms..2s", "1k..1M:log", "1.5 GiB .. 4 GiB", "512..4g", "10%..90%"),
-        *("-O0..-O3", "0x10..0x100", "2^4..2^10", "1_000..9_000", "low..high"),
+        *("-O0..-O3", "0x10..0x100", "2^4..2^10", "1_000..9_000", "low..high", "1/8..1/2"),
         *("256m-4g", "10ms:2s", "1-4g", "256m...4g", "1k..4k,8k", "1…5"),
     ],
 )
@@ -76,9 +76,7 @@ def test_a_range_with_units_is_never_a_choice(text):
         space_from([f"x={text}"])
 
 
-@pytest.mark.parametrize(
-    "text", ["256m,4g", "../a1,../b2", "main..dev,main..fix", "x86-64", "16:9,4:3"]
-)
+@pytest.mark.parametrize("text", ["256m,4g", "../a1,../b2", "v1..v2,v2..v3", "x86-64", "16:9,4:3"])
 def test_but_choices_that_look_like_one_stay(text):
     assert space_from([f"x={text}"])["x"]["values"] == text.split(",")
 

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import sys
 
 import pytest
@@ -34,6 +35,14 @@ def test_switches_are_off_in_the_baseline():
         ("echo {args}", {"flags": ["-a"], "space": {"n": [1]}}, "no baseline"),
         ("echo {pc} -w {w}", {"space": WHEN}, None),
         ("echo {pc} -v w={w}", {"space": WHEN}, "the -v before it stays"),
+        ("sh -c 'echo {pc} -v w={w} | cat'", {"space": WHEN}, "the -v before it stays"),
+        ("sh -c 'echo pc={pc},w={w}'", {"space": WHEN}, "and pc with it"),
+        ("""sh -c 'echo "{pc} {w}" -w {w}'""", {"space": WHEN}, None),
+        ("echo {pc} 'pragma w={w}; select 1'", {"space": WHEN}, "as a whole"),
+        ("""echo '{"pc": "{pc}", "w": {w}}'""", {"space": WHEN}, "and pc with it"),
+        ("echo {t} {{t}}", {"space": THREADS}, r"write \{\{\{t\}\}\}"),
+        ("echo {scratch}/log", {"space": THREADS, "templates": ["in:out"]}, r"\{scratch\}/out"),
+        ("env -C {scratch} true", {"space": THREADS, "templates": ["in:out"]}, None),
         ("echo {pc}:{w}", {"space": WHEN}, "and pc with it"),
         ("echo", {"space": THREADS, "env": {"OMP_NUM_THREADS": "{t}"}}, "--cpus-per-trial to 4"),
         ("env MKL_NUM_THREADS={t} true", {"space": THREADS}, "up to 4 threads"),
@@ -51,7 +60,7 @@ def test_warnings(command, options, warning, tmp_path):
     if "templates" in options:
         (tmp_path / "in").write_text("{t}")
         options = options | {"folder": tmp_path}
-    cautions = study_of(*command.split(), **options).subject.cautions()
+    cautions = study_of(*shlex.split(command), **options).subject.cautions()
     assert len(cautions) == bool(warning), cautions
     assert not warning or re.search(warning, cautions[0])
 
@@ -84,19 +93,21 @@ def test_a_fingerprint_covers_the_files_that_a_command_names(tmp_path, monkeypat
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", f"{tmp_path}/bin{os.pathsep}{os.environ['PATH']}")
     (tmp_path / "bin").mkdir()
-    files = ["bin/solver", "data", "main.c", "input", "config.in", "unnamed"]
+    files = ["bin/solver", "data", "big.txt", "main.c", "input", "config.in", "log", "other"]
     for name in files:
         (tmp_path / name).touch(0o755)
     options = {"prepare": ["true", "main.c"], "stdin": "input", "templates": ["config.in"]}
 
     def fingerprint():
-        spec = study_of("sh", "-c", "solver --in=data {t}", space=THREADS, **options)
-        return spec.subject.fingerprint()
+        spec = study_of(
+            "sh", "-c", "solver --in=data {size}.txt >>log", space={"size": ["big"]}, **options
+        )
+        return spec.subject.fingerprint().parts
 
     changed = []
     for name in files:
         before = fingerprint()
         (tmp_path / name).write_text("edited")
         changed += [part for part, digest in fingerprint().items() if before[part] != digest]
-    named = [f"the file {name}" for name in (f"{tmp_path}/bin/solver", "data", "main.c")]
+    named = [f"the file {name}" for name in ("solver", "data", "big.txt", "main.c")]
     assert changed == [*named, "--stdin", "--template config"]

@@ -52,7 +52,7 @@ def one_core(monkeypatch):
     [
         (f"{SPIN} & {SPIN}; wait", Allotment(), True),
         (
-            "for i in $(seq 60); do seq 400000 >/dev/null & seq 400000 >/dev/null; wait; done",
+            "for i in $(seq 80); do for j in 1 2 3 4; do seq 800000 >/dev/null & done; wait; done",
             Allotment(),
             True,
         ),

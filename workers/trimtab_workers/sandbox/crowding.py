@@ -17,9 +17,11 @@ _OPENMP = re.compile(r"/lib(gomp|i?omp)[^/\n]*\.so")
 @dataclass(frozen=True)
 class Thresholds:
     share: float = 0.2  # Of its processor time. A launcher's or a collector's threads take less.
-    least_seconds: float = (
-        0.03  # More than one look can credit, so one chance meeting is not enough.
-    )
+    least_seconds: float = 0.05  # MPI's launcher and a single rank wait less while they start.
+    brief_seconds: float = 0.02  # They now and then wait this long,
+    brief_runs: int = 3  # but not in this many runs in a row.
+    early_looks: int = 3  # These fall within 80 ms, when a launcher is still busy.
+    least_looks: int = 2  # Of the later ones, and a third of them.
 
 
 THRESHOLDS = Thresholds()
@@ -46,13 +48,14 @@ class Crowding:
         )
         self._seeks_openmp = may_be_threaded and self.cpus == 1 < (os.cpu_count() or 1)
         self._cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set()
-        self._runs = 0
+        self._runs = self._streak = 0
         self.begin()
 
     def begin(self) -> None:
         self._looked_at = time.monotonic()
         self._runnable: dict[int, float] = {}
         self._waited = self._widest = 0.0
+        self._head_counts: list[int] = []
 
     def look(self, members: list[census.Member]) -> None:
         if self._warn is None:
@@ -63,25 +66,30 @@ class Crowding:
         self._keep_within_cores(list(threads))
         if self._seeks_openmp and self._runs < 2:
             self._seek_openmp(members)
-        if len(threads) <= self.cpus:
-            self._runnable = {}
-            return
         self._runnable = {t: census.runnable_seconds(pid, t) for t, pid in threads.items()}
-        # A thread seen for the first time stands for others like it, which came and went unseen.
-        demand = sum(
-            min(seconds, self._runnable[t] - before[t])
-            if t in before
-            else seconds * census.is_runnable(pid, t)
-            for t, pid in threads.items()
+        # A thread that was there before the run began has an unknown share in its total.
+        spans = (
+            total - before.get(t, 0.0)
+            for t, total in self._runnable.items()
+            if t in before or total <= seconds
         )
-        self._waited += max(0.0, demand - self.cpus * seconds)
-        self._widest = max(self._widest, demand / seconds)
+        demand = sum(min(seconds, span) for span in spans) / seconds
+        self._waited += max(0.0, demand - self.cpus) * seconds
+        # Threads that come and go between two looks show only in a head count.
+        counted = threads.items() if len(threads) > self.cpus else ()
+        heads = sum(census.is_runnable(pid, thread) for thread, pid in counted)
+        self._head_counts.append(heads)
+        self._widest = max(self._widest, demand, heads)
 
     def end(self, cpu_seconds: float) -> None:
         self._runs += 1
-        if self._warn and self._waited > max(
-            THRESHOLDS.least_seconds, THRESHOLDS.share * cpu_seconds
-        ):
+        later = self._head_counts[THRESHOLDS.early_looks :]
+        crowded_looks = sum(heads > self.cpus for heads in later)
+        is_often_crowded = crowded_looks >= max(THRESHOLDS.least_looks, len(later) / 3)
+        has_waited = self._waited > max(THRESHOLDS.brief_seconds, THRESHOLDS.share * cpu_seconds)
+        self._streak = self._streak + 1 if has_waited else 0
+        is_sure = self._waited > THRESHOLDS.least_seconds or self._streak >= THRESHOLDS.brief_runs
+        if self._warn and ((has_waited and is_sure) or is_often_crowded):
             wanted = max(self.cpus + 1, round(self._widest))
             enough = f"{wanted}, or to all" if wanted <= (os.cpu_count() or 1) else "all"
             self._warn(

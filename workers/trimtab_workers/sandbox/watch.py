@@ -51,7 +51,7 @@ class Watch:
     @property
     def complaint(self) -> str:
         return (
-            f"the run took {size_in_words(self.excess or 0)} of memory, more than its limit of "
+            f"the trial took {size_in_words(self.excess or 0)} of memory, more than its limit of "
             f"{size_in_words(self._limit or 0)} (--memory-per-trial)"
         )
 

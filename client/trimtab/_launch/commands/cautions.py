@@ -40,12 +40,20 @@ def _unreached(recipe: Recipe) -> Iterator[str]:
             yield f"no {{{name}}} in the command: its value is only in {recipe.variables[name]}"
     if recipe.switches.keys() - reached:
         yield "no {flags} in the command, so the switches do not reach it; put it where they go"
-    is_found = any("{scratch}" in text or "TRIMTAB_SCRATCH" in text for text in recipe.texts)
-    for template in recipe.templates if not is_found else ():
-        yield (
-            f"The filled template is {{scratch}}/{template.target}, which the command does not "
-            "name. Pass that path to the program."
-        )
+    texts = "\n".join([*recipe.texts, *(each.text for each in recipe.templates)])
+    for template in recipe.templates:
+        first = re.escape(template.target.partition("/")[0])
+        if not re.search(rf"(\{{scratch\}}|TRIMTAB_SCRATCH\}}?)(/{first}|(?![}}\"']*/\w))", texts):
+            yield (
+                f"The filled template is {{scratch}}/{template.target}, which the command does not "
+                "name. Pass that path to the program."
+            )
+    for name in recipe.names:
+        if re.search(rf"(?<!\{{)\{{\{{{re.escape(name)}\}}\}}", texts):
+            yield (
+                f"{{{{{name}}}}} is the plain text {{{name}}}. For its value in braces, write "
+                f"{{{{{{{name}}}}}}}."
+            )
 
 
 def _empty_choices(recipe: Recipe, definition: Definition) -> Iterator[str]:
@@ -74,16 +82,19 @@ def _doubtful_omissions(recipe: Recipe, definition: Definition) -> Iterator[str]
         alike = {other for other, each in definition.space.items() if each.when == when}
         values = {key: text for key, text in everything.values.items() if key not in alike}
         filler = replace(everything, values=values, inactive=alike)
-        for step in (recipe.command, recipe.prepare, recipe.check):
-            for index, word in enumerate(step):
-                if name not in names_in(word) or not arguments.is_left_out(step, index, filler):
+        steps = (recipe.command, recipe.prepare, recipe.check, *([v] for v in recipe.env.values()))
+        for words in (each for step in steps for each in arguments.word_lists(step, filler)):
+            for index, word in enumerate(words):
+                if name not in names_in(word) or not arguments.is_left_out(words, index, filler):
                     continue
                 start = f"While {name} is inactive, {shlex.quote(word)} is left out"
                 if others := [n for n in names_in(word) if n in recipe.names and n not in alike]:
                     yield f"{start}, and {others[0]} with it. Give each an argument of its own."
-                elif arguments.keeps_doubtful_flag(step, index, filler):
+                elif len(word.split()) > 2 or ";" in word:
+                    yield f"{start} as a whole. In a --template, only its line would go."
+                elif arguments.keeps_doubtful_flag(words, index, filler):
                     yield (
-                        f"{start}, but the {step[index - 1]} before it stays. If the two belong "
+                        f"{start}, but the {words[index - 1]} before it stays. If the two belong "
                         "together, join them into one argument."
                     )
 

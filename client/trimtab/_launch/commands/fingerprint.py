@@ -5,20 +5,24 @@ import os
 import re
 import shutil
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 
 from trimtab._launch.changes import FILE
-from trimtab._launch.commands.standard_input import COPY_PREFIX
-from trimtab_protocol.schemas import printable
+from trimtab._launch.spec import Fingerprint
+from trimtab_protocol.schemas import ChoiceParameter, Definition, printable
 from trimtab_workers.caller.digest import digest
+from trimtab_workers.objectives.commands.placeholders import Filler, names_in, spelt
 from trimtab_workers.objectives.commands.recipe import Recipe
 
 _MOST_FILES = 100
 # Of a larger file, this much is read at each end, so that a huge input does not delay the start.
 _SAMPLE = 2**26
+_SEPARATORS = re.compile(r"""[\s;&|()<>=,:@'"]+""")
+_WRITTEN = re.compile(r"(?:>|(?<!\S)(?:-o|--output|tee)[ =]) *([^\s;&|)>]+)")
 
 
-def fingerprint(recipe: Recipe) -> dict[str, str]:
+def fingerprint(recipe: Recipe, definition: Definition) -> Fingerprint:
     stdin = recipe.stdin or ""
     parts = {
         "--prepare": list(recipe.prepare),
@@ -31,22 +35,35 @@ def fingerprint(recipe: Recipe) -> dict[str, str]:
         **{f"--env {name}": text for name, text in recipe.env.items()},
         **{f"--template {each.target}": each.text for each in recipe.templates},
     }
-    files = [path for path in dict.fromkeys(_files(recipe)) if COPY_PREFIX not in path]
-    parts |= {FILE + path: _content(Path(path)) for path in files[:_MOST_FILES]}
-    return {printable(part): digest(value) for part, value in parts.items()}
+    files = dict(islice(_files(recipe, definition), _MOST_FILES))
+    parts |= {part: _content(Path(path)) for part, path in files.items()}
+    # Only a prepare step writes programs.
+    outputs = {
+        p: path for p, path in files.items() if recipe.prepare or not os.access(path, os.X_OK)
+    }
+    return Fingerprint({printable(part): digest(value) for part, value in parts.items()}, outputs)
 
 
-def _files(recipe: Recipe) -> Iterator[str]:
+def _files(recipe: Recipe, definition: Definition) -> Iterator[tuple[str, str]]:
     """The programs and files that its words name, also within a script or after an = sign."""
     steps = (recipe.command, recipe.prepare, recipe.check, list(recipe.env.values()))
-    for word in (word for step in steps for word in step):
-        for part in filter(None, (word, *re.split(r"""[\s;&|()<>=,:@'"]+""", word))):
-            local = os.path.relpath(os.path.join(recipe.folder or "", part))
-            if os.path.isfile(local):
-                if not os.path.realpath(local).startswith(("/proc/", "/sys/", "/dev/")):
-                    yield part if os.path.isabs(part) else local
-            elif os.sep not in part and (program := shutil.which(part)):
-                yield program
+    written = {name for step in steps for name in _WRITTEN.findall(" ".join(step))}
+    words = (word for step in steps for word in step)
+    parts = (part for word in words for part in (word, *_SEPARATORS.split(word)) if part)
+    names = (name for part in parts for name in _with_each_choice(part, definition))
+    for name in (name for name in dict.fromkeys(names) if name and name not in written):
+        if os.path.isfile(path := os.path.join(recipe.folder or "", name)):
+            if not os.path.realpath(path).startswith(("/proc/", "/sys/", "/dev/")):
+                yield printable(FILE + name), path
+        elif os.sep not in name and (program := shutil.which(name)):
+            yield printable(FILE + name), program
+
+
+def _with_each_choice(word: str, definition: Definition) -> list[str]:
+    for name in names_in(word)[:1]:
+        if isinstance(parameter := definition.space.get(name), ChoiceParameter):
+            return [Filler({name: spelt(v)}).text(word) for v in parameter.values[:_MOST_FILES]]
+    return [word]
 
 
 def _content(path: Path) -> str:

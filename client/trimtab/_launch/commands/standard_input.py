@@ -12,8 +12,6 @@ from pathlib import Path
 
 from trimtab_protocol.errors import InputError
 
-COPY_PREFIX = "trimtab-stdin-"
-
 
 def input_file(given: str | None, folder: Path, *, runs_here: bool) -> str | None:
     """A path that every run can open. What can be read only once is copied."""
@@ -30,7 +28,7 @@ def input_file(given: str | None, folder: Path, *, runs_here: bool) -> str | Non
         if not runs_here:
             raise InputError("stdin: other nodes cannot read this; name a file that they all have")
         with open(os.dup(0) if path == Path("/dev/stdin") else path, "rb") as source:
-            handle, copy = tempfile.mkstemp(prefix=COPY_PREFIX)
+            handle, copy = tempfile.mkstemp(prefix="trimtab-stdin-")
             atexit.register(Path(copy).unlink, missing_ok=True)
             with open(handle, "wb") as file:
                 shutil.copyfileobj(source, file)

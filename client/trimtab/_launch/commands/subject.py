@@ -65,10 +65,8 @@ def command_study(
         "command",
         CommandObjective(recipe),
         defaults,
-        remedy="If an exit status other than 0 means success, list it in --ok-status."
-        * (options.ok_status == [0]),
         cautions=partial(cautions, recipe, definition, resources),
-        fingerprint=partial(fingerprint, recipe),
+        fingerprint=partial(fingerprint, recipe, definition),
     )
     return replace(asked, keys=keys), subject
 

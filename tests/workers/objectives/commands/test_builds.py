@@ -102,3 +102,9 @@ def test_two_slots_that_want_one_build_make_it_once(tmp_path):
     use("b")
     other.join()
     assert (len(built), (tmp_path / "b/program").read_text()) == (1, "whole")
+
+
+def test_so_is_one_that_the_build_script_reads(tmp_path):
+    (tmp_path / "build.sh").write_text("cc -DN=${TRIMTAB_PARAM_N:-5}")
+    recipe = Recipe(["a.out", "{n}", "{m}"], ["n", "m"], ["sh", "build.sh"], folder=str(tmp_path))
+    assert recipe.build_parameters == ["n"]

@@ -83,3 +83,12 @@ def test_a_silent_baseline_gets_a_warning():
     with shell(is_cost=True, same_output_as={"do": "true"}) as box:
         box.evaluate({"do": "true"})
         assert "compares nothing" in str(box.notices)
+
+
+@pytest.mark.process
+def test_an_output_that_is_dear_to_read_gets_a_warning():
+    with shell(is_cost=True, warm_up=False) as box:
+        box.evaluate({"do": "seq 1000"})
+        assert box.notices == {}
+        box.evaluate({"do": "head -c 1000000000 /dev/zero"})
+        assert "prints so much" in str(box.notices)

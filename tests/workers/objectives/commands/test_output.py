@@ -31,6 +31,7 @@ def read(chunks, pattern=None):
         (r"(?s)first.*loss:.(\d)", "2"),
         (r"^(.*)$", "2"),
         (r"(\d)\Z", "2"),
+        (r"absent (\d)|loss:\n(\d)", "2"),
         (r"größe (\d)", "7"),
     ],
 )
@@ -56,3 +57,4 @@ def test_also_in_an_output_too_long_to_keep(before, after, size):
 def test_only_the_metric_is_left_out_of_a_comparison():
     digests = [read([line], r"in (\S+)").digest for line in (b"4 in 1", b"4 in 2.5", b"5 in 1")]
     assert digests[0] == digests[1] != digests[2]
+    assert len({read([b"in %d\nin 1" % answer], r"in (\S+)").digest for answer in (4, 5)}) == 2

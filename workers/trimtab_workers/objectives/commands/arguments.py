@@ -6,7 +6,7 @@ script, or in a text that holds several options, the same goes for each word.
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from trimtab_workers.objectives.commands.placeholders import Filler, names_in
@@ -64,6 +64,16 @@ def is_code(command: Sequence[str], index: int) -> bool:
     return bool(before and _INTERPRETER.fullmatch(os.path.basename(before[-1])))
 
 
+def word_lists(command: Sequence[str], filler: Filler) -> Iterator[Sequence[str]]:
+    """The command, and each list of words within it from which words may be left out."""
+    yield command
+    for index, word in enumerate(command):
+        if filler.lacks(word) and not is_left_out(command, index, filler):
+            for inner in _commands_in(word if is_script(command, index) else word.strip("'\"")):
+                words = ["", *(each[0] for each in inner)]
+                yield from word_lists(words, filler) if words[1:] != [word] else ()
+
+
 def is_left_out(command: Sequence[str], index: int, filler: Filler) -> bool:
     return _goes_whole(command[index], filler) and not is_script(command, index)
 
@@ -89,7 +99,8 @@ def _goes_whole(text: str, filler: Filler) -> bool:
     parts = text.split()
     flags = [part for part in parts if part.lstrip("'\"").startswith("-")]
     is_several = len(flags) > 1 or (len(parts) > 1 and filler.has_any(text))
-    return not is_several
+    # A query or JSON would be garbled by the loss of a word.
+    return not is_several or bool(re.search(r"[;{}()]", re.sub(r"\{[^{}\s]+\}", "", text)))
 
 
 def _companions(words: Sequence[str], index: int, filler: Filler) -> int:
@@ -130,14 +141,7 @@ def _without_inactive(text: str, filler: Filler) -> str:
     """A script or a list of options, less the words that this setting has no use for."""
     if not filler.lacks(text):
         return text
-    commands: list[list[re.Match[str]]] = []
-    for word in _WORD.finditer(text):
-        if commands and not text[commands[-1][-1].end() : word.start()].replace("\\\n", "").strip(
-            " \t"
-        ):
-            commands[-1].append(word)
-        else:
-            commands.append([word])
+    commands = _commands_in(text)
     for command in reversed(commands):
         # A list of options has no program in front, and its first word may be a flag.
         words = ["", *(word[0] for word in command)]
@@ -150,6 +154,19 @@ def _without_inactive(text: str, filler: Filler) -> str:
                 kept = ":" if is_emptied and index == 1 else ""
             text = text[: word.start()] + kept + text[word.end() :]
     return text.strip(" ")
+
+
+def _commands_in(text: str) -> list[list[re.Match[str]]]:
+    """The words between one of a shell's operators and the next."""
+    commands: list[list[re.Match[str]]] = []
+    for word in _WORD.finditer(text):
+        if commands and not text[commands[-1][-1].end() : word.start()].replace("\\\n", "").strip(
+            " \t"
+        ):
+            commands[-1].append(word)
+        else:
+            commands.append([word])
+    return commands
 
 
 def _within_quotes(quoted: str, filler: Filler) -> str:

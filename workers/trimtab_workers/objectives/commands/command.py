@@ -22,6 +22,15 @@ from trimtab_workers.objectives.commands.recipe import Recipe
 from trimtab_workers.objectives.commands.same_output import Answer
 from trimtab_workers.objectives.limits import limit_of, with_time
 
+# The others are the usual ones of a failure, or a shell's.
+_UNUSUAL_STATUSES = range(3, 126)
+_OK_STATUS = "; if that means success, list it in --ok-status"
+_MOST_READING = 0.05
+_MUCH_OUTPUT = (
+    "The program prints so much that reading its output may add over 5% to its time. Have it write "
+    "to a file in {scratch}, which --check can compare, or to /dev/null."
+)
+
 
 @dataclass(frozen=True)
 class CommandObjective:
@@ -98,7 +107,11 @@ class _Trials:
             if ran.code is None and limit.overrun.status != "failed":
                 return limit.overrun
             if ran.code not in recipe.ok_status:
-                return failure(ran.ending("the command"))
+                is_unusual = ran.code in _UNUSUAL_STATUSES
+                return failure(ran.ending("the command", _OK_STATUS * is_unusual))
+            is_timed = is_cost and not recipe.metric
+            if is_timed and ran.reading_seconds > _MOST_READING * max(ran.seconds, 0.2):
+                self._workplace.warn(_MUCH_OUTPUT)
             result = self._read(ran)
             if result.status == "ok" and (error := self._fault_of(ran, steps, run)):
                 return failure(error)

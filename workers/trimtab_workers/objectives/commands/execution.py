@@ -22,10 +22,14 @@ _GATHER_SECONDS = 0.002
 
 @dataclass(frozen=True)
 class Execution:
-    """`code` is None for a program that was stopped at its limit."""
+    """`code` is None for a program that was stopped at its limit.
+
+    `reading_seconds` is the processor time that it took to read its output meanwhile.
+    """
 
     code: int | None
     seconds: float
+    reading_seconds: float
     peak_memory: int
     stdout: Stream
     stderr: Stream
@@ -34,9 +38,9 @@ class Execution:
         ends = (("Output", self.stdout.tail.text()), ("Error output", self.stderr.tail.text()))
         return what + "".join(f"\n{label}:\n{text[-1500:]}" for label, text in ends if text)
 
-    def ending(self, step: str) -> str:
+    def ending(self, step: str, hint: str = "") -> str:
         end = "passed its timeout" if self.code is None else processes.describe_exit(self.code)
-        return self.complaint(f"{step} {end}")
+        return self.complaint(f"{step} {end}{hint}")
 
 
 def execute(
@@ -73,8 +77,10 @@ def execute(
             raise InputError(f"cannot run {''.join(command[:1])!r}: {error.strerror}") from None
         running = _Running(process, {out: stdout, err: stderr})
         try:
+            busy_before = time.thread_time()
             running.follow(None if limit is None else began + limit)
             seconds, code = time.perf_counter() - began, process.returncode
+            reading = time.thread_time() - busy_before
             if code is None:
                 everyone = processes.descendants(processes.children(os.getpid()))
                 processes.ask_to_end(everyone, running.read_for)
@@ -82,7 +88,7 @@ def execute(
             running.end_everything()
         stdout.drain(out)
         stderr.drain(err)
-        return Execution(code, seconds, running.peak_memory, stdout, stderr)
+        return Execution(code, seconds, reading, running.peak_memory, stdout, stderr)
 
 
 def _pipe(stack: contextlib.ExitStack) -> tuple[int, int]:

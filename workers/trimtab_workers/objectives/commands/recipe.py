@@ -2,7 +2,8 @@
 
 import os
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import PurePath
@@ -14,6 +15,7 @@ from trimtab_workers.objectives.commands.switches import Switch
 from trimtab_workers.objectives.commands.templates import Template
 from trimtab_workers.objectives.commands.variables import variables_of
 
+_LONGEST_SCRIPT = 2**20
 # A compiler makes the same program whatever these hold.
 _RUN_TIME_VARIABLES = (
     *THREAD_VARIABLES,
@@ -99,8 +101,10 @@ class Recipe:
 
         A needless build costs time, but one that is shared wrongly spoils the answer.
         """
-        for_run, for_build = [*self.command, *self.check, self.stdin or ""], [*self.prepare]
-        runs, builds = " ".join(for_run), " ".join(for_build)
+        for_run, for_build = [*self.command, self.stdin or ""], [*self.prepare]
+        scripts = " ".join(self._build_scripts())
+        for_build += re.findall(r"TRIMTAB_PARAM_\w+", scripts)
+        runs, builds = " ".join(for_run), " ".join([*for_build, scripts])
         for name, text in self.env.items():
             word = rf"\b{re.escape(name)}\b"
             is_for_run = name.startswith(_RUN_TIME_VARIABLES) or re.search(rf"\$\{{?{word}", runs)
@@ -110,3 +114,10 @@ class Recipe:
             (for_run if name in runs and name not in builds else for_build).append(template.text)
         run_only = self.reached_through(for_run) - self.reached_through(for_build)
         return [name for name in self.names if name not in run_only]
+
+    def _build_scripts(self) -> Iterator[str]:
+        """The start of each file that the prepare step names, or that `make` would read."""
+        for name in {"Makefile", *(part for word in self.prepare for part in word.split())}:
+            if os.path.isfile(path := os.path.join(self.folder or "", name)):
+                with suppress(OSError), open(path, "rb") as file:
+                    yield file.read(_LONGEST_SCRIPT).decode(errors="replace")
