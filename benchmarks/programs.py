@@ -1,8 +1,9 @@
 """The baseline's time as trimtab reports it, beside hyperfine's or timeit's on the same cores.
 
-python -m benchmarks.programs [NAME...]
+python -m benchmarks.programs [--rounds N] [NAME...]
 """
 
+import argparse
 import json
 import os
 import shlex
@@ -17,7 +18,7 @@ from benchmarks.papers.runs import table
 from trimtab_workers.pool.cpus import physical_cores
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
-ROUNDS, TRIALS, PEER_RUNS = 7, 30, 10
+TRIALS, PEER_RUNS = 30, 10
 # Open MPI listens on every interface, so all runs get a network of their own.
 ISOLATED = [
     "unshare",
@@ -67,7 +68,7 @@ def plain(*command: str) -> Case:
     options = ["--param", "x=1..9", "--baseline", "x=1", "--trials", "100", "--workers", "1"]
     return Case(
         ["trimtab", "tune", "command", *options, "--json", "--", *command],
-        ["--output=pipe", shlex.join(command)],
+        [shlex.join(command)],
     )
 
 
@@ -121,12 +122,12 @@ def by_peer(case: Case, folder: str) -> float:
     return json.loads(Path(folder, "times.json").read_text())["results"][0]["median"]
 
 
-def row(name: str, case: Case) -> list[str]:
+def row(name: str, case: Case, rounds: int) -> list[str]:
     """Each study is compared with the mean of the peer's figures just before it and just after."""
     with tempfile.TemporaryDirectory() as folder:
         output_of(["sh", "-c", case.first], folder)
         ours, theirs = [], [by_peer(case, folder)]
-        for _ in range(ROUNDS):
+        for _ in range(rounds):
             ours.append(json.loads(output_of(case.tune, folder))["baseline_value"])
             theirs.append(by_peer(case, folder))
     ratios = [2 * own / (theirs[index] + theirs[index + 1]) for index, own in enumerate(ours)]
@@ -134,10 +135,14 @@ def row(name: str, case: Case) -> list[str]:
     return [name, *times, f"{median(ratios):.3f}", f"{min(ratios):.2f} to {max(ratios):.2f}"]
 
 
-def main(names: list[str]) -> None:
-    rows = [row(name, case) for name, case in cases().items() if name in names or not names]
+def main() -> None:
+    parser = argparse.ArgumentParser()
+    parser.add_argument("names", nargs="*")
+    parser.add_argument("--rounds", type=int, default=7)
+    given, known = parser.parse_args(), cases()
+    rows = [row(name, known[name], given.rounds) for name in given.names or known]
     print(table(("Program", "trimtab", "Peer", "Ratio", "Range"), rows))
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    main()

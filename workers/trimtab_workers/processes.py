@@ -12,6 +12,8 @@ import psutil
 
 _PR_SET_CHILD_SUBREAPER = 36
 _ROUNDS = 10
+# In bytes, of the peak memory that getrusage and wait4 give.
+PEAK_UNIT = 1 if sys.platform == "darwin" else 1024
 # Open MPI's launcher takes up to two seconds to end its ranks and remove their shared memory.
 _GRACE_SECONDS = 3.0
 

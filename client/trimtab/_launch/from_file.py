@@ -12,9 +12,12 @@ from trimtab._launch.spec import Asked, Start, StudySpec, Subject, layered
 from trimtab_protocol.schemas import SolverArguments
 
 
-def spec_from_file(path: Path, options: Asked) -> StudySpec:
-    """`options` are those of the command line, which outrank the file."""
+def spec_from_file(path: Path, options: Asked, typed: Container[str] = ()) -> StudySpec:
+    """`options` are those of the command line. They outrank the file if they were `typed`."""
     file = read_study_file(path)
+    with file.document.blamed():
+        needs = {key: value for key, value in file.allotment.items() if key not in typed}
+        options = replace(options, resources=replace(options.resources, **needs))
     results = options.start.results or (file.start.results and file.beside(file.start.results))
     start = Start(options.start.study or file.start.study, results, file.start.enqueue)
     asked = replace(options, keys=layered(file.study, options.keys), start=start)

@@ -14,6 +14,7 @@ from trimtab._cli.options import Where
 from trimtab._launch import tune, tune_solver
 from trimtab.solvers import poisson
 from trimtab_protocol.schemas import Budget, Definition
+from trimtab_workers.allotment import Allotment
 
 LINE = {"x": {"type": "float", "low": 0, "high": 1}}
 
@@ -109,6 +110,18 @@ def test_without_a_budget_a_resumed_study_keeps_its_own(spec_of, door, file):
 def test_a_mistake_is_refused_before_anything_runs(spec_of, door, file, message):
     with pytest.raises(trimtab.InputError, match=message):
         spec_of(door, file)
+
+
+def test_each_door_says_what_a_run_gets(spec_of):
+    needs = {"cpus_per_trial": "all", "gpus_per_trial": 2, "memory_per_trial": "1G"}
+    options = "--cpus-per-trial all --gpus-per-trial 2 --memory-per-trial 1G"
+    specs = [spec_of(function(**needs)), spec_of("run s.json", command(**needs))]
+    specs.append(spec_of(f"tune command {options} --param x=0..1 -- echo {{x}}"))
+    assert {spec.resources.allotment(8) for spec in specs} == {Allotment(8, True, 2, 2**30)}
+    overridden = spec_of("run s.json --cpus-per-trial 1", command(**needs))
+    assert overridden.resources.allotment(8) == Allotment(1, False, 2, 2**30)
+    with pytest.raises(trimtab.InputError, match=r"^s\.json, line \d+: cpus_per_trial: 0"):
+        spec_of("run s.json", command(cpus_per_trial=0))
 
 
 def test_a_timed_function_is_in_seconds_unless_it_says_otherwise(spec_of):

@@ -4,7 +4,7 @@ import os
 import resource
 import time
 
-from trimtab_workers import census
+from trimtab_workers import census, processes
 from trimtab_workers.sandbox import messages
 
 # The kernel counts resident pages in batches, so two readings of one process differ a little.
@@ -56,4 +56,4 @@ class Meter:
 
 
 def _largest_child() -> int:
-    return 1024 * resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+    return processes.PEAK_UNIT * resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss

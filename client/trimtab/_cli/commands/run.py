@@ -5,7 +5,7 @@ import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 from trimtab._cli.options import AsJson, Slots, StudyOptions, Where, grouped
 from trimtab_protocol.errors import InputError
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 @grouped
 def run(
+    context: Context,
     study: StudyOptions,
     slots: Slots,
     where: Where,
@@ -34,7 +35,9 @@ def run(
     from trimtab._cli.launch import asked_by, launch
     from trimtab._launch.from_file import spec_from_file
 
-    spec = spec_from_file(path, asked_by(study, slots, where))
+    sources = {name: context.get_parameter_source(name) for name in vars(slots)}
+    typed = [name for name, source in sources.items() if source and source.name != "DEFAULT"]
+    spec = spec_from_file(path, asked_by(study, slots, where), typed)
     (_print_dry_run if is_dry else launch)(spec, as_json)
 
 

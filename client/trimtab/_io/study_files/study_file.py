@@ -1,4 +1,4 @@
-"""A study file, split into the study, its objective and its start."""
+"""A study file, split into the study, its objective, its start and what a run needs."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,7 +19,8 @@ class _Start(BaseModel):
 
 
 _START_KEYS = ("from", "import", "enqueue")
-_KEYS = (*Definition.model_fields, *_START_KEYS)
+ALLOTMENT_KEYS = ("cpus_per_trial", "gpus_per_trial", "memory_per_trial")
+_KEYS = (*Definition.model_fields, *_START_KEYS, *ALLOTMENT_KEYS)
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class StudyFile:
     study: dict[str, Any]
     objective: Chosen
     start: _Start
+    allotment: dict[str, Any]
 
     @property
     def folder(self) -> Path:
@@ -60,5 +62,6 @@ def read_study_file(path: Path) -> StudyFile:
         start = validated(_Start, content)
     with document.blamed("objective"):
         objective = chosen_objective(content["objective"])
-    study = {key: content[key] for key in content if key not in ("objective", *_START_KEYS)}
-    return StudyFile(document, study, objective, start)
+    study = {k: v for k, v in content.items() if k in Definition.model_fields and k != "objective"}
+    allotment = {key: content[key] for key in ALLOTMENT_KEYS if key in content}
+    return StudyFile(document, study, objective, start, allotment)

@@ -159,5 +159,5 @@ class _Running:
     def _reap(self, pid: int, options: int) -> tuple[int, int]:
         pid, status, usage = os.wait4(pid, options)
         if pid:
-            self.peak_memory = max(self.peak_memory, 1024 * usage.ru_maxrss)
+            self.peak_memory = max(self.peak_memory, processes.PEAK_UNIT * usage.ru_maxrss)
         return pid, status
