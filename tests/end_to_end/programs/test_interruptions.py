@@ -61,3 +61,20 @@ def test_a_command_through_a_killed_slot_and_ctrl_c_to_its_end(cli, server, clie
     records = study.trials()
     assert [record.state for record in records] == ["ok"] * 8
     assert [record.value for record in records] == [record.params["x"] for record in records]
+
+
+def test_a_functions_shared_memory_goes_with_the_study(script, tmp_path):
+    run = script("""
+        import trimtab
+        from multiprocessing.shared_memory import SharedMemory
+
+        def solve(x):
+            with open("segments", "a") as listing:
+                print(SharedMemory(create=True, size=8).name, file=listing)
+            return x
+
+        trimtab.tune(solve, {"x": trimtab.Int(1, 2)}, workers=1)
+    """).finish()
+    run.assert_nothing_left()
+    segments = (tmp_path / "segments").read_text().split()
+    assert [Path("/dev/shm", segment).exists() for segment in segments] == [False, False]

@@ -25,7 +25,10 @@ def keep(lifeline: int, scratch: str, common: str) -> None:
     os.makedirs(common, mode=0o700, exist_ok=True)
     fcntl.flock(share := os.open(common, os.O_RDONLY), fcntl.LOCK_SH)
     os.read(lifeline, 1)
-    processes.ask_to_end(processes.descendants(processes.children(os.getpid())))
+    processes.ask_to_end(asked := processes.descendants(processes.children(os.getpid())))
+    # A runner that was leaving just then has hidden its children from the first look.
+    missed = processes.descendants(processes.children(os.getpid()))
+    processes.ask_to_end([process for process in missed if process not in asked])
     processes.kill_children(os.getpid())
     shutil.rmtree(scratch, ignore_errors=True)
     # The last slot to leave gets the lock.

@@ -81,7 +81,9 @@ def test_and_no_word_that_is_not_its_own(words):
     assert fill_command(["solve", *words.split()], FILLER) == ["solve", words.split()[0]]
 
 
-@pytest.mark.parametrize("shell", ["sh -c", "bash -ec", "env A=1 /bin/sh -e -c"])
+@pytest.mark.parametrize(
+    "shell", ["sh -c", "bash -ec", "env A=1 /bin/sh -e -c", "bash -eo pipefail -c"]
+)
 @pytest.mark.parametrize(
     ("script", "printed"),
     [
@@ -97,6 +99,12 @@ def test_and_no_word_that_is_not_its_own(words):
 def test_a_script_runs_without_the_inactive_words(shell, script, printed):
     command = fill_command([*shell.split(), script], FILLER)
     assert subprocess.check_output(command, text=True).split() == printed.split()
+
+
+@pytest.mark.parametrize("start", ["sh run.sh", "sh -c true sh"])
+@pytest.mark.parametrize("flag", ["-c", "-pc"])
+def test_a_scripts_own_arguments_are_no_script(start, flag):
+    assert fill_command([*start.split(), flag, "{w}"], FILLER) == start.split()
 
 
 def test_a_list_of_options_keeps_the_active_ones():

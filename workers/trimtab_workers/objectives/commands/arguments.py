@@ -48,10 +48,18 @@ def fill_variable(text: str, filler: Filler) -> str | None:
 
 def is_script(command: Sequence[str], index: int) -> bool:
     """Whether this word is what a shell was given with -c."""
-    for at in range(index - 1, 0, -1):
-        if re.fullmatch(r"-[a-z]*c[a-z]*", command[at]):
-            return any(_SHELL.fullmatch(os.path.basename(word)) for word in command[:at])
-        if not re.fullmatch(r"--|-[a-z]+", command[at]):
+    if command[index].startswith("-"):
+        return False
+    # Only the shell's own options come between, which rules out `sh run.sh -c {x}`.
+    for at in range(index - 1, -1, -1):
+        if _SHELL.fullmatch(os.path.basename(command[at])):
+            options = command[at + 1 : index]
+            # After a script, as in `sh -c SCRIPT sh -c {x}`, the word is only a name for $0.
+            is_name = at > 0 and is_script(command, at - 1)
+            return not is_name and any(re.fullmatch(r"-[a-zA-Z]*c[a-zA-Z]*", o) for o in options)
+        if not command[at].startswith("-") and not (
+            at and re.fullmatch(r"-[a-z]*o", command[at - 1])
+        ):
             break
     return False
 

@@ -16,8 +16,8 @@ _EXPONENT = re.compile(r"(?<=[\d.])[eEdD][+-]?\d+")
 class Stream:
     """The end of one output, and the last match of a pattern in it.
 
-    With `is_compared` it also gets a `digest` and a `start`. Both leave out that
-    match, since a program's own timing differs in every run.
+    With `is_compared` it also gets a `digest` and a `start`. Both leave out that match, since a
+    program's own timing differs in every run.
     """
 
     def __init__(self, pattern: re.Pattern[str] | None = None, is_compared: bool = False) -> None:
