@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable
-from typing import Any
 
 from trimtab._launch.spec import Fingerprint, StudySpec
 from trimtab_protocol.schemas import ObjectiveChoice, Status, TrialRecord
@@ -35,8 +34,8 @@ class Changes:
 
     def warning(self, status: Status, trials: Callable[[], list[TrialRecord]]) -> str | None:
         now, outputs, stored = self._now.parts, self._now.outputs, status.definition.objective
-        then: Any = stored and stored.arguments.get("fingerprint")
-        if not (now and isinstance(then, dict) and status.counts.ok + status.counts.capped):
+        then = stored.digests if stored else {}
+        if not (now and then and status.counts.ok + status.counts.capped):
             return None
         changed = [part for part in now | then if now.get(part) != then.get(part)]
         # A file that was missing at one of the two times is taken for an output.

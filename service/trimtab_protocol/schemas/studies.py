@@ -135,6 +135,12 @@ class ObjectiveChoice(_Named):
         """Whether it only describes a user's own program, which no pool can run."""
         return self.name in ("command", "function") and "fingerprint" in self.arguments
 
+    @property
+    def digests(self) -> dict[str, JsonValue]:
+        """The parts of its fingerprint, if it has one."""
+        found = self.arguments.get("fingerprint")
+        return found if isinstance(found, dict) else {}
+
 
 class Definition(Request):
     """What to search, and for how long."""

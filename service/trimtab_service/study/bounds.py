@@ -9,6 +9,7 @@ from trimtab_protocol.schemas import (
 )
 from trimtab_protocol.solver_limits import LEAST_FILL_FACTOR
 
+_WIDEN = "Widen its range if you can."
 _OWN_SPACE = "Give it a wider range under `space`, in a study file or in tune_solver."
 # A relaxation factor this near to 0 or 2 is at the end of what can converge.
 _NEAR = 0.01
@@ -16,36 +17,30 @@ _NEAR = 0.01
 
 def bound_advice(definition: Definition, name: str, side: str) -> str | None:
     """None at a natural limit, beyond which there is nothing to try."""
-    parameter, objective = definition.space[name], definition.objective
-    assert isinstance(parameter, FloatParameter | IntParameter)
-    bound, is_count = (
-        getattr(parameter, "low" if side == "lower" else "high"),
-        parameter.type == "int",
-    )
-    remedy: str | None = "Widen its range if you can."
-    if side == "lower" and (bound == 0 or (is_count and bound == 1)):
-        remedy = None
-    elif objective is None:
-        pass
-    elif objective.name == "problem" or (
-        side == "upper" and is_count and bound == _cores(objective)
-    ):
-        remedy = None
-    elif objective.name in SOLVERS:
-        remedy = _for_solver(objective, name, side, bound)
-    elif objective.name == "command":
-        remedy = (
-            "If the program allows, widen its range with --param or in the study file, under a new "
-            f"--name with --from {definition.name}."
-        )
+    remedy = _remedy(definition, name, side)
     return remedy and f"The best {name} lies on its {side} bound. {remedy}"
 
 
-def _cores(objective: ObjectiveChoice) -> int | None:
-    """A count that ends at a run's cores is one of threads."""
-    fingerprint = objective.arguments.get("fingerprint")
-    cores = str(fingerprint.get("cpus_per_trial")) if isinstance(fingerprint, dict) else ""
-    return int(cores) if cores.isdecimal() else None
+def _remedy(definition: Definition, name: str, side: str) -> str | None:
+    parameter, objective = definition.space[name], definition.objective
+    assert isinstance(parameter, FloatParameter | IntParameter)
+    bound, is_count = parameter.low if side == "lower" else parameter.high, parameter.type == "int"
+    if side == "lower" and (bound == 0 or (is_count and bound == 1)):
+        return None
+    if objective is None:
+        return _WIDEN
+    # A count that ends at a run's cores is one of threads.
+    is_all_cores = is_count and str(bound) == str(objective.digests.get("cpus_per_trial"))
+    if objective.name == "problem" or (side == "upper" and is_all_cores):
+        return None
+    if objective.name in SOLVERS:
+        return _for_solver(objective, name, side, bound)
+    if objective.name == "command":
+        return (
+            "If the program allows, widen its range with --param or in the study file, under a new "
+            f"--name with --from {definition.name}."
+        )
+    return _WIDEN
 
 
 def _for_solver(objective: ObjectiveChoice, name: str, side: str, bound: float) -> str | None:

@@ -139,20 +139,19 @@ class _Walk:
                 self._add_each((value.__bases__, members))
         elif (self._with_code and is_users) or "<" in value.__qualname__:
             self._add_each((value.__code__, value.__defaults__, value.__kwdefaults__, vars(value)))
-            reached = [
-                value.__globals__.get(name) for name in _loaded(value.__code__, "LOAD_GLOBAL")
-            ]
+            cells = []
             for cell in value.__closure__ or ():
                 with suppress(ValueError):
                     self.add(cell.cell_contents)
-                    reached.append(cell.cell_contents)
+                    cells.append(cell.cell_contents)
             if self._with_code and is_users:
-                self._add_names(value, [each for each in reached if isinstance(each, ModuleType)])
+                self._add_names(value, cells)
 
-    def _add_names(self, function: FunctionType, modules: list[ModuleType]) -> None:
+    def _add_names(self, function: FunctionType, cells: list[Any]) -> None:
         """The globals that its code names, and the attributes of the user's modules."""
         code, own = function.__code__, function.__globals__
-        self._add_each([own[name] for name in _loaded(code, "LOAD_GLOBAL") if name in own])
+        self._add_each(used := [own[name] for name in _loaded(code, "LOAD_GLOBAL") if name in own])
+        modules = (each for each in (*used, *cells) if isinstance(each, ModuleType))
         names = _loaded(code, "LOAD_ATTR", "LOAD_METHOD")
         spaces = [vars(module) for module in modules if is_own(module.__name__)]
         for space in spaces:

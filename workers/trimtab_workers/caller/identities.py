@@ -8,7 +8,7 @@ from types import FunctionType, ModuleType
 from typing import Any
 
 from trimtab_workers.caller.digest import digest
-from trimtab_workers.caller.module_state import State, Variable, is_plain_instance
+from trimtab_workers.caller.module_state import State, Variable, is_container, is_plain_instance
 from trimtab_workers.caller.own_code import own_modules
 from trimtab_workers.caller.pickling import Pickler
 
@@ -67,7 +67,7 @@ def _places_of(pickled: dict[int, Any], state: State) -> dict[int, tuple[str, Va
         for variable in state.modules.get(module, ())
         if id(value := vars(sys.modules[module]).get(variable.name)) in pickled
         and variable.pickled
-        and (_is_container(value) or is_plain_instance(value))
+        and (is_container(value) or is_plain_instance(value))
     }
 
 
@@ -78,11 +78,7 @@ def _names_of(pickled: dict[int, Any]) -> Names:
     for name, module in own_modules().items():
         found = [(key, value) for key, value in vars(module).items() if id(value) in pickled]
         if shared := {
-            key: value for key, value in found if _is_container(value) and key[:2] != "__"
+            key: value for key, value in found if is_container(value) and key[:2] != "__"
         }:
             names[name] = shared
     return names
-
-
-def _is_container(value: object) -> bool:
-    return isinstance(value, dict | list | set) or type(value).__name__ == "ndarray"

@@ -71,6 +71,10 @@ def capture(
     return State(modules, attributes, evidence.managed)
 
 
+def is_container(value: object) -> bool:
+    return isinstance(value, dict | list | set) or type(value).__name__ == "ndarray"
+
+
 def is_plain_instance(value: object) -> bool:
     """Of one of the user's classes, with all its state in its attributes."""
     kind = type(value)

@@ -9,7 +9,7 @@ from types import ModuleType
 from typing import Any
 
 from trimtab_workers.caller.digest import digest
-from trimtab_workers.caller.module_state import State, Variable, is_plain_instance
+from trimtab_workers.caller.module_state import State, Variable, is_container, is_plain_instance
 
 _MOST_NAMED = 8
 # A larger container is replaced, and not compared item by item.
@@ -145,10 +145,9 @@ class _Merger:
             if digest(old := before.get(name, _ABSENT)) == digest(new):
                 continue
             is_set = is_whole or meant is None or name in meant
-            is_container = isinstance(old, dict | list | set) or is_plain_instance(old)
             if not is_set and name in self._state.managed:
                 self.doubts += [f"{path}.{name}"] * (not _is_lazy(name, old))
-            elif is_set or is_container or type(old).__name__ == "ndarray":
+            elif is_set or is_container(old) or is_plain_instance(old):
                 object.__setattr__(fresh, name, self.merged(old, new, f"{path}.{name}", is_set))
 
 

@@ -1,5 +1,6 @@
 """A slot's hold on the sandbox's processes: starting them, one run at a time, and killing."""
 
+import math
 import os
 import subprocess
 import sys
@@ -76,7 +77,7 @@ class Link:
         is_timing = False
         while result is None:
             now = time.monotonic()
-            wake = min(deadline or watch.next_look, watch.next_look, now + _LOOK_SECONDS)
+            wake = min(deadline or math.inf, watch.next_look, now + _LOOK_SECONDS)
             match self._receive(max(0.0, wake - now)):
                 case messages.Guard() as guard:
                     deadline = None if guard.seconds is None else time.monotonic() + guard.seconds

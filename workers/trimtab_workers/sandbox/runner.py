@@ -71,9 +71,9 @@ class _Runner:
 
     def _fork_runners(self, *, may_fork: bool) -> None:
         """Returns in a fresh child, again and again; or in this process if it cannot fork."""
-        generators, deaths = Generators() if self._is_function else None, 0
         with warnings.catch_warnings(action="ignore"):
             if may_fork and processes.is_safe_to_fork():
+                generators, deaths = Generators() if self._is_function else None, 0
                 while runner := os.fork():
                     code = os.waitstatus_to_exitcode(os.waitpid(runner, 0)[1])
                     self._slot.send(messages.Died(processes.describe_exit(code)))

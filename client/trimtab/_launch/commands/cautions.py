@@ -34,13 +34,13 @@ def cautions(recipe: Recipe, definition: Definition, resources: Resources) -> li
 
 
 def _unreached(recipe: Recipe) -> Iterator[str]:
-    reached = recipe.reached_through([*recipe.texts, *(each.text for each in recipe.templates)])
+    reached = recipe.reached_through(recipe.texts_with_templates)
     for name in (name for name in recipe.names if name not in reached):
         if name not in recipe.switches:
             yield f"no {{{name}}} in the command: its value is only in {recipe.variables[name]}"
     if recipe.switches.keys() - reached:
         yield "no {flags} in the command, so the switches do not reach it; put it where they go"
-    texts = "\n".join([*recipe.texts, *(each.text for each in recipe.templates)])
+    texts = "\n".join(recipe.texts_with_templates)
     for template in recipe.templates:
         first = re.escape(template.target.partition("/")[0])
         if not re.search(rf"(\{{scratch\}}|TRIMTAB_SCRATCH\}}?)(/{first}|(?![}}\"']*/\w))", texts):
@@ -82,7 +82,7 @@ def _doubtful_omissions(recipe: Recipe, definition: Definition) -> Iterator[str]
         alike = {other for other, each in definition.space.items() if each.when == when}
         values = {key: text for key, text in everything.values.items() if key not in alike}
         filler = replace(everything, values=values, inactive=alike)
-        steps = (recipe.command, recipe.prepare, recipe.check, *([v] for v in recipe.env.values()))
+        steps = (*recipe.steps, *([v] for v in recipe.env.values()))
         for words in (each for step in steps for each in arguments.word_lists(step, filler)):
             for index, word in enumerate(words):
                 if name not in names_in(word) or not arguments.is_left_out(words, index, filler):

@@ -46,7 +46,7 @@ def fingerprint(recipe: Recipe, definition: Definition) -> Fingerprint:
 
 def _files(recipe: Recipe, definition: Definition) -> Iterator[tuple[str, str]]:
     """The programs and files that its words name, also within a script or after an = sign."""
-    steps = (recipe.command, recipe.prepare, recipe.check, list(recipe.env.values()))
+    steps = (*recipe.steps, list(recipe.env.values()))
     written = {name for step in steps for name in _WRITTEN.findall(" ".join(step))}
     words = (word for step in steps for word in step)
     parts = (part for word in words for part in (word, *_SEPARATORS.split(word)) if part)

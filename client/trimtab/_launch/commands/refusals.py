@@ -4,11 +4,12 @@ import os
 import re
 import shutil
 from collections import Counter
+from collections.abc import Collection, Iterable
 
 from trimtab_protocol.errors import InputError
-from trimtab_protocol.schemas import Definition
+from trimtab_protocol.schemas import Definition, suggestion
 from trimtab_workers.objectives.commands.arguments import is_code
-from trimtab_workers.objectives.commands.placeholders import names_in, refuse_misspelt
+from trimtab_workers.objectives.commands.placeholders import names_in
 from trimtab_workers.objectives.commands.recipe import Recipe
 
 
@@ -20,11 +21,11 @@ def require_sense(recipe: Recipe, definition: Definition) -> None:
     except re.error as error:
         raise InputError(f"metric: {error}; write a pattern like 'time: (\\S+)'") from None
     known = {*recipe.names, "scratch", "args", *["flags"] * bool(recipe.switches)}
-    texts = [*recipe.texts, *(template.text for template in recipe.templates)]
+    texts = recipe.texts_with_templates
     unused = known - {"scratch", "args"} - {name for text in texts for name in names_in(text)}
-    refuse_misspelt("the command", recipe.texts, known, unused)
+    _refuse_misspelt("the command", recipe.texts, known, unused)
     conditions = {name: each.when for name, each in definition.space.items()}
-    for step in (recipe.command, recipe.prepare, recipe.check):
+    for step in recipe.steps:
         for word in (word for index, word in enumerate(step) if is_code(step, index)):
             for name in filter(conditions.get, names_in(word)):
                 raise InputError(
@@ -46,7 +47,7 @@ def _require_sound_templates(
                 continue
             place = f"{template.source}, line {number},"
             # Here a word in braces on a line of its own is more likely the file's own syntax.
-            refuse_misspelt(place, [f"{line} "], known, unused)
+            _refuse_misspelt(place, [f"{line} "], known, unused)
             named = {n: definition.space[n].when for n in names_in(line) if n in definition.space}
             for name, when in named.items():
                 if other := next((n for n, w in named.items() if when and w != when), None):
@@ -54,6 +55,21 @@ def _require_sound_templates(
                         f"{place} names {{{name}}}, so it is left out while {name} is inactive, "
                         f"and {{{other}}} would go with it; give each a line of its own"
                     )
+
+
+def _refuse_misspelt(
+    where: str, texts: Iterable[str], names: Collection[str], unused: Collection[str]
+) -> None:
+    """An unknown name in braces is a slip if it is close to an unused one, or stands alone."""
+    for text in texts:
+        for name in names_in(text):
+            hint = name not in names and name.isidentifier() and suggestion(name, unused)
+            if hint or (name not in names and name.isidentifier() and text == f"{{{name}}}"):
+                option = "--flag" if name == "flags" else "--param"
+                raise InputError(
+                    f"{where} names {{{name}}}, which is not a parameter"
+                    f"{hint or f'; add it with {option}.'} For plain braces, write {{{{{name}}}}}"
+                )
 
 
 def require_programs(recipe: Recipe) -> None:

@@ -34,21 +34,21 @@ def command_study(
     switches, keys = _with_switches(options, asked.keys)
     definition, resources = validated(Definition, keys), asked.resources
     recipe = Recipe(
-        options.command,
-        list(definition.space),
-        options.prepare,
-        options.check,
-        options.metric,
-        options.env,
-        options.warm_up,
-        str(folder) if folder else None,
-        switches,
-        {*_flag_like(definition), *switches},
-        [Template.read(given, folder or Path()) for given in options.templates],
-        input_file(options.stdin, folder or Path(), runs_here=not resources.ray),
-        options.ok_status,
-        _baseline(definition) if options.same_output else None,
-        _cache_size(options),
+        command=options.command,
+        names=list(definition.space),
+        prepare=options.prepare,
+        check=options.check,
+        metric=options.metric,
+        env=options.env,
+        warm_up=options.warm_up,
+        folder=str(folder) if folder else None,
+        switches=switches,
+        flag_like={*_flag_like(definition), *switches},
+        templates=[Template.read(given, folder or Path()) for given in options.templates],
+        stdin=input_file(options.stdin, folder or Path(), runs_here=not resources.ray),
+        ok_status=options.ok_status,
+        same_output_as=_baseline(definition) if options.same_output else None,
+        build_cache=_cache_size(options),
     )
     refusals.require_sense(recipe, definition)
     if not resources.ray:

@@ -4,6 +4,7 @@ import contextlib
 import fcntl
 import os
 import select
+import shutil
 import signal
 import subprocess
 import time
@@ -61,7 +62,9 @@ def execute(
             raise InputError(f"stdin: cannot read {stdin}: {error.strerror}") from None
         (out, out_end), (err, err_end) = _pipe(stack), _pipe(stack)
         # Looked up before the clock starts, as a shell has it in its cache.
-        program = _located(arguments[0], variables) if arguments else None
+        program = (
+            shutil.which(arguments[0], path=environment.get("PATH", "")) if arguments else None
+        )
         began = time.perf_counter()
         try:
             process = subprocess.Popen(
@@ -99,12 +102,6 @@ def _pipe(stack: contextlib.ExitStack) -> tuple[int, int]:
     with contextlib.suppress(AttributeError, OSError):
         fcntl.fcntl(ours, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
     return ours, theirs
-
-
-def _located(program: bytes, variables: Mapping[bytes, bytes]) -> bytes | None:
-    places = (os.path.join(folder, program) for folder in variables.get(b"PATH", b"").split(b":"))
-    runnable = (p for p in places if os.path.isfile(p) and os.access(p, os.X_OK))
-    return None if b"/" in program else next((p for p in runnable if b"/" in p), None)
 
 
 class _Running:

@@ -3,12 +3,10 @@
 import json
 import re
 import shlex
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any, NamedTuple
-
-from trimtab_protocol.errors import InputError
 
 _BRACE = re.compile(r"[{}]")
 
@@ -61,23 +59,6 @@ class Filler:
     def words(self, text: str) -> list[str]:
         is_list = text[:1] + text[-1:] == "{}" and text[1:-1] in self.lists
         return self.lists[text[1:-1]] if is_list else [self.text(text)]
-
-
-def refuse_misspelt(
-    where: str, texts: Iterable[str], names: Collection[str], unused: Collection[str]
-) -> None:
-    """An unknown name in braces is a slip if it is close to an unused one, or stands alone."""
-    from trimtab_protocol.schemas import suggestion
-
-    for text in texts:
-        for name in names_in(text):
-            hint = name not in names and name.isidentifier() and suggestion(name, unused)
-            if hint or (name not in names and name.isidentifier() and text == f"{{{name}}}"):
-                option = "--flag" if name == "flags" else "--param"
-                raise InputError(
-                    f"{where} names {{{name}}}, which is not a parameter"
-                    f"{hint or f'; add it with {option}.'} For plain braces, write {{{{{name}}}}}"
-                )
 
 
 @lru_cache(maxsize=4096)

@@ -57,6 +57,14 @@ class Recipe:
         return re.compile(self.metric, re.MULTILINE) if self.metric else None
 
     @property
+    def steps(self) -> tuple[Sequence[str], ...]:
+        return self.command, self.prepare, self.check
+
+    @property
+    def texts_with_templates(self) -> list[str]:
+        return [*self.texts, *(template.text for template in self.templates)]
+
+    @property
     def texts(self) -> list[str]:
         """All that may hold placeholders, apart from the templates."""
         return [*self.command, *self.prepare, *self.check, *self.env.values(), self.stdin or ""]
