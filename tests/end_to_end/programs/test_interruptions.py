@@ -78,3 +78,27 @@ def test_a_functions_shared_memory_goes_with_the_study(script, tmp_path):
     run.assert_nothing_left()
     segments = (tmp_path / "segments").read_text().split()
     assert [Path("/dev/shm", segment).exists() for segment in segments] == [False, False]
+
+
+def test_ray_stops_without_breaking_into_a_sandboxs_clean_up(script, tmp_path):
+    run = script("""
+        import os, time
+        from trimtab_workers.allotment import Allotment
+        from trimtab_workers.objectives.commands.command import CommandObjective
+        from trimtab_workers.objectives.commands.recipe import Recipe
+        from trimtab_workers.pool.cluster import connect
+        from trimtab_workers.sandbox.parcel import Parcel
+        from trimtab_workers.sandbox.sandbox import Sandbox
+
+        stubborn = "trap '' TERM; echo $TRIMTAB_SCRATCH >draft; mv draft where; sleep 600"
+        parcel = Parcel.of(CommandObjective(Recipe(["sh", "-c", stubborn], [])))
+        with connect(None, 1):
+            import ray
+
+            slot = ray.remote(lambda: Sandbox(parcel, Allotment(), is_cost=True).evaluate({}))
+            running = slot.options(max_retries=0).remote()
+            while not os.path.exists("where"):
+                time.sleep(0.05)
+    """).finish()
+    run.assert_nothing_left()
+    assert not Path((tmp_path / "where").read_text().strip()).exists()

@@ -20,7 +20,7 @@ from typing import Any
 import psutil
 
 from trimtab_protocol.errors import InputError
-from trimtab_workers import gpus, processes
+from trimtab_workers import gpus, processes, sandbox
 
 LOOPBACK = "127.0.0.1"
 # The health checks of docker-compose.yml knock here.
@@ -139,7 +139,18 @@ def _local(cpus: int, gpu_count: int) -> Iterator[None]:
                 yield
             finally:
                 # On a busy machine Ray's shutdown can leave its agents behind.
-                stack.callback(processes.kill_all, processes.descendants(roots))
+                stack.callback(processes.kill_all, _rays_own(roots))
+
+
+def _rays_own(roots: set[int]) -> list[psutil.Process]:
+    """A sandbox is left to its keeper, which may still be waiting for a run to clean up."""
+    everyone, sandboxes = processes.descendants(roots), []
+    for process in everyone:
+        with suppress(psutil.Error):
+            if sandbox.__name__ in process.cmdline():
+                sandboxes.append(process.pid)
+    spared = set(processes.descendants(sandboxes))
+    return [process for process in everyone if process not in spared]
 
 
 @contextmanager
