@@ -1,9 +1,9 @@
 """The search for real programs' spaces: switches, choices and lists of sizes, tied by rules.
 
 It scores every one-knob change of the leaders, and some settings from anywhere, by their expected
-improvement. Every other turn is bold, and counts only the part of a gain that exceeds a large step.
-When the leaders tie, they lie on a plateau, where the model learns that knobs do not matter. That
-may be untrue elsewhere, so half the turns then choose among settings drawn at random alone.
+improvement. A bold turn counts only the part of a gain that exceeds a large step. A far turn does
+so too, and chooses among settings drawn at random alone: near the leaders the model may have learnt
+that a knob does not matter, which may be untrue elsewhere. Leaders that tie get fewer near turns.
 """
 
 import math
@@ -25,7 +25,7 @@ from trimtab_optimizers.models.knob_process import KnobProcess
 Kind = Literal["near", "bold", "far"]
 Scores = Callable[[Vector], Vector]
 
-_USUAL: tuple[Kind, ...] = ("near", "bold")
+_USUAL: tuple[Kind, ...] = ("near", "bold", "near", "far")
 _ON_A_PLATEAU: tuple[Kind, ...] = ("near", "far", "bold", "far")
 
 

@@ -72,7 +72,7 @@ def test_knobs_follow_one_another_when_no_single_change_is_allowed():
     def cost(params):
         return 1 + abs(math.log(params["x"] / 4)) + abs(math.log(params["y"] / 15))
 
-    best, _ = timed(space, cost, 40, 1, rules=["x * y * z == 720"])
+    best, _ = timed(space, cost, 40, 0, rules=["x * y * z == 720"])
     assert best.params == {"x": 4, "y": 15, "z": 12}
 
 
