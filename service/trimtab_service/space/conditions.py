@@ -1,12 +1,12 @@
 """Which parameters are active, given the values of the others."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Mapping
 from graphlib import CycleError, TopologicalSorter
 
 from trimtab_protocol.expressions.meaning import test_of
-from trimtab_protocol.schemas import Parameter, Params, Scalar, identity, suggestion
+from trimtab_protocol.schemas import Parameter, Params, Scalar
 from trimtab_service.errors import Invalid
-from trimtab_service.space.rules import tree_of
+from trimtab_service.space.rules import one_of, scale_named, tree_of
 from trimtab_service.space.scales import Scale
 
 
@@ -61,20 +61,15 @@ class Conditions:
 def _listed(
     name: str, when: Mapping[str, list[Scalar]], scales: Mapping[str, Scale]
 ) -> Callable[[Params], bool]:
-    wanted: dict[str, set[Hashable]] = {}
+    tests = {}
     for parent, values in when.items():
-        field = f"space.{name}.when.{parent}"
-        if parent not in scales:
-            raise Invalid(f"is not a parameter of the space{suggestion(parent, scales)}", field)
-        if scales[parent].axis.levels is None:
+        scale = scale_named(parent, scales, field := f"space.{name}.when.{parent}")
+        if scale.axis.levels is None:
             cause = (
                 "is continuous; name a choice, an int or a stepped float, or write an expression"
             )
             raise Invalid(cause, field)
-        try:
-            wanted[parent] = {identity(scales[parent].check(value)) for value in values}
-        except ValueError as error:
-            raise Invalid(str(error), field) from None
+        tests[parent] = one_of(values, scale, field)
     return lambda params: all(
-        parent in params and identity(params[parent]) in among for parent, among in wanted.items()
+        parent in params and matches(params[parent]) for parent, matches in tests.items()
     )

@@ -62,15 +62,23 @@ def _none_of(tests: Mapping[str, Callable[[Scalar], bool]]) -> Callable[[Params]
 def _test(
     name: str, match: Range | list[Scalar], scales: Mapping[str, Scale], index: int
 ) -> Callable[[Scalar], bool]:
-    field = f"forbidden.{index}.{name}"
+    scale = scale_named(name, scales, field := f"forbidden.{index}.{name}")
+    if not isinstance(match, Range):
+        return one_of(match, scale, field)
+    low = -math.inf if match.low is None else match.low
+    high = math.inf if match.high is None else match.high
+    return lambda v: isinstance(v, int | float) and not isinstance(v, bool) and low <= v <= high
+
+
+def scale_named(name: str, scales: Mapping[str, Scale], field: str) -> Scale:
     if name not in scales:
         raise Invalid(f"is not a parameter of the space{suggestion(name, scales)}", field)
-    if isinstance(match, Range):
-        low = -math.inf if match.low is None else match.low
-        high = math.inf if match.high is None else match.high
-        return lambda v: isinstance(v, int | float) and not isinstance(v, bool) and low <= v <= high
+    return scales[name]
+
+
+def one_of(values: Sequence[Scalar], scale: Scale, field: str) -> Callable[[Scalar], bool]:
     try:
-        values = {identity(scales[name].check(value)) for value in match}
+        wanted = {identity(scale.check(value)) for value in values}
     except ValueError as error:
         raise Invalid(str(error), field) from None
-    return lambda value: identity(value) in values
+    return lambda value: identity(value) in wanted
