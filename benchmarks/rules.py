@@ -24,12 +24,16 @@ FIGURES = ("pick above the optimum", "time of all runs", "error of the ratio", "
 
 
 def changed(policy: Any, **thresholds: float) -> Any:
-    return patch.object(policy, "THRESHOLDS", replace(policy.THRESHOLDS, **thresholds))
+    """Changes each set of thresholds that the policy has."""
+    sets = {name: each for name, each in vars(policy).items() if type(each) is policy.Thresholds}
+    return patch.multiple(policy, **{name: replace(s, **thresholds) for name, s in sets.items()})
 
 
 NOISE_RULES = {
     "limit on repeats": changed(racing, repeat_share=math.inf),
     "wait for a record": changed(racing, record_wait=0),
+    "sparing repeats": patch.object(racing, "SPARING", racing.THRESHOLDS),
+    "short confirmation": changed(confirmation, margins=math.inf),
     "trimmed mean": patch.object(speedup, "_TRIM", 0.0),
     "model's finalist": changed(confirmation, favourites=0),
     "play-off handicap": changed(confirmation, handicap=0.0),
@@ -87,9 +91,13 @@ CASES = {
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--studies", type=int, default=200)
-    seeds = range(parser.parse_args().studies)
+    parser.add_argument("--only", default="", help="The cases whose label holds this text.")
+    options = parser.parse_args()
+    seeds = range(options.studies)
     print(f"{'':24}" + "".join(f"{figure:>24}" for figure in FIGURES))
     for label, (case, rules) in CASES.items():
+        if options.only not in label:
+            continue
         usual = np.array(list(map(case, seeds)))
         print(f"{label}\n{'  with every rule':24}" + "".join(f"{x:24.2f}" for x in usual.mean(0)))
         for rule, without in rules.items():

@@ -22,12 +22,19 @@ _FUNCTIONS = {"Rosenbrock": (8, 1.0), "Rotated ellipsoid": (10, 1e-2), "Schaffer
 _WORKERS = [2**power for power in range(9)]
 _DIMENSION = 10
 _SPREAD = 0.5
+_INSTANCES = 9
+# Its times have two modes, and a median of nine may fall in either.
+_MORE_INSTANCES = {"Schaffer F7": 27}
 
 
 def cases(solver: str, options: Options) -> list[Case]:
     names, counts = (["Rosenbrock"], [1, 4]) if options.quick else (_FUNCTIONS, _WORKERS)
-    instances = options.seeds(9, FIRST_INSTANCE)
-    return [(name, count, i) for i in instances for name in names for count in counts]
+    return [
+        (name, count, instance)
+        for name in names
+        for instance in options.seeds(_MORE_INSTANCES.get(name, _INSTANCES), FIRST_INSTANCE)
+        for count in counts
+    ]
 
 
 def run(solver: str, case: Case, options: Options) -> float | None:
@@ -58,14 +65,19 @@ def run(solver: str, case: Case, options: Options) -> float | None:
 
 def report(results: Results, images: Path) -> Iterator[str]:
     runs = results["auto"]
-    names, counts, instances = (list(dict.fromkeys(each)) for each in zip(*runs, strict=True))
-    rows, panels = [], {}
+    names, counts, _ = (list(dict.fromkeys(each)) for each in zip(*runs, strict=True))
+    instances = {name: sorted({i for other, _, i in runs if other == name}) for name in names}
+    shared, rows, panels = min(instances.values(), key=len), [], {}
     for name in names:
-        times = [median(or_never(runs[name, count, i]) for i in instances) for count in counts]
-        gains = [times[0] / time if max(times[0], time) < math.inf else math.nan for time in times]
-        rows.append([name, *map(_cell, times, gains)])
-        panels[name] = {"ideal": (counts, counts), "auto": (counts, gains)}
-    yield f"On {span('instance', instances)}."
+        samples = {name: shared}
+        if instances[name] != shared:
+            samples[f"{name}, {span('instance', instances[name])}"] = instances[name]
+        for label, sample in samples.items():
+            times = [median(or_never(runs[name, count, i]) for i in sample) for count in counts]
+            gains = [times[0] / t if max(times[0], t) < math.inf else math.nan for t in times]
+            rows.append([label, *map(_cell, times, gains)])
+            panels[name] = {"ideal": (counts, counts), "auto": (counts, gains)}
+    yield f"On {span('instance', shared)}."
     yield table(["Workers", *map(str, counts)], rows)
     plots.draw(images / "peers-workers.svg", panels, "Workers", "Speed-up", logarithmic=True)
     yield "![Speed-up against the number of workers](images/peers-workers.svg)"

@@ -17,7 +17,7 @@ NEEDS = ()
 _DEVELOPMENT = ("7z", "convolution-a100", "gemm-3090", "storm")
 # For each budget in trials.
 _SEEDS = {
-    "auto": {50: 40, 200: 10},
+    "auto": {50: 100, 200: 30},
     "optuna-gp": {50: 10},
     "smac": {50: 3},
     "optuna": {50: 10, 200: 5},
