@@ -1,6 +1,7 @@
 """Reads an expression against a space's parameters, and refuses what can only be a slip."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -11,6 +12,7 @@ from trimtab_protocol.expressions.tree import ExpressionError, Node
 from trimtab_protocol.schemas import ListedParameter, OrdinalParameter, Parameter, suggestion
 
 _ORDERINGS = {"<", "<=", ">", ">="}
+_FIGURE = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,2})?")
 
 
 def checked(text: str, parameters: Mapping[str, Parameter]) -> Node:
@@ -22,7 +24,16 @@ def checked(text: str, parameters: Mapping[str, Parameter]) -> Node:
     checker = _Checker(text, parameters)
     tree = checker.resolved(tree)
     checker.magnitude(tree)
+    _refuse_bare_values(tree)
     return tree
+
+
+def _refuse_bare_values(node: Node) -> None:
+    """As in `pc == 'ssor' or 'ilu'`, which is always true."""
+    if node.kind == "value" and not isinstance(node.detail, bool):
+        raise ExpressionError("a value by itself tests nothing; write NAME in [A, B]", node.at)
+    for part in node.parts if node.kind in ("and", "or", "not") else ():
+        _refuse_bare_values(part)
 
 
 def _unquoted_name(text: str, at: int, names: Mapping[str, Parameter]) -> ExpressionError | None:
@@ -44,6 +55,7 @@ class _Checker:
         if node.kind == "name" and node.detail not in self._parameters:
             return self._constant(node)
         if node.kind in ("arithmetic", "call"):
+            node = node._replace(parts=tuple(map(self._as_number, node.parts)))
             self._require_numbers(node.parts, "it cannot be used in arithmetic")
         return self._comparison(node) if node.kind == "comparison" else node
 
@@ -53,6 +65,8 @@ class _Checker:
         if node.kind in ("name", "value"):
             numbers = (value for value in self._values(node) if isinstance(value, int | float))
             return float(max(map(abs, numbers), default=0))
+        if node.kind == "lookup":
+            return float(max([*sizes, *map(abs, node.detail.values())]))
         if node.kind != "arithmetic":
             return 1.0 if node.kind in ("comparison", "not") else max(sizes, default=0.0)
         size = sizes[0]
@@ -78,36 +92,52 @@ class _Checker:
         if error := _unquoted_name(self._text, node.at, parameters):
             raise error
         hint = suggestion(name, parameters)
+        if name.lower() in SOFT_CONSTANTS:
+            hint = f"; for the value, write {name.lower()}"
         if any(isinstance(p, ListedParameter) and name in p.values for p in parameters.values()):
             hint = f"; for the value, write {written_value(name)}"
         raise ExpressionError(f"{name[:200]!r} is not a parameter of the space{hint}", node.at)
 
     def _comparison(self, node: Node) -> Node:
+        is_ordering = not _ORDERINGS.isdisjoint(node.detail)
+        ordinal = next(filter(self._is_ordinal_of_words, node.parts), None) if is_ordering else None
+        items = [item for part in node.parts for item in _items(part)]
+        has_words = any(item.kind == "value" and isinstance(item.detail, str) for item in items)
+        if ordinal is None and (is_ordering or not has_words):
+            node = node._replace(parts=tuple(map(self._as_number, node.parts)))
         for sign, left, right in zip(node.detail, node.parts, node.parts[1:], strict=False):
             for other in () if sign in _ORDERINGS else _items(right):
                 self._require_possible(left, other)
                 self._require_possible(other, left)
-        if not _ORDERINGS.intersection(node.detail):
+        if not is_ordering:
             return node
-        if ordinal := next(filter(self._is_ordinal_of_words, node.parts), None):
+        if ordinal:
             return self._by_position(node, ordinal)
         compared = [part for part in node.parts if part.kind != "list"]
         self._require_numbers(compared, "it has no order; only the words of an ordinal have one")
         return node
+
+    def _as_number(self, node: Node) -> Node:
+        """A list may hold 0.10 as text, so that the program gets it as it was written."""
+        if node.kind == "list":
+            return node._replace(parts=tuple(map(self._as_number, node.parts)))
+        texts = self._values(node) if node.kind == "name" else ()
+        figures = {t: float(t) for t in texts if isinstance(t, str) and _FIGURE.fullmatch(t)}
+        return Node("lookup", node.at, figures, (node,)) if figures else node
 
     def _is_ordinal_of_words(self, node: Node) -> bool:
         parameter = self._parameters[node.detail] if node.kind == "name" else None
         return isinstance(parameter, OrdinalParameter) and not self._may_be_number(node)
 
     def _by_position(self, node: Node, ordinal: Node) -> Node:
-        order = tuple(self._values(ordinal))
+        order = {word: place for place, word in enumerate(self._values(ordinal))}
         for part in node.parts:
             if part.kind == "value":
                 self._require_possible(ordinal, part)
             if part.kind not in ("name", "value") or not set(self._values(part)) <= set(order):
                 cause = f"{ordinal.detail} can only be compared with its own values"
                 raise ExpressionError(cause, part.at)
-        return node._replace(parts=tuple(Node("position", p.at, order, (p,)) for p in node.parts))
+        return node._replace(parts=tuple(Node("lookup", p.at, order, (p,)) for p in node.parts))
 
     def _require_possible(self, name: Node, value: Node) -> None:
         """A misspelt value would quietly never match. A number may be one that was left out."""

@@ -2,6 +2,7 @@
 
 import math
 import operator
+import sys
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -52,8 +53,8 @@ def meaning_of(node: Node) -> Meaning:
             return lambda values: detail
         case "name":
             return operator.itemgetter(detail)
-        case "position":
-            return lambda values: detail.index(parts[0](values))
+        case "lookup":
+            return lambda values: detail.get(value := parts[0](values), value)
         case "list" if not node.names and all(part.kind == "value" for part in node.parts):
             items = frozenset(part.detail for part in node.parts)
             return lambda values: items
@@ -103,7 +104,10 @@ def gap_of(node: Node, *, wanted: bool = True) -> Gap:
     def gap(values: Values) -> float:
         try:
             left, right = first(values), second(values)
-            return 0.0 if compare(left, right) == wanted else 1.0 + math.log1p(abs(left - right))
+            if compare(left, right) == wanted:
+                return 0.0
+            # In this order, min also replaces the NaN that two infinities leave.
+            return 1.0 + math.log1p(min(sys.float_info.max, abs(left - right)))
         except UNDEFINED:
             return 1.0
 

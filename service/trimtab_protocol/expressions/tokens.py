@@ -50,6 +50,8 @@ def tokens_of(text: str) -> list[Token]:
         raise ExpressionError(cause, LONGEST)
     tokens, at = [], 0
     while (at := _after_space(text, at)) < len(text):
+        if text.startswith("%in%", at):
+            raise ExpressionError("this is R's spelling; write NAME in [A, B]", at)
         if (found := _TOKEN.match(text, at)) is None:
             remedy = _REMEDIES.get(text[at], "if it is part of a name, put that in `backticks`")
             raise ExpressionError(f"{text[at]!r} cannot stand here; {remedy}", at)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any, Literal, NamedTuple
 
 Kind = Literal[
-    "value", "name", "list", "call", "arithmetic", "comparison", "not", "and", "or", "position"
+    "value", "name", "list", "call", "arithmetic", "comparison", "not", "and", "or", "lookup"
 ]
 
 
@@ -12,7 +12,7 @@ class Node(NamedTuple):
     """`at` is where it starts in the text.
 
     `detail` is a value, the name of a parameter or a function, or the operators that stand between
-    the parts. A `position` stands for the place of its one part in the order given by `detail`.
+    the parts. A `lookup` stands for what `detail` maps its one part to, or else for that part.
     """
 
     kind: Kind

@@ -13,7 +13,7 @@ def written(node: Node) -> str:
             return written_value(node.detail)
         case "name":
             return written_name(node.detail)
-        case "position":
+        case "lookup":
             return written(node.parts[0])
         case "list":
             return f"[{', '.join(map(written, node.parts))}]"

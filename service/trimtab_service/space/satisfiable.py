@@ -22,7 +22,7 @@ def require_satisfiable(definition: Definition, space: Space) -> None:
     deadline = time.monotonic() + _MOST_SECONDS
     if any(True for _ in itertools.chain(_found(space, _ROUNDS, deadline), space.every_point())):
         return
-    remedy = "loosen the rules or widen the space, or give a baseline that meets them"
+    remedy = "loosen the rules or widen the space, or, if you know one, give it as the baseline"
     for index, text in enumerate(definition.rules):
         alone = _found(Space(definition.space, rules=[text]), _ROUNDS_FOR_ONE_RULE, deadline)
         if next(alone, None) is None and time.monotonic() < deadline:

@@ -22,6 +22,7 @@ PARAMETERS = Definition(
         "effort": {"type": "ordinal", "values": ["low", "medium", "high"]},
         "pc": {"type": "choice", "values": ["ssor", "ilu"]},
         "size": {"type": "choice", "values": [1, 2, "auto"]},
+        "rate": {"type": "choice", "values": [0.05, "0.10", "0.50", "1e1"]},
         "on": {"type": "choice", "values": [False, True]},
         "lambda": {"type": "int", "low": 0, "high": 3},
         "sp.restart": {"type": "int", "low": 0, "high": 3},
@@ -149,6 +150,11 @@ def test_any_name_and_value_can_be_written(name, value):
         ("__import__('os')", "no function '__import__'"),
         ("a.__class__", "not a parameter"),
         ("[x for x in a]", "is missing"),
+        ("pc == 'ssor' or 'ilu'", "tests nothing; write NAME in [A, B] (column 17"),
+        ("not (a == 1 or 2)", "tests nothing"),
+        ("pc %in% c('ilu')", "write NAME in [A, B] (column 4"),
+        ("on == TRUE", "for the value, write true"),
+        ("wide ** (rate * 100) > 1", "can be too large"),
         ("min(a) > 1", "two numbers or more"),
     ],
     ids=lambda text: text[:20],
@@ -162,6 +168,23 @@ def test_a_refusal_names_the_cause_and_the_place(text, message):
 def test_an_ordinal_of_words_compares_in_its_own_order():
     order = ("low", "medium", "high")
     assert [holds("effort >= 'medium'", effort=each) for each in order] == [False, True, True]
+
+
+@pytest.mark.parametrize(
+    ("text", "allowed"),
+    [
+        ("rate > 0.07", ["0.10", "0.50", "1e1"]),
+        ("2 * rate <= 1", [0.05, "0.10", "0.50"]),
+        ("rate in [0.1, 10]", ["0.10", "1e1"]),
+        ("rate == '0.50'", ["0.50"]),
+    ],
+)
+def test_a_text_that_spells_a_number_counts_as_that_number(text, allowed):
+    assert [each for each in PARAMETERS["rate"].values if holds(text, rate=each)] == allowed
+
+
+def test_the_gap_between_two_infinities_is_a_number():
+    assert 1 <= meaning.gap_of(checked("a / b < a / b", PARAMETERS))({"a": 9, "b": 1e-308}) < 1e3
 
 
 def test_names_that_python_would_refuse():
