@@ -1,6 +1,7 @@
 """The command line's short way to write parameters and settings."""
 
 import json
+import logging
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -95,6 +96,9 @@ def _parameter(name: str, text: str) -> dict[str, Any]:
     if not dots or "," in text or (low is None and high is None):
         if not text or _is_mistyped_range(text):
             raise InputError(f"--param {name}={text}: {_FORMS}")
+        if flags and "," in span and suggestion(flags[-1], [_ORDERED[1:]]):
+            warning = "--param %s: its last value ends in :%s; did you mean :ordered?"
+            logging.getLogger("trimtab").warning(warning, name, flags[-1])
         return {"type": "choice", "values": [choice(value) for value in text.split(",")]}
     if low is None or high is None or end.startswith("."):
         raise InputError(f"--param {name}={text}: {_FORMS}")

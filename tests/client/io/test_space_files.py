@@ -10,9 +10,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import trimtab
+from benchmarks.simulation import simulate
 from tests.client.io.test_study_files import launchable
 from tests.processes import ROOT
 from tests.service.harness import Bench
+from trimtab._cli.parameters import space_from
 from trimtab_protocol.errors import InputError
 
 REAL = ROOT.parent / "shared" / "spaces"
@@ -183,6 +185,7 @@ def t1_with(values):
         ('a "" i (1, b)\nb "" i (1, a)', "line 1: a: an end of its range"),
         ('a "" c (1, 2) | is.na(b)', "line 1: cannot carry over is.na.b.: there is no function"),
         ('a "" c (1, 2) | bb == 1\nb "" c (1, 2)', "line 1: 'bb' is not a parameter"),
+        ('a "" c (1, 2)\n[forbiden]', "line 2: there is no such section"),
         ("a {x,y} [x]\nb | a in {x}", "line 2: b has a condition, but is not declared"),
         ("a {x,y} [x]\nb {x,y} [x]\na | b in {x}\nb | a in {x}", "form a circle"),
         ("a {x,y} [x]\nwhat is this", "line 2: this is not a line of a pcs or irace file"),
@@ -200,6 +203,45 @@ def t1_with(values):
 def test_what_cannot_be_read_is_named(read, content, message):
     with pytest.raises(InputError, match=message):
         read(content)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        'a "-a " c (0.05, 0.10, 0.25, 0.50)\n[forbidden]\nas.numeric(a) < 0.2',
+        "a categorical {0.05, 0.10, 0.25, 0.50} [0.25]\n{a <= 0.10}",
+        "a ordinal {0.05, 0.10, 0.25, 0.50} [0.25]\n{2 * a < 0.4}",
+    ],
+)
+def test_a_number_keeps_its_spelling_and_is_compared_as_a_number(read, content):
+    keys, seen = read(content), []
+    definition = {"space": keys.space, "rules": keys.rules, "budget": {"trials": 9}}
+    simulate(definition, lambda trial, *_: (seen.append(trial.params["a"]) or {"value": 1}, 1))
+    assert set(seen) == {0.25, "0.50"}
+
+
+def test_a_misspelt_key_is_named(read):
+    parameter = {"name": "a", "type": "uniform_int", "lower": 1, "upper": 9, "logg": True}
+    assert read({"hyperparameters": [parameter], "condition": []}).notes[:2] == [
+        "'condition' in the file is not carried over; did you mean 'conditions'?",
+        "'logg' in a is not carried over; did you mean 'log'?",
+    ]
+    section = t1_with("[1, 2]")["ConfigurationSpace"] | {"Constraints": []}
+    assert "'Constraints' in ConfigurationSpace" in read({"ConfigurationSpace": section}).notes[0]
+
+
+def test_a_kernel_gets_its_switches_as_1_and_0(read):
+    assert json.dumps(read(t1_with("[True, False]")).space["x"]["values"]) == "[1, 0]"
+
+
+def test_a_mistyped_ordered_is_kept_with_a_warning(caplog):
+    assert space_from(["q=a,b:ordred"])["q"]["values"] == ["a", "b:ordred"]
+    assert "did you mean :ordered?" in caplog.text
+
+
+def test_two_space_files_are_refused(cli):
+    done = cli("tune", "command", "--space", "a.txt", "--space", "b.txt", "--", "true")
+    assert "--space: given twice" in done.finish(2).stderr
 
 
 def test_defaults_that_break_a_rule_are_no_baseline(read):

@@ -71,8 +71,8 @@ def command(
         list[str] | None,
         _option("1.0..1.99, 2..200:log, 8..64:step=8, ssor,ilu or low,high:ordered.", "NAME=RANGE"),
     ] = None,
-    space_file: Annotated[
-        str | None,
+    space_files: Annotated[
+        list[str] | None,
         _option(
             "Parameters in a file of irace, SMAC, ConfigSpace or Kernel Tuner.", "FILE", "--space"
         ),
@@ -114,8 +114,11 @@ def command(
     from trimtab._io.text import words
     from trimtab._launch.commands.subject import command_study, declared_switches
     from trimtab._launch.spec import StudySpec
+    from trimtab_protocol.errors import InputError
 
-    file = read_space(space_file) if space_file else None
+    if space_files and len(space_files) > 1:
+        raise InputError("--space: given twice; keep one, and add to it with --param")
+    file = read_space(space_files[0]) if space_files else None
     space = space_from(param or []) if param or not (flag or file) else {}
     space = file.space | space if file else space
     if when:

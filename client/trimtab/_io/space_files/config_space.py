@@ -4,7 +4,7 @@ from typing import Any
 
 from trimtab._io.documents.document import Document
 from trimtab._io.space_files.draft import Draft, compared, joined, name_node
-from trimtab._io.space_files.entries import entries, field_of
+from trimtab._io.space_files.entries import entries, field_of, left_out
 from trimtab_protocol.expressions.tree import Node
 
 _SIGNS = {
@@ -17,14 +17,21 @@ _SIGNS = {
 }
 _LISTS = {"categorical": ("choice", "choices"), "ordinal": ("ordinal", "sequence")}
 _DEVIATIONS = 3
+_SECTIONS = ("hyperparameters", "conditions", "forbiddens")
+_LABELS = ("name", "python_module_version", "json_format_version", "format_version")
+_KEYS = (
+    *("name", "type", "default", "default_value", "meta", "value", "choices", "sequence"),
+    *("weights", "probabilities", "lower", "upper", "log", "q", "mu", "sigma", "alpha", "beta"),
+)
 
 
 def read_config_space(document: Document) -> Draft:
-    draft = Draft("ConfigSpace")
+    draft = Draft("ConfigSpace", notes=left_out(document.content, _SECTIONS + _LABELS, "the file"))
     for entry, _, blamed in entries(document, "hyperparameters"):
         with blamed:
             name = field_of(entry, "name", str)
             draft.add(name, parameter := _parameter(name, entry, draft.notes))
+            draft.notes += left_out(entry, _KEYS, name)
             for key in entry.keys() & {"default", "default_value"}:
                 draft.defaults[name] = entry[key]
             if len(parameter.get("values", ())) == 1:
@@ -50,7 +57,9 @@ def _parameter(name: str, entry: dict[str, Any], notes: list[str]) -> dict[str, 
     prior, _, numbers = kind.partition("_")
     if prior not in ("uniform", "normal", "beta") or numbers not in ("int", "float"):
         raise ValueError(f"{name} has the type {kind!r}, which cannot be carried over")
-    if prior == "normal" and entry.get("lower") is None and not entry.get("log"):
+    if prior == "normal" and entry.get("lower") is None:
+        if entry.get("log"):
+            raise ValueError(f"{name} is log-normal without bounds; give it 'lower' and 'upper'")
         mean, reach = (
             field_of(entry, "mu", int | float),
             _DEVIATIONS * field_of(entry, "sigma", int | float),

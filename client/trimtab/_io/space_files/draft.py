@@ -140,12 +140,19 @@ class Draft:
             return node
         values = [self._own_value(left.detail, item.detail) for item in items]
         if sign not in ("==", "!=", "in", "not in"):
-            return compared(left.detail, sign, right.detail if values[0] is ... else values[0])
+            return compared(left.detail, sign, self._bound(left.detail, right.detail, values[0]))
         for item in (item for item, value in zip(items, values, strict=True) if value is ...):
             self.notes.append(f"{left.detail} is compared with {item.detail!r}, which it never is.")
         if len(known := [value for value in values if value is not ...]) == 1:
             return compared(left.detail, "==" if sign in ("==", "in") else "!=", known[0])
         return compared(left.detail, "in" if sign in ("==", "in") else "not in", known)
+
+    def _bound(self, name: str, given: Any, own: Any) -> Any:
+        """The words of an ordinal compare by their places, and all else as numbers."""
+        parameter, number = self.space[name], number_in(given)
+        if parameter["type"] == "ordinal" and all(isinstance(v, str) for v in parameter["values"]):
+            number = None
+        return number if number is not None else given if own is ... else own
 
     def _own_value(self, name: str, given: Any) -> Any:
         """The ellipsis, if the parameter cannot have it."""
@@ -178,7 +185,11 @@ class Draft:
             if not self._holds(self.space[name].get("when", "True"), setting):
                 continue
             if name not in self.defaults:
-                lack = f"{name} has no default" if self.defaults else "The file gives no defaults"
+                lack = (
+                    f"{name} has no usable default"
+                    if self.defaults
+                    else "The file gives no defaults"
+                )
                 self.notes.append(f"{lack}, so there is no baseline. Give one to get a speed-up.")
                 return None
             setting[name] = self.defaults[name]

@@ -1,12 +1,13 @@
 """Walks the lists of a JSON or YAML document, and blames each fault on its line."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import AbstractContextManager
 from typing import Any
 
 from trimtab._io.documents.document import Document
 from trimtab._io.space_files.draft import Line, at_line
 from trimtab._io.text import LineError
+from trimtab_protocol.schemas import suggestion
 
 
 def entries(
@@ -21,6 +22,14 @@ def entries(
     for index, entry in enumerate(found or []):
         line = document.locate(field := f"{path}.{index}")
         yield entry, line, at_line(line, field)
+
+
+def left_out(entry: Any, known: Collection[str], place: str) -> list[str]:
+    """A note for each other key, which may be a misspelt list of conditions."""
+    others = [str(key) for key in entry if key not in known] if isinstance(entry, dict) else []
+    return [
+        f"{key!r} in {place} is not carried over{suggestion(key, known) or '.'}" for key in others
+    ]
 
 
 def field_of(entry: Any, key: str, kind: Any) -> Any:

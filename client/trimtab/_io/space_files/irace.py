@@ -29,6 +29,8 @@ def read_irace(text: str) -> Draft:
     declared = []
     for number, line in sections[""]:
         with at_line(number):
+            if line.startswith("["):
+                raise ValueError("there is no such section; write [forbidden] or [global]")
             if not (found := _PARAMETER.fullmatch(line)):
                 raise ValueError(f"this is not a parameter; {_FORM}")
             declared.append((number, found))
@@ -89,7 +91,7 @@ def _add(draft: Draft, found: re.Match[str], names: list[str], line: int) -> Non
             end = extreme(_reach(draft, name, tree := r_tree(word, names)))
             end = (math.ceil if extreme is min else math.floor)(end) if kind == "int" else end
             draft.rules.append((compared(name, sign, tree), line))
-            draft.notes.append(f"The range of {name} depends on {word}, which a rule now says.")
+            draft.notes.append(f"The range of {name} ends at {word}; this has become a rule.")
             # irace makes it inactive along with those that its range names.
             for condition, _ in (
                 each for other in tree.names for each in draft.conditions.get(other, ())

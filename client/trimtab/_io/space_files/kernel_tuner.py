@@ -8,7 +8,7 @@ from typing import Any
 
 from trimtab._io.documents.document import Document
 from trimtab._io.space_files.draft import Draft
-from trimtab._io.space_files.entries import entries, field_of
+from trimtab._io.space_files.entries import entries, field_of, left_out
 from trimtab._io.space_files.foreign import python_tree
 from trimtab_protocol.expressions.meaning import UNDEFINED, Values, meaning_of
 from trimtab_protocol.schemas import MOST_CHOICES
@@ -20,13 +20,17 @@ _MOST_STEPS = 10 * MOST_CHOICES
 
 
 def read_t1(document: Document) -> Draft:
-    draft = Draft("Kernel Tuner T1")
+    notes = left_out(document.content[SECTION], ("TuningParameters", "Conditions"), SECTION)
+    draft = Draft("Kernel Tuner T1", notes=notes)
     for entry, _, blamed in entries(document, f"{SECTION}.TuningParameters"):
         with blamed:
             name, given = field_of(entry, "Name", str), field_of(entry, "Values", object)
             values = (
                 _Lists().read(given) if isinstance(given, str) else field_of(entry, "Values", list)
             )
+            draft.notes += left_out(entry, ("Name", "Type", "Values", "Default"), name)
+            # To C's preprocessor, true is an unknown word, and so counts as 0.
+            values = [int(value) if isinstance(value, bool) else value for value in values]
             once = [value for at, value in enumerate(values) if value not in values[:at]]
             draft.add(name, {"type": "choice", "values": once})
             if "Default" in entry or len(once) == 1:
