@@ -244,6 +244,17 @@ def test_two_space_files_are_refused(cli):
     assert "--space: given twice" in done.finish(2).stderr
 
 
+@pytest.mark.parametrize("baseline", ["", "baseline = {a = 1}"])
+def test_the_lack_of_defaults_is_told_only_to_a_study_without_a_baseline(
+    tmp_path, caplog, baseline
+):
+    (tmp_path / "space.txt").write_text('a "-a" c (1, 2)')
+    study = f'space = "space.txt"\nobjective = ["true", "{{args}}"]\n{baseline}'
+    (tmp_path / "s.toml").write_text(study)
+    launchable(tmp_path / "s.toml")
+    assert ("there is no baseline" in caplog.text) == (not baseline)
+
+
 def test_defaults_that_break_a_rule_are_no_baseline(read):
     found = read(OLD_PCS + "{@a:mode=x, n=8}")
     assert found.baseline is None

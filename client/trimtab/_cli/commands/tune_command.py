@@ -109,7 +109,7 @@ def command(
         statuses_from,
         with_conditions,
     )
-    from trimtab._io.space_files.reading import read_space
+    from trimtab._io.space_files.reading import space_file_at
     from trimtab._io.study_files.objectives import Command
     from trimtab._io.text import words
     from trimtab._launch.commands.subject import command_study, declared_switches
@@ -118,7 +118,7 @@ def command(
 
     if space_files and len(space_files) > 1:
         raise InputError("--space: given twice; keep one, and add to it with --param")
-    file = read_space(space_files[0]) if space_files else None
+    file = space_file_at(space_files[0], has_baseline=bool(baseline)) if space_files else None
     space = space_from(param or []) if param or not (flag or file) else {}
     space = file.space | space if file else space
     if when:

@@ -83,6 +83,7 @@ class Draft:
     defaults: Params = field(default_factory=dict)
     spellings: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    why_no_baseline: str = ""
     conditions: dict[str, list[tuple[Node, Line]]] = field(default_factory=dict)
     rules: list[tuple[Node, Line]] = field(default_factory=list)
     forbidden: list[tuple[Node, Line]] = field(default_factory=list)
@@ -190,13 +191,15 @@ class Draft:
                     if self.defaults
                     else "The file gives no defaults"
                 )
-                self.notes.append(f"{lack}, so there is no baseline. Give one to get a speed-up.")
+                self.why_no_baseline = f"{lack}, so there is no baseline. Give one for a speed-up."
                 return None
             setting[name] = self.defaults[name]
         for rule in rules:
             applies = setting.keys() >= set(checked(rule, self._parameters).names)
             if applies and not self._holds(rule, setting):
-                self.notes.append(f"The defaults break the rule {rule}, so they are no baseline.")
+                self.why_no_baseline = (
+                    f"The defaults break the rule {rule}, so they are no baseline."
+                )
                 return None
         return {name: setting[name] for name in self.space if name in setting}
 

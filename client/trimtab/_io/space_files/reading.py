@@ -25,13 +25,14 @@ class SpaceFile(dict[str, Any]):
     and `spellings` hold what comes before each value on the program's command line.
     """
 
-    def __init__(self, draft: Draft) -> None:
+    def __init__(self, draft: Draft, *, has_baseline: bool) -> None:
         super().__init__(draft.keys())
         self.space: dict[str, dict[str, Any]] = self["space"]
         self.rules: list[str] = self["rules"]
         self.baseline: Params | None = self["baseline"]
         self.format = draft.format
-        self.notes = list(dict.fromkeys(map(printable, draft.notes)))
+        notes = draft.notes if has_baseline else [*draft.notes, draft.why_no_baseline]
+        self.notes = list(dict.fromkeys(map(printable, filter(None, notes))))
         self.defaults = draft.defaults
         self.spellings = draft.spellings
 
@@ -53,9 +54,15 @@ def read_space(path: str | os.PathLike[str]) -> SpaceFile:
     The answer is a dict of `space`, `rules` and `baseline`, so `tune(f, **read_space(path))` works.
     What cannot be carried over is logged as a warning, and listed in the answer's `notes`.
     """
+    return space_file_at(path, has_baseline=False)
+
+
+def space_file_at(path: str | os.PathLike[str], *, has_baseline: bool) -> SpaceFile:
+    """A study that has a baseline of its own is not told that the file lacks one."""
     path = Path(path)
     try:
-        found = SpaceFile(_draft(with_plain_spaces(read_text(path), path), path))
+        draft = _draft(with_plain_spaces(read_text(path), path), path)
+        found = SpaceFile(draft, has_baseline=has_baseline)
     except LineError as error:
         raise InputError(printable(str(error.in_file(path)))) from None
     except RecursionError:

@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import BaseModel, Field
 
 from trimtab._io.documents.document import Document, read_document
-from trimtab._io.space_files.reading import read_space
+from trimtab._io.space_files.reading import space_file_at
 from trimtab._io.study_files.objectives import Chosen, chosen_objective
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.schemas import Budget, Definition, suggestion, validated
@@ -69,5 +69,5 @@ def read_study_file(path: Path) -> StudyFile:
     file = StudyFile(document, study, objective, start, allotment, {})
     if not isinstance(source := study.get("space"), str):
         return file
-    found = read_space(file.beside(source))
+    found = space_file_at(file.beside(source), has_baseline=bool(study.get("baseline")))
     return replace(file, study=found.under(study | {"space": {}}), spellings=found.spellings)
