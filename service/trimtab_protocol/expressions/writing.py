@@ -8,13 +8,12 @@ _SUM, _PRODUCT, _POWER, _ATOM = range(4, 8)
 
 
 def written(node: Node) -> str:
+    """The tree is a parsed one; the lookups of a checked tree have no spelling."""
     match node.kind:
         case "value":
             return written_value(node.detail)
         case "name":
             return written_name(node.detail)
-        case "lookup":
-            return written(node.parts[0])
         case "list":
             return f"[{', '.join(map(written, node.parts))}]"
         case "call":

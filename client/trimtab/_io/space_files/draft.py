@@ -151,9 +151,11 @@ class Draft:
     def _bound(self, name: str, given: Any, own: Any) -> Any:
         """The words of an ordinal compare by their places, and all else as numbers."""
         parameter, number = self.space[name], number_in(given)
-        if parameter["type"] == "ordinal" and all(isinstance(v, str) for v in parameter["values"]):
-            number = None
-        return number if number is not None else given if own is ... else own
+        is_ordinal = parameter["type"] == "ordinal"
+        is_by_place = is_ordinal and all(isinstance(v, str) for v in parameter["values"])
+        if number is not None and not is_by_place:
+            return number
+        return given if own is ... else own
 
     def _own_value(self, name: str, given: Any) -> Any:
         """The ellipsis, if the parameter cannot have it."""
