@@ -15,7 +15,7 @@ from trimtab._sdk.errors import (
     TrimtabError,
 )
 from trimtab._sdk.space import Choice, Float, Int, Ordinal
-from trimtab_protocol.current import current_cap
+from trimtab_protocol.current import Pruned, current_cap, report
 from trimtab_protocol.result import Result
 
 if TYPE_CHECKING:
@@ -23,8 +23,8 @@ if TYPE_CHECKING:
     from trimtab._comparing.result import Comparison
     from trimtab._comparing.verify import verify
     from trimtab._io.space_files.reading import read_space
-    from trimtab._launch.tune import tune
-    from trimtab._launch.tune_solver import tune_solver
+    from trimtab._launch.doors.tune import tune
+    from trimtab._launch.doors.tune_solver import tune_solver
     from trimtab._local.minimize import minimize
     from trimtab._sdk.client import Client
     from trimtab._sdk.study import Study
@@ -45,6 +45,7 @@ __all__ = [
     "NoResultError",
     "NotFoundError",
     "Ordinal",
+    "Pruned",
     "Result",
     "ServiceError",
     "Speedup",
@@ -57,6 +58,7 @@ __all__ = [
     "current_cap",
     "minimize",
     "read_space",
+    "report",
     "tune",
     "tune_solver",
     "verify",
@@ -72,8 +74,8 @@ _HOMES = {
     "verify": "trimtab._comparing.verify",
     "minimize": "trimtab._local.minimize",
     "read_space": "trimtab._io.space_files.reading",
-    "tune": "trimtab._launch.tune",
-    "tune_solver": "trimtab._launch.tune_solver",
+    "tune": "trimtab._launch.doors.tune",
+    "tune_solver": "trimtab._launch.doors.tune_solver",
 } | dict.fromkeys(["Best", "Speedup", "Status", "TrialRecord"], "trimtab_protocol.schemas")
 _NEED_THE_WHOLE = ("compare", "minimize", "tune", "tune_solver", "verify")
 

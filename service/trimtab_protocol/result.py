@@ -21,7 +21,8 @@ class Result:
 
     Under the goal `fastest`, a result without a value takes the measured time. A capped run's
     value is its cost when it stopped, and `estimate` what it would have cost in full. Each of
-    `constraints` is at most 0 when met, and each of `equalities` is 0.
+    `constraints` is at most 0 when met, and each of `equalities` is 0. A run that was pruned
+    needs no value.
 
     `disturbance` is the share of the run's time that other work on the machine took. `correction`
     says that this share may be taken off the value, and whether it is "rough" or "exact".
@@ -29,7 +30,7 @@ class Result:
     """
 
     value: float | None = None
-    status: Literal["ok", "capped", "failed"] = field(default="ok", kw_only=True)
+    status: Literal["ok", "capped", "pruned", "failed"] = field(default="ok", kw_only=True)
     estimate: float | None = field(default=None, kw_only=True)
     constraints: Sequence[float] | float = field(default=(), kw_only=True)
     equalities: Sequence[float] | float = field(default=(), kw_only=True)
@@ -56,15 +57,15 @@ def as_json(given: object, *, is_cost: bool = False) -> dict[str, Any]:
 
 
 def _fields(result: Result, is_cost: bool) -> dict[str, Any]:
-    if result.status not in ("ok", "capped", "failed"):
-        raise ValueError(f'status is {result.status!r}; use "ok", "capped" or "failed"')
+    if result.status not in ("ok", "capped", "pruned", "failed"):
+        raise ValueError(f'status is {result.status!r}; use "ok", "capped", "pruned" or "failed"')
     metrics = list(dict(result.metrics).items())[:_MOST_METRICS]
     body: dict[str, Any] = {
         "status": result.status,
         "error": result.error,
         "metrics": {_text(name)[:200] or "_": _metric(value) for name, value in metrics} or None,
     }
-    if result.status == "failed":
+    if result.status == "failed" or (result.status == "pruned" and result.value is None):
         return body
     body["value"] = _finite(result.value, "the value")
     if is_cost and body["value"] < 0:

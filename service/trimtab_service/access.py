@@ -27,7 +27,7 @@ VARIABLES = {
     Role.READ: "TRIMTAB_READ_TOKEN",
 }
 _WORK = re.compile(
-    r"POST /v1/studies/[^/]+/(ask|release|trials/[^/]+/heartbeat)"
+    r"POST /v1/studies/[^/]+/(ask|release|trials/[^/]+/(heartbeat|progress))"
     r"|PUT /v1/(studies/[^/]+/trials/[^/]+/result|pools/[^/]+)"
     r"|GET /v1/files/[^/]+/content"
 )

@@ -97,3 +97,17 @@ def test_hostile_text_stays_inert_live_and_in_a_report(page, cli, server, client
         expect(page.locator("tbody td").first).to_have_text("20")
         page.get_by_label("With errors only").check()
         expect(page.locator("tbody tr")).to_have_count(3)
+
+
+def test_shows_inputs_pruned_runs_and_the_front(page, server, client, name):
+    keys = {"baseline": {"x": 0.9}, "inputs": ["small", HOSTILE], "also": "size", "trials": 30}
+    study = client.create_study(name, {"x": trimtab.Float(0, 1)}, **keys)
+    for trial in study:
+        x, is_small = trial.params["x"], trial.input == "small"
+        result = trimtab.Result(1 + x if is_small else 90 - 9 * x, metrics={"size": 2 - x})
+        study.tell(trial, trimtab.Result(status="pruned") if trial.id == 5 else result)
+    page.goto(f"{server.url}/#/{name}")
+    expect(page.locator("#answer")).to_contain_text("runs would not have caught up")
+    expect(page.locator("#inputs tbody tr").first).to_contain_text(HOSTILE)
+    expect(page.locator("#front tbody tr")).to_have_count(len(study.front()))
+    expect(page.locator("#front .point")).to_have_count(len(study.front()))

@@ -101,4 +101,22 @@ def test_a_database_of_format_1_is_backed_up_untouched_and_migrated_when_served(
     back_up(str(server.db), tmp_path / "saved.zip")
     assert format_of(server.db) == "1"
     server.start().kill()
-    assert format_of(server.db) == "2"
+    assert format_of(server.db) == "3"
+
+
+def test_the_first_sdk_reads_pruned_trials_and_takes_none_with_an_input(client, http, server, name):
+    keys = {"inputs": ["a", "b"], "held_out": 0.5, "aggregate": "total", "limits": ["value < 9"]}
+    study = client.create_study(name, {"x": trimtab.Float(0, 1)}, also="size", **keys)
+    study.report(trial := study.ask(), 1, 0.5)
+    study.tell(trial, trimtab.Result(status="pruned"))
+    assert [(each.state, each.value) for each in study.trials()] == [("pruned", 0.5)]
+    path, first = f"/v1/studies/{name}", {"Content-Type": "application/json"}
+    status = http.get(path, headers=first).json()
+    assert not status["definition"].keys() & {"also", *keys}
+    assert status["counts"]["capped"] == 1
+    for route in ("trials", "overview"):
+        assert http.get(f"{path}/{route}", headers=first).json()["trials"][0]["state"] == "capped"
+    assert "pruned" not in http.get(f"{path}/trials.csv", headers=first).text
+    del http.headers["User-Agent"]
+    refused = http.post(f"{path}/ask", json={"host": "h", "request_id": "r"})
+    assert (refused.status_code, "upgrade trimtab" in refused.text) == (409, True)

@@ -11,6 +11,8 @@ RELEASES = sorted((ROOT / "tests/fixtures").glob("surface_*.txt"))
 
 def broken(released, now):
     """What has gone, and what something released did not require before."""
+    # An option that may now be repeated may still be given once.
+    now = now | {fact.replace("(many)", "(one)") for fact in now}
     gone = {fact for fact in released - now if not fact.startswith("required: ")}
     required = {fact for fact in now - released if fact.startswith("required: ")}
     return sorted(gone | {fact for fact in required if fact.split(": ")[1] in released})

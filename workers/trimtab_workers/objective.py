@@ -72,6 +72,9 @@ class Run:
     `result` in its place. Given a third argument, it stretches the limit up to that while other
     work holds the run up. What happens inside `with metered()` counts as the run's use of
     processors and memory. `grace` is the time beyond its cap that a cold start may take.
+
+    If it `is_followed`, the study wants its progress. `report(step, value, waits)` sends that, and
+    gives whether to stop. Without `waits` it returns at once, and the slot does the stopping.
     """
 
     params: dict[str, Any]
@@ -81,6 +84,9 @@ class Run:
     pace: Pace | None
     guard: Guard
     metered: Callable[[], AbstractContextManager[Meter]]
+    input: str | None = None
+    is_followed: bool = False
+    report: Callable[[float, float, bool], bool] = lambda *_: False
 
     @property
     def side_timeout(self) -> float | None:

@@ -4,7 +4,7 @@ import json
 import re
 from typing import Any
 
-from trimtab._cli.options import Slots, StudyOptions, Where
+from trimtab._cli.options import Slots, StudyOptions, Where, one_or_all
 from trimtab._cli.output import note, print_best
 from trimtab._launch.running import run_study
 from trimtab._launch.spec import Asked, Start, StudySpec
@@ -17,6 +17,9 @@ def asked_by(options: StudyOptions, slots: Slots, where: Where, **keys: Any) -> 
     keys["optimizer"] = options.optimizer and _optimizer(options.optimizer)
     keys |= {"timeout_seconds": options.timeout, "caps": False if options.no_caps else None}
     keys["rules"] = [*keys.get("rules", ()), *(options.rule or ())] or None
+    keys |= {"inputs": one_or_all(options.inputs), "held_out": _held_out(options.held_out)}
+    keys |= {"aggregate": options.aggregate, "limits": options.limit or None}
+    keys["also"] = dict(map(_further_goal, options.also or ())) or None
     start = Start(options.start_from, options.results)
     return Asked(study_keys(keys), slots.resources(where), start, needs_name=True)
 
@@ -39,6 +42,21 @@ def scalar(text: str) -> Any:
         return json.loads(text, parse_constant=str)
     except ValueError:
         return text
+
+
+def _held_out(text: str | None) -> str | float | None:
+    if text is None or not re.fullmatch(r"\d*\.?\d+%?", text):
+        return text
+    return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+
+
+def _further_goal(text: str) -> tuple[str, str]:
+    name, colon, direction = text.rpartition(":")
+    if not colon:
+        return text, "minimize"
+    if direction not in ("minimize", "maximize"):
+        raise InputError(f"--also {text}: write {name}, or {name}:maximize")
+    return name, direction
 
 
 def _optimizer(text: str) -> dict[str, Any]:

@@ -79,6 +79,11 @@ class Slots:
         return Resources(where.server, where.db, self.ray, self.workers, *shares)
 
 
+def one_or_all(given: list[str] | None) -> str | list[str] | None:
+    """An option that was given once is its text, and otherwise the list."""
+    return given[0] if given and len(given) == 1 else given or None
+
+
 def cores_from(text: str) -> Any:
     """`Resources` refuses what is neither a count nor "all"."""
     return int(text) if text.isdecimal() else text
@@ -133,6 +138,34 @@ class StudyOptions(Limits):
         _option(
             "Study", "Every setting must meet it: 'block * tile <= 512'.", metavar="EXPRESSION"
         ),
+    ] = None
+    inputs: Annotated[
+        list[str] | None,
+        _option(
+            "Inputs",
+            "A family: 'cases/*.cnf', a folder, a list file, or 100,200,400.",
+            metavar="INPUTS",
+        ),
+    ] = None
+    held_out: Annotated[
+        str | None,
+        _option(
+            "Inputs",
+            "Those kept for the final comparison: 25%, or as --inputs.",
+            metavar="SHARE|INPUTS",
+        ),
+    ] = None
+    aggregate: Annotated[
+        Literal["geometric", "total"] | None,
+        _option("Inputs", "Whether each input counts alike, or by its cost."),
+    ] = None
+    also: Annotated[
+        list[str] | None,
+        _option("Study", "A further goal: peak_memory, or quality:maximize.", metavar="METRIC"),
+    ] = None
+    limit: Annotated[
+        list[str] | None,
+        _option("Study", "A bound on a metric: 'peak_memory <= 2e9'.", metavar="EXPRESSION"),
     ] = None
     optimizer: Annotated[
         str | None,

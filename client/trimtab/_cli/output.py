@@ -37,18 +37,21 @@ def print_best(
             note(f"{label}:\n{text}" if "\n" in text else f"{label}: {text}")
     else:
         print_rows([*wording.summary(status), *notes])
+        if best.front:
+            print("\nThe settings that nothing beats on every goal:\n")
+            print_rows(wording.front(best.front, status.definition))
         if best.command:
-            _print_script(best.command)
+            _print_script(best.command, " on the first input" * bool(status.definition.inputs))
     if not best.feasible and status.stop_reason:
         raise NoResultError(f"no setting of study {status.name!r} has met its constraints")
 
 
-def _print_script(script: str) -> None:
+def _print_script(script: str, where: str) -> None:
     """Last and with no margin, so that it can be copied as it is."""
     lines = script.split("\n")
     if len(lines) > _LONGEST_SCRIPT:
         lines = [lines[0], "# The templates are too long to show; --json has them.", lines[-1]]
-    print("\nTo run the best setting:\n")
+    print(f"\nTo run the best setting{where}:\n")
     for line in lines:
         print("\t".join(map(wording.inert, line.split("\t"))))
 

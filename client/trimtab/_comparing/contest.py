@@ -10,6 +10,7 @@ from typing import Any
 
 from trimtab._comparing.result import Comparison, Contender, Ratio
 from trimtab._sdk.errors import InputError, NoResultError
+from trimtab_service.measure.family.gain import FamilyGain, family_gain
 from trimtab_service.measure.intervals import RISK
 from trimtab_service.measure.readings import DISTURBED, Reading
 from trimtab_service.measure.speedup import Gain, paired_gain, typical_values
@@ -20,6 +21,7 @@ from trimtab_workers.sandbox.sandbox import Sandbox
 class Thresholds:
     seconds: float = 60.0  # Unless another limit is given,
     fewest_rounds: int = 3  # but at least enough for an interval.
+    fewest_passes: int = 2  # Over several inputs, since the interval rests on repeats.
     warm_up_share: float = 0.1  # Of the time. A first round that takes longer has to count.
     growth: float = 1.05  # Judging sorts all the pairs, so it waits for this many times as many.
 
@@ -64,6 +66,7 @@ class Contest:
     """The first of the `settings` is the reference. With a `sign` of -1, higher values win.
 
     Without `may_win` the others are known to be the same as the first, so a gain would be chance.
+    Each round is on the next of the `inputs`, if there are any, and the verdict is for them all.
     """
 
     def __init__(
@@ -76,6 +79,8 @@ class Contest:
         timeout: float | None = None,
         warnings: Sequence[str] = (),
         may_win: bool = True,
+        inputs: Sequence[str] = (),
+        is_total: bool = False,
     ) -> None:
         self._open_sandbox = open_sandbox
         self._settings = settings
@@ -83,6 +88,7 @@ class Contest:
         self._sign = sign
         self._may_win = may_win
         self._timeout = timeout
+        self._inputs, self._is_total = inputs, is_total
         self._warnings = list(warnings)
         self._rounds: list[list[Reading]] = []
         # The fastest of several is chosen after the fact, so each gets a part of the risk.
@@ -130,7 +136,11 @@ class Contest:
             runs_set_aside=2 * (gain.pairs - gain.counted),
             fastest_other=fastest,
             contenders=contenders,
-            warnings=[*self._warnings, *filter(None, (each.caution for each in gains.values()))],
+            warnings=[
+                *self._warnings,
+                *filter(None, (each.caution for each in gains.values())),
+                *self._on_inputs(fastest),
+            ],
         )
 
     def _play(self, sandbox: Sandbox, watch: Callable[[Comparison], None] | None) -> None:
@@ -151,13 +161,17 @@ class Contest:
             seconds = time.monotonic() - began
             if len(self._rounds) >= THRESHOLDS.growth * judged:
                 judged = len(self._rounds)
-                if all(gain.is_precise(terms.precision) for gain in self._gains().values()):
+                is_whole = len(self._rounds) >= THRESHOLDS.fewest_passes * len(self._inputs)
+                if is_whole and all(
+                    gain.is_precise(terms.precision) for gain in self._gains().values()
+                ):
                     return
                 if watch:
                     watch(self.result())
 
     def _is_owed(self) -> bool:
-        return not self._terms.is_strict and len(self._rounds) < THRESHOLDS.fewest_rounds
+        fewest = max(THRESHOLDS.fewest_rounds, THRESHOLDS.fewest_passes * len(self._inputs))
+        return not self._terms.is_strict and len(self._rounds) < fewest
 
     def _is_out_of_time(self) -> bool:
         return self._terms.is_strict and time.monotonic() > self._terms.deadline
@@ -165,16 +179,21 @@ class Contest:
     def _round(self, sandbox: Sandbox) -> list[Reading] | None:
         """None if the time ran out. Over the rounds, each comes in every place equally often."""
         count, readings = len(self._settings), {}
-        cycle, turn = divmod(len(self._rounds), count)
+        passes, at = divmod(len(self._rounds), len(self._inputs) or 1)
+        on = self._inputs[at] if self._inputs else None
+        cycle, turn = divmod(passes + at, count)
         order = [(turn + place) % count for place in range(count)]
         for index in reversed(order) if cycle % 2 else order:
             name, params = self._settings[index]
-            result = sandbox.evaluate(params, None, self._timeout, self._is_out_of_time)
+            result = sandbox.evaluate(
+                params, None, self._timeout, self._is_out_of_time, input_name=on
+            )
             if result is None:
                 return None
             if result["status"] != "ok":
                 cause = result.get("error") or "it did not finish"
                 hints = "".join(f"\n{warning}" for warning in self._warnings)
+                name += f" on {on}" if on else ""
                 raise NoResultError(
                     f"a run of {name} failed, so there is no verdict: {cause}{hints}"
                 )
@@ -186,11 +205,39 @@ class Contest:
         # A single round is given twice: it then has a ratio, and still no interval.
         rounds = self._rounds * (2 if len(self._rounds) == 1 else 1)
         return {
-            index: paired_gain([(runs[0], runs[index]) for runs in rounds], self._sign, self._risk)
+            index: found.gain
+            if (found := self._by_input(index))
+            else paired_gain([(runs[0], runs[index]) for runs in rounds], self._sign, self._risk)
             for index in range(1, len(self._settings))
         }
 
+    def _by_input(self, index: int) -> FamilyGain | None:
+        count = len(self._inputs)
+        pairs = {
+            name: [(runs[0], runs[index]) for runs in self._rounds[at::count]]
+            for at, name in enumerate(self._inputs[: len(self._rounds)])
+        }
+        is_complete = len(pairs) == count
+        return family_gain(
+            pairs,
+            self._sign,
+            self._risk,
+            is_total=self._is_total,
+            is_complete=is_complete,
+            is_exact=False,
+        )
+
+    def _on_inputs(self, index: int) -> list[str]:
+        """Warnings about single inputs."""
+        found, done, count = self._by_input(index), len(self._rounds), len(self._inputs)
+        sides = found.inputs.items() if found and self._may_win else ()
+        behind = [name for name, (first, second) in sides if self._sign * (first - second) < 0]
+        warnings = [f"The best setting was behind on {', '.join(behind)}."] * bool(behind)
+        return warnings + [f"The time allowed only {done} of the {count} inputs."] * (done < count)
+
     def _typical(self, index: int, gain: Gain) -> float:
+        if found := self._by_input(index or 1):
+            return found.whole[bool(index)]
         readings = [runs[index] for runs in self._rounds]
         return median(typical_values(readings, is_corrected=gain.is_corrected))
 

@@ -10,17 +10,20 @@ from typing import Any, Literal
 
 from trimtab._comparing.contest import Contest, Terms
 from trimtab._comparing.result import Comparison
+from trimtab._io.input_lists import find_inputs
 from trimtab._io.study_files.objectives import Command
 from trimtab._launch import subjects
 from trimtab._launch.commands.pasting import recorded
 from trimtab._launch.commands.subject import command_study
+from trimtab._launch.doors.from_file import spec_from_file
 from trimtab._launch.embedded import Location, service
-from trimtab._launch.from_file import spec_from_file
+from trimtab._launch.inputs import objects_of, with_matrices
 from trimtab._launch.resources import Resources
 from trimtab._launch.spec import Asked, Start, Subject
 from trimtab._sdk.definition import labelled_keys, spell_checked
 from trimtab._sdk.errors import InputError, NoResultError, require_best
 from trimtab._sdk.space import Space
+from trimtab_protocol.input_names import Inputs
 from trimtab_protocol.schemas import SOLVERS, Definition, Status, validated
 from trimtab_workers.objectives.function import FunctionObjective
 from trimtab_workers.pool.cpus import usable_cores
@@ -42,6 +45,7 @@ def verify(
     seconds: float | None = None,
     options: Mapping[str, Any] | None = None,
     space: Space | None = None,
+    inputs: Inputs | Location | None = None,
     cpus_per_trial: int | Literal["all"] | None = None,
     db: Location | None = None,
     server: str | None = None,
@@ -58,6 +62,7 @@ def verify(
         options: The objective's other keys: `setup`, `prepare` and `check` for a function, those of
             a study file for a command, and `matrix` and `rhs` for a solver.
         space: The study's space, if its choices are objects that the study knows only by labels.
+        inputs: Those to measure on, as for `tune`. A command gets the study's own by default.
         cpus_per_trial: Cores for each run, or "all"; by default as many as the study gave.
         db: The database, as a path or a URL; by default TRIMTAB_DB, or trimtab.db.
         server: The URL of a running service, to use in place of `db`.
@@ -65,12 +70,16 @@ def verify(
     terms, status = Terms.of(precision, seconds), stored(name, server, db)
     definition, options = status.definition, dict(options or {})
     if callable(program):
-        subject = _function(definition, program, options, space)
+        subject = _function(definition, program, options, space, inputs)
     elif program:
         words = program if isinstance(program, str) else [str(word) for word in program]
-        subject = command_subject(definition, validated(Command, {**options, "command": words}))
+        subject = command_subject(
+            definition, validated(Command, {**options, "command": words}), inputs
+        )
     else:
-        subject = solver_subject(definition, options)
+        subject = solver_subject(
+            definition, options | ({"matrix": find_inputs(inputs)} if inputs else {})
+        )
     with ExitStack() as stack:
         return contest_of(status, subject, terms, cpus_per_trial, stack).run()
 
@@ -126,25 +135,34 @@ def contest_of(
         timeout=definition.timeout_seconds,
         warnings=warnings,
         may_win=bool(best.changes),
+        inputs=subject.defaults.get("inputs", ()),
+        is_total=definition.aggregate == "total",
     )
 
 
-def file_subject(definition: Definition, path: Path) -> Subject:
-    spec = spec_from_file(path, Asked({}, Resources(), Start()))
+def file_subject(definition: Definition, path: Path, inputs: Any = None) -> Subject:
+    keys = {"inputs": inputs, "held_out": 0.0} if inputs else {}
+    spec = spec_from_file(path, Asked(keys, Resources(), Start()))
     if spec.definition.space.keys() != definition.space.keys():
         raise InputError(
             f"{path} has other parameters than study {definition.name!r}; give its own file"
         )
-    return spec.subject
+    return _on(spec.subject, spec.definition.inputs)
 
 
-def command_subject(definition: Definition, options: Command) -> Subject:
+def command_subject(definition: Definition, options: Command, inputs: Any = None) -> Subject:
     """Switches and the spellings of a space file need not be given again."""
     options = options.model_copy(
         update={"flags": options.flags or recorded(definition, "flags") or []}
     )
-    asked = Asked(definition.model_dump(exclude={"objective"}), Resources(), Start())
-    return command_study(options, asked, None, recorded(definition, "spellings"))[1]
+    keys = definition.model_dump(exclude={"objective", "held_out"})
+    asked = Asked(keys | ({"inputs": inputs} if inputs else {}), Resources(), Start())
+    asked, subject = command_study(options, asked, None, recorded(definition, "spellings"))
+    return _on(subject, asked.keys.get("inputs", ()))
+
+
+def _on(subject: Subject, inputs: Sequence[str]) -> Subject:
+    return replace(subject, defaults=subject.defaults | {"inputs": inputs})
 
 
 def solver_subject(definition: Definition, files: Mapping[str, Any]) -> Subject:
@@ -155,23 +173,32 @@ def solver_subject(definition: Definition, files: Mapping[str, Any]) -> Subject:
             f"trimtab runs no program that it finds in a study, so give it again: trimtab verify "
             f"{definition.name} -- {words}, or --file STUDY_FILE, or pass the function in Python"
         )
-    for key in {"matrix", "rhs"} & objective.arguments.keys() - files.keys():
+    needed = {"matrix"} if definition.inputs else {"matrix", "rhs"}
+    for key in needed & objective.arguments.keys() - files.keys():
         raise InputError(f"{key}: the study knows this file only by its digest; give --{key}")
     if files and "matrix" not in objective.arguments:
         raise InputError(f"study {definition.name!r} solved a built-in system, so give it no file")
-    arguments = objective.model_dump() | {key: str(path) for key, path in files.items()}
-    return subjects.solver(arguments, {})
+    paths = {k: [*map(str, v)] if isinstance(v, list | tuple) else str(v) for k, v in files.items()}
+    arguments, keys = with_matrices(objective.model_dump(exclude={"rhs"}) | paths, {})
+    return _on(subjects.solver(arguments, keys), keys.get("inputs", ()))
 
 
 def _function(
-    definition: Definition, function: Callable[..., Any], steps: dict[str, Any], space: Space | None
+    definition: Definition,
+    function: Callable[..., Any],
+    steps: dict[str, Any],
+    space: Space | None,
+    inputs: Any,
 ) -> Subject:
-    for key in steps.keys() - {"setup", "prepare", "check", "warm_up"}:
-        raise InputError(f"options.{key}: a function has only setup, prepare, check and warm_up")
+    for key in steps.keys() - {"setup", "load", "prepare", "check", "warm_up"}:
+        raise InputError(
+            f"options.{key}: a function has only setup, load, prepare, check and warm_up"
+        )
+    if definition.inputs and inputs is None:
+        raise InputError("inputs: the study knows its inputs only by their names; give them again")
     objective = FunctionObjective(function, labels=labelled_keys({"space": space})[1], **steps)
-    conditional = [name for name, parameter in definition.space.items() if parameter.when]
-    objective.require_callable(definition.space, conditional)
-    return Subject("function", objective, {})
+    objects = {} if inputs is None else objects_of(inputs)
+    return _on(subjects.function(objective, {}, definition, objects, Resources()), list(objects))
 
 
 def _differences(definition: Definition, subject: Subject) -> list[str]:
@@ -179,9 +206,9 @@ def _differences(definition: Definition, subject: Subject) -> list[str]:
     stored, given = definition.objective, subject.defaults.get("objective") or {}
     if stored is None or ("fingerprint" not in stored.arguments and stored.name not in SOLVERS):
         return []
-    changed = [
-        key for key in ("command", "matrix", "rhs") if given.get(key) != stored.arguments.get(key)
-    ]
+    # To measure on other inputs is a good use of this.
+    keys = ("command",) if definition.inputs else ("command", "matrix", "rhs")
+    changed = [key for key in keys if given.get(key) != stored.arguments.get(key)]
     if stored.name == subject.name == "command" and subject.fingerprint:
         then, now = stored.digests, subject.fingerprint().parts
         options = (part for part in then | now if part.startswith("--") and part not in _GUARDS)

@@ -13,6 +13,8 @@ from trimtab._launch.spec import StudySpec
 from trimtab._sdk import wording
 from trimtab._sdk.errors import InputError, NoResultError
 from trimtab_protocol.schemas import Definition, Params
+from trimtab_service.errors import Invalid
+from trimtab_service.measure.goals import Goals
 from trimtab_service.space.space import Space
 from trimtab_workers.pool.cpus import usable_cores
 from trimtab_workers.sandbox.parcel import Parcel
@@ -30,11 +32,20 @@ def dry_run(spec: StudySpec) -> dict[str, Any]:
     params, parcel = _setting(definition), Parcel.of(spec.subject.objective)
     is_cost, devices = definition.goal == "fastest", [str(n) for n in range(allotment.gpus)]
     with closing(Sandbox(parcel, allotment, is_cost=is_cost, devices=devices)) as sandbox:
-        result = sandbox.evaluate(params, timeout=definition.timeout_seconds) or {}
+        first = next(iter(definition.inputs), None)
+        timeout = definition.timeout_seconds
+        result = (
+            sandbox.evaluate(params, None, timeout, input_name=first, advise=lambda *_: False) or {}
+        )
     notices.add_all(sandbox.notices.values())
     if result["status"] == "failed":
         raise NoResultError(f"the run of {wording.setting(params)} failed: {result.get('error')}")
-    return {"params": params, "result": result, "rows_to_import": len(known)}
+    try:
+        Goals(definition).require(result.get("metrics", {}))
+    except Invalid as error:
+        raise InputError(str(error)) from None
+    found = {"params": params, "result": result, "rows_to_import": len(known)}
+    return found | ({"input": first} if first else {})
 
 
 def _setting(definition: Definition) -> Params:

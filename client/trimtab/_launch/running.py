@@ -42,6 +42,8 @@ class Finish(NamedTuple):
 def run_study(spec: StudySpec, progress: bool | None) -> Finish:
     """Create or resume the study. One that nothing could find again is not kept."""
     definition, resources, db = spec.definition, spec.resources, spec.resources.db
+    if spec.subject.packed and not resources.is_local:
+        spec.subject.packed.embed()
     parcel, is_remote = Parcel.of(spec.subject.objective), remote_url(resources.server, db)
     cautions = Notices()
     with ExitStack() as stack:
@@ -117,7 +119,7 @@ def _follow(
         interrupted = True
         if pauses:
             study.pause()
-    watch(status := study.status())
+    watch(status := study._status_with_front())
     return Finish(status, interrupted)
 
 

@@ -29,6 +29,9 @@ class SlotHandle:
     def tell(self, trial: Trial, result: Result) -> bool:
         return self.leases.tell(trial, result)
 
+    def report(self, trial: Trial, step: float, value: float) -> bool:
+        return self.leases.report(trial, step, value)
+
     def release(self, *, crashed: bool = False) -> None:
         self.leases.release(crashed=crashed)
 

@@ -24,6 +24,7 @@ from trimtab_service.errors import Invalid
 from trimtab_service.space.space import Space
 from trimtab_service.study.definitions import complete
 from trimtab_workers.objective import Objective
+from trimtab_workers.objectives.inputs import PackedInputs
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,7 @@ class Subject:
     `defaults` are keys that the user's outrank, and `files` those that a standing pool would need.
     `notes` are rows to show beside an answer, and `remedy` is advice for when there is none.
     `cautions` say how a trial will differ from a run by hand, and `script` runs a setting by hand.
+    `packed` are the inputs that the objective reads from this machine's disk.
     """
 
     name: str
@@ -75,6 +77,7 @@ class Subject:
     fingerprint: Callable[[], Fingerprint] | None = None
     labels: Labels = field(default_factory=Labels)
     script: Callable[[Params], str] | None = None
+    packed: PackedInputs | None = None
 
 
 @dataclass(frozen=True)

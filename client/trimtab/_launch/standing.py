@@ -28,7 +28,7 @@ def assignment_for(
     definition = status.definition
     if definition.objective is None or definition.objective.is_record:
         raise InputError(f"study {status.name!r} names no objective for a pool; run it with `tune`")
-    objective, files = objective_named(definition.objective, registered)
+    objective, files = objective_named(definition.objective, registered, definition.inputs)
     parcel = Parcel.of(objective)
     if definition.objective.name in registered:
         parcel = parcel.with_local_modules()

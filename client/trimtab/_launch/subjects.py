@@ -1,20 +1,39 @@
 """What a function, a test problem or a solver brings to a study. `keys` are the user's."""
 
 import logging
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
 
+from trimtab._launch.inputs import inputs_digest, kept_bytes
+from trimtab._launch.resources import Resources
 from trimtab._launch.spec import Fingerprint, Subject
 from trimtab._sdk.definition import Keys
 from trimtab_optimizers.registry import METHODS
 from trimtab_protocol.errors import InputError
-from trimtab_protocol.schemas import OptimizerChoice, validated
+from trimtab_protocol.schemas import Definition, OptimizerChoice, validated
 from trimtab_workers.caller.digest import digest
+from trimtab_workers.objective import Objective
 from trimtab_workers.objectives.function import FunctionObjective
+from trimtab_workers.objectives.inputs import PackedInputs
 
 logger = logging.getLogger("trimtab")
 
 
-def function(objective: FunctionObjective, keys: Keys, reference: str | None = None) -> Subject:
-    """`reference` is the MODULE:FUNCTION by which a file named it."""
+def function(
+    objective: FunctionObjective,
+    keys: Keys,
+    definition: Definition,
+    inputs: Mapping[str, Any],
+    resources: Resources,
+    reference: str | None = None,
+) -> Subject:
+    """Refuses one that no run could call. `reference` is the MODULE:FUNCTION that a file gave."""
+    if inputs:
+        kept = kept_bytes(definition, resources)
+        objective = replace(objective, inputs=PackedInputs(inputs.items()), kept_bytes=kept)
+    conditional = [name for name, parameter in definition.space.items() if parameter.when]
+    objective.require_callable(definition.space, conditional)
     defaults: Keys = {"unit": "s" if keys.get("goal") == "fastest" else None}
     if reference:
         defaults["objective"] = {"name": "function", "function": reference}
@@ -22,10 +41,17 @@ def function(objective: FunctionObjective, keys: Keys, reference: str | None = N
     def fingerprint() -> Fingerprint:
         steps = {"the function": objective.function, "the choices": objective.labels}
         steps |= {step: getattr(objective, step) for step in ("setup", "prepare", "check")}
-        return Fingerprint({step: digest(each, with_code=True) for step, each in steps.items()})
+        steps |= {"load": objective.load} if objective.load else {}
+        parts = {step: digest(each, with_code=True) for step, each in steps.items()}
+        return Fingerprint(parts | ({"the inputs": inputs_digest(inputs)} if inputs else {}))
 
     return Subject(
-        "function", objective, defaults, fingerprint=fingerprint, labels=objective.labels
+        "function",
+        objective,
+        defaults,
+        fingerprint=fingerprint,
+        labels=objective.labels,
+        packed=objective.inputs,
     )
 
 
@@ -35,6 +61,8 @@ def problem(arguments: Keys, keys: Keys) -> Subject:
 
     if keys.get("goal", "minimize") != "minimize":
         raise InputError("goal: a test problem is to be minimized; drop the key, or --goal")
+    if keys.get("inputs"):
+        raise InputError("inputs: a test problem takes none; drop the key, or --inputs")
     chosen = validated(ProblemStudy, arguments)
     objective = chosen.objective()
     name, rows = objective.problem.name, [("Optimum", f"{objective.problem.optimum:.7g}")]
@@ -48,15 +76,20 @@ def solver(arguments: Keys, keys: Keys) -> Subject:
     if keys.get("goal") == "maximize":
         raise InputError("goal: a solver's cost is to be made small; drop the key, or --goal")
     study = validated(SolverStudy, arguments)
-    objective = study.objective()
+    evaluated: Objective
+    if names := keys.get("inputs"):
+        evaluated, packed, objective = study.family(names)
+    else:
+        evaluated, packed = (objective := study.objective()), None
     for warning in study.warnings(objective):
         logger.warning("Warning: %s", warning)
     entry = METHODS.get(validated(OptimizerChoice, keys.get("optimizer", {})).name)
     return Subject(
         study.name,
-        objective,
+        evaluated,
         study.definition(objective, is_frugal=bool(entry and entry.method.abilities.is_frugal)),
-        list(study.files.values()),
+        [file for _, file in study.files],
         lambda params: [("Call", study.call(params, objective))],
         study.remedy(objective),
+        packed=packed,
     )

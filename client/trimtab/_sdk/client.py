@@ -14,9 +14,12 @@ from trimtab._sdk.session import Session
 from trimtab._sdk.space import Space
 from trimtab._sdk.study import Study
 from trimtab._sdk.transport import Endpoint, default_token, default_url
+from trimtab_protocol.input_names import Inputs, input_keys, named
 from trimtab_protocol.schemas import (
     LARGEST_UPLOAD,
+    Aggregate,
     Definition,
+    Direction,
     Goal,
     PoolList,
     Status,
@@ -53,6 +56,11 @@ class Client(Session):
         rules: Sequence[str] | None = None,
         forbidden: Sequence[Mapping[str, Any]] | None = None,
         baseline: Mapping[str, Any] | None = None,
+        inputs: Inputs | None = None,
+        held_out: float | Sequence[Any] | None = None,
+        aggregate: Aggregate | None = None,
+        also: str | Sequence[str] | Mapping[str, Direction] | None = None,
+        limits: Sequence[str] | None = None,
         optimizer: str | Mapping[str, Any] = "auto",
         seed: int | None = None,
         trials: int | None = None,
@@ -81,6 +89,11 @@ class Client(Session):
             rules: Expressions that every setting must make true, such as "block * tile <= 512".
             forbidden: Combinations of values that are never tried.
             baseline: Today's setting, which runs first and is the reference for the speed-up.
+            inputs: A family to tune for, as any objects or a mapping by name. Each trial has one.
+            held_out: The share of the inputs, or the list, that only the final comparison sees.
+            aggregate: "geometric" lets each input count alike, and "total" by its cost.
+            also: Further goals among the metrics, like {"peak_memory": "minimize"}.
+            limits: Bounds on metrics that the answer must meet, like "peak_memory <= 2e9".
             optimizer: A method's name, or `{"name": …}` with its options.
             seed: Makes the search repeatable.
             trials: The most runs to make, repeats included; 200 if no limit is given.
@@ -99,9 +112,12 @@ class Client(Session):
             exploration: In production, the share of time that exploring may lose; 0.1 by default.
             objective: What a standing pool should run, by its name and arguments.
         """
-        keys, labels = labelled_keys(locals())
+        given, objects = dict(locals()), {} if inputs is None else named(inputs)
+        keys, labels = labelled_keys(
+            given if inputs is None else given | input_keys(objects, held_out)
+        )
         study = self._create(validated(Definition, keys))
-        study._leases.labels = labels
+        study._leases.labels, study._leases.inputs = labels, objects
         return study
 
     def study(self, name: str) -> Study:

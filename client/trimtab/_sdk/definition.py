@@ -10,7 +10,7 @@ from pydantic import field_serializer
 from trimtab._sdk.space import as_mapping, plain
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.labels import Labels
-from trimtab_protocol.schemas import Best, Budget, Definition, Params, suggestion
+from trimtab_protocol.schemas import Best, Budget, Definition, FrontSetting, Params, suggestion
 
 Keys = dict[str, Any]
 P = ParamSpec("P")
@@ -58,13 +58,23 @@ def with_objects(best: Best, labels: Labels) -> Best:
     """The answer with the user's own choices in it. As JSON it still holds their labels."""
     if not labels:
         return best
-    answer = _BestOfObjects(**dict(best)).model_copy(update={"params": labels.objects(best.params)})
-    answer._stored = best.params
+    own = {"params": labels.objects(best.params), "front": front_with_objects(best.front, labels)}
+    answer = _BestOfObjects(**dict(best)).model_copy(update=own)
+    answer._stored, answer._stored_front = best.params, best.front
     return answer
+
+
+def front_with_objects(front: list[FrontSetting], labels: Labels) -> list[FrontSetting]:
+    return [each.model_copy(update={"params": labels.objects(each.params)}) for each in front]
 
 
 class _BestOfObjects(Best):
     _stored: Params
+    _stored_front: list[FrontSetting]
+
+    @field_serializer("front")
+    def _front_as_stored(self, front: Any) -> list[FrontSetting]:
+        return self._stored_front
 
     @field_serializer("params")
     def _as_stored(self, params: Any) -> Params:

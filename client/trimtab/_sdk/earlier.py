@@ -24,6 +24,11 @@ def best_settings(own: Definition, theirs: Status, trials: Sequence[TrialRecord]
             runs[json.dumps(trial.params)].append(trial)
     sign = -1.0 if own.goal == "maximize" else 1.0
     scores = {key: median_high(sign * (t.value or 0.0) for t in same) for key, same in runs.items()}
+    if theirs.definition.inputs:
+        # Values on unlike inputs cannot be compared, but the better a setting, the more it ran.
+        scores = {
+            key: sign * theirs.best.value + 1 / len(same) for key, same in runs.items() if same[1:]
+        }
     # The confirmed best goes first, whatever single runs were luckier.
     best = json.dumps(theirs.best.params)
     scores[best] = min([sign * theirs.best.value, *scores.values()])

@@ -14,15 +14,17 @@ from trimtab._sdk.session import Session
 from trimtab._sdk.trial import Trial
 from trimtab_protocol.labels import Labels
 from trimtab_protocol.result import Result, as_json
-from trimtab_protocol.schemas import Offer
+from trimtab_protocol.schemas import Advice, Offer
 
 _BRISK_SECONDS = 0.5
+_REPORT_SECONDS = 5.0
 
 
 class Leases:
     def __init__(self, session: Session, study: str, worker: str | None = None) -> None:
         self.session, self.study, self._worker = session, study, worker
         self.labels = Labels()
+        self.inputs: dict[str, Any] = {}
         self._path = f"/v1/studies/{quote(study, safe='')}"
 
     def request(self, method: str, path: str = "", body: Any = None, **options: Any) -> bytes:
@@ -38,6 +40,7 @@ class Leases:
         for t in offer.trials:
             params = self.labels.objects(t.params) if self.labels else t.params
             held.append(Trial(t.id, params, t.cap, t.purpose, t.lease_seconds, t.timeout_seconds))
+            held[-1].input = t.input and self.inputs.get(t.input, t.input)
             self.session._heartbeats.keep(self._path, held[-1], t.seconds_left)
         return held
 
@@ -59,6 +62,19 @@ class Leases:
         finally:
             self.drop(trial)
         return True
+
+    def report(self, trial: Trial, step: float, value: float) -> bool:
+        """Whether to stop the run. While the service is away, it goes on."""
+        if admitted := trial._reports.admitted(step, value):
+            body, path = {"step": admitted[0], "value": admitted[1]}, f"/trials/{trial.id}/progress"
+            try:
+                answer = self.request("POST", path, body, patience=0, timeout=_REPORT_SECONDS)
+                trial._is_hopeless = Advice.model_validate_json(answer).stop
+            except ConflictError:
+                trial.cancelled = True
+            except (ServiceError, NotFoundError):
+                pass
+        return trial._is_hopeless or trial.cancelled
 
     def loop(self, ask: Callable[[], Trial | None], until: float, lone: int) -> Iterator[Trial]:
         """After `lone` trials, a quick trial's result may fetch the next one."""

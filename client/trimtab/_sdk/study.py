@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from trimtab._sdk import notebook
-from trimtab._sdk.definition import study_keys, with_objects
+from trimtab._sdk.definition import front_with_objects, study_keys, with_objects
 from trimtab._sdk.earlier import best_settings
 from trimtab._sdk.errors import InputError, require_whole
 from trimtab._sdk.leases import Leases
@@ -26,6 +26,8 @@ from trimtab_protocol.schemas import (
     LARGEST_BATCH,
     Best,
     Budget,
+    Front,
+    FrontSetting,
     Imported,
     Known,
     Status,
@@ -87,6 +89,10 @@ class Study:
                 self._leases.drop(trial)
         return [trial.id not in refused for trial, _ in pairs]
 
+    def report(self, trial: Trial, step: float, value: float) -> bool:
+        """Say how a run stands. If this gives true, end it and tell `Result(status="pruned")`."""
+        return self._leases.report(trial, step, value)
+
     def measure(
         self, default: Mapping[str, Any] | None = None
     ) -> contextlib.AbstractContextManager[dict[str, Any]]:
@@ -109,6 +115,11 @@ class Study:
         """The setting to use. Raises `NoResultError` while no run has succeeded."""
         best = Best.model_validate_json(self._request("GET", "/best"))
         return with_objects(best, self._leases.labels)
+
+    def front(self) -> list[FrontSetting]:
+        """The settings that nothing beats on every goal, from the best on the first goal."""
+        settings = Front.model_validate_json(self._request("GET", "/front")).settings
+        return front_with_objects(settings, self._leases.labels)
 
     def status(self) -> Status:
         return Status.model_validate_json(self._request("GET"))
@@ -163,9 +174,13 @@ class Study:
         known = validated(Known, {"params": self._stored(params)})
         return TrialRecord.model_validate_json(self._request("POST", "/trials", known.model_dump()))
 
-    def add_result(self, params: Mapping[str, Any], result: float | Result) -> None:
+    def add_result(
+        self, params: Mapping[str, Any], result: float | Result, *, input: str | None = None
+    ) -> None:
         """Record an earlier measurement. It costs no budget, and a timing is measured again."""
-        known = validated(Known, {"params": self._stored(params), "result": as_json(result)})
+        known = validated(
+            Known, {"params": self._stored(params), "result": as_json(result), "input": input}
+        )
         self._import([known], secrets.token_hex(8))
 
     def import_results(self, path: str | os.PathLike[str]) -> int:
@@ -181,6 +196,13 @@ class Study:
         theirs = other.status()
         known = best_settings(self.status().definition, theirs, other.trials())
         return self._import(known, f"from {theirs.created_at.isoformat()}", is_foreign=True)
+
+    def _status_with_front(self) -> Status:
+        status = self.status()
+        if not (status.best and status.definition.also):
+            return status
+        best = status.best.model_copy(update={"front": self.front()})
+        return status.model_copy(update={"best": best})
 
     def _stored(self, params: Mapping[str, Any]) -> Any:
         return plain(self._leases.labels.stored(params))

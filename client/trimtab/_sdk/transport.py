@@ -47,7 +47,7 @@ class Transport:
             ) from None
         self._connections = connections_to(address)
         # The format tells a later service which definitions this client can read.
-        self._headers = {"Content-Type": "application/json", "User-Agent": "trimtab (format 2)"}
+        self._headers = {"Content-Type": "application/json", "User-Agent": "trimtab (format 3)"}
         if token := (endpoint.token or "").strip():
             if not (token.isascii() and token.isprintable()):
                 raise InputError("token: it must be printable ASCII; copy it again")

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from trimtab_protocol.schemas import Best, Definition, Status
+    from trimtab_protocol.schemas import Best, Definition, FrontSetting, Status
 
 _MOST_CHANGES = 30
 _TIME_UNITS = ((1.0, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns"))
@@ -72,6 +72,38 @@ def _value(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False)
 
 
+def inputs(best: Best, definition: Definition) -> list[tuple[str, str]]:
+    """A row, in a study with inputs."""
+    if not definition.inputs:
+        return []
+    text, held = f"{len(definition.inputs):,}", [each for each in best.inputs if each.held_out]
+    compared = held if len(held) > 1 else best.inputs
+    if ratios := [each.ratio for each in compared if each.ratio]:
+        which = (
+            f"{len(held):,} that the search never saw"
+            if compared is held
+            else f"{len(compared):,} of them"
+        )
+        text += f"; compared on {which}, from {min(ratios):.2f}× to {max(ratios):.2f}×"
+    mean = "geometric means" if definition.aggregate == "geometric" else "means"
+    return [("Inputs", f"{text}. Values are {mean}")]
+
+
+def front(settings: Sequence[FrontSetting], definition: Definition) -> list[list[str]]:
+    """A table, with its titles."""
+    rows = [
+        ["Time" if definition.unit == "s" else "Value", *map(inert, definition.also), "Setting"]
+    ]
+    for each in settings:
+        figures = (_figure(each.metrics[name]) for name in definition.also)
+        rows.append([quantity(each.value, definition), *figures, setting(each.params, exact=True)])
+    return rows
+
+
+def _figure(value: Any) -> str:
+    return f"{value:,.0f}" if abs(value) >= 1e5 and abs(value) < 1e15 else f"{value:.6g}"
+
+
 def disturbance(share: float, runs_set_aside: int) -> list[tuple[str, str]]:
     """A row, unless the machine was quiet."""
     if not share:
@@ -111,7 +143,7 @@ def summary(status: Status) -> list[tuple[str, str]]:
         if best.interval and best.interval[0] < best.interval[1]:
             low, high = (quantity(end, definition, best.value) for end in best.interval)
             texts["Value"] += f" (95% interval {low} to {high}, from {best.samples} runs)"
-        rows += texts.items()
+        rows += [*texts.items(), *inputs(best, definition)]
     state = f"{status.state}: {status.stop_reason}" if status.stop_reason else status.state
     rows.append(("Study", f"{status.name}, {state}, after {clock(status.elapsed_seconds)}"))
     rows.append(("Trials", trial_counts(status)))

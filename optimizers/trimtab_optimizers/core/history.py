@@ -9,19 +9,23 @@ import numpy as np
 
 from trimtab_optimizers.core.domain import Domain, Vector
 from trimtab_optimizers.core.lagrangian import Lagrangian
-from trimtab_optimizers.core.outcome import FAILED, Outcome
+from trimtab_optimizers.core.outcome import FAILED, Family, Outcome
 
 _FEWEST_FOR_SCALES = 8
 
 
 @dataclass(slots=True, eq=False)
 class Record:
-    """One setting. It has no outcome while its run is in flight."""
+    """One setting. It has no outcome while its run is in flight.
+
+    `worths` say how much its first run would teach on each input, if the method can tell.
+    """
 
     point: Vector
     outcome: Outcome | None = None
     penalty: float = 0.0
     epoch: int = 0
+    worths: Vector | None = None
 
     @property
     def has_succeeded(self) -> bool:
@@ -41,6 +45,9 @@ class History:
         self.settled: list[Record] = []
         self.best: Record | None = None
         self.noise = 0.0
+        self.family: Family | None = None
+        # Those that a model ranked first when it was last asked for a point.
+        self.favourites: list[Record] = []
         self.by_key: dict[Hashable, Record] = {}
         self._ceiling = -math.inf
         self.lagrangian: Lagrangian | None = None

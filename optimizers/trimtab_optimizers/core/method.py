@@ -63,6 +63,8 @@ class Traits:
     values_are_costs: bool = False
     cautious: bool = False
     baseline: Vector | None = None
+    has_inputs: bool = False
+    has_further_goals: bool = False
 
 
 @dataclass(frozen=True)
@@ -128,6 +130,8 @@ class Abilities:
     is_frugal: bool = False
     # A method that averages noise over neighbouring settings gains little from repeats.
     smooths_noise: bool = False
+    # Any other method searches for the first goal alone.
+    trades_off: bool = False
     # Beyond this many trials, a restart begins from the results instead of replaying each step.
     longest_replay: int | None = None
 

@@ -8,7 +8,7 @@ import numpy as np
 from trimtab_optimizers.core.domain import Domain, Vector
 from trimtab_optimizers.core.history import History, Record
 from trimtab_optimizers.core.method import Context, Method, Traits
-from trimtab_optimizers.core.outcome import Outcome
+from trimtab_optimizers.core.outcome import Family, Outcome
 from trimtab_optimizers.core.scheduler import Scheduler
 
 _STARTS_PER_ASK = 2
@@ -40,12 +40,14 @@ class Optimizer:
         self._exhausted = record is None
         return None if record is None else record.point
 
-    def tell(self, point: Vector, outcome: Outcome, noise: float = 0.0) -> None:
+    def tell(
+        self, point: Vector, outcome: Outcome, noise: float = 0.0, family: Family | None = None
+    ) -> None:
         """Give or revise any point's outcome, in any order.
 
         `noise` is the standard deviation of repeated runs near the best, in the value's unit.
         """
-        self._history.noise = noise
+        self._history.noise, self._history.family = noise, family
         self._history.settle(self._history.claim(point)[0], outcome)
 
     def note_running(self, point: Vector) -> None:
@@ -55,6 +57,14 @@ class Optimizer:
     def point_of(self, key: Hashable) -> Vector | None:
         """The point by which this setting was first asked for or told."""
         return record.point if (record := self._history.by_key.get(key)) else None
+
+    def worths_of(self, key: Hashable) -> Vector | None:
+        """How much this setting's first run would teach on each input, if the method can tell."""
+        return record.worths if (record := self._history.by_key.get(key)) else None
+
+    def favourites(self) -> list[Vector]:
+        """The points that the method's model ranked first when it was last asked, if it has one."""
+        return [record.point for record in self._history.favourites]
 
     def context(self) -> Context:
         """All that has been asked and told, for a model. Using it changes no later point."""

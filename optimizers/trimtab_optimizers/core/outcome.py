@@ -2,7 +2,30 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
+
+from trimtab_optimizers.core.domain import Vector
+
+
+class Part(NamedTuple):
+    """A setting's mean score on one input, which is given by its place in the `Family`."""
+
+    input: int
+    score: float
+    is_bound: bool = False
+    runs: int = 1
+
+
+class Family(NamedTuple):
+    """The inputs met so far: the level of each one's scores, and its share of the whole.
+
+    `noise` is the deviation of one run's score.
+    """
+
+    levels: Vector
+    weights: Vector
+    noise: float
+    is_logarithmic: bool
 
 
 @dataclass(frozen=True, slots=True)
@@ -11,6 +34,9 @@ class Outcome:
 
     The estimate of a run that diverged is no cost, and only ranks it behind all that can finish.
     Each constraint is at most 0 when met, and each equality is 0. The value sums up `runs` runs.
+
+    `others` are the values of any further goals. With several inputs, the value is an estimate for
+    them all, and `parts` are what it rests on.
     """
 
     value: float = math.inf
@@ -19,6 +45,8 @@ class Outcome:
     constraints: tuple[float, ...] = ()
     equalities: tuple[float, ...] = ()
     runs: int = 1
+    others: tuple[float, ...] = ()
+    parts: tuple[Part, ...] = ()
 
     @property
     def is_constrained(self) -> bool:

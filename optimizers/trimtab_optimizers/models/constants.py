@@ -79,4 +79,16 @@ class Knobs:
     least_variance: float = 1e-9  # Rounding can make a known point's variance negative.
 
 
-PROCESS, LOCAL, TREND, KNOBS = Process(), Local(), Trend(), Knobs()
+@dataclass(frozen=True)
+class Couplings:
+    """Variances are shares of that of the effect which all inputs have in common."""
+
+    own: float = 0.05  # Of an input's own part: inputs are expected to agree well,
+    by_size: float = 0.05  # and of the part that goes with size,
+    spread: float = 1.7  # but in natural logarithms either may be off by this.
+    length: float = 1.0  # Inputs this many deviations apart in size still resemble each other.
+    least_spread: float = 0.5  # Levels that differ by less say nothing of size.
+    level_variance: float = 0.5  # Each input's level is known roughly before the fit.
+
+
+PROCESS, LOCAL, TREND, KNOBS, COUPLING = Process(), Local(), Trend(), Knobs(), Couplings()

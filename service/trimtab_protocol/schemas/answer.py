@@ -42,6 +42,26 @@ class Confirmed(Answer):
     runs_needed: int = Field(description="About how many more would settle it.")
 
 
+class ComparedInput(Answer):
+    """An input on which both the baseline and the challenger have run."""
+
+    name: str
+    ratio: float | None = Field(description="The baseline's cost over the challenger's.")
+    held_out: bool = Field(description="Whether the search never saw it.")
+
+
+class FrontSetting(Answer):
+    params: Params
+    value: float
+    metrics: Params
+
+
+class Front(Answer):
+    """The settings that nothing beats on every goal, from the best on the first goal."""
+
+    settings: list[FrontSetting]
+
+
 class Best(Answer):
     """The setting to use, and how well it is known."""
 
@@ -58,6 +78,8 @@ class Best(Answer):
     changes: list[ChangedParameter] = Field([], description="The largest effect first.")
     comparison: Confirmed | None = None
     disturbed: float = Field(0.0, description="The share of the runs that other work held up.")
+    inputs: list[ComparedInput] = Field([], description="The lowest ratio first.")
+    front: list[FrontSetting] = Field([], description="With further goals; `tune` adds it.")
     command: str | None = Field(None, description="The line to paste; the command line adds it.")
 
     def _repr_html_(self) -> str:

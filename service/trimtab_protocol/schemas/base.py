@@ -69,6 +69,7 @@ Integer = Annotated[int, Strict(), BeforeValidator(_whole)]
 Count = Annotated[int, Strict(), Field(ge=1), BeforeValidator(_whole)]
 Flag = Annotated[bool, Strict()]
 Label = Annotated[str, Field(min_length=1, max_length=200)]
+InputName = Annotated[str, Field(min_length=1, max_length=_LONGEST_SCALAR)]
 
 
 def identity(value: Scalar) -> tuple[bool, Scalar]:

@@ -1,6 +1,7 @@
 """The arguments of the built-in solvers, and the pools that serve objectives."""
 
-from typing import Literal, Self
+from collections.abc import Callable
+from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
@@ -15,15 +16,18 @@ MOST_UNKNOWNS = 50_000_000
 
 
 class SolverArguments(BaseModel):
-    """In a stored study, `matrix` and `rhs` are the digests of uploaded files."""
+    """In a stored study, `matrix` and `rhs` are the digests of uploaded files.
+
+    For several inputs, each is a list in their order. A right-hand side may be null there.
+    """
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     name: Literal["sor", "gmres"]
     problem: Literal["ode", "poisson", "disturbed"] | None = None
     h: float | None = Field(None, gt=0, le=0.5)
-    matrix: str | None = None
-    rhs: str | None = None
+    matrix: str | list[str] | None = None
+    rhs: str | list[str | None] | None = None
     omegas: int = Field(1, ge=1, le=1000)
     omega_max: float = Field(2.0, gt=1, le=100)
     engine: Literal["compiled", "scipy"] = "compiled"
@@ -49,6 +53,9 @@ class SolverArguments(BaseModel):
             raise ValueError("matrix contradicts problem and h; give one or the other")
         if self.rhs and not self.matrix:
             raise ValueError("rhs needs a matrix; give one, or drop rhs")
+        counts = {len(each) if isinstance(each, list) else None for each in (self.matrix, self.rhs)}
+        if self.rhs and len(counts) > 1:
+            raise ValueError("give one rhs for each matrix, in the same order, or none")
         if self.name == "gmres" and (self.omegas, self.omega_max) != (1, 2.0):
             raise ValueError("omegas and omega_max belong to sor; drop them")
         if self.name == "sor" and self.preconditioner:
@@ -71,8 +78,21 @@ class SolverArguments(BaseModel):
         return self.h or 0.01
 
     @property
-    def files(self) -> dict[str, str]:
-        return {key: file for key, file in (("matrix", self.matrix), ("rhs", self.rhs)) if file}
+    def files(self) -> list[tuple[str, str]]:
+        """Each with its key."""
+        given = {"matrix": self.matrix, "rhs": self.rhs}
+        listed = {key: each if isinstance(each, list) else [each] for key, each in given.items()}
+        return [(key, file) for key, files in listed.items() for file in files if file]
+
+    def with_files(self, change: Callable[[str], str]) -> dict[str, Any]:
+        """The keys that name files, with each file changed."""
+        given = {key: getattr(self, key) for key, _ in self.files}
+        return {
+            key: [file and change(file) for file in each]
+            if isinstance(each, list)
+            else change(each)
+            for key, each in given.items()
+        }
 
 
 class StoredFile(Answer):

@@ -2,6 +2,7 @@
 
 from pydantic import Field
 
+from trimtab_protocol.schemas.answer import FrontSetting
 from trimtab_protocol.schemas.base import Answer
 from trimtab_protocol.schemas.studies import Status
 from trimtab_protocol.schemas.trials import TrialRecord
@@ -23,4 +24,8 @@ class Overview(Answer):
     trials: list[TrialRecord] = Field(description="All, or else the latest, the best and a sample.")
     importance: dict[str, float] = Field(
         description="Shares that sum to 1, if there is enough data."
+    )
+    front: list[FrontSetting] = Field([], description="In a study with further goals.")
+    levelled: dict[int, float] = Field(
+        {}, description="With inputs: by trial, its value with the input's own cost taken out."
     )

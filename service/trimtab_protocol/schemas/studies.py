@@ -12,6 +12,7 @@ from trimtab_protocol.schemas.base import (
     CheckedScalar,
     Count,
     Flag,
+    InputName,
     Integer,
     Label,
     Number,
@@ -21,12 +22,16 @@ from trimtab_protocol.schemas.base import (
 from trimtab_protocol.schemas.parameters import Combination, Parameter
 
 MOST_PARAMETERS = 1000
+MOST_INPUTS = 10_000
+MOST_FURTHER_GOALS = 5
 DEEPEST_NESTING = 16
 DEFAULT_TRIALS = 200
 DEFAULT_SETTLE_SECONDS = 30.0
 EQUALITY_TOLERANCE = 1e-4
 
 Goal = Literal["minimize", "maximize", "fastest"]
+Direction = Literal["minimize", "maximize"]
+Aggregate = Literal["geometric", "total"]
 StudyState = Literal["running", "paused", "finished", "failed"]
 
 
@@ -44,6 +49,25 @@ def _moment(given: Any) -> str:
     except (TypeError, ValueError, OverflowError):
         pass
     raise ValueError("write a time with its zone, like 2030-01-31T18:00+01:00")
+
+
+def _further_goals(given: Any) -> Any:
+    """A metric that is only named is to be made small."""
+    names = [given] if isinstance(given, str) else given
+    is_listed = isinstance(names, list) and all(isinstance(name, str) for name in names)
+    return dict.fromkeys(names, "minimize") if is_listed else given
+
+
+def _held_out(given: Any) -> Any:
+    if isinstance(given, list) and all(isinstance(name, str) for name in given):
+        return given
+    if isinstance(given, int | float) and not isinstance(given, bool) and 0 <= given < 1:
+        return float(given)
+    raise ValueError("give a share from 0 to below 1, or a list of the inputs' names")
+
+
+def _is_empty(value: object) -> bool:
+    return not value
 
 
 Moment = Annotated[str, BeforeValidator(_moment)]
@@ -173,12 +197,40 @@ class Definition(Request):
     forbidden: list[Combination] = Field(
         [], max_length=1000, description="Each forbids the settings that match all its entries."
     )
-    # Left out while empty, since clients and services of the first release refuse the key.
+    # These six are left out while unused, since the first release refuses the keys.
     rules: list[str] = Field(
         [],
         max_length=1000,
-        exclude_if=lambda rules: not rules,
+        exclude_if=_is_empty,
         description="Expressions that every setting must make true.",
+    )
+    inputs: list[InputName] = Field(
+        [],
+        max_length=MOST_INPUTS,
+        exclude_if=_is_empty,
+        description="The names of a family of inputs. Each trial is on one of them.",
+    )
+    held_out: Annotated[float | list[str], BeforeValidator(_held_out)] | None = Field(
+        None,
+        exclude_if=lambda held_out: held_out is None,
+        description="The share of the inputs, or the list, that is kept for the final comparison.",
+    )
+    aggregate: Aggregate = Field(
+        "geometric",
+        exclude_if=lambda aggregate: aggregate == "geometric",
+        description="Whether each input counts alike, or by its cost.",
+    )
+    also: Annotated[dict[Label, Direction], BeforeValidator(_further_goals)] = Field(
+        {},
+        max_length=MOST_FURTHER_GOALS,
+        exclude_if=_is_empty,
+        description="Further goals, read from each result's metrics.",
+    )
+    limits: list[str] = Field(
+        [],
+        max_length=100,
+        exclude_if=_is_empty,
+        description="Expressions over a result's metrics that the answer must make true.",
     )
     baseline: dict[Label, CheckedScalar] | None = None
     optimizer: OptimizerChoice = OptimizerChoice()
@@ -210,13 +262,14 @@ class Counts(Answer):
     running: int = 0
     ok: int = 0
     capped: int = 0
+    pruned: int = 0
     failed: int = 0
     cancelled: int = 0
     invalid: int = 0
 
     @property
     def settled(self) -> int:
-        return self.ok + self.capped + self.failed + self.invalid
+        return self.ok + self.capped + self.pruned + self.failed + self.invalid
 
 
 class Status(Answer):

@@ -24,16 +24,17 @@ def column_key(title: str) -> str:
 
 
 def csv_header(definition: Definition, metric_names: Sequence[str]) -> str:
-    parameters = (f"params.{name}" if _clashes(name) else name for name in definition.space)
+    taken = RECORD_COLUMNS if definition.inputs else RECORD_COLUMNS - {"input"}
+    parameters = (f"params.{name}" if _clashes(name, taken) else name for name in definition.space)
     metrics = (f"metrics.{name}" for name in metric_names)
-    return _lines([map(_cell, (*_LEADING, *parameters, *metrics, *_TRAILING))])
+    return _lines([map(_cell, (*_LEADING, *parameters, *metrics, *_trailing(definition)))])
 
 
 def csv_rows(
     definition: Definition, metric_names: Sequence[str], records: Iterable[TrialRecord]
 ) -> str:
     """A metric without a column of its own goes into the column `metrics`."""
-    named = set(metric_names)
+    named, trailing = set(metric_names), _trailing(definition)
 
     def row(record: TrialRecord) -> list[str]:
         others = {name: value for name, value in record.metrics.items() if name not in named}
@@ -42,7 +43,7 @@ def csv_rows(
             *(_field(fields[name]) for name in _LEADING),
             *(_cell(record.params.get(name, ...)) for name in definition.space),
             *(_cell(record.metrics.get(name, ...)) for name in metric_names),
-            *(_field(fields[name]) for name in _TRAILING),
+            *(_field(fields[name]) for name in trailing),
         ]
 
     return _lines(map(row, records))
@@ -52,8 +53,12 @@ def json_line(record: TrialRecord) -> str:
     return record.model_dump_json() + "\n"
 
 
-def _clashes(name: str) -> bool:
-    return column_key(name).partition(".")[0] in RECORD_COLUMNS
+def _trailing(definition: Definition) -> list[str]:
+    return [name for name in _TRAILING if name != "input" or definition.inputs]
+
+
+def _clashes(name: str, taken: frozenset[str]) -> bool:
+    return column_key(name).partition(".")[0] in taken
 
 
 def _field(value: Any) -> str:

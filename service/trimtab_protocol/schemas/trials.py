@@ -9,6 +9,7 @@ from trimtab_protocol.schemas.base import (
     Answer,
     CheckedScalar,
     Flag,
+    InputName,
     Integer,
     Label,
     Number,
@@ -22,7 +23,7 @@ MOST_CONSTRAINTS = 1000
 
 Residuals = Annotated[list[Number], Field(max_length=MOST_CONSTRAINTS)]
 Purpose = Literal["baseline", "search", "repeat", "confirm"]
-ResultStatus = Literal["ok", "capped", "failed"]
+ResultStatus = Literal["ok", "capped", "pruned", "failed"]
 Correction = Literal["rough", "exact"]
 TrialState = Literal["queued", "running", "cancelled", "invalid"] | ResultStatus
 
@@ -46,7 +47,7 @@ class Result(Request):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.value is None and self.status != "failed":
+        if self.value is None and self.status not in ("failed", "pruned"):
             raise ValueError('value is missing; give a number, or set status to "failed"')
         return self
 
@@ -55,6 +56,17 @@ class Report(Result):
     """A result, with the trial it belongs to."""
 
     id: Integer
+
+
+class Interim(Request):
+    """How a run stands on its way."""
+
+    step: Number = Field(description="How far the run is, in any unit that grows.")
+    value: Number = Field(description="Any figure that foretells the result, such as a loss.")
+
+
+class Advice(Answer):
+    stop: bool = Field(description='If true, end the run and report it with the status "pruned".')
 
 
 class Ask(Request):
@@ -75,6 +87,9 @@ class Known(Request):
     params: dict[Label, CheckedScalar]
     result: Result | None = None
     host: Label | None = Field(None, description="Where it was measured.")
+    input: InputName | None = Field(
+        None, exclude_if=lambda name: name is None, description="What it was measured on."
+    )
 
 
 class Import(Request):
@@ -114,6 +129,7 @@ class Trial(Answer):
     lease_seconds: float
     timeout_seconds: float | None = None
     seconds_left: float | None = Field(None, description="Until the time budget ends.")
+    input: str | None = Field(None, description="In a study with inputs, the one to run on.")
 
 
 class Offer(Answer):
@@ -151,6 +167,7 @@ class TrialRecord(Answer):
     started_at: datetime | None
     finished_at: datetime | None
     disturbance: float | None = None
+    input: str | None = Field(None, exclude_if=lambda name: name is None)
 
 
 class TrialPage(Answer):

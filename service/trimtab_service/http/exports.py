@@ -9,6 +9,7 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import StreamingResponse
 
 from trimtab_protocol.schemas import TrialRecord, csv_header, csv_rows, json_line
+from trimtab_service.http.first_release import readable_trial
 from trimtab_service.http.studies import NO_STUDY, Name, catalog
 
 _PAGE = 1000
@@ -48,7 +49,7 @@ async def _pages(name: str, request: Request) -> AsyncIterator[list[TrialRecord]
     after: int | None = 0
     while after is not None:
         page = await catalog(request).run(name, methodcaller("page", after, _PAGE))
-        yield page.trials
+        yield [readable_trial(trial, request) for trial in page.trials]
         after = page.next
 
 

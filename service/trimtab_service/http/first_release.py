@@ -1,24 +1,54 @@
 """A study as the first release's SDK can read it.
 
 That SDK refuses a definition with a key or a type that it does not know, so one study with rules
-would keep it from listing any. It needs none of them: the service picks the settings.
+would keep it from listing any. It needs none of them: the service picks the settings. It also
+refuses a trial in a state that it does not know, so to it a pruned trial is a capped one.
 """
 
 from fastapi import Request
 
-from trimtab_protocol.schemas import ChoiceParameter, OrdinalParameter, Parameter, Status
+from trimtab_protocol.schemas import (
+    Ask,
+    ChoiceParameter,
+    Definition,
+    OrdinalParameter,
+    Parameter,
+    Status,
+    TrialRecord,
+)
+from trimtab_service.errors import Conflict
+
+_LATER_KEYS = ("rules", "inputs", "held_out", "aggregate", "also", "limits")
 
 
 def as_readable(status: Status, request: Request) -> Status:
-    if not _is_first_sdk(request):
+    if not is_first_sdk(request):
         return status
     space = {name: _plain(parameter) for name, parameter in status.definition.space.items()}
-    known = {"space": space, "rules": [], "budget": status.definition.budget.limits}
-    definition = status.definition.model_copy(update=known)
-    return status.model_copy(update={"definition": definition})
+    known = {key: Definition.model_fields[key].default for key in _LATER_KEYS}
+    known |= {"space": space, "budget": status.definition.budget.limits}
+    counts = {"capped": status.counts.capped + status.counts.pruned, "pruned": 0}
+    return status.model_copy(
+        update={
+            "definition": status.definition.model_copy(update=known),
+            "counts": status.counts.model_copy(update=counts),
+        }
+    )
 
 
-def _is_first_sdk(request: Request) -> bool:
+def readable_trial(trial: TrialRecord, request: Request) -> TrialRecord:
+    is_unknown = trial.state == "pruned" and is_first_sdk(request)
+    return trial.model_copy(update={"state": "capped"}) if is_unknown else trial
+
+
+def require_inputs_known(definition: Definition, ask: Ask, request: Request) -> None:
+    """It would run each trial without its input. Other programs use httpx too, and may pass."""
+    is_first_worker = "user-agent" not in request.headers and ask.request_id and ask.host
+    if definition.inputs and is_first_worker and is_first_sdk(request):
+        raise Conflict("this study has inputs, which this client cannot see; upgrade trimtab")
+
+
+def is_first_sdk(request: Request) -> bool:
     """It has no name of its own, and declares JSON in every request. Later ones give a name."""
     agent, content = (request.headers.get(key) for key in ("user-agent", "content-type"))
     return content == "application/json" and (agent is None or agent.startswith("python-httpx/"))

@@ -6,7 +6,7 @@ from typing import Annotated
 from fastapi import APIRouter, Path, Request
 
 from trimtab_protocol.schemas import PoolInfo, PoolList, PoolOffer, StudyList
-from trimtab_service.http.first_release import as_readable
+from trimtab_service.http.first_release import as_readable, is_first_sdk
 from trimtab_service.http.studies import catalog
 
 _SILENCE_SECONDS = 10.0
@@ -34,6 +34,7 @@ async def offer_pool(
             and (objective := status.definition.objective)
             and objective.name in offer.objectives
             and not objective.is_record
+            and not (status.definition.inputs and is_first_sdk(request))
         ]
     )
 

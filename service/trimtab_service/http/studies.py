@@ -4,10 +4,10 @@ from typing import Annotated
 
 from fastapi import APIRouter, Path, Request, Response
 
-from trimtab_protocol.schemas import Best, Change, Definition, Overview, Status, StudyList
+from trimtab_protocol.schemas import Best, Change, Definition, Front, Overview, Status, StudyList
 from trimtab_service.catalog import Catalog
 from trimtab_service.errors import NotFound
-from trimtab_service.http.first_release import as_readable
+from trimtab_service.http.first_release import as_readable, readable_trial
 from trimtab_service.http.problems import documented
 from trimtab_service.study.study import Study
 
@@ -72,7 +72,17 @@ async def get_best(name: Name, request: Request) -> Best:
     return status.best
 
 
+@router.get("/{name}/front", responses=NO_STUDY)
+async def get_front(name: Name, request: Request) -> Front:
+    """The settings that nothing beats on every goal."""
+    return await catalog(request).run(name, Study.front)
+
+
 @router.get("/{name}/overview", responses=NO_STUDY)
 async def get_overview(name: Name, request: Request) -> Overview:
     """The status, with enough of the trials to chart them."""
-    return await catalog(request).run(name, Study.overview)
+    overview = await catalog(request).run(name, Study.overview)
+    trials = [readable_trial(trial, request) for trial in overview.trials]
+    return overview.model_copy(
+        update={"status": as_readable(overview.status, request), "trials": trials}
+    )

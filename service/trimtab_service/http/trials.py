@@ -5,6 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Path, Query, Request
 
 from trimtab_protocol import schemas
+from trimtab_service.http.first_release import readable_trial, require_inputs_known
 from trimtab_service.http.problems import documented
 from trimtab_service.http.studies import NO_STUDY, Name, catalog
 
@@ -14,10 +15,14 @@ NO_TRIAL = documented(not_found="There is no such study or trial.")
 router = APIRouter(prefix="/v1/studies/{name}", tags=["trials"])
 
 
-@router.post("/ask", responses=NO_STUDY)
+@router.post(
+    "/ask", responses=NO_STUDY | documented(conflict="The client is too old for the study.")
+)
 async def ask(name: Name, request: Request, ask: schemas.Ask | None = None) -> schemas.Offer:
     """Lease trials, and report earlier ones on the way."""
-    return await catalog(request).ask(name, ask or schemas.Ask(), request.is_disconnected)
+    ask = ask or schemas.Ask()
+    require_inputs_known((await catalog(request).peek(name)).ledger.definition, ask, request)
+    return await catalog(request).ask(name, ask, request.is_disconnected)
 
 
 @router.put(
@@ -41,6 +46,19 @@ async def heartbeat(name: Name, id: Id, request: Request) -> schemas.Receipt:
 
 
 @router.post(
+    "/trials/{id}/progress",
+    responses=NO_TRIAL | documented(conflict="The trial is settled or cancelled: stop its run."),
+)
+async def report_progress(
+    name: Name, id: Id, interim: schemas.Interim, request: Request
+) -> schemas.Advice:
+    """Say how a run stands, and hear whether it is worth finishing. This also extends its lease."""
+    return await catalog(request).run(
+        name, lambda study: study.advise(id, interim), is_routine=True
+    )
+
+
+@router.post(
     "/trials/{id}/invalidate", responses=NO_TRIAL | documented(conflict="The trial has no result.")
 )
 async def invalidate_trial(name: Name, id: Id, request: Request) -> schemas.Receipt:
@@ -59,7 +77,7 @@ async def release_trials(
 @router.post("/trials", status_code=201, responses=NO_STUDY)
 async def add_trial(name: Name, known: schemas.Known, request: Request) -> schemas.TrialRecord:
     """Enqueue a setting, or record an earlier measurement. A setting enqueued twice runs once."""
-    return await catalog(request).run(name, lambda study: study.add(known))
+    return readable_trial(await catalog(request).run(name, lambda study: study.add(known)), request)
 
 
 @router.post("/import", responses=NO_STUDY)
@@ -76,4 +94,5 @@ async def list_trials(
     limit: Annotated[int, Query(ge=1, le=100_000, description="The page's size.")] = 1000,
 ) -> schemas.TrialPage:
     """One page of trials, in the order of their ids."""
-    return await catalog(request).run(name, lambda study: study.page(after, limit))
+    page = await catalog(request).run(name, lambda study: study.page(after, limit))
+    return page.model_copy(update={"trials": [readable_trial(t, request) for t in page.trials]})

@@ -28,13 +28,20 @@ THRESHOLDS = Thresholds()
 
 @dataclass(slots=True)
 class Run:
-    """One run's score as measured, and how much of it is put down to its host."""
+    """One run's score as measured, and how much of it is put down to its host.
+
+    In a family it stands for a setting's `samples` finished runs on one `input`. With none, it is
+    a bound.
+    """
 
     raw: float
     host: str | None
     constraints: Sequence[float] = ()
     equalities: Sequence[float] = ()
+    others: tuple[float, ...] = ()
     level: float = 0.0
+    input: str | None = None
+    samples: int = 1
 
     @property
     def score(self) -> float:

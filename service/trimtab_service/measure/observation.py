@@ -17,7 +17,8 @@ class Observation(NamedTuple):
 
     `estimate` is what a capped run would have cost in full. `divergence` orders the runs that
     diverged, and lies beyond every cost. The value and the estimate are those of an undisturbed
-    run, as far as that is known; `reading` has what was measured.
+    run, as far as that is known; `reading` has what was measured. A pruned run has only the value
+    that its progress foretells. `others` are the further goals, turned so that lower is better.
     """
 
     trial: int
@@ -25,20 +26,22 @@ class Observation(NamedTuple):
     purpose: Purpose
     host: str | None
     cap: float | None
-    kind: Literal["finished", "capped", "diverged", "failed"]
+    kind: Literal["finished", "capped", "pruned", "diverged", "failed"]
     value: float = math.inf
     estimate: float | None = None
     divergence: float | None = None
     constraints: Sequence[float] = ()
     equalities: Sequence[float] = ()
     reading: Reading = Reading(math.inf)
+    input: str | None = None
+    others: tuple[float, ...] = ()
 
 
 def interpreted(result: dict[str, Any]) -> dict[str, Any]:
     """The fields of an observation that a stored result gives."""
     status, estimate = result.get("status", "ok"), result.get("estimate")
-    if status == "failed":
-        return {"kind": "failed"}
+    if status in ("failed", "pruned"):
+        return {"kind": status}
     reading = Reading(
         float(result["value"]), result.get("disturbance", 0), result.get("correction")
     )

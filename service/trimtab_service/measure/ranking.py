@@ -1,15 +1,16 @@
 """What is known of each setting, and how surely. This is all that a policy sees of the results.
 
-Lower scores are better. A score is the logarithm of a noisy cost, or else the value itself,
-negated under `maximize`. Only settings that meet their constraints are ranked.
+Lower scores are better. A score is the logarithm of a noisy cost or of a value on several inputs,
+or else the value itself. It is negated under `maximize`. Only settings that meet their constraints
+are ranked.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from statistics import median, median_high
 from typing import NamedTuple
 
-from trimtab_optimizers.core.outcome import FAILED, Outcome
+from trimtab_optimizers.core.outcome import FAILED, Family, Outcome
 from trimtab_service.measure.hosts import Run
 from trimtab_service.measure.intervals import LARGEST_LOGARITHM
 from trimtab_service.measure.observation import Observation
@@ -28,13 +29,23 @@ _LEAST_COST = 1e-300
 
 
 class Evidence(NamedTuple):
-    """One setting's latest runs and their median. `stopped` stands in while none has finished."""
+    """One setting's latest runs and their median. `stopped` stands in while none has finished.
+
+    `others` are its further goals. In a family the score is a mean over the inputs, and `is_bound`
+    says that a run on one of them was stopped short.
+    """
 
     runs: tuple[Run, ...] = ()
     samples: int = 0
     score: float = math.inf
     violation: float = 0.0
     stopped: Observation | None = None
+    others: tuple[float, ...] = ()
+    is_bound: bool = False
+
+    @property
+    def is_usable(self) -> bool:
+        return math.isfinite(self.score) and not self.violation and not self.is_bound
 
     @property
     def optimistic(self) -> float:
@@ -58,12 +69,43 @@ class Evidence(NamedTuple):
 _UNTRIED = Evidence()
 
 
+class Inputs(NamedTuple):
+    """What is known of a family. `levels` say how much higher than usual the scores on each are.
+
+    They, the `weights` and the counts of `runs` cover the inputs met so far. `picky` has those on
+    which settings fail, and `unfinished` those on which none has finished.
+    """
+
+    searched: tuple[str, ...]
+    held_out: tuple[str, ...]
+    levels: Mapping[str, float]
+    weights: Mapping[str, float]
+    runs: Mapping[str, int]
+    picky: Mapping[str, float]
+    unfinished: Mapping[str, Sequence[Setting]]
+    is_exact: bool
+    is_total: bool
+
+    def has_met(self, name: str, *, by: Setting) -> bool:
+        """Whether the input has a level, or this setting has tried to give it one."""
+        return name in self.levels or by in self.unfinished.get(name, ())
+
+
+class Told(NamedTuple):
+    """What the optimizer is told of a setting. `noise` is in the unit of its values."""
+
+    outcome: Outcome
+    noise: float
+    family: Family | None = None
+
+
 class Ranking(NamedTuple):
     """It cannot be changed, and holds until the next result. `noise` is one score's deviation."""
 
     sign: float
     is_noisy: bool
     is_timing: bool
+    is_logarithmic: bool
     evidence: Mapping[Setting, Evidence]
     runs_since_leader: Mapping[str | None, int]
     host_level: Callable[[str | None], float]
@@ -75,15 +117,17 @@ class Ranking(NamedTuple):
     nearest_miss: Setting | None = None
     searches_since_gain: int = 0
     searches_since_record: int = 0
+    family: Inputs | None = None
 
     def of(self, setting: Setting) -> Evidence:
         return self.evidence.get(setting, _UNTRIED)
 
     def score_of(self, value: float) -> float:
-        return math.log(max(value, _LEAST_COST)) if self.is_timing else self.sign * value
+        return self.sign * (math.log(max(value, _LEAST_COST)) if self.is_logarithmic else value)
 
     def value_of(self, score: float) -> float:
-        return math.exp(min(score, LARGEST_LOGARITHM)) if self.is_timing else self.sign * score
+        value = self.sign * score
+        return math.exp(min(value, LARGEST_LOGARITHM)) if self.is_logarithmic else value
 
     def value(self, setting: Setting) -> float:
         """On a host of normal speed."""
@@ -103,8 +147,16 @@ class Ranking(NamedTuple):
         own = self.of(setting)
         error = self.noise * math.sqrt(1 / max(1, own.samples) + _KNOWN_VARIANCE)
         margin = max(LEVEL * error, _LEVEL_TIMING * self.is_timing)
-        is_usable = math.isfinite(own.score) and not own.violation
-        return is_usable and own.score <= self.of(known).score + margin
+        return own.is_usable and own.score <= self.of(known).score + margin
+
+    def gap(self, setting: Setting, other: Setting) -> tuple[float, list[str]]:
+        """In a family: how far it lies behind the other on the inputs they share, and those."""
+        assert self.family is not None
+        theirs, weights = {run.input: run.score for run in self.of(other).runs}, self.family.weights
+        own = (run for run in self.of(setting).runs if run.input in theirs)
+        gaps = {str(run.input): run.score - theirs[run.input] for run in own}
+        weight = sum(weights[name] for name in gaps) or 1.0
+        return sum(weights[name] * gap for name, gap in gaps.items()) / weight, list(gaps)
 
     def challenger(self) -> Setting | None:
         """The setting most likely to beat the leader, if one might."""
@@ -124,13 +176,10 @@ class Ranking(NamedTuple):
         evidence = self.of(setting)
         if math.isfinite(evidence.score):
             value, runs = self.sign * self.value(setting), len(evidence.runs)
-            return Outcome(value, "ok", None, *evidence.residuals, runs)
-        if (run := evidence.stopped) is None:
+            return Outcome(value, "ok", None, *evidence.residuals, runs, evidence.others)
+        if (run := evidence.stopped) is None or not math.isfinite(run.value):
             return FAILED
         scale = self.sign * math.exp(-self.host_level(run.host))
         if run.kind == "diverged":
             return Outcome(scale * run.value, "diverged", run.divergence)
         return Outcome(scale * run.value, "capped", run.estimate and scale * run.estimate)
-
-    def noise_in_values(self) -> float:
-        return self.noise * (self.value(self.leader) if self.is_timing and self.leader else 1.0)

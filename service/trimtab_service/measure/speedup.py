@@ -116,9 +116,7 @@ def paired_gain(pairs: Sequence[Pair], sign: float, risk: float) -> Gain:
     if not all(reading.value > 0 for pair in pairs for reading in pair):
         estimate = trimmed_mean([sign * (first.value - second.value) for first, second in pairs])
         return Gain(estimate.anytime(risk), estimate, False, len(pairs), len(pairs))
-    exact = [each.correction == "exact" for pair in pairs for each in pair if each.disturbance]
-    # It is one decision for both sides.
-    is_corrected = sum(exact) >= THRESHOLDS.exact_share * len(exact)
+    is_corrected = is_correctable(pairs)
     gains = [sign * _log_ratio(pair, is_corrected) for pair in pairs]
     counted = calmest(gains, [_doubt(pair, is_corrected) for pair in pairs])
     estimate, if_calm = trimmed_mean([gains[at] for at in counted]), None
@@ -127,6 +125,12 @@ def paired_gain(pairs: Sequence[Pair], sign: float, risk: float) -> Gain:
         if_calm = sign * median(_log_ratio(pair, is_corrected=True) for pair in pairs)
     interval = estimate.anytime(risk)
     return Gain(interval, estimate, True, len(pairs), len(counted), is_corrected, if_calm)
+
+
+def is_correctable(pairs: Sequence[Pair]) -> bool:
+    """It is one decision for both sides."""
+    exact = [each.correction == "exact" for pair in pairs for each in pair if each.disturbance]
+    return sum(exact) >= THRESHOLDS.exact_share * len(exact)
 
 
 def typical_values(readings: Sequence[Reading], *, is_corrected: bool) -> list[float]:

@@ -10,7 +10,7 @@ from trimtab_protocol.schemas import Definition
 from trimtab_service.measure.hosts import Hosts, Run
 from trimtab_service.measure.noise import Noise
 from trimtab_service.measure.observation import Observation
-from trimtab_service.measure.ranking import Evidence, Ranking
+from trimtab_service.measure.ranking import Evidence, Ranking, Told
 from trimtab_service.space.setting import Setting
 
 
@@ -41,6 +41,7 @@ class Standings:
             sign=-1.0 if definition.goal == "maximize" else 1.0,
             is_noisy=bool(definition.noisy),
             is_timing=is_timing,
+            is_logarithmic=is_timing,
             evidence=MappingProxyType(self._evidence),
             runs_since_leader=MappingProxyType(self._runs_since_leader),
             host_level=self._hosts.level,
@@ -60,6 +61,8 @@ class Standings:
             searches_since_gain=before.searches_since_gain + (seen.purpose == "search"),
             searches_since_record=before.searches_since_record + (seen.purpose == "search"),
         )
+        if seen.kind == "pruned" and before.of(setting).runs:
+            return []
         if seen.kind == "finished" or (before.is_noisy and before.of(setting).runs):
             self._rank(revised := self._add_run(seen))
         elif seen.kind != "failed":
@@ -71,11 +74,16 @@ class Standings:
     def restart_plateau(self) -> None:
         self.ranking = self.ranking._replace(searches_since_gain=0)
 
+    def told(self, setting: Setting) -> Told:
+        ranking, leader = self.ranking, self.ranking.leader
+        size = ranking.value(leader) if ranking.is_timing and leader else 1.0
+        return Told(ranking.outcome(setting), ranking.noise * size)
+
     def _add_run(self, seen: Observation) -> list[Setting]:
         ranking, setting, is_finished = self.ranking, seen.setting, seen.kind == "finished"
         known, revised = ranking.of(setting), [setting]
         raw = ranking.score_of(seen.value) if seen.kind in ("finished", "capped") else math.inf
-        run = Run(raw, seen.host, seen.constraints, seen.equalities)
+        run = Run(raw, seen.host, seen.constraints, seen.equalities, seen.others)
         previous = next((each for each in reversed(known.runs) if each.host == seen.host), None)
         if ranking.is_noisy and is_finished and previous and previous.is_finite:
             self._noise.note_gap(raw - previous.raw)
@@ -84,7 +92,11 @@ class Standings:
             self._hosts.note(setting, run)
             if setting is ranking.leader:
                 revised += self._hosts.learn_from(runs, self._noise.deviation)
-        self._evidence[setting] = Evidence(runs, known.samples + is_finished, _median(runs))
+        others = tuple(
+            map(median, zip(*(each.others for each in runs if each.others), strict=True))
+        )
+        samples = known.samples + is_finished
+        self._evidence[setting] = Evidence(runs, samples, _median(runs), others=others)
         revised = list(dict.fromkeys(revised))
         for each in revised[1:]:
             self._evidence[each] = ranking.of(each)._replace(score=_median(ranking.of(each).runs))

@@ -41,7 +41,11 @@ class Caps:
     def __init__(self, definition: Definition, *, can_probe: bool) -> None:
         self.saved = 0.0
         self._options = definition.caps
-        self._is_on = definition.goal == "fastest" and definition.caps.enabled
+        self._baseline = definition.baseline
+        # A slow run may be the best on another goal, and only its end would show that.
+        self._is_on = (
+            definition.goal == "fastest" and definition.caps.enabled and not definition.also
+        )
         self._may_probe = definition.caps.probes and can_probe
         self._blind = self._shortest_probe = definition.caps.initial
         self._probe: float | None = None
@@ -49,9 +53,14 @@ class Caps:
         self._since_success = self._since_record = self._blind_stops = 0
 
     def cap(
-        self, ranking: Ranking, setting: Setting | None, purpose: Purpose, host: str | None
+        self,
+        ranking: Ranking,
+        setting: Setting | None,
+        purpose: Purpose,
+        host: str | None,
+        name: str | None = None,
     ) -> float | None:
-        """`setting` is None for a new one."""
+        """`setting` is None for a new one, and `name` is that of the run's input."""
         if not self._is_on or purpose == "baseline":
             return None
         if (best := _best_cost(ranking, host)) is None:
@@ -59,8 +68,7 @@ class Caps:
         if setting is not None and math.isfinite(ranking.of(setting).score):
             cap = THRESHOLDS.known_factor * ranking.expected(setting, host)
         else:
-            doubt = min(CLEAR_GAP * ranking.noise, THRESHOLDS.most_noise)
-            slack = self._options.factor * (1.0 + doubt)
+            slack = self._slack(ranking)
             cap = slack * best
             if self._may_probe:
                 cap = min(cap, self._short_cap(setting, slack, best))
@@ -93,8 +101,7 @@ class Caps:
         if run.reading.value < THRESHOLDS.reached * run.cap:
             return
         if ranking.leader is None:
-            self._blind_stops += 1
-            self._blind = min(max(self._blind, THRESHOLDS.blind_growth * run.cap), LARGEST_NUMBER)
+            self._note_blind_stop(run.cap)
         elif run.purpose == "search":
             self._adapt_probe(run, _best_cost(ranking, run.host) or math.inf)
         if _might_lead(ranking, run):
@@ -110,6 +117,13 @@ class Caps:
         likeliest = sorted(guessed, key=lambda run: run.estimate or 0.0)[:1]
         due = (run for run in (*likeliest, *blind) if at_once or self._is_due(ranking, run))
         return next((run.setting for run in due), None)
+
+    def _slack(self, ranking: Ranking) -> float:
+        return self._options.factor * (1.0 + min(CLEAR_GAP * ranking.noise, THRESHOLDS.most_noise))
+
+    def _note_blind_stop(self, cap: float) -> None:
+        self._blind_stops += 1
+        self._blind = min(max(self._blind, THRESHOLDS.blind_growth * cap), LARGEST_NUMBER)
 
     def _is_due(self, ranking: Ranking, run: Observation) -> bool:
         if run.estimate is not None:

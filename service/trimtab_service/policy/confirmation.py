@@ -1,7 +1,7 @@
 """When a noisy study stops searching, and how it spends the rest on confirmation."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -48,6 +48,7 @@ class Schedule(NamedTuple):
     """`runs` are those of the play-off and the comparison, and the ablation's come between them.
 
     A schedule of the first release has no ablation, and its comparison is of a fixed length.
+    In a family, `inputs` has one for each round of the play-off, and then those of the comparison.
     """
 
     reason: str
@@ -56,14 +57,18 @@ class Schedule(NamedTuple):
     playoff_rounds: int
     runs: int
     ablation_runs: int | None = None
+    inputs: Sequence[str] = ()
+
+
+Planning = Callable[[Space, Ranking, Progress, Setting], tuple[Schedule | None, float]]
 
 
 def due(
-    space: Space, ranking: Ranking, progress: Progress, *, is_exhausted: bool
+    plan: Planning, space: Space, ranking: Ranking, progress: Progress, *, is_exhausted: bool
 ) -> Schedule | None:
     if not ranking.is_noisy or ranking.leader is None:
         return None
-    schedule, seconds = _planned(space, ranking, progress, ranking.leader)
+    schedule, seconds = plan(space, ranking, progress, ranking.leader)
     if schedule is None:
         return None
     is_sure = ranking.of(ranking.leader).samples >= THRESHOLDS.target_runs
@@ -99,7 +104,7 @@ def span_of(setting: Setting, progress: Progress) -> float:
     return progress.seconds_of(setting) + THRESHOLDS.request_seconds
 
 
-def _planned(
+def planned(
     space: Space, ranking: Ranking, progress: Progress, leader: Setting
 ) -> tuple[Schedule | None, float]:
     """What confirming would be if it began now, and how many seconds it would take."""

@@ -1,6 +1,6 @@
 """What a policy knows beside the ranking: the budget, what is spent, and what is in flight."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 from trimtab_protocol.schemas import Budget
@@ -21,6 +21,7 @@ class TrialView(Protocol):
     setting: Setting
     worker: str | None
     host: str | None
+    input: str | None
     finished_at: float | None
 
     @property
@@ -33,6 +34,7 @@ class Progress(NamedTuple):
     """`cost` is that of all runs, and `lost` the part that the leader would have saved.
 
     `doubt` is how far off disturbance has left a run, on average and in logarithms.
+    `latest` are the settings of the last few results, and `seconds_on` each input's shortest run.
     """
 
     budget: Budget
@@ -50,3 +52,5 @@ class Progress(NamedTuple):
     lost: float
     doubt: float
     seconds_of: Callable[[Setting], float]
+    latest: Sequence[Setting] = ()
+    seconds_on: Mapping[str, float] = {}

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import partial
 
+from trimtab_service.measure.front import front
 from trimtab_service.measure.ranking import CLEAR_GAP, Ranking
 from trimtab_service.policy.progress import Progress
 from trimtab_service.space.setting import Setting
@@ -58,6 +59,16 @@ def next_repeat(
     # The two take turns, so that both are measured under the same conditions.
     turn = rival if runs(rival) <= max(1, runs(leader)) else leader
     return turn if runs(turn) < limits.most_runs and turn not in progress.open_trials else None
+
+
+def next_for_front(ranking: Ranking, progress: Progress, *, is_exhausted: bool) -> Setting | None:
+    """A setting that would be on the front if more runs bore it out."""
+    allowed = THRESHOLDS.repeat_share * progress.trials + THRESHOLDS.first_runs
+    if not ranking.is_noisy or (progress.repeats > allowed and not is_exhausted):
+        return None
+    hopeful = [each for each in front(ranking).hopeful if each not in progress.open_trials]
+    # Those that are nearly proven come first, so that a short study still has a front.
+    return max(hopeful, key=lambda setting: len(ranking.of(setting).runs), default=None)
 
 
 def last_doubt(ranking: Ranking, progress: Progress) -> Setting | None:

@@ -28,7 +28,8 @@ class Confirmation:
     """
 
     def __init__(self, schedule: confirmation.Schedule, noise: float) -> None:
-        self.reason, self.finalists, self.baseline, self.playoff_rounds, self.runs, _ = schedule
+        self.reason, self.finalists, self.baseline, self.playoff_rounds, self.runs = schedule[:5]
+        self.may_stop_early = self.may_go_on = True
         self.planned_runs = self.runs
         self.extended_at: float | None = None
         self.ablation_runs = schedule.ablation_runs or 0
@@ -64,6 +65,13 @@ class Confirmation:
         """A large gain needs no more than the fewest."""
         fewest = 2 * confirmation.THRESHOLDS.large_gain_rounds
         return self.baseline is None or self.runs - self.runs_begun != fewest
+
+    def input_of(self, round_: int) -> str | None:
+        return None
+
+    def has_lost_winner(self, ranking: Ranking) -> bool:
+        """Whether the setting in the comparison can no longer be the answer."""
+        return False
 
     def note_simplest(self, setting: Setting, shares: dict[str, float], runs: int) -> None:
         self._simplest, self.shares = setting, shares

@@ -28,9 +28,11 @@ def runs_wanted(ranking: Ranking, progress: Progress, current: Confirmation) -> 
         # A stated number of trials is spent in full, and then narrows the interval.
         if current.reason == TRIALS_SPENT or current.runs > current.planned_runs:
             return current.runs
+        if not current.may_stop_early:
+            return current.runs
         gain = current.gain(ranking.sign)
         return current.runs_begun if gain and _is_final(gain) else current.runs
-    if progress.awaits_results:
+    if progress.awaits_results or not current.may_go_on:
         return current.runs
     if (gain := current.gain(ranking.sign)) is None or _is_final(gain):
         return current.runs

@@ -29,12 +29,18 @@ class WarmStart:
         self._sign = sign
         self._equality_tolerance = equality_tolerance
         self._ranked: list[Observation] = []
+        self._by_input: dict[str, list[float]] = {}
         self._seeds: list[Setting] | None = []
 
     def add(self, earlier: Observation) -> None:
         if earlier.kind == "finished":
+            if earlier.input:
+                bisect.insort(
+                    self._by_input.setdefault(earlier.input, []), self._sign * earlier.value
+                )
             bisect.insort(self._ranked, earlier, key=self._rank)
-            del self._ranked[THRESHOLDS.kept :]
+            # Runs on unlike inputs can be ranked only once all are known.
+            del self._ranked[len(self._ranked) if self._by_input else THRESHOLDS.kept :]
             self._seeds = None
 
     def remove(self, trial: int) -> None:
@@ -48,13 +54,21 @@ class WarmStart:
 
     def _spread(self) -> list[Setting]:
         seeds: dict[Setting, Vector] = {}
-        for earlier in self._ranked:
+        for earlier in sorted(self._ranked, key=self._standing) if self._by_input else self._ranked:
             point = self._space.encode(earlier.setting.params)
             if all(np.abs(point - p).max(initial=0) > THRESHOLDS.apart for p in seeds.values()):
                 seeds[earlier.setting] = point
             if len(seeds) == min(len(point) + 2, THRESHOLDS.most_seeds):
                 break
         return list(seeds)
+
+    def _standing(self, earlier: Observation) -> tuple[bool, float]:
+        """The share of the runs on its input that did better, with a doubt if those are few."""
+        (is_infeasible, value), rivals = (
+            self._rank(earlier),
+            self._by_input.get(str(earlier.input), []),
+        )
+        return is_infeasible, (bisect.bisect_left(rivals, value) + 1) / (len(rivals) + 1)
 
     def _rank(self, earlier: Observation) -> tuple[bool, float]:
         outcome = Outcome(0.0, "ok", None, tuple(earlier.constraints), tuple(earlier.equalities))

@@ -3,9 +3,10 @@
 from collections.abc import Callable, Sequence
 from typing import Any, Protocol, TypeVar
 
-from trimtab_protocol.schemas import Ask, Params
+from trimtab_protocol.schemas import Ask, Params, Purpose
 from trimtab_service.policy import ablation, confirmation, settling
 from trimtab_service.policy.endings import TRIALS_SPENT
+from trimtab_service.policy.family import schedule as family_schedule
 from trimtab_service.policy.progress import Progress, TrialView
 from trimtab_service.policy.rounds import Confirmation
 from trimtab_service.space.setting import Setting
@@ -31,17 +32,22 @@ class Closing:
 
     def is_due(self, progress: Progress, *, is_exhausted: bool) -> confirmation.Schedule | None:
         ledger = self._ledger
-        return confirmation.due(ledger.space, ledger.ranking, progress, is_exhausted=is_exhausted)
+        plan = family_schedule.planned if ledger.ranking.family else confirmation.planned
+        return confirmation.due(
+            plan, ledger.space, ledger.ranking, progress, is_exhausted=is_exhausted
+        )
 
     def begin(self, due: confirmation.Schedule, progress: Progress) -> None:
         ledger = self._ledger
         ranked = (ledger.latest[key].setting for key in self._consult(Search.favourites))
-        due = confirmation.with_favourite(ledger.ranking, progress, due, ranked)
+        choose = family_schedule.with_favourites if due.inputs else confirmation.with_favourite
+        due = choose(ledger.ranking, progress, due, ranked)
         ids = {
             "finalists": [ledger.first_trial(setting).id for setting in due.finalists],
             "baseline": due.baseline and ledger.first_trial(due.baseline).id,
         }
-        self._emit("confirming", None, due._asdict() | ids)
+        data = {key: each for key, each in due._asdict().items() if key != "inputs" or each}
+        self._emit("confirming", None, data | ids)
 
     def plan(self, current: Confirmation, request: Ask, now: float) -> Plan | None:
         """None while this worker has to wait."""
@@ -56,15 +62,19 @@ class Closing:
         if run is None:
             return None
         setting, round_ = run
-        return Plan(
-            setting.params, "repeat" if round_ < current.playoff_rounds else "confirm", round=round_
-        )
+        purpose: Purpose = "repeat" if round_ < current.playoff_rounds else "confirm"
+        return Plan(setting.params, purpose, round=round_, input=current.input_of(round_))
 
     def review(self, progress: Progress) -> bool:
-        """Whether the comparison has just been given fewer runs or more."""
-        current = self._ledger.confirming
+        """Whether the comparison has just been given fewer runs or more, or been dropped."""
+        current, ranking = self._ledger.confirming, self._ledger.ranking
         if current is None:
             return False
+        if current.has_lost_winner(ranking) or (
+            ranking.family and ranking.leader is None and not progress.running
+        ):
+            self._emit("reopened", None, {})
+            return True
         runs = settling.runs_wanted(self._ledger.ranking, progress, current)
         if is_changed := runs != current.runs:
             self._emit("replanned", None, {"runs": runs})
@@ -98,7 +108,7 @@ class Closing:
     def _ablate(self, current: Confirmation) -> Plan | None:
         """Once there is nothing left to try, it names the setting that is to be confirmed."""
         ledger, left = self._ledger, current.ablation_runs - len(current.ablated)
-        simplifier = self._ablation(current.winner(ledger.ranking), current.ablated)
+        simplifier = self._ablation(self._winner(current), current.ablated)
         spare = left if current.reason == TRIALS_SPENT else 0
         must_run = bool(spare) and not (current.can_use_more_pairs and spare % 2 == 0)
         if left and (step := simplifier.next_run(is_last=left == 1, must_run=must_run)):
@@ -109,6 +119,18 @@ class Closing:
         }
         self._emit("simplified", None, answer | {"runs": current.runs + spare})
         return None
+
+    def _winner(self, current: Confirmation) -> Setting:
+        """In a family, the play-off's few inputs say less than a model of all the runs does."""
+        ranking = self._ledger.ranking
+        if not ranking.family:
+            return current.winner(ranking)
+        usable = [each for each in current.finalists if ranking.of(each).is_usable]
+        if len(usable) < 2:
+            return next(filter(None, (*usable, ranking.leader, *current.finalists)))
+        settings = [each.params for each in usable]
+        rises = self._consult(Search.effects).rises(settings, settings[0])
+        return usable[rises.index(min(rises))]
 
     def _ablation(self, winner: Setting, trials: Sequence[TrialView]) -> ablation.Ablation:
         ledger, tried = self._ledger, [trial.setting for trial in trials]

@@ -3,6 +3,7 @@
 import json
 import re
 import secrets
+from collections import Counter
 from typing import Any
 
 from pydantic import ValidationError
@@ -17,8 +18,10 @@ from trimtab_protocol.schemas import (
     OptimizerChoice,
     SolverArguments,
     explain,
+    suggestion,
 )
 from trimtab_service.errors import Conflict, Invalid
+from trimtab_service.measure.goals import Goals
 from trimtab_service.space.satisfiable import require_satisfiable
 from trimtab_service.space.space import Space
 
@@ -29,9 +32,11 @@ def complete(given: Definition) -> Definition:
     if given.rules and given.baseline is None:
         require_satisfiable(given, space)
     check_optimizer(given.optimizer)
+    _check_inputs(given)
+    Goals(given)
     if given.objective:
         _check_storable(given.objective.arguments, "objective")
-        _check_solver(given.objective)
+        _check_solver(given.objective, len(given.inputs))
     return given.model_copy(
         update={
             "name": given.name or f"study-{secrets.token_hex(4)}",
@@ -55,15 +60,44 @@ def check_optimizer(choice: OptimizerChoice) -> Options:
         raise Invalid(cause, f"optimizer.{option}".rstrip(".")) from None
 
 
-def _check_solver(choice: ObjectiveChoice) -> None:
+def warnings_about(definition: Definition) -> list[str]:
+    warnings, name = check_optimizer(definition.optimizer).warnings(), definition.optimizer.name
+    if definition.also and not find_method(name).method.abilities.trades_off:
+        warnings.append(
+            f"The optimizer {name} does not search for a front, which will hold only what it meets "
+            "on its way. Use auto."
+        )
+    return warnings
+
+
+def _check_inputs(given: Definition) -> None:
+    _check_storable([given.inputs, given.also, given.limits], "inputs")
+    for name in (name for name, count in Counter(given.inputs).items() if count > 1):
+        raise Invalid(f"{name[:200]!r} is listed twice; keep one", "inputs")
+    if not given.inputs and (given.held_out is not None or given.aggregate != "geometric"):
+        key = "aggregate" if given.held_out is None else "held_out"
+        raise Invalid("this is for a study with inputs; give some, or drop it", key)
+    if isinstance(given.held_out, list):
+        for name in sorted(set(given.held_out) - set(given.inputs)):
+            hint = suggestion(name, given.inputs) or "; list it under inputs too"
+            raise Invalid(f"{name[:200]!r} is not one of the inputs{hint}", "held_out")
+        if set(given.held_out) == set(given.inputs):
+            raise Invalid("it leaves the search no input; hold fewer out", "held_out")
+
+
+def _check_solver(choice: ObjectiveChoice, inputs: int) -> None:
     if choice.name not in SOLVERS:
         return
     try:
-        files = SolverArguments.model_validate(choice.model_dump()).files
+        arguments = SolverArguments.model_validate(choice.model_dump())
     except ValidationError as error:
         field, cause = explain(error.errors(), SolverArguments.model_fields)
         raise Invalid(cause, f"objective.{field or ''}".rstrip(".")) from None
-    for key, file in files.items():
+    if (len(arguments.matrix) if isinstance(arguments.matrix, list) else 0) != inputs:
+        raise Invalid(
+            "list one matrix for each of the study's inputs, in order", "objective.matrix"
+        )
+    for key, file in arguments.files:
         if not re.fullmatch(DIGEST, file):
             cause = "workers read no paths; upload the file to /v1/files and give its digest"
             raise Invalid(cause, f"objective.{key}")
@@ -80,6 +114,10 @@ def require_same(given: Definition, original: Definition, current: Definition) -
     """An absent seed matches any, and a budget matches the study's first or its present one."""
     wanted, stored = complete(given).model_dump(), current.model_dump()
     wanted["objective"], stored["objective"] = map(_identity, (given.objective, current.objective))
+    # Their order matters only to a solver, whose own list of matrices is compared.
+    if sorted(given.inputs) == sorted(current.inputs):
+        wanted.pop("inputs", None)
+        stored.pop("inputs", None)
     if given.seed is None:
         wanted["seed"] = stored["seed"]
     wanted["unit"] = stored["unit"]

@@ -3,8 +3,9 @@
 | Kind        | Trial | Data                                                          |
 |-------------|-------|---------------------------------------------------------------|
 | created     | yes   | params, purpose, origin, round; lease, if handed out at once  |
-| imported    | yes   | params, result, host, request_id; guides: a warm start only   |
-| leased      | yes   | worker, host, request_id, cap                                 |
+| imported    | yes   | params, result, host, input, request_id; guides: a warm start |
+| leased      | yes   | worker, host, request_id, cap, input                          |
+| reported    | yes   | step, value; stop, if the run was told to                     |
 | released    | yes   | lapsed: whether the worker fell silent                        |
 | settled     | yes   | the result                                                    |
 | cancelled   | yes   |                                                               |
@@ -13,6 +14,7 @@
 | confirming  | no    | a schedule, with trial ids for its finalists and its baseline |
 | simplified  | no    | trial: one of the simplest setting; if noisy, shares and runs |
 | replanned   | no    | runs: the confirmation stops early, or goes on                |
+| reopened    | no    | the confirmation is dropped, since its winner has failed      |
 | stopped     | no    | state, reason                                                 |
 | continued   | no    |                                                               |
 | warmed      | no    | the optimizer was rebuilt from the results so far             |
@@ -24,6 +26,7 @@ Kind = Literal[
     "created",
     "imported",
     "leased",
+    "reported",
     "released",
     "settled",
     "cancelled",
@@ -32,6 +35,7 @@ Kind = Literal[
     "confirming",
     "simplified",
     "replanned",
+    "reopened",
     "stopped",
     "continued",
     "warmed",

@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from trimtab_protocol.schemas import Definition, Import, Params, Result
+from trimtab_protocol.schemas import Definition, Import, Params, Result, suggestion
 from trimtab_service.errors import Invalid
 from trimtab_service.study.ledger import Ledger, shape_of
 
 
 def stored_form(result: Result, definition: Definition, field: str = "value") -> dict[str, Any]:
-    is_cost = definition.goal == "fastest" and result.status != "failed"
+    is_cost = definition.goal == "fastest" and result.status in ("ok", "capped")
     if is_cost and (result.value or 0.0) < 0:
         raise Invalid('a cost cannot be negative; use the goal "minimize"', field)
     return result.model_dump(exclude={"id"}, exclude_defaults=True)
@@ -18,7 +18,10 @@ def stored_form(result: Result, definition: Definition, field: str = "value") ->
 def require_one_shape(ledger: Ledger, results: Iterable[dict[str, Any]]) -> None:
     """A constraint that is left out must not pass for one that is met."""
     known = ledger.shape
-    for shape in filter(None, map(shape_of, results)):
+    for result in results:
+        if (shape := shape_of(result)) is None:
+            continue
+        ledger.goals.require(result.get("metrics", {}))
         known = known or shape
         for kind, count in shape.items():
             if count != known[kind]:
@@ -39,7 +42,7 @@ def import_events(
     """The data for each setting that fits. Nothing comes back unless all is valid."""
     definition, events = ledger.definition, []
     # A timing holds only for the machine and the moment of its run.
-    is_warm_start = request.from_other_study or ledger.ranking.is_timing
+    is_warm_start = request.from_other_study or ledger.ranking.is_timing or bool(definition.inputs)
     for index, known in enumerate(request.trials):
         if request.from_other_study:
             params = ledger.space.nearest(known.params, definition.baseline or {})
@@ -52,6 +55,10 @@ def import_events(
         if known.result is not None:
             result = stored_form(known.result, definition, f"{place(index)}result.value")
             event |= {"result": result, "guides": is_warm_start}
+            event |= {"input": known.input} if known.input else {}
+        if known.input and known.input not in definition.inputs and not request.from_other_study:
+            hint = suggestion(known.input, definition.inputs) or "; remove it"
+            raise Invalid(f"is not one of the study's inputs{hint}", f"{place(index)}input")
         events.append(event)
     if not is_warm_start:
         require_one_shape(ledger, (e["result"] for e in events if "result" in e))

@@ -9,18 +9,24 @@ from typing import Any
 
 from trimtab_optimizers.registry import find_method
 from trimtab_protocol.schemas import Budget, Definition, Params, StudyState, TrialState
+from trimtab_service.measure.curves import Curve, Curves, Ended
+from trimtab_service.measure.family.standings import FamilyStandings
+from trimtab_service.measure.forecast import forecast
+from trimtab_service.measure.goals import Goals
 from trimtab_service.measure.observation import Observation
 from trimtab_service.measure.ranking import Ranking
 from trimtab_service.measure.readings import DISTURBED
 from trimtab_service.measure.standings import Standings
 from trimtab_service.policy.caps import Caps
 from trimtab_service.policy.confirmation import Schedule
+from trimtab_service.policy.family.caps import FamilyCaps
+from trimtab_service.policy.family.rounds import FamilyConfirmation
 from trimtab_service.policy.progress import Progress, TimeLeft, TrialView
 from trimtab_service.policy.rounds import Confirmation
 from trimtab_service.policy.warm_start import WarmStart
 from trimtab_service.space.setting import Setting
 from trimtab_service.space.space import Space
-from trimtab_service.study.definitions import check_optimizer
+from trimtab_service.study.definitions import warnings_about
 from trimtab_service.study.events import Event
 from trimtab_service.study.search import Search
 from trimtab_service.study.trials import TrialEntry
@@ -40,7 +46,8 @@ class Ledger:
     def __init__(self, definition: Definition) -> None:
         self.original = self.definition = definition
         self.space = Space.of(definition)
-        self.warnings = check_optimizer(definition.optimizer).warnings()
+        self.warnings = warnings_about(definition)
+        self.goals = Goals(definition)
         self._forget_results()
         self.warm_start = WarmStart(self.space, self.ranking.sign, definition.equality_tolerance)
         self.metric_names: dict[str, None] = {}
@@ -60,6 +67,7 @@ class Ledger:
         self.requests: OrderedDict[Hashable, list[tuple[TrialEntry, int]]] = OrderedDict()
         self._open_trials: Counter[Setting] = Counter()
         self._repeats = 0
+        self._seconds_on: dict[str, float] = {}
         self.baseline: Setting | None = None
         self.needs_baseline = definition.baseline is not None
         self.paused = False
@@ -117,6 +125,8 @@ class Ledger:
             lost=self.lost,
             doubt=self._doubt / max(1, len(self._settled)),
             seconds_of=self._seconds_of,
+            latest=[trial.setting for trial in self._settled[-_RECENT_TRIALS:]],
+            seconds_on=self._seconds_on,
         )
 
     def find_setting(self, params: Params) -> Setting | None:
@@ -160,6 +170,8 @@ class Ledger:
                 self.simplest_tie = self.trials[event.data["trial"] - 1].setting
             case "replanned" if self.confirmation:
                 self.confirmation.replan(event.data["runs"], event.elapsed)
+            case "reopened":
+                self.confirmation = None
             case "stopped":
                 self.end = event.data["state"], event.data["reason"]
             case "continued":
@@ -175,6 +187,11 @@ class Ledger:
         match event.kind:
             case "leased":
                 self._lease(trial, event.data, event.at)
+            case "reported":
+                trial.curve = trial.curve or Curve([], [])
+                trial.curve.steps.append(event.data["step"])
+                trial.curve.values.append(event.data["value"])
+                trial.is_told_to_stop = event.data.get("stop", False)
             case "released":
                 trial.lapses += event.data["lapsed"]
                 self._move(trial, "queued")
@@ -197,7 +214,10 @@ class Ledger:
         finalists = [self.trials[trial_id - 1].setting for trial_id in data["finalists"]]
         baseline = data["baseline"] and self.trials[data["baseline"] - 1].setting
         schedule = Schedule(**data)._replace(finalists=finalists, baseline=baseline)
-        self.confirmation = Confirmation(schedule, self.ranking.noise)
+        if family := self.ranking.family:
+            self.confirmation = FamilyConfirmation(schedule, family)
+        else:
+            self.confirmation = Confirmation(schedule, self.ranking.noise)
 
     def _create(self, event: Event) -> None:
         data = event.data
@@ -222,7 +242,7 @@ class Ledger:
     def _import(self, event: Event) -> None:
         data = event.data
         trial = self._append(data["params"], "search", "import")
-        trial.result, trial.host = data["result"], data.get("host")
+        trial.result, trial.host, trial.input = data["result"], data.get("host"), data.get("input")
         self._move(trial, data["result"].get("status", "ok"))
         self.imported[trial.state] += 1
         self.imports.update(filter(None, [data.get("request_id")]))
@@ -249,6 +269,7 @@ class Ledger:
             lease.get(key) and sys.intern(lease[key]) for key in ("worker", "host")
         )
         trial.cap, trial.started_at = lease.get("cap"), at
+        trial.input, trial.curve, trial.is_told_to_stop = lease.get("input"), None, False
         trial.attempts += 1
         self._move(trial, "running")
         if request_id := lease.get("request_id"):
@@ -262,6 +283,9 @@ class Ledger:
         if trial.state == "failed":
             self._failures_since_start += 1
             self.last_error = event.data.get("error")
+        elif trial.state == "ok" and trial.input:
+            shortest = self._seconds_on.get(trial.input, math.inf)
+            self._seconds_on[trial.input] = min(shortest, trial.seconds)
         self._rank(trial)
 
     def _rank(self, trial: TrialEntry) -> None:
@@ -269,12 +293,18 @@ class Ledger:
             self.metric_names |= dict.fromkeys((trial.result or {}).get("metrics", ()))
         self._settled.append(trial)
         for setting in self._observe(trial):
-            ranking = self.ranking
-            self.search.note_outcome(setting, ranking.outcome(setting), ranking.noise_in_values())
+            self.search.note_outcome(setting, self.standings.told(setting))
 
     def _observe(self, trial: TrialEntry) -> list[Setting]:
         seen = trial.observation()
         assert seen is not None
+        seen = self.goals.applied(seen, (trial.result or {}).get("metrics", {}))
+        if seen.kind == "pruned":
+            seen = self._foretold(seen, trial.curve)
+        elif seen.kind == "finished" and trial.curve:
+            self.curves.note_finished(
+                seen.input, Ended(trial.curve, self.ranking.sign * seen.value)
+            )
         if trial.origin != "import":
             self._account(seen)
         self.shape: dict[str, int] | None = self.shape or shape_of(trial.result or {})
@@ -282,12 +312,32 @@ class Ledger:
         self.caps.note(self.ranking, seen)
         return revised
 
+    def _foretold(self, seen: Observation, curve: Curve | None) -> Observation:
+        """Without a curve to go by, all that is known is that it would not have led."""
+        bar, sign = self.bar(seen.input), self.ranking.sign
+        if bar is None:
+            return seen
+        foreseen = curve and forecast(self.curves.finished(seen.input), curve)
+        if curve:
+            self.curves.note_pruned(seen.input, curve)
+        if not foreseen or (result := foreseen.result) <= bar:
+            return seen._replace(value=sign * bar)
+        return seen._replace(value=sign * result, estimate=sign * result)
+
+    def bar(self, name: str | None) -> float | None:
+        """What the leader gives on this input, negated under `maximize`."""
+        ranking, leader = self.ranking, self.ranking.leader
+        level = ranking.family.levels.get(str(name)) if ranking.family else 0.0
+        if leader is None or level is None:
+            return None
+        return ranking.sign * ranking.value_of(ranking.of(leader).score + level)
+
     def _account(self, seen: Observation) -> None:
         """What runs have cost, and how much of that the leader would have saved."""
         leader = self.ranking.leader
         usual = self.ranking.expected(leader, seen.host) if leader else None
         # A run that failed has to be made again.
-        cost = 2.0 * (usual or 0.0) if seen.kind == "failed" else seen.value
+        cost = 2.0 * (usual or 0.0) if seen.kind in ("failed", "pruned") else seen.value
         self.cost += cost
         self.disturbed += seen.reading.disturbance >= DISTURBED
         self._doubt += seen.reading.doubt * (seen.kind == "finished")
@@ -311,8 +361,10 @@ class Ledger:
 
     def _forget_results(self) -> None:
         abilities = find_method(self.definition.optimizer.name).method.abilities
-        self.standings = Standings(self.definition)
-        self.caps = Caps(self.definition, can_probe=abilities.probes)
+        definition, is_family = self.definition, bool(self.definition.inputs)
+        self.standings = FamilyStandings(definition) if is_family else Standings(definition)
+        self.caps = (FamilyCaps if is_family else Caps)(definition, can_probe=abilities.probes)
+        self.curves = Curves()
         self.cost = self.lost = self._doubt = 0.0
         self.disturbed = 0
         self.shape = None
@@ -333,8 +385,7 @@ class Ledger:
         self.search = Search(self.definition, self.space, self.search.generation + 1)
         for setting in (trial.setting for trial in self.latest.values()):
             if any(trial.observation() for trial in self.trials_of(setting)):
-                noise = self.ranking.noise_in_values()
-                self.search.note_outcome(setting, self.ranking.outcome(setting), noise)
+                self.search.note_outcome(setting, self.standings.told(setting))
             elif not self._is_untried(setting):
                 self.search.note_known(setting)
 
@@ -342,6 +393,12 @@ class Ledger:
         return all(trial.state == "invalid" for trial in self.trials_of(setting))
 
     def _seconds_of(self, setting: Setting) -> float:
-        """From lease to result, in the quickest of its recent runs."""
+        """From lease to result, in the quickest of its recent runs, or on a usual input."""
+        if (ranking := self.ranking).family and ranking.leader:
+            behind = ranking.of(setting).score - ranking.of(ranking.leader).score
+            factor = (
+                ranking.value_of(behind) if ranking.is_timing and math.isfinite(behind) else 1.0
+            )
+            return max(1.0, factor) * sum(self._seconds_on.values()) / len(self._seconds_on)
         recent = itertools.islice(self.trials_of(setting), _RECENT_TRIALS)
         return min((trial.seconds for trial in recent if trial.state == "ok"), default=0.0)

@@ -4,16 +4,20 @@ import logging
 from collections.abc import Callable
 from typing import TypeVar
 
-from trimtab_protocol.schemas import Ask
+from trimtab_protocol.schemas import Ask, Params
+from trimtab_service.measure.curves import Curve
 from trimtab_service.policy import racing
 from trimtab_service.policy.endings import plateau
+from trimtab_service.policy.family import racing as family_racing
+from trimtab_service.policy.family.inputs import input_for
 from trimtab_service.policy.production import may_explore
 from trimtab_service.policy.progress import Progress
+from trimtab_service.policy.pruning import is_hopeless
 from trimtab_service.space.setting import Setting
 from trimtab_service.study.closing import Closing, Emit
 from trimtab_service.study.ledger import Ledger
 from trimtab_service.study.search import ReplayDiffers, Search
-from trimtab_service.study.trials import Plan
+from trimtab_service.study.trials import Plan, TrialEntry
 
 T = TypeVar("T")
 
@@ -34,6 +38,12 @@ class Planner:
         if ledger.needs_baseline:
             assert definition.baseline is not None
             return Plan(definition.baseline, "baseline")
+        if (
+            ranking.family
+            and not ledger.confirming
+            and (owed := family_racing.owed(ranking, progress))
+        ):
+            return self._on_input(owed)
         if ledger.confirming or self.closing.is_due(progress, is_exhausted=False):
             return self._confirm(request, now, progress)
         if plateau(ranking, progress.budget) and not ranking.is_noisy:
@@ -48,9 +58,8 @@ class Planner:
             return plan
         if plan := self._known(request, progress) or self._new():
             return plan
-        retry = ledger.caps.retry(ranking, progress, at_once=True)
-        if last_resort := retry or racing.last_doubt(ranking, progress):
-            return _repeat(last_resort)
+        if plan := self._last_resort(progress):
+            return plan
         if request.must_finish and progress.budget.unlimited:
             return _repeat(ranking.leader)
         self.is_exhausted = True
@@ -59,9 +68,15 @@ class Planner:
     def _known(self, request: Ask, progress: Progress) -> Plan | None:
         ledger, ranking = self._ledger, self._ledger.ranking
         for trial in ledger.interrupted.values():
-            return Plan(trial.setting.params, trial.purpose)
+            return Plan(trial.setting.params, trial.purpose, input=trial.input)
         if seed := ledger.warm_start.next_seed(ledger.latest):
             return Plan(seed.params, "search")
+        if plan := self._for_front(progress, is_exhausted=False):
+            return plan
+        if ranking.family:
+            keys = self._consult(Search.contenders)
+            favourites = [ledger.latest[key].setting for key in keys]
+            return self._on_input(family_racing.next_repeat(ranking, progress, favourites))
         raced = racing.next_repeat(
             ranking,
             progress,
@@ -70,6 +85,45 @@ class Planner:
             is_smoothed=ledger.search.abilities.smooths_noise,
         )
         return _repeat(raced or ledger.caps.retry(ranking, progress, at_once=False))
+
+    def input_for(self, params: Params, progress: Progress) -> str | None:
+        """In a family, for a run that has none yet."""
+        ledger = self._ledger
+        if not ledger.ranking.family:
+            return None
+        worths = self._consult(lambda search: search.worths(params))
+        return input_for(ledger.ranking, progress, ledger.find_setting(params), worths)
+
+    def prunes(self, trial: TrialEntry, curve: Curve) -> bool:
+        """Never a setting that the user gave, nor one that may be the best on a further goal."""
+        ledger, bar = self._ledger, self._ledger.bar(trial.input)
+        is_searched = trial.purpose == "search" and trial.origin in ("optimizer", "service")
+        if bar is None or not is_searched or ledger.definition.also:
+            return False
+        return is_hopeless(ledger.curves, trial.input, curve, bar)
+
+    def _last_resort(self, progress: Progress) -> Plan | None:
+        ranking, caps = self._ledger.ranking, self._ledger.caps
+        if plan := self._for_front(progress, is_exhausted=True):
+            return plan
+        if ranking.family:
+            return self._on_input(family_racing.last_doubt(ranking, progress))
+        retry = caps.retry(ranking, progress, at_once=True)
+        return _repeat(retry or racing.last_doubt(ranking, progress))
+
+    def _for_front(self, progress: Progress, *, is_exhausted: bool) -> Plan | None:
+        if not self._ledger.definition.also:
+            return None
+        ranking = self._ledger.ranking
+        return _repeat(racing.next_for_front(ranking, progress, is_exhausted=is_exhausted))
+
+    def _on_input(self, run: family_racing.Run | None) -> Plan | None:
+        if run is None:
+            return None
+        setting, name = run
+        return Plan(
+            setting.params, "baseline" if setting is self._ledger.baseline else "repeat", input=name
+        )
 
     def _new(self) -> Plan | None:
         params = self._consult(Search.propose)

@@ -7,9 +7,9 @@ from typing import Literal
 from trimtab_optimizers.core.domain import Vector
 from trimtab_optimizers.core.method import Traits
 from trimtab_optimizers.core.optimizer import Optimizer
-from trimtab_optimizers.core.outcome import Outcome
 from trimtab_optimizers.registry import create_optimizer, find_method
 from trimtab_protocol.schemas import Definition, Params
+from trimtab_service.measure.ranking import Told
 from trimtab_service.policy.ablation import Effects
 from trimtab_service.space.setting import Setting
 from trimtab_service.space.space import Space
@@ -32,14 +32,16 @@ class Search:
             (definition.seed or 0) + (generation << 64),
             definition.optimizer.arguments,
             Traits(
-                noisy=bool(definition.noisy),
+                noisy=bool(definition.noisy or definition.inputs),
                 values_are_costs=definition.goal == "fastest",
                 cautious=definition.budget.unlimited and definition.goal == "fastest",
                 baseline=space.encode(definition.baseline) if definition.baseline else None,
+                has_inputs=bool(definition.inputs),
+                has_further_goals=bool(definition.also),
             ),
         )
         self._optimizer: Optimizer | None = None
-        self._backlog: deque[tuple[Setting, Literal["ask", "running"] | Outcome, float]] = deque()
+        self._backlog: deque[tuple[Setting, Literal["ask", "running"] | Told]] = deque()
         self._is_proposed = False
         # A given setting need not decode from its point to the last digit, so its key can change.
         self._given: dict[Hashable, Hashable] = {}
@@ -51,14 +53,14 @@ class Search:
 
     def note_proposed(self, setting: Setting) -> None:
         if not self._is_proposed:
-            self._backlog.append((setting, "ask", 0.0))
+            self._backlog.append((setting, "ask"))
         self._is_proposed = False
 
     def note_known(self, setting: Setting) -> None:
-        self._backlog.append((setting, "running", 0.0))
+        self._backlog.append((setting, "running"))
 
-    def note_outcome(self, setting: Setting, outcome: Outcome, noise: float = 0.0) -> None:
-        self._backlog.append((setting, outcome, noise))
+    def note_outcome(self, setting: Setting, told: Told) -> None:
+        self._backlog.append((setting, told))
 
     def propose(self) -> Params | None:
         """The next setting, which the caller must record; None if the space has no more."""
@@ -71,8 +73,16 @@ class Search:
         # It needs SciPy, which would slow the start of every service.
         from trimtab_optimizers.methods.auto.smoothing import favourites
 
-        keys = map(self._space.key, favourites(self._caught_up().context()))
-        return [self._given.get(key, key) for key in keys]
+        return self._keys_of(favourites(self._caught_up().context()))
+
+    def contenders(self) -> list[Hashable]:
+        """The keys of those that the method's own model ranked first at its last proposal."""
+        return self._keys_of(self._caught_up().favourites())
+
+    def worths(self, params: Params) -> list[float]:
+        """For each input met: what a run of this new setting would teach, if the method knows."""
+        found = self._caught_up().worths_of(self._space.setting_key(params))
+        return [] if found is None else list(found.tolist())
 
     def effects(self) -> Effects:
         """A model of all the runs, for settings whether they have run or not."""
@@ -92,13 +102,16 @@ class Search:
             model.noise,
         )
 
+    def _keys_of(self, points: list[Vector]) -> list[Hashable]:
+        return [self._given.get(key, key) for key in map(self._space.key, points)]
+
     def _caught_up(self) -> Optimizer:
         longest = self.abilities.longest_replay
-        if longest and sum(step == "ask" for _, step, _ in self._backlog) > longest:
+        if longest and sum(step == "ask" for _, step in self._backlog) > longest:
             raise ReplayDiffers("a replay of its models would take too long")
         optimizer = self._optimizer = self._optimizer or self._create()
         while self._backlog:
-            setting, step, noise = self._backlog.popleft()
+            setting, step = self._backlog.popleft()
             if step == "ask":
                 self._space.expect(setting.key)
                 point = optimizer.ask()
@@ -108,8 +121,8 @@ class Search:
             if (point := optimizer.point_of(setting.key)) is None:
                 point = self._space.encode(setting.params)
                 self._given.setdefault(self._space.key(point), setting.key)
-            if isinstance(step, Outcome):
-                optimizer.tell(point, step, noise)
+            if isinstance(step, Told):
+                optimizer.tell(point, *step)
             else:
                 optimizer.note_running(point)
         return optimizer

@@ -5,10 +5,13 @@ from collections.abc import Iterable
 from typing import Any
 
 from trimtab_protocol import schemas
-from trimtab_service.errors import Conflict, NotFound
+from trimtab_protocol.reports import counts
+from trimtab_service.errors import Conflict, Invalid, NotFound
+from trimtab_service.measure.curves import Curve
 from trimtab_service.policy.endings import ending
 from trimtab_service.policy.progress import TimeLeft
 from trimtab_service.space.setting import Setting
+from trimtab_service.study.answer.front import front_settings
 from trimtab_service.study.answer.overview import Overviewer
 from trimtab_service.study.answer.verdict import fallback_of, status_of
 from trimtab_service.study.clock import Clock, Timer, time_left
@@ -57,6 +60,9 @@ class Study:
             self._leases.extend(trial_id, clock.steady())
 
     def ask(self, request: schemas.Ask) -> schemas.Offer:
+        if request.must_finish and self.ledger.definition.inputs:
+            cause = "this study chooses each run's input, so it cannot tune on real work; use ask"
+            raise Invalid(cause, "must_finish")
         results = [
             (self._find(report.id), stored_form(report, self.ledger.definition))
             for report in request.results
@@ -99,6 +105,20 @@ class Study:
             self._timer.start()
         self._leases.extend(trial.id, self._clock.steady())
         return schemas.Receipt(id=trial.id, state=trial.state)
+
+    def advise(self, trial_id: int, interim: schemas.Interim) -> schemas.Advice:
+        """Only a setting's first run is learnt from. Once a run is told to stop, that stands."""
+        self.heartbeat(trial_id)
+        trial = self._find(trial_id)
+        steps, values = trial.curve or ([], [])
+        is_news = not steps or counts(interim.step, steps[0], steps[-1])
+        if is_news and trial.purpose in ("baseline", "search"):
+            curve = Curve([*steps, interim.step], [*values, interim.value])
+            stop = trial.is_told_to_stop or self._planner.prunes(trial, curve)
+            self._emit(
+                "reported", trial.id, interim.model_dump() | ({"stop": True} if stop else {})
+            )
+        return schemas.Advice(stop=trial.is_told_to_stop)
 
     def add(self, known: schemas.Known) -> schemas.TrialRecord:
         if known.result is None:
@@ -175,6 +195,9 @@ class Study:
     def status(self) -> schemas.Status:
         return status_of(self.ledger, self._created_at, self._timer.elapsed())
 
+    def front(self) -> schemas.Front:
+        return schemas.Front(settings=front_settings(self.ledger))
+
     def overview(self) -> schemas.Overview:
         return self._overviewer.overview(self.status())
 
@@ -204,7 +227,9 @@ class Study:
         may_begin = affordable and not ledger.needs_baseline and not ledger.confirming
         waiting = next((t for t in ledger.queued.values() if t.attempts or may_begin), None)
         if waiting:
-            self._emit("leased", waiting.id, self._lease(request, waiting.setting, waiting.purpose))
+            name = waiting.input or self._planner.input_for(waiting.setting.params, progress)
+            lease = self._lease(request, waiting.setting, waiting.purpose, name)
+            self._emit("leased", waiting.id, lease)
             return waiting
         plan = affordable and self._planner.plan(request, self._clock.wall(), progress)
         if not plan:
@@ -214,17 +239,28 @@ class Study:
             # As a new one it might get only a probe, and it has to finish.
             setting = Setting(ledger.space.setting_key(plan.params), ledger.space.names)
         data = {key: value for key, value in plan._asdict().items() if value is not None}
-        data["lease"] = self._lease(request, setting, plan.purpose)
+        name = data.pop("input", None) or self._planner.input_for(plan.params, progress)
+        data["lease"] = self._lease(request, setting, plan.purpose, name)
         return self._add_trial("created", data)
 
     def _lease(
-        self, request: schemas.Ask, setting: Setting | None, purpose: schemas.Purpose
+        self,
+        request: schemas.Ask,
+        setting: Setting | None,
+        purpose: schemas.Purpose,
+        name: str | None,
     ) -> dict[str, Any]:
         self._timer.start()
         caps, ranking = self.ledger.caps, self.ledger.ranking
-        cap = None if request.must_finish else caps.cap(ranking, setting, purpose, request.host)
+        cap = (
+            None if request.must_finish else caps.cap(ranking, setting, purpose, request.host, name)
+        )
         lease = {"worker": request.worker, "host": request.host, "request_id": request.request_id}
-        return {key: value for key, value in (lease | {"cap": cap}).items() if value is not None}
+        return {
+            key: value
+            for key, value in (lease | {"cap": cap, "input": name}).items()
+            if value is not None
+        }
 
     def _take_back(self, trial: TrialEntry, *, lapsed: bool) -> None:
         if trial.lapses + lapsed < _MOST_LAPSES:
@@ -290,6 +326,7 @@ class Study:
             lease_seconds=self.ledger.definition.lease_seconds,
             timeout_seconds=self.ledger.definition.timeout_seconds,
             seconds_left=self._seconds_left(),
+            input=trial.input,
         )
 
     def _time_left(self) -> TimeLeft | None:

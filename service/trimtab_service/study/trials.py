@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 from typing import Any, Literal, NamedTuple
 
 from trimtab_protocol.schemas import Params, Purpose, TrialRecord, TrialState
+from trimtab_service.measure.curves import Curve
 from trimtab_service.measure.observation import Observation, interpreted
 from trimtab_service.space.setting import Setting
 
@@ -18,6 +19,7 @@ class Plan(NamedTuple):
     purpose: Purpose
     origin: Origin = "service"
     round: int | None = None
+    input: str | None = None
 
 
 @dataclass(slots=True, eq=False)
@@ -37,6 +39,9 @@ class TrialEntry:
     lapses: int = 0
     started_at: float | None = None
     finished_at: float | None = None
+    input: str | None = None
+    curve: Curve | None = None
+    is_told_to_stop: bool = False
     _result: dict[str, Any] | float | None = None
 
     @property
@@ -56,7 +61,7 @@ class TrialEntry:
         """None unless it has a result that counts."""
         if (result := self.result) is None or self.state == "invalid":
             return None
-        meaning = interpreted(result)
+        meaning: dict[str, Any] = {**interpreted(result), "input": self.input}
         return Observation(self.id, self.setting, self.purpose, self.host, self.cap, **meaning)
 
     @property
@@ -65,12 +70,13 @@ class TrialEntry:
 
     def record(self) -> TrialRecord:
         result = self.result or {}
+        reported = self.curve.values[-1] if self.curve and self.state == "pruned" else None
         return TrialRecord(
             id=self.id,
             params=self.setting.params,
             state=self.state,
             purpose=self.purpose,
-            value=result.get("value"),
+            value=result.get("value", reported),
             estimate=result.get("estimate"),
             cap=self.cap,
             constraints=result.get("constraints", []),
@@ -84,6 +90,7 @@ class TrialEntry:
             started_at=_moment(self.started_at),
             finished_at=_moment(self.finished_at),
             disturbance=result.get("disturbance"),
+            input=self.input,
         )
 
 

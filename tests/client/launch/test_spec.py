@@ -11,7 +11,7 @@ import trimtab
 from trimtab._cli import launch
 from trimtab._cli.commands.app import app
 from trimtab._cli.options import Where
-from trimtab._launch import tune, tune_solver
+from trimtab._launch.doors import tune, tune_solver
 from trimtab.solvers import poisson
 from trimtab_protocol.schemas import Budget, Definition
 from trimtab_workers.allotment import Allotment

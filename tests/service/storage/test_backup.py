@@ -113,8 +113,8 @@ def test_a_restore_that_fails_midway_leaves_nothing(location, saved):
 
 
 def test_a_newer_backup_is_refused(saved, tmp_path):
-    rewrite(saved, "trimtab.json", lambda _: json.dumps({"format": "3"}))
-    with pytest.raises(Invalid, match=r"format 3.*upgrade trimtab"):
+    rewrite(saved, "trimtab.json", lambda _: json.dumps({"format": "99"}))
+    with pytest.raises(Invalid, match=r"format 99.*upgrade trimtab"):
         restore(str(tmp_path / "new.db"), saved)
 
 

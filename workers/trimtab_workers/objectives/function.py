@@ -2,7 +2,7 @@
 
 import inspect
 import os
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -12,17 +12,22 @@ from trimtab_protocol.errors import InputError
 from trimtab_protocol.labels import Labels
 from trimtab_protocol.result import Result, failure
 from trimtab_workers.objective import Evaluate, Run, Traits, Workplace, timed_out
+from trimtab_workers.objectives.inputs import PackedInputs, Shelf
 from trimtab_workers.objectives.limits import limit_of, with_time
+from trimtab_workers.objectives.reporting import Reporting
 from trimtab_workers.objectives.timing import steady_seconds, timed_with_turns
 from trimtab_workers.objectives.unfinished import require_awaited, require_finished
 
-_STEPS = ("function", "setup", "prepare", "check")
+_STEPS = ("function", "setup", "load", "prepare", "check")
 _LAZY = (inspect.iscoroutinefunction, inspect.isgeneratorfunction, inspect.isasyncgenfunction)
 
 
 @dataclass(frozen=True)
 class FunctionObjective:
-    """What `setup` or `prepare` returns, unless None, becomes the next step's first argument."""
+    """What `setup` or `prepare` returns, unless None, becomes the next step's first argument.
+
+    A run's input comes after what `setup` gave. Without `inputs`, it is the input's name.
+    """
 
     function: Callable[..., Any]
     setup: Callable[[], Any] | None = None
@@ -31,6 +36,9 @@ class FunctionObjective:
     warm_up: bool = True
     labels: Labels = field(default_factory=Labels)
     folder: str | None = None
+    inputs: PackedInputs | None = None
+    load: Callable[[Any], Any] | None = None
+    kept_bytes: int | None = None
 
     @property
     def traits(self) -> Traits:
@@ -53,9 +61,14 @@ class FunctionObjective:
                     f"{step}: calling an async function or a generator runs none of it; "
                     "wrap it in a function that runs it to its end"
                 )
+        if self.load and not self.inputs:
+            raise InputError("load: there are no inputs to load; give some, or use setup")
+        leads = [["input"] * bool(self.inputs)]
+        leads += [["state", *leads[0]]] * bool(self.setup)
         if self.prepare:
-            _require_fit("prepare", self.prepare, bool(self.setup), names, optional)
-        _require_fit("function", self.function, bool(self.setup or self.prepare), names, optional)
+            _require_fit("prepare", self.prepare, leads, names, optional)
+            leads = [*leads, ["state"]]
+        _require_fit("function", self.function, leads, names, optional)
 
     def start(self, workplace: Workplace) -> Evaluate:
         # Another node gets the function's source, but may not have its folder.
@@ -63,23 +76,36 @@ class FunctionObjective:
             os.chdir(self.folder)
         state = self.setup() if self.setup else None
         require_awaited("setup", state)
-        return partial(self._evaluate, state, workplace.is_cost)
+        shelf = Shelf(self.inputs.sources if self.inputs else (), self._loaded, self.kept_bytes)
+        return partial(self._evaluate, state, shelf, workplace.is_cost)
 
-    def _evaluate(self, state: Any, is_cost: bool, run: Run) -> Result:
+    def _loaded(self, name: str) -> Any:
+        value = self.inputs.unpacked(name) if self.inputs else name
+        if self.load:
+            require_awaited("load", value := self.load(value))
+        return value
+
+    def _evaluate(self, state: Any, shelf: Shelf, is_cost: bool, run: Run) -> Result:
         current.caps[0] = run.cap
         params = self.labels.objects(run.params)
         limit = limit_of(run, is_cost=is_cost, warm_up=self.warm_up)
         untimed = partial(run.guard, run.side_timeout, timed_out(run.side_timeout))
+        leading = [] if state is None else [state]
+        if run.input is not None:
+            with untimed():
+                leading.append(shelf.get(run.input))
         if self.prepare:
             with untimed():
-                prepared = _bound(self.prepare, state, params)()
+                prepared = self.prepare(*leading, **params)
             require_awaited("prepare", prepared)
-            state = state if prepared is None else prepared
-        call = _bound(self.function, state, params)
-        with run.metered() as meter, run.guard(*limit):
+            leading = leading if prepared is None else [prepared]
+        call, reporting = partial(self.function, *leading, **params), Reporting(run)
+        with run.metered() as meter, run.guard(*limit), reporting:
             returned, main = timed_with_turns(call)
             meter.note_main(main)
-        seconds = main.seconds
+        if reporting.is_stopped:
+            return Result(status="pruned")
+        seconds = max(0.0, main.seconds - reporting.seconds)
         require_finished("the function", returned)
         result = returned if isinstance(returned, Result) else Result(None if is_cost else returned)
         if result.status == "ok" and self.check:
@@ -99,26 +125,23 @@ class FunctionObjective:
 def _require_fit(
     step: str,
     function: Callable[..., Any],
-    may_get_state: bool,
+    leads: Sequence[Sequence[str]],
     names: Collection[str],
     optional: Collection[str],
 ) -> None:
+    """`leads` are the ways in which its positional arguments may come."""
     try:
         signature = inspect.signature(function, follow_wrapped=False)
     except (TypeError, ValueError):
         return
-    for state in [(None,), ()] if may_get_state else [()]:
+    for lead in reversed(leads):
         try:
-            signature.bind(*state, **dict.fromkeys(names))
-            signature.bind(*state, **dict.fromkeys(set(names) - set(optional)))
+            signature.bind(*lead, **dict.fromkeys(names))
+            signature.bind(*lead, **dict.fromkeys(set(names) - set(optional)))
         except TypeError as error:
             cause = error
         else:
             return
-    arguments = ["state"] * may_get_state + [f"{n}=None" if n in optional else n for n in names]
+    arguments = [*leads[-1], *(f"{n}=None" if n in optional else n for n in names)]
     arguments.sort(key=lambda argument: "=" in argument)
     raise InputError(f"{step}: {cause}; give it the arguments ({', '.join(arguments)})")
-
-
-def _bound(function: Callable[..., Any], state: Any, params: dict[str, Any]) -> Callable[[], Any]:
-    return partial(function, *(() if state is None else (state,)), **params)

@@ -47,6 +47,6 @@ def limit_of(run: Run, *, is_cost: bool, warm_up: bool, reports_cost: bool = Fal
 
 def with_time(result: Result, seconds: float, *, is_cost: bool) -> Result:
     """A cost that was not reported is the time that the run took."""
-    if is_cost and result.value is None:
+    if is_cost and result.value is None and result.status != "pruned":
         return replace(Timing(**vars(result)), value=seconds)
     return result

@@ -4,7 +4,7 @@ A study's arguments are only ever data. They name no command, module or path.
 """
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -25,34 +25,38 @@ class BuiltIn:
     """Built in the sandbox, where a bad file or a huge system harms nothing else."""
 
     choice: ObjectiveChoice
+    inputs: Sequence[str] = ()
     traits = Traits()
 
     @property
-    def files(self) -> dict[str, str]:
-        given = {key: self.choice.arguments.get(key) for key in ("matrix", "rhs")}
-        return {
-            key: v for key, v in given.items() if isinstance(v, str) and re.fullmatch(DIGEST, v)
-        }
+    def files(self) -> list[str]:
+        given = (self.choice.arguments.get(key) for key in ("matrix", "rhs"))
+        listed = (file for each in given for file in (each if isinstance(each, list) else [each]))
+        return [file for file in listed if isinstance(file, str) and re.fullmatch(DIGEST, file)]
 
     def start(self, workplace: Workplace) -> Evaluate:
         from trimtab_workers.objectives.problem import ProblemStudy
         from trimtab_workers.objectives.solver_study import SolverStudy
 
-        arguments = self.choice.model_dump()
         model = SolverStudy if self.choice.name in SOLVERS else ProblemStudy
-        if any(arguments.get(key) and key not in self.files for key in ("matrix", "rhs")):
-            raise InputError("objective: workers read no paths; upload the file")
-        arguments |= {key: str(cached_path(digest)) for key, digest in self.files.items()}
         try:
-            study = model.model_validate(arguments)
+            study = model.model_validate(self.choice.model_dump())
         except ValidationError as error:
             field, cause = explain(error.errors(), model.model_fields)
             raise InputError(f"objective.{field}: {cause}") from None
+        if isinstance(study, SolverStudy):
+            if not {file for _, file in study.files} <= set(self.files):
+                raise InputError("objective: workers read no paths; upload the file")
+            study = study.model_copy(update=study.with_files(lambda each: str(cached_path(each))))
+            if self.inputs:
+                return study.family_from_files(self.inputs).start(workplace)
         return study.objective().start(workplace)
 
 
 def objective_named(
-    choice: ObjectiveChoice, registered: Mapping[str, Callable[..., Any]]
+    choice: ObjectiveChoice,
+    registered: Mapping[str, Callable[..., Any]],
+    inputs: Sequence[str] = (),
 ) -> tuple[Objective, tuple[str, ...]]:
     """The objective, and the uploads that it needs."""
     if choice.name in registered:
@@ -62,5 +66,5 @@ def objective_named(
             f"the objective {choice.name!r} is neither built in nor registered; "
             "register it with --objective NAME=MODULE:FUNCTION"
         )
-    built_in = BuiltIn(choice)
-    return built_in, tuple(built_in.files.values())
+    built_in = BuiltIn(choice, inputs)
+    return built_in, tuple(built_in.files)

@@ -1,7 +1,7 @@
 """SOR and GMRES as objectives."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Literal
@@ -11,6 +11,7 @@ import numpy as np
 from trimtab_protocol.result import DIVERGED, Result
 from trimtab_workers import census
 from trimtab_workers.objective import Evaluate, Run, Traits, Workplace, earliest, timed_out
+from trimtab_workers.objectives.inputs import Shelf
 from trimtab_workers.objectives.timing import steady_seconds, timed_with_turns
 from trimtab_workers.solvers.operator import prepare
 from trimtab_workers.solvers.run import MAX_ITERATIONS
@@ -78,6 +79,25 @@ class SolverObjective:
         """The baseline has no cap, and nor has any run for long while none converges."""
         work: int = self.matrix.nnz + len(self.rhs) * (4 + int(run.params.get("restart", 0)))
         return max(_PATIENT_ITERATIONS, _PATIENT_MULTIPLY_ADDS // work)
+
+
+@dataclass(frozen=True)
+class SolverFamily:
+    """`system` gives the objective for an input's name. All of them warm the `preconditioners`."""
+
+    names: Sequence[str]
+    system: Callable[[str], SolverObjective]
+    preconditioners: tuple[str, ...] = ()
+    traits = Traits()
+
+    def start(self, workplace: Workplace) -> Evaluate:
+        def started(name: str) -> Evaluate:
+            system = self.system(name)
+            searched = self.preconditioners or system.preconditioners
+            return replace(system, preconditioners=searched).start(workplace)
+
+        shelf = Shelf(self.names, started)
+        return lambda run: shelf.get(str(run.input))(run)
 
 
 def _solver(name: str) -> Callable[..., Solution]:

@@ -1,13 +1,17 @@
 """Turns a solver's options into its system, its objective and its study."""
 
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from trimtab_protocol.errors import InputError
 from trimtab_protocol.schemas import PRECONDITIONERS, SolverArguments
 from trimtab_protocol.solver_limits import LEAST_FILL_FACTOR
 from trimtab_protocol.stored_files import digest_of, opened
 from trimtab_workers.matrices.reading import read_system
-from trimtab_workers.objectives.solver import SolverObjective
+from trimtab_workers.objectives.inputs import PackedInputs
+from trimtab_workers.objectives.solver import SolverFamily, SolverObjective
 from trimtab_workers.solvers import systems
 from trimtab_workers.solvers.operator import Operator, prepare
 from trimtab_workers.solvers.run import DROP_TOL, FILL_FACTOR
@@ -34,15 +38,44 @@ _TRIALS_PER_PARAMETER, _MOST_TRIALS = 200, 1000
 class SolverStudy(SolverArguments):
     """Here `matrix` and `rhs` are paths."""
 
-    def objective(self) -> SolverObjective:
-        """Reads or builds the system, and refuses one that the solver cannot take."""
+    def objective(self, place: int = 0) -> SolverObjective:
+        """Reads or builds a system, and refuses one that the solver cannot take."""
         if self.matrix:
-            matrix, rhs = read_system(Path(self.matrix), Path(self.rhs) if self.rhs else None)
+            path, own = (
+                x[place] if isinstance(x, list) and x else x for x in (self.matrix, self.rhs)
+            )
+            matrix, rhs = read_system(Path(str(path)), Path(str(own)) if own else None)
         else:
             matrix, rhs = _SYSTEMS[str(self.system)](self.step)
         searched = self._preconditioners(prepare(matrix))
         solver: Any = "scipy-gmres" if self.engine == "scipy" else self.name
         return SolverObjective(solver, matrix, rhs, *self.tolerances(), self.measure, searched)
+
+    def family(self, names: Sequence[str]) -> tuple[SolverFamily, PackedInputs, SolverObjective]:
+        """Reads every system, one at a time. The last part stands for them all in a definition."""
+        largest: list[SolverObjective] = []
+        allowed: list[tuple[str, ...]] = []
+
+        def systems() -> Iterator[tuple[str, SolverObjective]]:
+            for place, name in enumerate(names):
+                try:
+                    system = self.objective(place)
+                except InputError as error:
+                    raise InputError(
+                        str(error) if name in str(error) else f"{name}: {error}"
+                    ) from None
+                largest[:] = [max([*largest, system], key=lambda each: len(each.rhs))]
+                allowed.append(system.preconditioners)
+                yield name, system
+
+        packed = PackedInputs(systems())
+        # A zero on one diagonal rules the same two out for all.
+        searched = min(allowed, key=lambda each: len({"ssor", "jacobi"} & {*each}))
+        family = SolverFamily(names, packed.unpacked, searched)
+        return family, packed, replace(largest[0], preconditioners=searched)
+
+    def family_from_files(self, names: Sequence[str]) -> SolverFamily:
+        return SolverFamily(names, lambda name: self.objective(names.index(name)))
 
     def tolerances(self) -> tuple[float, float]:
         """Relative and absolute. The ODE keeps the thesis's absolute residual."""
@@ -124,7 +157,7 @@ class SolverStudy(SolverArguments):
     def _stored_arguments(self) -> dict[str, Any]:
         """Files go by their content, so that a study is never resumed on another system."""
         if self.matrix:
-            system: dict[str, Any] = {key: _digest(path) for key, path in self.files.items()}
+            system: dict[str, Any] = self.with_files(_digest)
         else:
             system = {"problem": self.system, "h": self.step}
         return self.model_dump(exclude_defaults=True) | system | {"measure": self.measure}

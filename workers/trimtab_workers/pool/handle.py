@@ -9,6 +9,12 @@ class LeasedTrial(Protocol):
     def params(self) -> dict[str, Any]: ...
 
     @property
+    def input(self) -> Any: ...
+
+    @property
+    def purpose(self) -> str: ...
+
+    @property
     def cap(self) -> float | None: ...
 
     @property
@@ -27,6 +33,9 @@ class StudyHandle(Protocol):
         """Trials for this long, or until the study has none to give just now."""
 
     def tell(self, trial: Any, result: Any) -> bool: ...
+
+    def report(self, trial: Any, step: float, value: float) -> bool:
+        """Whether to stop the run."""
 
     def release(self, *, crashed: bool = False) -> None:
         """Give back the trials that this worker holds."""

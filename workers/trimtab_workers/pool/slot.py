@@ -89,9 +89,16 @@ class _Prepared:
             return failure(str(self._fault))
         is_cancelled = partial(getattr, trial, "cancelled")
         limits = trial.cap, trial.timeout_seconds
+        # Other runs are never pruned, so their timing need not share a core with reports.
+        is_first_run = trial.purpose in ("baseline", "search")
         try:
             result = self._sandbox.evaluate(
-                trial.params, *limits, is_cancelled, self._study.known_to_finish
+                trial.params,
+                *limits,
+                is_cancelled,
+                self._study.known_to_finish,
+                input_name=trial.input,
+                advise=partial(self._study.report, trial) if is_first_run else None,
             )
         except Hopeless as error:
             self._study.tell(trial, failure(str(error)))

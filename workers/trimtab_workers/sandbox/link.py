@@ -23,6 +23,9 @@ from trimtab_workers.tail import Tail
 
 _LOOK_SECONDS = 0.2
 
+# Takes a run's step and value, and gives whether to stop it.
+Advise = Callable[[float, float], bool]
+
 
 class Cancelled(Exception):
     """The study no longer wants the result."""
@@ -67,17 +70,23 @@ class Link:
         self._open()
 
     def attempt(
-        self, request: messages.Request, watch: Watch, is_cancelled: Callable[[], bool]
+        self,
+        request: messages.Request,
+        watch: Watch,
+        is_cancelled: Callable[[], bool],
+        advise: Advise | None = None,
     ) -> Attempt:
         runner = self.wait_until_ready()
         self._output = Tail()
         guard, deadline, imports = messages.Guard(None, {}), None, []
         self._send(messages.Addressed(runner, request))
         result: dict[str, Any] | None = None
-        is_timing, began = False, 0.0
+        is_timing, is_hopeless, began = False, False, 0.0
         while result is None:
             now = time.monotonic()
-            wake = min(deadline or math.inf, watch.next_look, now + _LOOK_SECONDS)
+            wake = min(
+                deadline or math.inf, watch.next_look, now + _LOOK_SECONDS * (not is_hopeless)
+            )
             match self._receive(max(0.0, wake - now)):
                 case messages.Guard() as guard:
                     began = time.monotonic()
@@ -91,6 +100,16 @@ class Link:
                     self._send(messages.Proceed(watch.delay_so_far()))
                 case messages.Metered() as metered:
                     watch.end(metered)
+                    is_hopeless = False
+                case messages.Reported(step, value, waits):
+                    heard = time.monotonic()
+                    stop = bool(advise and advise(step, value))
+                    is_hopeless |= stop and not waits
+                    if waits:
+                        # The wait for the service is no part of the run.
+                        began += (waited := time.monotonic() - heard)
+                        deadline = deadline and deadline + waited
+                        self._send(messages.Proceed(stop=stop))
                 case messages.Importing(module):
                     imports.append(module)
                 case messages.Finished() as finished:
@@ -100,6 +119,10 @@ class Link:
                 case messages.Died(cause):
                     self._kill(None)
                     result = as_json(failure(f"the run's process {cause}"))
+                case None if is_hopeless:
+                    watch.look()
+                    self._kill(runner)
+                    result = {"status": "pruned"}
                 case None if deadline is not None and deadline <= now:
                     delay = watch.delay_so_far()
                     deadline = began + stretched(guard.seconds or 0.0, guard.longest, delay)

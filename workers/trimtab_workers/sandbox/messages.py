@@ -26,6 +26,8 @@ class Request:
     timeout: float | None = None
     grace: float = 0.0
     pace: Pace | None = None
+    input: str | None = None
+    is_followed: bool = False
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,16 @@ class Proceed:
     """The slot is about to sleep, so the run can go on. Other work has held it up by `delay`."""
 
     delay: float = 0.0
+    stop: bool = False
+
+
+@dataclass(frozen=True)
+class Reported:
+    """If it `waits`, the run ends itself when it is told to stop."""
+
+    step: float
+    value: float
+    waits: bool
 
 
 @dataclass(frozen=True)

@@ -83,7 +83,7 @@ class _Runner:
         self._slot.send(messages.Ready(os.getpid(), self._helpers))
 
     def _answer(self, request: messages.Request) -> messages.Finished | messages.GaveUp:
-        run = Run(**vars(request), guard=self._guard, metered=self._metered)
+        run = Run(**vars(request), guard=self._guard, metered=self._metered, report=self._report)
         try:
             result = self._evaluate(run)
         except Hopeless as error:
@@ -119,8 +119,14 @@ class _Runner:
     def _delay(self) -> float:
         return self._announce(messages.Overdue()).delay
 
+    def _report(self, step: float, value: float, waits: bool) -> bool:
+        if waits:
+            return self._announce(messages.Reported(step, value, waits)).stop
+        self._slot.send(messages.Reported(step, value, waits))
+        return False
+
     def _announce(
-        self, message: messages.Guard | messages.Metering | messages.Overdue
+        self, message: messages.Guard | messages.Metering | messages.Overdue | messages.Reported
     ) -> messages.Proceed:
         self._slot.send(message)
         answer: messages.Proceed = self._slot.recv()

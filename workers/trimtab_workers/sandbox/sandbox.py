@@ -7,7 +7,7 @@ from trimtab_workers.allotment import Allotment
 from trimtab_workers.sandbox.crowding import Crowding
 from trimtab_workers.sandbox.disturbance import Disturbance
 from trimtab_workers.sandbox.environment import environment_for
-from trimtab_workers.sandbox.link import Attempt, Cancelled, Link
+from trimtab_workers.sandbox.link import Advise, Attempt, Cancelled, Link
 from trimtab_workers.sandbox.messages import Request
 from trimtab_workers.sandbox.parcel import Parcel
 from trimtab_workers.sandbox.warmth import Params, Warmth
@@ -35,6 +35,7 @@ class Sandbox:
         is_users = is_cost and traits.kind != "built-in"
         self._warmth = Warmth(traits, self._attempt, self._link) if is_users else None
         self._is_cancelled: Callable[[], bool] = bool
+        self._advise: Advise | None = None
 
     def evaluate(
         self,
@@ -43,9 +44,13 @@ class Sandbox:
         timeout: float | None = None,
         is_cancelled: Callable[[], bool] = lambda: False,
         known_to_finish: Callable[[], Params | None] = lambda: None,
+        *,
+        input_name: str | None = None,
+        advise: Advise | None = None,
     ) -> dict[str, Any] | None:
-        """The run's result, or None if it was cancelled."""
-        request, self._is_cancelled = Request(params, cap, timeout), is_cancelled
+        """The run's result, or None if it was cancelled. `advise` hears of its progress."""
+        request = Request(params, cap, timeout, input=input_name, is_followed=bool(advise))
+        self._is_cancelled, self._advise = is_cancelled, advise
         try:
             if self._warmth:
                 return self._warmth.measure(request, known_to_finish).result
@@ -64,7 +69,7 @@ class Sandbox:
 
     def _attempt(self, request: Request) -> Attempt:
         watch = Watch(self._link.family, self._memory, self._crowding, self._disturbance)
-        return self._link.attempt(request, watch, self._is_cancelled)
+        return self._link.attempt(request, watch, self._is_cancelled, self._advise)
 
     def _warn(self, topic: str, text: str) -> None:
         self.notices.setdefault(topic, text)

@@ -19,6 +19,8 @@ from trimtab_workers.sandbox.link import Attempt, Link
 from trimtab_workers.sandbox.messages import Request
 
 Params = dict[str, Any]
+# A setting, and the input that it runs on.
+Case = tuple[Params, str | None]
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Thresholds:
     most_snapshots: int = 5  # Each is a process, which keeps its memory.
     own_start_tries: int = 3  # Slow settings that get extra time in vain before no more do.
     own_start_room: float = 1.5  # That time, in cold starts of the warm-up.
+    unknown_input: float = 10.0  # What a run does not report may take this much longer on it.
     most_repeats: int = 3  # For a call that imports something new every time.
 
 
@@ -59,10 +62,11 @@ class Warmth:
         self._has_borrowed = self._needs_rehearsal = self._has_lost_imports = False
         self._imports: dict[str, None] = {}
         self._pace: Pace | None = None
-        self._best: Params = {}
+        self._paces: dict[str | None, Pace] = {}
+        self._best: Case = {}, None
         self._usual_seconds = self._cold_seconds = 0.0
         self._own_start_tries: float = THRESHOLDS.own_start_tries
-        self._warm_settings: list[Params] = []
+        self._warm_settings: list[Case] = []
         # The best cost at the time when a kill was found to lose nothing, or a snapshot was made.
         self._proven_at = self._kept_at = math.inf
 
@@ -70,7 +74,7 @@ class Warmth:
         self._recover(request)
         was_cold, is_short = self._is_cold, (request.cap or 0.0) < THRESHOLDS.long_run
         may_have_own_start = request.cap and self._cold_seconds and self._own_start_tries > 0
-        if may_have_own_start and request.params not in self._warm_settings:
+        if may_have_own_start and (request.params, request.input) not in self._warm_settings:
             attempt, has_imported = self._attempt_with_own_start(request)
         else:
             attempt, has_imported = self._attempt(request)
@@ -79,7 +83,7 @@ class Warmth:
         may_borrow = is_in_doubt and is_short and not self._has_borrowed
         if may_borrow and (setting := known_to_finish()) is not None:
             self._has_borrowed = True
-            if self._rehearse(setting, request).is_ok:
+            if self._rehearse((setting, request.input), request).is_ok:
                 was_cold, (attempt, has_imported) = False, self._attempt(request)
         if was_cold and attempt.is_ok:
             attempt, has_imported = self._after_first_run(attempt, request)
@@ -117,25 +121,32 @@ class Warmth:
     def _attempt(self, request: Request) -> tuple[Attempt, bool]:
         """Also gives whether the call loaded a module that no run had needed before."""
         grace = self._is_cold * THRESHOLDS.first_grace * 2.0 ** min(self._cold_kills, 20)
-        pace = self._pace if self._reports_cost else None
+        pace = self._pace_on(request.input) if self._reports_cost else None
         attempt = self._run(replace(request, grace=grace or request.grace, pace=pace))
         news = [module for module in attempt.imports if module not in self._imports]
         self._imports |= dict.fromkeys(news)
         if attempt.is_ok:
-            self._note_finished(request.params, attempt)
+            self._note_finished((request.params, request.input), attempt)
         elif self._is_cold and attempt.result["status"] == "capped":
             self._cold_kills += 1
         if attempt.is_runner_lost:
             self.note_loss()
-        return attempt, bool(news) and attempt.result["status"] != "failed"
+        return attempt, bool(news) and attempt.result["status"] in ("ok", "capped")
 
-    def _note_finished(self, params: Params, attempt: Attempt) -> None:
+    def _pace_on(self, name: str | None) -> Pace | None:
+        if name in self._paces or not self._paces:
+            return self._paces.get(name)
+        cost, seconds = max(self._paces.values(), key=lambda pace: pace.seconds)
+        return Pace(cost, THRESHOLDS.unknown_input * seconds + THRESHOLDS.first_grace)
+
+    def _note_finished(self, case: Case, attempt: Attempt) -> None:
         self._is_cold, self._reports_cost = False, not attempt.is_timing
-        self._warm_settings = [params, *self._warm_settings[:_REMEMBERED]]
+        self._warm_settings = [case, *self._warm_settings[:_REMEMBERED]]
         pace = Pace(attempt.result["value"], attempt.seconds)
+        self._paces[case[1]] = min(pace, self._paces.get(case[1], pace))
         if self._pace is None or pace < self._pace:
-            self._pace, self._best = pace, params
-        if params == self._best:
+            self._pace, self._best = pace, case
+        if case == self._best:
             self._usual_seconds = attempt.seconds
 
     def note_loss(self) -> None:
@@ -172,9 +183,10 @@ class Warmth:
             elif self._has_gained_since(self._kept_at):
                 self._needs_rehearsal = self._keep()
 
-    def _rehearse(self, params: Params, request: Request) -> Attempt:
+    def _rehearse(self, case: Case, request: Request) -> Attempt:
         longest = THRESHOLDS.longest_rehearsal + 10 * self._usual_seconds
-        return self._attempt(Request(params, timeout=earliest(request.timeout, longest)))[0]
+        timeout = earliest(request.timeout, longest)
+        return self._attempt(Request(case[0], timeout=timeout, input=case[1]))[0]
 
     def _keep(self) -> bool:
         if not (self._can_cool and self._pace) or self._snapshots >= THRESHOLDS.most_snapshots:

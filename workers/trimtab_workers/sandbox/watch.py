@@ -59,7 +59,7 @@ class Watch:
     def disturbance(self, result: Mapping[str, Any], *, is_timing: bool) -> dict[str, float | str]:
         """The keys that a result gains. Only a value that is a time can be corrected."""
         delay, span = self._delay, self._span
-        if not delay.seconds or result["status"] == "failed":
+        if not delay.seconds or result["status"] in ("failed", "pruned"):
             return {}
         keys: dict[str, float | str] = {"disturbance": census.share_lost(delay.seconds, span)}
         # A reported value that fits into the run only with its waits is the program's own clock.

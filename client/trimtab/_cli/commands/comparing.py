@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Exit
 
 from trimtab._cli.commands.tune_command import Program, WithProgram
-from trimtab._cli.options import AsJson, StudyName, Where, cores_from, grouped, valued
+from trimtab._cli.options import AsJson, StudyName, Where, cores_from, grouped, one_or_all, valued
 from trimtab_protocol.errors import InputError
 
 
@@ -57,8 +57,11 @@ def verify(
     precision: Precision = None,
     seconds: Seconds = None,
     file: Annotated[Path | None, valued("Take the program from this study file.", "FILE")] = None,
-    matrix: Annotated[str | None, valued("The matrix of a solver's study.", "FILE")] = None,
-    rhs: Annotated[str | None, valued("Its right-hand side.", "FILE")] = None,
+    matrix: Annotated[list[str] | None, valued("Each matrix of a solver's study.", "FILE")] = None,
+    rhs: Annotated[list[str] | None, valued("Each one's right-hand side.", "FILE")] = None,
+    inputs: Annotated[
+        list[str] | None, valued("Measure on these, and not the study's.", "INPUTS")
+    ] = None,
     cpus_per_trial: Annotated[
         str | None, valued("Cores for each run; by default as in the study.", "N|all")
     ] = None,
@@ -77,8 +80,13 @@ def verify(
     from trimtab._cli.verdicts import show
     from trimtab._comparing import verify as verifying
     from trimtab._comparing.contest import Terms
+    from trimtab._io.input_lists import find_inputs
 
-    files = {key: path for key, path in (("matrix", matrix), ("rhs", rhs)) if path}
+    family = one_or_all(inputs)
+    matrices = one_or_all(matrix) or (
+        find_inputs(family) if family and not (program or file) else None
+    )
+    files = {key: path for key, path in (("matrix", matrices), ("rhs", one_or_all(rhs))) if path}
     if sum(map(bool, (program, file, files))) > 1:
         raise InputError("give only one of a program, --file and --matrix")
     if not program and (flag or how != Program()):
@@ -86,9 +94,9 @@ def verify(
     terms = Terms.of(precision, seconds)
     definition = (status := verifying.stored(name, where.server, where.db)).definition
     if file:
-        subject = verifying.file_subject(definition, file)
+        subject = verifying.file_subject(definition, file, family)
     elif program:
-        subject = verifying.command_subject(definition, how.options(program, flag))
+        subject = verifying.command_subject(definition, how.options(program, flag), family)
     else:
         subject = verifying.solver_subject(definition, files)
     cpus = None if cpus_per_trial is None else cores_from(cpus_per_trial)

@@ -1,4 +1,4 @@
-"""`trimtab list`, `status` and `best`."""
+"""`trimtab list`, `status`, `best` and `front`."""
 
 from typing import TYPE_CHECKING
 
@@ -64,6 +64,28 @@ def best(name: StudyName, where: Where, as_json: AsJson = False) -> None:
     print_best(found, as_json, hint if is_missing else (), script=lambda _: line)
 
 
+@grouped
+def front(name: StudyName, where: Where, as_json: AsJson = False) -> None:
+    """Show the settings that nothing beats on every goal.
+
+    Example: trimtab front packing
+    """
+    with where.client(read_only=True) as client:
+        settings, definition = client.study(name).front(), client.study(name).status().definition
+    from trimtab._cli.output import print_rows
+    from trimtab._sdk import wording
+    from trimtab_protocol.schemas import Front
+
+    if as_json:
+        print(Front(settings=settings).model_dump_json(indent=2))
+    else:
+        print_rows(
+            wording.front(settings, definition)
+            if settings
+            else [["No setting is on the front yet."]]
+        )
+
+
 def _status(name: str, where: Where) -> "Status":
     with where.client(read_only=True) as client:
-        return client.study(name).status()
+        return client.study(name)._status_with_front()

@@ -33,7 +33,7 @@ def run(
     if not is_dry:
         where.start_service_early()
     from trimtab._cli.launch import asked_by, launch
-    from trimtab._launch.from_file import spec_from_file
+    from trimtab._launch.doors.from_file import spec_from_file
 
     sources = {name: context.get_parameter_source(name) for name in vars(slots)}
     typed = [name for name, source in sources.items() if source and source.name != "DEFAULT"]
@@ -55,6 +55,11 @@ def _print_dry_run(spec: "StudySpec", as_json: bool) -> None:
     rows = [
         ("Baseline" if definition.baseline else "Setting", setting),
         ("Value", value + (", without finishing" if result["status"] == "capped" else "")),
+        *(
+            [("Input", f"{wording.inert(found['input'])}, the first of {len(definition.inputs):,}")]
+            if definition.inputs
+            else []
+        ),
         ("Goal", definition.goal),
         *([("To import", f"{found['rows_to_import']:,} rows")] if spec.start.results else []),
     ]

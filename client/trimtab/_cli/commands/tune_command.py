@@ -54,6 +54,9 @@ class Program:
     metric: Annotated[
         str | None, valued("Read the value from the last match's group.", "REGEX")
     ] = None
+    progress: Annotated[
+        str | None, valued("Read a step and a value as it runs, to stop it if hopeless.", "REGEX")
+    ] = None
     warm_up: Annotated[bool, Option(help="Make one untimed run in each slot first.")] = True
 
     def options(self, program: list[str] | None, flag: list[str] | None) -> "Command":
@@ -68,6 +71,7 @@ class Program:
             prepare=words("--prepare", self.prepare),
             check=words("--check", self.check),
             metric=self.metric,
+            progress=self.progress,
             env=assignments("--env", self.env or [], "write NAME=TEXT"),
             warm_up=self.warm_up,
             flags=flag or [],
@@ -119,6 +123,7 @@ def command(
     """Tune any program. Each {name} is replaced by its value, and {scratch} by a folder.
 
     {flags} gives the switches that are on, and {args} every parameter. {{ and }} are plain braces.
+    With --inputs, {input} is the one that the run is on.
 
     Example: trimtab tune command --param w=1.0..1.99 --baseline w=1 -- ./solver -w {w}
     """

@@ -1,11 +1,11 @@
 """`trimtab tune sor` and `trimtab tune gmres`."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Annotated, Any, Literal
 
 from typer import Option
 
-from trimtab._cli.options import AsJson, Slots, StudyOptions, Where, grouped
+from trimtab._cli.options import AsJson, Slots, StudyOptions, Where, grouped, one_or_all
 
 
 @dataclass(frozen=True)
@@ -15,8 +15,12 @@ class System:
         Option(help="A built-in system: by default the ODE for SOR, and Poisson for GMRES."),
     ] = None
     h: Annotated[float | None, Option("--h", help="Its grid step; 0.01 by default.")] = None
-    matrix: Annotated[str | None, Option(metavar="FILE", help="Your own matrix.")] = None
-    rhs: Annotated[str | None, Option(metavar="FILE", help="Its right-hand side, or A·1.")] = None
+    matrix: Annotated[
+        list[str] | None, Option(metavar="FILE", help="Your own matrix; repeat it for a family.")
+    ] = None
+    rhs: Annotated[
+        list[str] | None, Option(metavar="FILE", help="Each one's right-hand side, or A·1.")
+    ] = None
     measure: Annotated[Literal["time", "iterations"], Option(help="What a solve costs.")] = "time"
     tol: Annotated[
         float | None,
@@ -75,7 +79,10 @@ def _tune(
     where.start_service_early()
     from trimtab._cli.launch import asked_by, launch
     from trimtab._launch import subjects
+    from trimtab._launch.inputs import with_matrices
     from trimtab._launch.spec import StudySpec
 
     asked = asked_by(study, slots, where)
-    launch(StudySpec.of(asked, subjects.solver(arguments, asked.keys)), as_json)
+    arguments |= {key: one_or_all(arguments[key]) for key in ("matrix", "rhs")}
+    arguments, keys = with_matrices(arguments, asked.keys)
+    launch(StudySpec.of(replace(asked, keys=keys), subjects.solver(arguments, keys)), as_json)

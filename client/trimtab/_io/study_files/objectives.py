@@ -9,7 +9,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 from trimtab._io.importing import imported
 from trimtab._io.text import words
 from trimtab_protocol.errors import InputError
-from trimtab_protocol.schemas import SOLVERS, Definition, SolverArguments, suggestion, validated
+from trimtab_protocol.schemas import SOLVERS, SolverArguments, suggestion, validated
 from trimtab_workers.objectives.function import FunctionObjective
 from trimtab_workers.objectives.problem import ProblemStudy
 
@@ -40,6 +40,7 @@ class Command(_Program):
     prepare: _Words = []
     check: _Words = []
     metric: str | None = None
+    progress: str | None = None
     env: dict[str, _Argument] = {}
     flags: list[str] = []
     templates: list[str] = []
@@ -54,10 +55,11 @@ class Function(_Program):
     name: Literal["function"]
     function: str
     setup: str | None = None
+    load: str | None = None
     prepare: str | None = None
     check: str | None = None
 
-    def objective(self, definition: Definition, folder: Path) -> FunctionObjective:
+    def objective(self, folder: Path) -> FunctionObjective:
         steps: dict[str, Any] = {}
         for step, reference in self.model_dump(exclude={"name", "warm_up"}).items():
             try:
@@ -66,10 +68,7 @@ class Function(_Program):
                         steps[step] = imported(reference, folder)
             except InputError as error:
                 raise InputError(f"{step}: {error}") from None
-        objective = FunctionObjective(warm_up=self.warm_up, folder=str(folder), **steps)
-        conditional = [name for name, parameter in definition.space.items() if parameter.when]
-        objective.require_callable(definition.space, conditional)
-        return objective
+        return FunctionObjective(warm_up=self.warm_up, folder=str(folder), **steps)
 
 
 Chosen = SolverArguments | ProblemStudy | Command | Function

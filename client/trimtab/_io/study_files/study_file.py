@@ -44,11 +44,6 @@ class StudyFile:
             given = Path(str(given).replace("\\", "/"))
         return str(self.document.path.parent / given)
 
-    def definition(self) -> Definition:
-        """For an objective that brings no space of its own."""
-        with self.document.blamed():
-            return validated(Definition, self.study)
-
 
 def read_study_file(path: Path) -> StudyFile:
     document = read_document(path)

@@ -18,7 +18,10 @@ def columns_of(titles: Sequence[str], parameters: Collection[str]) -> list[Colum
     for index, (title, column) in enumerate(zip(titles, columns, strict=True)):
         # A parameter keeps a title such as `host` unless it has a column of its own.
         own = Column("params", title)
-        if column.group == "record" and title in parameters and own not in columns:
+        if column.name == "input" and column.group == "record" and title not in parameters:
+            # A parameter such as `Input` had such titles before records had inputs.
+            own = next((Column("params", n) for n in parameters if column_key(n) == "input"), own)
+        if column.group == "record" and own.name in parameters and own not in columns:
             if title == "value":
                 raise ValueError("value is also a parameter; name that column params.value")
             columns[index] = own

@@ -19,7 +19,7 @@ from trimtab_protocol.schemas import (
 from trimtab_service.errors import Invalid
 from trimtab_service.space.space import Space
 
-_STATES = ("ok", "capped", "failed")
+_STATES = ("ok", "capped", "pruned", "failed")
 _SKIPPED = ("queued", "running", "cancelled", "invalid")
 _RESULT_KEYS = Result.model_fields.keys() - {"status"}
 
@@ -65,9 +65,14 @@ def _known(row: Row, space: Space) -> Known | None:
     for name, value in params.items():
         if isinstance(value, float) and not math.isfinite(value):
             raise ValueError(f"{name}: {value} is no setting; leave an inactive parameter empty")
-    known = validated(Known, {"params": params, "host": record.get("host")})
+    known = validated(Known, {"params": params, "host": record.get("host"), "input": _name(record)})
     checked = space.check(known.params, "params")
-    return Known(params=checked, result=_result(result, state), host=known.host)
+    return Known(params=checked, result=_result(result, state), host=known.host, input=known.input)
+
+
+def _name(record: dict[str, Any]) -> str | None:
+    """An input's name may look like a number."""
+    return None if record.get("input") in (None, "") else str(record["input"])
 
 
 def _result(given: dict[str, Any], state: str) -> Result | None:

@@ -41,6 +41,11 @@ def _unreached(recipe: Recipe) -> Iterator[str]:
     if recipe.switches.keys() - reached:
         yield "no {flags} in the command, so the switches do not reach it; put it where they go"
     texts = "\n".join(recipe.texts_with_templates)
+    mentions = " ".join([texts, *recipe.scripts([*recipe.prepare, *recipe.command])])
+    if recipe.inputs and "{input}" not in texts and "TRIMTAB_INPUT" not in mentions:
+        yield "no {input} in the command: each run's input is only in TRIMTAB_INPUT"
+    if "{input}" in texts and not recipe.inputs and "input" not in recipe.names:
+        yield "{input} stays as it is written, since the study has no inputs; give --inputs"
     for template in recipe.templates:
         first = re.escape(template.target.partition("/")[0])
         if not re.search(rf"(\{{scratch\}}|TRIMTAB_SCRATCH\}}?)(/{first}|(?![}}\"']*/\w))", texts):

@@ -17,7 +17,7 @@ from trimtab_workers.objectives.commands.recipe import Recipe
 
 _MOST_FILES = 100
 # Of a larger file, this much is read at each end, so that a huge input does not delay the start.
-_SAMPLE = 2**26
+_SAMPLE, _INPUT_SAMPLE = 2**26, 2**16
 _SEPARATORS = re.compile(r"""[\s;&|()<>=,:@'"]+""")
 _WRITTEN = re.compile(r"(?:>|(?<!\S)(?:-o|--output|tee)[ =]) *([^\s;&|)>]+)")
 
@@ -37,6 +37,11 @@ def fingerprint(recipe: Recipe, definition: Definition) -> Fingerprint:
     }
     if recipe.spellings:
         parts["the switches in --space"] = dict(recipe.spellings)
+    if recipe.inputs:
+        paths = {n: Path(recipe.folder or "", words[0]) for n, words in recipe.inputs.items()}
+        parts["the inputs"] = {
+            n: _content(p, _INPUT_SAMPLE) for n, p in sorted(paths.items()) if os.path.isfile(p)
+        }
     files = dict(islice(_files(recipe, definition), _MOST_FILES))
     parts |= {part: _content(Path(path)) for part, path in files.items()}
     # Only a prepare step writes programs.
@@ -68,13 +73,13 @@ def _with_each_choice(word: str, definition: Definition) -> list[str]:
     return [word]
 
 
-def _content(path: Path) -> str:
+def _content(path: Path, sample: int = _SAMPLE) -> str:
     try:
         with path.open("rb") as file:
             size = os.fstat(file.fileno()).st_size
-            content = hashlib.sha256(file.read(_SAMPLE))
-            file.seek(max(file.tell(), size - _SAMPLE))
-            content.update(file.read(_SAMPLE))
+            content = hashlib.sha256(file.read(sample))
+            file.seek(max(file.tell(), size - sample))
+            content.update(file.read(sample))
     except OSError:
         return ""
     return f"{size} {content.hexdigest()}"

@@ -1,7 +1,9 @@
 """The command for a stored study's answer, from the record that the study keeps of its program."""
 
+from pathlib import Path
 from typing import Any
 
+from trimtab._io.input_lists import words_of
 from trimtab._launch.commands.subject import flag_like
 from trimtab_protocol.schemas import Definition, Params
 from trimtab_workers.caller.digest import digest
@@ -36,5 +38,9 @@ def recorded_script(definition: Definition, params: Params) -> str | None:
         switches=switches,
         spellings=recorded(definition, "spellings") or {},
         flag_like={*flag_like(definition), *switches},
+        inputs={
+            name: words_of(name, Path(recorded(definition, "folder") or ""))
+            for name in definition.inputs[:1]
+        },
     )
     return script_for(recipe, params)

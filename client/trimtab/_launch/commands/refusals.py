@@ -20,7 +20,11 @@ def require_sense(recipe: Recipe, definition: Definition) -> None:
         _ = recipe.pattern
     except re.error as error:
         raise InputError(f"metric: {error}; write a pattern like 'time: (\\S+)'") from None
+    _require_sound_progress(recipe.progress)
+    if recipe.inputs and "input" in recipe.names:
+        raise InputError("space.input: {input} stands for the run's input; rename the parameter")
     known = {*recipe.names, "scratch", "args", *["flags"] * bool(recipe.switches)}
+    known |= {"input"} if recipe.inputs else set()
     texts = recipe.texts_with_templates
     unused = known - {"scratch", "args"} - {name for text in texts for name in names_in(text)}
     _refuse_misspelt("the command", recipe.texts, known, unused)
@@ -33,6 +37,18 @@ def require_sense(recipe: Recipe, definition: Definition) -> None:
                     f"pass it as an argument, or read it from {recipe.variables[name]}"
                 )
     _require_sound_templates(recipe, definition, known, unused)
+
+
+def _require_sound_progress(text: str | None) -> None:
+    example = r"write a pattern like 'epoch (\d+) loss (\S+)'"
+    try:
+        pattern = re.compile(text or "(.)")
+    except re.error as error:
+        raise InputError(f"progress: {error}; {example}") from None
+    if "value" not in pattern.groupindex and pattern.groups not in (1, 2):
+        raise InputError(
+            f"progress: it needs a group for the value, after one for the step; {example}"
+        )
 
 
 def _require_sound_templates(

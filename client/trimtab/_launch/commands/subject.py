@@ -6,11 +6,13 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from trimtab._io.input_lists import words_of
 from trimtab._io.study_files.objectives import Command
 from trimtab._launch.commands import refusals
 from trimtab._launch.commands.cautions import cautions
 from trimtab._launch.commands.fingerprint import fingerprint
 from trimtab._launch.commands.standard_input import input_file, is_copy
+from trimtab._launch.inputs import with_found_inputs
 from trimtab._launch.resources import Resources
 from trimtab._launch.spec import Asked, Subject
 from trimtab._sdk.definition import Keys
@@ -40,7 +42,7 @@ def command_study(
 
     `folder` is where the command runs, and `spellings` are those of a space file.
     """
-    switches, keys = _with_switches(options, asked.keys)
+    switches, keys = _with_switches(options, with_found_inputs(asked.keys, folder or Path()))
     definition, resources = validated(Definition, keys), asked.resources
     recipe = Recipe(
         command=options.command,
@@ -59,6 +61,8 @@ def command_study(
         ok_status=options.ok_status,
         same_output_as=_baseline(definition) if options.same_output else None,
         build_cache=_cache_size(options),
+        inputs={name: words_of(name, folder or Path()) for name in definition.inputs},
+        progress=options.progress,
     )
     refusals.require_sense(recipe, definition)
     if not resources.ray:

@@ -241,6 +241,35 @@ class Restarting:
     optimism: int = 5  # and is dropped if this many times its promise would not catch up.
 
 
+@dataclass(frozen=True)
+class Families:
+    """The search on several inputs, where a row is one setting on one input."""
+
+    most_rows: int = 240  # More than for one input, since each row says less about the whole.
+    final_rows: int = 800  # Choosing the answer is rare, and worth a slower fit.
+    view_spread: float = 1.3  # Noise must not pass for detail, so smooth ranges are learnt as such.
+    young_settings: int = 60  # Beyond these, fits take few steps, and fewer turns explore.
+    headroom: float = 0.6  # About how far above the leader a cap lies, before noise widens it.
+    recent_share: float = 0.5  # Of the rows kept, so that a disappointment is not tried again.
+    good_share: float = 0.1  # The best run was lucky, so failures are placed behind this quantile.
+
+
+@dataclass(frozen=True)
+class Trading:
+    """The search for a front. Goals are scaled so that the front spans about 1 on each."""
+
+    directions: int = 96  # Rays along which the hypervolume is measured; they change each turn.
+    draws: int = 6  # From each sample of the models, for the expected gain.
+    margin: float = 0.3  # The reference point lies this far beyond the front's ends,
+    usual: float = 0.5  # and no nearer than this quantile of all runs, or a front could collapse.
+    knee: float = 2.0  # Values are modelled as logarithms from this many median rises on.
+    parents: int = 4  # Every one-knob change of this many settings of the front is scored,
+    crossings: int = 60  # and as many blends of two.
+    most_changes: int = 300  # A draw of the changes, if there are more.
+    refinements: int = 2  # The best candidate then gets this many rounds of one-knob changes.
+    noise: float = 0.1  # A first guess, as a share of a goal's spread; the models revise it.
+
+
 START, MEMORY, SHARES, HANDOVER, DESCENT = Start(), Memory(), Shares(), Handover(), Descent()
 BREEDING, EXPLORING, LINES, RESTARTING = Breeding(), Exploring(), Lines(), Restarting()
-TURNING, WIDE = Turning(), Wide()
+TURNING, WIDE, FAMILIES, TRADING = Turning(), Wide(), Families(), Trading()

@@ -12,10 +12,11 @@ from trimtab_optimizers.methods.auto.constants import HANDOVER, SHARES, WIDE
 from trimtab_optimizers.methods.auto.coordinates import Coordinates
 from trimtab_optimizers.methods.auto.evolution import Evolution
 from trimtab_optimizers.methods.auto.explorer import Explorer
-from trimtab_optimizers.methods.auto.knobs import Knobs
-from trimtab_optimizers.methods.auto.moves import has_knobs
 from trimtab_optimizers.methods.auto.restarts import Restarts
 from trimtab_optimizers.methods.auto.trust_region import TrustRegion
+from trimtab_optimizers.methods.auto.turning.knobs import Knobs
+from trimtab_optimizers.methods.auto.turning.moves import has_knobs
+from trimtab_optimizers.methods.auto.turning.trade_offs import TradeOffs
 from trimtab_optimizers.methods.auto.wide_descent import WideDescent
 from trimtab_optimizers.methods.cma.distribution import default_population
 
@@ -42,6 +43,8 @@ class Portfolio:
         self._n = archive.context.dimension
         self._has_choices = any(axis.kind != "number" for axis in archive.history.domain.axes)
         self._explorer = explorer_for(archive)
+        traits = archive.context.traits
+        self._trade_offs = TradeOffs(archive) if traits.has_further_goals else None
         self._is_all_knobs = bool(archive.context.is_knob.all())
         self._restarts = Restarts(archive)
         self._descent: TrustRegion | WideDescent | None = None
@@ -53,6 +56,9 @@ class Portfolio:
 
     def offers(self, best: Record) -> Iterator[tuple[Role, Searcher]]:
         """Searchers in order, the one that is furthest below its share of the trials first."""
+        if self._trade_offs:
+            yield "explorer", self._trade_offs
+            return
         if not self._archive.context.traits.noisy and not self._is_all_knobs:
             self._steer_descent(best)
         shares = self._shares(best)

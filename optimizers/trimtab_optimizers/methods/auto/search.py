@@ -19,7 +19,7 @@ from trimtab_optimizers.core.method import (
 )
 from trimtab_optimizers.methods.auto.archive import Archive
 from trimtab_optimizers.methods.auto.constants import START, count
-from trimtab_optimizers.methods.auto.moves import Moves, has_knobs
+from trimtab_optimizers.methods.auto.turning.moves import Moves, has_knobs
 
 _thread_pools = cache(ThreadpoolController)
 
@@ -28,7 +28,11 @@ class Auto(Method):
     """Local models, evolution and global search on one history: the fewest trials."""
 
     abilities = Abilities(
-        probes=True, is_frugal=True, smooths_noise=True, longest_replay=START.longest_replay
+        probes=True,
+        is_frugal=True,
+        smooths_noise=True,
+        trades_off=True,
+        longest_replay=START.longest_replay,
     )
 
     def __init__(self, context: Context, options: Options) -> None:
@@ -77,7 +81,8 @@ def _design(context: Context) -> list[Vector]:
     n, rng = context.dimension, context.rng
     centre = 0.5 + START.jitter * rng.standard_normal(n)
     choices = max((a.levels or 0) * (a.kind == "choice") for a in context.history.domain.axes)
-    if context.traits.cautious or not (choices or context.traits.noisy or has_knobs(context)):
+    needs_spread = choices or context.traits.noisy or context.traits.has_further_goals
+    if context.traits.cautious or not (needs_spread or has_knobs(context)):
         return [centre]
     largest = START.largest_knob_design if has_knobs(context) else START.largest_design
     size = max(min(choices, START.most_choices), min(count(START.design, n), largest))

@@ -11,9 +11,8 @@ from trimtab_optimizers.core.domain import Vector
 from trimtab_optimizers.core.method import Context
 from trimtab_optimizers.methods.auto.archive import Archive
 from trimtab_optimizers.methods.auto.constants import TURNING
-from trimtab_optimizers.methods.auto.knob_data import evidence_of
 from trimtab_optimizers.methods.auto.portfolio import explorer_for
-from trimtab_optimizers.models.knob_process import KnobProcess
+from trimtab_optimizers.methods.auto.turning.knob_data import evidence_of, knob_model
 
 
 def favourites(context: Context) -> list[Vector]:
@@ -30,9 +29,9 @@ class Contrasts:
     def __init__(self, context: Context) -> None:
         archive = Archive(context)
         archive.refresh()
-        evidence, self._domain = evidence_of(archive), context.history.domain
+        evidence, self._domain = evidence_of(archive, is_final=True), context.history.domain
         self.noise = TURNING.large_effect * evidence.noise
-        self._model = KnobProcess(self._domain.axes, context.rng)
+        self._model = knob_model(context)
         self._model.fit(evidence.data, TURNING.first_steps, 1)
         self._model.fit(evidence.data, TURNING.first_steps, TURNING.final_samples)
 

@@ -1,6 +1,6 @@
 // Each chart takes its element and a study's overview.
 
-const MARKS = { ok: "circle", capped: "triangle-up-open", failed: "x-thin-open" };
+const MARKS = { ok: "circle", capped: "triangle-up-open", pruned: "square-open", failed: "x-thin-open" };
 
 // Plotly reads tags in its labels.
 const inert = (text) => String(text).replace(/&/g, "&amp;").replace(/</g, "&lt;").replace(/%\{/g, "%&#123;");
@@ -50,7 +50,7 @@ const position = (parameter, value) => (parameter.values ? inert(short(value)) :
 
 function described(trial, definition) {
   const params = Object.entries(trial.params).slice(0, 8).map(([name, value]) => `${name} = ${short(value)}`);
-  const head = `Trial ${trial.id}: ${trial.state} ${quantity(trial.value, definition)}`;
+  const head = `Trial ${trial.id}: ${trial.state} ${quantity(trial.value, definition)}${trial.input ? ` on ${trial.input}` : ""}`;
   return [head, ...params].map(inert).join("<br>");
 }
 
@@ -79,34 +79,58 @@ function progressChart(element, { status, leads }, against) {
   draw(element, [trace], { title, rangemode: "tozero", tickformat: ",~r" }, valueAxis(status.definition, y));
 }
 
-function parameterChart(element, { status: { definition, best }, trials }, name) {
+// With several inputs, a run is drawn as it would be on a typical one.
+const level = (trial, { levelled, status }) => (status.definition.inputs ? (levelled[trial.id] ?? null) : trial.value);
+
+// The best setting's own value is a mean over other inputs than the search's.
+function bestLevel(overview) {
+  const { status: { definition, best }, leads } = overview;
+  return definition.inputs ? (leads.at(-1)?.value ?? best.value) : best.value;
+}
+
+function parameterChart(element, overview, name) {
+  const { status: { definition, best } } = overview;
+  const trials = overview.trials.filter((trial) => trial.state !== "ok" || level(trial, overview) !== null);
   const parameter = definition.space[name];
   const active = trials.filter((trial) => Object.hasOwn(trial.params, name));
-  const values = active.filter((trial) => trial.state === "ok").map((trial) => trial.value);
+  const values = active.filter((trial) => trial.state === "ok").map((trial) => level(trial, overview));
   const worst = values.length ? Math[definition.goal === "maximize" ? "min" : "max"](...values) : null;
-  // A run that failed or diverged has no place on the scale, so it sits level with the worst.
+  // A run that failed, diverged or was pruned has no place on the scale, so it sits level with the worst.
   const height = (trial) => {
-    if (trial.state === "ok") return trial.value;
-    const guess = trial.state === "capped" && (trial.estimate ?? trial.value);
+    if (trial.state === "ok") return level(trial, overview);
+    const guess = trial.state === "capped" && (definition.inputs ? level(trial, overview) : (trial.estimate ?? trial.value));
     return guess && guess < 1e12 ? guess : (worst ?? trial.value ?? 0);
   };
   const traces = marks(active, definition, (trial) => position(parameter, trial.params[name]), height);
-  if (best && Object.hasOwn(best.params, name)) traces.push(star(position(parameter, best.params[name]), best.value));
+  if (best && Object.hasOwn(best.params, name)) traces.push(star(position(parameter, best.params[name]), bestLevel(overview)));
   draw(element, traces, parameterAxis(name, parameter), valueAxis(definition, traces.flatMap((trace) => trace.y)));
 }
 
-function mapChart(element, { status: { definition, best }, trials }, names) {
+function mapChart(element, overview, names) {
+  const { status: { definition, best } } = overview;
+  const trials = overview.trials.filter((trial) => trial.state !== "ok" || level(trial, overview) !== null);
   const hasBoth = ({ params }) => names.every((name) => Object.hasOwn(params, name));
   const [x, y] = names.map((name) => ({ params }) => position(definition.space[name], params[name]));
   const [good, ...others] = marks(trials.filter(hasBoth), definition, x, y);
   const sign = definition.goal === "maximize" ? -1 : 1;
-  const values = trials.filter((trial) => hasBoth(trial) && trial.state === "ok").map((trial) => sign * trial.value);
+  const values = trials.filter((trial) => hasBoth(trial) && trial.state === "ok").map((trial) => sign * level(trial, overview));
   const sorted = values.toSorted((a, b) => a - b);
   const colorbar = { thickness: 8, outlinewidth: 0, tickvals: [0, 1], ticktext: ["best", "worst"] };
   const color = values.map((value) => sorted.indexOf(value) / Math.max(1, sorted.length - 1));
   Object.assign(good.marker, { color, cmin: 0, cmax: 1, colorscale: "Viridis", reversescale: true, colorbar, size: 9, opacity: 0.9 });
   const traces = [...others, good, ...(best && hasBoth(best) ? [star(x(best), y(best))] : [])];
   draw(element, traces, ...names.map((name) => parameterAxis(name, definition.space[name])));
+}
+
+// The first goal against one of the others. Single runs on unlike inputs would only blur it.
+function frontChart(element, { status: { definition }, trials, front }, metric) {
+  const [runs] = marks(definition.inputs ? [] : trials, definition, (trial) => trial.value, (trial) => trial.metrics[metric]);
+  const [x, y] = [front.map(({ value }) => value), front.map(({ metrics }) => metrics[metric])];
+  const text = front.map(({ params }) => Object.entries(params).slice(0, 8).map(([name, value]) => inert(`${name} = ${short(value)}`)).join("<br>"));
+  const mode = Object.keys(definition.also).length === 1 ? "lines+markers" : "markers";
+  const edge = { x, y, text, mode, hoverinfo: "text", line: { shape: "hv", width: 1.5 }, marker: { color: colour("best"), size: 10 } };
+  runs.marker.opacity = 0.3;
+  draw(element, [runs, edge], valueAxis(definition, [...runs.x, ...x]), valueAxis({ unit: metric }, [...runs.y, ...y]));
 }
 
 function importanceChart(element, { importance }) {
@@ -120,7 +144,7 @@ function timelineChart(element, { status, trials }) {
   const begun = trials.filter((trial) => trial.started_at);
   const origin = Math.min(...begun.map((trial) => Date.parse(trial.started_at)));
   const since = (moment) => ((moment ? Date.parse(moment) : Date.now()) - origin) / 1000;
-  const traces = ["ok", "capped", "failed", "running"].map((state) => {
+  const traces = ["ok", "capped", "pruned", "failed", "running"].map((state) => {
     const own = begun.slice(-300).filter((trial) => trial.state === state);
     return {
       type: "bar",

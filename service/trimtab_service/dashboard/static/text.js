@@ -72,7 +72,7 @@ function change({ name, from, to, share }, index, { length }) {
 
 function spent(status) {
   const { counts, imported, definition: { budget } } = status;
-  const done = counts.ok + counts.capped + counts.failed + counts.invalid - imported;
+  const done = counts.ok + counts.capped + counts.pruned + counts.failed + counts.invalid - imported;
   const isOpen = budget.unlimited || budget.seconds || budget.deadline || budget.plateau || budget.target !== null;
   const limit = budget.trials ?? (isOpen ? null : 200);
   if (limit && done > limit) return { done: limit, limit, text: `${count(limit)} and ${count(done - limit)} more` };

@@ -7,6 +7,7 @@ from trimtab_service.measure.ranking import CLEAR_GAP
 from trimtab_service.policy.settling import seconds_to_settle
 from trimtab_service.space.setting import Setting
 from trimtab_service.study.answer.bounds import bound_advice
+from trimtab_service.study.answer.inputs import input_warnings
 from trimtab_service.study.ledger import Ledger
 
 _LOUD_TIMING = 0.03
@@ -25,9 +26,11 @@ def warnings_for(ledger: Ledger, setting: Setting, facts: dict[str, Any]) -> lis
         )
     if baseline and ranking.of(baseline).violation:
         warnings.append("The baseline does not meet the constraints, so the best may be slower.")
+    if ranking.family:
+        warnings += input_warnings(ledger, setting, facts)
     if ledger.end and not facts["confirmed"]:
         warnings.append("The budget left no room to confirm this result. Raise it and run again.")
-        if (record := ranking.unproven_record()) and record is not setting:
+        if (record := ranking.unproven_record()) and not ranking.family and record is not setting:
             ratio = ranking.value(setting) / ranking.value(record)
             warnings.append(
                 f"Trial {ledger.first_trial(record).id} was {ratio:.3g} times as fast as this "
@@ -49,6 +52,11 @@ def warnings_for(ledger: Ledger, setting: Setting, facts: dict[str, Any]) -> lis
 
 
 def _unsettled(ledger: Ledger, runs: int) -> str:
+    if ledger.confirmation and not ledger.confirmation.may_go_on:
+        return (
+            "The gain differs too much from one input to the next to be proven on so few. Give "
+            "more inputs and a larger budget, or tune each kind of input by itself."
+        )
     needs = f"The comparison with the baseline is not settled, and needs about {runs:,} more runs."
     if not ledger.confirming:
         return f"{needs} Raise the budget, and it is made afresh."

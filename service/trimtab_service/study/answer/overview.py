@@ -6,6 +6,8 @@ import numpy as np
 
 from trimtab_optimizers.core.outcome import Outcome
 from trimtab_protocol.schemas import Lead, Overview, Status
+from trimtab_service.study.answer.front import front_settings
+from trimtab_service.study.answer.inputs import levelled
 from trimtab_service.study.ledger import Ledger
 from trimtab_service.study.trials import TrialEntry
 
@@ -29,7 +31,12 @@ class Overviewer:
         chosen = sorted(sample, key=lambda trial: trial.id)
         began = min((trial.started_at for trial in chosen if trial.started_at), default=0.0)
         shown = [(trials[i - 1], value) for i, value in leads[:: -(len(leads) // _MOST_LEADS + 1)]]
-        if shown and shown[-1][0].setting is ledger.baseline and status.best:
+        if (
+            shown
+            and shown[-1][0].setting is ledger.baseline
+            and status.best
+            and not ledger.ranking.family
+        ):
             # Its first run may have been disturbed or cold, and the answer knows better.
             shown[-1] = shown[-1][0], status.best.baseline_value or shown[-1][1]
         return Overview(
@@ -40,7 +47,16 @@ class Overviewer:
             ],
             trials=[trial.record() for trial in chosen],
             importance=self._current_importance(chosen),
+            front=front_settings(ledger)[:_SAMPLED] if ledger.definition.also else [],
+            levelled=self._levelled(chosen),
         )
+
+    def _levelled(self, trials: list[TrialEntry]) -> dict[int, float]:
+        runs = (t.observation() for t in trials if t.state in ("ok", "capped") and t.input)
+        values = {
+            r.trial: levelled(self._ledger, r.estimate or r.value, r.input) for r in runs if r
+        }
+        return {trial: value for trial, value in values.items() if value is not None}
 
     def _current_importance(self, trials: list[TrialEntry]) -> dict[str, float]:
         ledger = self._ledger

@@ -21,9 +21,11 @@ from trimtab_service.measure.ranking import Ranking
 from trimtab_service.measure.readings import Reading
 from trimtab_service.measure.speedup import Gain, typical_values
 from trimtab_service.policy.ablation import changed
+from trimtab_service.policy.family.rounds import FamilyConfirmation
 from trimtab_service.policy.rounds import ANYTIME_RISK, Confirmation
 from trimtab_service.space.setting import Setting
 from trimtab_service.study.answer.advice import warnings_for
+from trimtab_service.study.answer.inputs import compared_inputs, safest
 from trimtab_service.study.ledger import Ledger
 
 _NO_GAIN = Speedup(ratio=1.0, low=1.0, high=1.0)
@@ -54,9 +56,13 @@ def best_of(ledger: Ledger) -> Best | None:
         ledger.confirming
         or leader in (*confirmation.finalists, confirmation.winner(ranking), ledger.baseline)
     ):
-        confirmed = _confirmed(ledger, confirmation)
+        if isinstance(confirmation, FamilyConfirmation):
+            confirmed = _confirmed_on_inputs(ledger, confirmation)
+        else:
+            confirmed = _confirmed(ledger, confirmation)
     if ledger.simplest_tie and ranking.may_equal(ledger.simplest_tie, leader):
         leader = ledger.simplest_tie
+    leader = safest(ranking, leader) if ledger.end else leader
     setting, facts = confirmed or (leader, _from_search(ranking, leader, ledger.baseline))
     shares = confirmation.shares if confirmation and confirmed else {}
     runs = sum(ledger.counts[state] - ledger.imported[state] for state in ("ok", "capped"))
@@ -142,6 +148,36 @@ def _confirmed(ledger: Ledger, confirmation: Confirmation) -> tuple[Setting, dic
     }
 
 
+def _confirmed_on_inputs(
+    ledger: Ledger, confirmation: FamilyConfirmation
+) -> tuple[Setting, dict[str, Any]] | None:
+    """Values are means over the inputs compared. Those differ too much for an interval."""
+    ranking, baseline = ledger.ranking, confirmation.baseline
+    setting = confirmation.winner(ranking)
+    if not ranking.of(setting).is_usable or not (samples := len(confirmation.readings(setting))):
+        return None
+    facts = {"samples": samples, "confirmed": confirmation.is_superseded or ledger.end is not None}
+    if baseline is None:
+        return setting, _from_search(ranking, setting, ledger.baseline) | facts
+    if (found := confirmation.by_input(ranking.sign)) is None:
+        return None
+    comparison, (reference, value) = _comparison(setting, found.gain), found.whole
+    if not (confirmation.may_go_on or comparison.settled):
+        comparison = comparison.model_copy(update={"runs_needed": 0})
+    speedup, inputs = comparison.speedup, compared_inputs(ledger, setting, confirmation, found)
+    if found.gain.interval.centre < 0 and ranking.of(baseline).is_usable:
+        setting, speedup, value = baseline, speedup and _NO_GAIN, reference
+    return setting, facts | {
+        "value": value,
+        "interval": None,
+        "speedup": speedup,
+        "baseline_value": reference,
+        "gain_proven": found.gain.is_proven,
+        "comparison": comparison,
+        "inputs": inputs,
+    }
+
+
 def _comparison(challenger: Setting, gain: Gain) -> Confirmed:
     ratio = gain.ratio
     return Confirmed(
@@ -178,5 +214,7 @@ def _changes(
 
 
 def _as_measured(ranking: Ranking, setting: Setting) -> float:
-    """With no correction for the host."""
+    """With no correction for the host, unless it is a mean over inputs."""
+    if ranking.family:
+        return ranking.value(setting)
     return ranking.value_of(median(run.raw for run in ranking.of(setting).runs if run.is_finite))

@@ -1,8 +1,9 @@
 """Runs a user's program for one trial: its files, its build, the run itself and its checks."""
 
 import os
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -18,11 +19,14 @@ from trimtab_workers.objectives.commands.builds import Builds
 from trimtab_workers.objectives.commands.execution import Execution, execute
 from trimtab_workers.objectives.commands.output import Stream
 from trimtab_workers.objectives.commands.placeholders import spelt
+from trimtab_workers.objectives.commands.progress import ProgressReader
 from trimtab_workers.objectives.commands.recipe import Recipe
 from trimtab_workers.objectives.commands.same_output import Answer
 from trimtab_workers.objectives.limits import limit_of, with_time
 
 _MOST_READING = 0.05
+# Of each input, this much is read in advance.
+_MOST_CACHED, _BLOCK = 2**30, 2**20
 _MUCH_OUTPUT = (
     "The program prints so much that reading its output may add over 5% to its time. Have it write "
     "to a file in {scratch}, which --check can compare, or to /dev/null."
@@ -49,13 +53,19 @@ class _Steps:
     """The steps of one setting, with `scratch` for {scratch}."""
 
     def __init__(
-        self, recipe: Recipe, params: Mapping[str, Any], scratch: Path, cap: float | None
+        self,
+        recipe: Recipe,
+        params: Mapping[str, Any],
+        scratch: Path,
+        cap: float | None,
+        name: str | None,
     ) -> None:
         self._recipe = recipe
         self._scratch = scratch
-        self._filler = filler = recipe.filler(params, str(scratch))
-        own = {name: fill_variable(text, filler) for name, text in recipe.env.items()}
-        own |= {recipe.variables[name]: spelt(value) for name, value in params.items()}
+        self._filler = filler = recipe.filler(params, str(scratch), name)
+        own = {key: fill_variable(text, filler) for key, text in recipe.env.items()}
+        own |= {recipe.variables[key]: spelt(value) for key, value in params.items()}
+        own |= {"TRIMTAB_INPUT": name}
         own |= {"TRIMTAB_SCRATCH": str(scratch), "TRIMTAB_CAP": None if cap is None else repr(cap)}
         inherited = {k: v for k, v in os.environ.items() if not k.startswith(variables.PREFIX)}
         self._environment = {k: v for k, v in (inherited | own).items() if v is not None}
@@ -71,11 +81,18 @@ class _Steps:
         self._scratch.mkdir(exist_ok=True)
         return execute(fill_command(step, self._filler), self._environment, limit, stdin)
 
-    def run(self, limit: float | None, stretch: Callable[[], float] = float) -> Execution:
+    def run(
+        self,
+        limit: float | None,
+        stretch: Callable[[], float] = float,
+        progress: ProgressReader | None = None,
+    ) -> Execution:
         recipe = self._recipe
         self._scratch.mkdir(exist_ok=True)
         stdin = recipe.stdin and fill_variable(recipe.stdin, self._filler)
-        outputs = Stream(recipe.pattern, recipe.same_output_as is not None), Stream(recipe.pattern)
+        out, err = (progress.listener() if progress else None for _ in range(2))
+        is_compared = recipe.same_output_as is not None
+        outputs = Stream(recipe.pattern, is_compared, out), Stream(recipe.pattern, False, err)
         command = fill_command(recipe.command, self._filler)
         source = Path(stdin) if stdin else None
         return execute(command, self._environment, limit, source, outputs, stretch)
@@ -87,22 +104,29 @@ class _Trials:
         self._workplace = workplace
         # Apart from the slot's own files, so that a program may empty or remove it.
         self._scratch = workplace.scratch / "scratch"
-        self._answer = workplace.scratch / ".answer"
+        self._places = {name: place for place, name in enumerate(recipe.inputs)}
         self._builds = Builds(workplace.common, recipe.build_cache) if recipe.build_cache else None
 
     def evaluate(self, run: Run) -> Result:
         recipe, is_cost = self._recipe, self._workplace.is_cost
         baseline = recipe.same_output_as
-        if baseline is not None and run.params != baseline and not self._answer.exists():
+        if run.input is not None:
+            self._warm_cache(run.input)
+        if baseline is not None and run.params != baseline and not self._answer(run).exists():
             self._learn_answer(baseline, run)
         limit = limit_of(
             run, is_cost=is_cost, warm_up=recipe.warm_up, reports_cost=bool(recipe.metric)
         )
+        progress = None
+        if recipe.progress and run.is_followed:
+            pattern = re.compile(recipe.progress, re.MULTILINE)
+            progress = ProgressReader(pattern, lambda step, value: run.report(step, value, False))
         with self._prepared(run.params, run) as steps:
             with run.metered() as meter:
                 ran = steps.run(
                     limit.seconds,
                     lambda: stretched(limit.seconds or 0.0, limit.longest, meter.delay()),
+                    progress,
                 )
                 meter.note_main(ran.main)
                 meter.note_child(ran.peak_memory)
@@ -113,32 +137,55 @@ class _Trials:
             is_timed = is_cost and not recipe.metric
             if is_timed and ran.reading_seconds > _MOST_READING * max(ran.seconds, 0.2):
                 self._workplace.warn(_MUCH_OUTPUT)
+            if progress and (warning := progress.warning(ran.seconds)):
+                self._workplace.warn(warning)
             result = self._read(ran)
             if result.status == "ok" and (error := self._fault_of(ran, steps, run)):
                 return failure(error)
         return with_time(result, ran.seconds, is_cost=is_cost)
 
+    def _warm_cache(self, name: str) -> None:
+        """Otherwise the first setting to meet an input would pay for reading it from the disk."""
+        if name not in self._places:
+            raise InputError(f"the study names the input {name!r}, which this worker was not given")
+        # A file keeps the note, since a run that is killed may take this process with it.
+        mark, path = (
+            self._workplace.scratch / f".read{self._places[name]}",
+            self._recipe.inputs[name][0],
+        )
+        if not mark.exists() and os.path.isfile(path):
+            mark.touch()
+            with suppress(OSError), open(path, "rb", buffering=0) as file:
+                while file.read(_BLOCK) and file.tell() < _MOST_CACHED:
+                    pass
+
+    def _answer(self, run: Run) -> Path:
+        return self._workplace.scratch / f".answer{self._places.get(run.input or '', '')}"
+
     @contextmanager
     def _prepared(self, params: Mapping[str, Any], run: Run) -> Iterator[_Steps]:
         recipe = self._recipe
-        steps = _Steps(recipe, params, self._scratch, run.cap)
+        steps = _Steps(recipe, params, self._scratch, run.cap, run.input)
         if self._builds is None:
             steps.write_templates()
             if recipe.prepare and (ran := steps.aside(recipe.prepare, run.side_timeout)).code != 0:
                 raise InputError(ran.ending("the prepare step"))
             yield steps
             return
-        inputs = {name: params[name] for name in recipe.build_parameters if name in params}
-        build = partial(self._build, inputs, run.side_timeout)
-        with self._builds.provided(inputs, build, self._scratch) as error:
+        needed = {name: params[name] for name in recipe.build_parameters if name in params}
+        name = run.input if recipe.builds_for_input else None
+        build = partial(self._build, needed, name, run.side_timeout)
+        with self._builds.provided((needed, name), build, self._scratch) as error:
             if error:
                 raise InputError(error)
             steps.write_templates()
             yield steps
 
-    def _build(self, inputs: Mapping[str, Any], limit: float | None, folder: Path) -> str | None:
+    def _build(
+        self, needed: Mapping[str, Any], name: str | None, limit: float | None, folder: Path
+    ) -> str | None:
         """It sees no run-time parameter, so what it makes cannot depend on one."""
-        steps = _Steps(self._recipe, inputs, folder, None)
+        steps = _Steps(self._recipe, needed, folder, None, name)
         steps.write_templates()
         given = _files_in(folder)
         ran = steps.aside(self._recipe.prepare, limit)
@@ -163,11 +210,12 @@ class _Trials:
             raise
         except InputError as error:
             cause = f"same_output: the baseline gave no output to compare with, since {error}"
-            raise Hopeless(cause) from None
-        self._keep_answer(ran)
+            # The other inputs of a family may well have one.
+            raise (Hopeless if run.input is None else InputError)(cause) from None
+        self._keep_answer(ran, run)
 
-    def _keep_answer(self, ran: Execution) -> None:
-        Answer.of(ran).keep_in(self._answer)
+    def _keep_answer(self, ran: Execution, run: Run) -> None:
+        Answer.of(ran).keep_in(self._answer(run))
         if not ran.stdout.start:
             self._workplace.warn(
                 "The baseline prints nothing, so --same-output compares nothing. If the answer is "
@@ -177,8 +225,8 @@ class _Trials:
     def _fault_of(self, ran: Execution, steps: _Steps, run: Run) -> str | None:
         recipe = self._recipe
         if recipe.same_output_as is not None:
-            if (expected := Answer.kept_in(self._answer)) is None:
-                self._keep_answer(ran)
+            if (expected := Answer.kept_in(self._answer(run))) is None:
+                self._keep_answer(ran, run)
             elif difference := Answer.of(ran).difference_from(expected):
                 if run.params != recipe.same_output_as:
                     return f"the output differs from the baseline's (--same-output): {difference}"

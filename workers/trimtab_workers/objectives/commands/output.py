@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from trimtab_workers.tail import Tail
 
@@ -20,11 +20,17 @@ class Stream:
     program's own timing differs in every run.
     """
 
-    def __init__(self, pattern: re.Pattern[str] | None = None, is_compared: bool = False) -> None:
+    def __init__(
+        self,
+        pattern: re.Pattern[str] | None = None,
+        is_compared: bool = False,
+        listen: Callable[[bytes], None] | None = None,
+    ) -> None:
         self.tail = Tail(_KEPT)
         self.match: str | None = None
         self.start = b""
         self._pattern = pattern
+        self._listen = listen
         self._hash = hashlib.sha256() if is_compared else None
         self._with_match: hashlib._Hash | None = None
         self._waiting = bytearray()
@@ -36,6 +42,8 @@ class Stream:
 
     def read_from(self, descriptor: int) -> bytes | None:
         chunk = self.tail.read_from(descriptor)
+        if chunk and self._listen:
+            self._listen(chunk)
         if chunk and not self._pattern and len(self.start) == _KEPT:
             self._compare(self._waiting + chunk if self._waiting else chunk)
             self._waiting.clear()

@@ -35,7 +35,8 @@ class Recipe:
     `spellings` hold what comes before a value in {args}, where that is not --name=.
 
     `same_output_as` is the setting whose output every run must give. `build_cache` is the most
-    bytes of builds to keep, or None to prepare before every run.
+    bytes of builds to keep, or None to prepare before every run. `inputs` has the words for
+    {input}, by each input's name.
     """
 
     command: Sequence[str]
@@ -54,6 +55,8 @@ class Recipe:
     ok_status: Collection[int] = (0,)
     same_output_as: Mapping[str, Any] | None = None
     build_cache: int | None = None
+    inputs: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    progress: str | None = None
 
     @property
     def pattern(self) -> re.Pattern[str] | None:
@@ -81,7 +84,9 @@ class Recipe:
         parts = (part for word in self.command for part in re.split(r"[\s;&|(]+", word))
         return any(MPI_LAUNCHER.fullmatch(os.path.basename(part)) for part in parts)
 
-    def filler(self, params: Mapping[str, Any], scratch: str) -> Filler:
+    def filler(
+        self, params: Mapping[str, Any], scratch: str, input_name: str | None = None
+    ) -> Filler:
         """A parameter outranks `scratch`, `flags` and `args` if it has one of those names."""
         values, words, arguments = {"scratch": scratch}, {}, []
         for name in (name for name in self.names if name in params):
@@ -91,6 +96,8 @@ class Recipe:
                 values[name] = spelt(params[name])
             arguments += words[name] if switch else self._arguments(name, values[name])
         lists = {"args": arguments}
+        if input_name is not None:
+            lists["input"] = list(self.inputs[input_name])
         if self.switches:
             lists["flags"] = [word for each in words.values() for word in each]
         lists = {name: each for name, each in lists.items() if name not in self.names} | words
@@ -132,6 +139,18 @@ class Recipe:
             (for_run if name in runs and name not in builds else for_build).append(template.text)
         run_only = self.reached_through(for_run) - self.reached_through(for_build)
         return [name for name in self.names if name not in run_only]
+
+    @cached_property
+    def builds_for_input(self) -> bool:
+        """Whether anything but the run and its check may see the input."""
+        templates = (template.text for template in self.templates)
+        texts = [
+            *self.prepare,
+            *self.env.values(),
+            *templates,
+            *self.scripts(["Makefile", *self.prepare]),
+        ]
+        return any("{input}" in text or "TRIMTAB_INPUT" in text for text in texts)
 
     def scripts(self, words: Sequence[str]) -> Iterator[str]:
         """The start of each file that these words name."""

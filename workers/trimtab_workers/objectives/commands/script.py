@@ -21,8 +21,8 @@ _NAME = re.compile(r"[A-Za-z_]\w*", re.ASCII)
 def script_for(
     recipe: Recipe, params: Mapping[str, Any], variables: Mapping[str, str] | None = None
 ) -> str:
-    """It is one line, unless there are templates to write."""
-    filler = recipe.filler(params, _SCRATCH)
+    """It is one line, unless there are templates to write. Of several inputs it takes the first."""
+    filler = recipe.filler(params, _SCRATCH, next(iter(recipe.inputs), None))
     settings = _settings({**(variables or {}), **_variables(recipe, params, filler)})
     steps = [
         _step(settings, fill_command(step, filler))
@@ -50,6 +50,8 @@ def _variables(recipe: Recipe, params: Mapping[str, Any], filler: Filler) -> dic
     for name, value in params.items():
         if name not in placed or recipe.variables[name] in mentioned:
             own[recipe.variables[name]] = spelt(value)
+    if recipe.inputs and ("TRIMTAB_INPUT" in mentioned or "{input}" not in mentions):
+        own["TRIMTAB_INPUT"] = next(iter(recipe.inputs))
     if "TRIMTAB_SCRATCH" in mentioned:
         own["TRIMTAB_SCRATCH"] = _SCRATCH
     return {name: text for name, text in own.items() if text is not None}

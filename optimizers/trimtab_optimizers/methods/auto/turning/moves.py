@@ -15,7 +15,8 @@ def has_knobs(context: Context) -> bool:
     traits, axes = context.traits, context.history.domain.axes
     is_mostly_smooth = not traits.noisy and all(axis.kind == "number" for axis in axes)
     suits = context.is_knob.all() if is_mostly_smooth else context.is_knob.any()
-    return bool(suits) and not traits.cautious
+    # Only the model of knobs can tell an input's effect from a setting's.
+    return (bool(suits) or traits.has_inputs) and not traits.cautious
 
 
 class Moves:

@@ -12,12 +12,15 @@ from scipy import sparse
 
 from trimtab._launch import subjects
 from trimtab._launch.embedded import Location
+from trimtab._launch.inputs import objects_of
 from trimtab._launch.resources import Resources
 from trimtab._launch.running import find_best
 from trimtab._launch.spec import Asked, Start, StudySpec
 from trimtab._sdk.definition import spell_checked, study_keys
 from trimtab._sdk.space import Space
-from trimtab_protocol.schemas import Best, Goal
+from trimtab_protocol.errors import InputError
+from trimtab_protocol.input_names import Inputs, input_keys
+from trimtab_protocol.schemas import Aggregate, Best, Direction, Goal
 from trimtab_workers.matrices.reading import read_matrix
 from trimtab_workers.solvers.operator import prepare
 from trimtab_workers.solvers.run import as_vector
@@ -26,7 +29,7 @@ from trimtab_workers.solvers.run import as_vector
 @spell_checked
 def tune_solver(
     solver: Literal["sor", "gmres"],
-    A: Any,
+    A: Any = None,
     b: Any = None,
     *,
     preconditioner: str | Sequence[str] | None = None,
@@ -43,6 +46,11 @@ def tune_solver(
     rules: Sequence[str] | None = None,
     forbidden: Sequence[Mapping[str, Any]] | None = None,
     baseline: Mapping[str, Any] | None = None,
+    inputs: Inputs | Location | None = None,
+    held_out: float | Sequence[Any] | None = None,
+    aggregate: Aggregate | None = None,
+    also: str | Sequence[str] | Mapping[str, Direction] | None = None,
+    limits: Sequence[str] | None = None,
     optimizer: str | Mapping[str, Any] = "auto",
     seed: int | None = None,
     trials: int | None = None,
@@ -90,6 +98,12 @@ def tune_solver(
         rules: Expressions that every setting must make true, such as "block * tile <= 512".
         forbidden: Combinations of values that are never tried.
         baseline: The reference for the speed-up; by default the solver's usual setting.
+        inputs: Several systems in place of A: matrices, paths or pairs (A, b), in a list or a
+            mapping by name, or a pattern, folder or list file of paths.
+        held_out: The share of the inputs, or the list, that only the final comparison sees.
+        aggregate: "geometric" lets each input count alike, and "total" by its cost.
+        also: Further goals among the metrics, like {"peak_memory": "minimize"}.
+        limits: Bounds on metrics that the answer must meet, like "peak_memory <= 2e9".
         optimizer: A method's name, or `{"name": …}` with its options.
         seed: Makes the search repeatable.
         trials: The most runs to make; by default 200 for each parameter, and 1,000 at most.
@@ -118,14 +132,34 @@ def tune_solver(
         ray: The address of a Ray cluster to join.
         progress: Whether to show progress; by default only on a terminal.
     """
-    keys = study_keys(locals())
+    given = dict(locals())
+    if isinstance(A, list | tuple) and A and all(sparse.issparse(m) or _is_path(m) for m in A):
+        inputs, A = A, inputs
+    if (A is None) == (inputs is None) or (inputs is not None and b is not None):
+        raise InputError("give either one system as A and b, or several as inputs")
+    systems = {} if inputs is None else objects_of(inputs)
+    keys = study_keys(given if inputs is None else given | input_keys(systems, held_out))
     resources = Resources(server, db, ray, workers, cpus_per_trial, 0, memory_per_trial)
     asked = Asked(keys, resources, Start(start_from, results, list(enqueue)))
     options = {"name": solver, "preconditioner": preconditioner, "engine": engine}
     arguments = {"omegas": omegas, "omega_max": omega_max, "measure": measure, "tol": tol}
     with tempfile.TemporaryDirectory(prefix="trimtab-") as folder:
-        subject = subjects.solver(options | arguments | _as_files(A, b, Path(folder)), keys)
+        files = _each_as_files(systems, Path(folder)) if systems else _as_files(A, b, Path(folder))
+        subject = subjects.solver(options | arguments | files, keys)
         return find_best(StudySpec.of(asked, subject), progress)
+
+
+def _each_as_files(systems: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    files: list[dict[str, Any]] = []
+    for name, system in systems.items():
+        (own := folder / str(len(files))).mkdir()
+        A, b = system if isinstance(system, tuple) and len(system) == 2 else (system, None)
+        try:
+            files.append(_as_files(A, b, own))
+        except InputError as error:
+            raise InputError(f"inputs: {name}: {error}") from None
+    sides = [each["rhs"] for each in files]
+    return {"matrix": [each["matrix"] for each in files], "rhs": sides if any(sides) else None}
 
 
 def _as_files(A: Any, b: Any, folder: Path) -> dict[str, Any]:

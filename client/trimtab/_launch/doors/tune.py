@@ -7,12 +7,14 @@ from typing import Any, Literal
 
 from trimtab._launch import subjects
 from trimtab._launch.embedded import Location
+from trimtab._launch.inputs import objects_of
 from trimtab._launch.resources import Resources
 from trimtab._launch.running import find_best
 from trimtab._launch.spec import Asked, Start, StudySpec
 from trimtab._sdk.definition import labelled_keys, spell_checked
 from trimtab._sdk.space import Space
-from trimtab_protocol.schemas import Best, Definition, Goal, validated
+from trimtab_protocol.input_names import Inputs, input_keys
+from trimtab_protocol.schemas import Aggregate, Best, Definition, Direction, Goal, validated
 from trimtab_workers.objectives.function import FunctionObjective
 
 
@@ -28,6 +30,11 @@ def tune(
     rules: Sequence[str] | None = None,
     forbidden: Sequence[Mapping[str, Any]] | None = None,
     baseline: Mapping[str, Any] | None = None,
+    inputs: Inputs | Location | None = None,
+    held_out: float | Sequence[Any] | None = None,
+    aggregate: Aggregate | None = None,
+    also: str | Sequence[str] | Mapping[str, Direction] | None = None,
+    limits: Sequence[str] | None = None,
     optimizer: str | Mapping[str, Any] = "auto",
     seed: int | None = None,
     trials: int | None = None,
@@ -48,6 +55,7 @@ def tune(
     results: Location | None = None,
     enqueue: Sequence[Mapping[str, Any]] = (),
     setup: Callable[[], Any] | None = None,
+    load: Callable[[Any], Any] | None = None,
     prepare: Callable[..., Any] | None = None,
     check: Callable[[Any], Any] | None = None,
     warm_up: bool = True,
@@ -73,6 +81,12 @@ def tune(
         rules: Expressions that every setting must make true, such as "block * tile <= 512".
         forbidden: Combinations of values that are never tried.
         baseline: Today's setting, which runs first and is the reference for the speed-up.
+        inputs: A family to tune for: any objects, a mapping by name, or a pattern, folder or list
+            file of paths. Each run gets one, as in `function(input, **params)`.
+        held_out: The share of the inputs, or the list, that only the final comparison sees.
+        aggregate: "geometric" lets each input count alike, and "total" by its cost.
+        also: Further goals among the metrics, like {"peak_memory": "minimize"}.
+        limits: Bounds on metrics that the answer must meet, like "peak_memory <= 2e9".
         optimizer: A method's name, or `{"name": …}` with its options.
         seed: Makes the search repeatable.
         trials: The most runs to make, repeats included; 200 by default.
@@ -95,6 +109,8 @@ def tune(
         enqueue: Settings to try right after the baseline.
         setup: Runs once in each slot, untimed. What it returns, unless None, becomes the first
             argument of `prepare` or `function`.
+        load: Turns an input, such as a path, into what a run gets. It is untimed, and each slot
+            keeps what it gives.
         prepare: Runs untimed with the parameters before each run, and passes on a value likewise.
         check: Gets what `function` returned, untimed, and fails the run by raising or giving False.
         warm_up: If false, a trial is exactly one call.
@@ -107,17 +123,18 @@ def tune(
         ray: The address of a Ray cluster to join.
         progress: Whether to show progress; by default only on a terminal.
     """
-    keys, labels = labelled_keys(locals())
+    given, objects = dict(locals()), {} if inputs is None else objects_of(inputs)
+    keys, labels = labelled_keys(given if inputs is None else given | input_keys(objects, held_out))
     keys["unit"] = unit
     if unit is ...:
         del keys["unit"]
-    parameters = validated(Definition, keys).space
-    evaluated = FunctionObjective(function, setup, prepare, check, warm_up, labels)
-    evaluated.require_callable(parameters, [key for key, each in parameters.items() if each.when])
+    definition = validated(Definition, keys)
     resources = Resources(
         server, db, ray, workers, cpus_per_trial, gpus_per_trial, memory_per_trial
     )
+    evaluated = FunctionObjective(function, setup, prepare, check, warm_up, labels, load=load)
+    subject = subjects.function(evaluated, keys, definition, objects, resources)
     asked = Asked(
         keys, resources, Start(start_from, results, [labels.stored(each) for each in enqueue])
     )
-    return find_best(StudySpec.of(asked, subjects.function(evaluated, keys)), progress)
+    return find_best(StudySpec.of(asked, subject), progress)

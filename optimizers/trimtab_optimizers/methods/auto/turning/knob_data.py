@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from trimtab_optimizers.core.history import Record
+from trimtab_optimizers.core.method import Context
 from trimtab_optimizers.methods.auto.archive import Archive, Rows
-from trimtab_optimizers.methods.auto.constants import MEMORY, TURNING
-from trimtab_optimizers.models.knob_process import Data
+from trimtab_optimizers.methods.auto.constants import FAMILIES, MEMORY, TURNING
+from trimtab_optimizers.methods.auto.turning.family_data import family_data
+from trimtab_optimizers.models.knob_process import Data, KnobProcess
 
 
 class Evidence(NamedTuple):
@@ -19,8 +21,20 @@ class Evidence(NamedTuple):
     noise: float
 
 
-def evidence_of(archive: Archive) -> Evidence:
+def knob_model(context: Context) -> KnobProcess:
+    if context.traits.has_inputs:
+        return KnobProcess(context.history.domain.axes, context.rng, FAMILIES.view_spread)
+    return KnobProcess(context.history.domain.axes, context.rng)
+
+
+def evidence_of(archive: Archive, *, is_final: bool = False) -> Evidence:
     """Use it only once some run has a value."""
+    most_rows, family = (
+        FAMILIES.final_rows if is_final else FAMILIES.most_rows,
+        archive.history.family,
+    )
+    if family and (found := family_data(archive, family, most_rows)):
+        return Evidence(*found)
     rows = _chosen_rows(archive)
     records = [archive.records[row] for row in rows]
     bounds = np.array([_bound(archive, record) for record in records])

@@ -1,0 +1,72 @@
+"""Tuning for a simulated family of fifty inputs, beside irace and SMAC3.
+
+irace needs Debian's r-cran-irace. SMAC3 takes most of the time, so `--results` can keep its runs.
+"""
+
+import argparse
+from functools import partial
+from pathlib import Path
+from statistics import median
+
+from benchmarks.inputs import peers
+from benchmarks.inputs.families import FAMILIES, SHARED, SIZE, Problem
+from benchmarks.peers import store
+from benchmarks.simulation import capped, for_each, simulate
+
+
+def trimtab(problem: Problem, budgets: list[int], seed: int) -> peers.Picks:
+    def run(trial, host, now):
+        return capped(problem.family.cost(trial.params, int(trial.input)), trial)
+
+    picks = []
+    for budget in budgets:
+        keys = {"goal": "fastest", "space": problem.space, "baseline": problem.baseline}
+        keys |= {"inputs": list(map(str, range(SIZE))), "budget": {"trials": budget}, "seed": seed}
+        status = simulate(keys, run).status()
+        picks.append((status.best.params, status.elapsed_seconds))
+    return picks
+
+
+TUNERS = {
+    "trimtab": trimtab,
+    "irace": partial(peers.irace, capping=False),
+    "irace-capping": partial(peers.irace, capping=True),
+    "smac": peers.smac,
+}
+
+
+def one_seed(family: str, tuner: str, budgets: list[int], seed: int) -> dict:
+    problem = FAMILIES[family](seed)
+    picks = zip(budgets, TUNERS[tuner](problem, budgets, seed), strict=True)
+    return {(runs, seed): (problem.family.regret(pick), cost) for runs, (pick, cost) in picks}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--families", nargs="+", choices=FAMILIES, default=list(FAMILIES))
+    parser.add_argument("--tuners", nargs="+", choices=TUNERS, default=list(TUNERS))
+    parser.add_argument("--runs", nargs="+", type=int, default=[400, 1000])
+    parser.add_argument("--seeds", type=int, default=7)
+    parser.add_argument("--results", type=Path, help="keeps the peers' runs for the next time")
+    options = parser.parse_args()
+    budgets, seeds = options.runs, range(options.seeds)
+    for family in options.families:
+        if family == "plain" and not SHARED.exists():
+            print(f"The family 'plain' is skipped, since {SHARED.name} is absent.")
+            continue
+        print(f"{family:14}" + "".join(f"{f'{runs} runs: pick, cost':>26}" for runs in budgets))
+        for tuner in options.tuners:
+            is_kept = options.results and tuner != "trimtab"
+            found = store.load(options.results, family).get(tuner, {}) if is_kept else {}
+            due = [seed for seed in seeds if any((runs, seed) not in found for runs in budgets)]
+            for each in for_each(partial(one_seed, family, tuner, budgets), due):
+                found |= each
+            if is_kept:
+                store.save(options.results, family, tuner, found)
+            columns = (zip(*(found[runs, seed] for seed in seeds), strict=True) for runs in budgets)
+            cells = (f"{median(picks):18.3f}{median(costs):8,.0f}" for picks, costs in columns)
+            print(f"{tuner:14}" + "".join(cells), flush=True)
+
+
+if __name__ == "__main__":
+    main()

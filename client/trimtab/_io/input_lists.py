@@ -1,0 +1,107 @@
+"""A family of inputs from a pattern, a folder, a list file such as irace's, or plain words."""
+
+import glob
+import os
+import re
+import shlex
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from trimtab._io.text import read_text
+from trimtab_protocol.errors import InputError
+
+_LIST_ENDINGS = ("", ".txt", ".list", ".lst")
+_LARGEST_LIST = 2**24
+_COMMENT = re.compile(r"(^|\s)#.*")
+
+
+def find_inputs(given: object, folder: Path = Path(), key: str = "inputs") -> list[str]:
+    """Their names, which are paths as seen from the folder.
+
+    One text may be any of the four forms. In a list, each is a pattern or an input itself.
+    """
+    if isinstance(given, str | os.PathLike):
+        names = _from_one(os.path.expanduser(os.fspath(given)), folder, key)
+    elif isinstance(given, Sequence) and all(type(each) in (str, int, float) for each in given):
+        texts = (os.path.expanduser(str(each)) for each in given)
+        names = [name for text in texts for name in _matches(text, folder, key) or [text]]
+    else:
+        raise InputError(f"{key}: give a pattern, a folder, a list file, or a list of names")
+    if not names:
+        raise InputError(f"{key}: {given} holds no input")
+    is_there = {name: _exists(words_of(name, folder)[0], folder) for name in names}
+    for name in (name for name in names if not is_there[name] and any(is_there.values())):
+        raise InputError(f"{key}: there is no file {name}; check its path")
+    for name in (name for name in names if name != name.encode(errors="replace").decode()):
+        raise InputError(f"{key}: the name {name!a} is not valid Unicode; rename the file")
+    return list(dict.fromkeys(names))
+
+
+def words_of(name: str, folder: Path) -> list[str]:
+    """A line of a list file may hold arguments after its file."""
+    try:
+        return [name] if _exists(name, folder) else shlex.split(name) or [name]
+    except ValueError:
+        return [name]
+
+
+def _from_one(text: str, folder: Path, key: str) -> list[str]:
+    if matches := _matches(text, folder, key):
+        return matches
+    if os.path.isdir(folder / text):
+        inside = glob.glob(os.path.join(glob.escape(text), "**"), root_dir=folder, recursive=True)
+        return sorted(name for name in inside if (folder / name).is_file())
+    if _exists(text, folder):
+        return list(_listed(text, folder, key))
+    if "," in text:
+        return [word.strip() for word in text.split(",") if word.strip()]
+    raise InputError(f"{key}: there is no file or folder {text}; check its path")
+
+
+def _matches(text: str, folder: Path, key: str) -> list[str]:
+    """Nothing unless it is a pattern."""
+    if not glob.has_magic(text) or _exists(text, folder):
+        return []
+    if matches := sorted(glob.glob(text, root_dir=folder, recursive=True)):
+        return [name for name in matches if (folder / name).is_file()] or matches
+    raise InputError(f"{key}: no file matches {text}; check the pattern and the working folder")
+
+
+def _listed(text: str, folder: Path, key: str) -> Iterator[str]:
+    """Its paths may start from its own folder, or from the working one."""
+    path, home = folder / text, os.path.dirname(text)
+    is_one = InputError(
+        f"{key}: {text} is one input, and not a list of them. Put a pattern in quotes, so that "
+        "the shell leaves it whole"
+    )
+    if path.stat().st_size > _LARGEST_LIST:
+        raise is_one
+    try:
+        lines = re.split(r"\r\n|[\r\n]", read_text(path))
+    except InputError:
+        if path.suffix.lower() in _LIST_ENDINGS:
+            raise
+        raise is_one from None
+    entries = [entry for line in lines if (entry := _COMMENT.sub("", line).strip())]
+    names = [_placed(entry, home, folder) for entry in entries]
+    has_files = any(_exists(words_of(name, folder)[0], folder) for name in names[:20])
+    if not has_files and path.suffix.lower() not in _LIST_ENDINGS:
+        raise is_one
+    if not has_files and any(re.search(r"/|\.[A-Za-z]\w*$", entry.split()[0]) for entry in entries):
+        raise InputError(
+            f"{key}: {text} lists {names[0]:.200}, which is neither beside it nor here"
+        )
+    yield from names
+
+
+def _placed(entry: str, home: str, folder: Path) -> str:
+    for words in ([entry], words_of(entry, folder)):
+        for first in dict.fromkeys([words[0], words[0].replace("\\", "/")]):
+            for path in (os.path.join(home, first), first):
+                if _exists(path := os.path.normpath(os.path.expanduser(path)), folder):
+                    return shlex.join([path, *words[1:]]) if words[1:] else path
+    return entry
+
+
+def _exists(name: str, folder: Path) -> bool:
+    return os.path.exists(os.path.join(folder, name))

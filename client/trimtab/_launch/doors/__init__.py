@@ -1,0 +1,1 @@
+"""The front doors for Python and for study files. Each builds a `StudySpec`."""

@@ -1,0 +1,64 @@
+"""A family's inputs, from what each front door was given."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from trimtab._io.input_lists import find_inputs
+from trimtab._launch.resources import Resources
+from trimtab._sdk.definition import Keys
+from trimtab_protocol.errors import InputError
+from trimtab_protocol.input_names import named
+from trimtab_protocol.schemas import Definition
+from trimtab_workers.caller.digest import digest
+from trimtab_workers.objectives.inputs import THRESHOLDS
+
+# Of the memory that a run may take.
+_KEPT_SHARE = 0.25
+
+
+def objects_of(given: Any, folder: Path = Path()) -> dict[str, Any]:
+    """By name. One text stands for the paths that it finds."""
+    is_place = isinstance(given, str | os.PathLike)
+    return named(find_inputs(given, folder) if is_place else given, digest)
+
+
+def with_found_inputs(keys: Keys, folder: Path = Path()) -> Keys:
+    """With the names in place of a pattern, a folder or a list file, also for `held_out`."""
+    if keys.get("inputs") is None:
+        return keys
+    found = {"inputs": find_inputs(keys["inputs"], folder)}
+    if isinstance(held_out := keys.get("held_out"), str | list) and held_out:
+        found["held_out"] = find_inputs(held_out, folder, "held_out")
+        # They need not be listed twice.
+        found["inputs"] = list(dict.fromkeys([*found["inputs"], *found["held_out"]]))
+    return keys | found
+
+
+def with_matrices(arguments: Keys, keys: Keys, folder: Path = Path()) -> tuple[Keys, Keys]:
+    """A solver's inputs are its matrices, whichever of the two keys has them."""
+    matrix, rhs = arguments.get("matrix"), arguments.get("rhs")
+    if matrix and keys.get("inputs"):
+        raise InputError("inputs: a solver's inputs are its matrices; give either key, not both")
+    is_pattern = isinstance(matrix, str) and not (folder / matrix).exists() and "*" in matrix
+    if isinstance(matrix, list) or is_pattern:
+        keys = keys | {"inputs": matrix}
+    if not (keys := with_found_inputs(keys, folder)).get("inputs"):
+        return arguments, keys
+    return arguments | {
+        "matrix": keys["inputs"],
+        "rhs": [rhs] if isinstance(rhs, str) else rhs,
+    }, keys
+
+
+def kept_bytes(definition: Definition, resources: Resources) -> int:
+    """How much of its inputs a slot keeps. They would count as a function's own memory."""
+    if "peak_memory" in " ".join([*definition.also, *definition.limits]):
+        return 0
+    limit = resources.allotment(1).memory
+    return min(THRESHOLDS.most_bytes, int(_KEPT_SHARE * limit)) if limit else THRESHOLDS.most_bytes
+
+
+def inputs_digest(inputs: Mapping[str, Any]) -> str:
+    return digest({name: digest(value) for name, value in sorted(inputs.items())})

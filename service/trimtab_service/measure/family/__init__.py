@@ -1,0 +1,1 @@
+"""What is known in a study of several inputs."""

@@ -1,0 +1,66 @@
+"""Reads a run's progress from its output, while it runs."""
+
+import re
+import time
+from collections.abc import Callable
+
+from trimtab_protocol.reports import Thinning
+from trimtab_workers.objectives import printed
+
+_LONGEST_LINE = 1 << 16
+# In a run this long, reports that all came within this share of it were held back.
+_LONG_RUN, _BURST = 0.5, 0.02
+_UNMATCHED = (
+    "--progress matched no number in a run's output, so no run can be pruned. Its groups must hold "
+    r"the step and the value alone, as in 'epoch (\d+) loss (\S+)'."
+)
+_HELD_BACK = (
+    "The program's progress arrived all at once, too late to prune by. Have it flush each line, or "
+    "start it with stdbuf -oL, or python -u."
+)
+
+
+class ProgressReader:
+    """The groups are the step and the value. With one group, the step is the count of matches."""
+
+    def __init__(self, pattern: re.Pattern[str], report: Callable[[float, float], object]) -> None:
+        self._pattern = pattern
+        self._report = report
+        self._thinning = Thinning()
+        self._matches = 0
+        self._first_at = self._last_at = 0.0
+
+    def listener(self) -> Callable[[bytes], None]:
+        """For one stream. A carriage return ends a line too, as in a progress bar."""
+        waiting = bytearray()
+
+        def listen(chunk: bytes) -> None:
+            waiting.extend(chunk)
+            end = max(waiting.rfind(b"\n"), waiting.rfind(b"\r")) + 1
+            self._read(
+                waiting[:end].decode(errors="replace").replace("\r\n", "\n").replace("\r", "\n")
+            )
+            del waiting[: end if len(waiting) - end < _LONGEST_LINE else None]
+
+        return listen
+
+    def warning(self, seconds: float) -> str | None:
+        """After a run that finished in this time."""
+        if not self._matches:
+            return _UNMATCHED
+        is_burst = self._last_at - self._first_at < _BURST * seconds
+        return _HELD_BACK if is_burst and seconds > _LONG_RUN and self._matches > 2 else None
+
+    def _read(self, lines: str) -> None:
+        names, count = self._pattern.groupindex, self._pattern.groups
+        value_at = names.get("value") or (1 if names.get("step") == count else count)
+        step_at = names.get("step") or (1 if count > 1 and value_at > 1 else None)
+        for match in self._pattern.finditer(lines):
+            step = printed.number(match[step_at] or "") if step_at else self._matches + 1
+            value = printed.number(match[value_at] or "")
+            if step is None or value is None or not abs(step) < 1e300:
+                continue
+            self._last_at = time.monotonic()
+            self._first_at, self._matches = self._first_at or self._last_at, self._matches + 1
+            if admitted := self._thinning.admitted(step, value):
+                self._report(*admitted)

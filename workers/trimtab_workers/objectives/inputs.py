@@ -1,0 +1,116 @@
+"""A family's inputs on their way to a slot, and in its memory."""
+
+import os
+import pickle
+import shutil
+import tempfile
+import time
+import weakref
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from trimtab_protocol.errors import InputError
+from trimtab_workers.caller.pickling import Pickler, pickled_within
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    most_bytes: int = 2**29  # What a slot keeps of its inputs, beside the one in use.
+    small_bytes: int = 2**12  # A smaller input travels with the objective, and needs no file.
+    stocking_seconds: float = 5.0  # A slot loads inputs in advance for this long at most.
+
+
+THRESHOLDS = Thresholds()
+
+
+class PackedInputs:
+    """Each is pickled by itself, into a file that lasts as long as this object does."""
+
+    def __init__(self, inputs: Iterable[tuple[str, Any]]) -> None:
+        folder = Path(tempfile.mkdtemp(prefix="trimtab-inputs-"))
+        weakref.finalize(self, _remove, folder, os.getpid())
+        self.sources: dict[str, bytes | Path] = {}
+        for name, value in inputs:
+            path = folder / str(len(self.sources))
+            try:
+                if (small := pickled_within(value, THRESHOLDS.small_bytes)) is None:
+                    with path.open("wb") as file:
+                        Pickler(file).dump(value)
+            except Exception as error:
+                raise InputError(
+                    f"inputs: {name} cannot be sent to a worker: {error}. Give its path or its "
+                    "name, and open it in `load`"
+                ) from error
+            self.sources[name] = small or path
+
+    def embed(self) -> None:
+        """For nodes that cannot see this disk. Each slot then holds them all, pickled."""
+        for name, source in self.sources.items():
+            self.sources[name] = source.read_bytes() if isinstance(source, Path) else source
+
+    def unpacked(self, name: str) -> Any:
+        if (source := self.sources.get(name)) is None:
+            raise InputError(f"the study names the input {name!r}, which this worker was not given")
+        if isinstance(source, bytes):
+            return pickle.loads(source)
+        with source.open("rb") as file:
+            return pickle.load(file)
+
+
+class Shelf:
+    """Keeps what `load` gives for each input, up to `most_bytes`.
+
+    Half of that is filled before the first trial, so those inputs outlast a run that is killed. The
+    other half holds the inputs that were used last.
+    """
+
+    def __init__(
+        self, names: Iterable[str], load: Callable[[str], Any], most_bytes: int | None = None
+    ) -> None:
+        self._load = load
+        self._room = (THRESHOLDS.most_bytes if most_bytes is None else most_bytes) // 2
+        self._stock: dict[str, Any] = {}
+        self._recent: dict[str, Any] = {}
+        self._sizes: dict[str, int] = {}
+        deadline = time.monotonic() + THRESHOLDS.stocking_seconds
+        for name in names:
+            if sum(self._sizes.values()) >= self._room or time.monotonic() > deadline:
+                break
+            # Its own trials will say what is wrong with it.
+            with suppress(Exception):
+                self._stock[name] = self._loaded(name)
+
+    def get(self, name: str) -> Any:
+        if name in self._stock:
+            return self._stock[name]
+        found = [self._recent.pop(name)] if name in self._recent else []
+        while self._recent and sum(map(self._sizes.__getitem__, self._recent)) >= self._room:
+            del self._recent[next(iter(self._recent))]
+        self._recent[name] = found[0] if found else self._loaded(name)
+        return self._recent[name]
+
+    def _loaded(self, name: str) -> Any:
+        before = _resident()
+        value = self._load(name)
+        # Memory that was freed before may be used again unseen, so an earlier figure stands.
+        self._sizes[name] = max(self._sizes.get(name, 1), _resident() - before, _stated_size(value))
+        return value
+
+
+def _resident() -> int:
+    return psutil.Process().memory_info().rss
+
+
+def _stated_size(value: Any) -> int:
+    size = len(value) if isinstance(value, bytes | str) else getattr(value, "nbytes", 0)
+    return size if isinstance(size, int) else 0
+
+
+def _remove(folder: Path, owner: int) -> None:
+    if os.getpid() == owner:
+        shutil.rmtree(folder, ignore_errors=True)
