@@ -149,6 +149,12 @@ class Ranking(NamedTuple):
         margin = max(LEVEL * error, _LEVEL_TIMING * self.is_timing)
         return own.is_usable and own.score <= self.of(known).score + margin
 
+    def risks(self, setting: Setting) -> list[str]:
+        """The inputs that have caught out settings which did well elsewhere, and not yet it."""
+        picky = self.family.picky if self.family else {}
+        passed = {run.input for run in self.of(setting).runs if run.samples} if picky else ()
+        return [name for name, share in picky.items() if share and name not in passed]
+
     def gap(self, setting: Setting, other: Setting) -> tuple[float, list[str]]:
         """In a family: how far it lies behind the other on the inputs they share, and those."""
         assert self.family is not None

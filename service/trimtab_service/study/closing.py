@@ -126,6 +126,7 @@ class Closing:
         if not ranking.family:
             return current.winner(ranking)
         usable = [each for each in current.finalists if ranking.of(each).is_usable]
+        usable = [each for each in usable if not ranking.risks(each)]
         if len(usable) < 2:
             return next(filter(None, (*usable, ranking.leader, *current.finalists)))
         settings = [each.params for each in usable]
@@ -139,4 +140,7 @@ class Closing:
         return ablation.Ablation(ledger.space, ledger.ranking, effects, baseline, winner, tried)
 
     def _run_of(self, params: Params) -> Plan:
-        return Plan(params, "repeat" if self._ledger.find_setting(params) else "search", "ablation")
+        known, family = self._ledger.find_setting(params), self._ledger.ranking.family
+        # It may become the answer after this one run.
+        picky = (name for name, share in family.picky.items() if share) if family else iter(())
+        return Plan(params, "repeat" if known else "search", "ablation", input=next(picky, None))

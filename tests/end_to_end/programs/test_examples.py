@@ -21,6 +21,7 @@ ZLIB_EXAMPLE = Path("/usr/share/doc/zlib1g-dev/examples/enough.c")
         ("transpose.sh", ["cc"], "block"),
         ("gcc.sh", ["gcc"], "funroll-loops"),
         ("zstd.sh", ["zstd", "gcc"], "threads"),
+        ("zstd_front.sh", ["zstd", "gcc"], "level"),
         ("sqlite/tune.sh", ["sqlite3"], "cache"),
         ("lammps/tune.sh", ["lmp"], "ranks"),
     ],

@@ -149,12 +149,11 @@ def test_cheap_inputs_that_mislead_do_not_decide():
 
 
 @pytest.mark.parametrize("picky", ["n0", "n6", "n11"])
-@pytest.mark.parametrize("miss", [{"status": "failed"}, {"value": 1.0, "metrics": {"size": 9}}])
+@pytest.mark.parametrize("miss", [{"status": "failed"}, {"metrics": {"size": 9}}])
 def test_a_setting_that_misses_on_one_input_cannot_win(picky, miss):
     def cost(x, name):
-        return (
-            miss if name == picky and x > 0.5 else {"value": usual(x, name), "metrics": {"size": 1}}
-        )
+        result = {"value": usual(x, name), "metrics": {"size": 1}}
+        return result | miss if name == picky and x > 0.5 else result
 
     bench = family(trials=120, held_out=0, limits=["size < 5"])
     bench.run(timed(cost))

@@ -175,9 +175,11 @@ class FamilyStandings:
             if each.is_usable
         }
         shortlist = tuple(sorted(wary, key=wary.__getitem__)[: THRESHOLDS.shortlist])
-        leader = next(iter(shortlist), None)
-        if before in wary and before:
-            leader = next((s for s in shortlist if self._beats(s, before)), before)
+        safe = [setting for setting in shortlist if not ranking.risks(setting)]
+        if before and before in wary and not ranking.risks(before):
+            leader: Setting | None = next((s for s in safe if self._beats(s, before)), before)
+        else:
+            leader = next(iter(safe), None) or self._safest() or next(iter(shortlist), None)
         bar = ranking.of(before).score - ranking.noise / 2 if before else math.inf
         is_gain = leader and leader is not before and ranking.of(leader).score < bar
         misses = (s for s in (ranking.nearest_miss, *revised) if s and ranking.of(s).violation)
@@ -187,6 +189,12 @@ class FamilyStandings:
             nearest_miss=min(misses, key=lambda miss: ranking.of(miss).violation, default=None),
             searches_since_gain=0 if is_gain else ranking.searches_since_gain,
         )
+
+    def _safest(self) -> Setting | None:
+        """The best settings are often alike, so where one has failed the next may fail too."""
+        ranking = self.ranking
+        safe = (s for s, known in self._table.items() if known.is_usable and not ranking.risks(s))
+        return min(safe, key=lambda setting: ranking.of(setting).score, default=None)
 
     def _beats(self, rival: Setting, leader: Setting) -> bool:
         """On the inputs that they share."""

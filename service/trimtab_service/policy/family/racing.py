@@ -82,6 +82,12 @@ def _repeats(
     met = len(family.searched) - len(unmet)
     if unmet and met < limits.first_inputs + limits.meeting_pace * math.sqrt(progress.trials):
         yield leader, unmet[0]
+    # An input that only the baseline has met says little of better settings.
+    usual = ranking.of(progress.baseline).runs if progress.baseline else ()
+    thin = [str(run.input) for run in usual if family.runs[str(run.input)] == 1]
+    is_proven = len(ranking.of(leader).runs) >= limits.first_inputs
+    if is_proven and (name := next_input(ranking, progress, leader, thin)):
+        yield leader, name
     yield from _retries(ranking, progress, leader)
     yield from _checks(ranking, progress, leader)
     if progress.repeats > limits.repeat_share * progress.trials:
@@ -118,7 +124,7 @@ def _further_input(
     ranking: Ranking, progress: Progress, setting: Setting, among: Sequence[str]
 ) -> str | None:
     family, known = _family(ranking), ranking.of(setting)
-    picky = [name for name in family.picky if family.picky[name]]
+    picky = ranking.risks(setting)
     if name := next_input(ranking, progress, setting, picky) or next_input(
         ranking, progress, setting, among
     ):

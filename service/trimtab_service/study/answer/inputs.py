@@ -7,7 +7,6 @@ from typing import Any
 from trimtab_protocol.schemas import LARGEST_NUMBER, ComparedInput
 from trimtab_service.measure.family.gain import FamilyGain
 from trimtab_service.measure.ranking import Ranking
-from trimtab_service.policy.family.inputs import lacking
 from trimtab_service.policy.family.rounds import FamilyConfirmation
 from trimtab_service.space.setting import Setting
 from trimtab_service.study.ledger import Ledger
@@ -61,22 +60,12 @@ def input_warnings(ledger: Ledger, setting: Setting, facts: dict[str, Any]) -> l
             f"No setting has finished on {_listed(list(family.unfinished))}, so the answer says "
             "nothing of that. The trials say why."
         )
-    if ledger.end and (risky := _risky(ranking, setting)):
+    if ledger.end and (risky := ranking.risks(setting)):
         warnings.append(
             f"Other settings failed on {_listed(risky)}, and this one has not run there. Raise the "
             "budget and run again."
         )
     return warnings
-
-
-def safest(ranking: Ranking, leader: Setting) -> Setting:
-    """For an answer that was not confirmed: one that has passed where others like it failed."""
-    if not _risky(ranking, leader):
-        return leader
-    safe = (
-        s for s, known in ranking.evidence.items() if known.is_usable and not _risky(ranking, s)
-    )
-    return min(safe, key=lambda setting: ranking.of(setting).score, default=leader)
 
 
 def levelled(ledger: Ledger, value: float, name: str | None) -> float | None:
@@ -85,11 +74,6 @@ def levelled(ledger: Ledger, value: float, name: str | None) -> float | None:
     if ranking.family is None or name is None or name not in ranking.family.levels:
         return None
     return ranking.value_of(ranking.score_of(value) - ranking.family.levels[name])
-
-
-def _risky(ranking: Ranking, setting: Setting) -> list[str]:
-    picky = ranking.family.picky if ranking.family else {}
-    return lacking(ranking, setting, (name for name, share in picky.items() if share))
 
 
 def _ratio(ranking: Ranking, first: float, second: float) -> float | None:

@@ -25,7 +25,7 @@ from trimtab_service.policy.family.rounds import FamilyConfirmation
 from trimtab_service.policy.rounds import ANYTIME_RISK, Confirmation
 from trimtab_service.space.setting import Setting
 from trimtab_service.study.answer.advice import warnings_for
-from trimtab_service.study.answer.inputs import compared_inputs, safest
+from trimtab_service.study.answer.inputs import compared_inputs
 from trimtab_service.study.ledger import Ledger
 
 _NO_GAIN = Speedup(ratio=1.0, low=1.0, high=1.0)
@@ -62,7 +62,6 @@ def best_of(ledger: Ledger) -> Best | None:
             confirmed = _confirmed(ledger, confirmation)
     if ledger.simplest_tie and ranking.may_equal(ledger.simplest_tie, leader):
         leader = ledger.simplest_tie
-    leader = safest(ranking, leader) if ledger.end else leader
     setting, facts = confirmed or (leader, _from_search(ranking, leader, ledger.baseline))
     shares = confirmation.shares if confirmation and confirmed else {}
     runs = sum(ledger.counts[state] - ledger.imported[state] for state in ("ok", "capped"))
@@ -165,7 +164,7 @@ def _confirmed_on_inputs(
     if not (confirmation.may_go_on or comparison.settled):
         comparison = comparison.model_copy(update={"runs_needed": 0})
     speedup, inputs = comparison.speedup, compared_inputs(ledger, setting, confirmation, found)
-    if found.gain.interval.centre < 0 and ranking.of(baseline).is_usable:
+    if found.gain.interval.centre <= 0 and ranking.of(baseline).is_usable:
         setting, speedup, value = baseline, speedup and _NO_GAIN, reference
     return setting, facts | {
         "value": value,

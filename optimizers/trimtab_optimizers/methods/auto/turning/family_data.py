@@ -14,10 +14,16 @@ _FAILURE = Part(WHOLE, 0.0, is_bound=True)
 
 
 def family_data(
-    archive: Archive, family: Family, most: int
+    archive: Archive, family: Family, *, is_final: bool
 ) -> tuple[list[Record], Data, float] | None:
-    """Each row's record, the data and one run's noise; None while no setting is usable."""
-    rows = [(record, part) for record in archive.records for part in _parts(record)]
+    """Each row's record, the data and one run's noise; None while no setting is usable.
+
+    Failures steer the search away. In the final choice they would only slander their neighbours.
+    """
+    rows = [(record, part) for record in archive.records for part in _parts(record, is_final)]
+    most = FAMILIES.final_rows if is_final else FAMILIES.most_rows
+    if not rows:
+        return None
     rows = [rows[row] for row in _chosen(archive, len(rows), most)]
     records, parts = [record for record, _ in rows], [part for _, part in rows]
     inputs, scores, is_bound, runs = map(np.array, zip(*parts, strict=True))
@@ -39,8 +45,10 @@ def family_data(
     return records, Data(points, values - values.mean(), is_bound, variances, spread), noise
 
 
-def _parts(record: Record) -> tuple[Part, ...]:
+def _parts(record: Record, is_final: bool) -> tuple[Part, ...]:
     outcome = record.outcome
+    if is_final:
+        return outcome.parts if outcome else ()
     if outcome is None or outcome.status == "failed" or any(c > 0 for c in outcome.constraints):
         return (_FAILURE,)
     return outcome.parts or (_FAILURE,)

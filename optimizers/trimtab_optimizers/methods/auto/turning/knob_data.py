@@ -29,11 +29,8 @@ def knob_model(context: Context) -> KnobProcess:
 
 def evidence_of(archive: Archive, *, is_final: bool = False) -> Evidence:
     """Use it only once some run has a value."""
-    most_rows, family = (
-        FAMILIES.final_rows if is_final else FAMILIES.most_rows,
-        archive.history.family,
-    )
-    if family and (found := family_data(archive, family, most_rows)):
+    family = archive.history.family
+    if family and (found := family_data(archive, family, is_final=is_final)):
         return Evidence(*found)
     rows = _chosen_rows(archive)
     records = [archive.records[row] for row in rows]
