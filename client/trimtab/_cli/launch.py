@@ -45,9 +45,7 @@ def scalar(text: str) -> Any:
 
 
 def _held_out(text: str | None) -> str | float | None:
-    if text is None or not re.fullmatch(r"\d*\.?\d+%?", text):
-        return text
-    return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    return float(text) if text and re.fullmatch(r"[0-9]*\.?[0-9]+", text) else text
 
 
 def _further_goal(text: str) -> tuple[str, str]:

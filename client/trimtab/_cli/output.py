@@ -38,7 +38,8 @@ def print_best(
     else:
         print_rows([*wording.summary(status), *notes])
         if best.front:
-            print("\nThe settings that nothing beats on every goal:\n")
+            means = ", by their means on the search's inputs" * bool(status.definition.inputs)
+            print(f"\nThe settings that nothing beats on every goal{means}:\n")
             print_rows(wording.front(best.front, status.definition))
         if best.command:
             _print_script(best.command, " on the first input" * bool(status.definition.inputs))

@@ -86,6 +86,8 @@ def _verdict(found: Comparison, better: str) -> str:
         return f"{other} is {better} than {first}"
     if gain is None or gain.low is None or gain.high is None:
         return "no gain proven"
+    if gain.low > 1:
+        return "no gain counts, for the reason in the warning"
     if gain.high < 1:
         rival = other if len(found.contenders) == 2 else f"the best of the others, {other}"
         return f"no gain: {first} is {better} than {rival}, by {1 / gain.ratio:.2f}×"

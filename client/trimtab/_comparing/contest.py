@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -81,6 +82,7 @@ class Contest:
         may_win: bool = True,
         inputs: Sequence[str] = (),
         is_total: bool = False,
+        broken_limits: Callable[[float, dict[str, Any]], dict[str, str]] = lambda *_: {},
     ) -> None:
         self._open_sandbox = open_sandbox
         self._settings = settings
@@ -88,6 +90,9 @@ class Contest:
         self._sign = sign
         self._may_win = may_win
         self._timeout = timeout
+        self._broken_limits = broken_limits
+        self._runs: Counter[tuple[int, str | None]] = Counter()
+        self._breaches: dict[tuple[int, str | None, str], list[str]] = {}
         self._inputs, self._is_total = inputs, is_total
         self._warnings = list(warnings)
         self._rounds: list[list[Reading]] = []
@@ -127,7 +132,7 @@ class Contest:
         is_settled = not open_ or (precision is None and all(map(_is_decided, open_)))
         return Comparison(
             speedup=_ratio(gain),
-            gain_proven=gain.is_proven and self._may_win,
+            gain_proven=gain.is_proven and self._may_win and not self._beyond_limits(fastest),
             runs=len(readings),
             settled=is_settled,
             runs_needed=0 if is_settled else rounds_needed * len(self._settings),
@@ -140,6 +145,11 @@ class Contest:
                 *self._warnings,
                 *filter(None, (each.caution for each in gains.values())),
                 *self._on_inputs(fastest),
+                *(
+                    text
+                    for index in range(len(self._settings))
+                    for text in self._beyond_limits(index)
+                ),
             ],
         )
 
@@ -197,6 +207,11 @@ class Contest:
                 raise NoResultError(
                     f"a run of {name} failed, so there is no verdict: {cause}{hints}"
                 )
+            self._runs[index, on] += 1
+            for limit, figures in self._broken_limits(
+                result["value"], result.get("metrics", {})
+            ).items():
+                self._breaches.setdefault((index, on, limit), []).append(figures)
             disturbance = result.get("disturbance", 0.0), result.get("correction")
             readings[index] = Reading(result["value"], *disturbance)
         return [readings[index] for index in range(count)]
@@ -226,6 +241,16 @@ class Contest:
             is_complete=is_complete,
             is_exact=False,
         )
+
+    def _beyond_limits(self, index: int) -> list[str]:
+        """As in a study, a limit has to hold in most of the runs on each input."""
+        name = self._settings[index][0].capitalize()
+        found = {
+            limit: f"{name} breaks the limit {limit}{f' on {on}' if on else ''}: {figures[-1]}."
+            for (whose, on, limit), figures in self._breaches.items()
+            if whose == index and 2 * len(figures) >= self._runs[index, on]
+        }
+        return list(found.values())
 
     def _on_inputs(self, index: int) -> list[str]:
         """Warnings about single inputs."""

@@ -25,6 +25,7 @@ from trimtab._sdk.errors import InputError, NoResultError, require_best
 from trimtab._sdk.space import Space
 from trimtab_protocol.input_names import Inputs
 from trimtab_protocol.schemas import SOLVERS, Definition, Status, validated
+from trimtab_service.measure.goals import Goals
 from trimtab_workers.objectives.function import FunctionObjective
 from trimtab_workers.pool.cpus import usable_cores
 from trimtab_workers.pool.pinning import pinned
@@ -137,6 +138,7 @@ def contest_of(
         may_win=bool(best.changes),
         inputs=subject.defaults.get("inputs", ()),
         is_total=definition.aggregate == "total",
+        broken_limits=Goals(definition).broken,
     )
 
 

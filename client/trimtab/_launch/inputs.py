@@ -29,7 +29,8 @@ def with_found_inputs(keys: Keys, folder: Path = Path()) -> Keys:
     if keys.get("inputs") is None:
         return keys
     found = {"inputs": find_inputs(keys["inputs"], folder)}
-    if isinstance(held_out := keys.get("held_out"), str | list) and held_out:
+    held_out = keys.get("held_out")
+    if isinstance(held_out, str | list) and held_out and held_out[-1] != "%":
         found["held_out"] = find_inputs(held_out, folder, "held_out")
         # They need not be listed twice.
         found["inputs"] = list(dict.fromkeys([*found["inputs"], *found["held_out"]]))

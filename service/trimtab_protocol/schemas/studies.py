@@ -61,6 +61,8 @@ def _further_goals(given: Any) -> Any:
 def _held_out(given: Any) -> Any:
     if isinstance(given, list) and all(isinstance(name, str) for name in given):
         return given
+    if isinstance(given, str) and re.fullmatch(r"[0-9]*\.?[0-9]+%", given):
+        given = float(given[:-1]) / 100
     if isinstance(given, int | float) and not isinstance(given, bool) and 0 <= given < 1:
         return float(given)
     raise ValueError("give a share from 0 to below 1, or a list of the inputs' names")

@@ -26,6 +26,7 @@ class Goals:
         trees = [
             _tree(text, f"limits.{at}", definition) for at, text in enumerate(definition.limits)
         ]
+        self._limits = dict(zip(definition.limits, trees, strict=True))
         self._residuals = [_residual(part) for tree in trees for part in _parts(tree)]
         limited = (name for tree in trees for name in tree.names if name != "value")
         self.names = list(dict.fromkeys([*definition.also, *limited]))
@@ -41,7 +42,19 @@ class Goals:
                 raise Invalid(cause, f"metrics.{name}")
             value = metrics[name]
             if not (isinstance(value, int | float) and abs(value) <= LARGEST_NUMBER):
-                raise Invalid(f"is {value!r:.60}; give a finite number", f"metrics.{name}")
+                raise Invalid(
+                    f"must be a finite number, and is {value!r:.60}".replace("None", "null or NaN"),
+                    f"metrics.{name}",
+                )
+
+    def broken(self, value: float, metrics: Metrics) -> dict[str, str]:
+        """Each limit that a run breaks, with the figures that break it."""
+        values = {"value": value, **metrics}
+        return {
+            text: ", ".join(f"{name} is {_figure(values.get(name))}" for name in tree.names)
+            for text, tree in self._limits.items()
+            if not test_of(tree)(values)
+        }
 
     def applied(self, seen: Observation, metrics: Metrics) -> Observation:
         """With each limit as a constraint, and each further goal turned so that lower is better."""
@@ -52,6 +65,10 @@ class Goals:
             constraints=(*seen.constraints, *(residual(values) for residual in self._residuals)),
             others=tuple(sign * float(metrics[name]) for name, sign in self.signs.items()),
         )
+
+
+def _figure(value: object) -> str:
+    return f"{value:,.10g}" if isinstance(value, int | float) else "missing"
 
 
 def _tree(text: str, field: str, definition: Definition) -> Node:

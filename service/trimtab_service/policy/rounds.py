@@ -69,8 +69,8 @@ class Confirmation:
     def input_of(self, round_: int) -> str | None:
         return None
 
-    def has_lost_winner(self, ranking: Ranking) -> bool:
-        """Whether the setting in the comparison can no longer be the answer."""
+    def is_void(self, ranking: Ranking) -> bool:
+        """Whether it can no longer give an answer, since its winner or its inputs have failed."""
         return False
 
     def note_simplest(self, setting: Setting, shares: dict[str, float], runs: int) -> None:

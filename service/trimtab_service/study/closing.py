@@ -70,7 +70,7 @@ class Closing:
         current, ranking = self._ledger.confirming, self._ledger.ranking
         if current is None:
             return False
-        if current.has_lost_winner(ranking) or (
+        if current.is_void(ranking) or (
             ranking.family and ranking.leader is None and not progress.running
         ):
             self._emit("reopened", None, {})

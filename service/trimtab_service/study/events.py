@@ -14,7 +14,7 @@
 | confirming  | no    | a schedule, with trial ids for its finalists and its baseline |
 | simplified  | no    | trial: one of the simplest setting; if noisy, shares and runs |
 | replanned   | no    | runs: the confirmation stops early, or goes on                |
-| reopened    | no    | the confirmation is dropped, since its winner has failed      |
+| reopened    | no    | the confirmation is dropped, since it can give no answer      |
 | stopped     | no    | state, reason                                                 |
 | continued   | no    |                                                               |
 | warmed      | no    | the optimizer was rebuilt from the results so far             |

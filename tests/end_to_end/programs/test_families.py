@@ -52,6 +52,17 @@ def test_a_command_on_a_pattern_is_tuned_exported_and_verified_on_other_files(cl
     run.assert_nothing_left()
 
 
+def test_verify_proves_no_gain_for_an_answer_that_breaks_a_limit(cli):
+    line = 'echo "{\\"value\\": $((9 - {x})), \\"metrics\\": {\\"size\\": $(({x} * {input}))} }"'
+    options = ["--goal", "minimize", "--param", "x=1..5", "--baseline", "x=1", "--inputs", "1,2"]
+    program = ["--json", "--", "sh", "-c", line]
+    best = answer(cli("tune", "command", "--name", "s", *options, "--limit", "size <= 6", *program))
+    assert best["params"] == {"x": 3}
+    again = cli("verify", "s", "--inputs", "2,5", *program).finish()
+    assert again.code == 1
+    assert "The best setting breaks the limit size <= 6 on 5: size is 15." in again.stdout
+
+
 def test_a_command_is_pruned_by_its_output(cli):
     script = "for i in 1 2 3 4 5 6 7 8; do echo loss {x}.$((10 - i)); sleep 0.02; done; echo {x}"
     options = [

@@ -145,3 +145,19 @@ def test_refused_limits(limit, cause):
 
 def test_another_method_says_that_it_seeks_no_front():
     assert "does not search for a front" in Bench(also="size", optimizer="pso").status.warnings[0]
+
+
+def test_a_missed_limit_is_named_with_its_figure():
+    bench = Bench(space=LEVELS, limits=["size <= 5"])
+    bench.run(packing)
+    assert "misses size <= 5 (size is 16.66666667)" in bench.status.best.warnings[0]
+
+
+@pytest.mark.parametrize(("peak", "warnings"), [(2e7, 1), (2e8, 0)])
+def test_a_commands_small_peak_gets_a_warning(peak, warnings):
+    bench = Bench(also="peak_memory", objective="command")
+    bench.tell(bench.one(), 1.0, metrics={"peak_memory": peak})
+    assert (
+        sum("upper bound" in each and "25 MB" in each for each in bench.status.best.warnings)
+        == warnings
+    )

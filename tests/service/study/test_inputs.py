@@ -254,3 +254,19 @@ def test_the_order_of_the_inputs_does_not_make_another_study():
     require_same(stored.model_copy(update={"inputs": stored.inputs[::-1]}), stored, stored)
     with pytest.raises(Exception, match="inputs"):
         require_same(stored.model_copy(update={"inputs": stored.inputs[1:]}), stored, stored)
+
+
+def test_a_broken_held_out_input_costs_one_pair_and_the_comparison_goes_on_without_it():
+    bench = family(["n0", "n1", "n3", "n4"], held_out=["n3", "n4"])
+    trials = bench.run(timed(lambda x, n: {"status": "failed"} if n == "n3" else usual(x, n)))
+    best = bench.status.best
+    assert Counter(trial.input for trial in trials)["n3"] == 2
+    assert (best.confirmed, best.gain_proven) == (True, True)
+    assert "these inputs alone" in best.warnings[0]
+
+
+def test_a_baseline_that_fails_where_others_finish_is_named():
+    bench = family(["n0", "n1", "n2"], held_out="0%")
+    bench.run(timed(lambda x, n: {"status": "failed"} if (n, x) == ("n1", 0.1) else usual(x, n)))
+    assert bench.status.best.gain_proven
+    assert "The baseline did not finish on n1" in " ".join(bench.status.best.warnings)

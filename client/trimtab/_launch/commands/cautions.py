@@ -25,6 +25,8 @@ def cautions(recipe: Recipe, definition: Definition, resources: Resources) -> li
         found += _too_parallel(recipe, definition, cpus)
     if recipe.switches and definition.baseline is None:
         found.append("There is no baseline to compare with. Give its values with --baseline.")
+    if recipe.progress and definition.also:
+        found.append("With --also no run is pruned, so --progress has no effect.")
     if not recipe.stdin and has_unread_input():
         found.append(
             "trimtab has data on its standard input, and runs get none of it. Pass --stdin FILE, "

@@ -1,11 +1,14 @@
 """The confirmation on several inputs, where the runs of one round share an input."""
 
+from collections import Counter
+
 from trimtab_service.measure.family.gain import FamilyGain, family_gain
 from trimtab_service.measure.intervals import RISK
 from trimtab_service.measure.observation import Observation
 from trimtab_service.measure.ranking import Inputs, Ranking
 from trimtab_service.measure.speedup import Gain, Pair
 from trimtab_service.policy.confirmation import Schedule
+from trimtab_service.policy.family.schedule import THRESHOLDS
 from trimtab_service.policy.rounds import ANYTIME_RISK, Confirmation
 
 
@@ -30,10 +33,15 @@ class FamilyConfirmation(Confirmation):
     def input_of(self, round_: int) -> str | None:
         if round_ < self.playoff_rounds:
             return self._played[round_]
-        return self.compared[(round_ - self.playoff_rounds) % len(self.compared)]
+        if round_ < len(self.rounds):
+            return self.rounds[round_][0].input
+        begun = Counter(trials[0].input for trials in self.rounds[self.playoff_rounds :])
+        return min(self._usable() or self.compared, key=begun.__getitem__)
 
-    def has_lost_winner(self, ranking: Ranking) -> bool:
+    def is_void(self, ranking: Ranking) -> bool:
         """A failure counts once its round has ended, since the baseline's own would excuse it."""
+        if self.is_held_out and len(self._usable()) < THRESHOLDS.fewest_held_out:
+            return True
         if self._simplest is None or ranking.of(self._simplest).is_usable:
             return False
         return all(
@@ -58,6 +66,12 @@ class FamilyConfirmation(Confirmation):
             if at_end
             else found
         )
+
+    def _usable(self) -> list[str]:
+        """All but those on which every run of a round has failed."""
+        ended = (runs for runs in self._ended() if len(runs) == self._width(self.playoff_rounds))
+        broken = {runs[0].input for runs in ended if all(run.kind != "finished" for run in runs)}
+        return [name for name in self.compared if name not in broken]
 
     def _judged(self, sign: float, rounds: int | None) -> FamilyGain | None:
         pairs: dict[str, list[Pair]] = {}

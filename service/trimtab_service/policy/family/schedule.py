@@ -81,15 +81,16 @@ def with_favourites(
 
 
 def _compared(family: Inputs) -> tuple[str, ...]:
-    if len(family.held_out) >= THRESHOLDS.fewest_held_out:
-        return family.held_out
-    return tuple(n for n in (*family.held_out, *family.searched) if n not in family.unfinished)
+    held = tuple(name for name in family.held_out if name not in family.unfinished)
+    if len(held) >= THRESHOLDS.fewest_held_out:
+        return held
+    return (*held, *(name for name in family.searched if name not in family.unfinished))
 
 
 def _rounds_wanted(family: Inputs, inputs: tuple[str, ...]) -> int:
     passes = math.ceil(THRESHOLDS.noisy_rounds / len(inputs))
     # If these inputs are all there are, the interval rests on repeats.
-    passes = max(passes, 1 if inputs is family.held_out else 2)
+    passes = max(passes, 1 if {*inputs} <= {*family.held_out} else 2)
     return len(inputs) * (1 if family.is_exact else passes)
 
 

@@ -11,6 +11,7 @@ from trimtab_service.study.answer.inputs import input_warnings
 from trimtab_service.study.ledger import Ledger
 
 _LOUD_TIMING = 0.03
+_SMALL_PEAK = 25e6
 # The first trials are spread widely, and show what a poor setting costs.
 _FIRST_TRIALS, _POOR_QUANTILE = 200, 0.75
 
@@ -26,6 +27,11 @@ def warnings_for(ledger: Ledger, setting: Setting, facts: dict[str, Any]) -> lis
         )
     if baseline and ranking.of(baseline).violation:
         warnings.append("The baseline does not meet the constraints, so the best may be slower.")
+    if _has_small_peaks(ledger):
+        warnings.append(
+            "A short run's peak_memory is only an upper bound below about 25 MB, and some runs "
+            "here are that small. Measure their memory in the program, as a metric of its own."
+        )
     if ranking.family:
         warnings += input_warnings(ledger, setting, facts)
     if ledger.end and not facts["confirmed"]:
@@ -49,6 +55,15 @@ def warnings_for(ledger: Ledger, setting: Setting, facts: dict[str, Any]) -> lis
     touched = ledger.space.bounds_touched(setting.params)
     advice = (bound_advice(ledger.definition, name, side) for name, side in touched)
     return [*warnings, *filter(None, advice)]
+
+
+def _has_small_peaks(ledger: Ledger) -> bool:
+    """A command's peak starts at that of the process which started it."""
+    objective = ledger.definition.objective
+    if "peak_memory" not in ledger.goals.names or not objective or objective.name != "command":
+        return False
+    runs = (trial.result or {} for trial in ledger.trials[:_FIRST_TRIALS] if trial.state == "ok")
+    return any(run.get("metrics", {}).get("peak_memory", math.inf) < _SMALL_PEAK for run in runs)
 
 
 def _unsettled(ledger: Ledger, runs: int) -> str:

@@ -40,7 +40,12 @@ def input_warnings(ledger: Ledger, setting: Setting, facts: dict[str, Any]) -> l
     ranking, family, warnings = ledger.ranking, ledger.ranking.family, []
     assert family is not None
     compared: list[ComparedInput] = facts.get("inputs", [])
-    slower = [f"{each.name} ({each.ratio:.2f}×)" for each in compared if (each.ratio or 1) < 1]
+    has_held = sum(each.held_out for each in compared) > 1
+    slower = [
+        f"{each.name} ({each.ratio:.2f}×{', in the search' * (has_held and not each.held_out)})"
+        for each in compared
+        if (each.ratio or 1) < 1
+    ]
     if slower and setting is not ledger.baseline:
         word = "slower" if ranking.is_timing else "worse"
         warnings.append(f"The best setting was {word} than the baseline on {_listed(slower)}.")
@@ -51,9 +56,15 @@ def input_warnings(ledger: Ledger, setting: Setting, facts: dict[str, Any]) -> l
         and not confirmation.is_held_out
     ):
         warnings.append(
-            "The comparison used the inputs that the search had seen, so the answer holds for "
-            "these inputs alone. For one that holds for others like them, give eight inputs or "
-            "more, or hold two or more out."
+            "Too few inputs were held out, so the answer holds for these inputs alone. For one "
+            "that holds for others like them, give eight inputs or more, or hold two or more out."
+        )
+    trials = ledger.trials_of(ledger.baseline) if ledger.baseline else ()
+    lost = {str(t.input) for t in trials if t.state in ("failed", "capped")} - {*family.unfinished}
+    if lost:
+        warnings.append(
+            f"The baseline did not finish on {_listed(sorted(lost))}, so the speed-up leaves that "
+            "out, or counts it too low."
         )
     if family.unfinished:
         warnings.append(

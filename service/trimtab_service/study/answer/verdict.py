@@ -51,7 +51,7 @@ def status_of(ledger: Ledger, created_at: float, elapsed: float) -> Status:
 def best_of(ledger: Ledger) -> Best | None:
     ranking, confirmation, confirmed = ledger.ranking, ledger.confirmation, None
     if (leader := ranking.leader) is None:
-        return _nearest_miss(ranking)
+        return _nearest_miss(ledger)
     if confirmation and (
         ledger.confirming
         or leader in (*confirmation.finalists, confirmation.winner(ranking), ledger.baseline)
@@ -81,13 +81,17 @@ def fallback_of(ledger: Ledger) -> Params | None:
     return best.params if best and best.feasible else ledger.definition.baseline
 
 
-def _nearest_miss(ranking: Ranking) -> Best | None:
+def _nearest_miss(ledger: Ledger) -> Best | None:
+    ranking = ledger.ranking
     if (setting := ranking.nearest_miss) is None:
         return None
+    results = (trial.result for trial in ledger.trials_of(setting) if trial.state == "ok")
+    broken = (ledger.goals.broken(r["value"], r.get("metrics", {})) for r in results if r)
+    limits = [f"{text} ({figures})" for text, figures in next(filter(None, broken), {}).items()]
+    miss = " and ".join(limits) or f"them by {ranking.of(setting).violation:.3g} in all"
     warning = (
-        "No setting has met the constraints; this one misses them by "
-        f"{ranking.of(setting).violation:.3g} in all. Loosen them, widen the space or raise the "
-        "budget."
+        f"No setting has met the constraints; this one misses {miss}. Loosen them, widen the space "
+        "or raise the budget."
     )
     facts = _from_search(ranking, setting, None) | {"interval": None, "confirmed": False}
     return Best(params=setting.params, feasible=False, warnings=[warning], **facts)
