@@ -16,16 +16,12 @@ _FEWEST_FOR_SCALES = 8
 
 @dataclass(slots=True, eq=False)
 class Record:
-    """One setting. It has no outcome while its run is in flight.
-
-    `worths` say how much its first run would teach on each input, if the method can tell.
-    """
+    """One setting. It has no outcome while its run is in flight."""
 
     point: Vector
     outcome: Outcome | None = None
     penalty: float = 0.0
     epoch: int = 0
-    worths: Vector | None = None
 
     @property
     def has_succeeded(self) -> bool:
@@ -48,6 +44,8 @@ class History:
         self.family: Family | None = None
         # Those that a model ranked first when it was last asked for a point.
         self.favourites: list[Record] = []
+        # By its key: what the run of that point would teach on each input.
+        self.worths: dict[Hashable, Vector] = {}
         self.by_key: dict[Hashable, Record] = {}
         self._ceiling = -math.inf
         self.lagrangian: Lagrangian | None = None

@@ -59,8 +59,8 @@ class Optimizer:
         return record.point if (record := self._history.by_key.get(key)) else None
 
     def worths_of(self, key: Hashable) -> Vector | None:
-        """How much this setting's first run would teach on each input, if the method can tell."""
-        return record.worths if (record := self._history.by_key.get(key)) else None
+        """What the run of the latest point would teach on each input, if the method can tell."""
+        return self._history.worths.get(key)
 
     def favourites(self) -> list[Vector]:
         """The points that the method's model ranked first when it was last asked, if it has one."""

@@ -88,6 +88,7 @@ class Couplings:
     spread: float = 1.7  # but in natural logarithms either may be off by this.
     length: float = 1.0  # Inputs this many deviations apart in size still resemble each other.
     least_spread: float = 0.5  # Levels that differ by less say nothing of size.
+    stopped_worth: float = 0.2  # A run that is stopped teaches this share of what a whole one does.
     level_variance: float = 0.5  # Each input's level is known roughly before the fit.
 
 

@@ -186,7 +186,9 @@ class KnobProcess:
             doubts += np.median(variances)
             usual = _smooth(both[1:], known, kernel, every, self._inputs)
             finishing = ndtr((headroom - (runs - usual) @ (precision @ targets)) / np.sqrt(doubts))
-            worths.append(finishing * (prior - weights @ apart) ** 2 / doubts)
+            worths.append(
+                finishing.clip(COUPLING.stopped_worth) * (prior - weights @ apart) ** 2 / doubts
+            )
         return np.asarray(np.mean(worths, axis=0))
 
     def predict(self, points: Vector) -> tuple[Vector, Vector]:

@@ -52,6 +52,8 @@ class Closing:
     def plan(self, current: Confirmation, request: Ask, now: float) -> Plan | None:
         """None while this worker has to wait."""
         ledger = self._ledger
+        if ledger.ranking.family and ledger.ranking.leader is None:
+            return None
         if current.is_ablating:
             if any(trial.is_open for trial in current.ablated):
                 return None

@@ -86,7 +86,7 @@ class Search:
 
     def effects(self) -> Effects:
         """A model of all the runs, for settings whether they have run or not."""
-        if not self._space.axes:
+        if not self._space.axes or self._caught_up().context().history.best is None:
             return Effects(lambda settings, _: [(0.0, 0.0)] * len(settings), 0.0)
         from trimtab_optimizers.methods.auto.smoothing import Contrasts
 

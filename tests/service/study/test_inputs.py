@@ -270,3 +270,13 @@ def test_a_baseline_that_fails_where_others_finish_is_named():
     bench.run(timed(lambda x, n: {"status": "failed"} if (n, x) == ("n1", 0.1) else usual(x, n)))
     assert bench.status.best.gain_proven
     assert "The baseline did not finish on n1" in " ".join(bench.status.best.warnings)
+
+
+def test_the_model_says_what_each_input_would_teach_of_a_new_setting():
+    bench = family()
+    bench.run(timed(usual), most=30)
+    while (trial := bench.one()).purpose != "search":
+        bench.tell(trial, usual(trial.params["x"], trial.input))
+    worths = bench.study.ledger.search.worths(trial.params)
+    assert len(worths) == len(bench.study.ledger.ranking.family.levels)
+    assert min(worths) >= 0 < max(worths)

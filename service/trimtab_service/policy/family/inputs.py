@@ -13,9 +13,8 @@ from trimtab_service.space.setting import Setting
 
 @dataclass(frozen=True)
 class Thresholds:
-    trial_price: float = (
-        0.2  # In typical runs: what a trial costs beside its time, being one fewer.
-    )
+    trial_price: float = 0.6  # In typical runs: what a trial costs beside its time,
+    usual_noise: float = 0.25  # at this noise. It grows with the variance.
     least_seconds: float = 0.05  # Shorter runs count as equally cheap.
     largest_level: float = 50.0  # Keeps a cost finite.
 
@@ -39,13 +38,13 @@ def input_for(
     if setting and (runs := ranking.of(setting).runs):
         further = next_input(ranking, progress, setting, list(family.levels))
         return further or str(min(runs, key=lambda run: run.samples).input)
-    if not any(worths):
+    # The model looks one run ahead, and by itself would learn a few cheap inputs too well.
+    if not any(worths) or progress.trials % 2:
         shares = fair_shares(ranking, progress)
         return max(shares, key=lambda name: shares[name] / (family.runs[name] + 1))
     costs = _costs(ranking, progress)
-    price = THRESHOLDS.trial_price * geometric_mean(costs.values())
     known = dict(zip(family.levels, worths, strict=False))
-    return max(known, key=lambda name: known[name] / (costs[name] + price))
+    return max(known, key=lambda name: known[name] / costs[name])
 
 
 def next_input(
@@ -87,6 +86,14 @@ def is_in_flight(progress: Progress, setting: Setting | None, name: str) -> bool
 
 
 def _costs(ranking: Ranking, progress: Progress) -> dict[str, float]:
+    """A run costs its time and a trial. The less one run says, the scarcer the trials are."""
+    times, limits = _times(ranking, progress), THRESHOLDS
+    doubt = min(ranking.noise, 1.0) / limits.usual_noise if ranking.is_logarithmic else 1.0
+    price = limits.trial_price * doubt**2 * geometric_mean(times.values()) if times else 0.0
+    return {name: time + price for name, time in times.items()}
+
+
+def _times(ranking: Ranking, progress: Progress) -> dict[str, float]:
     assert ranking.family is not None
     levels, most = ranking.family.levels, THRESHOLDS.largest_level
     if ranking.is_timing:

@@ -29,19 +29,26 @@ def family_data(
     inputs, scores, is_bound, runs = map(np.array, zip(*parts, strict=True))
     if is_bound.all():
         return None
-    values = scores - family.levels[inputs]
+    # Without logarithms, values of any size must keep their squares finite.
+    size = 1.0 if family.is_logarithmic else float(np.abs(scores).max()) or 1.0
+    levels = family.levels / size
+    values = scores / size - levels[inputs]
     finished = values[~is_bound]
     unit = max(float(finished.std()), TURNING.large_effect * family.is_logarithmic) or 1.0
     values = (values - np.quantile(finished, FAMILIES.good_share)) / unit
     values[inputs == WHOLE] = TURNING.failure
-    noise = family.noise / unit
+    noise = family.noise / size / unit
     variances = max(noise, TURNING.least_noise) ** 2 / runs
     points = archive.history.domain.masked(np.array([record.point for record in records]))
     # An input without a row would only add doubt to the whole.
     weights = family.weights * np.isin(np.arange(len(family.weights)), inputs)
     numbers = {record: number for number, record in enumerate(records)}
     settings = np.array([numbers[record] for record in records])
-    spread = Spread(Coupling(family.levels, weights / weights.sum()), inputs, settings)
+    spread = Spread(
+        Coupling(levels if family.is_logarithmic else levels / unit, weights / weights.sum()),
+        inputs,
+        settings,
+    )
     return records, Data(points, values - values.mean(), is_bound, variances, spread), noise
 
 

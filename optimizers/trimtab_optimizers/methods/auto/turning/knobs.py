@@ -38,7 +38,6 @@ class Knobs:
         self._model = knob_model(archive.context)
         self._moves = Moves(archive.context)
         self._turn = 0
-        self._worths: Vector | None = None
 
     def propose(self) -> Vector | None:
         is_family = self._archive.history.family is not None
@@ -62,18 +61,19 @@ class Knobs:
             near = (self._around(points[row], scores) for row in order[: TURNING.leaders])
             if (found := self._best_of([drawn, *near], scores, tried)) is not None:
                 found = self._best_of([found[None], self._around(found, scores)], scores, tried)
-        self._worths = None
-        if found is not None and evidence.data.spread:
+        if found is None:
+            return None
+        point, history = self._moves.filled(found), self._archive.history
+        if evidence.data.spread:
             is_capped = self._archive.context.traits.values_are_costs
             headroom = FAMILIES.headroom + evidence.noise if is_capped else math.inf
-            self._worths = self._model.worths(found, points[order[0]], headroom)
-            self._archive.history.favourites = [
-                evidence.records[r] for r in order[: TURNING.leaders]
-            ]
-        return None if found is None else self._moves.filled(found)
+            worths = self._model.worths(found, points[order[0]], headroom)
+            history.worths = {self._domain.key(point): worths}
+            history.favourites = [evidence.records[row] for row in order[: TURNING.leaders]]
+        return point
 
     def handed_out(self, record: Record) -> None:
-        record.worths = self._worths
+        """The archive tells it all it needs."""
 
     def favourites(self) -> list[Record]:
         """Settings that have succeeded, in the order of what all the runs together suggest."""
