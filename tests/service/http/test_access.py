@@ -30,7 +30,15 @@ def guarded(tmp_path_factory):
 
 @pytest.mark.process
 def test_each_route_needs_its_token(guarded):
-    working = {"ask", "report_result", "heartbeat", "release_trials", "offer_pool", "download_file"}
+    working = {
+        "ask",
+        "report_result",
+        "heartbeat",
+        "report_progress",
+        "release_trials",
+        "offer_pool",
+        "download_file",
+    }
     with guarded.http() as http:
         paths = http.get("/openapi.json").json()["paths"]
         operations = [(m, p, o["operationId"]) for p, ms in paths.items() for m, o in ms.items()]
