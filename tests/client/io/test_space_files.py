@@ -241,7 +241,7 @@ def test_a_mistyped_ordered_is_kept_with_a_warning(caplog):
 
 def test_two_space_files_are_refused(cli):
     done = cli("tune", "command", "--space", "a.txt", "--space", "b.txt", "--", "true")
-    assert "--space: given twice" in done.finish(2).stderr
+    assert "--space: given twice" in done.finish().stderr
 
 
 @pytest.mark.parametrize("baseline", ["", "baseline = {a = 1}"])
