@@ -86,6 +86,11 @@ class Inputs(NamedTuple):
     is_exact: bool
     is_total: bool
 
+    @property
+    def catching(self) -> list[str]:
+        """The picky inputs that have caught out a setting which did well elsewhere."""
+        return [name for name, share in self.picky.items() if share]
+
     def has_met(self, name: str, *, by: Setting) -> bool:
         """Whether the input has a level, or this setting has tried to give it one."""
         return name in self.levels or by in self.unfinished.get(name, ())
@@ -150,10 +155,10 @@ class Ranking(NamedTuple):
         return own.is_usable and own.score <= self.of(known).score + margin
 
     def risks(self, setting: Setting) -> list[str]:
-        """The inputs that have caught out settings which did well elsewhere, and not yet it."""
-        picky = self.family.picky if self.family else {}
-        passed = {run.input for run in self.of(setting).runs if run.samples} if picky else ()
-        return [name for name, share in picky.items() if share and name not in passed]
+        """The catching inputs that it has not passed."""
+        catching = self.family.catching if self.family else []
+        passed = {run.input for run in self.of(setting).runs if run.samples} if catching else ()
+        return [name for name in catching if name not in passed]
 
     def gap(self, setting: Setting, other: Setting) -> tuple[float, list[str]]:
         """In a family: how far it lies behind the other on the inputs they share, and those."""

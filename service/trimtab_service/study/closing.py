@@ -144,5 +144,5 @@ class Closing:
     def _run_of(self, params: Params) -> Plan:
         known, family = self._ledger.find_setting(params), self._ledger.ranking.family
         # It may become the answer after this one run.
-        picky = (name for name, share in family.picky.items() if share) if family else iter(())
-        return Plan(params, "repeat" if known else "search", "ablation", input=next(picky, None))
+        name = next(iter(family.catching), None) if family else None
+        return Plan(params, "repeat" if known else "search", "ablation", input=name)

@@ -98,6 +98,5 @@ def _played(ranking: Ranking, progress: Progress, rounds: int) -> list[str]:
     """Inputs that have caught settings out, and then those furthest below their share of runs."""
     family, shares = ranking.family, fair_shares(ranking, progress) if rounds else {}
     assert family is not None
-    picky = [name for name, share in family.picky.items() if share]
     rest = sorted(shares, key=lambda name: -shares[name] / (family.runs[name] + 1))
-    return list(islice(cycle(dict.fromkeys([*picky, *rest])), rounds))
+    return list(islice(cycle(dict.fromkeys([*family.catching, *rest])), rounds))
