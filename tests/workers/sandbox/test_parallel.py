@@ -16,6 +16,7 @@ from tests.workers.sandboxes import command, function, shell
 from trimtab_workers.allotment import Allotment
 from trimtab_workers.pool import pinning
 from trimtab_workers.pool.cpus import physical_cores
+from trimtab_workers.sandbox import watch
 
 pytestmark = [
     pytest.mark.process,
@@ -65,6 +66,13 @@ def test_more_busy_processes_than_cores_are_noticed(do, allotment, is_noticed):
     with shell(is_cost=True, warm_up=False, allotment=allotment) as box:
         box.evaluate({"do": do})
         assert ("Set --cpus-per-trial to" in str(box.notices)) == is_noticed
+
+
+def test_crowding_is_noticed_however_dear_a_look_is(monkeypatch):
+    monkeypatch.setattr(watch, "THRESHOLDS", watch.Thresholds(first_pause=0.1, pause_per_cost=1e9))
+    with shell(is_cost=True, warm_up=False) as box:
+        box.evaluate({"do": f"{SPIN} & {SPIN}; wait"})
+        assert "crowding" in box.notices
 
 
 def test_a_neighbour_on_the_same_core_is_not_blamed_on_the_run():

@@ -145,7 +145,9 @@ class Watch:
         now, pause = time.monotonic(), math.inf
         if self._began is not None:
             pause = min(max(THRESHOLDS.first_pause, now - self._began), THRESHOLDS.longest_pause)
-            pause = max(pause, THRESHOLDS.pause_per_cost * cost)
+            # One dear look must not use up a short run that is slowed by its own threads anyway.
+            if not self._crowding.is_suspected:
+                pause = max(pause, THRESHOLDS.pause_per_cost * cost)
         if self._limit is not None:
             until_full = (self._limit - held) / (THRESHOLDS.fill_rate * self._crowding.cpus)
             soonest = max(THRESHOLDS.shortest_pause, THRESHOLDS.pause_near_limit * cost)
