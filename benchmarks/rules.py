@@ -53,7 +53,7 @@ def figures(cost: Callable[..., float], run: Simulated, **keys: Any) -> list[flo
     best, optimum = study.status().best, cost(X, Y)
     error = abs(math.log(best.speedup.ratio * cost(**best.params) / cost(**BASELINE)))
     excess = cost(**best.params) / optimum - 1
-    return [100 * excess, study.ledger.cost / optimum, 100 * error, 100 * best.gain_proven]
+    return [100 * excess, study.ledger.spending.cost / optimum, 100 * error, 100 * best.gain_proven]
 
 
 def timed(shape: str, deviation: float, optimizer: str, seed: int) -> list[float]:

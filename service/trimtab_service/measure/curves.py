@@ -4,6 +4,8 @@ import bisect
 from collections import deque
 from typing import NamedTuple
 
+from trimtab_service.measure.observation import Observation
+
 # Enough to learn from, and a decision's cost does not grow with the study.
 _KEPT = 100
 
@@ -49,12 +51,18 @@ class Curves:
     def pruned(self, name: str | None) -> deque[Curve]:
         return self._pruned.get(name, deque())
 
-    def note_pruned(self, name: str | None, curve: Curve) -> None:
-        self._pruned.setdefault(name, deque(maxlen=_KEPT)).append(curve)
+    def share_run(self, name: str | None, curve: Curve) -> float:
+        """How far it has come, beside the longest run that finished."""
+        first, last = curve.steps[0], curve.steps[-1]
+        longest = max((run.curve.steps[-1] for run in self.finished(name)), default=last)
+        return (last - first) / (longest - first) if last < longest else 1.0
 
-    def note_finished(self, name: str | None, run: Ended) -> None:
-        runs = self._finished.setdefault(name, [])
-        runs.append(run)
-        if len(runs) > _KEPT:
-            # The oldest goes, unless it is the best.
-            del runs[runs[0].result <= min(each.result for each in runs)]
+    def note(self, seen: Observation, curve: Curve, sign: float) -> None:
+        if seen.kind == "pruned":
+            self._pruned.setdefault(seen.input, deque(maxlen=_KEPT)).append(curve)
+        elif seen.kind == "finished":
+            runs = self._finished.setdefault(seen.input, [])
+            runs.append(Ended(curve, sign * seen.value))
+            if len(runs) > _KEPT:
+                # The oldest goes, unless it is the best.
+                del runs[runs[0].result <= min(each.result for each in runs)]

@@ -14,6 +14,8 @@ import numpy as np
 
 from trimtab_optimizers.core.domain import Vector
 from trimtab_service.measure.curves import Curve, Ended
+from trimtab_service.measure.observation import Observation
+from trimtab_service.measure.ranking import Ranking
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,19 @@ def forecast(finished: Sequence[Ended], curve: Curve) -> Forecast | None:
     doubts = signal * shared[-1, -1] - signal**2 * (own**2 / variances).sum(axis=1)
     weights = np.exp(fits - fits.max())
     return Forecast(results, weights / weights.sum(), means, np.sqrt(doubts.clip(0.0) + noise))
+
+
+def foretold(
+    ranking: Ranking, finished: Sequence[Ended], pruned: Observation, curve: Curve | None
+) -> Observation:
+    """The run with a value. Without a curve to go by, it is only known not to have led."""
+    bar, sign = ranking.bar(pruned.input), ranking.sign
+    if bar is None:
+        return pruned
+    foreseen = curve and forecast(finished, curve)
+    if not foreseen or (result := foreseen.result) <= bar:
+        return pruned._replace(value=sign * bar)
+    return pruned._replace(value=sign * result, estimate=sign * result)
 
 
 def _scores(values: Vector) -> Vector:

@@ -142,6 +142,13 @@ class Ranking(NamedTuple):
         """The value that a run on this host should give now."""
         return self.value_of(self.of(setting).score + self.host_level(host))
 
+    def bar(self, name: str | None) -> float | None:
+        """What the leader gives on this input, negated under `maximize`."""
+        level = self.family.levels.get(str(name)) if self.family else 0.0
+        if self.leader is None or level is None:
+            return None
+        return self.sign * self.value_of(self.of(self.leader).score + level)
+
     def has_reached(self, target: float | None) -> bool:
         if self.leader is None or target is None:
             return False

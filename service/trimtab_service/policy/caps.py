@@ -72,7 +72,7 @@ class Caps:
             cap = slack * best
             if self._may_probe:
                 cap = min(cap, self._short_cap(setting, slack, best))
-        return min(cap, LARGEST_NUMBER) if cap > THRESHOLDS.least_cap else self._options.initial
+        return self._usable(cap)
 
     def must_wait(self, ranking: Ranking, progress: Progress) -> bool:
         """Whether a new run would only be stopped for want of a cost to go by, like many before.
@@ -95,14 +95,9 @@ class Caps:
             self._review(earlier, run.estimate or run.value)
         if ranking.leader is not None:
             self._cut_short = {s: o for s, o in self._cut_short.items() if _might_lead(ranking, o)}
-        if run.kind != "capped" or run.cap is None:
+        if not self._note_stop(ranking, run):
             return
-        self.saved += max(0.0, (run.estimate or 0.0) - run.value)
-        if run.reading.value < THRESHOLDS.reached * run.cap:
-            return
-        if ranking.leader is None:
-            self._note_blind_stop(run.cap)
-        elif run.purpose == "search":
+        if ranking.leader is not None and run.purpose == "search":
             self._adapt_probe(run, _best_cost(ranking, run.host) or math.inf)
         if _might_lead(ranking, run):
             if (run.estimate or math.inf) < self._least_estimate():
@@ -121,9 +116,20 @@ class Caps:
     def _slack(self, ranking: Ranking) -> float:
         return self._options.factor * (1.0 + min(CLEAR_GAP * ranking.noise, THRESHOLDS.most_noise))
 
-    def _note_blind_stop(self, cap: float) -> None:
-        self._blind_stops += 1
-        self._blind = min(max(self._blind, THRESHOLDS.blind_growth * cap), LARGEST_NUMBER)
+    def _usable(self, cap: float) -> float:
+        return min(cap, LARGEST_NUMBER) if cap > THRESHOLDS.least_cap else self._options.initial
+
+    def _note_stop(self, ranking: Ranking, run: Observation) -> bool:
+        """Whether it was its cap that stopped the run."""
+        if run.kind != "capped" or run.cap is None:
+            return False
+        self.saved += max(0.0, (run.estimate or 0.0) - run.value)
+        if run.reading.value < THRESHOLDS.reached * run.cap:
+            return False
+        if ranking.leader is None:
+            self._blind_stops += 1
+            self._blind = min(max(self._blind, THRESHOLDS.blind_growth * run.cap), LARGEST_NUMBER)
+        return True
 
     def _is_due(self, ranking: Ranking, run: Observation) -> bool:
         if run.estimate is not None:

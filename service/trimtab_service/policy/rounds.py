@@ -73,6 +73,10 @@ class Confirmation:
         """Whether it can no longer give an answer, since its winner or its inputs have failed."""
         return False
 
+    def is_held_up(self, ranking: Ranking) -> bool:
+        """Whether only a run in flight can still give it a setting to confirm."""
+        return False
+
     def note_simplest(self, setting: Setting, shares: dict[str, float], runs: int) -> None:
         self._simplest, self.shares = setting, shares
         self.runs = self.planned_runs = runs

@@ -52,7 +52,7 @@ class Closing:
     def plan(self, current: Confirmation, request: Ask, now: float) -> Plan | None:
         """None while this worker has to wait."""
         ledger = self._ledger
-        if ledger.ranking.family and ledger.ranking.leader is None:
+        if current.is_held_up(ledger.ranking):
             return None
         if current.is_ablating:
             if any(trial.is_open for trial in current.ablated):
@@ -72,9 +72,7 @@ class Closing:
         current, ranking = self._ledger.confirming, self._ledger.ranking
         if current is None:
             return False
-        if current.is_void(ranking) or (
-            ranking.family and ranking.leader is None and not progress.running
-        ):
+        if current.is_void(ranking) or (current.is_held_up(ranking) and not progress.running):
             self._emit("reopened", None, {})
             return True
         runs = settling.runs_wanted(self._ledger.ranking, progress, current)

@@ -9,13 +9,12 @@ from typing import Any
 
 from trimtab_optimizers.registry import find_method
 from trimtab_protocol.schemas import Budget, Definition, Params, StudyState, TrialState
-from trimtab_service.measure.curves import Curve, Curves, Ended
+from trimtab_service.measure.curves import Curve, Curves
 from trimtab_service.measure.family.standings import FamilyStandings
-from trimtab_service.measure.forecast import forecast
+from trimtab_service.measure.forecast import foretold
 from trimtab_service.measure.goals import Goals
-from trimtab_service.measure.observation import Observation
 from trimtab_service.measure.ranking import Ranking
-from trimtab_service.measure.readings import DISTURBED
+from trimtab_service.measure.spending import Spending
 from trimtab_service.measure.standings import Standings
 from trimtab_service.policy.caps import Caps
 from trimtab_service.policy.confirmation import Schedule
@@ -121,9 +120,9 @@ class Ledger:
             open_trials=self._open_trials,
             awaits_results=bool(self.running) or any(t.attempts for t in self.queued.values()),
             baseline=self.baseline,
-            cost=self.cost,
-            lost=self.lost,
-            doubt=self._doubt / max(1, len(self._settled)),
+            cost=self.spending.cost,
+            lost=self.spending.lost,
+            doubt=self.spending.doubt / max(1, len(self._settled)),
             seconds_of=self._seconds_of,
             latest=[trial.setting for trial in self._settled[-_RECENT_TRIALS:]],
             seconds_on=self._seconds_on,
@@ -299,50 +298,17 @@ class Ledger:
         seen = trial.observation()
         assert seen is not None
         seen = self.goals.applied(seen, (trial.result or {}).get("metrics", {}))
+        ranking, curves, curve = self.ranking, self.curves, trial.curve
         if seen.kind == "pruned":
-            seen = self._foretold(seen, trial.curve)
-        elif seen.kind == "finished" and trial.curve:
-            self.curves.note_finished(
-                seen.input, Ended(trial.curve, self.ranking.sign * seen.value)
-            )
+            seen = foretold(ranking, curves.finished(seen.input), seen, curve)
+        if curve:
+            curves.note(seen, curve, ranking.sign)
         if trial.origin != "import":
-            self._account(seen)
+            self.spending.note(ranking, seen, curves.share_run(seen.input, curve) if curve else 1.0)
         self.shape: dict[str, int] | None = self.shape or shape_of(trial.result or {})
         revised = self.standings.add(seen)
         self.caps.note(self.ranking, seen)
         return revised
-
-    def _foretold(self, seen: Observation, curve: Curve | None) -> Observation:
-        """Without a curve to go by, all that is known is that it would not have led."""
-        bar, sign = self.bar(seen.input), self.ranking.sign
-        if bar is None:
-            return seen
-        foreseen = curve and forecast(self.curves.finished(seen.input), curve)
-        if curve:
-            self.curves.note_pruned(seen.input, curve)
-        if not foreseen or (result := foreseen.result) <= bar:
-            return seen._replace(value=sign * bar)
-        return seen._replace(value=sign * result, estimate=sign * result)
-
-    def bar(self, name: str | None) -> float | None:
-        """What the leader gives on this input, negated under `maximize`."""
-        ranking, leader = self.ranking, self.ranking.leader
-        level = ranking.family.levels.get(str(name)) if ranking.family else 0.0
-        if leader is None or level is None:
-            return None
-        return ranking.sign * ranking.value_of(ranking.of(leader).score + level)
-
-    def _account(self, seen: Observation) -> None:
-        """What runs have cost, and how much of that the leader would have saved."""
-        leader = self.ranking.leader
-        usual = self.ranking.expected(leader, seen.host) if leader else None
-        # A run that failed has to be made again.
-        cost = 2.0 * (usual or 0.0) if seen.kind in ("failed", "pruned") else seen.value
-        self.cost += cost
-        self.disturbed += seen.reading.disturbance >= DISTURBED
-        self._doubt += seen.reading.doubt * (seen.kind == "finished")
-        if usual is not None and seen.setting is not leader:
-            self.lost += max(0.0, cost - usual)
 
     def _invalidate(self, trial: TrialEntry) -> None:
         """Rank all other results afresh: this one may have set caps, levels and the leader."""
@@ -365,8 +331,7 @@ class Ledger:
         self.standings = FamilyStandings(definition) if is_family else Standings(definition)
         self.caps = (FamilyCaps if is_family else Caps)(definition, can_probe=abilities.probes)
         self.curves = Curves()
-        self.cost = self.lost = self._doubt = 0.0
-        self.disturbed = 0
+        self.spending = Spending()
         self.shape = None
 
     def _move(self, trial: TrialEntry, state: TrialState) -> None:

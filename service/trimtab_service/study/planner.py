@@ -96,7 +96,7 @@ class Planner:
 
     def prunes(self, trial: TrialEntry, curve: Curve) -> bool:
         """Never a setting that the user gave, nor one that may be the best on a further goal."""
-        ledger, bar = self._ledger, self._ledger.bar(trial.input)
+        ledger, bar = self._ledger, self._ledger.ranking.bar(trial.input)
         is_searched = trial.purpose == "search" and trial.origin in ("optimizer", "service")
         if bar is None or not is_searched or ledger.definition.also:
             return False

@@ -15,7 +15,8 @@ def test_production_explores_again_once_a_bogus_cost_is_invalidated():
     assert bench.run(lambda trial: 1.0, most=1, must_finish=True)[0].purpose == "repeat"
     bench.study.invalidate(bogus.id)
     bench.restart()
-    assert (bench.study.ledger.cost, bench.study.ledger.lost) == (2.0, 0.0)
+    spending = bench.study.ledger.spending
+    assert (spending.cost, spending.lost) == (2.0, 0.0)
     assert bench.one(must_finish=True).purpose == "search"
 
 

@@ -132,3 +132,14 @@ def test_a_flood_of_reports_is_thinned_and_a_settled_trial_takes_none():
     bench.tell(trial, 1.0)
     with pytest.raises(Conflict):
         bench.study.advise(trial.id, Interim(step=10**6, value=1))
+
+
+def test_a_pruned_run_is_charged_for_the_part_that_it_ran():
+    def curve(trial, step):
+        return 1 + quick(trial, step)
+
+    bench = Bench(budget={"trials": 60}, optimizer="random")
+    runs = play(bench, curve)
+    spent = sum(end * (steps - 1) / (STEPS - 1) for _, steps, end in runs)
+    assert bench.status.counts.pruned > 20
+    assert bench.study.ledger.spending.cost == pytest.approx(spent, rel=0.2)

@@ -1,9 +1,8 @@
 """How much a run on one input of a family may cost before it is stopped."""
 
-import math
 from dataclasses import dataclass
 
-from trimtab_protocol.schemas import LARGEST_NUMBER, Purpose
+from trimtab_protocol.schemas import Purpose
 from trimtab_service.measure.observation import Observation
 from trimtab_service.measure.ranking import Ranking
 from trimtab_service.policy import caps
@@ -57,15 +56,7 @@ class FamilyCaps(caps.Caps):
                 if run.input == name:
                     reached = ranking.value_of(run.score + family.levels[name])
                     cap = max(cap, limits.second_try * reached)
-        is_usable = math.isfinite(cap) and cap > caps.THRESHOLDS.least_cap
-        return min(cap, LARGEST_NUMBER) if is_usable else self._options.initial
+        return self._usable(cap)
 
     def note(self, ranking: Ranking, run: Observation) -> None:
-        if run.kind == "capped":
-            self.saved += max(0.0, (run.estimate or 0.0) - run.value)
-            if (
-                ranking.leader is None
-                and run.cap
-                and run.reading.value >= caps.THRESHOLDS.reached * run.cap
-            ):
-                self._note_blind_stop(run.cap)
+        self._note_stop(ranking, run)

@@ -56,6 +56,8 @@ def next_input(
     open_ = [n for n in lacking(ranking, setting, among) if not is_in_flight(progress, setting, n)]
     # An input on which it was stopped comes last, when its other runs have earned it the time.
     open_ = [n for n in open_ if all(run.input != n for run in known.runs)] or open_
+    if not open_:
+        return None
     open_.sort(key=lambda name: ranking.sign * family.levels.get(name, 0.0))
     shares = fair_shares(ranking, progress)
     sums = list(accumulate(shares.get(name, 0.0) for name in open_))

@@ -50,6 +50,9 @@ class FamilyConfirmation(Confirmation):
             if any(run.setting is self._simplest and run.kind != "finished" for run in runs)
         )
 
+    def is_held_up(self, ranking: Ranking) -> bool:
+        return ranking.leader is None
+
     def gain(self, sign: float, *, is_over: bool = False) -> Gain | None:
         return (found := self.by_input(sign)) and found.gain
 

@@ -70,7 +70,7 @@ def best_of(ledger: Ledger) -> Best | None:
         params=setting.params,
         feasible=True,
         changes=_changes(setting, ledger.baseline, shares),
-        disturbed=ledger.disturbed / max(1, runs),
+        disturbed=ledger.spending.disturbed / max(1, runs),
         **facts,
     )
 
