@@ -49,13 +49,17 @@ class Crowding:
         self._seeks_openmp = may_be_threaded and self.cpus == 1 < (os.cpu_count() or 1)
         self._cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set()
         self._runs = self._streak = 0
-        self._has_warned = False
         self.begin()
 
     @property
     def is_suspected(self) -> bool:
-        """Whether the last look found too many busy threads, and nobody has been told yet."""
-        return not self._has_warned and max(self._head_counts[-1:], default=0) > self.cpus
+        """Whether the last look found too many busy threads, and too few looks back that up.
+
+        Only a slot's first runs count, so that a busy launcher does not cost every run more looks.
+        """
+        counts, limits = self._head_counts, THRESHOLDS
+        is_open = 0 < len(counts) < limits.early_looks + limits.least_looks
+        return is_open and self._runs < limits.brief_runs and counts[-1] > self.cpus
 
     def begin(self) -> None:
         self._looked_at = time.monotonic()
@@ -96,7 +100,6 @@ class Crowding:
         self._streak = self._streak + 1 if has_waited else 0
         is_sure = self._waited > THRESHOLDS.least_seconds or self._streak >= THRESHOLDS.brief_runs
         if self._warn and ((has_waited and is_sure) or is_often_crowded):
-            self._has_warned = True
             wanted = max(self.cpus + 1, round(self._widest))
             enough = f"{wanted}, or to all" if wanted <= (os.cpu_count() or 1) else "all"
             self._warn(
