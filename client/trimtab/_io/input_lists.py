@@ -22,7 +22,7 @@ def find_inputs(given: object, folder: Path = Path(), key: str = "inputs") -> li
     """
     if isinstance(given, str | os.PathLike):
         names = _from_one(os.path.expanduser(os.fspath(given)), folder, key)
-    elif isinstance(given, Sequence) and all(type(each) in (str, int, float) for each in given):
+    elif isinstance(given, Sequence) and all(map(_is_name, given)):
         texts = (os.path.expanduser(str(each)) for each in given)
         names = [name for text in texts for name in _matches(text, folder, key) or [text]]
     else:
@@ -43,6 +43,10 @@ def words_of(name: str, folder: Path) -> list[str]:
         return [name] if _exists(name, folder) else shlex.split(name) or [name]
     except ValueError:
         return [name]
+
+
+def _is_name(given: object) -> bool:
+    return isinstance(given, Path) or type(given) in (str, int, float)
 
 
 def _from_one(text: str, folder: Path, key: str) -> list[str]:

@@ -42,6 +42,11 @@ def with_matrices(arguments: Keys, keys: Keys, folder: Path = Path()) -> tuple[K
     matrix, rhs = arguments.get("matrix"), arguments.get("rhs")
     if matrix and keys.get("inputs"):
         raise InputError("inputs: a solver's inputs are its matrices; give either key, not both")
+    if rhs and isinstance(matrix, list) and len(set(matrix)) < len(matrix):
+        raise InputError(
+            f"matrix: {max(matrix, key=matrix.count)} is given twice, and its path names the "
+            "input; link to it under another name for each right-hand side"
+        )
     is_pattern = isinstance(matrix, str) and not (folder / matrix).exists() and "*" in matrix
     if isinstance(matrix, list) or is_pattern:
         keys = keys | {"inputs": matrix}

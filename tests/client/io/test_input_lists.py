@@ -8,7 +8,7 @@ import pytest
 from scipy import sparse
 
 from trimtab._io.input_lists import find_inputs, words_of
-from trimtab._launch.inputs import objects_of, with_found_inputs
+from trimtab._launch.inputs import objects_of, with_found_inputs, with_matrices
 from trimtab_protocol.errors import InputError
 
 ALL = ["cases/a.cnf", "cases/b c.cnf", "cases/deep/d.cnf"]
@@ -29,6 +29,7 @@ def folder(tmp_path):
         ("cases/**/*.cnf", ALL),
         ("cases", ALL),
         (Path("cases"), ALL),
+        ([Path(name) for name in ALL], ALL),
         (["cases/deep/*", "cases/a.cnf", "cases/a.cnf"], [ALL[2], ALL[0]]),
         ("100, 200,400", ["100", "200", "400"]),
         ([1, 2.5, "x"], ["1", "2.5", "x"]),
@@ -93,3 +94,8 @@ def test_objects_have_names_that_depend_on_their_content_alone():
     assert list(objects_of(objects()[::-1])) == names[::-1]
     with pytest.raises(InputError, match="listed twice"):
         objects_of([np.ones(3), np.ones(3)])
+
+
+def test_one_matrix_for_two_right_hand_sides_is_refused_by_name(folder):
+    with pytest.raises(InputError, match=r"cases/a\.cnf is given twice"):
+        with_matrices({"matrix": [ALL[0], ALL[0]], "rhs": ["b1", "b2"]}, {}, folder)

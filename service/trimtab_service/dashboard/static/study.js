@@ -69,7 +69,8 @@ function trialTable(trials, definition) {
 class StudyView {
   // `fetchPage(after, limit)` gives trials; without it, the table pages through the overview's own.
   constructor(overview, fetchPage) {
-    const { space, also = {} } = overview.status.definition;
+    const { space, also = {}, inputs = [] } = overview.status.definition;
+    const means = inputs.length ? ", by their means on the search's inputs" : "";
     const names = Object.keys(space).filter((name) => space[name].values?.length !== 1 && !(space[name].low >= space[name].high));
     const select = (ariaLabel, selected) => el("select", { ariaLabel, onchange: () => this.drawMap() }, names.map((name) => new Option(name, name, false, name === selected)));
     const ranked = names.toSorted((a, b) => (overview.importance[b] ?? 0) - (overview.importance[a] ?? 0));
@@ -96,7 +97,7 @@ class StudyView {
       "div.stack",
       {},
       this.inputs,
-      this.fronts.length > 0 && Object.assign(card("The settings that nothing beats on every goal", this.fronts.map(([, element]) => element), this.frontTable), { id: "front" }),
+      this.fronts.length > 0 && Object.assign(card(`The settings that nothing beats on every goal${means}`, this.fronts.map(([, element]) => element), this.frontTable), { id: "front" }),
       el("div.pair", {}, card("Best so far, by time", this.progress.seconds), card("Best so far, by trial", this.progress.trial)),
       card(
         el("div.row", {}, el("h2", {}, "Value against each parameter"), legend.map(([state, text]) => el(`small.is-${state}`, {}, text))),
