@@ -1,11 +1,13 @@
 """GMRES tuned on a dozen convection-diffusion systems, and timed by a plain loop on ten others.
 
-Each repeat draws its own 22 systems. Run it on a quiet machine.
+Each repeat draws its own 22 systems. The loop calls `gmres` on the prepared matrix, as tuning does,
+and also on the matrix as it is. Run it on a quiet machine.
 """
 
 import argparse
 import math
 import time
+from collections import Counter
 from statistics import geometric_mean, median
 from typing import Any
 
@@ -13,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 import trimtab
-from trimtab.solvers import gmres
+from trimtab.solvers import gmres, prepare
 
 
 def system(rng: np.random.Generator) -> sparse.csr_array:
@@ -30,8 +32,8 @@ def system(rng: np.random.Generator) -> sparse.csr_array:
     return sparse.csr_array(sparse.kronsum(across, along))
 
 
-def speedup(A: sparse.csr_array, params: dict[str, Any]) -> float:
-    b, seconds = A @ np.ones(A.shape[0]), ([], [])
+def speedup(A: Any, b: np.ndarray, params: dict[str, Any]) -> float:
+    seconds = [], []
     for _ in range(7):
         for setting, taken in zip(({"restart": 20, "omega": 1.0}, params), seconds, strict=True):
             began = time.perf_counter()
@@ -44,16 +46,21 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=int, default=10)
     parser.add_argument("--trials", type=int, default=150)
-    options, hits = parser.parse_args(), 0
+    options, counts = parser.parse_args(), Counter()
     for seed in range(options.repeats):
         rng = np.random.default_rng(seed)
         systems = [system(rng) for _ in range(22)]
         best = trimtab.tune_solver("gmres", inputs=systems[:12], trials=options.trials, seed=seed)
-        plain = geometric_mean(speedup(A, best.params) for A in systems[12:])
-        hits += (is_inside := best.speedup.low <= plain <= best.speedup.high)
-        verdict = "inside" if is_inside else "outside"
-        print(f"{best.params}: {best.speedup}; on ten others {plain:.2f}×, {verdict}", flush=True)
-    print(f"Inside the interval: {hits} of {options.repeats}")
+        counts["gain proven"] += best.gain_proven
+        line = f"{best.params}: {best.speedup}; on ten others"
+        for name, form in (("prepared", prepare), ("as it is", sparse.csr_array)):
+            others = ((form(A), A @ np.ones(A.shape[0])) for A in systems[12:])
+            plain = geometric_mean(speedup(A, b, best.params) for A, b in others)
+            counts[f"inside the interval, {name}"] += best.speedup.low <= plain <= best.speedup.high
+            line += f", {name} {plain:.2f}×"
+        print(line, flush=True)
+    for name, count in counts.items():
+        print(f"{name.capitalize()}: {count} of {options.repeats}")
 
 
 if __name__ == "__main__":

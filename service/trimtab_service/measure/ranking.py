@@ -161,6 +161,11 @@ class Ranking(NamedTuple):
         margin = max(LEVEL * error, _LEVEL_TIMING * self.is_timing)
         return own.is_usable and own.score <= self.of(known).score + margin
 
+    def wary(self, setting: Setting) -> float:
+        """In a family: its score, one standard error worse."""
+        known = self.of(setting)
+        return known.score + self.noise / math.sqrt(len(known.runs))
+
     def risks(self, setting: Setting) -> list[str]:
         """The catching inputs that it has not passed."""
         catching = self.family.catching if self.family else []

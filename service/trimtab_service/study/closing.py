@@ -128,7 +128,8 @@ class Closing:
         usable = [each for each in current.finalists if ranking.of(each).is_usable]
         usable = [each for each in usable if not ranking.risks(each)]
         if len(usable) < 2:
-            return next(filter(None, (*usable, ranking.leader, *current.finalists)))
+            ranked = filter(None, (*usable, ranking.leader, *current.finalists))
+            return next(each for each in ranked if each is not current.baseline)
         settings = [each.params for each in usable]
         rises = self._consult(Search.effects).rises(settings, settings[0])
         return usable[rises.index(min(rises))]

@@ -9,6 +9,7 @@ from trimtab_service.measure.curves import Curve
 from trimtab_service.policy import racing
 from trimtab_service.policy.endings import plateau
 from trimtab_service.policy.family import racing as family_racing
+from trimtab_service.policy.family import stand_ins
 from trimtab_service.policy.family.inputs import input_for
 from trimtab_service.policy.production import may_explore
 from trimtab_service.policy.progress import Progress
@@ -38,12 +39,8 @@ class Planner:
         if ledger.needs_baseline:
             assert definition.baseline is not None
             return Plan(definition.baseline, "baseline")
-        if (
-            ranking.family
-            and not ledger.confirming
-            and (owed := family_racing.owed(ranking, progress))
-        ):
-            return self._on_input(owed)
+        if plan := self._owed(progress):
+            return plan
         if ledger.confirming or self.closing.is_due(progress, is_exhausted=False):
             return self._confirm(request, now, progress)
         if plateau(ranking, progress.budget) and not ranking.is_noisy:
@@ -64,6 +61,13 @@ class Planner:
             return _repeat(ranking.leader)
         self.is_exhausted = True
         return self._confirm(request, now, progress)
+
+    def _owed(self, progress: Progress) -> Plan | None:
+        ledger, ranking = self._ledger, self._ledger.ranking
+        if not ranking.family or ledger.confirming:
+            return None
+        owed = family_racing.owed(ranking, progress)
+        return self._on_input(owed or stand_ins.next_check(ledger.space, ranking, progress))
 
     def _known(self, request: Ask, progress: Progress) -> Plan | None:
         ledger, ranking = self._ledger, self._ledger.ranking

@@ -51,7 +51,7 @@ def test_the_comparison_is_on_inputs_that_the_search_never_saw(finished):
     searched, compared = (
         {t.input for t in trials if (t.purpose == "confirm") == c} for c in (0, 1)
     )
-    assert (len(searched), len(compared), searched | compared) == (8, 4, set(SIZES))
+    assert (len(searched), len(compared), searched | compared) == (6, 6, set(SIZES))
     best = bench.status.best
     assert {each.name for each in best.inputs if each.held_out} == compared
     assert best.params["x"] == pytest.approx(0.7, abs=0.08)
@@ -172,6 +172,29 @@ def test_a_winner_that_fails_on_a_held_out_input_gives_way():
     assert failed
     assert best.params["x"] <= 0.5
     assert not [each for each in best.inputs if each.name == "n3" and each.held_out]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_stand_in_is_found_when_the_winner_and_its_neighbours_fail_late(seed):
+    def cost(x, name):
+        return {"status": "failed"} if name == "n3" and x > 0.6 else usual(x, name)
+
+    bench = family(trials=150, held_out=["n3", "n4", "n5", "n6"], seed=seed)
+    bench.run(timed(cost))
+    best = bench.status.best
+    assert 0.3 < best.params["x"] <= 0.6
+    assert best.gain_proven
+
+
+def test_the_baseline_is_never_compared_with_itself():
+    def cost(x, name):
+        return {"status": "failed"} if name == "n3" and x != 0.1 else usual(x, name)
+
+    bench = family(trials=100, held_out=["n3", "n4", "n5", "n6"])
+    bench.run(timed(cost))
+    best = bench.status.best
+    assert (best.params, best.gain_proven, best.comparison) == ({"x": 0.1}, False, None)
+    assert best.speedup is None or best.speedup.ratio == 1
 
 
 @pytest.mark.parametrize("held_out", [["n3", "n4", "n5"], ["n4", "n5", "n6"]])

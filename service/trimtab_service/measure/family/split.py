@@ -11,6 +11,7 @@ from trimtab_protocol.schemas import Definition
 class Thresholds:
     share: float = 1 / 3  # Held out by default,
     most_held: int = 20  # up to this many, since each costs two runs.
+    enough_held: int = 6  # Up to half are held out to reach this: four widen the interval by half.
     fewest_inputs: int = 8  # With fewer, the search would miss them, and three prove little.
 
 
@@ -32,7 +33,8 @@ def split_of(definition: Definition) -> Split:
     if isinstance(given, list):
         held = set(given)
     elif given is None:
-        count = min(round(THRESHOLDS.share * len(names)), THRESHOLDS.most_held)
+        least = min(len(names) // 2, THRESHOLDS.enough_held)
+        count = min(max(least, round(THRESHOLDS.share * len(names))), THRESHOLDS.most_held)
         held = set(names[: count * (len(names) >= THRESHOLDS.fewest_inputs)])
     else:
         count = min(round(given * len(names)), len(names) - 1)

@@ -168,12 +168,7 @@ class FamilyStandings:
         settings = (
             self._table if has_gap else [*ranking.shortlist, *revised, *filter(None, [before])]
         )
-        known = {setting: ranking.of(setting) for setting in settings}
-        wary = {
-            setting: each.score + ranking.noise / math.sqrt(len(each.runs))
-            for setting, each in known.items()
-            if each.is_usable
-        }
+        wary = {s: ranking.wary(s) for s in settings if ranking.of(s).is_usable}
         shortlist = tuple(sorted(wary, key=wary.__getitem__)[: THRESHOLDS.shortlist])
         safe = [setting for setting in shortlist if not ranking.risks(setting)]
         if before and before in wary and not ranking.risks(before):

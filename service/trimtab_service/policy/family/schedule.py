@@ -9,6 +9,7 @@ from trimtab_service.measure.ranking import Inputs, Ranking
 from trimtab_service.policy import confirmation
 from trimtab_service.policy.ablation import loose_ends
 from trimtab_service.policy.confirmation import Schedule
+from trimtab_service.policy.family import stand_ins
 from trimtab_service.policy.family.inputs import fair_shares
 from trimtab_service.policy.progress import Progress
 from trimtab_service.space.setting import Setting
@@ -32,7 +33,11 @@ def planned(
     limits, usual, family = THRESHOLDS, confirmation.THRESHOLDS, ranking.family
     assert family is not None
     budget, baseline = progress.budget, progress.baseline
-    finalists = [s for s in dict.fromkeys([leader, *ranking.shortlist]) if s is not baseline]
+    ranked = [leader, *ranking.shortlist]
+    if stand_ins.is_wanted(ranking, progress):
+        first = stand_ins.passed(ranking)[: usual.finalists]
+        ranked = [*first[:1], leader, *first]
+    finalists = [s for s in dict.fromkeys(ranked) if s is not baseline]
     if not (baseline and ranking.of(baseline).samples and finalists):
         baseline = None
     finalists = finalists[: usual.finalists] or [leader]
