@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from trimtab_protocol.errors import InputError
-from trimtab_workers.solvers.operator import as_numbers, prepare
+from trimtab_workers.solvers.operator import as_numbers
 from trimtab_workers.solvers.projection import project
+from trimtab_workers.solvers.recent import operator_for
 from trimtab_workers.solvers.solution import Solution, Status, Vector
 
 MAX_ITERATIONS = 100_000
@@ -43,7 +44,7 @@ class Run:
         self.max_iterations = whole_number(max_iterations, "max_iterations", least=0)
         self._review = math.inf if patience is None else whole_number(patience, "patience", least=8)
         self._reason: str | None = None
-        self.operator = prepare(A)
+        self.operator = operator_for(A)
         size = self.operator.size
         self.b, self.b_norm = as_vector(b, "b", size)
         self.x = np.zeros(size) if x0 is None else as_vector(x0, "x0", size)[0]
