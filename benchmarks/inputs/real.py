@@ -1,7 +1,6 @@
 """GMRES tuned on a dozen convection-diffusion systems, and timed by a plain loop on ten others.
 
-Each repeat draws its own 22 systems. The loop calls `gmres` on the prepared matrix, as tuning does,
-and also on the matrix as it is. Run it on a quiet machine.
+Each repeat draws its own 22 systems. Run it on a quiet machine.
 """
 
 import argparse
@@ -15,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 import trimtab
-from trimtab.solvers import gmres, prepare
+from trimtab.solvers import gmres
 
 
 def system(rng: np.random.Generator) -> sparse.csr_array:
@@ -32,12 +31,14 @@ def system(rng: np.random.Generator) -> sparse.csr_array:
     return sparse.csr_array(sparse.kronsum(across, along))
 
 
-def speedup(A: Any, b: np.ndarray, params: dict[str, Any]) -> float:
-    seconds = [], []
+def speedup(A: sparse.csr_array, params: dict[str, Any]) -> float:
+    """0 if the setting does not converge."""
+    b, seconds = A @ np.ones(A.shape[0]), ([], [])
     for _ in range(7):
         for setting, taken in zip(({"restart": 20, "omega": 1.0}, params), seconds, strict=True):
             began = time.perf_counter()
-            assert gmres(A, b, rtol=1e-8, **setting).converged
+            if not gmres(A, b, rtol=1e-8, **setting).converged:
+                return 0.0
             taken.append(time.perf_counter() - began)
     return median(seconds[0]) / median(seconds[1])
 
@@ -51,14 +52,12 @@ def main() -> None:
         rng = np.random.default_rng(seed)
         systems = [system(rng) for _ in range(22)]
         best = trimtab.tune_solver("gmres", inputs=systems[:12], trials=options.trials, seed=seed)
+        ratios = [speedup(A, best.params) for A in systems[12:]]
+        plain = geometric_mean(ratios) if all(ratios) else 0.0
         counts["gain proven"] += best.gain_proven
-        line = f"{best.params}: {best.speedup}; on ten others"
-        for name, form in (("prepared", prepare), ("as it is", sparse.csr_array)):
-            others = ((form(A), A @ np.ones(A.shape[0])) for A in systems[12:])
-            plain = geometric_mean(speedup(A, b, best.params) for A, b in others)
-            counts[f"inside the interval, {name}"] += best.speedup.low <= plain <= best.speedup.high
-            line += f", {name} {plain:.2f}×"
-        print(line, flush=True)
+        counts["inside the interval"] += best.speedup.low <= plain <= best.speedup.high
+        counts["failed on one of the ten"] += not plain
+        print(f"{best.params}: {best.speedup}; on ten others {plain:.2f}×", flush=True)
     for name, count in counts.items():
         print(f"{name.capitalize()}: {count} of {options.repeats}")
 
