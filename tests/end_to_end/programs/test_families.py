@@ -43,7 +43,8 @@ def test_a_command_on_a_pattern_is_tuned_exported_and_verified_on_other_files(cl
     run = cli("tune", "command", "--name", "s", "--inputs", "case *", *options, "--json", *program)
     best = answer(run)
     assert best["params"]["x"] == pytest.approx(0.7, abs=0.1)
-    assert sum(each["held_out"] for each in best["inputs"]) == 3
+    # Five are held out, and a fifth of the trials reaches four of them.
+    assert sum(each["held_out"] for each in best["inputs"]) == 4
     assert best["command"].endswith(" 'case 1'")
     exported = cli("export", "s").finish().stdout
     assert len({row["input"] for row in csv.DictReader(io.StringIO(exported))}) >= 8
