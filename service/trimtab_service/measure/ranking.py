@@ -172,6 +172,10 @@ class Ranking(NamedTuple):
         passed = {run.input for run in self.of(setting).runs if run.samples} if catching else ()
         return [name for name in catching if name not in passed]
 
+    def is_safe(self, setting: Setting) -> bool:
+        """Whether it is usable, and has passed every catching input."""
+        return self.of(setting).is_usable and not self.risks(setting)
+
     def gap(self, setting: Setting, other: Setting) -> tuple[float, list[str]]:
         """In a family: how far it lies behind the other on the inputs they share, and those."""
         assert self.family is not None

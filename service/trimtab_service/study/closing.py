@@ -125,8 +125,7 @@ class Closing:
         ranking = self._ledger.ranking
         if not ranking.family:
             return current.winner(ranking)
-        usable = [each for each in current.finalists if ranking.of(each).is_usable]
-        usable = [each for each in usable if not ranking.risks(each)]
+        usable = list(filter(ranking.is_safe, current.finalists))
         if len(usable) < 2:
             ranked = filter(None, (*usable, ranking.leader, *current.finalists))
             return next(each for each in ranked if each is not current.baseline)

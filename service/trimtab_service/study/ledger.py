@@ -299,12 +299,14 @@ class Ledger:
         assert seen is not None
         seen = self.goals.applied(seen, (trial.result or {}).get("metrics", {}))
         ranking, curves, curve = self.ranking, self.curves, trial.curve
+        share_run = 1.0
         if seen.kind == "pruned":
             seen = foretold(ranking, curves.finished(seen.input), seen, curve)
+            share_run = curves.share_run(seen.input, curve) if curve else 1.0
         if curve:
             curves.note(seen, curve, ranking.sign)
         if trial.origin != "import":
-            self.spending.note(ranking, seen, curves.share_run(seen.input, curve) if curve else 1.0)
+            self.spending.note(ranking, seen, share_run)
         self.shape: dict[str, int] | None = self.shape or shape_of(trial.result or {})
         revised = self.standings.add(seen)
         self.caps.note(self.ranking, seen)

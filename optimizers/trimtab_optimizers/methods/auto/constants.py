@@ -188,6 +188,7 @@ class Turning:
     large_rise: float = 0.5  # For other values, in logarithms of 1 + rise over the median rise.
     failure: float = 1.5  # A run that failed is known to be at least this far behind the best.
     least_noise: float = 1e-3  # Even exact values are fitted no closer, for a sound matrix.
+    most_noise: float = 1e6  # Its square stays finite, however far apart the costs lie.
     most_points: int = 160  # The cost of a fit grows with the cube of this.
     best_points: int = 60  # Beyond that, it keeps the best,
     recent_points: int = 40  # and the latest, so that a disappointment is not tried again.

@@ -171,7 +171,7 @@ class FamilyStandings:
         wary = {s: ranking.wary(s) for s in settings if ranking.of(s).is_usable}
         shortlist = tuple(sorted(wary, key=wary.__getitem__)[: THRESHOLDS.shortlist])
         safe = [setting for setting in shortlist if not ranking.risks(setting)]
-        if before and before in wary and not ranking.risks(before):
+        if before and ranking.is_safe(before):
             leader: Setting | None = next((s for s in safe if self._beats(s, before)), before)
         else:
             leader = next(iter(safe), None) or self._safest() or next(iter(shortlist), None)
@@ -188,7 +188,7 @@ class FamilyStandings:
     def _safest(self) -> Setting | None:
         """The best settings are often alike, so where one has failed the next may fail too."""
         ranking = self.ranking
-        safe = (s for s, known in self._table.items() if known.is_usable and not ranking.risks(s))
+        safe = filter(ranking.is_safe, self._table)
         return min(safe, key=lambda setting: ranking.of(setting).score, default=None)
 
     def _beats(self, rival: Setting, leader: Setting) -> bool:

@@ -79,8 +79,7 @@ def with_favourites(
 ) -> Schedule:
     """The model's choices play off against the leader, which has run on more inputs."""
     leader, count = schedule.finalists[0], len(schedule.finalists)
-    usable = (s for s in ranked if ranking.of(s).is_usable and s is not progress.baseline)
-    safe = (setting for setting in usable if not ranking.risks(setting))
+    safe = (s for s in ranked if ranking.is_safe(s) and s is not progress.baseline)
     finalists = dict.fromkeys([leader, *islice(safe, count), *schedule.finalists])
     return schedule._replace(finalists=list(finalists)[:count])
 

@@ -30,8 +30,7 @@ def is_wanted(ranking: Ranking, progress: Progress) -> bool:
 
 def passed(ranking: Ranking) -> list[Setting]:
     """The settings that have passed every catching input, the best first."""
-    safe = (s for s, known in ranking.evidence.items() if known.is_usable and not ranking.risks(s))
-    return sorted(safe, key=ranking.wary)
+    return sorted(filter(ranking.is_safe, ranking.evidence), key=ranking.wary)
 
 
 def next_check(space: Space, ranking: Ranking, progress: Progress) -> tuple[Setting, str] | None:

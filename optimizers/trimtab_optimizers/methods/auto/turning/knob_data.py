@@ -12,9 +12,6 @@ from trimtab_optimizers.methods.auto.constants import FAMILIES, MEMORY, TURNING
 from trimtab_optimizers.methods.auto.turning.family_data import family_data
 from trimtab_optimizers.models.knob_process import Data, KnobProcess
 
-# Its square is finite, even where costs lie hundreds of powers of ten apart.
-_LOUDEST_NOISE = 1e6
-
 
 class Evidence(NamedTuple):
     """`noise` is the standard deviation of one run, on the scale of the data."""
@@ -51,7 +48,7 @@ def evidence_of(archive: Archive, *, is_final: bool = False) -> Evidence:
         values = np.log1p(rises.clip(0.0) / unit) / TURNING.large_rise
         noise /= unit * TURNING.large_rise
     values[is_failed] = TURNING.failure
-    noise = min(noise, _LOUDEST_NOISE)
+    noise = min(noise, TURNING.most_noise)
     runs = np.array([record.outcome.runs if record.outcome else 1 for record in records])
     variances = max(noise, TURNING.least_noise) ** 2 / runs
     points = archive.history.domain.masked(archive.points[rows])
