@@ -101,7 +101,7 @@ def test_hostile_text_stays_inert_live_and_in_a_report(page, cli, server, client
 
 def test_shows_inputs_pruned_runs_and_the_front(page, server, client, name):
     keys = {"baseline": {"x": 0.9}, "inputs": ["small", HOSTILE], "also": "size", "trials": 30}
-    study = client.create_study(name, {"x": trimtab.Float(0, 1)}, **keys)
+    study = client.create_study(name, {"x": trimtab.Float(0, 1)}, seed=1, **keys)
     for trial in study:
         x, is_small = trial.params["x"], trial.input == "small"
         result = trimtab.Result(1 + x if is_small else 90 - 9 * x, metrics={"size": 2 - x})

@@ -37,6 +37,8 @@ def test_a_command_on_a_pattern_is_tuned_exported_and_verified_on_other_files(cl
         "x=0.0..1.0",
         "--baseline",
         "x=0.1",
+        "--seed",
+        "1",
         "--trials",
         "40",
     ]
@@ -71,6 +73,8 @@ def test_a_command_is_pruned_by_its_output(cli):
         "minimize",
         "--param",
         "x=1..999",
+        "--seed",
+        "1",
         "--trials",
         "24",
         "--optimizer",
@@ -104,7 +108,7 @@ def test_tune_takes_objects_and_gives_the_front(script):
 
         space = {"x": trimtab.Int(0, 1), "kind": trimtab.Choice([np.square, np.exp])}
         inputs = [np.full(2000, size) for size in (1.0, 30.0)]
-        best = trimtab.tune(solve, space, inputs=inputs, also="error", trials=30)
+        best = trimtab.tune(solve, space, inputs=inputs, also="error", trials=30, seed=1)
         assert [each.params for each in best.front] == [{"x": x, "kind": np.square} for x in (0, 1)]
         print(best.model_dump_json())
     """
@@ -114,7 +118,7 @@ def test_tune_takes_objects_and_gives_the_front(script):
 def test_a_study_file_has_inputs_a_limit_and_a_further_goal(cli, tmp_path):
     (tmp_path / "mine.py").write_text(MODULE)
     (tmp_path / "s.toml").write_text(
-        'name = "s"\ninputs = [1, 10]\nlimits = ["memory <= 0.5"]\nbudget.trials = 40\n'
+        'name = "s"\nseed = 1\ninputs = [1, 10]\nlimits = ["memory <= 0.5"]\nbudget.trials = 40\n'
         'space.x = {type = "float", low = 0, high = 1}\nobjective = "mine:fit"\n'
     )
     assert answer(cli("run", "s.toml", "--dry-run", "--json"))["input"] == "1"
@@ -132,14 +136,30 @@ def test_solvers_take_several_matrices_here_and_in_a_standing_pool(cli, own_serv
     for name, step in (("a", 0.2), ("b", 0.1)):
         scipy.io.mmwrite(tmp_path / f"{name}.mtx", poisson(step)[0])
     matrices, server = ["--matrix", "a.mtx", "--matrix", "b.mtx"], ["--server", own_server.url]
-    options = [*matrices, "--measure", "iterations", "--trials", "30", *server, "--json"]
+    options = [
+        *matrices,
+        "--measure",
+        "iterations",
+        "--trials",
+        "30",
+        "--seed",
+        "1",
+        *server,
+        "--json",
+    ]
     here = answer(cli("tune", "sor", "--name", "here", *options))
     assert answer(cli("verify", "here", *matrices, *server, "--json"))["speedup"] == pytest.approx(
         here["speedup"]
     )
     pool = cli("worker", *server, "--objective", "fit=mine:fit", "--workers", "1")
     with trimtab.Client(own_server.url) as client:
-        keys = {"objective": "fit", "inputs": [1, 10], "trials": 50, "optimizer": "random"}
+        keys = {
+            "objective": "fit",
+            "inputs": [1, 10],
+            "trials": 50,
+            "optimizer": "random",
+            "seed": 1,
+        }
         study = client.create_study("named", {"x": trimtab.Float(0, 1)}, **keys)
         wait_for(lambda: study.status().stop_reason)
         assert study.status().counts.pruned > 0
