@@ -29,7 +29,7 @@ def find_inputs(given: object, folder: Path = Path(), key: str = "inputs") -> li
         raise InputError(f"{key}: give a pattern, a folder, a list file, or a list of names")
     if not names:
         raise InputError(f"{key}: {given} holds no input")
-    is_there = {name: _exists(words_of(name, folder)[0], folder) for name in names}
+    is_there = {name: _names_a_file(name, folder) for name in names}
     for name in (name for name in names if not is_there[name] and any(is_there.values())):
         raise InputError(f"{key}: there is no file {name}; check its path")
     for name in (name for name in names if name != name.encode(errors="replace").decode()):
@@ -43,6 +43,12 @@ def words_of(name: str, folder: Path) -> list[str]:
         return [name] if _exists(name, folder) else shlex.split(name) or [name]
     except ValueError:
         return [name]
+
+
+def _names_a_file(name: str, folder: Path) -> bool:
+    """Arguments may follow it, or a matrix's options after a colon."""
+    paths = words_of(name, folder)[0], name.partition(":")[0] or name
+    return any(_exists(path, folder) for path in paths)
 
 
 def _is_name(given: object) -> bool:
@@ -66,8 +72,10 @@ def _matches(text: str, folder: Path, key: str) -> list[str]:
     """Nothing unless it is a pattern."""
     if not glob.has_magic(text) or _exists(text, folder):
         return []
-    if matches := sorted(glob.glob(text, root_dir=folder, recursive=True)):
-        return [name for name in matches if (folder / name).is_file()] or matches
+    for pattern in dict.fromkeys([text, text.partition(":")[0]]):
+        if matches := sorted(glob.glob(pattern, root_dir=folder, recursive=True)):
+            files = [name for name in matches if (folder / name).is_file()] or matches
+            return [name + text.removeprefix(pattern) for name in files]
     raise InputError(f"{key}: no file matches {text}; check the pattern and the working folder")
 
 

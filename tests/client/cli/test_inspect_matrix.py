@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pytest
@@ -41,3 +42,23 @@ def test_the_next_command_keeps_the_right_hand_side(inspect, tmp_path):
     text = inspect([[0, 1], [2, 0]], "--rhs", str(rhs))
     assert f"trimtab tune gmres --matrix {tmp_path / 'A.npy'} --rhs {rhs}" in text
     assert "zero in 2 rows" in text
+
+
+def test_a_rectangular_matrix_is_described(inspect):
+    found = json.loads(inspect([[3, 0, 0], [0, 0, 4]], "--json"))
+    assert [found[key] for key in ("rows", "columns", "nonzeros", "frobenius_norm")] == [2, 3, 2, 5]
+    assert (found["solver"], found["command"]) == (None, None)
+    assert "not square" in found["advice"]
+
+
+def test_warnings(inspect):
+    assert json.loads(inspect([[2, 1], [1, 2]], "--json"))["warnings"] == []
+    assert re.search("Warning +The matrix is ill-conditioned", inspect([[1, 1], [1, 1 + 1e-10]]))
+
+
+def test_the_next_command_keeps_the_options(tmp_path):
+    (tmp_path / "A.txt").write_text("2 2 3\n1 1\n2 1\n2 2\n")
+    name = f"{tmp_path / 'A.txt'}:symmetric"
+    found = json.loads(CliRunner().invoke(app, ["inspect", name, "--json"]).stdout)
+    assert (found["nonzeros"], found["command"]) == (4, f"trimtab tune sor --matrix {name}")
+    assert "no values" in found["warnings"][0]

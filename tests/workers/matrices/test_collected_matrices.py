@@ -7,12 +7,14 @@ from scipy import io, sparse
 from tests.processes import SHARED
 from trimtab_protocol.errors import InputError
 from trimtab_workers.matrices.formats import read_contents
-from trimtab_workers.matrices.reading import read_matrix, read_system, read_vector
+from trimtab_workers.matrices.reading import read_described, read_matrix, read_system, read_vector
 from trimtab_workers.matrices.traits import traits
 
 FORMS, MATRICES = SHARED / "matrix-forms", SHARED / "matrices"
+AS_FOUND = SHARED / "matrices-as-found"
 pytestmark = pytest.mark.skipif(
-    not (FORMS.exists() and MATRICES.exists()), reason="needs the collected matrix files"
+    not all(folder.exists() for folder in (FORMS, MATRICES, AS_FOUND)),
+    reason="needs the collected matrix files",
 )
 
 
@@ -66,6 +68,15 @@ def test_every_matrix():
         assert (found.symmetry == "general") == (row["symmetry"] == "nonsymmetric"), name
         if ".mtx" in name:
             assert (io.mmread(path) != A).nnz == 0, name
+
+
+def test_every_file_as_found():
+    for name, row in index(AS_FOUND).items():
+        found = traits(read_described(AS_FOUND / name, any_shape=True).A)
+        assert list(found[:3]) == [int(row[key]) for key in ("rows", "columns", "nonzeros")], name
+        assert found.frobenius_norm == pytest.approx(float(row["frobenius_norm"]), rel=1e-12), name
+    assert read_system(AS_FOUND / "tiny_system")[1].tolist() == [3, 4, 4, 3]
+    assert read_described(AS_FOUND / "illc1033.rra", any_shape=True).b[-1] == -29.17049148
 
 
 def test_boeing_values():

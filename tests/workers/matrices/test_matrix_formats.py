@@ -2,42 +2,18 @@ import bz2
 import gzip
 import lzma
 import random
-import tarfile
-import zipfile
-from io import BytesIO, StringIO
+import re
+import tracemalloc
+from io import StringIO
 
 import numpy as np
 import pytest
 from scipy import io, sparse
 
+from tests.workers.matrices.files import A, B, S, saved, tar, zipped
 from trimtab_protocol.errors import InputError
 from trimtab_workers.matrices import unpacking
 from trimtab_workers.matrices.reading import read_matrix, read_system, read_vector
-
-A = np.array([[4, -1.5, 0, 0], [0, 5, 0.25, 0], [-2, 0, 6, 1], [0, 0, 3, 7]])
-B = np.array([1.5, 0, -3, 4])
-S = sparse.csc_array(A)
-
-
-def saved(save, *arguments, **options):
-    save(buffer := BytesIO(), *arguments, **options)
-    return buffer.getvalue()
-
-
-def tar(members):
-    with tarfile.open(fileobj=(buffer := BytesIO()), mode="w") as archive:
-        for name, data in members.items():
-            member = tarfile.TarInfo(name)
-            member.size = len(data)
-            archive.addfile(member, BytesIO(data))
-    return buffer.getvalue()
-
-
-def zipped(members):
-    with zipfile.ZipFile(buffer := BytesIO(), "w") as archive:
-        for name, data in members.items():
-            archive.writestr(zipfile.ZipInfo(name), data, zipfile.ZIP_DEFLATED)
-    return buffer.getvalue()
 
 
 def boeing(kind, layout, values, pointers="134", rows="122", side=""):
@@ -100,15 +76,6 @@ FILES = ALONE | WITH_B
 FUSED = boeing("RUA", "(3D7.2)", "-.15D+1-.20D+00.30D+1\n0.70D+1-.80D+1", side="FNN 1\n")
 
 
-@pytest.fixture
-def write(tmp_path):
-    def write(content):
-        (tmp_path / "upload").write_bytes(content)
-        return tmp_path / "upload"
-
-    return write
-
-
 @pytest.mark.parametrize("name", FILES)
 def test_formats_are_told_by_content(write, name):
     matrix, b = read_system(write(FILES[name]))
@@ -140,6 +107,58 @@ def test_boeing_forms(write, parts, expected):
     assert read_matrix(write(boeing(*parts))).toarray().tolist() == expected
 
 
+def test_leftover_fields_after_a_boeing_part(write):
+    content = boeing("RUA", "(5F4.1)", " 1.0-2.0 3.0    57D1", pointers="134 7", rows="12299")
+    content = content.replace(b"2 2 5", b"2 2 3")
+    assert read_matrix(write(content)).toarray().tolist() == [[1, 0], [-2, 3]]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        b"%%MatrixMarket matrix coordinate real general\n2 2 4000000\n1 1 1\n",
+        b"%%MatrixMarket matrix array real symmetric\n3000 3000\n1\n",
+        FUSED.replace(b"2 2 3", b"2 2 4000000"),
+        FUSED.replace(b"2 2 3", b"2 4000000 3"),
+        FUSED.replace(b"FNN 1", b"FNN 2000000"),
+        ALONE["npy"].replace(b"4), }" + b" " * 6, b"4000000), }"),
+        matlab(np.array([14, 2**27], "<u4").tobytes()),
+        np.array([0, 4000, 4000, 0, 2], "<i4").tobytes() + b"A\0",
+        np.array([1211216, 2**31 - 1, 2**31 - 1, 2**31 - 1], ">i4").tobytes(),
+        np.array([1211216, 2**62, 2**62, -1], ">i8").tobytes(),
+        b"9000000000 9000000000 9000000000\n1 1 1\n",
+        b"0 9000000000 0 9000000000\n0 0 1\n",
+    ],
+    ids=range(12),
+)
+def test_a_size_that_the_file_cannot_hold_takes_no_memory(write, content):
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError, match=r"upload.*announces"):
+            read_system(write(content))
+        assert tracemalloc.get_traced_memory()[1] < 2**24
+    finally:
+        tracemalloc.stop()
+
+
+def test_no_error_quotes_bytes(write):
+    choose = random.Random(0)
+    starts = [
+        b"",
+        b"1 2 3\n",
+        MARKET[:22],
+        MARKET[:60],
+        ALONE["gzip"],
+        ALONE["npy"][:10],
+        b"PK\3\4",
+    ]
+    for start in starts * 20:
+        with pytest.raises(InputError) as refusal:
+            read_system(write(start + choose.randbytes(200)))
+        assert str(refusal.value).isprintable()
+        assert not re.search(r"\\x|\ufffd", str(refusal.value))
+
+
 def test_boeing_right_hand_sides(write):
     for content in (FUSED, FUSED.replace(b"\n", b"\r\n"), FUSED.decode().encode("utf-16")):
         matrix, b = read_system(write(content))
@@ -167,8 +186,7 @@ def test_doubtful_columns(write, text):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (b"MATLAB 7.3 MAT-file".ljust(600), "v7.3.*-v7"),
-        (saved(io.savemat, {"A": A}, format="4"), "v4"),
+        (b"MATLAB 7.3 MAT-file".ljust(600), "truncated or damaged"),
         (saved(io.savemat, {"K": S, "M": S}), "several candidates: 'K', 'M'"),
         (saved(io.savemat, {"note": "text"}), "no matrix"),
         (tar({"a.mtx": MARKET, "b.mtx": MARKET}), "several candidates"),

@@ -7,8 +7,8 @@ import pytest
 from scipy import sparse
 
 from trimtab_protocol.errors import InputError
-from trimtab_workers.matrices import lines, plain, source
 from trimtab_workers.matrices.reading import read_matrix, read_system, read_vector
+from trimtab_workers.matrices.text import lines, plain, source
 
 BANNER = "%%MatrixMarket matrix "
 GENERAL = BANNER + "coordinate real general\n"
@@ -107,7 +107,7 @@ def test_b_comes_from_the_matrix_file_or_is_the_row_sums(write):
     ("content", "message"),
     [
         ("", "is empty"),
-        ("1,2\n3,4\n", "line 1: found '1,2'"),
+        ("%%MatrixMarket\n1 1 1\n1 1 1\n", "line 1: found '%%MatrixMarket'"),
         (b"BZh91AY", "truncated or damaged"),
         pytest.param(b"x" * 2**21, "over a megabyte", id="one long line"),
         (gzip.compress(SAMPLE.encode(), mtime=0)[:-6], "truncated or damaged"),

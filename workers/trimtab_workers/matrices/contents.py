@@ -1,14 +1,23 @@
 """What a file holds, whatever its format."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from trimtab_protocol.errors import InputError
+from trimtab_workers.matrices.options import Options
 from trimtab_workers.solvers.memory import require_memory
 from trimtab_workers.solvers.solution import Vector
+
+PATTERN = (
+    "The file holds only a pattern, with no values, so every entry is taken to be 1. "
+    "Settings tuned on it say little about the real matrix."
+)
+# Libraries quote the bytes that they did not expect.
+_QUOTED_BYTES = re.compile(r"""\(?\bb['"].*|\S*(\\x|[^ -~]).*""", re.S)
 
 
 class Contents(NamedTuple):
@@ -17,10 +26,18 @@ class Contents(NamedTuple):
     matrix: sparse.coo_array
     rhs: sparse.coo_array | None
     format: str
+    warnings: tuple[str, ...] = ()
 
 
-def damaged(name: str, cause: object) -> InputError:
+def damaged(name: str, cause: str) -> InputError:
+    cause = _QUOTED_BYTES.sub("", cause).rstrip(" :,") or "it cannot be decoded"
     return InputError(f"{name} is truncated or damaged ({cause}). Copy or download it again.")
+
+
+def listed(names: Iterable[str]) -> str:
+    """A few names from a file, safe to print."""
+    safe = ("".join(c if c.isprintable() else "?" for c in name[:100]) for name in names)
+    return ", ".join(f"'{name}'" for name in list(safe)[:8])
 
 
 def require_room(rows: int, columns: int, count: int, name: str) -> None:
@@ -71,24 +88,43 @@ def owners(starts: Vector, length: int, count: int, name: str) -> Vector:
     return np.repeat(np.arange(length), np.diff(starts).astype(np.int64))
 
 
-def system_names(shapes: Mapping[str, tuple[int, ...]], name: str) -> tuple[str, str | None]:
-    """Which of a file's variables are the matrix and the right-hand side."""
+def from_variables(
+    shapes: Mapping[str, tuple[int, ...]],
+    load: Callable[[str], sparse.coo_array],
+    form: str,
+    name: str,
+    options: Options,
+) -> Contents:
+    """Loads only the variables that are the matrix and the right-hand side."""
     tables = [key for key, shape in shapes.items() if len(shape) == 2 and min(shape) > 1]
     vectors = [key for key, shape in shapes.items() if max(shape, default=0) > 1]
-    named = [key for key in ("Problem.A", "A") if key in shapes]
+    named = [key for key in (require_variable(shapes, name, options), "Problem.A", "A") if key]
     sides = [key for key in ("Problem.b", "b", "rhs") if key in shapes]
-    found = named[:1] or [key for key in tables if key not in sides] or sides[:1]
+    found = [key for key in named if key in shapes][:1]
+    found = found or [key for key in tables if key not in sides] or sides[:1]
     found = found or vectors or list(shapes)
-    if len(found) != 1:
-        holds = f"several candidates: {', '.join(map(ascii, found[:8]))}" if found else "no matrix"
+    if not found:
+        raise InputError(f"{name} holds no matrix. Save it as A, and any right-hand side as b.")
+    if found[1:]:
         raise InputError(
-            f"{name} holds {holds}. Save the matrix as A, and any right-hand side as b."
+            f"{name} holds several candidates: {listed(found)}. "
+            f"Choose one with {options.spelt('variable=NAME')}."
         )
-    return found[0], next((key for key in sides if key != found[0]), None)
+    rhs = next((load(key) for key in sides if key != found[0]), None)
+    return Contents(load(found[0]), rhs, f"{form} variable {listed(found)}")
+
+
+def require_variable(keys: Collection[str], name: str, options: Options) -> str | None:
+    """The one that the options name, if they do."""
+    if (wanted := options.take("variable")) and wanted not in keys:
+        raise InputError(
+            f"{name} has no numeric variable {wanted!r}. It holds {listed(keys) or 'none'}."
+        )
+    return wanted
 
 
 def _floats(values: Vector, name: str) -> Vector:
     if values.dtype.kind not in "biufc":
-        raise InputError(f"{name} holds {values.dtype} values. Save it with numbers.")
+        raise InputError(f"{name} holds {values.dtype.name} values. Save it with numbers.")
     with np.errstate(all="ignore"):
         return values.astype(complex if values.dtype.kind == "c" else float, copy=False)

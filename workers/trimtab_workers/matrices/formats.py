@@ -1,23 +1,27 @@
 """Telling a file's format by its content, through compression and archives."""
 
+import os
 import re
 import tarfile
 import zipfile
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator
 from contextlib import closing
-from pathlib import Path, PurePosixPath
-from typing import Any
 
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.stored_files import opened
-from trimtab_workers.matrices import harwell_boeing
-from trimtab_workers.matrices.column import read_column
+from trimtab_workers.matrices.archives import Archive
+from trimtab_workers.matrices.binary import matlab4, petsc
+from trimtab_workers.matrices.binary.matlab5 import read_matlab5
+from trimtab_workers.matrices.binary.matlab73 import read_matlab73
+from trimtab_workers.matrices.binary.numpy_files import read_npy, read_npz
 from trimtab_workers.matrices.contents import Contents
-from trimtab_workers.matrices.lines import Lines
-from trimtab_workers.matrices.matlab import read_matlab
-from trimtab_workers.matrices.matrix_market import read_matrix_market
-from trimtab_workers.matrices.numpy_files import read_npy, read_npz
-from trimtab_workers.matrices.source import blocks, opening
+from trimtab_workers.matrices.naming import OPTIONS_FIELD, resolve, stem_of
+from trimtab_workers.matrices.options import Options
+from trimtab_workers.matrices.symmetry import MIRRORS, complete
+from trimtab_workers.matrices.text import harwell_boeing, hypre, matrix_market
+from trimtab_workers.matrices.text.bare import read_bare
+from trimtab_workers.matrices.text.lines import Lines
+from trimtab_workers.matrices.text.source import blocks, opening
 from trimtab_workers.matrices.unpacking import (
     COMPRESSIONS,
     Source,
@@ -27,45 +31,64 @@ from trimtab_workers.matrices.unpacking import (
 
 _DEEPEST_PACKING = 4
 _UNSUPPORTED = {
-    rb"MATLAB 7\.3": "a MATLAB v7.3 file. Save it again with save('A.mat', 'A', '-v7')",
     rb"# Created by Octave": "in Octave's text format. Save it again with save -v7 A.mat A",
-    rb"(?s).{2}\0\0.{8}[\0\1]\0\0\0.\0\0\0[A-Za-z]": "a MATLAB v4 file. Save it again with -v7",
-    rb"\x89HDF": "an HDF5 file. Write the matrix with scipy.sparse.save_npz",
+    rb"\x89HDF": "an HDF5 file that is not MATLAB's. Write the matrix with scipy.sparse.save_npz",
+    rb"\x01\0{7}[\4\x08]\0{7}": "in hypre's binary IJ format. Write it with HYPRE_IJMatrixPrint",
     rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!": "a Zstandard, 7z or RAR archive. Unpack it first",
     rb"version https://git-lfs": "a Git LFS pointer. Fetch the file with git lfs pull",
     rb"(?i)\s*<(!doctype|html)": "a web page. Download the matrix file itself",
+    rb"Mat(rix)? Object:": "PETSc's printout, which rounds. Write it with -ksp_view_mat binary",
 }
-_MATRIX_SUFFIX = re.compile(r"\.(mtx|mm|rb|hb|mat|np[yz]|[rcip][suhzr]a)(\.(gz|bz2|xz))?$", re.I)
+_NOT_TEXT = re.compile(r"[\0-\x08\x0e-\x19]")
 
 
-def read_contents(path: Path, *, vector: bool = False) -> Contents:
+def read_contents(name: str | os.PathLike[str], *, vector: bool = False) -> Contents:
     """With `vector`, text without a header is taken for a column of numbers."""
+    path, words, parts = resolve(name)
+    options = Options(path, words, vector=vector)
+    if parts:
+        return _settled(hypre.read_ij(_opened(parts)), options, path)
     with opened(path) as file:
-        return _read(str(path), file, vector, 0)
+        source = Source.of(path, file, os.fstat(file.fileno()).st_size or None)
+        return _settled(_read(source, options, 0), options, path)
 
 
-def _read(name: str, stream: Any, vector: bool, depth: int) -> Contents:
+def _opened(paths: list[str]) -> Iterator[Source]:
+    for path in paths:
+        with opened(path) as file:
+            yield Source.of(path, file)
+
+
+def _settled(contents: Contents, options: Options, name: str) -> Contents:
+    """A symmetry can be declared for a file of any format."""
+    symmetry = options.take("symmetry")
+    options.require_taken(contents.format)
+    if symmetry not in MIRRORS:
+        return contents
+    rows, columns = contents.matrix.shape
+    if rows != columns:
+        raise InputError(f"{name}: a {rows} × {columns} matrix cannot be {symmetry}.")
+    return contents._replace(matrix=complete(contents.matrix, symmetry, name, "option"))
+
+
+def _read(source: Source, options: Options, depth: int) -> Contents:
     if depth > _DEEPEST_PACKING:
-        raise InputError(f"{name} is packed too many times over. Unpack it first.")
-
-    def inner(name: str, stream: Any) -> Contents:
-        with stream:
-            return _read(name, stream, vector, depth + 1)
-
-    source = Source.of(name, stream)
+        raise InputError(f"{source.name} is packed too many times over. Unpack it first.")
     head = source.head()
-    with reporting_damage(name):
+    with reporting_damage(source.name):
         if head[257:262] == b"ustar":
-            return _within("tar", _tar(source, inner))
+            return _tar(source, options, depth)
         if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-            return _zip(source, inner)
+            return _zip(source, options, depth)
         for magic, (packing, unpack) in COMPRESSIONS.items():
             if head.startswith(magic):
-                return _within(packing, inner(name, unpack(source.stream)))
-        return _unpacked(source, vector)
+                with unpack(source.stream) as stream:
+                    inner = Source.of(source.name, stream)
+                    return _within(packing, _read(inner, options, depth + 1))
+        return _unpacked(source, options)
 
 
-def _unpacked(source: Source, vector: bool) -> Contents:
+def _unpacked(source: Source, options: Options) -> Contents:
     head = source.head()
     for pattern, advice in _UNSUPPORTED.items():
         if re.match(pattern, head):
@@ -73,53 +96,70 @@ def _unpacked(source: Source, vector: bool) -> Contents:
     if head.startswith(b"\x93NUMPY"):
         return read_npy(source)
     if head[124:128] in (b"\0\1IM", b"\1\0MI"):
-        return read_matlab(source)
+        return read_matlab5(source, options)
+    if head.startswith(b"MATLAB 7.3") or head[512:516] == b"\x89HDF":
+        return read_matlab73(source, options)
+    if petsc.recognises(head):
+        return petsc.read_petsc(source, options)
+    if matlab4.recognises(head):
+        return matlab4.read_matlab4(source, options)
+    return _text(source, options)
+
+
+def _text(source: Source, options: Options) -> Contents:
     text = opening(source)
     with closing(blocks(source)) as pieces:
-        lines = Lines(source.name, pieces)
-        if not re.match(r"(?i)\s*%*\s*matrixmarket", text):
-            if harwell_boeing.recognises(text):
-                return harwell_boeing.read_harwell_boeing(lines)
-            if vector:
-                return read_column(lines)
-        return read_matrix_market(lines)
+        lines = Lines(source.name, pieces, source.size)
+        if matrix_market.recognises(text):
+            return matrix_market.read_matrix_market(lines)
+        if harwell_boeing.recognises(text):
+            return harwell_boeing.read_harwell_boeing(lines)
+    if _NOT_TEXT.search(text):
+        raise InputError(
+            f"{source.name} is neither text nor a binary format that trimtab reads. Give Matrix "
+            "Market, Harwell-Boeing, PETSc binary, hypre IJ, .mat, .npz, .npy, triplets or CSV."
+        )
+    if hypre.recognises(text, vector=options.vector):
+        return hypre.read_ij([source])
+    return read_bare(source, options)
 
 
-def _tar(source: Source, read: Callable[[str, Any], Contents]) -> Contents:
-    with tarfile.open(fileobj=source.stream, mode="r:") as archive:
-        sizes = {member.name: member.size for member in archive if member.isfile()}
+def _tar(source: Source, options: Options, depth: int) -> Contents:
+    with tarfile.open(fileobj=source.stream, mode="r:") as tar:
+        sizes = {member.name: member.size for member in tar if member.isfile()}
         source.drain()
-        return _members(source.name, sizes, archive.extractfile, read)
+        archive = Archive(source.name, sizes, tar.extractfile)
+        if depth or not sizes or OPTIONS_FIELD not in tar.pax_headers:
+            return _within("tar", _system(archive, options, depth))
+        words = filter(None, tar.pax_headers[OPTIONS_FIELD].split(":"))
+        carried = Options(source.name, words, vector=options.vector)
+        return _settled(_members(archive, list(sizes), carried, depth), carried, source.name)
 
 
-def _zip(source: Source, read: Callable[[str, Any], Contents]) -> Contents:
-    with zipfile.ZipFile(source.stream) as archive:
-        sizes = {m.filename: m.file_size for m in archive.infolist() if m.filename[-1:] != "/"}
+def _zip(source: Source, options: Options, depth: int) -> Contents:
+    with zipfile.ZipFile(source.stream) as file:
+        sizes = {m.filename: m.file_size for m in file.infolist() if m.filename[-1:] != "/"}
         if sizes and all(member.endswith(".npy") for member in sizes):
             require_unpackable(sum(sizes.values()), source.name)
-            return read_npz(archive, source.name)
-        return _within("zip", _members(source.name, sizes, archive.open, read))
+            return read_npz(file, source.name, options)
+        if "xl/workbook.xml" in sizes:
+            raise InputError(f"{source.name} is an Excel workbook. Save the sheet as CSV.")
+        return _within("zip", _system(Archive(source.name, sizes, file.open), options, depth))
 
 
-def _members(
-    name: str,
-    sizes: Mapping[str, int],
-    open_member: Callable[[str], Any],
-    read: Callable[[str, Any], Contents],
-) -> Contents:
-    """SuiteSparse puts NAME_b beside NAME, with others such as NAME_x and NAME_coord."""
-    require_unpackable(sum(sizes.values()), name)
-    visible = [member for member in sizes if not PurePosixPath(member).name.startswith(".")]
-    likely = [member for member in visible if _MATRIX_SUFFIX.search(member)] or visible
-    stems = {member: _MATRIX_SUFFIX.sub("", member) for member in likely}
-    shortest = min(stems.values(), key=len, default="")
-    found = [member for member in likely if not stems[member].startswith(shortest + "_")]
-    sides = [member for member in likely if stems[member] in (shortest + "_b", shortest + "_rhs1")]
-    if len(found) != 1:
-        holds = f"several candidates: {', '.join(map(ascii, found[:8]))}" if found else "no file"
-        raise InputError(f"{name} holds {holds}. Unpack it and give the matrix's own file.")
-    matrix, *rhs = (read(f"{name} ({m!a})", open_member(m)) for m in found + sides[:1])
-    return matrix._replace(rhs=rhs[0].matrix) if rhs else matrix
+def _system(archive: Archive, options: Options, depth: int) -> Contents:
+    own, *sides = archive.system(options)
+    contents = _members(archive, own, options, depth)
+    for side in sides:
+        rhs = _members(archive, side, Options(side[0], vector=True), depth)
+        contents = contents._replace(rhs=rhs.matrix)
+    return contents
+
+
+def _members(archive: Archive, members: list[str], options: Options, depth: int) -> Contents:
+    if members[1:] and all(map(stem_of, members)):
+        return hypre.read_ij(map(archive.source, members))
+    return _read(archive.source(members[0]), options, depth + 1)
 
 
 def _within(packing: str, contents: Contents) -> Contents:

@@ -1,7 +1,7 @@
 """A matrix, a vector or a whole system from the user's files."""
 
+import logging
 from os import PathLike
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from trimtab_workers.matrices.formats import read_contents
 from trimtab_workers.solvers.solution import Vector
 
 FilePath = str | PathLike[str]
+"""A path, which options may follow, as in "A.txt:symmetric"."""
 
 # Up to this order, empty rows cost too little memory to doubt the header for them.
 _SMALL_ORDER = 10**6
@@ -24,33 +25,41 @@ class Described(NamedTuple):
     b: Vector
     format: str
     rhs: str
+    warnings: tuple[str, ...]
 
 
 def read_matrix(path: FilePath) -> sparse.csr_array:
     """A square matrix in float64 or complex128, with repeated entries summed."""
-    return _square(read_contents(Path(path)).matrix, path)
+    return _compressed(_square(read_contents(path).matrix, path), path)
 
 
 def read_vector(path: FilePath) -> Vector:
     """A vector, or a matrix of one row or one column."""
-    return _flat(read_contents(Path(path), vector=True).matrix, path)
+    return _flat(_side(path)[0], path)
 
 
 def read_system(
     matrix_path: FilePath, rhs_path: FilePath | None = None
 ) -> tuple[sparse.csr_array, Vector]:
     """A and b. Without `rhs_path`, b is the one in the matrix's own file, or else A·1."""
-    return read_described(matrix_path, rhs_path)[:2]
+    system = read_described(matrix_path, rhs_path)
+    for warning in system.warnings:
+        logging.getLogger("trimtab").warning("Warning: %s: %s", matrix_path, warning)
+    return system.A, system.b
 
 
-def read_described(matrix_path: FilePath, rhs_path: FilePath | None = None) -> Described:
-    stored, rhs, form = read_contents(Path(matrix_path))
-    A = _square(stored, matrix_path)
+def read_described(
+    matrix_path: FilePath, rhs_path: FilePath | None = None, *, any_shape: bool = False
+) -> Described:
+    stored, rhs, form, warnings = read_contents(matrix_path)
+    A = _compressed(stored if any_shape else _square(stored, matrix_path), matrix_path)
     order = A.shape[0]
     if rhs_path is not None:
-        rhs, origin = read_contents(Path(rhs_path), vector=True).matrix, f"from {rhs_path}"
+        rhs, own = _side(rhs_path)
+        origin, warnings = f"from {rhs_path}", warnings + own
     elif rhs is None:
-        return Described(A, _finite(A @ np.ones(order), matrix_path), form, "none given, so A·1")
+        b = _finite(A @ np.ones(A.shape[1]), matrix_path)
+        return Described(A, b, form, "none given, so A·1", warnings)
     elif rhs.shape[0] == order and rhs.shape[1] > 1:
         origin = f"the first of {rhs.shape[1]:,} in the matrix's file"
         first = rhs.col == 0
@@ -63,17 +72,27 @@ def read_described(matrix_path: FilePath, rhs_path: FilePath | None = None) -> D
             f"{subject} has {max(rhs.shape):,} values, but {matrix_path} has {order:,} rows. "
             "Give the right-hand side that belongs to this matrix."
         )
-    return Described(A, _flat(rhs, subject), form, origin)
+    return Described(A, _flat(rhs, subject), form, origin, warnings)
 
 
-def _square(stored: sparse.coo_array, path: FilePath) -> sparse.csr_array:
+def _side(path: FilePath) -> tuple[sparse.coo_array, tuple[str, ...]]:
+    """Of a file with a whole system, its right-hand side."""
+    stored, rhs, _, warnings = read_contents(path, vector=True)
+    return (stored, warnings) if rhs is None or 1 in stored.shape else (rhs, ())
+
+
+def _square(stored: sparse.coo_array, path: FilePath) -> sparse.coo_array:
     rows, columns = stored.shape
     if rows != columns:
         raise InputError(
             f"{path} holds a {rows:,} × {columns:,} matrix, which is not square. "
             "Give the square matrix of a linear system."
         )
-    if rows > max(_SMALL_ORDER, stored.nnz):
+    return stored
+
+
+def _compressed(stored: sparse.coo_array, path: FilePath) -> sparse.csr_array:
+    if (rows := max(stored.shape)) > max(_SMALL_ORDER, stored.nnz):
         raise InputError(
             f"{path} announces {rows:,} rows but holds {stored.nnz:,} entries, which leaves rows "
             "empty. Check the size line."

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from trimtab_protocol.errors import InputError
+from trimtab_workers.matrices.options import Options
 from trimtab_workers.solvers.solution import Vector
 
 MIRRORS: dict[str, Callable[[Vector], Vector]] = {
@@ -15,14 +16,16 @@ MIRRORS: dict[str, Callable[[Vector], Vector]] = {
 }
 
 
-def complete(stored: sparse.coo_array, symmetry: str, name: str) -> sparse.coo_array:
+def complete(
+    stored: sparse.coo_array, symmetry: str, name: str, sayer: str = "header"
+) -> sparse.coo_array:
     """Add the mirror image of each entry, unless the file holds both triangles already."""
     mirror = MIRRORS[symmetry]
     (rows, columns), values = stored.coords, stored.data
 
     def refuse(row: int, column: int) -> InputError:
         return InputError(
-            f"{name}: the header says {symmetry}, but entry ({row + 1}, {column + 1}) contradicts "
+            f"{name}: the {sayer} says {symmetry}, but entry ({row + 1}, {column + 1}) contradicts "
             "that. Store one triangle only, or declare the matrix general."
         )
 
@@ -42,3 +45,24 @@ def complete(stored: sparse.coo_array, symmetry: str, name: str) -> sparse.coo_a
             return stored
     coords = np.append(rows, places[0]), np.append(columns, places[1])
     return sparse.coo_array((np.append(values, images), coords), stored.shape)
+
+
+def triangle_doubt(stored: sparse.coo_array, options: Options) -> str | None:
+    """The question to ask if the matrix has entries on one side of its diagonal only."""
+    rows, columns = (index[stored.data != 0] for index in stored.coords)
+    is_lower, is_upper = (rows > columns).any(), (rows < columns).any()
+    if is_lower == is_upper:
+        return None
+    others = "hermitian or skew-symmetric" if stored.dtype.kind == "c" else "skew-symmetric"
+    return (
+        f"The file holds only the {'lower' if is_lower else 'upper'} triangle. Is the matrix "
+        f"symmetric? If so, give {options.spelt('symmetric')} (or {others}). If it is "
+        f"triangular, give {options.spelt('general')}."
+    )
+
+
+def triangle_warnings(stored: sparse.coo_array, options: Options) -> list[str]:
+    """For a format that is meant to hold the whole matrix."""
+    if stored.shape[0] != stored.shape[1] or options.take("symmetry"):
+        return []
+    return [doubt] if (doubt := triangle_doubt(stored, options)) else []

@@ -5,9 +5,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy import sparse
 from scipy.linalg import norm
-from scipy.sparse.csgraph import structural_rank
 
 from trimtab_workers.matrices.symmetry import MIRRORS
+from trimtab_workers.solvers.structure import is_structurally_singular
 
 _ROUNDING = 1e-12
 
@@ -30,7 +30,11 @@ def traits(A: sparse.csr_array) -> Traits:
     A.eliminate_zeros()
     order, diagonal = A.shape[0], A.diagonal()
     field = "complex" if A.dtype.kind == "c" else "real"
-    symmetry, zeros = _symmetry(A), int((diagonal == 0).sum())
+    size, zeros = float(norm(A.data)), int((diagonal == 0).sum())
+    if A.shape[1] != order:
+        advice = "None: the matrix is not square. Use least squares (scipy.sparse.linalg.lsmr)."
+        return Traits(order, A.shape[1], A.nnz, size, field, "general", zeros, 0, None, advice)
+    symmetry = _symmetry(A)
     with np.errstate(all="ignore"):
         dominant = (
             int((abs(diagonal) * (2 + _ROUNDING) >= abs(A).sum(axis=1)).sum()) if A.nnz else 0
@@ -38,7 +42,7 @@ def traits(A: sparse.csr_array) -> Traits:
     one_sign = (diagonal.real > 0).all() or (diagonal.real < 0).all()
     self_adjoint = symmetry == ("hermitian" if field == "complex" else "symmetric")
     solver: Literal["sor", "gmres"] | None = "gmres"
-    if zeros and structural_rank(A) < order:
+    if zeros and is_structurally_singular(A):
         solver = None
         advice = "None: its pattern makes the matrix singular. Look for empty rows or columns."
     elif zeros:
@@ -52,7 +56,6 @@ def traits(A: sparse.csr_array) -> Traits:
         advice = "GMRES with SSOR or ILU. The diagonal dominates, so SOR may do too, near ω = 1."
     else:
         advice = "GMRES with ILU or SSOR. The diagonal does not dominate, so SOR may diverge."
-    size = float(norm(A.data))
     return Traits(order, order, A.nnz, size, field, symmetry, zeros, dominant, solver, advice)
 
 

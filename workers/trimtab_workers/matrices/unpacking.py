@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import lzma
+import sys
 import tarfile
 import zipfile
 import zlib
@@ -13,6 +14,7 @@ from typing import IO, Any, NamedTuple
 
 from trimtab_protocol.errors import InputError
 from trimtab_workers.matrices.contents import damaged
+from trimtab_workers.solvers.memory import require_memory
 
 LARGEST_UNPACKED = 32 * 2**30
 COMPRESSIONS: dict[bytes, tuple[str, Callable[[IO[bytes]], Any]]] = {
@@ -31,18 +33,42 @@ class Source(NamedTuple):
 
     name: str
     stream: io.BufferedReader
+    size: int | None
+    """In bytes. That of a compressed stream shows only at its end."""
 
     @classmethod
-    def of(cls, name: str, stream: Any) -> "Source":
-        return cls(name, io.BufferedReader(_Bounded(name, stream)))
+    def of(cls, name: str, stream: Any, size: int | None = None) -> "Source":
+        return cls(name, io.BufferedReader(_Bounded(name, stream)), size)
 
     def head(self) -> bytes:
         return self.stream.peek(4096)
+
+    def take(self, count: int) -> bytearray:
+        """The next bytes, which a header has announced. Memory is taken only as they arrive."""
+        if self.size is None or count <= self.size - self.stream.tell():
+            data = self.rest(count)
+            if len(data) == count:
+                return data
+        raise damaged(self.name, f"a header announces {count:,} bytes, which the file cannot hold")
+
+    def rest(self, most: int = sys.maxsize) -> bytearray:
+        data = bytearray()
+        while piece := self.stream.read(min(most - len(data), 2**20)):
+            require_memory(2 * len(data), self.name, "Give a smaller system.")
+            data += piece
+        return data
 
     def drain(self) -> None:
         """Read to the end, where a compressed stream tests its checksum."""
         while self.stream.read(2**20):
             pass
+
+
+def decompressed(source: Source) -> Source:
+    for magic, (_, unpack) in COMPRESSIONS.items():
+        if source.head().startswith(magic):
+            return Source.of(source.name, unpack(source.stream))
+    return source
 
 
 def require_unpackable(size: int, name: str) -> None:

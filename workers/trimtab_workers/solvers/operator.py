@@ -9,6 +9,7 @@ from scipy import sparse
 
 from trimtab_protocol.errors import InputError
 from trimtab_workers.solvers.solution import Vector
+from trimtab_workers.solvers.structure import is_structurally_singular
 
 # Unsigned indices spare the kernels a test for negative ones, and one width means one compilation.
 _INDEX = np.uint32
@@ -71,9 +72,7 @@ class Operator:
 
     @cached_property
     def is_structurally_singular(self) -> bool:
-        from scipy.sparse.csgraph import structural_rank
-
-        return bool(len(self.zero_rows) and structural_rank(self.matrix) < self.size)
+        return len(self.zero_rows) > 0 and is_structurally_singular(self.matrix)
 
     def require_diagonal(self) -> None:
         """Raise unless every diagonal entry can be divided by."""
@@ -90,16 +89,9 @@ def prepare(A: Any) -> Operator:
     """Check a sparse or dense matrix and do all the work that no parameter changes."""
     if isinstance(A, Operator):
         return A
-    matrix = _canonical(A)
+    matrix = canonical(A)
     rows = np.repeat(np.arange(matrix.shape[0], dtype=_INDEX), np.diff(matrix.indptr))
     columns = matrix.indices.astype(_INDEX)
-    finite = np.isfinite(matrix.data)
-    if not finite.all():
-        first = finite.argmin()
-        raise InputError(
-            f"A[{rows[first]}, {columns[first]}] is {matrix.data[first]}. "
-            "Every entry must be a finite number."
-        )
 
     def triangle(adjacent: Vector, chosen: Vector) -> Triangle:
         before = np.zeros(len(chosen) + 1, _INDEX)
@@ -129,7 +121,8 @@ def as_numbers(values: Any, name: str) -> Vector:
     return array.astype(complex if array.dtype.kind == "c" else float, order="C")
 
 
-def _canonical(A: Any) -> sparse.csr_array:
+def canonical(A: Any) -> sparse.csr_array:
+    """A checked copy, with sorted rows and no stored zero."""
     given = A if sparse.issparse(A) else as_numbers(A, "A")
     if given.ndim != 2 or given.shape[0] != given.shape[1] or given.shape[0] == 0:
         raise InputError(f"A has shape {given.shape}. Pass a square matrix of at least one row.")
@@ -140,6 +133,13 @@ def _canonical(A: Any) -> sparse.csr_array:
     limit = np.iinfo(_INDEX).max
     if max(matrix.nnz, matrix.shape[0]) >= limit:
         raise InputError(f"A has {limit:,} or more rows or entries. Use a smaller system.")
+    if not (finite := np.isfinite(matrix.data)).all():
+        first = finite.argmin()
+        row = np.searchsorted(matrix.indptr, first, side="right") - 1
+        raise InputError(
+            f"A[{row}, {matrix.indices[first]}] is {matrix.data[first]}. "
+            "Every entry must be a finite number."
+        )
     return matrix
 
 

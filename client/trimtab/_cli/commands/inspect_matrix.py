@@ -11,7 +11,9 @@ from trimtab._cli.options import AsJson
 
 
 def inspect(
-    matrix: Annotated[str, Argument(metavar="MATRIX", help="A matrix file.")],
+    matrix: Annotated[
+        str, Argument(metavar="MATRIX", help="A matrix file, with any options: A.txt:symmetric.")
+    ],
     rhs: Annotated[str | None, Option(metavar="FILE", help="Its right-hand side.")] = None,
     as_json: AsJson = False,
 ) -> None:
@@ -19,15 +21,18 @@ def inspect(
 
     Example: trimtab inspect A.mtx
     """
+    from trimtab_workers.matrices.conditioning import condition_warnings
     from trimtab_workers.matrices.reading import read_described
     from trimtab_workers.matrices.traits import traits
 
-    system = read_described(matrix, rhs)
+    system = read_described(matrix, rhs, any_shape=True)
     found = traits(system.A)
+    warnings = [*system.warnings, *(condition_warnings(system.A) if found.solver else [])]
     files = ["--matrix", matrix, *(["--rhs", rhs] if rhs else [])]
     command = found.solver and shlex.join(["trimtab", "tune", found.solver, *files])
     if as_json:
         facts = {"format": system.format, **found._asdict(), "rhs": system.rhs, "command": command}
+        facts["warnings"] = warnings
         if math.isinf(found.frobenius_norm):
             facts["frobenius_norm"] = None
         print(json.dumps(facts, indent=2))
@@ -44,6 +49,7 @@ def inspect(
             ("Diagonal", f"zero in {zeros:,} rows, dominant in {dominant:,}"),
             ("Right-hand side", system.rhs),
             ("Solver", found.advice),
+            *(("Warning", warning) for warning in warnings),
             *([("Next", command)] if command else []),
         ]
     )

@@ -59,7 +59,8 @@ def best(name: StudyName, where: Where, as_json: AsJson = False) -> None:
     from trimtab._launch.commands.pasting import recorded, recorded_script
 
     line = recorded_script(found.definition, found.best.params) if found.best else None
-    is_missing = line is None and recorded(found.definition, "command") and not as_json
+    has_options = found.best and found.best.options is not None
+    is_missing = recorded(found.definition, "command") and not (line or as_json or has_options)
     hint = [("Command", f"to see it, run the study again with --name {name}")]
     print_best(found, as_json, hint if is_missing else (), script=lambda _: line)
 

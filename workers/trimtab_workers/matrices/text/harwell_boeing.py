@@ -6,15 +6,16 @@ import numpy as np
 from scipy import sparse
 
 from trimtab_workers.matrices.contents import (
+    PATTERN,
     Contents,
     from_dense,
     from_entries,
     owners,
     require_room,
 )
-from trimtab_workers.matrices.fortran import Format
-from trimtab_workers.matrices.lines import Lines, shown
 from trimtab_workers.matrices.symmetry import complete
+from trimtab_workers.matrices.text.fortran import Format
+from trimtab_workers.matrices.text.lines import Lines, shown
 from trimtab_workers.solvers.solution import Vector
 
 _CARDS = r"[ \t]*\d+(?:[ \t]+\d+){3}(?:[ \t]+(\d{1,18}))?[ \t]*"
@@ -40,6 +41,7 @@ def read_harwell_boeing(lines: Lines) -> Contents:
     if symmetry in _SYMMETRIES and rows != columns:
         raise lines.error(f"a {rows} × {columns} matrix cannot be symmetric. Correct the type.")
     require_room(rows, columns, count, lines.place())
+    lines.require_bytes(columns + count, max(columns, count))
     has_rhs = bool(int(rhs_cards or 0))
     formats = [Format.parse(text, lines) for text in _GROUP.findall(_header_line(lines))]
     if len(formats) < 2 + (field != "p") + has_rhs:
@@ -47,6 +49,8 @@ def read_harwell_boeing(lines: Lines) -> Contents:
     if has_rhs:
         side = _match(lines, r" *([fm])[a-z ]{0,2}\s+(\d{1,18})(?:\s+(\d{1,18}))?", "F and a count")
         require_room(rows, int(side[2]), int(side[3] or 0) + rows * int(side[2]), lines.place())
+        numbers = int(side[2]) * (rows if side[1] == "f" else 1)
+        lines.require_bytes(numbers, numbers)
     matrix = _compressed(lines, formats[:3], field, (rows, columns), count)
     if symmetry in _SYMMETRIES:
         matrix = complete(matrix, _SYMMETRIES[symmetry], lines.name)
@@ -65,7 +69,8 @@ def read_harwell_boeing(lines: Lines) -> Contents:
                 f"the file goes on after the {count:,} entries that its header announces. "
                 "Correct the header, or remove the rest."
             )
-    return Contents(matrix, rhs, "Harwell-Boeing" if rhs_cards else "Rutherford-Boeing")
+    form = "Harwell-Boeing" if rhs_cards else "Rutherford-Boeing"
+    return Contents(matrix, rhs, form, (PATTERN,) if field == "p" else ())
 
 
 def _header_line(lines: Lines, keep_blank: bool = False) -> bytes:

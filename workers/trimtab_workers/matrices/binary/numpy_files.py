@@ -17,9 +17,10 @@ from trimtab_workers.matrices.contents import (
     damaged,
     from_dense,
     from_entries,
+    from_variables,
     owners,
-    system_names,
 )
+from trimtab_workers.matrices.options import Options
 from trimtab_workers.matrices.unpacking import Source, require_unpackable
 from trimtab_workers.solvers.memory import require_memory
 from trimtab_workers.solvers.solution import Vector
@@ -29,20 +30,22 @@ def read_npy(source: Source) -> Contents:
     return Contents(from_dense(_array(source), source.name), None, "NumPy .npy")
 
 
-def read_npz(archive: ZipFile, name: str) -> Contents:
+def read_npz(archive: ZipFile, name: str, options: Options) -> Contents:
     keys = [member.removesuffix(".npy") for member in archive.namelist()]
 
     def load(key: str, read: Callable[[Source], Any] = _array) -> Any:
         if key not in keys:
             raise damaged(name, f"the array {key!r} is missing")
         with archive.open(f"{key}.npy") as member:
-            return read(Source.of(f"{name} ({key!a})", member))
+            size = archive.getinfo(f"{key}.npy").file_size
+            return read(Source.of(f"{name} ({key!a})", member, size))
 
     if {"format", "data"} <= {*keys}:
         return Contents(_sparse(load, "coords" in keys, name), None, "SciPy .npz")
-    matrix, rhs = system_names({key: load(key, _header)[0] for key in keys}, name)
-    side = from_dense(load(rhs), name) if rhs else None
-    return Contents(from_dense(load(matrix), name), side, "NumPy .npz")
+    shapes = {key: load(key, _header)[0] for key in keys}
+    return from_variables(
+        shapes, lambda key: from_dense(load(key), name), "NumPy .npz", name, options
+    )
 
 
 def _header(source: Source) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
@@ -64,7 +67,7 @@ def _array(source: Source) -> Vector:
     size = math.prod(shape) * dtype.itemsize
     require_unpackable(size, source.name)
     require_memory(size, f"{source.name}: an array of shape {shape}", "Check the file.")
-    data = source.stream.read(max(size, 0))
+    data = source.take(max(size, 0))
     if len(data) != size or source.stream.read(1):
         raise damaged(source.name, f"its length does not fit the shape {shape}")
     return np.frombuffer(data, dtype).reshape(shape, order="F" if by_columns else "C")

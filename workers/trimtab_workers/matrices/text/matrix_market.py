@@ -1,12 +1,14 @@
 """The Matrix Market format, with the departures from it that real files make."""
 
+import re
+
 import numpy as np
 from scipy import sparse
 
 from trimtab_protocol.errors import InputError
-from trimtab_workers.matrices.contents import Contents, require_room
-from trimtab_workers.matrices.lines import Layout, Lines, shown
+from trimtab_workers.matrices.contents import PATTERN, Contents, require_room
 from trimtab_workers.matrices.symmetry import MIRRORS, complete
+from trimtab_workers.matrices.text.lines import Layout, Lines, shown
 
 _NUMBERS = {"real": 1, "double": 1, "integer": 1, "unsigned-integer": 1, "complex": 2, "pattern": 0}
 _BANNER = (
@@ -16,6 +18,13 @@ _BANNER = (
     ("general", *MIRRORS),
 )
 _EXAMPLE = "'%%MatrixMarket matrix coordinate real general'"
+_BANNER_START = re.compile(rb"(?i)\s*%*\s*matrixmarket")
+
+
+def recognises(opening: str) -> bool:
+    """Some programs put comments of their own above the banner."""
+    comments = r"(?:[%#][^\n]*\n\s*)+%+[ \t]*matrixmarket[ \t]+(?:matrix|vector)[ \t]+[ac]"
+    return bool(re.match(rf"(?i)\s*(?:%*\s*matrixmarket|{comments})", opening))
 
 
 def read_matrix_market(lines: Lines) -> Contents:
@@ -37,25 +46,27 @@ def read_matrix_market(lines: Lines) -> Contents:
         )
     if symmetry != "general":
         matrix = complete(matrix, symmetry, lines.name)
-    return Contents(matrix, appended[0] if has_rhs else None, "Matrix Market")
+    warnings = () if numbers else (PATTERN,)
+    return Contents(matrix, appended[0] if has_rhs else None, "Matrix Market", warnings)
 
 
 def _banner(lines: Lines) -> list[str]:
-    while (line := lines.line()) is not None and not line.strip():
+    while (line := lines.line()) is not None and not _BANNER_START.match(line):
         pass
     if line is None:
-        raise InputError(f"{lines.name} is empty. Give a matrix file.")
+        raise InputError(f"{lines.name} has no line like {_EXAMPLE}. Correct its banner.")
     name, *words = line.decode("latin-1").lower().strip().lstrip("%").split() or [""]
     if name != "matrixmarket" or len(words) not in (3, 4):
         raise lines.error(
             f"found {shown(line)} where a Matrix Market file begins with a line like {_EXAMPLE}. "
-            "Correct it, or give a Harwell-Boeing, Rutherford-Boeing, .npz, .npy or .mat file."
+            "Correct it, and end it with 'symmetric' if the file holds half of a symmetric matrix."
         )
     if len(words) == 3 and words[0] == "vector":
         words.append("general")
     for word, known in zip([*words, ""], _BANNER, strict=False):
         if word not in known:
-            raise lines.error(f"the header has {word!r} where it needs one of: {', '.join(known)}.")
+            found = shown(word.encode("latin-1"))
+            raise lines.error(f"the header has {found} where it needs one of: {', '.join(known)}.")
     if words[1:3] == ["array", "pattern"]:
         raise lines.error("an array cannot be a pattern. Write 'coordinate' or 'real' instead.")
     return words

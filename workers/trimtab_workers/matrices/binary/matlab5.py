@@ -18,9 +18,10 @@ from trimtab_workers.matrices.contents import (
     damaged,
     from_dense,
     from_entries,
+    from_variables,
     owners,
-    system_names,
 )
+from trimtab_workers.matrices.options import Options
 from trimtab_workers.matrices.unpacking import Source, require_unpackable
 from trimtab_workers.solvers.memory import require_memory
 from trimtab_workers.solvers.solution import Vector
@@ -43,17 +44,18 @@ class _Variable(NamedTuple):
     parts: list[_Element]
 
 
-def read_matlab(source: Source) -> Contents:
+def read_matlab5(source: Source, options: Options) -> Contents:
     file = _File(source)
-    variables = dict(file.variables())
-    matrix, rhs = system_names({key: found.shape for key, found in variables.items()}, source.name)
-    side = file.matrix(variables[rhs]) if rhs else None
-    return Contents(file.matrix(variables[matrix]), side, f"MATLAB variable {matrix!a}")
+    found = dict(file.variables())
+    shapes = {key: variable.shape for key, variable in found.items()}
+    return from_variables(
+        shapes, lambda key: file.matrix(found[key]), "MATLAB", source.name, options
+    )
 
 
 class _File:
     def __init__(self, source: Source) -> None:
-        self._name, self._stream = source
+        self._name, self._stream, self._take = source.name, source.stream, source.take
         self._version = self._stream.read(128)[124:]
         self._order = "<" if self._version.endswith(b"IM") else ">"
         self._size = 0
@@ -62,8 +64,7 @@ class _File:
         """The numeric arrays, also those in the fields of a struct."""
         while tag := self._stream.read(8):
             kind, size = self._tag(tag)
-            data = self._stream.read(self._counted(size))
-            self._require(len(data) == size, "a variable ends early")
+            data: bytes | bytearray = self._take(self._counted(size))
             if kind == _COMPRESSED:
                 inflater = zlib.decompressobj()
                 kind, size = self._tag(inflater.decompress(data, 8))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trimtab_protocol.errors import InputError
-from trimtab_workers.matrices.plain import plain_entries
+from trimtab_workers.matrices.text.plain import plain_entries
 from trimtab_workers.solvers.solution import Vector
 
 # Fortran writes D or Q for E, and leaves the letter out before an exponent of three digits.
@@ -32,8 +32,9 @@ class Layout(NamedTuple):
 class Lines:
     """A position in the file, which moves forward as lines are taken."""
 
-    def __init__(self, name: str, blocks: Iterator[bytes]) -> None:
+    def __init__(self, name: str, blocks: Iterator[bytes], size: int | None) -> None:
         self.name = name
+        self._size = size
         self._blocks = blocks
         self._block = b""
         self._offset = 0
@@ -44,6 +45,14 @@ class Lines:
 
     def error(self, message: str) -> InputError:
         return InputError(f"{self.place()}: {message}")
+
+    def require_bytes(self, least: int, count: int) -> None:
+        """Refuse a header whose `count` entries take more bytes than the whole file has."""
+        if self._size is not None and least > self._size:
+            raise self.error(
+                f"the header announces {count:,} entries, which a file of {self._size:,} bytes "
+                "cannot hold. It is truncated: copy or download it again, or correct the sizes."
+            )
 
     def line(self) -> bytes | None:
         """The next line, or None at the end of the file."""
@@ -63,6 +72,7 @@ class Lines:
 
     def entries(self, count: int, layout: Layout) -> list[Vector]:
         """The next `count` entries: an array for each index, counted from 0, and the values."""
+        self.require_bytes(2 * (len(layout.bounds) + layout.numbers) * count, count)
         arrays = [np.empty(count, empty.dtype) for empty in self._exact(0, layout)]
         done = 0
         while missing := count - done:
@@ -117,8 +127,8 @@ class Lines:
                 place.append(self.index(word, bound))
             parts = [self.number(word) for word in words[len(bounds) :]] or [1.0]
             values.append(complex(*parts) if numbers == 2 else parts[0])
-            if numbers and self._offset == len(self._block):
-                self._refuse_cut_number()
+            if numbers and self._offset == len(self._block) and (cause := cut_number(self._block)):
+                raise self.error(cause)
         index = np.int32 if max(bounds, default=0) < 2**31 else np.int64
         arrays: list[Vector] = [np.array(place, index) for place in places]
         return [*arrays, np.array(values, complex if numbers == 2 else float)]
@@ -133,29 +143,39 @@ class Lines:
 
     def number(self, word: bytes, shift: int = 0) -> float:
         """The word's value, times 10 to the power `shift`."""
-        value = math.nan
-        if match := _NUMBER.fullmatch(word):
-            value = float(b"%be%d" % (match[1], int(match[2] or match[3] or 0) + shift))
-        if not math.isfinite(value):
+        if math.isnan(value := value_of(word, shift)):
             raise self.error(
                 f"{shown(word)} is not a finite number. Write values like -1234.5 or 1.5e-3."
             )
         return value
 
-    def _refuse_cut_number(self) -> None:
-        """A cut inside the last number shows only if the others all have one width."""
-        if self._block[-1:].isspace():
-            return
-        tail = [line.split() for line in self._block[-2000:].splitlines()[-9:]]
-        *others, last = [words[-1].lstrip(b"+-") for words in tail if words]
-        widths = {len(word) for word in others}
-        if len(others) == 8 and len(widths) == 1 and len(last) < min(widths) > 7:
-            raise self.error(
-                f"the file ends inside the number {shown(last)}, so it seems truncated. Copy or "
-                "download it again, or end the line with a newline if it is whole."
-            )
+
+def value_of(word: bytes, shift: int = 0) -> float:
+    """NaN unless the word is a finite number."""
+    if not (match := _NUMBER.fullmatch(word)):
+        return math.nan
+    value = float(b"%be%d" % (match[1], int(match[2] or match[3] or 0) + shift))
+    return value if math.isfinite(value) else math.nan
+
+
+def cut_number(block: bytes) -> str | None:
+    """A cut inside the last number shows only if the others all have one width."""
+    if not block[-1:].strip():
+        return None
+    tail = [line.split() for line in block[-2000:].splitlines()[-9:]]
+    *others, last = [words[-1].lstrip(b"+-") for words in tail if words]
+    widths = {len(word) for word in others}
+    if len(others) != 8 or len(widths) != 1 or not len(last) < min(widths) > 7:
+        return None
+    return (
+        f"the file ends inside the number {shown(last)}, so it seems truncated. Copy or "
+        "download it again, or end the line with a newline if it is whole."
+    )
 
 
 def shown(text: bytes) -> str:
     """File content, short and safe to print."""
-    return repr(text[:60].decode(errors="replace").strip())
+    words = " ".join(text[:60].decode(errors="replace").split())
+    if not words.isprintable() or words.count("\ufffd") > 2:
+        return "data that is not text"
+    return repr(words.replace("\ufffd", "?"))

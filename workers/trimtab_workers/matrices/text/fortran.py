@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trimtab_workers.matrices.lines import Lines, shown
+from trimtab_workers.matrices.text.lines import Lines, shown
 from trimtab_workers.solvers.solution import Vector
 
 _SCALE = re.compile(rb"([+-]?\d{1,2})P,?")
@@ -16,6 +16,7 @@ _FORMAT = re.compile(
     rb"(?:E[SN]?|[IDFG])([1-9]\d?)(?:\.(\d{1,2})(?:E\d)?)?\)?\)"
 )
 _EXPONENT = re.compile(rb"[\d.][dDeEqQ+-]")
+_ALIGNED = re.compile(rb" *\S+(?:(?<=[dDeE]) \d+)?")
 _LETTERS = bytes.maketrans(b"dDE", b"eee")
 
 
@@ -72,12 +73,17 @@ class Format(NamedTuple):
         if line is None or (len(line) < end and not line.endswith(b"\n")):
             raise lines.error("the file ends early. It is truncated: copy or download it again.")
         record = line[: self.margin + self.repeat * self.width].rstrip()
+        fields = [record[at : at + self.width] for at in range(self.margin, end, self.width)]
         if len(record) == end and not line[end : end + 1].strip():
-            starts = range(self.margin, end, self.width)
-            return [record[start : start + self.width].strip() for start in starts]
+            return [field.strip() for field in fields]
+        # Fortran never reads the fields after a part's last number, so some hold leftovers.
+        is_aligned = len(record) > end and all(_ALIGNED.fullmatch(field) for field in fields)
+        has_leftovers = count < self.repeat and is_aligned
         # Some writers, SciPy among them, do not keep the widths that they announce.
-        if len(words := line.split()) == count:
+        if len(words := line.split()) == count and not (has_leftovers and line[end] == ord(" ")):
             return words
+        if has_leftovers:
+            return [field.strip() for field in fields]
         raise lines.error(
             f"expected {count} numbers of {self.width} characters, but found {shown(line)}. "
             "Correct the line, or the sizes and formats in the header."
