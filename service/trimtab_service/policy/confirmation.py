@@ -139,7 +139,9 @@ def planned(
     if allowed := limits.time_share * (budget.seconds or 0.0):
         if playoff_runs * spans[0] > allowed / limits.playoff_parts:
             finalists, playoff_rounds, playoff_runs = finalists[:1], 0, 0
-        final_runs = min(final_runs, width * int(allowed / round_seconds))
+        # Two rounds prove nothing, however large the gain, so a third may take twice the share.
+        least = min(limits.large_gain_rounds, int(2 * allowed / round_seconds))
+        final_runs = min(final_runs, width * max(least, int(allowed / round_seconds)))
     if final_runs < limits.fewest_rounds * width:
         return None, 0.0
     usual = progress.baseline.params if progress.baseline else None
