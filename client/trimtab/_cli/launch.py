@@ -10,6 +10,7 @@ from trimtab._launch.running import run_study
 from trimtab._launch.spec import Asked, Start, StudySpec
 from trimtab._sdk.definition import study_keys
 from trimtab_protocol.errors import InputError
+from trimtab_protocol.schemas import Status
 
 
 def asked_by(options: StudyOptions, slots: Slots, where: Where, **keys: Any) -> Asked:
@@ -24,16 +25,22 @@ def asked_by(options: StudyOptions, slots: Slots, where: Where, **keys: Any) -> 
     return Asked(study_keys(keys), slots.resources(where), start, needs_name=True)
 
 
-def launch(spec: StudySpec, as_json: bool) -> None:
+def launch(spec: StudySpec, as_json: bool) -> Status:
     status, interrupted, notices = run_study(spec, progress=True)
     if status.best or not interrupted:
         notes = [*spec.subject.notes(status.best.params)] if status.best else []
+        if status.best and spec.subject.code:
+            notes.append(("Call", code := spec.subject.code(status.best.params)))
+            status = status.model_copy(
+                update={"best": status.best.model_copy(update={"code": code})}
+            )
         # They were said when they arose, but progress has pushed them off the screen since.
         notes += [("Warning", notice) for notice in notices if not as_json]
         print_best(status, as_json, notes, spec.subject.remedy, spec.subject.script)
     if interrupted:
         note(f"Interrupted. To resume, run it again with --name {status.name}")
         raise KeyboardInterrupt
+    return status
 
 
 def scalar(text: str) -> Any:

@@ -11,9 +11,10 @@ from typing import Any, Literal
 from trimtab._comparing.contest import Contest, Terms
 from trimtab._comparing.result import Comparison
 from trimtab._io.input_lists import find_inputs
-from trimtab._io.study_files.objectives import Command
+from trimtab._io.study_files.objectives import Command, Petsc
 from trimtab._launch import subjects
 from trimtab._launch.commands.pasting import recorded
+from trimtab._launch.commands.petsc import petsc_study
 from trimtab._launch.commands.subject import command_study
 from trimtab._launch.doors.from_file import spec_from_file
 from trimtab._launch.embedded import Location, service
@@ -24,6 +25,7 @@ from trimtab._sdk.definition import labelled_keys, spell_checked
 from trimtab._sdk.errors import InputError, NoResultError, require_best
 from trimtab._sdk.space import Space
 from trimtab_protocol.input_names import Inputs
+from trimtab_protocol.petsc_options import Spelling
 from trimtab_protocol.schemas import SOLVERS, Definition, Status, validated
 from trimtab_service.measure.goals import Goals
 from trimtab_workers.objectives.function import FunctionObjective
@@ -154,6 +156,8 @@ def file_subject(definition: Definition, path: Path, inputs: Any = None) -> Subj
 
 def command_subject(definition: Definition, options: Command, inputs: Any = None) -> Subject:
     """Switches and the spellings of a space file need not be given again."""
+    if spelling := Spelling.of(definition):
+        return _petsc(definition, options, spelling, inputs)
     options = options.model_copy(
         update={"flags": options.flags or recorded(definition, "flags") or []}
     )
@@ -161,6 +165,17 @@ def command_subject(definition: Definition, options: Command, inputs: Any = None
     asked = Asked(keys | ({"inputs": inputs} if inputs else {}), Resources(), Start())
     asked, subject = command_study(options, asked, None, recorded(definition, "spellings"))
     return _on(subject, asked.keys.get("inputs", ()))
+
+
+def _petsc(definition: Definition, given: Command, spelling: Spelling, inputs: Any) -> Subject:
+    if inputs or given.model_dump(exclude={"command"}, exclude_defaults=True):
+        raise InputError(
+            "a study of a PETSc program takes only the program; drop the other options"
+        )
+    stored = definition.objective.arguments if definition.objective else {}
+    options = {"command": given.command, "prefix": spelling.prefix, "tol": stored.get("tol")}
+    asked = Asked({"timeout_seconds": definition.timeout_seconds}, Resources(), Start())
+    return petsc_study(validated(Petsc, options), asked, spelling=spelling)[1]
 
 
 def _on(subject: Subject, inputs: Sequence[str]) -> Subject:

@@ -60,14 +60,23 @@ def run_study(spec: StudySpec, progress: bool | None) -> Finish:
             # Slots on other nodes must reach an embedded service.
             host = stack.enter_context(cluster.connect(resources.ray, 0))
         client = stack.enter_context(service(resources.server, db, host=host, reclaim=True))
-        for file in spec.subject.files if is_remote else ():
-            client.upload(file)
+        if is_remote and spec.subject.files:
+            _upload(client, spec.subject.files)
         study = _open(client, spec)
         name = definition.objective and definition.objective.name
         if name and resources.is_local and not resources.workers and client._has_pool_for(name):
             return _follow(study, watch, _wait, pauses=True)
         assignment = Assignment(SlotHandle(study._leases), parcel, definition.goal == "fastest")
         return work_on(study, assignment, resources, watch)
+
+
+def _upload(client: Client, matrices: Sequence[str]) -> None:
+    # It loads SciPy, which a study without a matrix need not wait for.
+    from trimtab_workers.matrices.naming import portable
+
+    for name in matrices:
+        with portable(name) as path:
+            client.upload(path)
 
 
 def find_best(spec: StudySpec, progress: bool | None) -> Best:
@@ -84,7 +93,9 @@ def find_best(spec: StudySpec, progress: bool | None) -> Best:
     if is_missed and status.stop_reason == TRIALS_SPENT:
         advice = "the target of %g was not reached in %d trials; raise the budget to go on"
         logger.warning(advice, target, status.progress)
-    return with_objects(best.model_copy(update={"warnings": [*notices, *best.warnings]}), labels)
+    code = spec.subject.code and spec.subject.code(best.params)
+    more = {"warnings": [*notices, *best.warnings], "code": code}
+    return with_objects(best.model_copy(update=more), labels)
 
 
 def work_on(study: Study, assignment: Assignment, resources: Resources, watch: Watcher) -> Finish:

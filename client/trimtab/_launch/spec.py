@@ -3,7 +3,7 @@
 import secrets
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from trimtab._launch.embedded import Location
@@ -64,7 +64,8 @@ class Subject:
     `defaults` are keys that the user's outrank, and `files` those that a standing pool would need.
     `notes` are rows to show beside an answer, and `remedy` is advice for when there is none.
     `cautions` say how a trial will differ from a run by hand, and `script` runs a setting by hand.
-    `packed` are the inputs that the objective reads from this machine's disk.
+    `packed` are the inputs that the objective reads from this machine's disk. `favourites` are
+    settings to try early, as far as the study's space allows them. `code` uses a setting in Python.
     """
 
     name: str
@@ -78,6 +79,8 @@ class Subject:
     labels: Labels = field(default_factory=Labels)
     script: Callable[[Params], str] | None = None
     packed: PackedInputs | None = None
+    favourites: Sequence[Params] = ()
+    code: Callable[[Params], str] | None = None
 
 
 @dataclass(frozen=True)
@@ -108,7 +111,10 @@ class StudySpec:
             raise InputError(str(error)) from None
         only_settles = isinstance(given, dict) and given.keys() == {"settle_seconds"}
         new_budget = given if given is None or only_settles else definition.budget.model_dump()
-        return cls(definition, subject, asked.resources, asked.start, new_budget)
+        space = Space.of(definition)
+        fitted = filter(None, (space.nearest(each, {}) for each in subject.favourites))
+        start = replace(asked.start, settings=[*asked.start.settings, *fitted])
+        return cls(definition, subject, asked.resources, start, new_budget)
 
 
 def layered(*layers: Keys) -> Keys:

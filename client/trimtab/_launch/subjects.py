@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from trimtab._launch.inputs import inputs_digest, kept_bytes
+from trimtab._launch.ranges import with_subject_ranges
 from trimtab._launch.resources import Resources
 from trimtab._launch.spec import Fingerprint, Subject
 from trimtab._sdk.definition import Keys
@@ -69,12 +70,41 @@ def problem(arguments: Keys, keys: Keys) -> Subject:
     return Subject(name, objective, chosen.definition(objective), notes=lambda _: rows)
 
 
-def solver(arguments: Keys, keys: Keys) -> Subject:
+def solver(arguments: Keys, keys: Keys, ranges: Keys | None = None) -> Subject:
+    """`ranges` take the place of some of the solver's own."""
+    if keys.get("goal") == "maximize":
+        raise InputError("goal: a solver's cost is to be made small; drop the key, or --goal")
+    subject = (_linear if arguments.get("name") == "linear" else _sor_or_gmres)(arguments, keys)
+    if "space" in keys:
+        # These name the parameters of the solver's own space.
+        return replace(subject, defaults=subject.defaults | {"forbidden": []})
+    return with_subject_ranges(subject, ranges) if ranges else subject
+
+
+def _linear(arguments: Keys, keys: Keys) -> Subject:
+    from trimtab_workers.objectives.linear.study import REMEDY, LinearStudy
+
+    study = validated(LinearStudy, arguments)
+    prepared = study.prepared(keys.get("inputs") or ())
+    for warning in study.warnings(prepared):
+        logger.warning("Warning: %s", warning)
+    defaults, favourites = study.definition(prepared)
+    return Subject(
+        study.name,
+        prepared.objective,
+        defaults,
+        [file for _, file in study.files],
+        remedy=REMEDY,
+        code=lambda params: study.call(params, prepared),
+        packed=prepared.packed,
+        favourites=favourites,
+    )
+
+
+def _sor_or_gmres(arguments: Keys, keys: Keys) -> Subject:
     # It loads SciPy and Numba, which the other kinds need not wait for.
     from trimtab_workers.objectives.solver_study import SolverStudy
 
-    if keys.get("goal") == "maximize":
-        raise InputError("goal: a solver's cost is to be made small; drop the key, or --goal")
     study = validated(SolverStudy, arguments)
     evaluated: Objective
     if names := keys.get("inputs"):
@@ -89,7 +119,7 @@ def solver(arguments: Keys, keys: Keys) -> Subject:
         evaluated,
         study.definition(objective, is_frugal=bool(entry and entry.method.abilities.is_frugal)),
         [file for _, file in study.files],
-        lambda params: [("Call", study.call(params, objective))],
-        study.remedy(objective),
+        remedy=study.remedy(objective),
+        code=lambda params: study.call(params, objective),
         packed=packed,
     )

@@ -128,6 +128,7 @@ def summary(status: Status) -> list[tuple[str, str]]:
     if best is not None:
         rows.append(("Best" if best.feasible else "Not feasible", setting(best.params, exact=True)))
         rows += [("Changes", changes(best))] if best.changes else []
+        rows += [("Options", inert(best.options))] if best.options else []
         label, measured = "Speed-up" if definition.goal == "fastest" else "Gain", best.comparison
         if measured and measured.speedup and not best.changes:
             rows.append((label, f"{measured.speedup}, so the baseline stays"))

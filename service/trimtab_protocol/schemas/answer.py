@@ -81,6 +81,8 @@ class Best(Answer):
     inputs: list[ComparedInput] = Field([], description="The lowest ratio first.")
     front: list[FrontSetting] = Field([], description="With further goals; `tune` adds it.")
     command: str | None = Field(None, description="The line to paste; the command line adds it.")
+    code: str | None = Field(None, description="For a solver, Python to paste; `tune` adds it.")
+    options: str | None = Field(None, description="For a PETSc program, the options to give it.")
 
     def _repr_html_(self) -> str:
         """For notebooks."""

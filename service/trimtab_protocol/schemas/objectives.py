@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 
 from trimtab_protocol.schemas.base import Answer, Integer, Label, Request
 
-SOLVERS = ("sor", "gmres")
+SOLVERS = ("sor", "gmres", "linear")
 PRECONDITIONERS = ("none", "jacobi", "ssor", "ilu")
 DIGEST = r"^sha256:[0-9a-f]{64}$"
 LARGEST_BODY = 16 * 2**20
@@ -23,7 +23,7 @@ class SolverArguments(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
-    name: Literal["sor", "gmres"]
+    name: Literal["sor", "gmres", "linear"]
     problem: Literal["ode", "poisson", "disturbed"] | None = None
     h: float | None = Field(None, gt=0, le=0.5)
     matrix: str | list[str] | None = None
@@ -35,6 +35,8 @@ class SolverArguments(BaseModel):
     """Those to search: "all", or their names with commas between."""
     measure: Literal["time", "iterations"] = "time"
     tol: float | None = Field(None, gt=0)
+    solves: int = Field(1, ge=1, le=10**9)
+    """How many right-hand sides share one set-up."""
 
     @field_validator("preconditioner", mode="before")
     @classmethod
@@ -56,9 +58,13 @@ class SolverArguments(BaseModel):
         counts = {len(each) if isinstance(each, list) else None for each in (self.matrix, self.rhs)}
         if self.rhs and len(counts) > 1:
             raise ValueError("give one rhs for each matrix, in the same order, or none")
-        if self.name == "gmres" and (self.omegas, self.omega_max) != (1, 2.0):
+        if self.name != "linear" and self.solves != 1:
+            raise ValueError("solves belongs to linear; drop it")
+        if self.name == "linear" and (self.engine, self.measure) != ("compiled", "time"):
+            raise ValueError("linear compares all engines, and by time; drop engine and measure")
+        if self.name != "sor" and (self.omegas, self.omega_max) != (1, 2.0):
             raise ValueError("omegas and omega_max belong to sor; drop them")
-        if self.name == "sor" and self.preconditioner:
+        if self.name != "gmres" and self.preconditioner:
             raise ValueError("preconditioner belongs to gmres; drop it")
         if self.name == "sor" and self.engine == "scipy":
             raise ValueError("SciPy has no SOR; drop engine")

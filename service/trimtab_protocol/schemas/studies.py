@@ -179,7 +179,7 @@ class ObjectiveChoice(_Named):
     @property
     def is_record(self) -> bool:
         """Whether it only describes a user's own program, which no pool can run."""
-        return self.name in ("command", "function") and "fingerprint" in self.arguments
+        return self.name in ("command", "function", "petsc") and "fingerprint" in self.arguments
 
     @property
     def digests(self) -> dict[str, JsonValue]:

@@ -12,7 +12,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from trimtab_protocol.errors import InputError
-from trimtab_protocol.schemas import DIGEST, SOLVERS, ObjectiveChoice, explain
+from trimtab_protocol.schemas import DIGEST, SOLVERS, ObjectiveChoice, SolverArguments, explain
 from trimtab_protocol.stored_files import cached_path
 from trimtab_workers.objective import Evaluate, Objective, Traits, Workplace
 from trimtab_workers.objectives.function import FunctionObjective
@@ -35,22 +35,29 @@ class BuiltIn:
         return [file for file in listed if isinstance(file, str) and re.fullmatch(DIGEST, file)]
 
     def start(self, workplace: Workplace) -> Evaluate:
+        from trimtab_workers.objectives.linear.study import LinearStudy
         from trimtab_workers.objectives.problem import ProblemStudy
         from trimtab_workers.objectives.solver_study import SolverStudy
 
-        model = SolverStudy if self.choice.name in SOLVERS else ProblemStudy
+        models = {"linear": LinearStudy, "problem": ProblemStudy}
+        model: Any = models.get(self.choice.name, SolverStudy)
         try:
             study = model.model_validate(self.choice.model_dump())
         except ValidationError as error:
             field, cause = explain(error.errors(), model.model_fields)
             raise InputError(f"objective.{field}: {cause}") from None
-        if isinstance(study, SolverStudy):
+        if isinstance(study, SolverArguments):
             if not {file for _, file in study.files} <= set(self.files):
                 raise InputError("objective: workers read no paths; upload the file")
             study = study.model_copy(update=study.with_files(lambda each: str(cached_path(each))))
-            if self.inputs:
-                return study.family_from_files(self.inputs).start(workplace)
-        return study.objective().start(workplace)
+        objective: Objective
+        if isinstance(study, LinearStudy):
+            objective = study.prepared(self.inputs).objective
+        elif isinstance(study, SolverStudy) and self.inputs:
+            objective = study.family_from_files(self.inputs)
+        else:
+            objective = study.objective()
+        return objective.start(workplace)
 
 
 def objective_named(

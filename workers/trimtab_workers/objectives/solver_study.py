@@ -1,22 +1,17 @@
-"""Turns a solver's options into its system, its objective and its study."""
+"""Turns the options of SOR or GMRES into an objective and a study."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
-from trimtab_protocol.errors import InputError
-from trimtab_protocol.schemas import PRECONDITIONERS, SolverArguments
+from trimtab_protocol.schemas import PRECONDITIONERS
 from trimtab_protocol.solver_limits import LEAST_FILL_FACTOR
-from trimtab_protocol.stored_files import digest_of, opened
-from trimtab_workers.matrices.reading import read_system
 from trimtab_workers.objectives.inputs import PackedInputs
 from trimtab_workers.objectives.solver import SolverFamily, SolverObjective
-from trimtab_workers.solvers import systems
+from trimtab_workers.objectives.system_study import SystemStudy, packed
 from trimtab_workers.solvers.operator import Operator, prepare
 from trimtab_workers.solvers.run import DROP_TOL, FILL_FACTOR
 
-_SYSTEMS = {"ode": systems.ode, "poisson": systems.poisson, "disturbed": systems.disturbed_poisson}
 _BASELINE_RESTART = 20
 _LONGEST_RESTART = 300
 # At 0 nothing moves and at 2 SSOR is undefined, so the range stops just short of both.
@@ -35,18 +30,10 @@ _BASELINES: dict[str, dict[str, float]] = {
 _TRIALS_PER_PARAMETER, _MOST_TRIALS = 200, 1000
 
 
-class SolverStudy(SolverArguments):
-    """Here `matrix` and `rhs` are paths."""
-
+class SolverStudy(SystemStudy):
     def objective(self, place: int = 0) -> SolverObjective:
         """Reads or builds a system, and refuses one that the solver cannot take."""
-        if self.matrix:
-            path, own = (
-                x[place] if isinstance(x, list) and x else x for x in (self.matrix, self.rhs)
-            )
-            matrix, rhs = read_system(Path(str(path)), Path(str(own)) if own else None)
-        else:
-            matrix, rhs = _SYSTEMS[str(self.system)](self.step)
+        matrix, rhs = self.read(place)
         searched = self._preconditioners(prepare(matrix))
         solver: Any = "scipy-gmres" if self.engine == "scipy" else self.name
         return SolverObjective(solver, matrix, rhs, *self.tolerances(), self.measure, searched)
@@ -56,30 +43,20 @@ class SolverStudy(SolverArguments):
         largest: list[SolverObjective] = []
         allowed: list[tuple[str, ...]] = []
 
-        def systems() -> Iterator[tuple[str, SolverObjective]]:
-            for place, name in enumerate(names):
-                try:
-                    system = self.objective(place)
-                except InputError as error:
-                    raise InputError(
-                        str(error) if name in str(error) else f"{name}: {error}"
-                    ) from None
-                largest[:] = [max([*largest, system], key=lambda each: len(each.rhs))]
-                allowed.append(system.preconditioners)
-                yield name, system
+        def noted(place: int) -> SolverObjective:
+            system = self.objective(place)
+            largest[:] = [max([*largest, system], key=lambda each: len(each.rhs))]
+            allowed.append(system.preconditioners)
+            return system
 
-        packed = PackedInputs(systems())
+        systems = packed(names, noted)
         # A zero on one diagonal rules the same two out for all.
         searched = min(allowed, key=lambda each: len({"ssor", "jacobi"} & {*each}))
-        family = SolverFamily(names, packed.unpacked, searched)
-        return family, packed, replace(largest[0], preconditioners=searched)
+        family = SolverFamily(names, systems.unpacked, searched)
+        return family, systems, replace(largest[0], preconditioners=searched)
 
     def family_from_files(self, names: Sequence[str]) -> SolverFamily:
         return SolverFamily(names, lambda name: self.objective(names.index(name)))
-
-    def tolerances(self) -> tuple[float, float]:
-        """Relative and absolute. The ODE keeps the thesis's absolute residual."""
-        return (0.0, self.tol or 1e-3) if self.system == "ode" else (self.tol or 1e-8, 0.0)
 
     def definition(self, objective: SolverObjective, *, is_frugal: bool = True) -> dict[str, Any]:
         """A method that is not frugal gets the largest budget, however few the parameters."""
@@ -104,7 +81,7 @@ class SolverStudy(SolverArguments):
             "baseline": baseline,
             "caps": {"initial": 0.02 if self.measure == "time" else 100.0, "probes": True},
             "budget": {"trials": min(_MOST_TRIALS, trials)},
-            "objective": self._stored_arguments(),
+            "objective": self.stored_arguments(),
         }
 
     def call(self, params: dict[str, Any], objective: SolverObjective) -> str:
@@ -121,7 +98,7 @@ class SolverStudy(SolverArguments):
 
     def warnings(self, objective: SolverObjective) -> list[str]:
         """What to know before the first trial."""
-        warnings, searched = [], objective.preconditioners
+        warnings, searched = self.condition_warnings(objective.matrix), objective.preconditioners
         named = [name for name in PRECONDITIONERS if name in (self.preconditioner or "")]
         if left_out := [name for name in named if name not in searched]:
             warnings.append(f"The diagonal has a zero, which rules out {' and '.join(left_out)}.")
@@ -154,14 +131,6 @@ class SolverStudy(SolverArguments):
             return ()
         return usable
 
-    def _stored_arguments(self) -> dict[str, Any]:
-        """Files go by their content, so that a study is never resumed on another system."""
-        if self.matrix:
-            system: dict[str, Any] = self.with_files(_digest)
-        else:
-            system = {"problem": self.system, "h": self.step}
-        return self.model_dump(exclude_defaults=True) | system | {"measure": self.measure}
-
 
 def _preconditioner_space(
     names: tuple[str, ...], omega: dict[str, Any]
@@ -175,8 +144,3 @@ def _preconditioner_space(
         if name in names:
             space |= {key: kind | {"when": {"preconditioner": [name]}} for key, kind in own.items()}
     return space, {"preconditioner": first, **_BASELINES[first]}
-
-
-def _digest(path: str) -> str:
-    with opened(path) as file:
-        return digest_of(file)

@@ -16,6 +16,7 @@ from trimtab._cli.commands import (
     serving,
     steering,
     tune_command,
+    tune_petsc,
     tune_problem,
     tune_solver,
 )
@@ -62,6 +63,8 @@ def _main(
 app.add_typer(tune, name="tune")
 tune.command()(tune_solver.sor)
 tune.command()(tune_solver.gmres)
+tune.command()(tune_solver.linear)
+tune.command(cls=tune_command.WithProgram)(tune_petsc.petsc)
 tune.command(cls=tune_command.WithProgram)(tune_command.command)
 tune.command()(tune_problem.problem)
 app.command(cls=tune_command.WithProgram)(comparing.verify)

@@ -1,18 +1,18 @@
-"""`trimtab tune sor` and `trimtab tune gmres`."""
+"""`trimtab tune sor`, `gmres` and `linear`."""
 
 from dataclasses import asdict, dataclass, replace
 from typing import Annotated, Any, Literal
 
 from typer import Option
 
-from trimtab._cli.options import AsJson, Slots, StudyOptions, Where, grouped, one_or_all
+from trimtab._cli.options import AsJson, Slots, StudyOptions, Where, grouped, one_or_all, valued
 
 
 @dataclass(frozen=True)
 class System:
     problem: Annotated[
         Literal["ode", "poisson", "disturbed"] | None,
-        Option(help="A built-in system: by default the ODE for SOR, and Poisson for GMRES."),
+        Option(help="A built-in system: by default the ODE for SOR, and else Poisson."),
     ] = None
     h: Annotated[float | None, Option("--h", help="Its grid step; 0.01 by default.")] = None
     matrix: Annotated[
@@ -21,11 +21,17 @@ class System:
     rhs: Annotated[
         list[str] | None, Option(metavar="FILE", help="Each one's right-hand side, or A·1.")
     ] = None
-    measure: Annotated[Literal["time", "iterations"], Option(help="What a solve costs.")] = "time"
     tol: Annotated[
         float | None,
         Option(help="The residual to reach: absolute 1e-3 for the ODE, else relative 1e-8."),
     ] = None
+    param: Annotated[
+        list[str] | None,
+        valued("Another range for one parameter, like restart=10..500:log.", "NAME=RANGE"),
+    ] = None
+
+
+Measure = Annotated[Literal["time", "iterations"], Option(help="What a solve costs.")]
 
 
 @grouped
@@ -34,6 +40,7 @@ def sor(
     study: StudyOptions,
     slots: Slots,
     where: Where,
+    measure: Measure = "time",
     omegas: Annotated[int, Option(help="How many cyclic factors.")] = 1,
     omega_max: Annotated[float, Option(help="The upper bound of each factor.")] = 2.0,
     as_json: AsJson = False,
@@ -42,8 +49,8 @@ def sor(
 
     Example: trimtab tune sor --problem poisson --h 0.02
     """
-    arguments = {"name": "sor", "omegas": omegas, "omega_max": omega_max, **asdict(system)}
-    _tune(arguments, study, slots, where, as_json)
+    arguments = {"name": "sor", "omegas": omegas, "omega_max": omega_max, "measure": measure}
+    _tune(arguments | asdict(system), study, slots, where, as_json)
 
 
 @grouped
@@ -52,6 +59,7 @@ def gmres(
     study: StudyOptions,
     slots: Slots,
     where: Where,
+    measure: Measure = "time",
     engine: Annotated[
         Literal["compiled", "scipy"], Option(help="Time trimtab's GMRES, or SciPy's.")
     ] = "compiled",
@@ -70,7 +78,23 @@ def gmres(
     Example: trimtab tune gmres --matrix A.mtx --engine scipy
     """
     arguments = {"name": "gmres", "engine": engine, "preconditioner": preconditioner}
-    _tune(arguments | asdict(system), study, slots, where, as_json)
+    _tune(arguments | {"measure": measure, **asdict(system)}, study, slots, where, as_json)
+
+
+@grouped
+def linear(
+    system: System,
+    study: StudyOptions,
+    slots: Slots,
+    where: Where,
+    solves: Annotated[int, Option(help="How many right-hand sides share one set-up.", min=1)] = 1,
+    as_json: AsJson = False,
+) -> None:
+    """Find the fastest way to solve a system in Python: direct, Krylov or multigrid.
+
+    Example: trimtab tune linear --matrix A.mtx --solves 100
+    """
+    _tune({"name": "linear", "solves": solves, **asdict(system)}, study, slots, where, as_json)
 
 
 def _tune(
@@ -78,11 +102,14 @@ def _tune(
 ) -> None:
     where.start_service_early()
     from trimtab._cli.launch import asked_by, launch
+    from trimtab._cli.parameters import space_from
     from trimtab._launch import subjects
     from trimtab._launch.inputs import with_matrices
     from trimtab._launch.spec import StudySpec
 
-    asked = asked_by(study, slots, where)
+    asked, given = asked_by(study, slots, where), arguments.pop("param")
+    ranges = space_from(given) if given else None
     arguments |= {key: one_or_all(arguments[key]) for key in ("matrix", "rhs")}
     arguments, keys = with_matrices(arguments, asked.keys)
-    launch(StudySpec.of(replace(asked, keys=keys), subjects.solver(arguments, keys)), as_json)
+    subject = subjects.solver(arguments, keys, ranges)
+    launch(StudySpec.of(replace(asked, keys=keys), subject), as_json)

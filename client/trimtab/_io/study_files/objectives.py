@@ -71,15 +71,30 @@ class Function(_Program):
         return FunctionObjective(warm_up=self.warm_up, folder=str(folder), **steps)
 
 
-Chosen = SolverArguments | ProblemStudy | Command | Function
+class Petsc(BaseModel):
+    """The options of `trimtab tune petsc`, which come here too."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+    name: Literal["petsc"] = "petsc"
+    command: _Words
+    prefix: str = Field("", pattern=r"^(|[A-Za-z][A-Za-z0-9_]*)$")
+    tol: float | None = Field(None, ge=1e-30, lt=1)
+
+
+Chosen = SolverArguments | ProblemStudy | Command | Function | Petsc
 
 _KINDS: dict[str, type[Chosen]] = {
     **dict.fromkeys(SOLVERS, SolverArguments),
     "problem": ProblemStudy,
     "command": Command,
     "function": Function,
+    "petsc": Petsc,
 }
-_FORMS = "give a command, a function as MODULE:FUNCTION, a problem, or the name sor or gmres"
+_FORMS = (
+    "give a command, a function as MODULE:FUNCTION, a problem, or the name sor, gmres, linear or "
+    "petsc"
+)
 
 
 def chosen_objective(given: Any) -> Chosen:

@@ -4,7 +4,7 @@ import hashlib
 import os
 import re
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import islice
 from pathlib import Path
 
@@ -42,7 +42,7 @@ def fingerprint(recipe: Recipe, definition: Definition) -> Fingerprint:
         parts["the inputs"] = {
             n: _content(p, _INPUT_SAMPLE) for n, p in sorted(paths.items()) if os.path.isfile(p)
         }
-    files = dict(islice(_files(recipe, definition), _MOST_FILES))
+    files = dict(islice(_files(recipe, definition.space), _MOST_FILES))
     parts |= {part: _content(Path(path)) for part, path in files.items()}
     # Only a prepare step writes programs.
     outputs = {
@@ -51,13 +51,20 @@ def fingerprint(recipe: Recipe, definition: Definition) -> Fingerprint:
     return Fingerprint({printable(part): digest(value) for part, value in parts.items()}, outputs)
 
 
-def _files(recipe: Recipe, definition: Definition) -> Iterator[tuple[str, str]]:
+def program_files(recipe: Recipe) -> Fingerprint:
+    """For a command that has no other step, and no placeholder."""
+    files = dict(islice(_files(recipe, {}), _MOST_FILES))
+    outputs = {part: path for part, path in files.items() if not os.access(path, os.X_OK)}
+    return Fingerprint({part: digest(_content(Path(p))) for part, p in files.items()}, outputs)
+
+
+def _files(recipe: Recipe, space: Mapping[str, object]) -> Iterator[tuple[str, str]]:
     """The programs and files that its words name, also within a script or after an = sign."""
     steps = (*recipe.steps, list(recipe.env.values()))
     written = {name for step in steps for name in _WRITTEN.findall(" ".join(step))}
     words = (word for step in steps for word in step)
     parts = (part for word in words for part in (word, *_SEPARATORS.split(word)) if part)
-    names = (name for part in parts for name in _with_each_choice(part, definition))
+    names = (name for part in parts for name in _with_each_choice(part, space))
     for name in (name for name in dict.fromkeys(names) if name and name not in written):
         if os.path.isfile(path := os.path.join(recipe.folder or "", name)):
             if not os.path.realpath(path).startswith(("/proc/", "/sys/", "/dev/")):
@@ -66,9 +73,9 @@ def _files(recipe: Recipe, definition: Definition) -> Iterator[tuple[str, str]]:
             yield printable(FILE + name), program
 
 
-def _with_each_choice(word: str, definition: Definition) -> list[str]:
+def _with_each_choice(word: str, space: Mapping[str, object]) -> list[str]:
     for name in names_in(word)[:1]:
-        if isinstance(parameter := definition.space.get(name), ListedParameter):
+        if isinstance(parameter := space.get(name), ListedParameter):
             return [Filler({name: spelt(v)}).text(word) for v in parameter.values[:_MOST_FILES]]
     return [word]
 

@@ -11,13 +11,14 @@ from trimtab_workers.objectives.commands.recipe import Recipe
 from trimtab_workers.objectives.commands.script import script_for
 from trimtab_workers.objectives.commands.switches import switches_from
 
+_PROGRAMS = ("command", "petsc")
 _KINDS = {"command": list, "flags": list, "spellings": dict, "folder": str}
 
 
 def recorded(definition: Definition, key: str) -> Any:
     """Anyone may have written the record, so what is not of the usual kind is None."""
     objective = definition.objective
-    found = objective.arguments.get(key) if objective and objective.name == "command" else None
+    found = objective.arguments.get(key) if objective and objective.name in _PROGRAMS else None
     entries: Any = found.values() if isinstance(found, dict) else found
     is_usual = isinstance(found, _KINDS[key]) and all(isinstance(each, str) for each in entries)
     return found if is_usual else None

@@ -5,9 +5,10 @@ from collections.abc import Container
 from dataclasses import replace
 from pathlib import Path
 
-from trimtab._io.study_files.objectives import Command, Function
+from trimtab._io.study_files.objectives import Command, Function, Petsc
 from trimtab._io.study_files.study_file import StudyFile, read_study_file
 from trimtab._launch import subjects
+from trimtab._launch.commands.petsc import petsc_study
 from trimtab._launch.commands.subject import command_study
 from trimtab._launch.inputs import with_found_inputs, with_matrices
 from trimtab._launch.spec import Asked, Start, StudySpec, Subject, layered
@@ -31,6 +32,9 @@ def spec_from_file(path: Path, options: Asked, typed: Container[str] = ()) -> St
     if isinstance(file.objective, Command):
         with file.document.blamed("objective", unless=options.keys):
             asked, subject = command_study(file.objective, asked, file.folder, file.spellings)
+    elif isinstance(file.objective, Petsc):
+        with file.document.blamed("objective", unless=options.keys):
+            asked, subject = petsc_study(file.objective, asked, file.folder)
     else:
         asked, subject = _with_subject(file, asked, options.keys)
     with file.document.blamed(unless=options.keys):

@@ -22,13 +22,13 @@ from trimtab_protocol.errors import InputError
 from trimtab_protocol.input_names import Inputs, input_keys
 from trimtab_protocol.schemas import Aggregate, Best, Direction, Goal
 from trimtab_workers.matrices.reading import read_matrix
-from trimtab_workers.solvers.operator import prepare
+from trimtab_workers.solvers.operator import canonical
 from trimtab_workers.solvers.run import as_vector
 
 
 @spell_checked
 def tune_solver(
-    solver: Literal["sor", "gmres"],
+    solver: Literal["sor", "gmres", "linear"],
     A: Any = None,
     b: Any = None,
     *,
@@ -38,6 +38,7 @@ def tune_solver(
     omega_max: float = 2.0,
     measure: Literal["time", "iterations"] = "time",
     tol: float | None = None,
+    solves: int = 1,
     space: Space | None = None,
     name: str | None = None,
     goal: Goal | None = None,
@@ -81,7 +82,8 @@ def tune_solver(
     """Find the best `params` for `trimtab.solvers.gmres(A, b, **params)`, or for `sor`.
 
     Args:
-        solver: Which solver to tune.
+        solver: Which solver to tune. "linear" chooses among many, and the answer's `code` then
+            solves the system with the best.
         A: A SciPy matrix, an array or a path.
         b: An array or a path; by default the one in A's file, or else A·1.
         preconditioner: Those to search: "all", or some of "none", "jacobi", "ssor" and "ilu".
@@ -90,6 +92,7 @@ def tune_solver(
         omega_max: The upper bound of each factor.
         measure: What a solve costs.
         tol: The relative residual to reach; 1e-8 by default.
+        solves: For "linear", how many right-hand sides share one set-up.
         space: Other ranges than the solver's own.
         name: A study with a name is kept in `db`, and calling again resumes it.
         goal: "fastest" by default; "minimize" stops no run early.
@@ -106,7 +109,8 @@ def tune_solver(
         limits: Bounds on metrics that the answer must meet, like "peak_memory <= 2e9".
         optimizer: A method's name, or `{"name": …}` with its options.
         seed: Makes the search repeatable.
-        trials: The most runs to make; by default 200 for each parameter, and 1,000 at most.
+        trials: The most runs to make; by default 200 for each parameter and 1,000 at most,
+            or 300 for "linear".
         seconds: The most time to spend, from the first trial.
         target: Stop at a value this good. By itself it leaves the usual number of trials.
         plateau: Stop after this many new settings without a gain.
@@ -141,7 +145,7 @@ def tune_solver(
     keys = study_keys(given if inputs is None else given | input_keys(systems, held_out))
     resources = Resources(server, db, ray, workers, cpus_per_trial, 0, memory_per_trial)
     asked = Asked(keys, resources, Start(start_from, results, list(enqueue)))
-    options = {"name": solver, "preconditioner": preconditioner, "engine": engine}
+    options = {"name": solver, "preconditioner": preconditioner, "engine": engine, "solves": solves}
     arguments = {"omegas": omegas, "omega_max": omega_max, "measure": measure, "tol": tol}
     with tempfile.TemporaryDirectory(prefix="trimtab-") as folder:
         files = _each_as_files(systems, Path(folder)) if systems else _as_files(A, b, Path(folder))
@@ -166,10 +170,10 @@ def _as_files(A: Any, b: Any, folder: Path) -> dict[str, Any]:
     """Paths that a pool can be sent. Equal values give equal bytes, whatever their format."""
     matrix = None
     if not _is_path(A):
-        matrix, A = prepare(A).matrix, folder / "A.npz"
+        matrix, A = canonical(A), folder / "A.npz"
         indices = (index.astype(np.int64) for index in (matrix.indices, matrix.indptr))
-        canonical = sparse.csr_array((matrix.data, *indices), shape=matrix.shape)
-        sparse.save_npz(A, canonical, compressed=False)
+        stored = sparse.csr_array((matrix.data, *indices), shape=matrix.shape)
+        sparse.save_npz(A, stored, compressed=False)
     if b is not None and not _is_path(b):
         size = (read_matrix(A) if matrix is None else matrix).shape[0]
         vector, _ = as_vector(b.toarray() if sparse.issparse(b) else b, "b", size)

@@ -19,6 +19,7 @@ function answer(status) {
   return [
     el("h2", {}, best?.feasible === false ? "Nearest miss: no setting meets the constraints" : "Best setting"),
     best ? el("div.setting", {}, setting) : el("p.muted", {}, waiting),
+    best?.options && el("p", {}, "PETSc options: ", el("code", {}, best.options)),
     best?.changes.length > 0 && el("p.muted", {}, `Changes: ${best.changes.slice(0, MOST_CHANGES).map(change).join(", ")}${best.changes.length > MOST_CHANGES ? ", and more" : ""}.`),
     el(
       "dl.facts",

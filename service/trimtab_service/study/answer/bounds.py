@@ -10,7 +10,9 @@ from trimtab_protocol.schemas import (
 from trimtab_protocol.solver_limits import LEAST_FILL_FACTOR
 
 _WIDEN = "Widen its range if you can."
-_OWN_SPACE = "Give it a wider range under `space`, in a study file or in tune_solver."
+_OWN_SPACE = (
+    "Give it a wider range with --param, or under `space` in a study file or in tune_solver."
+)
 # A relaxation factor this near to 0 or 2 is at the end of what can converge.
 _NEAR = 0.01
 
@@ -44,8 +46,8 @@ def _remedy(definition: Definition, name: str, side: str) -> str | None:
 
 
 def _for_solver(objective: ObjectiveChoice, name: str, side: str, bound: float) -> str | None:
-    if name.startswith("omega"):
-        is_cyclic = name != "omega"
+    if "omega" in name:
+        is_cyclic = name.startswith("omega_")
         if bound < _NEAR or (side == "upper" and bound > 2 - _NEAR and not is_cyclic):
             return None
         widest = objective.arguments.get("omega_max", 2.0)

@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from statistics import median
 from typing import Any
 
+from trimtab_protocol.petsc_options import Spelling
 from trimtab_protocol.schemas import (
     LARGEST_NUMBER,
     Best,
@@ -66,8 +67,10 @@ def best_of(ledger: Ledger) -> Best | None:
     shares = confirmation.shares if confirmation and confirmed else {}
     runs = sum(ledger.counts[state] - ledger.imported[state] for state in ("ok", "capped"))
     facts["warnings"] = [*facts.get("warnings", ()), *warnings_for(ledger, setting, facts)]
+    spelling = Spelling.of(ledger.definition)
     return Best(
         params=setting.params,
+        options=spelling.text(setting.params) if spelling else None,
         feasible=True,
         changes=_changes(setting, ledger.baseline, shares),
         disturbed=ledger.spending.disturbed / max(1, runs),

@@ -98,8 +98,8 @@ def execute(
         try:
             busy_before = time.thread_time()
             ended = running.follow(None if limit is None else began + limit)
-            while process.returncode is None and (limit := began + stretch()) > (
-                time.perf_counter() + census.LEAST_DELAY
+            while process.returncode is None and time.perf_counter() + census.LEAST_DELAY < (
+                limit := began + stretch()
             ):
                 ended = running.follow(limit)
             main, code = MainThread(process.pid, ended - began, running.turns), process.returncode

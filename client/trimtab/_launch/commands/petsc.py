@@ -1,0 +1,130 @@
+"""What a PETSc program brings to a study. It has to run before that is known."""
+
+import pickle
+import tempfile
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from trimtab._io.study_files.objectives import Petsc
+from trimtab._launch.commands import refusals
+from trimtab._launch.commands.fingerprint import program_files
+from trimtab._launch.ranges import with_ranges
+from trimtab._launch.resources import Resources
+from trimtab._launch.spec import Asked, Subject
+from trimtab._sdk.definition import Keys
+from trimtab_protocol.errors import InputError
+from trimtab_protocol.petsc_options import AS_IS, Spelling
+from trimtab_protocol.schemas import Params, printable
+from trimtab_workers.objectives.commands.recipe import Recipe
+from trimtab_workers.objectives.petsc.objective import NO_CAP_YET
+from trimtab_workers.pool.cpus import usable_cores
+from trimtab_workers.sandbox.parcel import Parcel
+from trimtab_workers.sandbox.sandbox import Sandbox
+
+if TYPE_CHECKING:
+    from trimtab_workers.objectives.petsc.survey import Survey
+
+_TRIALS = 150
+
+
+def petsc_study(
+    options: Petsc, asked: Asked, folder: Path | None = None, spelling: Spelling | None = None
+) -> tuple[Asked, Subject]:
+    """The user's `space` changes the ranges, or adds options. `spelling` is a stored study's."""
+    keys = dict(asked.keys)
+    recipe = Recipe(options.command, (), folder=str(folder) if folder else None)
+    _require_sense(recipe, keys)
+    survey = _survey(options, recipe.folder, asked)
+    objective = replace(survey.objective, spelling=spelling or survey.objective.spelling)
+    own, favourites = survey.offer.study()
+    ranges = {
+        name: _with_own_value(name, each, own) for name, each in keys.pop("space", {}).items()
+    }
+    added: Params = {name: AS_IS for name in ranges if name not in own["space"]}
+    own["space"] = with_ranges(own["space"], ranges, may_add=True)
+    own["baseline"] |= added
+    own |= {"caps": {"initial": NO_CAP_YET}} if objective.baseline_seconds else {}
+    keys["rules"] = [*own.pop("rules"), *keys.get("rules", ())]
+    record = {"name": "petsc", "command": list(map(printable, options.command))}
+    record |= objective.spelling.model_dump(exclude_defaults=True)
+    record |= options.model_dump(include={"tol"}, exclude_none=True)
+    resources, cautions = _for_ranks(asked.resources, objective.ranks)
+    if isinstance(cpus := resources.cpus_per_trial, int):
+        program = replace(objective.program, threads=max(1, cpus // objective.ranks))
+        objective = replace(objective, program=program)
+
+    def script(params: Params) -> str:
+        return objective.program.script(objective.spelling.words(params))
+
+    subject = Subject(
+        "petsc",
+        objective,
+        {"goal": "fastest", "unit": "s", "budget": {"trials": _TRIALS}, "objective": record} | own,
+        notes=lambda _: [("Accuracy", objective.standard.demand.in_words())],
+        remedy="Try a larger --tol.",
+        cautions=lambda: [*survey.cautions, *cautions],
+        fingerprint=lambda: program_files(recipe),
+        script=script,
+        favourites=[added | each for each in favourites],
+    )
+    return replace(asked, keys=keys, resources=resources), subject
+
+
+def _require_sense(recipe: Recipe, keys: Keys) -> None:
+    if not recipe.command:
+        raise InputError("there is no program to run; give it after --")
+    if keys.get("inputs"):
+        raise InputError("inputs: a PETSc program is tuned on one command line; drop --inputs")
+    if keys.get("goal", "fastest") == "maximize":
+        raise InputError("goal: a solver's cost is to be made small; drop the key, or --goal")
+    if "baseline" in keys:
+        raise InputError("baseline: that is the program as it is; put its options in the command")
+    space = keys.get("space", {})
+    if not (isinstance(space, dict) and all(isinstance(each, dict) for each in space.values())):
+        raise InputError("space: give a table for each parameter")
+    refusals.require_programs(recipe)
+
+
+def _survey(options: Petsc, folder: str | None, asked: Asked) -> "Survey":
+    # It loads SciPy, which a study of another kind need not wait for.
+    from trimtab_workers.objectives.petsc.program import Program
+    from trimtab_workers.objectives.petsc.survey import Surveyor
+
+    program = Program(options.command, options.prefix, folder)
+    allotment = asked.resources.allotment(usable_cores())
+    timeout = asked.keys.get("timeout_seconds")
+    with tempfile.TemporaryDirectory(prefix="trimtab-") as scratch:
+        surveyor = Surveyor(program, options.tol, Path(scratch, "survey"))
+        with closing(Sandbox(Parcel.of(surveyor), allotment, is_cost=False)) as sandbox:
+            result = sandbox.evaluate({}, None, timeout) or {}
+        if result.get("status") != "ok":
+            raise InputError(str(result.get("error")))
+        found: Survey = pickle.loads(surveyor.target.read_bytes())
+    return found
+
+
+def _with_own_value(name: str, given: Keys, own: Keys) -> Keys:
+    """The baseline must stay in the space, and it leaves to the program whatever it has."""
+    if name in own["space"] and name not in own["baseline"]:
+        return given
+    if not isinstance(values := given.get("values"), list):
+        raise InputError(
+            f"space.{name}: list its values, as in --param {name}=A,B,C, so that the program's own "
+            "can be one of them"
+        )
+    return given | {"values": [AS_IS, *(value for value in values if value != AS_IS)]}
+
+
+def _for_ranks(resources: Resources, ranks: int) -> tuple[Resources, list[str]]:
+    """Each rank needs a core, or the times say nothing."""
+    if resources.cpus_per_trial == 1 and ranks > 1:
+        is_whole = resources.is_local and ranks >= usable_cores()
+        resources = replace(resources, cpus_per_trial="all" if is_whole else ranks)
+    cores = resources.allotment(usable_cores()).cpus
+    crowded = (
+        f"The program has {ranks} ranks, which will take turns on {cores} cores. Use fewer ranks, "
+        "or raise --cpus-per-trial."
+    )
+    return resources, [crowded] * (resources.is_local and ranks > cores)

@@ -1,0 +1,57 @@
+"""A built-in space, with some of its ranges changed."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from trimtab._launch.spec import Subject
+from trimtab_protocol.errors import InputError
+from trimtab_protocol.schemas import Params, suggestion
+from trimtab_workers.objectives.knobs import possible_of
+
+Space = Mapping[str, Mapping[str, Any]]
+
+
+def with_subject_ranges(subject: Subject, ranges: Space) -> Subject:
+    """If the baseline's choices are gone, the first favourite that is left takes its place."""
+    own = subject.defaults
+    space = with_ranges(own["space"], ranges)
+    forbidden = [possible_of(each, space) for each in own.get("forbidden", ())]
+    keys: dict[str, Any] = {
+        "space": space,
+        "forbidden": [each for each in forbidden if all(each.values())],
+    }
+    fitted = (_fitted(each, space) for each in (own["baseline"], *subject.favourites))
+    settings = [each for each in fitted if each is not None]
+    keys["baseline"] = settings[0] if settings else None
+    return replace(subject, defaults=own | keys, favourites=settings[1:])
+
+
+def _fitted(setting: Params, space: Space) -> Params | None:
+    """A number that a list lacks becomes the nearest one that it has."""
+    fitted = dict(setting)
+    for name, value in setting.items():
+        if value not in (values := space.get(name, {}).get("values", [value])):
+            if not all(isinstance(each, int | float) for each in (value, *values)):
+                return None
+            fitted[name] = min((abs(each - value), each) for each in values)[1]
+    return fitted
+
+
+def with_ranges(space: Space, ranges: Space, *, may_add: bool = False) -> dict[str, Any]:
+    """A parameter keeps its condition, and goes if the choice that it belongs to has gone."""
+    for name in () if may_add else (name for name in ranges if name not in space):
+        hint = suggestion(name, space) or f"; there are {', '.join(space)}"
+        raise InputError(f"--param {name}: this study has no such parameter{hint}")
+    changed: dict[str, Any] = {}
+    for name, own in {**space, **ranges, **space}.items():
+        when = possible_of(own.get("when", {}), changed)
+        if all(when.values()):
+            parameter = _in_place_of(own, ranges[name]) if name in ranges else own
+            changed[name] = {**parameter, **({"when": when} if when else {})}
+    return changed
+
+
+def _in_place_of(own: Mapping[str, Any], given: Mapping[str, Any]) -> Mapping[str, Any]:
+    """`omega=1..2` means all the numbers between, where the solver's own range does."""
+    return {**given, "type": "float"} if (own["type"], given["type"]) == ("float", "int") else given

@@ -1,0 +1,108 @@
+"""A setting of a PETSc study, as the options that PETSc reads."""
+
+import shlex
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from trimtab_protocol.schemas import Definition
+
+AS_IS = "as-is"
+"""The value that leaves a choice to the program."""
+DIRECT = ("lu", "cholesky")
+
+Options = dict[str, str]
+
+
+def _sweeps(down: str, up: str) -> Options:
+    return {"pc_hypre_boomeramg_relax_type_down": down, "pc_hypre_boomeramg_relax_type_up": up}
+
+
+def _levels(method: str, preconditioner: str) -> Options:
+    return {"mg_levels_ksp_type": method, "mg_levels_pc_type": preconditioner}
+
+
+# Any other parameter is an option by its own name. These stand for several, or for none.
+COMPOUNDS: dict[str, dict[Any, Options]] = {
+    "boomeramg_smoother": {
+        "symmetric-sor": _sweeps("symmetric-SOR/Jacobi", "symmetric-SOR/Jacobi"),
+        "gauss-seidel": _sweeps("SOR/Jacobi", "backward-SOR/Jacobi"),
+        "l1-gauss-seidel": _sweeps("l1-Gauss-Seidel", "backward-l1-Gauss-Seidel"),
+        "l1-jacobi": _sweeps("l1scaled-Jacobi", "l1scaled-Jacobi"),
+        "chebyshev": _sweeps("Chebyshev", "Chebyshev"),
+    },
+    "mg_smoother": {
+        "chebyshev-jacobi": _levels("chebyshev", "jacobi"),
+        "chebyshev-sor": _levels("chebyshev", "sor"),
+        "sor": _levels("richardson", "sor"),
+    },
+    "snes_lag_preconditioner": {1: {}},
+}
+# PETSc has one option for each of these groups, whose values depend on the preconditioner.
+_ALIASES = {
+    "lu_package": "pc_factor_mat_solver_type",
+    "cholesky_package": "pc_factor_mat_solver_type",
+    "lu_ordering": "pc_factor_mat_ordering_type",
+    "cholesky_ordering": "pc_factor_mat_ordering_type",
+}
+
+
+class Spelling(BaseModel):
+    """What a study's record holds for this purpose.
+
+    `rtol` is the true residual at which a Krylov method stops. `own_rtol` is set if the program's
+    own method needs a tighter tolerance than it has. `has_guess` says that its solves start from
+    a guess, which PETSc refuses to combine with a bare factorization.
+    """
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    prefix: str = ""
+    rtol: float
+    own_rtol: float | None = None
+    has_guess: bool = False
+
+    @classmethod
+    def of(cls, definition: Definition) -> "Spelling | None":
+        """Anyone may have written the record, so an unusual one gives None."""
+        if definition.objective is None or definition.objective.name != "petsc":
+            return None
+        try:
+            return cls.model_validate(definition.objective.arguments)
+        except ValidationError:
+            return None
+
+    def words(self, params: Mapping[str, Any]) -> list[str]:
+        options = self._method(params)
+        for name, value in params.items():
+            if value in COMPOUNDS.get(name, ()):
+                options |= COMPOUNDS[name][value]
+            elif value != AS_IS:
+                text = str(value).lower() if isinstance(value, bool) else str(value)
+                options[_ALIASES.get(name, name)] = text
+        return words_of(options, self.prefix)
+
+    def text(self, params: Mapping[str, Any]) -> str:
+        return shlex.join(self.words(params))
+
+    def _method(self, params: Mapping[str, Any]) -> Options:
+        """A method tests the unpreconditioned residual, so it stops at the accuracy asked for."""
+        method, preconditioner = params.get("ksp_type", AS_IS), params.get("pc_type", AS_IS)
+        if preconditioner in DIRECT:
+            if not self.has_guess and params.get("snes_lag_preconditioner", 1) == 1:
+                return {"ksp_type": "preonly", "ksp_pc_side": "left", "ksp_norm_type": "none"}
+            method = "gmres"
+        if method == AS_IS:
+            rtol = self.own_rtol if preconditioner == AS_IS else self.rtol
+            return {"ksp_rtol": f"{rtol:g}"} if rtol else {}
+        return {
+            "ksp_type": method,
+            "ksp_pc_side": "left" if method == "cg" else "right",
+            "ksp_norm_type": "unpreconditioned",
+            "ksp_rtol": f"{self.rtol:g}",
+        }
+
+
+def words_of(options: Mapping[str, str], prefix: str = "") -> list[str]:
+    return [word for name, value in options.items() for word in (f"-{prefix}{name}", value) if word]

@@ -1,0 +1,172 @@
+"""The methods that suit a matrix, with their parameters and the settings to try first."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from trimtab_protocol.schemas import Params
+from trimtab_workers.objectives.knobs import Knobs
+from trimtab_workers.objectives.linear.code import CHOICES, PANEL_SIZE, RELAX
+from trimtab_workers.solvers.character import Character
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    band_work: float = 2e10  # Multiply-adds: seconds of work, by when a sparse method is far ahead.
+    band_entries: float = 1e8  # Most of a gigabyte, or more for a complex matrix.
+    # The last block that a sparse factorization meets is dense and about as wide as the band. Above
+    # this cube of its width, `splu` takes tens of seconds and is nobody's way to solve the system,
+    slow_factors: float = 1e9
+    small_order: int = 20_000  # unless the matrix is small, where a wide band says little.
+    hopeless_factors: float = 1e11  # Here it would only use up the memory.
+
+
+THRESHOLDS = Thresholds()
+
+_LEAN_LU: Params = {"method": "splu", "relax": 1, "panel_size": 1}
+_BY_PATTERN: Params = {"ordering": "MMD_AT_PLUS_A", "pivot_threshold": 0.001}
+_LEAN_AMG: Params = {"method": "amg", "sweep": "forward", "max_coarse": 500}
+
+
+@dataclass(frozen=True)
+class Shape:
+    """`widths` are those of the band, by the ordering. Of several matrices, each is the largest."""
+
+    character: Character
+    order: int
+    widths: dict[str, int]
+
+    @classmethod
+    def of(cls, A: sparse.csr_array) -> "Shape":
+        entries, places = A.tocoo(), np.argsort(reverse_cuthill_mckee(A))
+        reaches = entries.row - entries.col, places[entries.row] - places[entries.col]
+        widths = (int(abs(each).max(initial=0)) for each in reaches)
+        return cls(Character.of(A), A.shape[0], dict(zip(("natural", "rcm"), widths, strict=True)))
+
+    @classmethod
+    def common_to(cls, shapes: Sequence["Shape"]) -> "Shape":
+        widths = {key: max(shape.widths[key] for shape in shapes) for key in shapes[0].widths}
+        character = Character.common_to(shape.character for shape in shapes)
+        return cls(character, max(shape.order for shape in shapes), widths)
+
+    def study(self) -> tuple[dict[str, Any], list[Params]]:
+        """The keys of a definition, and the settings to try first."""
+        knobs, character = Knobs(), self.character
+        knobs.choice("method", self._methods())
+        _add_direct(knobs, self._band_orderings())
+        _add_krylov(knobs, character, self.order)
+        _add_multigrid(knobs, character)
+        # Neither of these two takes a preconditioner that is not symmetric and definite.
+        kinds = knobs.space["preconditioner"]["values"]
+        forbidden = [
+            {"method": [method], "preconditioner": [kind]}
+            for method, kind in (("cg", "ilu"), ("minres", "ilu"), ("minres", "ssor"))
+            if method in self._methods() and kind in kinds
+        ]
+        keys = {
+            "space": knobs.space,
+            "forbidden": forbidden,
+            "baseline": knobs.setting(self._usual()),
+        }
+        return keys, knobs.settings(self._favourites())
+
+    @property
+    def _factor_work(self) -> float:
+        return min(self.widths.values()) ** 3 * (self.order > THRESHOLDS.small_order)
+
+    def _methods(self) -> list[str]:
+        character = self.character
+        has_diagonal = not character.has_zero_diagonal
+        is_suitable = {
+            "splu": self._factor_work < THRESHOLDS.hopeless_factors,
+            "banded": bool(self._band_orderings()),
+            "cg": bool(character.sign),
+            "minres": character.has_symmetric_interior and not character.is_complex,
+            "amg": has_diagonal and find_spec("pyamg") is not None,
+            "sor": has_diagonal,
+        }
+        return [method for method in CHOICES["method"] if is_suitable.get(method, True)]
+
+    def _band_orderings(self) -> list[str]:
+        return [
+            name
+            for name, width in sorted(self.widths.items(), key=lambda pair: pair[1])
+            if self.order * width**2 < THRESHOLDS.band_work
+            and 3 * self.order * width < THRESHOLDS.band_entries
+        ]
+
+    def _usual(self) -> Params:
+        """What somebody would call who does not tune."""
+        if self._factor_work < THRESHOLDS.slow_factors:
+            return {"method": "splu"}
+        return {"method": "cg" if self.character.sign else "bicgstab"}
+
+    def _favourites(self) -> list[Params]:
+        """Those likeliest to be fast come first, since the best so far caps the others."""
+        krylov = "cg" if self.character.sign else "bicgstab"
+        aggregation: Params = {"hierarchy": "smoothed_aggregation", "improve_candidates": 0}
+        bands: list[Params] = [
+            {"method": "banded", "band_ordering": name} for name in self._band_orderings()
+        ]
+        direct: list[Params] = [
+            _LEAN_LU | _BY_PATTERN,
+            *bands,
+            _LEAN_LU | _BY_PATTERN | {"panel_size": 8, "relax": 4},
+            _LEAN_LU,
+            _LEAN_LU | {"ordering": "NATURAL", "pivot_threshold": 0.001},
+        ]
+        iterative: list[Params] = [
+            _LEAN_AMG | {"accel": krylov},
+            {"method": krylov, "preconditioner": "ssor", "omega": 1.7},
+            _LEAN_AMG | {"sweep": "symmetric"},
+            _LEAN_AMG | {"accel": krylov} | aggregation,
+            {"method": "amg"},
+            {"method": "gmres", "preconditioner": "ssor"},
+            {"method": "gmres", "preconditioner": "ssor", "omega": 1.6},
+            {"method": krylov, "preconditioner": "jacobi"},
+            {"method": krylov},
+            {"method": "minres"},
+            {"method": "bicgstab", "preconditioner": "ilu", "drop_tol": 1e-3},
+        ]
+        is_small = self.order <= THRESHOLDS.small_order
+        return [*direct, *iterative] if is_small else [*iterative[:4], *direct[:3], *iterative[4:]]
+
+
+def _add_direct(knobs: Knobs, band_orderings: list[str]) -> None:
+    splu = ["splu"]
+    knobs.choice("ordering", CHOICES["ordering"], method=splu)
+    knobs.ordinal("pivot_threshold", [0.0, 0.001, 0.1, 1.0], 1.0, method=splu)
+    knobs.ordinal("relax", [1, 2, 4, RELAX], RELAX, method=splu)
+    knobs.ordinal("panel_size", [1, 2, 4, 8, PANEL_SIZE], PANEL_SIZE, method=splu)
+    knobs.choice("band_ordering", band_orderings, method=["banded"])
+
+
+def _add_krylov(knobs: Knobs, character: Character, order: int) -> None:
+    kinds = ("none", "ilu") if character.has_zero_diagonal else CHOICES["preconditioner"]
+    knobs.choice("preconditioner", kinds, method=["cg", "minres", "bicgstab", "gmres"])
+    omega = {"type": "float", "low": 0.5, "high": 1.999}
+    knobs.add("omega", omega, 1.0, preconditioner=["ssor"])
+    knobs.add("sor_omega", omega, 1.0, method=["sor"])
+    knobs.ordinal("drop_tol", [1e-6, 1e-4, 1e-3, 1e-2, 0.1], 1e-4, preconditioner=["ilu"])
+    knobs.ordinal("fill_factor", [3.0, 10.0, 30.0], 10.0, preconditioner=["ilu"])
+    restarts = [each for each in (2, 5, 10, 20, 40, 80, 160, 300) if each <= max(order, 20)]
+    knobs.ordinal("restart", restarts, 20, method=["gmres"])
+    knobs.ordinal("extra_digits", [0, 1, 2, 3, 4, 6], 3, method=["minres"])
+
+
+def _add_multigrid(knobs: Knobs, character: Character) -> None:
+    amg, classical = ["amg"], ["ruge_stuben"]
+    # PyAMG's classical coarsening is for real matrices.
+    knobs.choice("hierarchy", CHOICES["hierarchy"][character.is_complex :], method=amg)
+    accels = [each for each in CHOICES["accel"] if each != "cg" or character.sign]
+    knobs.choice("accel", accels, method=amg)
+    knobs.choice("sweep", CHOICES["sweep"], method=amg)
+    knobs.ordinal("max_coarse", [10, 500, 5000], 10, method=amg)
+    knobs.ordinal("theta", [0.1, 0.25, 0.5, 0.75], 0.25, hierarchy=classical)
+    knobs.choice("interpolation", CHOICES["interpolation"], hierarchy=classical)
+    knobs.choice("improve_candidates", [1, 0], hierarchy=["smoothed_aggregation", "rootnode"])

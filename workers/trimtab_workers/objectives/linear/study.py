@@ -1,0 +1,100 @@
+"""Turns the options of `tune linear` into its objective and its study."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from trimtab_protocol.schemas import Params
+from trimtab_workers.objective import Evaluate, Traits, Workplace
+from trimtab_workers.objectives.inputs import PackedInputs, Shelf
+from trimtab_workers.objectives.linear.code import code_for
+from trimtab_workers.objectives.linear.objective import LinearObjective
+from trimtab_workers.objectives.linear.space import THRESHOLDS, Shape
+from trimtab_workers.objectives.system_study import SystemStudy, packed
+from trimtab_workers.solvers.character import Character
+from trimtab_workers.solvers.operator import canonical
+from trimtab_workers.solvers.run import as_vector
+
+_TRIALS = 300
+_SECONDS_PER_UNKNOWN = 2e-5
+REMEDY = (
+    "Try a larger tol, or scaling the rows and columns. If A is singular, check that b is in its "
+    "range, or use least squares (scipy.sparse.linalg.lsmr)."
+)
+
+
+@dataclass(frozen=True)
+class LinearFamily:
+    """All the systems are solved by the same lines, so they share one `character`."""
+
+    names: Sequence[str]
+    system: Callable[[str], LinearObjective]
+    character: Character
+    traits = Traits()
+
+    def start(self, workplace: Workplace) -> Evaluate:
+        def started(name: str) -> Evaluate:
+            return replace(self.system(name), character=self.character).start(workplace)
+
+        shelf = Shelf(self.names, started)
+        return lambda run: shelf.get(str(run.input))(run)
+
+
+@dataclass(frozen=True)
+class Prepared:
+    objective: LinearObjective | LinearFamily
+    shape: Shape
+    largest: LinearObjective
+    packed: PackedInputs | None = None
+
+
+class LinearStudy(SystemStudy):
+    def prepared(self, names: Sequence[str] = ()) -> Prepared:
+        """`names` are those of the inputs, if there are several."""
+        if not names:
+            objective, shape = self._system(0)
+            return Prepared(objective, shape, objective)
+        shapes: list[Shape] = []
+        largest: list[LinearObjective] = []
+
+        def system(place: int) -> LinearObjective:
+            objective, shape = self._system(place)
+            shapes.append(shape)
+            largest[:] = [max([*largest, objective], key=lambda each: len(each.rhs))]
+            return objective
+
+        systems, shape = packed(names, system), Shape.common_to(shapes)
+        family = LinearFamily(names, systems.unpacked, shape.character)
+        return Prepared(family, shape, largest[0], systems)
+
+    def definition(self, prepared: Prepared) -> tuple[dict[str, Any], list[Params]]:
+        """Also gives the settings to try first."""
+        own, favourites = prepared.shape.study()
+        keys = {"goal": "fastest", "noisy": True, "unit": "s", "budget": {"trials": _TRIALS}}
+        # Until the baseline has finished, so that the first favourites are not cut short.
+        keys["caps"] = {"initial": max(1.0, _SECONDS_PER_UNKNOWN * prepared.shape.order)}
+        return keys | own | {"objective": self.stored_arguments()}, favourites
+
+    def call(self, params: Params, prepared: Prepared) -> str:
+        return code_for(params, prepared.shape.character, prepared.largest.rtol).text(self.solves)
+
+    def warnings(self, prepared: Prepared) -> list[str]:
+        warnings = self.condition_warnings(prepared.largest.matrix)
+        if not find_spec("pyamg") and prepared.shape.order > THRESHOLDS.small_order:
+            warnings.append(
+                "Multigrid often wins on a system this large. To search it too, install pyamg."
+            )
+        return warnings
+
+    def _system(self, place: int) -> tuple[LinearObjective, Shape]:
+        given, rhs = self.read(place)
+        A, (b, size) = canonical(given), as_vector(rhs, "b", given.shape[0])
+        # PyAMG and SuperLU take only these indices.
+        indices = (each.astype(np.int32) for each in (A.indices, A.indptr))
+        A = sparse.csr_array((A.data.astype(np.result_type(A.data, b)), *indices), shape=A.shape)
+        shape, (rtol, atol) = Shape.of(A), self.tolerances()
+        return LinearObjective(A, b, shape.character, rtol or atol / size, self.solves), shape

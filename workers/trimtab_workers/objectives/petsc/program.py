@@ -1,0 +1,98 @@
+"""Runs a PETSc program with more options, and gathers what it reports."""
+
+import math
+import os
+import re
+import shlex
+import shutil
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from trimtab_protocol.errors import InputError
+from trimtab_protocol.petsc_options import words_of
+from trimtab_workers.allotment import THREAD_VARIABLES
+from trimtab_workers.objectives.commands.execution import Execution, execute
+from trimtab_workers.objectives.petsc.reports import error_in
+
+VARIABLE = "PETSC_OPTIONS"
+
+
+@dataclass(frozen=True)
+class Program:
+    """Options go into PETSC_OPTIONS, which reaches a program behind any script.
+
+    The command line outranks that, so with `appends` they also go at its end. `threads` are
+    those of each rank, if they are limited.
+    """
+
+    command: Sequence[str]
+    prefix: str = ""
+    folder: str | None = None
+    appends: bool = False
+    threads: int | None = None
+
+    @property
+    def has_own_options(self) -> bool:
+        """Whether its words include some that ours would have to outrank."""
+        solver = r"-\w*(ksp|pc|snes)_\w+|-options_file\w*|-log_\w+"
+        return any(re.fullmatch(solver, word) for word in self.command)
+
+    def run(
+        self, words: Sequence[str], timeout: float | None, look: Callable[[], float] | None = None
+    ) -> Execution:
+        """`look` gives the second of the run at which to ask it again, or 0 to end the run."""
+        options = " ".join([os.environ.get(VARIABLE, ""), *words]).strip()
+        command = [*self.command, *(words if self.appends else ())]
+
+        def limit() -> float:
+            return min(look() if look else math.inf, timeout or math.inf)
+
+        # CHOLMOD asks for four threads whatever the others say.
+        limited = (*THREAD_VARIABLES, "OMP_THREAD_LIMIT") if self.threads else ()
+        own = {VARIABLE: options} | dict.fromkeys(limited, str(self.threads))
+        return execute(command, os.environ | own, limit(), stretch=limit)
+
+    def script(self, words: Sequence[str]) -> str:
+        """The same run as a line for a shell."""
+        line = shlex.join([*self.command, *(words if self.appends else ())])
+        if words and not self.appends:
+            own = f'"${VARIABLE} "' * (VARIABLE in os.environ)
+            line = f"{VARIABLE}={own}{shlex.quote(' '.join(words))} {line}"
+        is_away = self.folder and os.path.realpath(self.folder) != os.getcwd()
+        return f"cd {shlex.quote(os.path.abspath(self.folder or ''))} && " * bool(is_away) + line
+
+
+class Reports:
+    """The files that one run reports to. PETSc writes them outside the times that it logs."""
+
+    def __init__(self, scratch: Path, prefix: str) -> None:
+        self._folder, self._prefix = scratch / "petsc", prefix
+        if re.search(r"[\s:,\"']", str(self._folder)):
+            raise InputError(
+                f"PETSc cannot write to {self._folder}, since its options take no space, comma, "
+                "colon or quote in a path; set TMPDIR to another folder"
+            )
+        shutil.rmtree(self._folder, ignore_errors=True)
+        self._folder.mkdir(parents=True)
+        self.solves, self.log, self.view, self.sides, self.matrix = (
+            self._folder / name for name in ("solves", "log", "view", "sides", "matrix")
+        )
+
+    def words(self, more: Mapping[str, str] | None = None, log_form: str = "xml") -> list[str]:
+        viewers = ("ksp_view_pre", "ksp_converged_reason", "ksp_view_final_residual")
+        own = dict.fromkeys([*viewers, "snes_converged_reason"], appended_to(self.solves))
+        log = {"log_view": f":{self.log}:ascii_{log_form}", "log_threshold": "0"}
+        return [*words_of(own | dict(more or {}), self._prefix), *words_of(log)]
+
+    def read(self, path: Path) -> str:
+        return path.read_text(errors="replace") if path.exists() else ""
+
+
+def appended_to(path: Path) -> str:
+    return f"ascii:{path}::append"
+
+
+def why_it_failed(ran: Execution) -> str:
+    cause = error_in(ran.stderr.tail.text()) or error_in(ran.stdout.tail.text())
+    return f"PETSc stopped with an error: {cause}" if cause else ran.ending("the program")
