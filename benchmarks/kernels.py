@@ -1,11 +1,14 @@
-"""The compiled solvers against PyAMG's SOR and SciPy's GMRES, on one thread.
+"""The compiled solvers against PyAMG's SOR and the GMRES of SciPy and PETSc, on one thread.
 
-Run `python benchmarks/kernels.py [MATRIX.mtx ...]` with the `benchmarks` extra installed.
+Run `python -m benchmarks.kernels [large | MATRIX.mtx ...]` with the `benchmarks` extra installed.
+`large` runs only the comparison at order 251,001, which needs PETSc and its tutorials.
 Each ratio is the peer's time over ours: the median and range of interleaved pairs.
 """
 
+import re
 import statistics
 import sys
+import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from time import perf_counter
@@ -15,6 +18,7 @@ from pyamg.relaxation.relaxation import sor as pyamg_sor
 from scipy.sparse import linalg
 from threadpoolctl import threadpool_limits
 
+from benchmarks.solvers.tutorials import output_of, solver_seconds, tutorial, write_system
 from trimtab_workers.matrices.reading import read_system
 from trimtab_workers.solvers.krylov.gmres import gmres
 from trimtab_workers.solvers.krylov.preconditioners import ssor
@@ -24,6 +28,8 @@ from trimtab_workers.solvers.systems import System, ode, poisson
 
 PAIRS = 3
 RESTARTS = (1, 5, 20, 100)
+# For the large system: about the best factor, and the usual tolerance.
+OMEGA, RTOL = 1.97, 1e-8
 
 
 def seconds_each(solve: Callable[[], int]) -> float:
@@ -80,6 +86,76 @@ def compare_gmres(name: str, system: System, restart: int) -> None:
     compare(f"{name}, restart {restart}", peer, ours)
 
 
+def bandwidth() -> float:
+    """Bytes a second, in the dot product of two arrays that are far larger than any cache."""
+    arrays = np.ones((2, 2**24))
+    times = [seconds_each(lambda: int(arrays[0] @ arrays[1] > 0)) for _ in range(5)]
+    return arrays.nbytes / statistics.median(times)
+
+
+def traffic(restart: int, iterations: int) -> float:
+    """Bytes for each row of a five-point matrix in an iteration, if each array moves once a step.
+
+    The sweeps read three triangles of two entries, and move five vectors. Gram–Schmidt reads the
+    basis so far, and a cycle's end reads it twice more.
+    """
+    length = min(restart, iterations)
+    return 3 * 2 * 8 + 5 * 4 + 4 * ((length + 1) / 2 + 2) + 2 * 4 + (16 + 8) / length
+
+
+def compare_solves(system: System, restart: int, petsc: list[str], folder: Path) -> None:
+    """Whole solves, all preconditioned from the left."""
+    (A, b), counts = system, {}
+    operator, limit = prepare(A), RTOL * np.linalg.norm(b)
+
+    def scipy() -> int:
+        steps: list[float] = []
+        x, _ = linalg.gmres(
+            A, b, M=ssor(operator, OMEGA), rtol=RTOL, restart=restart,
+            callback=steps.append, callback_type="pr_norm",
+        )  # fmt: skip
+        counts["SciPy"] = len(steps)
+        return int(np.linalg.norm(b - A @ x) <= limit)
+
+    def ours() -> int:
+        solution = gmres(operator, b, restart, OMEGA, rtol=RTOL)
+        counts["ours"] = solution.iterations
+        return int(solution.converged)
+
+    ours()
+    petsc = [*petsc, "-pc_type", "sor", "-pc_sor_omega", str(OMEGA), "-ksp_rtol", "0"]
+    petsc += ["-ksp_gmres_restart", str(restart), "-ksp_max_it"]
+    # PETSc does not test the true residual, so it is told after which iteration that is met.
+    report = output_of([*petsc, str(2 * counts["ours"]), "-ksp_monitor_true_residual"])
+    steps = re.findall(r"(\d+) KSP .*\|\|b\|\| (\S+)", report)
+    counts["PETSc"] = min(int(step) for step, left in steps if float(left) <= RTOL)
+    petsc.append(str(counts["PETSc"]))
+    rounds = [
+        (seconds_each(scipy), seconds_each(ours), solver_seconds(petsc, folder), seconds_each(ours))
+        for _ in range(PAIRS)
+    ]
+    by_scipy, by_petsc = (
+        statistics.median(each[k] / each[k + 1] for each in rounds) for k in (0, 2)
+    )
+    seconds = statistics.median(each[k] for each in rounds for k in (1, 3))
+    moved = traffic(restart, counts["ours"]) * len(b) * counts["ours"] / seconds
+    print(
+        f"  restart {restart:<4}{seconds:6.2f} s, SciPy {by_scipy:.1f}×, PETSc {by_petsc:.1f}×, "
+        f"{moved / 1e9:.1f} GB/s or {moved / bandwidth():.0%} of the bandwidth; {counts}",
+        flush=True,
+    )
+
+
+def compare_large() -> None:
+    system = poisson(0.002)
+    with tempfile.TemporaryDirectory() as scratch, threadpool_limits(1):
+        print(f"Solves to {RTOL:g} at order {len(system[1]):,}; {bandwidth() / 1e9:.1f} GB/s")
+        folder = Path(scratch)
+        petsc = [tutorial("ksp/ksp/ex10", folder), "-f", write_system(folder / "system", *system)]
+        for restart in RESTARTS:
+            compare_solves(system, restart, petsc, folder)
+
+
 def main() -> None:
     built = {"ODE h=0.01": ode(0.01)}
     built |= {f"Poisson h={h}": poisson(h) for h in (0.05, 0.01, 0.002)}
@@ -97,4 +173,6 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    if sys.argv[1:] != ["large"]:
+        main()
+    compare_large()

@@ -46,6 +46,10 @@ class SolverObjective:
         small = prepare(np.array([[2, 1], [1, 3]], operator.diagonal.dtype))
         for params in [{"preconditioner": name} for name in self.preconditioners] or [{}]:
             solver(small, [1, 1], **params, max_iterations=2)
+        if self.solver == "gmres":
+            from trimtab_workers.solvers.krylov.gmres import load_large_kernels
+
+            load_large_kernels(operator, self.preconditioners or ["ssor"])
         if set(self.preconditioners) - {"ssor"}:
             # Built once for all solves, so no trial should pay for them.
             _ = operator.rows, operator.by_columns, operator.is_structurally_singular

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from trimtab_protocol.errors import InputError
+from trimtab_workers.solvers.diagonals import Diagonals, diagonals_of
 from trimtab_workers.solvers.solution import Vector
 from trimtab_workers.solvers.structure import is_structurally_singular
 
@@ -61,6 +62,10 @@ class Operator:
     def as_complex(self) -> "Operator":
         """The same matrix, for complex vectors."""
         return self if self.diagonal.dtype.kind == "c" else prepare(self.matrix.astype(complex))
+
+    @cached_property
+    def diagonals(self) -> Diagonals | None:
+        return diagonals_of(self.matrix, self.inverse_diagonal)
 
     @cached_property
     def rows(self) -> Compressed:

@@ -64,6 +64,10 @@ class _Setting:
         return int(value) if isinstance(usual, int) else float(value)
 
 
+def preconditioners_for(character: Character) -> tuple[str, ...]:
+    return ("none", "ilu") if character.has_zero_diagonal else CHOICES["preconditioner"]
+
+
 def code_for(params: Mapping[str, Any], character: Character, rtol: float) -> Code:
     setting = _Setting(params, character, float(rtol))
     code = _WRITERS[setting.choice("method")](setting)

@@ -15,9 +15,11 @@ from scipy import sparse
 from trimtab_protocol.result import Result, failure
 from trimtab_workers import census
 from trimtab_workers.objective import Evaluate, Run, Traits, Workplace, earliest, timed_out
-from trimtab_workers.objectives.linear.code import CHOICES, Code, code_for
+from trimtab_workers.objectives.linear.code import CHOICES, Code, code_for, preconditioners_for
 from trimtab_workers.objectives.timing import timed_with_turns
 from trimtab_workers.solvers.character import Character
+from trimtab_workers.solvers.krylov.gmres import SINGLE_FROM, load_large_kernels
+from trimtab_workers.solvers.operator import prepare
 from trimtab_workers.solvers.run import norm
 
 
@@ -64,6 +66,9 @@ class LinearObjective:
             # What fails here fails in its trials too, which then say why.
             with suppress(Exception):
                 small._compiled(code_for(params, self.character, self.rtol))()
+        if len(self.rhs) >= SINGLE_FROM:
+            kinds = preconditioners_for(self.character)
+            load_large_kernels(prepare(self.matrix), kinds)
 
     def _compiled(self, code: Code) -> Callable[[], _Attempt]:
         modules: dict[str, Any] = {}

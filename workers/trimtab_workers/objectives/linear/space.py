@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from trimtab_protocol.schemas import Params
 from trimtab_workers.objectives.knobs import Knobs
-from trimtab_workers.objectives.linear.code import CHOICES, PANEL_SIZE, RELAX
+from trimtab_workers.objectives.linear.code import CHOICES, PANEL_SIZE, RELAX, preconditioners_for
 from trimtab_workers.solvers.character import Character
 
 
@@ -147,7 +147,7 @@ def _add_direct(knobs: Knobs, band_orderings: list[str]) -> None:
 
 
 def _add_krylov(knobs: Knobs, character: Character, order: int) -> None:
-    kinds = ("none", "ilu") if character.has_zero_diagonal else CHOICES["preconditioner"]
+    kinds = preconditioners_for(character)
     knobs.choice("preconditioner", kinds, method=["cg", "minres", "bicgstab", "gmres"])
     omega = {"type": "float", "low": 0.5, "high": 1.999}
     knobs.add("omega", omega, 1.0, preconditioner=["ssor"])

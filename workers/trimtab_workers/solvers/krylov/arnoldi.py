@@ -6,16 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from trimtab_workers.solvers.compilation import kernel, vector_kernel
+from trimtab_workers.solvers.krylov.grid_ssor import GridSsor
 from trimtab_workers.solvers.krylov.preconditioners import Preconditioner, product
 from trimtab_workers.solvers.run import HISTORY
 from trimtab_workers.solvers.solution import Vector
 
 # A part of a vector that is this much smaller than the whole is rounding error.
 _NOISE = 1e-14
+# Sums in single precision stay accurate if they are added up in double after this many rows.
+_BLOCK = 4096
 
 
 class Krylov(NamedTuple):
-    """One restart cycle's work space."""
+    """One restart cycle's work space. The basis may be in single precision, and nothing else."""
 
     basis: Vector
     triangle: Vector
@@ -27,15 +30,24 @@ class Krylov(NamedTuple):
     weights: Vector
 
     @classmethod
-    def empty(cls, restart: int, like: Vector) -> "Krylov":
+    def empty(cls, restart: int, like: Vector, *, is_single: bool) -> "Krylov":
         small = np.empty((restart + 4, restart + 1), like.dtype)
-        basis = np.empty((restart + 1, len(like)), like.dtype)
+        single = np.complex64 if like.dtype.kind == "c" else np.float32
+        basis = np.empty((restart + 1, len(like)), single if is_single else like.dtype)
         return cls(basis, small[4:], small[0], small[1], small[2], small[3])
+
+    @property
+    def is_single(self) -> bool:
+        return self.basis.dtype != self.rhs.dtype
+
+    def begin(self, start: Vector, length: float) -> None:
+        np.multiply(start, 1 / length, out=self.basis[0], casting="same_kind")
+        self.rhs[0] = length
 
 
 @kernel
 def iterate(
-    M: Preconditioner,
+    M: Preconditioner | GridSsor,
     space: Krylov,
     x: Vector,
     history: Vector,
@@ -87,21 +99,30 @@ def iterate(
 @kernel
 def add_correction(space: Krylov, columns: int, x: Vector) -> None:
     """Add to `x` the best combination of the first `columns` basis vectors."""
-    basis, triangle, _, _, rhs, weights = space
+    weigh(space, columns)
+    _accumulate(x, space.basis, space.weights, np.intp(0), columns)
+
+
+@kernel
+def weigh(space: Krylov, columns: int) -> float:
+    """Find the weights of that combination. Returns about ‖M⁻¹A‖ times their norm."""
+    _, triangle, _, _, rhs, weights = space
+    largest = squares = 0.0
     for k in range(columns):
         weights[k] = rhs[k]
     for k in range(columns - 1, -1, -1):
         weights[k] *= 1 / triangle[k, k].real
+        largest, squares = max(largest, triangle[k, k].real), squares + abs(weights[k]) ** 2
         for above in range(k):
             weights[above] -= weights[k] * triangle[k, above]
-    _accumulate(x, basis, weights, np.intp(0), columns)
+    return largest * math.sqrt(squares)
 
 
 @kernel
 def _restart(space: Krylov, columns: int) -> None:
     """Start a cycle from the residual that the basis implies, which spares a product with A."""
     basis, _, cosines, sines, rhs, weights = space
-    carried = basis.dtype.type(1)
+    carried = rhs.dtype.type(1)
     for k in range(columns - 1, -1, -1):
         weights[k + 1] = cosines[k].conjugate() * carried
         carried *= -sines[k]
@@ -117,26 +138,32 @@ def _orthogonalise(basis: Vector, count: int, h: Vector) -> float:
     Memory traffic is the cost, so one pass subtracts a pair of vectors and measures the next pair.
     The overlap within a pair corrects its second share to that of modified Gram–Schmidt.
     """
-    new, zero = basis[count], basis.dtype.type(0)
+    new, narrow, wide = basis[count], basis.dtype.type, h.dtype.type
+    size, block = np.uint64(len(new)), np.uint64(_BLOCK)
     one = two = basis[0]
-    share_one = share_two = zero
+    share_one = share_two = narrow(0)
     for k in range(0, count, 2):
         paired = k + 1 < count
         three, four = basis[k], basis[k + paired]
-        share_three = share_four = overlap = zero
-        for i in range(len(new)):
-            value = new[i] - share_one * one[i] - share_two * two[i]
-            share_three += three[i].conjugate() * value
-            share_four += four[i].conjugate() * value
-            overlap += four[i].conjugate() * three[i]
-            new[i] = value
+        share_three = share_four = overlap = wide(0)
+        for start in range(np.uint64(0), size, block):
+            of_three = of_four = of_both = narrow(0)
+            for i in range(start, min(start + block, size)):
+                value = new[i] - share_one * one[i] - share_two * two[i]
+                of_three += three[i].conjugate() * value
+                of_four += four[i].conjugate() * value
+                of_both += four[i].conjugate() * three[i]
+                new[i] = value
+            share_three, share_four = share_three + of_three, share_four + of_four
+            overlap += of_both
         one, two = three, four
-        share_one, share_two = share_three, share_four - share_three * overlap if paired else zero
+        share_one = narrow(share_three)
+        share_two = narrow(share_four - share_three * overlap if paired else 0)
         h[k], h[k + 1] = share_one, share_two
     squares = 0.0
     for i in range(len(new)):
         new[i] = value = new[i] - share_one * one[i] - share_two * two[i]
-        squares += (value * value.conjugate()).real
+        squares += (wide(value) * value.conjugate()).real
     return math.sqrt(squares)
 
 

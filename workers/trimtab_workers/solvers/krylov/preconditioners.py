@@ -11,6 +11,7 @@ import numpy as np
 from numba.extending import overload
 
 from trimtab_protocol.errors import InputError
+from trimtab_workers.solvers.krylov.grid_ssor import GridSsor
 from trimtab_workers.solvers.krylov.ilu import Ilu
 from trimtab_workers.solvers.krylov.scaling import Scaling
 from trimtab_workers.solvers.krylov.ssor import Ssor
@@ -39,7 +40,7 @@ def build(
     raise InputError(f'preconditioner is {name!r}. Choose "none", "jacobi", "ssor" or "ilu".')
 
 
-def product(M: Preconditioner, vector: Vector, out: Vector) -> None:
+def product(M: Preconditioner | GridSsor, vector: Vector, out: Vector) -> None:
     """Write M⁻¹Av to `out`. Kernels call this; they cannot look up a tuple's members."""
     M.product(M, vector, out)  # type: ignore[arg-type]
 
