@@ -12,7 +12,7 @@ from tests.processes import TRIMTAB, Program, Server
 for variable in ("TRIMTAB_SERVER", "TRIMTAB_TOKEN", "TRIMTAB_DB"):
     os.environ.pop(variable, None)
 
-PROCESS_FIXTURES = {"server", "own_server", "postgres", "start"}
+PROCESS_FIXTURES = {"heat", "server", "own_server", "postgres", "start"}
 started = []
 
 
@@ -124,3 +124,11 @@ def script(start, tmp_path):
         return start(sys.executable, path, *arguments)
 
     return script
+
+
+@pytest.fixture(scope="session")
+def heat(tmp_path_factory):
+    """The path of a PETSc program."""
+    from tests.petsc import build_heat
+
+    return build_heat(tmp_path_factory.mktemp("heat"))

@@ -28,9 +28,9 @@ HOPELESS = 3
 
 
 def convection_diffusion(side: int = 300, speed: float = 100.0) -> sparse.csr_array:
-    """−Δu + w·∇u on the unit square by upwind differences, for a wind that circles the centre."""
+    """−Δu + w·∇u on the unit square by upwind differences, for a wind that bends."""
     h = 1 / (side + 1)
-    x, y = (2 * h * (1 + each.ravel()) - 1 for each in np.indices((side, side)))
+    x, y = (h * (1 + each.ravel()) for each in np.indices((side, side)))
     ahead, same = sparse.eye_array(side, k=1), sparse.eye_array(side)
     A = sparse.csr_array((side**2, side**2))
     for wind, step in (

@@ -12,6 +12,13 @@ AS_IS = "as-is"
 """The value that leaves a choice to the program."""
 DIRECT = ("lu", "cholesky")
 
+# PETSc refuses any other side for these methods, and any other norm for the last few.
+_FROM_THE_LEFT = {"cg", "cr", "fcg", "pipecg", "groppcg", "cgne", "bicg", "lsqr"}
+_FROM_THE_LEFT |= {"richardson", "chebyshev"}
+_OWN_NORM = {"preonly": "none"} | dict.fromkeys(
+    ("minres", "symmlq", "pipecr", "lcd"), "preconditioned"
+)
+
 Options = dict[str, str]
 
 
@@ -98,8 +105,8 @@ class Spelling(BaseModel):
             return {"ksp_rtol": f"{rtol:g}"} if rtol else {}
         return {
             "ksp_type": method,
-            "ksp_pc_side": "left" if method == "cg" else "right",
-            "ksp_norm_type": "unpreconditioned",
+            "ksp_pc_side": "left" if method in _FROM_THE_LEFT or method in _OWN_NORM else "right",
+            "ksp_norm_type": _OWN_NORM.get(method, "unpreconditioned"),
             "ksp_rtol": f"{self.rtol:g}",
         }
 
