@@ -112,7 +112,7 @@ def test_openmp_is_noticed_though_it_keeps_to_one_thread(tmp_path):
 
 def test_a_run_that_binds_itself_elsewhere_is_moved_back():
     mine, other = min(os.sched_getaffinity(0)), 0
-    do = f"taskset -c {other} sh -c 'sleep 0.6; taskset -cp $$'"
+    do = f"taskset -c {other} sh -c 'sleep 1.2; taskset -cp $$'"
     with shell(is_cost=True, metric=r"list: (\d+)", warm_up=False) as box:
         assert box.evaluate({"do": do})["value"] == mine != other
         assert "--bind-to" in box.notices["binding"]

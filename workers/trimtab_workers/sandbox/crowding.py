@@ -66,6 +66,7 @@ class Crowding:
         self._runnable: dict[int, float] = {}
         self._waited = self._widest = 0.0
         self._head_counts: list[int] = []
+        self._strays: set[int] = set()
 
     def look(self, members: list[census.Member], turns: dict[int, census.Turns]) -> None:
         if self._warn is None:
@@ -110,9 +111,14 @@ class Crowding:
             )
 
     def _keep_within_cores(self, threads: list[int]) -> None:
+        """MPI visits each core for a moment when it starts, so it takes two looks to be sure."""
+        before, self._strays = self._strays, set()
         for thread in threads:
             with suppress(OSError):
-                if self._warn and not os.sched_getaffinity(thread) <= self._cores:
+                if os.sched_getaffinity(thread) <= self._cores:
+                    continue
+                self._strays.add(thread)
+                if self._warn and thread in before:
                     os.sched_setaffinity(thread, self._cores)
                     self._warn(
                         "binding",

@@ -22,8 +22,6 @@ _WITHHELD = (
 _UNBOUND_RANKS = {
     "OMPI_MCA_hwloc_base_binding_policy": "none",
     "PRTE_MCA_hwloc_default_binding_policy": "none",
-    # To learn the machine's layout, this part of hwloc would move the process to each core in turn.
-    "HWLOC_COMPONENTS": "-x86",
 }
 
 

@@ -97,11 +97,11 @@ def test_a_nonlinear_program_may_keep_its_preconditioner(heat, survey, sandbox):
     assert "nonlinear solve" in evaluate(AS_IS | {"snes_max_it": 1}, None, 60)["error"]
 
 
-@pytest.mark.parametrize("words", ["-guess", "-early", "-pc_type sor -ksp_type bcgs"])
+@pytest.mark.parametrize("words", ["-guess -solves 2", "-early", "-pc_type sor -ksp_type bcgs"])
 def test_a_factorization_takes_effect(heat, survey, sandbox, words):
     found = survey(heat, *words.split())
     result = sandbox(found.objective).evaluate({"pc_type": "lu"}, None, 60)
-    assert result["metrics"]["iterations"] == 1
+    assert result["metrics"]["iterations"] == result["metrics"]["solves"]
     assert result["metrics"]["residual"] < 1e-12
 
 

@@ -69,7 +69,10 @@ class Outcomes:
 
 @dataclass(frozen=True)
 class View:
-    """The first solver in the output of `-ksp_view`. `matrix` is the preconditioner's."""
+    """The first solver in the output of `-ksp_view`. `matrix` is the preconditioner's.
+
+    It `has_guess` if any of its solves has.
+    """
 
     method: str
     preconditioner: str
@@ -90,13 +93,14 @@ class View:
         view, margin = found[0], found[1]
         matrices = re.findall(rf"^{margin}  Mat Object:.*\n((?:{margin}    .*\n)*)", view, re.M)
         matrix = matrices[-1] if matrices else ""
+        methods = re.findall(rf"^{margin}KSP Object:.*\n((?:{margin}  .*\n)*)", text, re.M)
         return cls(
             method=_first(r"type: (\S+)", view),
             preconditioner=_first(r"PC Object:.*\n *type: (\S+)", view),
             rtol=_number(_first(r"relative=([^,\s]+)", view) or "0"),
             atol=_number(_first(r"absolute=([^,\s]+)", view) or "0"),
             ranks=int(_first(r"KSP Object:.*?(\d+) MPI process", view) or 1),
-            has_guess="initial guess is zero" not in view.partition("PC Object:")[0],
+            has_guess=any("initial guess is zero" not in each for each in methods),
             matrix=_first(r"type: (\S+)", matrix),
             entries=int(_first(r"nonzeros=(\d+)", matrix) or 0),
             has_null_space=any(re.search("attached (transposed )?null", m) for m in matrices),

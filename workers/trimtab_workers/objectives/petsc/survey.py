@@ -210,6 +210,11 @@ class _Surveying:
                 f"own tolerance, {own:g}. --tol sets another."
             )
             return Accuracy(own, own)
+        if accuracy.worst >= 1:
+            self._cautions.append(
+                f"One of the baseline's solves ends with a true residual of {accuracy.worst:.2g} "
+                "times b, although PETSc reports convergence. Check it, or give --tol."
+            )
         is_direct = view.preconditioner in DIRECT
         demand = accuracy.as_demand(is_direct=is_direct, is_single="Single" in self._build)
         if demand.typical < _NEAR_ROUNDING and view.method == "preonly":
