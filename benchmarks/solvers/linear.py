@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 import trimtab
 from trimtab.solvers import read_system
 
-SECONDS, TOL = 25, 1e-8
+SECONDS, TOL = 18, 1e-8
 LONGEST_PEER, MEASURING_SECONDS = 20, 3
 GRIDS = {"poisson-2d": (500, 500), "poisson-3d": (60, 60, 60)}
 PEERS = {

@@ -37,6 +37,8 @@ class Thresholds:
     most_ablation_runs: int = 8  # which the model does for many parameters in one run.
     target_runs: int = 3  # One lucky run must not end a study at its target.
     time_margin: float = 1.5  # Confirmation that is cut off by the clock is worth nothing.
+    stall_seconds: float = 1.0  # One fit of the model can outlast a comparison of very short runs,
+    stall_share: float = 0.05  # but a small budget cannot spare more than this for it.
     request_seconds: float = 0.005  # Between one run's result and the next one's lease.
     abandoned_seconds: float = 5.0  # After this, another host may finish a round.
 
@@ -73,11 +75,13 @@ def due(
         return None
     is_sure = ranking.of(ranking.leader).samples >= THRESHOLDS.target_runs
     reason = plateau(ranking, progress.budget) or (SPACE_EXHAUSTED if is_exhausted else None)
+    stall = THRESHOLDS.stall_share * (progress.budget.seconds or math.inf)
+    reserve = THRESHOLDS.time_margin * seconds + min(THRESHOLDS.stall_seconds, stall)
     if progress.trials_left <= schedule.runs + (schedule.ablation_runs or 0):
         reason = TRIALS_SPENT
     elif is_sure and ranking.has_reached(progress.budget.target):
         reason = TARGET_REACHED
-    elif progress.time_left and progress.time_left.seconds <= THRESHOLDS.time_margin * seconds:
+    elif progress.time_left and progress.time_left.seconds <= reserve:
         reason = progress.time_left.reason
     return schedule._replace(reason=reason) if reason else None
 

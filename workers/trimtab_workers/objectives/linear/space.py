@@ -1,5 +1,6 @@
 """The methods that suit a matrix, with their parameters and the settings to try first."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.util import find_spec
@@ -109,6 +110,9 @@ class Shape:
     def _favourites(self) -> list[Params]:
         """Those likeliest to be fast come first, since the best so far caps the others."""
         krylov = "cg" if self.character.sign else "bicgstab"
+        # Young's factor for diffusion on a grid that is as many bands long as this matrix.
+        omega = 2 / (1 + 2 * math.pi * self.widths["rcm"] / self.order)
+        ssor: Params = {"preconditioner": "ssor", "omega": min(1.99, max(1.0, round(omega, 2)))}
         aggregation: Params = {"hierarchy": "smoothed_aggregation", "improve_candidates": 0}
         bands: list[Params] = [
             {"method": "banded", "band_ordering": name} for name in self._band_orderings()
@@ -121,20 +125,20 @@ class Shape:
             _LEAN_LU | {"ordering": "NATURAL", "pivot_threshold": 0.001},
         ]
         iterative: list[Params] = [
+            {"method": krylov} | ssor,
             _LEAN_AMG | {"accel": krylov},
-            {"method": krylov, "preconditioner": "ssor", "omega": 1.7},
-            _LEAN_AMG | {"sweep": "symmetric"},
-            _LEAN_AMG | {"accel": krylov} | aggregation,
+            {"method": "gmres", "restart": 10} | ssor,
             {"method": "amg"},
+            _LEAN_AMG | {"accel": krylov} | aggregation,
             {"method": "gmres", "preconditioner": "ssor"},
-            {"method": "gmres", "preconditioner": "ssor", "omega": 1.6},
+            {"method": krylov, "preconditioner": "ssor", "omega": 1.5},
             {"method": krylov, "preconditioner": "jacobi"},
             {"method": krylov},
             {"method": "minres"},
             {"method": "bicgstab", "preconditioner": "ilu", "drop_tol": 1e-3},
         ]
         is_small = self.order <= THRESHOLDS.small_order
-        return [*direct, *iterative] if is_small else [*iterative[:4], *direct[:3], *iterative[4:]]
+        return [*direct, *iterative] if is_small else [*iterative[:5], *direct[:3], *iterative[5:]]
 
 
 def _add_direct(knobs: Knobs, band_orderings: list[str]) -> None:
