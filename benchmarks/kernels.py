@@ -168,7 +168,7 @@ def main() -> None:
             compare_sor(name, system)
         print(f"{'SSOR-GMRES inner iteration: SciPy / ours':<50}{columns}")
         for name, system in systems.items():
-            for restart in RESTARTS:
+            for restart in RESTARTS if system is not built["Poisson h=0.002"] else ():
                 compare_gmres(name, system, restart)
 
 

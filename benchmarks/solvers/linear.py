@@ -74,7 +74,9 @@ def compare(name: str) -> float | None:
         codes = {label: PEERS[label] for label in PEERS if first[label] < 3 * least + 0.01}
         codes["tuned"] = best.code
         rounds = range(int(np.clip(MEASURING_SECONDS / least / len(codes), 5, 100)))
-        runs = [{label: seconds_of(code, A, b) for label, code in codes.items()} for _ in rounds]
+        # A run is faster after one of the same library, so the order changes with each round.
+        orders = (np.random.default_rng(seed).permutation(list(codes)) for seed in rounds)
+        runs = [{label: seconds_of(codes[label], A, b) for label in order} for order in orders]
     times = {label: median(run[label] for run in runs) for label in codes}
     ours, peer = times.pop("tuned"), min(times, key=times.get)
     print(

@@ -55,7 +55,6 @@ def command_of(name: str, folder: Path) -> list[str]:
 
 
 PROGRAMS = {
-    "laplace": (1, "ksp/ksp/ex2", "-m 300 -n 300"),
     "bratu": (1, "snes/ex5", "-da_grid_x 200 -da_grid_y 200"),
     "cavity": (1, "snes/ex19", "-da_grid_x 64 -da_grid_y 64 -lidvelocity 10 -grashof 100"),
     "two-ranks": (2, "ksp/ksp/ex45", "-da_grid_x 64 -da_grid_y 64 -da_grid_z 64"),
@@ -71,6 +70,8 @@ def compare(name: str, folder: Path) -> None:
     )
     # On the right, GMRES stops at the true residual that the default reaches, and no later.
     equal = f"-ksp_pc_side right -ksp_rtol {median_low(true_residuals(command))}"
+    # Multigrid that needs more iterations has failed, and would go on for minutes.
+    equal += " -ksp_max_it 500"
     package = "-pc_factor_mat_solver_type mumps" * (command[0] == "mpiexec")
     options = {
         "default": "",

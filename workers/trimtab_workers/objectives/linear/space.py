@@ -127,7 +127,7 @@ class Shape:
         iterative: list[Params] = [
             {"method": krylov} | ssor,
             _LEAN_AMG | {"accel": krylov},
-            {"method": "gmres", "restart": 10} | ssor,
+            {"method": "gmres", "restart": 10, **ssor},
             {"method": "amg"},
             _LEAN_AMG | {"accel": krylov} | aggregation,
             {"method": "gmres", "preconditioner": "ssor"},
