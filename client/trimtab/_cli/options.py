@@ -21,6 +21,9 @@ StudyName = Annotated[str, Argument(metavar="NAME", help="The study's name.")]
 Database = Annotated[
     str | None, Option(metavar="PATH_OR_URL", help="By default TRIMTAB_DB, or trimtab.db.")
 ]
+ProgramWords = Annotated[
+    list[str] | None, Argument(metavar="-- PROGRAM ARGUMENT...", show_default=False)
+]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]
 
 

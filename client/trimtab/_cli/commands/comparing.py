@@ -7,7 +7,16 @@ from typing import Annotated
 from typer import Argument, Exit
 
 from trimtab._cli.commands.tune_command import Program, WithProgram
-from trimtab._cli.options import AsJson, StudyName, Where, cores_from, grouped, one_or_all, valued
+from trimtab._cli.options import (
+    AsJson,
+    ProgramWords,
+    StudyName,
+    Where,
+    cores_from,
+    grouped,
+    one_or_all,
+    valued,
+)
 from trimtab_protocol.errors import InputError
 
 
@@ -51,9 +60,7 @@ def verify(
     name: StudyName,
     where: Where,
     *,
-    program: Annotated[
-        list[str] | None, Argument(metavar="-- PROGRAM ARGUMENT...", show_default=False)
-    ] = None,
+    program: ProgramWords = None,
     precision: Precision = None,
     seconds: Seconds = None,
     file: Annotated[Path | None, valued("Take the program from this study file.", "FILE")] = None,

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 from typer.core import TyperCommand
 
-from trimtab._cli.options import AsJson, Slots, StudyOptions, Where, grouped, valued
+from trimtab._cli.options import AsJson, ProgramWords, Slots, StudyOptions, Where, grouped, valued
 
 if TYPE_CHECKING:
     from trimtab._io.study_files.objectives import Command
@@ -90,9 +90,7 @@ def command(
     slots: Slots,
     where: Where,
     *,
-    program: Annotated[
-        list[str] | None, Argument(metavar="-- PROGRAM ARGUMENT...", show_default=False)
-    ] = None,
+    program: ProgramWords = None,
     param: Annotated[
         list[str] | None,
         valued("1.0..1.99, 2..200:log, 8..64:step=8, ssor,ilu or low,high:ordered.", "NAME=RANGE"),

@@ -6,9 +6,7 @@ import shlex
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument
-
-from trimtab._cli.options import AsJson, Slots, StudyOptions, Where, grouped, valued
+from trimtab._cli.options import AsJson, ProgramWords, Slots, StudyOptions, Where, grouped, valued
 from trimtab_protocol.errors import InputError
 
 
@@ -18,9 +16,7 @@ def petsc(
     slots: Slots,
     where: Where,
     *,
-    program: Annotated[
-        list[str] | None, Argument(metavar="-- PROGRAM ARGUMENT...", show_default=False)
-    ] = None,
+    program: ProgramWords = None,
     prefix: Annotated[str, valued("The options prefix of the solver to tune.", "TEXT")] = "",
     tol: Annotated[
         float | None,

@@ -57,8 +57,8 @@ class Shape:
 
     def study(self) -> tuple[dict[str, Any], list[Params]]:
         """The keys of a definition, and the settings to try first."""
-        knobs, character = Knobs(), self.character
-        knobs.choice("method", self._methods())
+        knobs, character, methods = Knobs(), self.character, self._methods()
+        knobs.choice("method", methods)
         _add_direct(knobs, self._band_orderings())
         _add_krylov(knobs, character, self.order)
         _add_multigrid(knobs, character)
@@ -67,7 +67,7 @@ class Shape:
         forbidden = [
             {"method": [method], "preconditioner": [kind]}
             for method, kind in (("cg", "ilu"), ("minres", "ilu"), ("minres", "ssor"))
-            if method in self._methods() and kind in kinds
+            if method in methods and kind in kinds
         ]
         keys = {
             "space": knobs.space,
