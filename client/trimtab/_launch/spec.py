@@ -113,7 +113,9 @@ class StudySpec:
         new_budget = given if given is None or only_settles else definition.budget.model_dump()
         space = Space.of(definition)
         fitted = filter(None, (space.nearest(each, {}) for each in subject.favourites))
-        start = replace(asked.start, settings=[*asked.start.settings, *fitted])
+        # Queued settings all run first, and one run proves nothing, so half the trials stay free.
+        most = (limit := definition.budget.trial_limit) and limit // 2
+        start = replace(asked.start, settings=[*asked.start.settings, *[*fitted][:most]])
         return cls(definition, subject, asked.resources, start, new_budget)
 
 
