@@ -19,16 +19,20 @@ def _stop_with_parent() -> None:
     os.kill(os.getpid(), signal.SIGTERM)
 
 
+def _announce(url: str, borrows: bool) -> None:
+    print(json.dumps({"url": url, "borrows": borrows}), flush=True)
+
+
 def main() -> None:
     if not (line := sys.stdin.readline()):
         return
     given = json.loads(line)
-    access = Access({Role.FULL: given.pop("token")})
+    access = Access({Role.FULL: given.pop("token"), Role.READ: given.pop("read_token")})
     # uvicorn raises the signal again after its shutdown; exiting lets the database close.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
     threading.Thread(target=_stop_with_parent, daemon=True).start()
     try:
-        serve(Settings(**given), access, lambda url: print(json.dumps({"url": url}), flush=True))
+        serve(Settings(**given), access, _announce)
     except Refusal as refusal:
         print(json.dumps({"error": str(refusal)}), flush=True)
 

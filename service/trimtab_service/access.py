@@ -26,13 +26,6 @@ VARIABLES = {
     Role.WORKER: "TRIMTAB_WORKER_TOKEN",
     Role.READ: "TRIMTAB_READ_TOKEN",
 }
-_WORK = re.compile(
-    r"POST /v1/studies/[^/]+/(ask|release|trials/[^/]+/(heartbeat|progress))"
-    r"|PUT /v1/(studies/[^/]+/trials/[^/]+/result|pools/[^/]+)"
-    r"|GET /v1/files/[^/]+/content"
-)
-# These hold no data. The pages ask for a token themselves.
-_OPEN = re.compile(r"/(|healthz|docs|openapi\.json|static/[\w./-]+)")
 
 
 @dataclass(frozen=True)
@@ -42,7 +35,7 @@ class Access:
     tokens: Mapping[Role, str] = field(default_factory=dict, repr=False)
     hosts: Sequence[str] = ()
 
-    def admit(self, method: str, path: str, headers: Mapping[bytes, bytes]) -> None:
+    def require_own_site(self, headers: Mapping[bytes, bytes]) -> None:
         host, origin = (headers.get(key, b"").decode("latin-1") for key in (b"host", b"origin"))
         if not self.tokens and not (is_loopback(name := _hostname(host)) or name in self.hosts):
             raise Forbidden(
@@ -51,8 +44,10 @@ class Access:
         site = origin.partition("://")[2]
         if origin and (not site or (site != host and _hostname(site) not in self.hosts)):
             raise Forbidden("pages of other sites may not call this service", "Origin")
-        if self.tokens and (needed := _needed(method, path)):
-            role = self._role(headers.get(b"authorization", b""))
+
+    def require(self, needed: Role, authorization: str) -> None:
+        if self.tokens and needed:
+            role = self._role(authorization.encode("latin-1"))
             if role is None:
                 raise Unauthorized(
                     "the token is missing or wrong; set TRIMTAB_TOKEN, a Bearer token"
@@ -102,11 +97,3 @@ def _hostname(authority: str) -> str:
         return "" if "@" in authority else urlsplit(f"//{authority}").hostname or ""
     except ValueError:
         return ""
-
-
-def _needed(method: str, path: str) -> Role:
-    if _WORK.fullmatch(f"{method} {path}"):
-        return Role.WORKER
-    if method in ("GET", "HEAD"):
-        return Role.ANYONE if _OPEN.fullmatch(path) else Role.READ
-    return Role.FULL

@@ -1,8 +1,11 @@
 """Runs the service on uvicorn."""
 
+import asyncio
 import gc
+import os
 import socket
 import sys
+import time
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
@@ -13,35 +16,36 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from trimtab_service.access import Access, Role, is_loopback
 from trimtab_service.catalog import Catalog
+from trimtab_service.door import Door
 from trimtab_service.errors import Invalid
 from trimtab_service.http.app import create_app
 from trimtab_service.http.problems import problem
+from trimtab_service.storage.errors import InUse
 from trimtab_service.storage.store import NOT_OWNER, Store
 from trimtab_service.study.clock import Clock
+
+# An owner that is starting or leaving holds the database with its door shut.
+_DOOR_SECONDS = 8.0
 
 
 @dataclass(frozen=True)
 class Settings:
+    """`reclaim` is for a service that a command embeds: no worker outlives one of those."""
+
     db: str
     host: str = "127.0.0.1"
     port: int = 0
     read_only: bool = False
     reclaim: bool = False
+    root_path: str = ""
 
 
-class _Server(uvicorn.Server):
-    def __init__(self, config: uvicorn.Config, catalog: Catalog) -> None:
-        super().__init__(config)
-        self._catalog = catalog
+def serve(settings: Settings, access: Access, announce: Callable[[str, bool], None]) -> None:
+    """Serves until a signal arrives.
 
-    def handle_exit(self, sig: int, frame: FrameType | None) -> None:
-        # Requests that wait for a trial get their answer, and are not cut off.
-        self._catalog.is_stopping = True
-        super().handle_exit(sig, frame)
-
-
-def serve(settings: Settings, access: Access, announce: Callable[[str], None]) -> None:
-    """Serves until a signal arrives. `announce` gets the URL once requests can be sent."""
+    Once requests can be sent, `announce` gets the URL, and whether another service of this user
+    owns the database. Requests are then passed on to that one, for as long as it lasts.
+    """
     if not is_loopback(settings.host) and Role.FULL not in access.tokens:
         raise Invalid(
             f"other machines can reach {settings.host}, so it needs a token; "
@@ -49,29 +53,96 @@ def serve(settings: Settings, access: Access, announce: Callable[[str], None]) -
         )
     # A busy optimizer's thread then holds up heartbeats for less than the default 5 ms a time.
     sys.setswitchinterval(0.0005)
-    # Trials are many and never garbage, and each full collection would walk them all.
+    # Trials are many and seldom garbage, and each full collection would walk them all.
     gc.set_threshold(20_000, 20, 100)
-    # A command that embeds the service has a user waiting, who is better told at once.
-    wait = not settings.reclaim
     with (
         _listen(settings.host, settings.port) as listener,
-        closing(Store(settings.db, read_only=settings.read_only, wait=wait)) as store,
+        closing(Store(settings.db, read_only=settings.read_only, wait=True)) as store,
     ):
-        catalog = Catalog(store, Clock(), reclaim=settings.reclaim)
-        config = uvicorn.Config(
-            _while_owner(store, create_app(catalog, access)),
-            log_config=None,
-            access_log=False,
-            ws="none",
-            server_header=False,
-            date_header=False,
-            proxy_headers=False,
-            timeout_keep_alive=75,
-            timeout_graceful_shutdown=5,
-        )
+        door = Door(store.identity)
+        # On PostgreSQL a second `serve` is a standby, so that a proxy can find the owner.
+        borrows = (store.is_local or settings.reclaim) and _must_borrow(store, door)
+        catalog = Catalog(store, Clock(), reclaim=settings.reclaim and not borrows)
+        app = create_app(catalog, access, door if borrows else None, settings.root_path)
+        own = _while_owner(store, app)
         host = f"[{settings.host}]" if ":" in settings.host else settings.host
-        announce(f"http://{host}:{listener.getsockname()[1]}")
-        _Server(config, catalog).run([listener])
+        announce(f"http://{host}:{listener.getsockname()[1]}", borrows)
+        _Server(app if borrows else own, _trusting(own), catalog, door).run([listener])
+
+
+def _must_borrow(store: Store, door: Door) -> bool:
+    """Refuses unless the database is this service's, or its owner is at the door."""
+    give_up = time.monotonic() + _DOOR_SECONDS
+    while store.term is None:
+        obstacle = store.obstacle
+        if isinstance(obstacle, InUse) and door.is_answered():
+            return True
+        if obstacle and (not isinstance(obstacle, InUse) or time.monotonic() > give_up):
+            raise obstacle
+        time.sleep(0.05)
+    return False
+
+
+class _Server(uvicorn.Server):
+    """While it owns the database, it also serves `at_door` at the door."""
+
+    def __init__(self, app: ASGIApp, at_door: ASGIApp, catalog: Catalog, door: Door) -> None:
+        super().__init__(_config(app))
+        self._at_door = _config(at_door)
+        self._catalog = catalog
+        self._door = door
+        self._door_server: asyncio.Server | None = None
+        self._door_term: str | None = None
+
+    def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+        # Requests that wait for a trial get their answer, and are not cut off.
+        self._catalog.is_stopping = True
+        super().handle_exit(sig, frame)
+
+    async def on_tick(self, counter: int) -> bool:
+        store = self._catalog.store
+        term = None if store.read_only else store.term
+        # Some systems clear out /tmp by age.
+        is_missing = counter % 50 == 0 and not os.path.exists(self._door.path)
+        if term and (term != self._door_term or is_missing):
+            await self._open_door()
+            self._door_term = term
+        return await super().on_tick(counter)
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        if self._door_server:
+            self._door_server.close()
+            if self._catalog.store.term:
+                self._door.remove()
+        await super().shutdown(sockets)
+
+    async def _open_door(self) -> None:
+        if self._door_server:
+            self._door_server.close()
+        if listener := self._door.open():
+            if not (config := self._at_door).loaded:
+                config.load()
+            protocol: Callable[..., asyncio.Protocol] = config.http_protocol_class
+            shared = {"server_state": self.server_state, "app_state": self.lifespan.state}
+            self._door_server = await asyncio.get_running_loop().create_unix_server(
+                lambda: protocol(config=config, **shared),
+                sock=listener,
+                backlog=config.backlog,
+            )
+
+
+def _config(app: ASGIApp) -> uvicorn.Config:
+    return uvicorn.Config(
+        app,
+        log_config=None,
+        access_log=False,
+        ws="none",
+        server_header=False,
+        date_header=False,
+        proxy_headers=False,
+        timeout_keep_alive=75,
+        timeout_graceful_shutdown=5,
+    )
 
 
 def _while_owner(store: Store, app: ASGIApp) -> ASGIApp:
@@ -82,6 +153,15 @@ def _while_owner(store: Store, app: ASGIApp) -> ASGIApp:
         await (problem(503, NOT_OWNER) if is_refused else app)(scope, receive, send)
 
     return guarded
+
+
+def _trusting(app: ASGIApp) -> ASGIApp:
+    """A service that passes a request on has checked it against its own tokens."""
+
+    async def trusted(scope: Scope, receive: Receive, send: Send) -> None:
+        await app({**scope, "access": Access()}, receive, send)
+
+    return trusted
 
 
 def _listen(host: str, port: int) -> socket.socket:

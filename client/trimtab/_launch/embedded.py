@@ -8,12 +8,32 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 from trimtab._launch import service_process
 from trimtab._sdk.client import Client
 from trimtab._sdk.errors import InputError, ServiceError
+from trimtab._sdk.transport import Endpoint
 
 Location = str | Path
+
+
+class EmbeddedClient(Client):
+    """It never goes through a proxy, in whichever process it ends up.
+
+    With `borrows`, its service passes requests on to another command's, which owns the database.
+    """
+
+    def __init__(self, url: str, token: str, read_token: str, *, borrows: bool) -> None:
+        self.__setstate__(Endpoint(url, token, retry_seconds=3.0, is_direct=True))
+        self.read_token = read_token
+        self.borrows = borrows
+
+
+def dashboard(client: Client, study: str) -> str:
+    """The address may end up in a log, so an embedded service's lets its holder only read."""
+    page = f"{client.url}/#/{quote(study, safe='')}"
+    return f"{page}&token={client.read_token}" if isinstance(client, EmbeddedClient) else page
 
 
 def database(db: Location | None) -> str:
@@ -37,16 +57,17 @@ def service(server: str | None, db: Location | None, **settings: Any) -> Iterato
     with service_process.take() as process:
         assert process.stdin is not None
         assert process.stdout is not None
-        answer: dict[str, str] = {}
+        answer: dict[str, Any] = {}
         try:
-            settings |= {"db": database(db), "token": secrets.token_urlsafe(32)}
+            tokens = {"token": secrets.token_urlsafe(32), "read_token": secrets.token_hex(12)}
+            settings |= {"db": database(db), **tokens}
             print(json.dumps(settings), file=process.stdin, flush=True)
             answer = json.loads(process.stdout.readline() or "{}")
             if "error" in answer:
                 raise InputError(answer["error"])
             if "url" not in answer:
                 raise ServiceError("the embedded service did not start; see its message above")
-            with Client(answer["url"], token=settings["token"], retry_seconds=3.0) as client:
+            with EmbeddedClient(answer["url"], **tokens, borrows=answer["borrows"]) as client:
                 yield client
         finally:
             # One that refused is already leaving, and a signal would break into its clean-up.

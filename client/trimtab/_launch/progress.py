@@ -16,14 +16,21 @@ _SECONDS_BETWEEN_LINES = 2.0
 _SECONDS_BETWEEN_LIKE_LINES = 15.0
 
 
+def is_shown(show: bool | None) -> bool:
+    """With None, progress is shown only where it can be live."""
+    return _is_live(Console(stderr=True)) if show is None else show
+
+
+def _is_live(console: Console) -> bool:
+    return console.is_interactive or console.is_jupyter
+
+
 @contextmanager
 def progress_display(show: bool | None) -> Iterator[Callable[[Status], None]]:
-    """With None, progress is shown only where it can be live."""
     console = Console(stderr=True)
-    is_live = console.is_interactive or console.is_jupyter
-    if show is False or not (show or is_live):
+    if not is_shown(show):
         yield lambda status: None
-    elif not is_live:
+    elif not _is_live(console):
         yield _Lines().update
     else:
         text = TextColumn("{task.description}", markup=False, table_column=Column(no_wrap=True))

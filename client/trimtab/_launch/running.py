@@ -1,6 +1,7 @@
 """Runs a study to its end: service, Ray, slots, and nothing left behind."""
 
 import logging
+import sys
 import tempfile
 import time
 from collections.abc import Callable, Sequence
@@ -10,8 +11,8 @@ from typing import NamedTuple
 
 from trimtab._io.tables.reading import read_trials
 from trimtab._launch.changes import Changes
-from trimtab._launch.embedded import remote_url, service
-from trimtab._launch.progress import progress_display
+from trimtab._launch.embedded import dashboard, remote_url, service
+from trimtab._launch.progress import is_shown, progress_display
 from trimtab._launch.resources import Resources
 from trimtab._launch.slot_handle import SlotHandle
 from trimtab._launch.slots import Notices, slots_on
@@ -60,11 +61,15 @@ def run_study(spec: StudySpec, progress: bool | None) -> Finish:
             # Slots on other nodes must reach an embedded service.
             host = stack.enter_context(cluster.connect(resources.ray, 0))
         client = stack.enter_context(service(resources.server, db, host=host, reclaim=True))
-        if is_remote and spec.subject.files:
+        name = definition.objective and definition.objective.name
+        has_pool = bool(name and client._has_pool_for(name))
+        if (is_remote or has_pool) and spec.subject.files:
             _upload(client, spec.subject.files)
         study = _open(client, spec)
-        name = definition.objective and definition.objective.name
-        if name and resources.is_local and not resources.workers and client._has_pool_for(name):
+        if is_shown(progress):
+            print(f"Dashboard: {dashboard(client, study.name)}", file=sys.stderr, flush=True)
+        # A borrowed service's pool would be cut off when that service ends.
+        if has_pool and is_remote and resources.is_local and not resources.workers:
             return _follow(study, watch, _wait, pauses=True)
         assignment = Assignment(SlotHandle(study._leases), parcel, definition.goal == "fastest")
         return work_on(study, assignment, resources, watch)

@@ -2,14 +2,13 @@
 
 import contextlib
 import http.client
+import ipaddress
 import os
 import shutil
 import weakref
 from collections.abc import Mapping
 from typing import IO, NamedTuple, Protocol
 from urllib.parse import SplitResult
-
-_LOOPBACK = ("127.0.0.1", "localhost", "::1")
 
 
 class Response(NamedTuple):
@@ -42,11 +41,22 @@ class Connections(Protocol):
     def close(self) -> None: ...
 
 
-def connections_to(address: SplitResult) -> Connections:
+def connections_to(address: SplitResult, *, is_direct: bool) -> Connections:
+    """A proxy would see the token, and could not reach this machine's loopback anyway."""
+    is_direct = is_direct or _is_loopback(str(address.hostname))
     may_be_proxied = any(name.lower() in ("http_proxy", "all_proxy") for name in os.environ)
-    if address.scheme == "http" and (address.hostname in _LOOPBACK or not may_be_proxied):
+    if address.scheme == "http" and (is_direct or not may_be_proxied):
         return _Direct(address)
-    return _Httpx(address)
+    return _Httpx(address, is_direct)
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        address = ipaddress.ip_address(host)
+    except ValueError:
+        return host == "localhost"
+    # A service that listens everywhere announces 0.0.0.0, which leads to this machine.
+    return address.is_loopback or address.is_unspecified
 
 
 class _Direct:
@@ -108,11 +118,13 @@ def _close_all(idle: list[http.client.HTTPConnection]) -> None:
 class _Httpx:
     """For TLS and proxies."""
 
-    def __init__(self, address: SplitResult) -> None:
+    def __init__(self, address: SplitResult, is_direct: bool) -> None:
         import httpx
 
+        # With a transport of its own, httpx looks for no proxy.
+        direct = httpx.HTTPTransport() if is_direct else None
         self._failure = httpx.TransportError
-        self._client = httpx.Client(base_url=address.geturl())
+        self._client = httpx.Client(base_url=address.geturl(), transport=direct)
 
     def send(self, request: Request) -> Response:
         method, path, headers, timeout, body, sink = request

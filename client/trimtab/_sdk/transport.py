@@ -1,6 +1,7 @@
 """HTTP with retries. Every request the SDK makes is safe to repeat."""
 
 import json
+import math
 import os
 import time
 from dataclasses import dataclass, field
@@ -26,12 +27,13 @@ _TIMEOUT_SECONDS = 60.0
 
 @dataclass
 class Endpoint:
-    """All that another process needs to reach the service."""
+    """All that another process needs to reach the service. `is_direct` rules out any proxy."""
 
     url: str
     token: str | None = field(repr=False)
     retry_seconds: float
     has_answered: bool = False
+    is_direct: bool = False
 
 
 class Transport:
@@ -45,7 +47,7 @@ class Transport:
             raise InputError(
                 f"server: {endpoint.url!r} is not a URL; write it like http://127.0.0.1:8000"
             ) from None
-        self._connections = connections_to(address)
+        self._connections = connections_to(address, is_direct=endpoint.is_direct)
         # The format tells a later service which definitions this client can read.
         self._headers = {"Content-Type": "application/json", "User-Agent": "trimtab (format 3)"}
         if token := (endpoint.token or "").strip():
@@ -79,7 +81,8 @@ class Transport:
             size = str(source.seek(0, os.SEEK_END))
             headers = headers | {"Content-Type": "application/octet-stream", "Content-Length": size}
         request = Request(method, path, headers, timeout, content, sink)
-        give_up, pause = time.monotonic() + patience, 0.02
+        # A request may wait long for a trial before the service goes away, which costs no patience.
+        give_up, pause = math.inf if endpoint.has_answered else time.monotonic() + patience, 0.02
         while True:
             try:
                 response = self._connections.send(request)
@@ -93,6 +96,7 @@ class Transport:
                     endpoint.has_answered = True
                     return _body(response)
                 failure = _problem(response)["detail"]
+            give_up = min(give_up, time.monotonic() + patience)
             if time.monotonic() + pause > give_up:
                 raise ServiceError(failure)
             time.sleep(pause)

@@ -6,18 +6,20 @@ from contextlib import asynccontextmanager
 from importlib.metadata import version
 from typing import Any
 
-from fastapi import APIRouter, FastAPI, Request, Response
+from fastapi import FastAPI, Request, Response
 from fastapi.responses import PlainTextResponse
 
 from trimtab_optimizers.registry import METHODS
 from trimtab_protocol.schemas import OptimizerInfo, OptimizerList
-from trimtab_service.access import Access
+from trimtab_service.access import Access, Role
 from trimtab_service.catalog import Catalog
+from trimtab_service.door import Door
 from trimtab_service.http import exports, files, pages, pools, problems, studies, trials
 from trimtab_service.http.gate import Gate
 from trimtab_service.http.metrics import Metrics
+from trimtab_service.http.routes import guarded_router, needs
 
-about = APIRouter(tags=["service"])
+about = guarded_router(tags=["service"])
 
 
 @about.get("/v1/optimizers")
@@ -32,6 +34,7 @@ async def list_optimizers() -> OptimizerList:
 
 
 @about.get("/healthz")
+@needs(Role.ANYONE)
 async def health() -> dict[str, str]:
     """Answers while the service takes requests."""
     return {"status": "ok"}
@@ -44,7 +47,11 @@ async def metrics(request: Request) -> Response:
     return Response(text, media_type="text/plain; version=0.0.4")
 
 
-def create_app(catalog: Catalog, access: Access) -> FastAPI:
+def create_app(
+    catalog: Catalog, access: Access, door: Door | None = None, root_path: str = ""
+) -> FastAPI:
+    """With a `door`, requests go there whenever another service owns the database."""
+
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         watcher = asyncio.create_task(catalog.watch())
@@ -57,11 +64,18 @@ def create_app(catalog: Catalog, access: Access) -> FastAPI:
         version=version("trimtab"),
         summary="Ask for settings, report what they cost, and get the best.",
         lifespan=lifespan,
+        root_path=root_path,
         docs_url=None,
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.catalog, app.state.metrics, app.state.pools = catalog, Metrics(), {}
+    app.state.relay = None
+    if door:
+        # Few services need httpx, which is slow to import.
+        from trimtab_service.http.relay import Relay
+
+        app.state.relay = Relay(catalog, door)
     app.add_middleware(Gate, access=access, metrics=app.state.metrics)
     refusals = problems.documented(
         unauthorized="The service has tokens, and none of them was sent.",
@@ -80,7 +94,7 @@ def create_app(catalog: Catalog, access: Access) -> FastAPI:
 
 
 def _describe_tokens(app: FastAPI) -> None:
-    """The gate checks them, so no route declares them."""
+    """Routes check them before FastAPI sees the request, so it knows nothing of them."""
     describe = app.openapi
 
     def with_tokens() -> dict[str, Any]:

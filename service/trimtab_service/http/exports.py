@@ -5,17 +5,20 @@ from operator import methodcaller
 from typing import Any
 from urllib.parse import quote
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 from fastapi.responses import StreamingResponse
 
 from trimtab_protocol.schemas import TrialRecord, csv_header, csv_rows, json_line
 from trimtab_service.http.first_release import readable_trial
+from trimtab_service.http.routes import guarded_router
 from trimtab_service.http.studies import NO_STUDY, Name, catalog
 
 _PAGE = 1000
 _CSV, _JSON_LINES = "text/csv", "application/jsonl"
 
-router = APIRouter(prefix="/v1/studies/{name}", tags=["trials"], default_response_class=Response)
+router = guarded_router(
+    prefix="/v1/studies/{name}", tags=["trials"], default_response_class=Response
+)
 
 
 def _described(media_type: str) -> dict[int | str, dict[str, Any]]:

@@ -4,19 +4,21 @@ import hashlib
 import tempfile
 from typing import Annotated
 
-from fastapi import APIRouter, Path, Request, Response
+from fastapi import Path, Request, Response
 from fastapi.responses import StreamingResponse
 
-from trimtab_protocol.schemas import DIGEST, StoredFile
+from trimtab_protocol.schemas import DIGEST, LARGEST_UPLOAD, StoredFile
+from trimtab_service.access import Role
 from trimtab_service.errors import Invalid, NotFound, Unavailable
 from trimtab_service.http.problems import documented
+from trimtab_service.http.routes import guarded_router, needs
 from trimtab_service.http.studies import catalog
 
 Digest = Annotated[str, Path(pattern=DIGEST, description="`sha256:` and the content's hash.")]
 NO_FILE = documented(not_found="There is no such file.")
 _BYTES = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
 
-router = APIRouter(prefix="/v1/files/{digest}", tags=["files"])
+router = guarded_router(prefix="/v1/files/{digest}", tags=["files"])
 
 
 @router.get("", responses=NO_FILE)
@@ -29,6 +31,7 @@ async def get_file(digest: Digest, request: Request) -> StoredFile:
 
 
 @router.put("", openapi_extra={"requestBody": {"content": _BYTES}})
+@needs(Role.FULL, largest_body=LARGEST_UPLOAD)
 async def upload_file(digest: Digest, request: Request) -> StoredFile:
     """Store a file under its hash. Sending it again is safe."""
     hashed = hashlib.sha256()
@@ -58,6 +61,7 @@ async def delete_file(digest: Digest, request: Request) -> None:
 
 
 @router.get("/content", response_class=Response, responses={200: {"content": _BYTES}, **NO_FILE})
+@needs(Role.WORKER)
 async def download_file(digest: Digest, request: Request) -> Response:
     """The file itself."""
     length = {"Content-Length": str((await get_file(digest, request)).size)}

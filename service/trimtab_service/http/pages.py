@@ -1,10 +1,15 @@
-"""Routes for the dashboard and the API's description. They load nothing from other hosts."""
+"""Routes for the dashboard and the API's description. They load nothing from other hosts.
 
-from fastapi import APIRouter, Response
+They hold no data, and ask for a token themselves.
+"""
+
+from fastapi import Response
 from fastapi.responses import FileResponse
 
+from trimtab_service.access import Role
 from trimtab_service.dashboard.assets import asset
 from trimtab_service.errors import NotFound
+from trimtab_service.http.routes import guarded_router, needs
 
 _HEADERS = {
     "Content-Security-Policy": (
@@ -15,20 +20,23 @@ _HEADERS = {
     "Cache-Control": "max-age=300",
 }
 
-router = APIRouter(include_in_schema=False)
+router = guarded_router(include_in_schema=False)
 
 
 @router.get("/")
+@needs(Role.ANYONE)
 async def dashboard() -> Response:
     return await static("index.html")
 
 
 @router.get("/docs")
+@needs(Role.ANYONE)
 async def api_description() -> Response:
     return await static("docs.html")
 
 
 @router.get("/static/{name}")
+@needs(Role.ANYONE)
 async def static(name: str) -> Response:
     if (path := asset(name)) is None:
         raise NotFound("there is no such file")

@@ -3,15 +3,17 @@
 import time
 from typing import Annotated
 
-from fastapi import APIRouter, Path, Request
+from fastapi import Path, Request
 
 from trimtab_protocol.schemas import PoolInfo, PoolList, PoolOffer, StudyList
+from trimtab_service.access import Role
 from trimtab_service.http.first_release import as_readable, is_first_sdk
+from trimtab_service.http.routes import guarded_router, needs
 from trimtab_service.http.studies import catalog
 
 _SILENCE_SECONDS = 10.0
 
-router = APIRouter(prefix="/v1/pools", tags=["pools"])
+router = guarded_router(prefix="/v1/pools", tags=["pools"])
 
 
 def _live(request: Request) -> dict[str, tuple[float, PoolInfo]]:
@@ -21,6 +23,7 @@ def _live(request: Request) -> dict[str, tuple[float, PoolInfo]]:
 
 
 @router.put("/{name}")
+@needs(Role.WORKER)
 async def offer_pool(
     name: Annotated[str, Path(max_length=200)], offer: PoolOffer, request: Request
 ) -> StudyList:

@@ -2,19 +2,20 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Path, Request, Response
+from fastapi import Path, Request, Response
 
 from trimtab_protocol.schemas import Best, Change, Definition, Front, Overview, Status, StudyList
 from trimtab_service.catalog import Catalog
 from trimtab_service.errors import NotFound
 from trimtab_service.http.first_release import as_readable, readable_trial
 from trimtab_service.http.problems import documented
+from trimtab_service.http.routes import guarded_router
 from trimtab_service.study.study import Study
 
 Name = Annotated[str, Path(description="The study's name.")]
 NO_STUDY = documented(not_found="There is no such study.")
 
-router = APIRouter(prefix="/v1/studies", tags=["studies"])
+router = guarded_router(prefix="/v1/studies", tags=["studies"])
 
 
 def catalog(request: Request) -> Catalog:

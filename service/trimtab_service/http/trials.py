@@ -2,22 +2,25 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Path, Query, Request
+from fastapi import Path, Query, Request
 
 from trimtab_protocol import schemas
+from trimtab_service.access import Role
 from trimtab_service.http.first_release import readable_trial, require_inputs_known
 from trimtab_service.http.problems import documented
+from trimtab_service.http.routes import guarded_router, needs
 from trimtab_service.http.studies import NO_STUDY, Name, catalog
 
 Id = Annotated[int, Path(description="The trial's id.")]
 NO_TRIAL = documented(not_found="There is no such study or trial.")
 
-router = APIRouter(prefix="/v1/studies/{name}", tags=["trials"])
+router = guarded_router(prefix="/v1/studies/{name}", tags=["trials"])
 
 
 @router.post(
     "/ask", responses=NO_STUDY | documented(conflict="The client is too old for the study.")
 )
+@needs(Role.WORKER)
 async def ask(name: Name, request: Request, ask: schemas.Ask | None = None) -> schemas.Offer:
     """Lease trials, and report earlier ones on the way."""
     ask = ask or schemas.Ask()
@@ -29,6 +32,7 @@ async def ask(name: Name, request: Request, ask: schemas.Ask | None = None) -> s
     "/trials/{id}/result",
     responses=NO_TRIAL | documented(conflict="The trial was settled otherwise, or cancelled."),
 )
+@needs(Role.WORKER)
 async def report_result(
     name: Name, id: Id, result: schemas.Result, request: Request
 ) -> schemas.Receipt:
@@ -40,6 +44,7 @@ async def report_result(
     "/trials/{id}/heartbeat",
     responses=NO_TRIAL | documented(conflict="The trial is settled or cancelled: stop its run."),
 )
+@needs(Role.WORKER)
 async def heartbeat(name: Name, id: Id, request: Request) -> schemas.Receipt:
     """Extend a trial's lease."""
     return (await catalog(request).peek(name)).heartbeat(id)
@@ -49,6 +54,7 @@ async def heartbeat(name: Name, id: Id, request: Request) -> schemas.Receipt:
     "/trials/{id}/progress",
     responses=NO_TRIAL | documented(conflict="The trial is settled or cancelled: stop its run."),
 )
+@needs(Role.WORKER)
 async def report_progress(
     name: Name, id: Id, interim: schemas.Interim, request: Request
 ) -> schemas.Advice:
@@ -67,6 +73,7 @@ async def invalidate_trial(name: Name, id: Id, request: Request) -> schemas.Rece
 
 
 @router.post("/release", responses=NO_STUDY)
+@needs(Role.WORKER)
 async def release_trials(
     name: Name, release: schemas.Release, request: Request
 ) -> schemas.Released:

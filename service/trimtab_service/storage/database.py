@@ -9,6 +9,7 @@ class Database(Protocol):
     """A term is one unbroken stretch of ownership, known by a token that never comes back."""
 
     label: str
+    identity: str
     engine: Engine
     is_local: bool
 

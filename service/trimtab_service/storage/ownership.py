@@ -24,7 +24,7 @@ class Ownership:
         self._prepare = prepare
         self._term: str | None = None
         self._valid_until = math.inf
-        self._obstacle: Refusal | None = None
+        self.obstacle: Refusal | None = None
         self._is_standby = False
         self._closed = threading.Event()
         self._keeper = threading.Thread(target=self._keep, name="ownership", daemon=True)
@@ -34,14 +34,16 @@ class Ownership:
         return self._term if time.monotonic() < self._valid_until else None
 
     def start(self, *, wait: bool) -> None:
-        """With `wait`, a server that is owned or down is no error: the term begins later."""
+        """With `wait`, a database that is owned or down is no error: the term begins later."""
+        # Whoever waits for a file need not first wait for its lock.
+        self._is_standby = wait and self._database.is_local
         try:
             self._take()
         except (InUse, Unavailable) as obstacle:
-            if self._database.is_local or not wait:
+            if not wait:
                 raise
             self._meet(obstacle)
-        if not self._database.is_local:
+        if not self._is_for_good():
             self._keeper.start()
 
     def close(self) -> None:
@@ -56,7 +58,10 @@ class Ownership:
         term = self._prepare()
         if not (self._database.is_local or self._confirm()):
             raise Unavailable(f"{self._database.label} broke off the connection; try again")
-        self._term, self._obstacle, self._is_standby = term, None, False
+        self._term, self.obstacle, self._is_standby = term, None, False
+
+    def _is_for_good(self) -> bool:
+        return self._database.is_local and self._term is not None
 
     def _confirm(self) -> bool:
         asked_at = time.monotonic()
@@ -65,7 +70,7 @@ class Ownership:
         return is_held
 
     def _keep(self) -> None:
-        while not self._closed.wait(_CHECK_SECONDS):
+        while not self._is_for_good() and not self._closed.wait(_CHECK_SECONDS):
             if self._term is not None:
                 if self._confirm():
                     continue
@@ -79,11 +84,11 @@ class Ownership:
                 self._meet(obstacle)
 
     def _meet(self, obstacle: Refusal) -> None:
-        is_news = type(obstacle) is not type(self._obstacle)
-        self._obstacle = obstacle
+        is_news = type(obstacle) is not type(self.obstacle)
+        self.obstacle = obstacle
         if isinstance(obstacle, InUse):
             self._is_standby = True
-            if is_news:
+            if is_news and not self._database.is_local:
                 logger.info("standby: another service owns %s", self._database.label)
         else:
             self._database.release()

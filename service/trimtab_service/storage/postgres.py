@@ -27,6 +27,15 @@ _DEFAULTS = {
     "keepalives_interval": "1",
     "tcp_user_timeout": "10000",
 }
+_IDENTIFIERS = {
+    "service": "PGSERVICE",
+    "host": "PGHOST",
+    "hostaddr": "PGHOSTADDR",
+    "port": "PGPORT",
+    "dbname": "PGDATABASE",
+    "user": "PGUSER",
+    "options": "PGOPTIONS",
+}
 _DURABLE = """SELECT set_config('synchronous_commit', 'on', false)
     WHERE current_setting('synchronous_commit') = 'off'"""
 # When PostgreSQL has just restarted, a standby lets the owner come back first.
@@ -46,6 +55,10 @@ class PostgresDatabase:
         given = _parse(url)
         address = ":".join(given[key] for key in ("host", "port") if key in given)
         self.label = f"postgresql://{address}/{given.get('dbname', '')}"
+        parts = (
+            given.get(key) or os.environ.get(variable) for key, variable in _IDENTIFIERS.items()
+        )
+        self.identity = repr([*parts])
         self._conninfo = make_conninfo(**_DEFAULTS | given)
         self._session: psycopg.Connection[Any] | None = None
         self._term = ""

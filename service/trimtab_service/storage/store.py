@@ -12,7 +12,7 @@ from sqlalchemy import Connection, Executable, delete, insert, select
 from sqlalchemy.exc import OperationalError, SQLAlchemyError
 
 from trimtab_protocol.schemas import Definition
-from trimtab_service.errors import Conflict, Invalid, Unavailable
+from trimtab_service.errors import Conflict, Invalid, Refusal, Unavailable
 from trimtab_service.storage import schema
 from trimtab_service.storage.database import Database
 from trimtab_service.storage.errors import cause, remedy
@@ -45,13 +45,14 @@ def events_of(study_id: int) -> Executable:
 class Store:
     """Owns its database until closed, unless it only reads.
 
-    With `wait`, it opens even while a database server is down or has another owner.
+    With `wait`, it opens even while the database has another owner, or its server is down.
     """
 
     def __init__(self, location: str, *, read_only: bool = False, wait: bool = False) -> None:
         self.read_only = read_only
         self._database = _database_at(location)
         self.label, self.is_local = self._database.label, self._database.is_local
+        self.identity = self._database.identity
         self._ownership = Ownership(self._database, self._prepare)
         try:
             if read_only:
@@ -67,6 +68,11 @@ class Store:
     def term(self) -> str | None:
         """What was read in another term may be stale. None while the store cannot be used."""
         return "reader" if self.read_only else self._ownership.term
+
+    @property
+    def obstacle(self) -> Refusal | None:
+        """What keeps a waiting store from its database."""
+        return self._ownership.obstacle
 
     def close(self) -> None:
         self._ownership.close()

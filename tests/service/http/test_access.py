@@ -1,6 +1,7 @@
 """Tokens, web pages, and limits."""
 
 import hashlib
+import itertools
 import json
 import socket
 
@@ -14,9 +15,10 @@ from trimtab._launch.embedded import service
 TOKENS = {"full": "f-7c1d9e", "worker": "w-52ab03", "read": "r-90e4f7"}
 
 
-@pytest.fixture(scope="module")
-def guarded(tmp_path_factory):
+@pytest.fixture(scope="module", params=["owns", "borrows"])
+def guarded(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("guarded")
+    others = [Server(folder).start()] if request.param == "borrows" else []
     (folder / "token").write_text(TOKENS["read"] + "\n")
     server = Server(
         folder,
@@ -25,7 +27,8 @@ def guarded(tmp_path_factory):
         TRIMTAB_READ_TOKEN_FILE=str(folder / "token"),
     ).start()
     yield server
-    server.kill()
+    for each in (server, *others):
+        each.kill()
 
 
 @pytest.mark.process
@@ -39,24 +42,23 @@ def test_each_route_needs_its_token(guarded):
         "offer_pool",
         "download_file",
     }
-    with guarded.http() as http:
+    with guarded.http(follow_redirects=True) as http:
         paths = http.get("/openapi.json").json()["paths"]
         operations = [(m, p, o["operationId"]) for p, ms in paths.items() for m, o in ms.items()]
         assert working < {operation for *_, operation in operations}
-        for method, path, operation in operations:
-            url = path.format(name="none", id=1, digest="sha256:" + "0" * 64)
-            allowed = {
-                role
+        for (method, path, operation), end in itertools.product(operations, ("", "%0A", "/")):
+            url = path.format(name="none", id=1, digest="sha256:" + "0" * 64) + end
+            answers = {
+                role: http.request(method, url, headers={"Authorization": f"Bearer {token}"})
                 for role, token in {**TOKENS, "wrong": TOKENS["full"][:-1]}.items()
-                if http.request(
-                    method, url, headers={"Authorization": f"Bearer {token}"}
-                ).status_code
-                not in (401, 403)
             }
+            if end and all("/docs describes the API" in each.text for each in answers.values()):
+                continue
+            allowed = {role for role, each in answers.items() if each.status_code not in (401, 403)}
             expected = {"full", "worker"} if operation in working else {"full"}
             if method == "get" and operation not in working:
                 expected = {*TOKENS, "wrong"} if operation == "health" else set(TOKENS)
-            assert allowed == expected, operation
+            assert allowed == expected, (operation, end)
         assert http.get("/v1/studies").headers["WWW-Authenticate"] == "Bearer"
     assert not any(token in guarded.log.read_text() for token in TOKENS.values())
 

@@ -10,11 +10,11 @@ import psycopg
 import pytest
 from sqlalchemy import text
 
-import trimtab
 from tests.postgres import PASSWORD
 from tests.processes import Server, wait_for
 from tests.service.harness import SQUARE
 from tests.service.storage.test_storage import filled
+from trimtab._launch.embedded import service
 from trimtab_protocol.schemas import Ask, Definition
 from trimtab_service.catalog import Catalog
 from trimtab_service.errors import Invalid, Unavailable
@@ -91,8 +91,9 @@ def test_services_outlast_the_database_and_each_other(postgres, url, serve):
     second = serve()
     assert "standby" in second.log.read_text()
     assert health(second) == 503
-    with pytest.raises(trimtab.InputError, match="in use"):
-        trimtab.tune(lambda x, y: x, SQUARE, db=url)
+    with service(None, url, reclaim=True) as borrower:
+        assert borrower.borrows
+        assert borrower.studies()[0].counts.running == 2
 
     first.process.send_signal(signal.SIGSTOP)
     wait_for(lambda: health(second) == 200)

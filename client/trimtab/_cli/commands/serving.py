@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -18,6 +19,9 @@ def serve(
     allow_host: Annotated[
         list[str] | None, Option(metavar="NAME", help="A name under which a proxy serves it.")
     ] = None,
+    root_path: Annotated[
+        str, Option(metavar="PATH", help="The prefix under which a proxy serves it.")
+    ] = "",
 ) -> None:
     """Run the service: the dashboard and the REST API.
 
@@ -32,14 +36,19 @@ def serve(
 
     logger = _log("trimtab_service")
 
-    def announce(url: str) -> None:
+    prefix = "/" + root_path.strip("/") if root_path.strip("/") else ""
+    if not re.fullmatch(r"(/[\w.~-]+)*", prefix, re.ASCII):
+        raise InputError(f"--root-path: {root_path!r} is not a plain path; write it like /tuner")
+
+    def announce(url: str, borrows: bool) -> None:
         logger.info("serving at %s", url)
-        logger.info("to tune meanwhile, add --server %s or set TRIMTAB_SERVER", url)
+        if borrows:
+            logger.info("another command has the database open, and shares it with this one")
 
     try:
         access = Access(tokens_from_environment(), [name.lower() for name in allow_host or ()])
         with contextlib.suppress(KeyboardInterrupt):
-            settings = server.Settings(database(db), host, port)
+            settings = server.Settings(database(db), host, port, root_path=prefix)
             server.serve(settings, access, announce)
     except Refusal as refusal:
         raise InputError(str(refusal)) from None

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 def pause(name: StudyName, where: Where) -> None:
     """Hand out no more trials for now. Those that are running may finish.
 
-    Example: trimtab pause pressure --server http://127.0.0.1:8000
+    Example: trimtab pause pressure
     """
     with _changing(name, where) as study:
         study.pause()
@@ -28,7 +28,7 @@ def pause(name: StudyName, where: Where) -> None:
 def resume(name: StudyName, where: Where) -> None:
     """Let a paused study go on.
 
-    Example: trimtab resume pressure --server http://127.0.0.1:8000
+    Example: trimtab resume pressure
     """
     with _changing(name, where) as study:
         study.resume()
@@ -118,10 +118,11 @@ def _opened(name: str, where: Where) -> Iterator["Study"]:
 def _changing(name: str, where: Where) -> Iterator["Study"]:
     with _opened(name, where) as study:
         from trimtab._cli.output import note, print_rows
-        from trimtab._launch.embedded import remote_url
+        from trimtab._launch.embedded import EmbeddedClient
         from trimtab._sdk.wording import summary
 
         yield study
         print_rows(summary(status := study.status()))
-        if status.state == "running" and not remote_url(where.server, where.db):
+        client = study._client
+        if status.state == "running" and isinstance(client, EmbeddedClient) and not client.borrows:
             note(f"Nothing works on it now. To go on, run it with --name {name} and no limit")

@@ -1,6 +1,7 @@
 // The dashboard's pages. Each fills `main`, and returns the function that refreshes it.
 
 const REFRESH_MS = 1500;
+const SERVER = new URL(".", location).href.slice(0, -1);
 const main = document.querySelector("main");
 const notice = document.getElementById("notice");
 const signOut = document.getElementById("sign-out");
@@ -23,7 +24,7 @@ function listPage() {
   const empty = () => [
     el("h2", {}, "No studies yet"),
     el("p", {}, "Choose New study to tune a built-in solver, or send one of your own:"),
-    el("pre", {}, `trimtab tune gmres --matrix A.mtx --server ${location.origin}`),
+    el("pre", {}, `trimtab tune gmres --matrix A.mtx --server ${SERVER}`),
   ];
   return async () => {
     const { studies } = await api("studies");
@@ -39,7 +40,7 @@ function studyPage(name) {
   const pause = control("Pause", () => api(path, "PATCH", { paused: status.state === "running" }));
   const budget = control("Raise budget", () => openBudget(status, poll));
   const exports = [control("Export CSV", () => download(name, "csv")), control("Export JSON Lines", () => download(name, "jsonl"))];
-  const noPool = el("p.card", { hidden: true }, "No pool is serving this study. Start one with", el("code", {}, `trimtab worker --server ${location.origin}`));
+  const noPool = el("p.card", { hidden: true }, "No pool is serving this study. Start one with", el("code", {}, `trimtab worker --server ${SERVER}`));
   const page = main.appendChild(el("div.stack", { hidden: true }, el("div.row", {}, el("h1", {}, name), pause, budget, exports), noPool));
   const fetchPage = async (after, limit) => (await api(`${path}/trials?after=${after}&limit=${limit}`)).trials;
   return async () => {
@@ -92,7 +93,13 @@ async function poll() {
 }
 
 function route() {
-  const name = new URLSearchParams(`name=${location.hash.slice(2)}`).get("name");
+  const place = new URLSearchParams(`name=${location.hash.slice(2)}`);
+  const name = place.get("name");
+  if (place.has("token")) {
+    // The address that `tune` prints holds one. It must not stay there to be copied.
+    sessionStorage.setItem("token", place.get("token"));
+    history.replaceState(null, "", `#/${encodeURIComponent(name)}`);
+  }
   for (const element of main.querySelectorAll(".js-plotly-plot")) Plotly.purge(element);
   main.replaceChildren();
   main.focus();

@@ -1,0 +1,74 @@
+"""What a route demands of a request. The route that matched decides, and never the path's text."""
+
+from collections.abc import Callable, Coroutine
+from typing import Any, NamedTuple, TypeVar
+
+from fastapi import APIRouter, Request, Response
+from fastapi.routing import APIRoute
+from starlette.types import Message
+
+from trimtab_protocol.schemas import LARGEST_BODY
+from trimtab_service.access import Role
+from trimtab_service.errors import TooLarge
+
+Endpoint = TypeVar("Endpoint", bound=Callable[..., Any])
+
+
+class _Demands(NamedTuple):
+    role: Role
+    largest_body: int = LARGEST_BODY
+
+
+_DEMANDS: dict[Callable[..., Any], _Demands] = {}
+
+
+def needs(role: Role, *, largest_body: int = LARGEST_BODY) -> Callable[[Endpoint], Endpoint]:
+    """Without this, a GET needs the read token and any other method the full one."""
+
+    def declare(endpoint: Endpoint) -> Endpoint:
+        _DEMANDS[endpoint] = _Demands(role, largest_body)
+        return endpoint
+
+    return declare
+
+
+def guarded_router(**options: Any) -> APIRouter:
+    return APIRouter(route_class=_GuardedRoute, **options)
+
+
+class _GuardedRoute(APIRoute):
+    """A dependency would not do: FastAPI reads the body before it runs one."""
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        answer = super().get_route_handler()
+        usual = _Demands(Role.READ if self.methods == {"GET"} else Role.FULL)
+        role, largest_body = _DEMANDS.get(self.endpoint, usual)
+
+        async def guarded(request: Request) -> Response:
+            state = request.app.state
+            request.scope["access"].require(role, request.headers.get("authorization", ""))
+            request = _limited(request, largest_body)
+            # Routes that anyone may call hold no data, so every service answers those itself.
+            relayed = await state.relay.answer(request) if state.relay and role else None
+            return relayed or await answer(request)
+
+        return guarded
+
+
+def _limited(request: Request, limit: int) -> Request:
+    received = 0
+
+    async def counted() -> Message:
+        nonlocal received
+        message = await request.receive()
+        received += len(message.get("body", b""))
+        _require_within(received, limit)
+        return message
+
+    _require_within(int(request.headers.get("content-length", 0)), limit)
+    return Request(request.scope, counted)
+
+
+def _require_within(size: int, limit: int) -> None:
+    if size > limit:
+        raise TooLarge(f"is larger than {limit // 2**20:,} MiB; send less at a time", "body")
