@@ -6,17 +6,21 @@ import logging
 import math
 from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import TypeVar
 from weakref import WeakValueDictionary
 
 from trimtab_protocol.schemas import Ask, Definition, Offer, Release, Status, suggestion
 from trimtab_service.errors import NotFound, Refusal, Unavailable
 from trimtab_service.pace import Pace
+from trimtab_service.storage.checkpoints import latest_checkpoint, save_checkpoint
 from trimtab_service.storage.committer import Committer, Journal
 from trimtab_service.storage.files import Files
 from trimtab_service.storage.store import Store, StoredStudy
 from trimtab_service.study.clock import Clock
 from trimtab_service.study.definitions import complete, require_same
+from trimtab_service.study.long import keeping
+from trimtab_service.study.long.checkpoint import Checkpoint, UnusableCheckpoint
 from trimtab_service.study.study import Study
 
 T = TypeVar("T")
@@ -34,6 +38,8 @@ class _Loaded:
         self.journal = journal
         self.pace = pace
         self.used_at = 0.0
+        # One that could not be saved goes in with the next.
+        self.tried_checkpoint: Checkpoint | None = None
         self.changed = asyncio.Event()
         self.review: asyncio.Task[None] | None = None
 
@@ -148,6 +154,8 @@ class Catalog:
                 answer = await loaded.pace.run(
                     lambda: operation(loaded.study), is_routine=is_routine
                 )
+                if keeping.is_due(loaded.study.ledger) and not self.store.read_only:
+                    await self.in_thread(loaded.study.condense)
             except Refusal as error:
                 refusal = error
             except Exception:
@@ -157,6 +165,8 @@ class Catalog:
                 loaded.journal.failure = Unavailable("the study is being reloaded; try again")
                 raise
             self._save(loaded)
+            if loaded.study.unsaved_checkpoint is not loaded.tried_checkpoint:
+                await self._save_checkpoint(loaded)
         await loaded.journal.committed()
         if refusal is not None:
             raise refusal
@@ -171,6 +181,20 @@ class Catalog:
         elif not self.store.is_local:
             # An answer from memory is stale if a standby has taken over unnoticed.
             self._committer.submit(loaded.journal, [])
+
+    async def _save_checkpoint(self, loaded: _Loaded) -> None:
+        """It never runs ahead of the events. If it is lost, a restart only takes longer."""
+        study, journal = loaded.study, loaded.journal
+        await journal.committed()
+        checkpoint = study.unsaved_checkpoint
+        loaded.tried_checkpoint = checkpoint
+        if checkpoint and not self.store.read_only:
+            save = partial(save_checkpoint, self.store, journal.study_id, checkpoint, journal.term)
+            try:
+                await self.in_thread(save)
+                study.unsaved_checkpoint = loaded.tried_checkpoint = None
+            except Unavailable as failure:
+                logger.warning("study %s: its checkpoint is not saved: %s", study.name, failure)
 
     async def _peek(self, name: str) -> _Loaded:
         loaded = self._loaded.get(name)
@@ -208,8 +232,20 @@ class Catalog:
 
     def _read(self, name: str) -> tuple[Study, int]:
         stored = self._find(name)
-        events = self.store.events(stored.id)
-        return Study(stored.definition, stored.created_at, events, self._clock), stored.id
+        read = partial(self.store.events_of_trials, stored.id)
+
+        def loaded(checkpoint: Checkpoint | None) -> tuple[Study, int]:
+            events = self.store.events(stored.id, checkpoint.sequence if checkpoint else 0)
+            study = Study(
+                stored.definition, stored.created_at, events, self._clock, checkpoint, read
+            )
+            return study, stored.id
+
+        try:
+            return loaded(latest_checkpoint(self.store, stored.id))
+        except UnusableCheckpoint as cause:
+            logger.warning("study %s is rebuilt from its events; its checkpoint: %s", name, cause)
+            return loaded(None)
 
     async def _latest_status(self, name: str) -> Status:
         """Listing is no use of a study: it keeps none in memory."""

@@ -12,6 +12,7 @@ from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning
 from trimtab._local.optimizer import local_optimizer
 from trimtab._local.residuals import Residuals, numbers_of
 from trimtab_optimizers.core.domain import Box, Vector
+from trimtab_optimizers.core.method import Traits
 from trimtab_optimizers.core.outcome import Outcome
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.schemas import EQUALITY_TOLERANCE, OptimizerChoice, validated
@@ -60,7 +61,9 @@ def minimize(
     if not isinstance(budget, int | np.integer) or budget < 1:
         raise InputError(f"budget: {budget!r} allows no call; give a whole number from 1")
     choice = validated(OptimizerChoice, {"name": method, **(options or {})})
-    optimizer, cautions = local_optimizer(choice, box, seed)
+    optimizer, cautions = local_optimizer(
+        choice, box, seed, Traits(equality_tolerance=equality_tolerance)
+    )
     for caution in cautions:
         warnings.warn(caution, OptimizeWarning, stacklevel=2)
     residuals = Residuals(constraints, equalities)

@@ -13,7 +13,7 @@ from trimtab_service.study.definitions import check_optimizer
 
 
 def local_optimizer(
-    choice: OptimizerChoice, domain: Domain, seed: int | None, *, noisy: bool = False
+    choice: OptimizerChoice, domain: Domain, seed: int | None, traits: Traits
 ) -> tuple[Optimizer, list[str]]:
     """The optimizer, and the warnings about its options."""
     try:
@@ -21,5 +21,4 @@ def local_optimizer(
     except Invalid as error:
         raise InputError(str(error)) from None
     seed = secrets.randbits(32) if seed is None else seed
-    traits = Traits(noisy=noisy)
     return create_optimizer(choice.name, domain, seed, choice.arguments, traits), warnings

@@ -7,6 +7,7 @@ from trimtab._local.optimizer import local_optimizer
 from trimtab._sdk.definition import study_keys
 from trimtab._sdk.space import Space as Parameters
 from trimtab_optimizers.core.domain import Vector
+from trimtab_optimizers.core.method import Traits
 from trimtab_optimizers.core.outcome import FAILED, Outcome
 from trimtab_protocol.schemas import Definition, validated
 from trimtab_service.space.space import Space
@@ -20,7 +21,9 @@ class Search:
     ) -> None:
         definition = validated(Definition, study_keys({"space": parameters, "optimizer": method}))
         self._space = Space(definition.space)
-        self._optimizer, _ = local_optimizer(definition.optimizer, self._space, seed, noisy=noisy)
+        self._optimizer, _ = local_optimizer(
+            definition.optimizer, self._space, seed, Traits(noisy=noisy)
+        )
         self._asked: dict[Hashable, Vector] = {}
 
     def ask(self, trial: Hashable) -> dict[str, Any] | None:

@@ -8,18 +8,20 @@ import numpy as np
 from trimtab_optimizers.core.domain import Vector
 from trimtab_optimizers.core.history import Sample
 
-_EQUALITY_TOLERANCE = 1e-4
-
 
 def excesses(sample: Sample) -> Vector:
     """Above 0 for each broken constraint; empty unless the run succeeded."""
     outcome = sample.record.outcome
     if outcome is None or outcome.status != "ok":
         return np.empty(0)
-    gaps = (abs(each) - _EQUALITY_TOLERANCE for each in outcome.equalities)
+    gaps = (abs(each) - sample.history.equality_tolerance for each in outcome.equalities)
     return np.array([*outcome.constraints, *gaps])
 
 
 def is_feasible(sample: Sample) -> bool:
     outcome = sample.record.outcome
-    return bool(outcome and outcome.status == "ok" and not outcome.violation(_EQUALITY_TOLERANCE))
+    return bool(
+        outcome
+        and outcome.status == "ok"
+        and not outcome.violation(sample.history.equality_tolerance)
+    )

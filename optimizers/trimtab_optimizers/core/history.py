@@ -2,14 +2,14 @@
 
 import math
 from collections import deque
-from collections.abc import Hashable
+from collections.abc import Callable, Container, Hashable
 from dataclasses import dataclass
 
 import numpy as np
 
 from trimtab_optimizers.core.domain import Domain, Vector
 from trimtab_optimizers.core.lagrangian import Lagrangian
-from trimtab_optimizers.core.outcome import FAILED, Family, Outcome
+from trimtab_optimizers.core.outcome import EQUALITY_TOLERANCE, FAILED, Family, Outcome
 
 _FEWEST_FOR_SCALES = 8
 
@@ -35,8 +35,12 @@ class History:
     and `best` need not be feasible.
     """
 
-    def __init__(self, domain: Domain) -> None:
+    def __init__(self, domain: Domain, equality_tolerance: float = EQUALITY_TOLERANCE) -> None:
         self.domain = domain
+        self.equality_tolerance = equality_tolerance
+        # The keys of settings that were tried, and whose records are gone. They count as failed.
+        self.excluded: Container[object] = ()
+        self.times_forgotten = 0
         self.records: list[Record] = []
         self.settled: list[Record] = []
         self.best: Record | None = None
@@ -55,21 +59,33 @@ class History:
         self._champions: deque[Record] = deque(maxlen=20)
         self._constrained = 0
 
-    def claim(self, point: Vector) -> tuple[Record, bool]:
-        """The record of this point's setting, and whether it is new."""
+    def claim(self, point: Vector, *, is_given: bool = False) -> tuple[Record, bool]:
+        """The record of this point's setting, and whether it is new.
+
+        A point that the caller gives gets a record even if its setting is excluded.
+        """
         key = self.domain.key(point)
         if key is None:
             return Record(point, FAILED), False
         record = self.by_key.get(key)
         if record is not None:
             return record, False
+        if not is_given and key in self.excluded:
+            return Record(point, FAILED), False
         record = self.by_key[key] = Record(point)
         self.records.append(record)
         return record, True
 
     def is_new(self, point: Vector) -> bool:
         key = self.domain.key(point)
-        return key is not None and key not in self.by_key
+        return key is not None and key not in self.by_key and key not in self.excluded
+
+    def forget(self, is_kept: Callable[[Hashable], bool]) -> None:
+        """A method goes on with any records that it holds itself."""
+        self.by_key = {key: record for key, record in self.by_key.items() if is_kept(key)}
+        self.records = list(self.by_key.values())
+        self.settled = [record for record in self.records if record.outcome]
+        self.times_forgotten += 1
 
     def settle(self, record: Record, outcome: Outcome) -> None:
         """Set or revise a record's outcome."""

@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict
 
 from trimtab_optimizers.core.domain import Mask, Vector
 from trimtab_optimizers.core.history import History, Sample
+from trimtab_optimizers.core.outcome import EQUALITY_TOLERANCE
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,6 +66,7 @@ class Traits:
     baseline: Vector | None = None
     has_inputs: bool = False
     has_further_goals: bool = False
+    equality_tolerance: float = EQUALITY_TOLERANCE
 
 
 @dataclass(frozen=True)
@@ -132,6 +134,8 @@ class Abilities:
     smooths_noise: bool = False
     # Any other method searches for the first goal alone.
     trades_off: bool = False
+    # Such a method loses nothing when it is started anew.
+    ignores_results: bool = False
     # Beyond this many trials, a restart begins from the results instead of replaying each step.
     longest_replay: int | None = None
 

@@ -1,7 +1,7 @@
 """Ask and tell for any method, with restarts until the caller stops asking."""
 
 import heapq
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Container, Hashable
 
 import numpy as np
 
@@ -24,7 +24,7 @@ class Optimizer:
     ) -> None:
         self._start = start
         self._traits = traits
-        self._history = History(domain)
+        self._history = History(domain, traits.equality_tolerance)
         self._seeds = np.random.SeedSequence(seed)
         self._rng = np.random.default_rng(self._seeds.spawn(1)[0])
         self._schedulers: list[Scheduler] = []
@@ -48,11 +48,19 @@ class Optimizer:
         `noise` is the standard deviation of repeated runs near the best, in the value's unit.
         """
         self._history.noise, self._history.family = noise, family
-        self._history.settle(self._history.claim(point)[0], outcome)
+        self._history.settle(self._history.claim(point, is_given=True)[0], outcome)
 
     def note_running(self, point: Vector) -> None:
         """Note a point that the caller is evaluating of its own accord."""
-        self._history.claim(point)
+        self._history.claim(point, is_given=True)
+
+    def exclude(self, keys: Container[object]) -> None:
+        """Never hand out a setting whose key is among these, now or later."""
+        self._history.excluded = keys
+
+    def forget(self, is_kept: Callable[[Hashable], bool]) -> None:
+        """Drop the records of all other settings, which the caller should exclude."""
+        self._history.forget(is_kept)
 
     def point_of(self, key: Hashable) -> Vector | None:
         """The point by which this setting was first asked for or told."""

@@ -6,6 +6,8 @@ from typing import Literal, NamedTuple
 
 from trimtab_optimizers.core.domain import Vector
 
+EQUALITY_TOLERANCE = 1e-4
+
 
 class Part(NamedTuple):
     """A setting's mean score on one input, which is given by its place in the `Family`."""

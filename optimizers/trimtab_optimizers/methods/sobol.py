@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from trimtab_optimizers.core.domain import Vector
-from trimtab_optimizers.core.method import Context, Evaluate, Method, Options, Task, Turn
+from trimtab_optimizers.core.method import Abilities, Context, Evaluate, Method, Options, Task, Turn
 
 _BLOCK = 64
 
@@ -21,6 +21,8 @@ def sobol_points(dimension: int, rng: np.random.Generator) -> Iterator[Vector]:
 
 class Sobol(Method):
     """A scrambled Sobol sequence that ignores the results: even cover, and a yardstick."""
+
+    abilities = Abilities(ignores_results=True)
 
     def __init__(self, context: Context, options: Options) -> None:
         self._points = sobol_points(context.dimension, context.rng)

@@ -82,6 +82,14 @@ class Hosts:
     def level(self, name: str | None) -> float:
         return self._hosts[name].level if name in self._hosts else 0.0
 
+    def memory(self) -> list[tuple[str | None, float, bool]]:
+        return [(name, host.level, host.is_calibrated) for name, host in self._hosts.items()]
+
+    def remember(self, memory: list[tuple[str | None, float, bool]]) -> None:
+        self._hosts = {name: Host(is_calibrated) for name, _, is_calibrated in memory}
+        for name, level, _ in memory:
+            self._hosts[name].level = level
+
     def note(self, setting: Setting, run: Run) -> None:
         host = self._hosts.get(run.host)
         if host is None:

@@ -21,6 +21,16 @@ class Noise:
     def is_measured(self) -> bool:
         return len(self._gaps) >= _FEWEST_GAPS
 
+    @property
+    def gaps(self) -> list[float]:
+        return list(self._gaps)
+
+    def remember(self, gaps: list[float]) -> None:
+        self._gaps.clear()
+        self.deviation = self._guess
+        for gap in gaps:
+            self.note_gap(gap)
+
     def note_gap(self, gap: float) -> None:
         self._gaps.append(abs(gap))
         measured = median(self._gaps) / _MEDIAN_GAP

@@ -1,10 +1,11 @@
 """Sums observations into a ranking, and decides which setting leads."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from statistics import median
 from types import MappingProxyType
+from typing import Any
 
 from trimtab_protocol.schemas import Definition
 from trimtab_service.measure.hosts import Hosts, Run
@@ -21,9 +22,15 @@ class Thresholds:
     runs_to_lead: int = 5  # With this many, a better median is enough to take the lead.
     clear_lead: float = 2.5  # With fewer, the gap must be this many standard errors.
     timing_noise: float = 0.05  # Assumed until it is measured; usual for a shared machine.
+    charted_leads: int = 300  # A chart could show no more.
 
 
 THRESHOLDS = Thresholds()
+
+
+def thinned(leads: list[tuple[int, float]]) -> list[tuple[int, float]]:
+    """An even sample that ends with the last."""
+    return leads[:: -(len(leads) // THRESHOLDS.charted_leads + 1)][::-1]
 
 
 class Standings:
@@ -73,6 +80,41 @@ class Standings:
 
     def restart_plateau(self) -> None:
         self.ranking = self.ranking._replace(searches_since_gain=0)
+
+    def memory(self, ids: Mapping[Setting, int]) -> dict[str, Any]:
+        """As JSON: what the latest runs of these settings would not tell by themselves."""
+        ranking = self.ranking
+        known = ((number, ranking.of(setting)) for setting, number in ids.items())
+        return {
+            "runs": [(n, each.samples, [run.level for run in each.runs]) for n, each in known],
+            "leader": ranking.leader and ids[ranking.leader],
+            "shortlist": [ids[setting] for setting in ranking.shortlist],
+            "searches": (ranking.searches_since_gain, ranking.searches_since_record),
+            "since_leader": [*self._runs_since_leader.items()],
+            "leads": thinned(self.leads),
+            "gaps": self._noise.gaps,
+            "hosts": self._hosts.memory(),
+        }
+
+    def remember(self, memory: dict[str, Any], setting_of: Callable[[int], Setting]) -> None:
+        """After those runs have been added."""
+        for number, samples, levels in memory["runs"]:
+            if (known := self.ranking.of(setting := setting_of(number))).runs:
+                for run, level in zip(reversed(known.runs), reversed(levels), strict=False):
+                    run.level = level
+                self._evidence[setting] = known._replace(samples=samples, score=_median(known.runs))
+        self.leads = [(trial, value) for trial, value in memory["leads"]]
+        self._runs_since_leader.update(memory["since_leader"])
+        self._noise.remember(memory["gaps"])
+        self._hosts.remember(memory["hosts"])
+        self.ranking = self.ranking._replace(
+            noise=self._noise.deviation,
+            is_noise_measured=self._noise.is_measured,
+            leader=memory["leader"] and setting_of(memory["leader"]),
+            shortlist=tuple(map(setting_of, memory["shortlist"])),
+            searches_since_gain=memory["searches"][0],
+            searches_since_record=memory["searches"][1],
+        )
 
     def told(self, setting: Setting) -> Told:
         ranking, leader = self.ranking, self.ranking.leader

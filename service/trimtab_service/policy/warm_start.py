@@ -28,6 +28,13 @@ class WarmStart:
         self._space = space
         self._sign = sign
         self._equality_tolerance = equality_tolerance
+        self.clear()
+
+    @property
+    def trials(self) -> list[int]:
+        return [each.trial for each in self._ranked]
+
+    def clear(self) -> None:
         self._ranked: list[Observation] = []
         self._by_input: dict[str, list[float]] = {}
         self._seeds: list[Setting] | None = []

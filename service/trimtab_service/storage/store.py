@@ -22,7 +22,7 @@ from trimtab_service.storage.tables import events, studies
 from trimtab_service.study.events import Event
 
 _encode = json.JSONEncoder(allow_nan=False, separators=(",", ":")).encode
-_INSERT_EVENTS = insert(events)
+_EVENTS = select(*(events.c[name] for name in Event._fields))
 
 NOT_OWNER = (
     "this service does not own its database now: it is a standby, or the database is down; "
@@ -36,10 +36,9 @@ class StoredStudy(NamedTuple):
     definition: Definition
 
 
-def events_of(study_id: int) -> Executable:
-    columns = [events.c[name] for name in Event._fields]
-    query = select(*columns).where(events.c.study_id == study_id).order_by(events.c.sequence)
-    return query.execution_options(yield_per=2000)
+def events_of(study_id: int, after: int = 0) -> Executable:
+    query = _EVENTS.where(events.c.study_id == study_id, events.c.sequence > after)
+    return query.order_by(events.c.sequence).execution_options(yield_per=2000)
 
 
 class Store:
@@ -53,6 +52,9 @@ class Store:
         self._database = _database_at(location)
         self.label, self.is_local = self._database.label, self._database.is_local
         self.identity = self._database.identity
+        # Written out, since SQLAlchemy takes longer over each row than the database does.
+        marks = ", ".join(["?" if self.is_local else "%s"] * len(events.c))
+        self._insert_events = f"INSERT INTO events ({', '.join(events.c.keys())}) VALUES ({marks})"
         self._ownership = Ownership(self._database, self._prepare)
         try:
             if read_only:
@@ -99,20 +101,19 @@ class Store:
         with self.writing() as connection:
             connection.execute(delete(studies).where(studies.c.id == study_id))
 
-    def events(self, study_id: int) -> Iterator[Event]:
-        with self.reading() as connection, connection.execute(events_of(study_id)) as rows:
-            for row in rows:
-                sequence, kind, trial, at, elapsed, data = row
-                yield Event(sequence, kind, trial, at, elapsed, json.loads(data))
+    def events(self, study_id: int, after: int = 0) -> Iterator[Event]:
+        return self._events(events_of(study_id, after))
+
+    def events_of_trials(self, study_id: int, first: int, last: int) -> list[Event]:
+        # Asked to sort them, SQLite would walk all the study's events instead of the index.
+        query = _EVENTS.where(events.c.study_id == study_id, events.c.trial.between(first, last))
+        return sorted(self._events(query))
 
     def append(self, batch: Sequence[tuple[int, Event]], term: str | None = None) -> None:
         """Commit events of any studies, all or none."""
-        rows = [
-            {**event._asdict(), "study_id": study_id, "data": _encode(event.data)}
-            for study_id, event in batch
-        ]
+        rows = [(study_id, *event[:-1], _encode(event.data)) for study_id, event in batch]
         with self.writing(term) as connection:
-            connection.execute(_INSERT_EVENTS, rows)
+            connection.exec_driver_sql(self._insert_events, rows)
 
     def confirm(self, term: str | None) -> None:
         """Refuses if another service may have written since `term` began."""
@@ -135,6 +136,11 @@ class Store:
         if self.read_only:
             raise Conflict("this service only reads its database")
         return self._transaction(term or self.term, is_write=True)
+
+    def _events(self, query: Executable) -> Iterator[Event]:
+        with self.reading() as connection, connection.execute(query) as rows:
+            for sequence, kind, trial, at, elapsed, data in rows:
+                yield Event(sequence, kind, trial, at, elapsed, json.loads(data))
 
     @contextmanager
     def _transaction(self, term: str | None, *, is_write: bool) -> Iterator[Connection]:
@@ -161,7 +167,7 @@ class Store:
                 is_behind = schema.needs_upgrade(connection, self.label)
                 if self.read_only and schema.is_empty(connection):
                     raise Invalid(f"{self.label} holds no studies; choose another --db")
-                # All formats so far have the same tables, so a reader needs no migration.
+                # Later formats have only added tables, so a reader needs no migration.
                 if is_behind and not self.read_only:
                     schema.bring_up_to_date(connection)
             return "" if self.read_only else database.begin_term()

@@ -5,6 +5,7 @@ from sqlalchemy import (
     Column,
     Double,
     ForeignKey,
+    Index,
     Integer,
     LargeBinary,
     MetaData,
@@ -12,7 +13,7 @@ from sqlalchemy import (
     Text,
 )
 
-REVISION = "3"
+REVISION = "4"
 
 metadata = MetaData()
 
@@ -36,7 +37,18 @@ events = Table(
     Column("at", Double, nullable=False),
     Column("elapsed", Double, nullable=False),
     Column("data", Text, nullable=False),
+    Index("events_by_trial", "study_id", "trial"),
     sqlite_with_rowid=False,
+)
+
+# Derived from the events. Only a study's latest row has a state, and it needs the earlier rows.
+checkpoints = Table(
+    "checkpoints",
+    metadata,
+    Column("study_id", Integer, ForeignKey("studies.id", ondelete="CASCADE"), primary_key=True),
+    Column("sequence", BigInteger, primary_key=True),
+    Column("retired", LargeBinary, nullable=False),
+    Column("state", Text, nullable=False),
 )
 
 # Uploads live here too, so that a backup is whole and a standby has them.

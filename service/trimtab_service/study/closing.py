@@ -24,6 +24,15 @@ class Consult(Protocol):
     def __call__(self, question: Callable[[Search], T], /) -> T: ...
 
 
+def simplest_tie(ledger: Ledger) -> Setting | None:
+    ranking, leader = ledger.ranking, ledger.ranking.leader
+    if ranking.is_noisy or leader is None or ledger.baseline is None:
+        return None
+    ties = [leader, *(each for each in ranking.evidence if ranking.may_equal(each, leader))]
+    usual = ledger.baseline.params
+    return min(ties, key=lambda setting: len(ablation.changed(setting.params, usual)))
+
+
 class Closing:
     def __init__(self, ledger: Ledger, emit: Emit, consult: Consult) -> None:
         self._ledger = ledger
@@ -96,13 +105,8 @@ class Closing:
 
     def break_ties(self) -> None:
         """At the end of an exact study: of equal settings, the one that changes least wins."""
-        ledger, ranking, leader = self._ledger, self._ledger.ranking, self._ledger.ranking.leader
-        if ranking.is_noisy or leader is None or ledger.baseline is None:
-            return
-        ties = [leader, *(each for each in ranking.evidence if ranking.may_equal(each, leader))]
-        usual = ledger.baseline.params
-        simplest = min(ties, key=lambda setting: len(ablation.changed(setting.params, usual)))
-        if simplest is not leader:
+        ledger = self._ledger
+        if (simplest := simplest_tie(ledger)) and simplest is not ledger.ranking.leader:
             self._emit("simplified", None, {"trial": ledger.first_trial(simplest).id})
 
     def _ablate(self, current: Confirmation) -> Plan | None:

@@ -10,6 +10,7 @@
 | settled     | yes   | the result                                                    |
 | cancelled   | yes   |                                                               |
 | invalidated | yes   |                                                               |
+| recalled    | yes   | the fields of a retired trial, which returns to memory        |
 | changed     | no    | budget, paused                                                |
 | confirming  | no    | a schedule, with trial ids for its finalists and its baseline |
 | simplified  | no    | trial: one of the simplest setting; if noisy, shares and runs |
@@ -18,6 +19,7 @@
 | stopped     | no    | state, reason                                                 |
 | continued   | no    |                                                               |
 | warmed      | no    | the optimizer was rebuilt from the results so far             |
+| condensed   | no    | kept: the trials that stay in memory, while the others retire |
 """
 
 from typing import Any, Literal, NamedTuple
@@ -31,6 +33,7 @@ Kind = Literal[
     "settled",
     "cancelled",
     "invalidated",
+    "recalled",
     "changed",
     "confirming",
     "simplified",
@@ -39,6 +42,7 @@ Kind = Literal[
     "stopped",
     "continued",
     "warmed",
+    "condensed",
 ]
 
 

@@ -2,14 +2,12 @@
 
 import itertools
 import math
-import sys
-from collections import Counter, OrderedDict
-from collections.abc import Hashable, Iterator
+from collections import Counter
 from typing import Any
 
 from trimtab_optimizers.registry import find_method
-from trimtab_protocol.schemas import Budget, Definition, Params, StudyState, TrialState
-from trimtab_service.measure.curves import Curve, Curves
+from trimtab_protocol.schemas import Budget, Definition, StudyState, TrialState
+from trimtab_service.measure.curves import Curves
 from trimtab_service.measure.family.standings import FamilyStandings
 from trimtab_service.measure.forecast import foretold
 from trimtab_service.measure.goals import Goals
@@ -20,17 +18,17 @@ from trimtab_service.policy.caps import Caps
 from trimtab_service.policy.confirmation import Schedule
 from trimtab_service.policy.family.caps import FamilyCaps
 from trimtab_service.policy.family.rounds import FamilyConfirmation
-from trimtab_service.policy.progress import Progress, TimeLeft, TrialView
+from trimtab_service.policy.progress import Progress, TimeLeft
 from trimtab_service.policy.rounds import Confirmation
 from trimtab_service.policy.warm_start import WarmStart
 from trimtab_service.space.setting import Setting
 from trimtab_service.space.space import Space
 from trimtab_service.study.definitions import warnings_about
 from trimtab_service.study.events import Event
+from trimtab_service.study.roster import Roster
 from trimtab_service.study.search import Search
 from trimtab_service.study.trials import TrialEntry
 
-_REMEMBERED_REQUESTS = 10_000
 _MOST_METRIC_NAMES = 100
 _RECENT_TRIALS = 5
 
@@ -41,40 +39,37 @@ def shape_of(result: dict[str, Any]) -> dict[str, int] | None:
     return None if "status" in result else {kind: len(result.get(kind, ())) for kind in kinds}
 
 
-class Ledger:
+class Ledger(Roster):
+    """`results` is how many results count. `settled` has those in memory, in their order."""
+
     def __init__(self, definition: Definition) -> None:
+        super().__init__(Space.of(definition))
         self.original = self.definition = definition
-        self.space = Space.of(definition)
         self.warnings = warnings_about(definition)
         self.goals = Goals(definition)
-        self._forget_results()
+        self.settled: list[TrialEntry] = []
+        self.results = 0
+        self.rank_afresh()
         self.warm_start = WarmStart(self.space, self.ranking.sign, definition.equality_tolerance)
         self.metric_names: dict[str, None] = {}
         self.imports: set[str] = set()
         self.imported: Counter[TrialState] = Counter()
         self.confirmation: Confirmation | None = None
         # An exact study has no confirmation to keep these two.
-        self.ablated: list[TrialView] = []
+        self.ablated: list[TrialEntry] = []
         self.simplest_tie: Setting | None = None
-        self.search = Search(definition, self.space)
-        self.trials: list[TrialEntry] = []
-        self.latest: dict[Hashable, TrialEntry] = {}
-        self.queued: dict[int, TrialEntry] = {}
-        self.running: dict[int, TrialEntry] = {}
+        self.search = Search(definition, self.space, self.retired)
         self.interrupted: dict[Setting, TrialEntry] = {}
-        self.counts: Counter[TrialState] = Counter()
-        self.requests: OrderedDict[Hashable, list[tuple[TrialEntry, int]]] = OrderedDict()
-        self._open_trials: Counter[Setting] = Counter()
-        self._repeats = 0
+        self.repeats = 0
         self._seconds_on: dict[str, float] = {}
         self.baseline: Setting | None = None
         self.needs_baseline = definition.baseline is not None
         self.paused = False
         self.end: tuple[StudyState, str] | None = None
-        self._failures_since_start = 0
+        self.failures_since_start = 0
         self.last_error: str | None = None
         self.sequence = 0
-        self._settled: list[TrialEntry] = []
+        self.condensed_at = 0
         self.elapsed = 0.0
 
     @property
@@ -92,7 +87,7 @@ class Ledger:
         settling = current.runs_left if current and current.extended_at is not None else -math.inf
         waiting = sum(1 for trial in self.queued.values() if not trial.attempts)
         free = waiting + self.counts["cancelled"] + self.imported.total()
-        return max(settling, limit - len(self.trials) + free)
+        return max(settling, limit - self.count + free)
 
     @property
     def confirming(self) -> Confirmation | None:
@@ -113,60 +108,73 @@ class Ledger:
             elapsed=self.elapsed,
             time_left=time_left,
             trials_left=self.trials_left,
-            trials=len(self.trials),
-            repeats=self._repeats,
-            failures_in_vain=self._failures_since_start if is_in_vain else None,
+            trials=self.count,
+            repeats=self.repeats,
+            failures_in_vain=self.failures_since_start if is_in_vain else None,
             running=self.running.values(),
-            open_trials=self._open_trials,
+            open_trials=self.open_trials,
             awaits_results=bool(self.running) or any(t.attempts for t in self.queued.values()),
             baseline=self.baseline,
             cost=self.spending.cost,
             lost=self.spending.lost,
-            doubt=self.spending.doubt / max(1, len(self._settled)),
+            doubt=self.spending.doubt / max(1, self.results),
             seconds_of=self._seconds_of,
-            latest=[trial.setting for trial in self._settled[-_RECENT_TRIALS:]],
+            latest=[trial.setting for trial in self.settled[-_RECENT_TRIALS:]],
             seconds_on=self._seconds_on,
         )
 
-    def find_setting(self, params: Params) -> Setting | None:
-        trial = self.latest.get(self.space.setting_key(params))
-        return trial.setting if trial else None
-
-    def trials_of(self, setting: Setting) -> Iterator[TrialEntry]:
-        """The latest first."""
-        trial = self.latest.get(setting.key)
-        while trial:
-            yield trial
-            trial = trial.previous
-
-    def first_trial(self, setting: Setting) -> TrialEntry:
-        *_, first = self.trials_of(setting)
-        return first
-
     def apply(self, event: Event) -> None:
+        """Any event but `condensed`, which `long/checkpoint.py` applies."""
         self.sequence, self.elapsed = event.sequence, event.elapsed
         if event.trial is None:
             self._apply_to_study(event)
-        elif event.kind == "created":
-            self._create(event)
-        elif event.kind == "imported":
-            self._import(event)
         else:
-            self._apply_to_trial(self.trials[event.trial - 1], event)
+            self._apply_to_trial(event)
+
+    def change_budget(self, budget: Budget) -> None:
+        if self.confirmation and budget.limits != self.definition.budget.limits:
+            self.confirmation.is_superseded = True
+        self.definition = self.definition.model_copy(update={"budget": budget})
+
+    def rank_afresh(self) -> None:
+        abilities = find_method(self.definition.optimizer.name).method.abilities
+        definition, is_family = self.definition, bool(self.definition.inputs)
+        self.standings = FamilyStandings(definition) if is_family else Standings(definition)
+        self.caps = (FamilyCaps if is_family else Caps)(definition, can_probe=abilities.probes)
+        self.curves = Curves()
+        self.spending = Spending()
+        self.shape: dict[str, int] | None = None
+        for trial in self.settled:
+            self._observe(trial)
+
+    def rebuild_search(self, *, may_go_on: bool = False) -> None:
+        """With `may_go_on`, a method that is under way only forgets the retired settings."""
+        before = self.search
+        self.search = Search(self.definition, self.space, self.retired, before.generation + 1)
+        if may_go_on and self.search.continues(before, self.latest):
+            return
+        for setting in (trial.setting for trial in self.latest.values()):
+            if any(trial.result and trial.state != "invalid" for trial in self.trials_of(setting)):
+                self.search.note_outcome(setting, self.standings.told(setting))
+            elif not self.is_untried(setting):
+                self.search.note_known(setting)
+
+    def is_untried(self, setting: Setting) -> bool:
+        return all(trial.state == "invalid" for trial in self.trials_of(setting))
 
     def _apply_to_study(self, event: Event) -> None:
         match event.kind:
             case "changed":
                 self.paused = event.data.get("paused", self.paused)
                 if "budget" in event.data:
-                    self._change_budget(Budget.model_validate(event.data["budget"]))
+                    self.change_budget(Budget.model_validate(event.data["budget"]))
             case "confirming":
                 self._begin_confirmation(event.data)
             case "simplified" if self.confirmation:
-                setting = self.trials[event.data["trial"] - 1].setting
+                setting = self.held[event.data["trial"]].setting
                 self.confirmation.note_simplest(setting, event.data["shares"], event.data["runs"])
             case "simplified":
-                self.simplest_tie = self.trials[event.data["trial"] - 1].setting
+                self.simplest_tie = self.held[event.data["trial"]].setting
             case "replanned" if self.confirmation:
                 self.confirmation.replan(event.data["runs"], event.elapsed)
             case "reopened":
@@ -177,111 +185,67 @@ class Ledger:
                 # Whatever made every run fail may have been mended since.
                 self.needs_baseline |= self.state == "failed" and self.baseline is not None
                 self.end = None
-                self._failures_since_start = 0
+                self.failures_since_start = 0
                 self.standings.restart_plateau()
             case "warmed":
-                self._rebuild_search()
+                self.rebuild_search()
 
-    def _apply_to_trial(self, trial: TrialEntry, event: Event) -> None:
+    def _apply_to_trial(self, event: Event) -> None:
+        if event.kind == "invalidated":
+            self._invalidate(event)
+            return
+        trial = self.note(event)
         match event.kind:
-            case "leased":
-                self._lease(trial, event.data, event.at)
-            case "reported":
-                trial.curve = trial.curve or Curve([], [])
-                trial.curve.steps.append(event.data["step"])
-                trial.curve.values.append(event.data["value"])
-                trial.is_told_to_stop = event.data.get("stop", False)
-            case "released":
-                trial.lapses += event.data["lapsed"]
-                self._move(trial, "queued")
+            case "created":
+                self._note_created(trial, event.data)
+            case "imported":
+                self._note_imported(trial, event.data)
             case "cancelled":
-                trial.finished_at = event.at
                 if trial.purpose != "confirm" and not self.ranking.of(trial.setting).runs:
                     self.interrupted[trial.setting] = trial
-                self._move(trial, "cancelled")
             case "settled":
-                self._settle(trial, event)
-            case "invalidated":
-                self._invalidate(trial)
-
-    def _change_budget(self, budget: Budget) -> None:
-        if self.confirmation and budget.limits != self.definition.budget.limits:
-            self.confirmation.is_superseded = True
-        self.definition = self.definition.model_copy(update={"budget": budget})
+                self._note_settled(trial, event.data)
+            case "recalled" if not trial.guides:
+                self.settled.append(trial)
+                self._rank_again()
 
     def _begin_confirmation(self, data: dict[str, Any]) -> None:
-        finalists = [self.trials[trial_id - 1].setting for trial_id in data["finalists"]]
-        baseline = data["baseline"] and self.trials[data["baseline"] - 1].setting
+        finalists = [self.held[trial_id].setting for trial_id in data["finalists"]]
+        baseline = data["baseline"] and self.held[data["baseline"]].setting
         schedule = Schedule(**data)._replace(finalists=finalists, baseline=baseline)
         if family := self.ranking.family:
             self.confirmation = FamilyConfirmation(schedule, family)
         else:
             self.confirmation = Confirmation(schedule, self.ranking.noise)
 
-    def _create(self, event: Event) -> None:
-        data = event.data
-        trial = self._append(data["params"], *map(sys.intern, (data["purpose"], data["origin"])))
+    def _note_created(self, trial: TrialEntry, data: dict[str, Any]) -> None:
         setting = trial.setting
         if trial.origin == "optimizer":
             self.search.note_proposed(setting)
-        elif self._is_untried(setting):
+        elif all(each is trial or each.state == "invalid" for each in self.trials_of(setting)):
             self.search.note_known(setting)
-        self.latest[setting.key] = trial
         self.interrupted.pop(setting, None)
-        self._repeats += trial.purpose == "repeat"
+        self.repeats += trial.purpose == "repeat"
         if trial.purpose == "baseline":
             self.baseline, self.needs_baseline = setting, False
         if self.confirmation and "round" in data:
             self.confirmation.note(trial, data["round"])
         if trial.origin == "ablation":
-            (self.confirmation.ablated if self.confirmation else self.ablated).append(trial)
-        if "lease" in data:
-            self._lease(trial, data["lease"], event.at)
+            (self.confirmation or self).ablated.append(trial)
 
-    def _import(self, event: Event) -> None:
-        data = event.data
-        trial = self._append(data["params"], "search", "import")
-        trial.result, trial.host, trial.input = data["result"], data.get("host"), data.get("input")
-        self._move(trial, data["result"].get("status", "ok"))
+    def _note_imported(self, trial: TrialEntry, data: dict[str, Any]) -> None:
         self.imported[trial.state] += 1
         self.imports.update(filter(None, [data.get("request_id")]))
-        if not data.get("guides"):
-            self.latest[trial.setting.key] = trial
+        if not trial.guides:
             self._rank(trial)
             self.standings.restart_plateau()
         elif earlier := trial.observation():
             self.warm_start.add(earlier)
 
-    def _append(self, params: Params, purpose: Any, origin: Any) -> TrialEntry:
-        key = self.space.setting_key(params)
-        previous = self.latest.get(key)
-        setting = previous.setting if previous else Setting(key, self.space.names)
-        trial = TrialEntry(len(self.trials) + 1, setting, purpose, origin, previous)
-        self.trials.append(trial)
-        self.queued[trial.id] = trial
-        self.counts["queued"] += 1
-        self._open_trials[setting] += 1
-        return trial
-
-    def _lease(self, trial: TrialEntry, lease: dict[str, Any], at: float) -> None:
-        trial.worker, trial.host = (
-            lease.get(key) and sys.intern(lease[key]) for key in ("worker", "host")
-        )
-        trial.cap, trial.started_at = lease.get("cap"), at
-        trial.input, trial.curve, trial.is_told_to_stop = lease.get("input"), None, False
-        trial.attempts += 1
-        self._move(trial, "running")
-        if request_id := lease.get("request_id"):
-            self.requests.setdefault((trial.worker, request_id), []).append((trial, trial.attempts))
-            if len(self.requests) > _REMEMBERED_REQUESTS:
-                self.requests.popitem(last=False)
-
-    def _settle(self, trial: TrialEntry, event: Event) -> None:
-        trial.result, trial.finished_at = event.data, event.at
-        self._move(trial, event.data.get("status", "ok"))
+    def _note_settled(self, trial: TrialEntry, result: dict[str, Any]) -> None:
         if trial.state == "failed":
-            self._failures_since_start += 1
-            self.last_error = event.data.get("error")
+            self.failures_since_start += 1
+            self.last_error = result.get("error")
         elif trial.state == "ok" and trial.input:
             shortest = self._seconds_on.get(trial.input, math.inf)
             self._seconds_on[trial.input] = min(shortest, trial.seconds)
@@ -290,7 +254,8 @@ class Ledger:
     def _rank(self, trial: TrialEntry) -> None:
         if len(self.metric_names) < _MOST_METRIC_NAMES:
             self.metric_names |= dict.fromkeys((trial.result or {}).get("metrics", ()))
-        self._settled.append(trial)
+        self.settled.append(trial)
+        self.results += 1
         for setting in self._observe(trial):
             self.search.note_outcome(setting, self.standings.told(setting))
 
@@ -307,57 +272,32 @@ class Ledger:
             curves.note(seen, curve, ranking.sign)
         if trial.origin != "import":
             self.spending.note(ranking, seen, share_run)
-        self.shape: dict[str, int] | None = self.shape or shape_of(trial.result or {})
+        self.shape = self.shape or shape_of(trial.result or {})
         revised = self.standings.add(seen)
         self.caps.note(self.ranking, seen)
         return revised
 
-    def _invalidate(self, trial: TrialEntry) -> None:
+    def _invalidate(self, event: Event) -> None:
         """Rank all other results afresh: this one may have set caps, levels and the leader."""
-        if trial.origin == "import":
+        assert event.trial is not None
+        if (trial := self.held[event.trial]).origin == "import":
             self.imported.update({trial.state: -1, "invalid": 1})
-        self._move(trial, "invalid")
-        if trial not in self._settled:
+        self.note(event)
+        if trial.guides:
             self.warm_start.remove(trial.id)
             return
-        self._settled.remove(trial)
-        self._forget_results()
-        for each in self._settled:
-            self._observe(each)
-        self.needs_baseline |= trial.setting is self.baseline and self._is_untried(trial.setting)
-        self._rebuild_search()
+        self.settled.remove(trial)
+        self.results -= 1
+        self.needs_baseline |= trial.setting is self.baseline and self.is_untried(trial.setting)
+        self._rank_again()
 
-    def _forget_results(self) -> None:
-        abilities = find_method(self.definition.optimizer.name).method.abilities
-        definition, is_family = self.definition, bool(self.definition.inputs)
-        self.standings = FamilyStandings(definition) if is_family else Standings(definition)
-        self.caps = (FamilyCaps if is_family else Caps)(definition, can_probe=abilities.probes)
-        self.curves = Curves()
-        self.spending = Spending()
-        self.shape = None
-
-    def _move(self, trial: TrialEntry, state: TrialState) -> None:
-        was_open = trial.is_open
-        self.counts[trial.state] -= 1
-        self.counts[state] += 1
-        self.queued.pop(trial.id, None)
-        self.running.pop(trial.id, None)
-        trial.state = state
-        if trial.is_open:
-            (self.queued if state == "queued" else self.running)[trial.id] = trial
-        elif was_open and (others := self._open_trials.pop(trial.setting) - 1):
-            self._open_trials[trial.setting] = others
-
-    def _rebuild_search(self) -> None:
-        self.search = Search(self.definition, self.space, self.search.generation + 1)
-        for setting in (trial.setting for trial in self.latest.values()):
-            if any(trial.observation() for trial in self.trials_of(setting)):
-                self.search.note_outcome(setting, self.standings.told(setting))
-            elif not self._is_untried(setting):
-                self.search.note_known(setting)
-
-    def _is_untried(self, setting: Setting) -> bool:
-        return all(trial.state == "invalid" for trial in self.trials_of(setting))
+    def _rank_again(self) -> None:
+        totals = self.spending, self.caps.saved
+        self.rank_afresh()
+        if self.condensed_at:
+            # Most of what they sum is no longer in memory.
+            self.spending, self.caps.saved = totals
+        self.rebuild_search()
 
     def _seconds_of(self, setting: Setting) -> float:
         """From lease to result, in the quickest of its recent runs, or on a usual input."""

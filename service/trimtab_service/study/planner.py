@@ -73,7 +73,7 @@ class Planner:
         ledger, ranking = self._ledger, self._ledger.ranking
         for trial in ledger.interrupted.values():
             return Plan(trial.setting.params, trial.purpose, input=trial.input)
-        if seed := ledger.warm_start.next_seed(ledger.latest):
+        if seed := ledger.warm_start.next_seed(ledger):
             return Plan(seed.params, "search")
         if plan := self._for_front(progress, is_exhausted=False):
             return plan

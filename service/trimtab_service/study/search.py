@@ -1,7 +1,7 @@
 """A study's optimizer, fed from a backlog so that only asking ever waits for it."""
 
 from collections import deque
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Container, Hashable
 from typing import Literal
 
 from trimtab_optimizers.core.domain import Vector
@@ -22,7 +22,12 @@ class ReplayDiffers(Exception):
 
 
 class Search:
-    def __init__(self, definition: Definition, space: Space, generation: int = 0) -> None:
+    """It proposes none of the settings whose keys are `retired`."""
+
+    def __init__(
+        self, definition: Definition, space: Space, retired: Container[object], generation: int = 0
+    ) -> None:
+        self._retired = retired
         self.generation = generation
         self._space = space
         self.abilities = find_method(definition.optimizer.name).method.abilities
@@ -38,6 +43,7 @@ class Search:
                 baseline=space.encode(definition.baseline) if definition.baseline else None,
                 has_inputs=bool(definition.inputs),
                 has_further_goals=bool(definition.also),
+                equality_tolerance=definition.equality_tolerance,
             ),
         )
         self._optimizer: Optimizer | None = None
@@ -50,6 +56,18 @@ class Search:
     def is_current(self) -> bool:
         """Whether the next proposal has no replay to wait for."""
         return self._optimizer is not None and len(self._backlog) <= _SHORT_BACKLOG
+
+    def continues(self, before: "Search", kept: Container[Hashable]) -> bool:
+        """Takes over an optimizer that is under way, unless a new one would do as well.
+
+        Only a new one can be replayed after a restart.
+        """
+        if before._optimizer is None or self.abilities.ignores_results:
+            return False
+        self._optimizer = before._caught_up()
+        self._optimizer.forget(lambda key: before._given.get(key, key) in kept)
+        self._given = {own: key for own, key in before._given.items() if key in kept}
+        return True
 
     def note_proposed(self, setting: Setting) -> None:
         if not self._is_proposed:
@@ -110,6 +128,7 @@ class Search:
         if longest and sum(step == "ask" for _, step in self._backlog) > longest:
             raise ReplayDiffers("a replay of its models would take too long")
         optimizer = self._optimizer = self._optimizer or self._create()
+        optimizer.exclude(self._retired)
         while self._backlog:
             setting, step = self._backlog.popleft()
             if step == "ask":

@@ -1,6 +1,7 @@
 """What a study does when it is asked, told, changed or left alone."""
 
 import logging
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -8,7 +9,7 @@ from trimtab_protocol import schemas
 from trimtab_protocol.reports import counts
 from trimtab_service.errors import Conflict, Invalid, NotFound
 from trimtab_service.measure.curves import Curve
-from trimtab_service.policy.endings import ending
+from trimtab_service.policy.endings import TARGET_REACHED, ending
 from trimtab_service.policy.progress import TimeLeft
 from trimtab_service.space.setting import Setting
 from trimtab_service.study.answer.front import front_settings
@@ -24,6 +25,9 @@ from trimtab_service.study.intake import (
 )
 from trimtab_service.study.leases import Leases
 from trimtab_service.study.ledger import Ledger
+from trimtab_service.study.long import keeping
+from trimtab_service.study.long.checkpoint import Checkpoint, condense, restore
+from trimtab_service.study.long.past import EventsOfTrials, trials_between
 from trimtab_service.study.planner import Planner
 from trimtab_service.study.trials import TrialEntry
 
@@ -36,6 +40,8 @@ class Study:
     """Each operation leaves new events in `unsaved`; answer only once those are committed.
 
     One thread at a time may use a study, except for `heartbeat` and `is_due`.
+
+    With a `checkpoint`, the `events` are those after it. `read` gets the events of retired trials.
     """
 
     def __init__(
@@ -44,17 +50,24 @@ class Study:
         created_at: float,
         events: Iterable[Event],
         clock: Clock,
+        checkpoint: Checkpoint | None = None,
+        read: EventsOfTrials = lambda first, last: (),
     ) -> None:
         self.name = str(definition.name)
         self.ledger = Ledger(definition)
         self.unsaved: list[Event] = []
+        self.unsaved_checkpoint: Checkpoint | None = None
+        self._checkpointed = checkpoint.sequence if checkpoint else 0
         self._created_at = created_at
         self._clock = clock
+        self._read = read
         self._leases = Leases(definition.lease_seconds)
         self._overviewer = Overviewer(self.ledger)
         self._planner = Planner(self.ledger, self._emit)
+        if checkpoint:
+            restore(self.ledger, checkpoint)
         for event in events:
-            self.ledger.apply(event)
+            self._apply(event)
         self._timer = Timer(clock, self.ledger.elapsed)
         for trial_id in self.ledger.running:
             self._leases.extend(trial_id, clock.steady())
@@ -95,7 +108,8 @@ class Study:
         return schemas.Receipt(id=trial.id, state=trial.state)
 
     def heartbeat(self, trial_id: int) -> schemas.Receipt:
-        trial = self._find(trial_id)
+        if (trial := self.ledger.held.get(self._require(trial_id))) is None:
+            raise Conflict(f"trial {trial_id} is already over; ask for another")
         if not trial.is_open or not trial.attempts:
             raise self._not_held(trial)
         if self._seconds_left() == 0:
@@ -142,8 +156,12 @@ class Study:
         if trial.result is None:
             raise Conflict(f"trial {trial.id} is {trial.state}, so it has no result to invalidate")
         if trial.state != "invalid":
+            if trial.id not in self.ledger.held:
+                self._emit("recalled", trial.id, trial.fields())
             self._emit("invalidated", trial.id, {})
-        return schemas.Receipt(id=trial.id, state=trial.state)
+            self._recall_leader()
+            self._reopen_short_of_target()
+        return schemas.Receipt(id=trial.id, state="invalid")
 
     def release(self, request: schemas.Release) -> schemas.Released:
         trials = [
@@ -202,17 +220,42 @@ class Study:
         return self._overviewer.overview(self.status())
 
     def page(self, after: int, limit: int) -> schemas.TrialPage:
-        trials = self.ledger.trials[after : after + limit]
-        more = after + limit < len(self.ledger.trials)
+        trials = trials_between(self.ledger, self._read, after + 1, after + limit)
+        more = after + limit < self.ledger.count
         return schemas.TrialPage(
             trials=[t.record() for t in trials], next=trials[-1].id if more else None
         )
+
+    def condense(self) -> None:
+        """Commit its event before the next operation, which may read the trials that it retires."""
+        self._emit("condensed", None, {"kept": keeping.kept(self.ledger)})
+
+    def _recall_leader(self) -> None:
+        """Once all the good settings in memory are invalid, the best is a retired one."""
+        ledger, leader = self.ledger, self.ledger.ranking.leader
+        better = ledger.retired.better_than(ledger.ranking.of(leader).score if leader else math.inf)
+        for trial in map(self._find, better):
+            if trial.state == "ok" and trial.setting.key not in ledger.latest:
+                self._emit("recalled", trial.id, trial.fields())
+                return
+
+    def _reopen_short_of_target(self) -> None:
+        ledger = self.ledger
+        if ledger.ranking.has_reached(ledger.definition.budget.target):
+            return
+        if ledger.confirming and ledger.confirming.reason == TARGET_REACHED:
+            self._emit("reopened", None, {})
+        if ledger.end == ("finished", TARGET_REACHED):
+            self._emit("continued", None, {})
+            self._stop_if_due()
 
     def _enqueue(self, params: schemas.Params) -> TrialEntry:
         """A setting that is waiting, running or measured is not run again."""
         ledger = self.ledger
         setting = ledger.find_setting(params)
-        for trial in reversed([*ledger.trials_of(setting)]) if setting else ():
+        retired = ledger.retired.trial_of(ledger.space.setting_key(params))
+        trials = [*ledger.trials_of(setting)] if setting else []
+        for trial in reversed([*trials, self._find(retired)] if retired else trials):
             if trial.state not in ("invalid", "cancelled"):
                 return trial
         return self._add_trial("created", enqueue_event(ledger, params))
@@ -300,19 +343,31 @@ class Study:
         logger.info("study %s %s: %s", self.name, *end)
 
     def _add_trial(self, kind: Kind, data: dict[str, Any]) -> TrialEntry:
-        self._emit(kind, len(self.ledger.trials) + 1, data)
-        return self.ledger.trials[-1]
+        self._emit(kind, self.ledger.count + 1, data)
+        return self.ledger.held[self.ledger.count]
 
     def _emit(self, kind: Kind, trial_id: int | None, data: dict[str, Any]) -> None:
         sequence = self.ledger.sequence + 1
         event = Event(sequence, kind, trial_id, self._clock.wall(), self._timer.elapsed(), data)
-        self.ledger.apply(event)
+        self._apply(event)
         self.unsaved.append(event)
 
+    def _apply(self, event: Event) -> None:
+        if event.kind != "condensed":
+            self.ledger.apply(event)
+            return
+        new, waiting = condense(self.ledger, event, self._checkpointed), self.unsaved_checkpoint
+        self.unsaved_checkpoint = waiting.then(new) if waiting else new
+        self._checkpointed = event.sequence
+
     def _find(self, trial_id: int) -> TrialEntry:
-        if not 1 <= trial_id <= len(self.ledger.trials):
+        held = self.ledger.held.get(self._require(trial_id))
+        return held or trials_between(self.ledger, self._read, trial_id, trial_id)[0]
+
+    def _require(self, trial_id: int) -> int:
+        if not 1 <= trial_id <= self.ledger.count:
             raise NotFound(f"study {self.name!r} has no trial {trial_id}; use an id from ask", "id")
-        return self.ledger.trials[trial_id - 1]
+        return trial_id
 
     def _not_held(self, trial: TrialEntry) -> Conflict:
         return Conflict(f"trial {trial.id} is already {trial.state}; ask for another")

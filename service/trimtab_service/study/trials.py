@@ -8,8 +8,14 @@ from trimtab_protocol.schemas import Params, Purpose, TrialRecord, TrialState
 from trimtab_service.measure.curves import Curve
 from trimtab_service.measure.observation import Observation, interpreted
 from trimtab_service.space.setting import Setting
+from trimtab_service.space.space import Space
 
 Origin = Literal["optimizer", "user", "service", "ablation", "import"]
+
+_PLAIN = (
+    *("id", "purpose", "origin", "guides", "state", "cap", "worker", "host", "attempts", "lapses"),
+    *("started_at", "finished_at", "input", "is_told_to_stop"),
+)
 
 
 class Plan(NamedTuple):
@@ -24,13 +30,17 @@ class Plan(NamedTuple):
 
 @dataclass(slots=True, eq=False)
 class TrialEntry:
-    """`previous` is the trial of the same setting before this one."""
+    """`previous` is the trial of the same setting before this one.
+
+    A trial that `guides` is an imported result that serves only as a warm start.
+    """
 
     id: int
     setting: Setting
     purpose: Purpose
     origin: Origin
-    previous: "TrialEntry | None" = field(repr=False)
+    guides: bool = False
+    previous: "TrialEntry | None" = field(default=None, repr=False)
     state: TrialState = "queued"
     cap: float | None = None
     worker: str | None = None
@@ -43,6 +53,22 @@ class TrialEntry:
     curve: Curve | None = None
     is_told_to_stop: bool = False
     _result: dict[str, Any] | float | None = None
+
+    @classmethod
+    def of(cls, fields: dict[str, Any], space: Space) -> "TrialEntry":
+        setting = Setting(space.setting_key(fields["params"]), space.names)
+        curve = Curve(*fields["curve"]) if "curve" in fields else None
+        plain = {name: fields[name] for name in _PLAIN if name in fields}
+        trial = cls(setting=setting, curve=curve, **plain)
+        if "result" in fields:
+            trial.result = fields["result"]
+        return trial
+
+    def fields(self) -> dict[str, Any]:
+        """As JSON, from which `of` makes it again."""
+        fields = {name: getattr(self, name) for name in (*_PLAIN, "curve", "result")}
+        given = {name: value for name, value in fields.items() if value is not None}
+        return given | {"params": self.setting.params}
 
     @property
     def result(self) -> dict[str, Any] | None:

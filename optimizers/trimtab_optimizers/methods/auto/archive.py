@@ -26,7 +26,7 @@ class Archive:
         self._rows: dict[Record, int] = {}
         self._points = np.empty((MEMORY.most, context.dimension))
         self._values = np.empty(MEMORY.most)
-        self._claimed = self._settled = 0
+        self._claimed = self._settled = self._times_forgotten = 0
         self._state: object = None
 
     @property
@@ -51,6 +51,9 @@ class Archive:
 
     def refresh(self) -> None:
         history = self.history
+        if self._times_forgotten != history.times_forgotten:
+            self._times_forgotten = history.times_forgotten
+            self._claimed, self._settled, self.pending = 0, 0, []
         claimed = self.pending + history.records[self._claimed :]
         self.pending = [record for record in claimed if record.outcome is None]
         for record in history.settled[self._settled :]:

@@ -13,7 +13,7 @@ from trimtab_service.study.ledger import Ledger
 _LOUD_TIMING = 0.03
 _SMALL_PEAK = 25e6
 # The first trials are spread widely, and show what a poor setting costs.
-_FIRST_TRIALS, _POOR_QUANTILE = 200, 0.75
+FIRST_TRIALS, _POOR_QUANTILE = 200, 0.75
 
 
 def warnings_for(ledger: Ledger, setting: Setting, facts: dict[str, Any]) -> list[str]:
@@ -62,7 +62,9 @@ def _has_small_peaks(ledger: Ledger) -> bool:
     objective = ledger.definition.objective
     if "peak_memory" not in ledger.goals.names or not objective or objective.name != "command":
         return False
-    runs = (trial.result or {} for trial in ledger.trials[:_FIRST_TRIALS] if trial.state == "ok")
+    runs = (
+        trial.result or {} for trial in ledger.first_trials(FIRST_TRIALS) if trial.state == "ok"
+    )
     return any(run.get("metrics", {}).get("peak_memory", math.inf) < _SMALL_PEAK for run in runs)
 
 
@@ -93,7 +95,7 @@ def _noise_swamps(ledger: Ledger, facts: dict[str, Any]) -> bool:
         gap = ranking.score_of(facts["baseline_value"]) - ranking.score_of(facts["value"])
         return gap < CLEAR_GAP * ranking.noise and ranking.noise > 0
     values = sorted(
-        ranking.outcome(t.setting).value for t in ledger.trials[:_FIRST_TRIALS] if t.result
+        ranking.outcome(t.setting).value for t in ledger.first_trials(FIRST_TRIALS) if t.result
     )
     poor = ranking.score_of(ranking.sign * values[int(_POOR_QUANTILE * len(values))])
     return leader is not None and poor - ranking.of(leader).score < CLEAR_GAP * ranking.noise

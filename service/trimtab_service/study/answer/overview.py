@@ -6,15 +6,24 @@ import numpy as np
 
 from trimtab_optimizers.core.outcome import Outcome
 from trimtab_protocol.schemas import Lead, Overview, Status
+from trimtab_service.measure.standings import thinned
 from trimtab_service.study.answer.front import front_settings
 from trimtab_service.study.answer.inputs import levelled
 from trimtab_service.study.ledger import Ledger
 from trimtab_service.study.trials import TrialEntry
 
-_LATEST, _SAMPLED, _MOST_LEADS = 300, 700, 300
+_LATEST, _SAMPLED = 300, 700
 _FEWEST_SETTINGS, _MOST_PARAMETERS = 8, 30
 _GROWTH_BEFORE_REFIT = 1.2
 _BEYOND_CAP = 1.5
+
+
+def charted(ledger: Ledger) -> list[TrialEntry]:
+    """The latest trials and an even sample. Its step doubles, so a later one needs no other."""
+    count = ledger.count
+    step = 1 if count <= _SAMPLED + _LATEST else 2 ** (count // _SAMPLED).bit_length()
+    ids = (*range(1, count + 1, step), *range(count, max(0, count - _LATEST), -1))
+    return [ledger.held[trial] for trial in ids if trial in ledger.held]
 
 
 class Overviewer:
@@ -24,13 +33,11 @@ class Overviewer:
         self._fitted_at = (0, 0)
 
     def overview(self, status: Status) -> Overview:
-        ledger, trials, leads = self._ledger, self._ledger.trials, self._ledger.standings.leads
-        sample = {*trials[:: len(trials) // _SAMPLED + 1], *trials[-_LATEST:]}
-        sample |= set(map(ledger.first_trial, ledger.ranking.shortlist))
-        sample |= set(trials) if len(trials) <= _SAMPLED + _LATEST else set()
+        ledger = self._ledger
+        sample = {*charted(ledger), *map(ledger.first_trial, ledger.ranking.shortlist)}
         chosen = sorted(sample, key=lambda trial: trial.id)
         began = min((trial.started_at for trial in chosen if trial.started_at), default=0.0)
-        shown = [(trials[i - 1], value) for i, value in leads[:: -(len(leads) // _MOST_LEADS + 1)]]
+        shown = [(ledger.held[i], value) for i, value in thinned(ledger.standings.leads)[::-1]]
         if (
             shown
             and shown[-1][0].setting is ledger.baseline
@@ -60,7 +67,7 @@ class Overviewer:
 
     def _current_importance(self, trials: list[TrialEntry]) -> dict[str, float]:
         ledger = self._ledger
-        size, generation = len(ledger.latest), ledger.search.generation
+        size, generation = len(ledger.latest) + len(ledger.retired), ledger.search.generation
         is_stale = (
             size > _GROWTH_BEFORE_REFIT * self._fitted_at[0] or generation != self._fitted_at[1]
         )

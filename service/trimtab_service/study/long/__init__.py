@@ -1,0 +1,1 @@
+"""What bounds the memory and the restart of a long study."""

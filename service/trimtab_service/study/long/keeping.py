@@ -1,0 +1,74 @@
+"""When a study is condensed, and which of its trials then stay in memory."""
+
+import heapq
+import itertools
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from trimtab_service.measure.front import front
+from trimtab_service.measure.standings import THRESHOLDS as STANDINGS
+from trimtab_service.measure.standings import thinned
+from trimtab_service.space.setting import Setting
+from trimtab_service.study.answer.advice import FIRST_TRIALS
+from trimtab_service.study.answer.overview import charted
+from trimtab_service.study.closing import simplest_tie
+from trimtab_service.study.ledger import Ledger
+from trimtab_service.study.trials import TrialEntry
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    period: int = 10_000  # A restart replays up to this many trials, which takes about a second.
+    best: int = 300  # More than any method starts from, or any model is fitted to.
+
+
+THRESHOLDS = Thresholds()
+
+
+def is_due(ledger: Ledger) -> bool:
+    """A confirmation needs all its runs. So does a family, whose scores rest on one another."""
+    is_needed = ledger.confirmation and (ledger.confirming or ledger.end)
+    is_long = ledger.count - ledger.condensed_at >= THRESHOLDS.period
+    return is_long and not is_needed and not ledger.definition.inputs
+
+
+def kept(ledger: Ledger) -> list[int]:
+    """The ids of the trials that the search, the answer or the charts may still need."""
+    trials = {
+        *ledger.queued.values(),
+        *ledger.running.values(),
+        *ledger.interrupted.values(),
+        *ledger.ablated,
+        *ledger.first_trials(FIRST_TRIALS),
+        *charted(ledger),
+        *(ledger.held[trial] for trial, _ in thinned(ledger.standings.leads)),
+        *(ledger.held[trial] for trial in ledger.warm_start.trials),
+    }
+    for setting in {*(trial.setting for trial in trials), *_notable(ledger)}:
+        trials.update(_evidence_for(ledger, setting))
+    return sorted(trial.id for trial in trials)
+
+
+def _notable(ledger: Ledger) -> Iterable[Setting]:
+    ranking = ledger.ranking
+    scores = {setting: each.score for setting, each in ranking.evidence.items() if each.is_usable}
+    settings = [
+        *heapq.nsmallest(THRESHOLDS.best, scores, key=scores.__getitem__),
+        *ranking.shortlist,
+        ranking.leader,
+        ranking.nearest_miss,
+        ledger.baseline,
+        ledger.simplest_tie,
+        simplest_tie(ledger),
+    ]
+    if ledger.definition.also:
+        settings += itertools.chain(*front(ranking))
+    return filter(None, settings)
+
+
+def _evidence_for(ledger: Ledger, setting: Setting) -> Iterator[TrialEntry]:
+    """Its first trial and its last, and the runs that its score rests on."""
+    if trials := list(ledger.trials_of(setting)):
+        yield from (trials[0], trials[-1])
+        runs = (trial for trial in trials if trial.result and trial.state != "invalid")
+        yield from heapq.nlargest(STANDINGS.kept_runs, runs, key=lambda run: run.finished_at or 0)

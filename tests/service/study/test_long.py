@@ -1,0 +1,188 @@
+"""A study that is condensed forgets nothing that its users can see."""
+
+import itertools
+import json
+import random
+
+import pytest
+
+from tests.service.harness import SQUARE, Bench, bowl
+from trimtab_optimizers.registry import METHODS
+from trimtab_protocol.schemas import Budget, Change, Import, Known, Result
+from trimtab_service.errors import Conflict
+from trimtab_service.study.answer import advice, overview
+from trimtab_service.study.long import keeping
+from trimtab_service.study.study import Study
+
+PERIOD = 100
+GRID = {name: {"type": "int", "low": 1, "high": 20} for name in "xy"}
+
+
+@pytest.fixture(autouse=True)
+def small(monkeypatch):
+    monkeypatch.setattr(keeping, "THRESHOLDS", keeping.Thresholds(period=PERIOD, best=5))
+    for module in (keeping, advice):
+        monkeypatch.setattr(module, "FIRST_TRIALS", 8)
+    monkeypatch.setattr(overview, "_LATEST", 10)
+    monkeypatch.setattr(overview, "_SAMPLED", 10)
+
+
+class LongBench(Bench):
+    """It condenses after each operation, as the catalog does."""
+
+    def __init__(self, **definition):
+        super().__init__(
+            name="long", **{"optimizer": "random", "budget": {"unlimited": True}} | definition
+        )
+        self.checkpoint = None
+        self.restart()
+
+    def restart(self, *, from_checkpoint=True):
+        self.events += [e._replace(data=json.loads(json.dumps(e.data))) for e in self.study.unsaved]
+        if new := self.study.unsaved_checkpoint:
+            self.checkpoint = self.checkpoint.then(new) if new.after else new
+        start = self.checkpoint if from_checkpoint else None
+        later = self.events[start.sequence if start else 0 :]
+        self.study = Study(self.definition, 0.0, later, self.clock, start, self.read)
+
+    def read(self, first, last):
+        return [e for e in self.events + self.study.unsaved if first <= (e.trial or 0) <= last]
+
+    def tell(self, *arguments, **result):
+        receipt = super().tell(*arguments, **result)
+        self.condense()
+        return receipt
+
+    def condense(self):
+        self.clock.now += 0.01
+        if keeping.is_due(self.study.ledger):
+            self.study.condense()
+
+
+def timing(trial):
+    """With noise, failures, caps, a limit, a second goal, and a machine that slows down."""
+    draw = random.Random(trial.id)
+    cost = (1 + 5 * bowl(trial)) * draw.lognormvariate(0, 0.05) * (1.5 if trial.id > 150 else 1)
+    if draw.random() < 0.03:
+        return {"status": "failed", "error": "no"}
+    if trial.cap and cost > trial.cap:
+        return {"value": trial.cap, "status": "capped"}
+    return {"value": cost, "metrics": {"size": trial.params["x"] + 2}}
+
+
+KINDS = {
+    "exact": ({"baseline": {"x": 1, "y": 1}}, bowl),
+    "timed": ({"goal": "fastest", "baseline": {"x": 1, "y": 1}}, timing),
+    "traded": ({"goal": "fastest", "also": {"size": "minimize"}}, timing),
+    "limited": ({"noisy": True, "limits": ["size <= 2.1"]}, timing),
+    "infeasible": ({}, lambda t: {"value": bowl(t), "constraints": [2 + t.params["x"]]}),
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_restart_changes_nothing_with_or_without_the_checkpoint(kind):
+    keys, objective = KINDS[kind]
+
+    def outcome(restart):
+        bench, held = LongBench(**keys, budget={"trials": 450}), []
+        while not (offer := bench.ask(count=3 - len(held), host=f"h{len(held) % 2}")).done:
+            held += offer.trials
+            result = objective(trial := held.pop(0))
+            bench.tell(trial, **result if isinstance(result, dict) else {"value": result})
+            if trial.id in (101, 102, 250, 333):
+                restart(bench)
+        assert len(bench.study.ledger.held) < 350
+        # The clock stands still while a restarted study waits for work.
+        status = bench.status.model_dump(exclude={"elapsed_seconds"})
+        return bench.records, status, bench.study.front(), bench.study.overview().leads
+
+    unbroken = outcome(lambda bench: None)
+    assert unbroken[1]["counts"]["running"] == 0
+    assert outcome(LongBench.restart) == unbroken
+    assert outcome(lambda bench: bench.restart(from_checkpoint=False)) == unbroken
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_condensing_changes_neither_the_answer_nor_a_record(kind):
+    keys, objective = KINDS[kind]
+    bench = LongBench(**keys)
+    for _ in range(4):
+        bench.run(objective, most=PERIOD - 1, host="a")
+        before = bench.status, bench.records, bench.study.front(), bench.study.overview().leads
+        bench.study.condense()
+        after = bench.status, bench.records, bench.study.front(), bench.study.overview().leads
+        assert after == before
+    assert len(bench.study.ledger.held) < 250
+
+
+@pytest.mark.parametrize("optimizer", sorted(METHODS.keys() - {"random", "auto"}))
+def test_a_method_that_is_under_way_goes_on_undisturbed(optimizer):
+    space = {f"x{index}": SQUARE["x"] for index in range(12)}
+
+    def points(kind):
+        bench = kind(space=space, optimizer=optimizer, budget={"trials": 160})
+        return [t.params for t in bench.run(lambda t: sum(v * v for v in t.params.values()))]
+
+    assert points(LongBench) == points(Bench)
+
+
+def test_the_default_method_goes_on_after_a_restart_and_confirms_its_answer():
+    bench = LongBench(optimizer="auto", **KINDS["timed"][0], budget={"trials": 320})
+    for most in (220, 100):
+        bench.restart()
+        bench.run(lambda t: (1 + bowl(t)) * random.Random(t.id).lognormvariate(0, 0.02), most)
+    best = bench.status.best
+    assert (best.confirmed, best.gain_proven) == (True, True)
+    assert best.params == pytest.approx({"x": 0.3, "y": -0.2}, abs=0.15)
+
+
+@pytest.mark.parametrize("optimizer", ["random", "pso"])
+def test_no_retired_setting_runs_again_and_the_space_ends(optimizer):
+    bench = LongBench(space=GRID, optimizer=optimizer, budget={"trials": 1000})
+    trials = bench.run(bowl, most=250)
+    bench.restart()
+    trials += bench.run(bowl)
+    settings = sorted(tuple(trial.params.values()) for trial in trials)
+    assert settings == sorted(itertools.product(range(1, 21), repeat=2))
+    assert bench.status.stop_reason == "space exhausted"
+
+
+def test_a_retired_trial_answers_as_it_did():
+    bench = LongBench()
+    trial = next(t for t in bench.run(bowl, most=300) if t.id not in bench.study.ledger.held)
+    bench.restart()
+    assert bench.tell(trial, bowl(trial)).state == "ok"
+    with pytest.raises(Conflict):
+        bench.tell(trial, -1.0)
+    with pytest.raises(Conflict):
+        bench.study.heartbeat(trial.id)
+    assert bench.study.add(Known(params=trial.params)).id == trial.id
+    for _ in range(2):
+        assert bench.study.invalidate(trial.id).state == "invalid"
+        bench.run(bowl, most=PERIOD)
+    assert (bench.status.counts.invalid, bench.records[trial.id - 1].state) == (1, "invalid")
+    assert bench.study.add(Known(params=trial.params)).id == 501
+
+
+def test_the_best_is_right_however_many_of_the_best_are_invalidated():
+    bench = LongBench()
+    ranked = sorted(bench.run(bowl, most=300), key=bowl)
+    for bogus, following in itertools.pairwise(ranked[:45]):
+        bench.study.invalidate(bogus.id)
+        assert bench.status.best.params == following.params
+    status = bench.status
+    bench.restart(from_checkpoint=False)
+    assert (bench.status.best, bench.status.counts) == (status.best, status.counts)
+
+
+def test_a_warm_start_an_import_and_a_changed_budget_outlast_it():
+    bench = LongBench()
+    rows = [Known(params={"x": n / 300, "y": 0}, result=Result(value=n)) for n in range(1, 300)]
+    earlier = Import(trials=rows, request_id="once", from_other_study=True)
+    bench.study.add_many(earlier)
+    bench.study.change(Change(budget=Budget(trials=250)))
+    bench.condense()
+    bench.restart()
+    assert bench.study.add_many(earlier).added == 0
+    searched = [trial.params for trial in bench.run(bowl)]
+    assert (len(searched), searched.count(rows[0].params), searched[0]) == (250, 1, rows[0].params)
