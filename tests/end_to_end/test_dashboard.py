@@ -78,6 +78,27 @@ def test_signs_in_starts_a_study_follows_it_and_steers_it(page, tmp_path):
         server.kill()
 
 
+@pytest.mark.process
+def test_a_printed_address_signs_in_and_every_page_keeps_to_a_prefix(page, tmp_path):
+    server = Server(tmp_path, "--root-path", "/tuner", TRIMTAB_TOKEN="open-sesame").start()
+    base, sent = f"{server.url}/tuner", []
+    page.on("request", lambda request: sent.append(request.url))
+    try:
+        with trimtab.Client(base, token="open-sesame") as client:
+            client.create_study("live", {"x": trimtab.Float(0, 1)}, objective="problem-of-mine")
+        page.goto(f"{base}/#/live&token=open-sesame")
+        expect(page.get_by_text(f"trimtab worker --server {base}")).to_be_visible()
+        assert page.url == f"{base}/#/live"
+        page.goto(f"{base}/docs/")
+        page.get_by_text("/healthz").click()
+        page.get_by_role("button", name="Try it out").click()
+        page.get_by_role("button", name="Execute").click()
+        expect(page.locator(".live-responses-table")).to_contain_text('"ok"')
+    finally:
+        server.kill()
+    assert [url for url in sent if url.startswith("http") and not url.startswith(base)] == []
+
+
 def test_hostile_text_stays_inert_live_and_in_a_report(page, cli, server, client, name, tmp_path):
     space = {HOSTILE: trimtab.Float(0, 1), "pick": trimtab.Choice([HOSTILE, None])}
     study = client.create_study(name, space, trials=30, unit=HOSTILE, optimizer="random", seed=1)

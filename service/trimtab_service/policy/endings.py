@@ -8,6 +8,7 @@ from trimtab_service.policy.progress import Progress
 
 TRIALS_SPENT = "trial budget spent"
 TARGET_REACHED = "target reached"
+DEADLINE_REACHED = "deadline reached"
 SPACE_EXHAUSTED = "space exhausted"
 ALL_FAILED = "every run failed"
 # Enough for a search to leave a region where runs fail, and still a quick answer to a typo.

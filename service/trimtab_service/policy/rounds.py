@@ -38,7 +38,7 @@ class Confirmation:
         self._is_sequential = schedule.ablation_runs is not None
         self._simplest: Setting | None = None
         self.rounds: list[list[TrialView]] = []
-        self.is_superseded = False
+        self.is_superseded = self.is_resumed = False
         rounds = max(1, self.playoff_rounds)
         self._handicap = confirmation.THRESHOLDS.handicap * noise / math.sqrt(rounds)
 

@@ -2,6 +2,7 @@ import time
 from datetime import datetime
 
 from trimtab_protocol.schemas import Budget
+from trimtab_service.policy.endings import DEADLINE_REACHED
 from trimtab_service.policy.progress import TimeLeft
 
 
@@ -44,5 +45,5 @@ def time_left(budget: Budget, elapsed: float, now: float) -> TimeLeft | None:
         limits.append(TimeLeft(max(0.0, budget.seconds - elapsed), "time budget spent"))
     if budget.deadline:
         seconds = datetime.fromisoformat(budget.deadline).timestamp() - now
-        limits.append(TimeLeft(max(0.0, seconds), "deadline reached"))
+        limits.append(TimeLeft(max(0.0, seconds), DEADLINE_REACHED))
     return min(limits, default=None)

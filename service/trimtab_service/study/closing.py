@@ -41,10 +41,20 @@ class Closing:
 
     def is_due(self, progress: Progress, *, is_exhausted: bool) -> confirmation.Schedule | None:
         ledger = self._ledger
-        plan = family_schedule.planned if ledger.ranking.family else confirmation.planned
         return confirmation.due(
-            plan, ledger.space, ledger.ranking, progress, is_exhausted=is_exhausted
+            self._planning, ledger.space, ledger.ranking, progress, is_exhausted=is_exhausted
         )
+
+    def resume_if_short(self, progress: Progress) -> None:
+        """A new budget has broken off the confirmation, and may have no room for another."""
+        ledger, leader = self._ledger, self._ledger.ranking.leader
+        if leader is None:
+            return
+        due = self.is_due(progress, is_exhausted=False)
+        limits = TRIALS_SPENT, progress.time_left and progress.time_left.reason
+        schedule, _ = self._planning(ledger.space, ledger.ranking, progress, leader)
+        if schedule is None or (due and due.reason in limits):
+            self._emit("resumed", None, {})
 
     def begin(self, due: confirmation.Schedule, progress: Progress) -> None:
         ledger = self._ledger
@@ -87,6 +97,9 @@ class Closing:
         runs = settling.runs_wanted(self._ledger.ranking, progress, current)
         if is_changed := runs != current.runs:
             self._emit("replanned", None, {"runs": runs})
+        elif current.is_resumed and current.is_handed_out and not progress.awaits_results:
+            self._emit("superseded", None, {})
+            return True
         return is_changed
 
     def simplify_exactly(self, progress: Progress) -> Plan | None:
@@ -108,6 +121,10 @@ class Closing:
         ledger = self._ledger
         if (simplest := simplest_tie(ledger)) and simplest is not ledger.ranking.leader:
             self._emit("simplified", None, {"trial": ledger.first_trial(simplest).id})
+
+    @property
+    def _planning(self) -> confirmation.Planning:
+        return family_schedule.planned if self._ledger.ranking.family else confirmation.planned
 
     def _ablate(self, current: Confirmation) -> Plan | None:
         """Once there is nothing left to try, it names the setting that is to be confirmed."""

@@ -15,6 +15,8 @@
 | confirming  | no    | a schedule, with trial ids for its finalists and its baseline |
 | simplified  | no    | trial: one of the simplest setting; if noisy, shares and runs |
 | replanned   | no    | runs: the confirmation stops early, or goes on                |
+| resumed     | no    | the confirmation goes on, though the budget has changed       |
+| superseded  | no    | that one has ended, and the search has the rest               |
 | reopened    | no    | the confirmation is dropped, since it can give no answer      |
 | stopped     | no    | state, reason                                                 |
 | continued   | no    |                                                               |
@@ -38,6 +40,8 @@ Kind = Literal[
     "confirming",
     "simplified",
     "replanned",
+    "resumed",
+    "superseded",
     "reopened",
     "stopped",
     "continued",

@@ -55,6 +55,8 @@ class Ledger(Roster):
         self.imports: set[str] = set()
         self.imported: Counter[TrialState] = Counter()
         self.confirmation: Confirmation | None = None
+        # It answers if the clock cuts off the one that followed it.
+        self.earlier_confirmation: Confirmation | None = None
         # An exact study has no confirmation to keep these two.
         self.ablated: list[TrialEntry] = []
         self.simplest_tie: Setting | None = None
@@ -177,6 +179,10 @@ class Ledger(Roster):
                 self.simplest_tie = self.held[event.data["trial"]].setting
             case "replanned" if self.confirmation:
                 self.confirmation.replan(event.data["runs"], event.elapsed)
+            case "resumed" if self.confirmation:
+                self.confirmation.is_superseded, self.confirmation.is_resumed = False, True
+            case "superseded" if self.confirmation:
+                self.confirmation.is_superseded = True
             case "reopened":
                 self.confirmation = None
             case "stopped":
@@ -213,6 +219,8 @@ class Ledger(Roster):
         finalists = [self.held[trial_id].setting for trial_id in data["finalists"]]
         baseline = data["baseline"] and self.held[data["baseline"]].setting
         schedule = Schedule(**data)._replace(finalists=finalists, baseline=baseline)
+        if self.confirmation and self.confirmation.is_handed_out:
+            self.earlier_confirmation = self.confirmation
         if family := self.ranking.family:
             self.confirmation = FamilyConfirmation(schedule, family)
         else:

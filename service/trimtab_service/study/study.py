@@ -12,6 +12,7 @@ from trimtab_service.measure.curves import Curve
 from trimtab_service.policy.endings import TARGET_REACHED, ending
 from trimtab_service.policy.progress import TimeLeft
 from trimtab_service.space.setting import Setting
+from trimtab_service.study.answer.advice import overspent
 from trimtab_service.study.answer.front import front_settings
 from trimtab_service.study.answer.overview import Overviewer
 from trimtab_service.study.answer.verdict import fallback_of, status_of
@@ -184,8 +185,11 @@ class Study:
                 data["budget"] |= self.ledger.definition.budget.limits.model_dump(
                     exclude_defaults=True
                 )
+        was_confirming = self.ledger.confirming and not self.ledger.end
         if data:
             self._emit("changed", None, data)
+        if was_confirming and not self.ledger.confirming:
+            self._planner.closing.resume_if_short(self.ledger.progress(self._time_left()))
         if self.ledger.paused:
             self._timer.stop()
         elif self.ledger.running:
@@ -193,7 +197,10 @@ class Study:
         if self.ledger.end and (change.budget or change.paused is False):
             self._emit("continued", None, {})
         self._stop_if_due()
-        return self.status()
+        status = self.status()
+        if change.budget and (warning := overspent(status)):
+            return status.model_copy(update={"warnings": [*status.warnings, warning]})
+        return status
 
     def is_due(self) -> bool:
         """Whether time alone has given `review` something to do."""
@@ -328,7 +335,8 @@ class Study:
         progress, is_exhausted = ledger.progress(self._time_left()), self._planner.is_exhausted
         if self._planner.closing.review(progress):
             progress = ledger.progress(self._time_left())
-        confirmed_for = confirming.reason if confirming and confirming.is_handed_out else None
+        is_over = confirming and confirming.is_handed_out and not confirming.is_superseded
+        confirmed_for = confirming.reason if confirming and is_over else None
         end = ending(ledger.ranking, progress, confirmed_for, is_exhausted=is_exhausted)
         if end is None:
             return

@@ -3,7 +3,9 @@
 import math
 from typing import Any
 
+from trimtab_protocol.schemas import Status
 from trimtab_service.measure.ranking import CLEAR_GAP
+from trimtab_service.policy.endings import DEADLINE_REACHED
 from trimtab_service.policy.settling import seconds_to_settle
 from trimtab_service.space.setting import Setting
 from trimtab_service.study.answer.bounds import bound_advice
@@ -55,6 +57,18 @@ def warnings_for(ledger: Ledger, setting: Setting, facts: dict[str, Any]) -> lis
     touched = ledger.space.bounds_touched(setting.params)
     advice = (bound_advice(ledger.definition, name, side) for name, side in touched)
     return [*warnings, *filter(None, advice)]
+
+
+def overspent(status: Status) -> str | None:
+    """What to say of a new budget that is less than the study has spent."""
+    budget, more = status.definition.budget, "already; give more than that to go on."
+    if budget.trials and status.progress > budget.trials:
+        return f"The study has made {status.progress:,} trials {more}"
+    if budget.seconds and status.elapsed_seconds > budget.seconds:
+        return f"The study has run for {math.ceil(status.elapsed_seconds):,} seconds {more}"
+    if budget.deadline and status.stop_reason == DEADLINE_REACHED:
+        return "The deadline has passed; give a later one to go on."
+    return None
 
 
 def _has_small_peaks(ledger: Ledger) -> bool:

@@ -30,6 +30,10 @@ from trimtab_service.study.answer.inputs import compared_inputs
 from trimtab_service.study.ledger import Ledger
 
 _NO_GAIN = Speedup(ratio=1.0, low=1.0, high=1.0)
+_UNCONFIRMED_LEADER = (
+    "A setting found since this one was confirmed looks better, but the budget left no room to "
+    "confirm it. Raise the budget further."
+)
 
 
 def status_of(ledger: Ledger, created_at: float, elapsed: float) -> Status:
@@ -54,19 +58,21 @@ def best_of(ledger: Ledger) -> Best | None:
     if (leader := ranking.leader) is None:
         return _nearest_miss(ledger)
     if confirmation and (
-        ledger.confirming
-        or leader in (*confirmation.finalists, confirmation.winner(ranking), ledger.baseline)
+        ledger.confirming or ledger.end or _has_seen(ledger, confirmation, leader)
     ):
-        if isinstance(confirmation, FamilyConfirmation):
-            confirmed = _confirmed_on_inputs(ledger, confirmation)
-        else:
-            confirmed = _confirmed(ledger, confirmation)
+        confirmed = _answer_of(ledger, confirmation)
+    if not confirmed and ledger.end and (confirmation := ledger.earlier_confirmation):
+        confirmed = _answer_of(ledger, confirmation)
     if ledger.simplest_tie and ranking.may_equal(ledger.simplest_tie, leader):
         leader = ledger.simplest_tie
     setting, facts = confirmed or (leader, _from_search(ranking, leader, ledger.baseline))
     shares = confirmation.shares if confirmation and confirmed else {}
     runs = sum(ledger.counts[state] - ledger.imported[state] for state in ("ok", "capped"))
     facts["warnings"] = [*facts.get("warnings", ()), *warnings_for(ledger, setting, facts)]
+    if confirmed and confirmation and confirmation.is_superseded:
+        facts["warnings"] += (
+            [] if _has_seen(ledger, confirmation, leader) else [_UNCONFIRMED_LEADER]
+        )
     spelling = Spelling.of(ledger.definition)
     return Best(
         params=setting.params,
@@ -82,6 +88,20 @@ def fallback_of(ledger: Ledger) -> Params | None:
     """The setting for real work that gets no trial."""
     best = best_of(ledger)
     return best.params if best and best.feasible else ledger.definition.baseline
+
+
+def _has_seen(ledger: Ledger, confirmation: Confirmation, setting: Setting) -> bool:
+    return setting in (
+        *confirmation.finalists,
+        confirmation.winner(ledger.ranking),
+        ledger.baseline,
+    )
+
+
+def _answer_of(ledger: Ledger, confirmation: Confirmation) -> tuple[Setting, dict[str, Any]] | None:
+    if isinstance(confirmation, FamilyConfirmation):
+        return _confirmed_on_inputs(ledger, confirmation)
+    return _confirmed(ledger, confirmation)
 
 
 def _nearest_miss(ledger: Ledger) -> Best | None:

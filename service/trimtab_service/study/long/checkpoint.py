@@ -55,7 +55,8 @@ class Checkpoint(NamedTuple):
 def condense(ledger: Ledger, event: Event, after: int) -> Checkpoint:
     """Retires every trial that the event does not keep."""
     ledger.sequence, ledger.elapsed = event.sequence, event.elapsed
-    ledger.condensed_at, ledger.confirmation = ledger.count, None
+    ledger.condensed_at = ledger.count
+    ledger.confirmation = ledger.earlier_confirmation = None
     trials = [ledger.held[trial] for trial in event.data["kept"]]
     settings = {trial.setting: trial.id for trial in trials if not trial.guides}
     ledger.retired.add(retired := packed(_retiring(ledger, settings)))

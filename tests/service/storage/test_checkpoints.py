@@ -1,0 +1,67 @@
+"""A long study through a real service, whose checkpoints are used, lost and damaged."""
+
+from contextlib import closing
+
+import pytest
+from sqlalchemy import text
+
+import trimtab
+from tests.processes import Server
+from tests.service.harness import SQUARE
+from trimtab._launch.embedded import service
+from trimtab_service.storage.store import Store
+
+HARM = {
+    "DELETE FROM checkpoints": False,
+    "DELETE FROM checkpoints WHERE state = ''": True,
+    "UPDATE checkpoints SET state = '{\"version\": 1' WHERE state <> ''": True,
+}
+
+
+@pytest.mark.process
+def test_checkpoints_are_rebuilt_and_retired_trials_are_read(location, tmp_path):
+    def execute(statement):
+        with closing(Store(location)) as store, store.writing() as connection:
+            rows = connection.execute(text(statement))
+            return rows.all() if rows.returns_rows else None
+
+    server = Server(tmp_path, db=location).start()
+    try:
+        with trimtab.Client(server.url) as client:
+            study = client.create_study("long", SQUARE, optimizer="random", unlimited=True, seed=1)
+            told = []
+            for _ in range(21):
+                told += (batch := study.ask_many(1000))
+                study.tell_many((trial, trial.params["x"]) for trial in batch)
+            assert study.tell(told[5001], told[5001].params["x"])
+            study.invalidate(told[5003].id)
+            status = study.status()
+            server.kill()
+            assert len(execute("SELECT sequence FROM checkpoints")) == 2
+            for harm, is_noticed in HARM.items() if "sqlite" in location else [*HARM.items()][:1]:
+                if "WHERE state = ''" in harm:
+                    server.start()
+                    for _ in range(10):
+                        told += (batch := study.ask_many(1000))
+                        study.tell_many((trial, trial.params["x"]) for trial in batch)
+                    status = study.status()
+                    server.kill()
+                execute(harm)
+                for is_rebuilt in (is_noticed, False):
+                    server.start()
+                    assert (study.status().best, study.status().counts) == (
+                        status.best,
+                        status.counts,
+                    )
+                    assert ("rebuilt from its events" in server.log.read_text()) == is_rebuilt
+                    server.kill()
+                assert len(execute("SELECT sequence FROM checkpoints")) == 1
+    finally:
+        server.kill()
+    with service(None, location, read_only=True) as reader:
+        records = reader.study("long").trials()
+    assert [(r.id, r.params, r.value) for r in records] == [
+        (trial.id, trial.params, trial.params["x"]) for trial in told
+    ]
+    assert [record.id for record in records if record.state != "ok"] == [told[5003].id]
+    assert status.best.value == min(record.value for record in records)
