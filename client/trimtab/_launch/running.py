@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import NamedTuple
 
-from trimtab._io.tables.reading import read_trials
+from trimtab._io.tables.reading import read_table
 from trimtab._launch.changes import Changes
 from trimtab._launch.embedded import remote_url, service
 from trimtab._launch.progress import progress_display
@@ -146,7 +146,7 @@ def _open(client: Client, spec: StudySpec) -> Study:
     # A misspelt name or a bad file should leave no empty study behind.
     if start.study:
         client.study(start.study).status()
-    rows = read_trials(Path(start.results), definition) if start.results else []
+    table = read_table(Path(start.results), definition) if start.results else None
     try:
         study = client._create(definition)
     except ConflictError as error:
@@ -163,7 +163,8 @@ def _open(client: Client, spec: StudySpec) -> Study:
             logger.warning(advice, status.progress)
     elif status.state in ("paused", "failed"):
         study.resume()
-    study._import(rows)
+    if table:
+        study._import_table(table)
     if start.study:
         study.start_from(start.study)
     for params in start.settings:

@@ -1,11 +1,14 @@
 """What one study has to offer another as a warm start."""
 
 import json
+import logging
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from statistics import median_high
 
 from trimtab._sdk.errors import InputError, NoResultError
+from trimtab_protocol.expressions.meaning import test_of
+from trimtab_protocol.expressions.parser import parse
 from trimtab_protocol.schemas import Definition, Known, Result, Status, TrialRecord
 
 _MOST_SETTINGS = 200
@@ -19,8 +22,9 @@ def best_settings(own: Definition, theirs: Status, trials: Sequence[TrialRecord]
     if not own.space.keys() & theirs.definition.space.keys():
         raise InputError(f"study {theirs.name!r} shares no parameter with this one")
     runs: dict[str, list[TrialRecord]] = defaultdict(list)
+    is_feasible = _feasibility(theirs.definition)
     for trial in trials:
-        if trial.state == "ok" and not trial.imported and max(trial.constraints, default=0) <= 0:
+        if trial.state == "ok" and not trial.imported and is_feasible(trial):
             runs[json.dumps(trial.params)].append(trial)
     sign = -1.0 if own.goal == "maximize" else 1.0
     scores = {key: median_high(sign * (t.value or 0.0) for t in same) for key, same in runs.items()}
@@ -31,6 +35,25 @@ def best_settings(own: Definition, theirs: Status, trials: Sequence[TrialRecord]
         }
     # The confirmed best goes first, whatever single runs were luckier.
     best = json.dumps(theirs.best.params)
-    scores[best] = min([sign * theirs.best.value, *scores.values()])
+    if theirs.best.feasible:
+        scores[best] = min([sign * theirs.best.value, *scores.values()])
+    else:
+        scores.pop(best, None)
+    if not scores:
+        advice = "Warning: no setting of study %r met its constraints, so none is tried first."
+        logging.getLogger("trimtab").warning(advice, theirs.name)
     ranked = sorted(scores, key=lambda key: (scores[key], key != best))[:_MOST_SETTINGS]
     return [Known(params=json.loads(k), result=Result(value=sign * scores[k])) for k in ranked]
+
+
+def _feasibility(definition: Definition) -> Callable[[TrialRecord], bool]:
+    """Whether a run met the constraints, equalities and limits of its own study."""
+    limits = [test_of(parse(text)) for text in definition.limits]
+
+    def is_feasible(trial: TrialRecord) -> bool:
+        gaps = (abs(each) - definition.equality_tolerance for each in trial.equalities)
+        values = {"value": trial.value, **trial.metrics}
+        is_met = all(residual <= 0 for residual in (*trial.constraints, *gaps))
+        return is_met and all(holds(values) for holds in limits)
+
+    return is_feasible

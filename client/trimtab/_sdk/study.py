@@ -1,16 +1,15 @@
 """A handle on one study of a service."""
 
 import contextlib
-import hashlib
-import json
 import math
 import os
 import secrets
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from trimtab._io.tables.entries import Table
 from trimtab._sdk import notebook
 from trimtab._sdk.definition import front_with_objects, study_keys, with_objects
 from trimtab._sdk.earlier import best_settings
@@ -183,12 +182,16 @@ class Study:
         )
         self._import([known], secrets.token_hex(8))
 
-    def import_results(self, path: str | os.PathLike[str]) -> int:
-        """Add the rows of a CSV or JSON Lines file, once. Returns how many were new."""
-        require_whole("Study.import_results")
-        from trimtab._io.tables.reading import read_trials
+    def import_results(self, path: str | os.PathLike[str], *, value: str | None = None) -> int:
+        """Add the rows of a file, once. Returns how many were new.
 
-        return self._import(read_trials(Path(path), self.status().definition))
+        The file is CSV or JSON Lines, or what Optuna, Ray Tune or hyperfine saved. In theirs,
+        `value` names the result's column, if there is more than one that it could be.
+        """
+        require_whole("Study.import_results")
+        from trimtab._io.tables.reading import read_table
+
+        return self._import_table(read_table(Path(path), self.status().definition, value))
 
     def start_from(self, earlier: "Study | str") -> int:
         """Try the best settings of another study first, fitted to this one's space."""
@@ -207,12 +210,25 @@ class Study:
     def _stored(self, params: Mapping[str, Any]) -> Any:
         return plain(self._leases.labels.stored(params))
 
-    def _import(self, trials: Sequence[Known], key: str = "", *, is_foreign: bool = False) -> int:
-        """How many were added. The same `key` again, by default the content's, adds none."""
-        rows, added = [known.model_dump() for known in trials], 0
-        key = key or hashlib.sha256(json.dumps(rows).encode()).hexdigest()
-        for start in range(0, len(rows), LARGEST_BATCH):
-            batch = rows[start : start + LARGEST_BATCH]
+    def _import_table(self, table: Table) -> int:
+        trials, held = [entry.known for entry in table.entries], table.held(self.trials)
+        return self._import(trials, table.digest(), is_foreign=table.is_foreign, held=held)
+
+    def _import(
+        self,
+        trials: Sequence[Known],
+        key: str,
+        *,
+        is_foreign: bool = False,
+        held: Container[int] = (),
+    ) -> int:
+        """How many were added, of those whose place is not `held`. The same `key` adds none."""
+        added = 0
+        for start in range(0, len(trials), LARGEST_BATCH):
+            # A row stays in its batch whatever is held, so an import that broke off can go on.
+            rows = enumerate(trials[start : start + LARGEST_BATCH], start)
+            if not (batch := [known.model_dump() for place, known in rows if place not in held]):
+                continue
             body = {"trials": batch, "request_id": f"{key}/{start}", "from_other_study": is_foreign}
             added += Imported.model_validate_json(self._request("POST", "/import", body)).added
         return added

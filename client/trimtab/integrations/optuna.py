@@ -1,5 +1,7 @@
 """An Optuna sampler: `optuna.create_study(sampler=TrimtabSampler())`."""
 
+import hashlib
+import os
 import threading
 from typing import Any
 
@@ -22,6 +24,7 @@ from trimtab_protocol.errors import InputError
 Distributions = dict[str, BaseDistribution]
 
 _LOCK = threading.Lock()
+_CLAIM = "trimtab:point"
 
 
 class TrimtabSampler(BaseSampler):
@@ -31,10 +34,8 @@ class TrimtabSampler(BaseSampler):
         self, optimizer: Method = "auto", *, seed: int | None = None, noisy: bool = False
     ) -> None:
         self._options = optimizer, seed, noisy
-        self._random = RandomSampler(seed)
-        self._search: Search | None = None
-        self._searched: tuple[str, Distributions] | None = None
-        self._told: set[int] = set()
+        self._search: _SharedSearch | None = None
+        self._searched: tuple[int, str, Distributions] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         # A search cannot be pickled, and starts again from the study's trials.
@@ -52,7 +53,13 @@ class TrimtabSampler(BaseSampler):
         if not search_space:
             return {}
         with _LOCK:
-            params = self._caught_up(study, search_space).ask(trial.number) or {}
+            # A forked process must not go on with its parent's search.
+            searched = os.getpid(), study.study_name, search_space
+            if self._search is None or self._searched != searched:
+                method, _, noisy = self._options
+                self._search = _SharedSearch(search_space, method, self._seed(trial), noisy)
+                self._searched = searched
+            params = self._search.claim(study, trial)
         return {name: search_space[name].to_external_repr(v) for name, v in params.items()}
 
     def sample_independent(
@@ -62,25 +69,79 @@ class TrimtabSampler(BaseSampler):
         param_name: str,
         param_distribution: BaseDistribution,
     ) -> Any:
-        return self._random.sample_independent(study, trial, param_name, param_distribution)
+        random = RandomSampler(self._seed(trial, param_name))
+        return random.sample_independent(study, trial, param_name, param_distribution)
 
-    def _caught_up(self, study: Study, distributions: Distributions) -> Search:
-        if self._search is None or self._searched != (study.study_name, distributions):
-            parameters = {name: _parameter(each) for name, each in distributions.items()}
-            self._search, self._told = Search(parameters, *self._options), set()
-            self._searched = study.study_name, distributions
-        sign = -1.0 if study.direction == StudyDirection.MAXIMIZE else 1.0
-        for past in study.get_trials(deepcopy=False):
-            if past.state.is_finished() and past.number not in self._told:
-                self._told.add(past.number)
-                params = {
-                    name: each.to_internal_repr(past.params[name])
-                    for name, each in distributions.items()
-                    if past.distributions.get(name) == each
-                }
-                value = sign * past.values[0] if past.state == TrialState.COMPLETE else None
-                self._search.tell(past.number, params, value)
-        return self._search
+    def _seed(self, trial: FrozenTrial, name: str = "") -> int | None:
+        """Processes share the sampler's seed, but never a trial's number."""
+        _, seed, _ = self._options
+        return None if seed is None else int(_digest([int(seed), trial.number, name])[:8], 16)
+
+
+class _SharedSearch(Search):
+    """One process's search of a study that other processes may be searching too.
+
+    Methods that know the same results can want the same point, whatever their seeds. So a trial
+    claims its point in the storage, and gives way if it then finds another claim to it.
+    """
+
+    def __init__(
+        self, distributions: Distributions, method: Method, seed: int | None, noisy: bool
+    ) -> None:
+        parameters = {name: _parameter(each) for name, each in distributions.items()}
+        super().__init__(parameters, method, seed, noisy)
+        self._distributions = distributions
+        self._told: set[int] = set()
+        # By their claims, the points that the method waits for.
+        self._awaited: dict[str, tuple[object, dict[str, Any]]] = {}
+
+    def claim(self, study: Study, trial: FrozenTrial) -> dict[str, Any]:
+        """Empty once every setting has been handed out."""
+        claims = self._catch_up(study, trial)
+        # Where two trials each gave way to the other, the point is still to be run.
+        claim = next((claim for claim in self._awaited if claim not in claims), None)
+        while True:
+            claim = claim or self._next_claim()
+            study._storage.set_trial_system_attr(trial._trial_id, _CLAIM, claim)
+            if claim is None:
+                return {}
+            _, params = self._awaited[claim]
+            if claim not in self._catch_up(study, trial):
+                return params
+            claim = None
+
+    def _next_claim(self) -> str | None:
+        if (params := self.ask(ticket := object())) is None:
+            return None
+        self._awaited[claim := _digest(sorted(params.items()))] = ticket, params
+        return claim
+
+    def _catch_up(self, study: Study, own: FrozenTrial) -> set[str]:
+        """Tells the method of the other trials, and gives their claims."""
+        sign, claims = -1.0 if study.direction == StudyDirection.MAXIMIZE else 1.0, set()
+        for other in study.get_trials(deepcopy=False):
+            if other.number == own.number:
+                continue
+            claims.add(claim := other.system_attrs.get(_CLAIM, ""))
+            if other.number in self._told and claim not in self._awaited:
+                continue
+            params: dict[str, Any] = {
+                name: each.to_internal_repr(other.params[name])
+                for name, each in self._distributions.items()
+                if other.distributions.get(name) == each
+            }
+            if other.state.is_finished():
+                self._told.add(other.number)
+                ticket, _ = self._awaited.pop(claim, (None, None))
+                value = sign * other.values[0] if other.state == TrialState.COMPLETE else None
+                self.tell(ticket, params, value)
+            elif claim not in self._awaited and (setting := self._space.allowed(params)):
+                self._optimizer.note_running(self._space.encode(setting))
+        return claims
+
+
+def _digest(parts: list[Any]) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
 
 
 def _parameter(distribution: BaseDistribution) -> Float | Int | Choice:

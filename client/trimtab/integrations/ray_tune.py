@@ -12,6 +12,8 @@ from trimtab._local.search import Method, Search
 from trimtab._sdk.space import Choice, Float, Int
 from trimtab_protocol.errors import InputError
 
+_Path = tuple[Any, ...]
+
 
 class TrimtabSearcher(Searcher):
     """Takes its space from the Tuner's `param_space`. Any number of trials may run at once."""
@@ -27,7 +29,8 @@ class TrimtabSearcher(Searcher):
     ) -> None:
         super().__init__(metric=metric, mode=mode)
         self._options = optimizer, seed, noisy
-        self._domains: dict[str, tuple[tuple[Any, ...], Any]] = {}
+        self._domains: dict[str, tuple[_Path, Any]] = {}
+        self._space: dict[str, Any] = {}
         self._search: Search | None = None
         self._params: dict[str, dict[str, Any]] = {}
         self._values: dict[str, float | None] = {}
@@ -43,6 +46,7 @@ class TrimtabSearcher(Searcher):
         if grids:
             raise InputError("param_space: a searcher cannot take grid_search; use tune.choice")
         self._metric, self._mode = metric or self._metric, mode or self._mode
+        self._space = config
         self._domains = {"/".join(map(str, path)): (path, domain) for path, domain in domains}
         self._running_search()
         return True
@@ -53,14 +57,11 @@ class TrimtabSearcher(Searcher):
         if (params := self._running_search().ask(trial_id)) is None:
             return Searcher.FINISHED
         self._params[trial_id] = params
-        config: dict[Any, Any] = {}
+        values = {}
         for name, (path, domain) in self._domains.items():
             is_choice = isinstance(domain, sample.Categorical)
-            place = config
-            for key in path[:-1]:
-                place = place.setdefault(key, {})
-            place[path[-1]] = domain.categories[params[name]] if is_choice else params[name]
-        return config
+            values[path] = domain.categories[params[name]] if is_choice else params[name]
+        return _filled(self._space, (), values, is_whole=False)
 
     def on_trial_complete(
         self, trial_id: str, result: dict[str, Any] | None = None, error: bool = False
@@ -86,8 +87,24 @@ class TrimtabSearcher(Searcher):
         return self._search
 
 
+def _filled(part: Any, path: _Path, values: dict[_Path, Any], *, is_whole: bool) -> Any:
+    """Tune merges a suggestion's dictionaries into the space, but takes a list as it comes."""
+    if path in values:
+        return values[path]
+    inner = {each[len(path)] for each in values if each[: len(path)] == path}
+    if not inner:
+        return part
+    if isinstance(part, dict):
+        keys = (key for key in part if is_whole or key in inner)
+        return {key: _filled(part[key], (*path, key), values, is_whole=is_whole) for key in keys}
+    items = [_filled(item, (*path, at), values, is_whole=True) for at, item in enumerate(part)]
+    return items if isinstance(part, list) else tuple(items)
+
+
 def _parameter(name: str, domain: Any) -> Float | Int | Choice:
     if isinstance(domain, sample.Categorical):
+        if any(parse_spec_vars({name: domain.categories})[1:]):
+            raise InputError(f"{name}: a choice holds a range; give that range a key of its own")
         return Choice(range(len(domain.categories)))
     sampler, step = domain.get_sampler(), None
     if isinstance(sampler, sample.Quantized):

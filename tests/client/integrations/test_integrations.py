@@ -24,10 +24,12 @@ RAY_TUNE = """
 
         def score(config):
             assert config["fixed"] == 7 and config["inner"]["n"] in (1, 2)
+            assert config["layers"] == [config["layers"][0], (4, {"kind": float, "size": 5})]
             return {"score": config["inner"]["n"] - (config["x"] - 0.3) ** 2 + len(config["list"])}
 
         space = {"x": tune.uniform(0, 1), "inner": {"n": tune.randint(1, 3)}, "fixed": 7,
-                 "list": tune.choice([[], [0]])}
+                 "list": tune.choice([[], [0]]),
+                 "layers": [tune.choice([3]), (4, {"kind": float, "size": tune.randint(5, 6)})]}
         searcher = TrimtabSearcher(seed=1)
         results = tune.Tuner(
             score,
@@ -45,6 +47,78 @@ RAY_TUNE = """
 def test_ray_tune(script):
     errors, best = script(RAY_TUNE).finish().stdout.partition("RESULT")[2].split()[:2]
     assert (int(errors), float(best)) == (0, pytest.approx(3, abs=1e-3))
+
+
+LISTS = """
+    from ray import tune
+    from ray.tune.utils import merge_dicts
+    import pytest, trimtab
+    from trimtab.integrations.ray_tune import TrimtabSearcher
+
+    space = {"a": {"b": [[1, tune.choice([2])], (tune.choice([[3]]), {4: tune.choice([5]), 6: 7})],
+                   "c": [8]}, "d": {0: tune.choice([9])}, "x": tune.uniform(0, 1)}
+    searcher = TrimtabSearcher(seed=1)
+    searcher.set_search_properties("loss", "min", space)
+    searcher.save("saved")
+    (searcher := TrimtabSearcher()).restore("saved")
+    config = merge_dicts(space, searcher.suggest("first"))
+    assert config["a"] == {"b": [[1, 2], ([3], {4: 5, 6: 7})], "c": [8]} and config["d"] == {0: 9}
+    with pytest.raises(trimtab.InputError, match="x: a choice holds a range"):
+        TrimtabSearcher().set_search_properties("loss", "min", {"x": tune.choice([[space["x"]]])})
+"""
+
+
+def test_ray_tune_keeps_the_shape_of_a_config(script):
+    finished = script(LISTS).finish()
+    assert finished.code == 0, finished.stderr
+
+
+def bowl(trial):
+    return sum((trial.suggest_float(name, -5, 5) - 2) ** 2 for name in "xy")
+
+
+def overlapping(workers, rounds, method="auto"):
+    """Each worker has a sampler of its own with the same seed, as each process would."""
+    storage = optuna.storages.InMemoryStorage()
+    name = optuna.create_study(storage=storage).study_name
+    studies = [
+        optuna.load_study(study_name=name, storage=storage, sampler=TrimtabSampler(method, seed=1))
+        for _ in range(workers)
+    ]
+    for _ in range(rounds):
+        trials = [study.ask() for study in studies]
+        values = [bowl(trial) for trial in trials]
+        for study, trial, value in zip(studies, trials, values, strict=True):
+            study.tell(trial, value)
+    return studies[0]
+
+
+@pytest.mark.parametrize("method", ["auto", "nelder-mead"])
+def test_optuna_workers_with_one_seed_share_no_point(method):
+    study = overlapping(3, 15, method)
+    assert len({tuple(trial.params.values()) for trial in study.trials}) == 45
+    assert study.best_value < study.trials[0].value / 10
+
+
+def test_optuna_workers_share_no_point_of_a_small_grid_before_they_have_drawn_it():
+    storage = optuna.storages.InMemoryStorage()
+    first = optuna.create_study(storage=storage, sampler=TrimtabSampler(seed=1))
+    first.optimize(lambda trial: trial.suggest_int("n", 1, 9), n_trials=1)
+    trials = [
+        optuna.load_study(
+            study_name=first.study_name, storage=storage, sampler=TrimtabSampler(seed=1)
+        ).ask()
+        for _ in range(8)
+    ]
+    # A trial has its point before the objective asks for any of it.
+    drawn = [trial.relative_params["n"] for trial in trials]
+    assert sorted([first.best_params["n"], *drawn]) == list(range(1, 10))
+
+
+def test_optuna_repeats_itself_in_one_seeded_process():
+    first, second = ([trial.params for trial in overlapping(1, 12).trials] for _ in range(2))
+    assert first == second
+    assert first[0]["x"] != first[0]["y"]
 
 
 def test_optuna_with_failures_an_enqueued_trial_and_pickling():

@@ -69,14 +69,21 @@ def enqueue(
 
 @grouped
 def import_results(
-    name: StudyName, file: Annotated[str, Argument(help="CSV or JSON Lines.")], where: Where
+    name: StudyName,
+    file: Annotated[
+        str, Argument(help="CSV or JSON Lines, or the results of Optuna, Ray Tune or hyperfine.")
+    ],
+    where: Where,
+    value: Annotated[
+        str | None, Option(metavar="COLUMN", help="In another tool's file, the result's column.")
+    ] = None,
 ) -> None:
     """Add earlier results to a study. They cost no budget.
 
     Example: trimtab import pressure earlier.csv
     """
     with _changing(name, where) as study:
-        print(f"Added {study.import_results(file):,} trials.")
+        print(f"Added {study.import_results(file, value=value):,} trials.")
 
 
 @grouped

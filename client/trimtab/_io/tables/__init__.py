@@ -1,1 +1,1 @@
-"""Earlier results, from CSV and JSON Lines."""
+"""Earlier results, from CSV, JSON Lines and the files of other tools."""

@@ -32,11 +32,11 @@ def is_numeric(column: Column, definition: Definition) -> bool:
 def typed(cell: str, column: Column, definition: Definition, numbers: Numbers) -> Any:
     parameter = definition.space[column.name] if column.group == "params" else None
     if isinstance(parameter, ListedParameter):
-        return _choice(cell, parameter.values, numbers)
+        return choice(cell, parameter.values, numbers)
     if is_numeric(column, definition):
         return _number(cell, numbers)
     if column.group == "metrics":
-        return _scalar(cell, numbers)
+        return scalar(cell, numbers)
     if column.name in ("constraints", "equalities", "metrics", "params"):
         return _several(cell, numbers)
     return unquoted(cell)
@@ -48,20 +48,20 @@ def _number(cell: str, numbers: Numbers) -> float:
     return value
 
 
-def _scalar(cell: str, numbers: Numbers) -> Scalar:
+def scalar(cell: str, numbers: Numbers) -> Scalar:
     if cell.casefold() in _WORDS:
         return _WORDS[cell.casefold()]
     value = numbers.read(cell)
     return unquoted(cell) if value is None else value
 
 
-def _choice(cell: str, choices: list[Scalar], numbers: Numbers) -> Scalar:
+def choice(cell: str, choices: list[Scalar], numbers: Numbers) -> Scalar:
     """A bare 1 is the number if the space has it, and otherwise the text."""
     if unquoted(cell) != cell:
         return unquoted(cell)
     if cell in choices:
         return next((v for v in choices if not isinstance(v, str) and json.dumps(v) == cell), cell)
-    value = _scalar(cell, numbers)
+    value = scalar(cell, numbers)
     if identity(value) in map(identity, choices):
         return value
     # Spreadsheets turn true into TRUE, and macOS stores accents apart from their letters.

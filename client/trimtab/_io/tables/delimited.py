@@ -22,12 +22,8 @@ _SKIPPABLE = ("error", "host")
 
 
 def delimited_rows(text: str, definition: Definition) -> Iterator[tuple[int, Row]]:
-    delimiters = _DELIMITERS
-    if declared := re.match(r'"?sep=(.)"?[,;\t ]*(?=\n)', text, re.IGNORECASE):
-        delimiters, text = declared[1], text[declared.end() :]
-    delimiter, start = _find_header(text, delimiters, definition.space)
-    body = "\n" * (start - 1) + text.split("\n", start - 1)[-1]
-    (_, titles), *rows = _split(body, delimiter, strict=True)
+    delimiter, start = _find_header(text, definition.space)
+    (_, titles), *rows = rows_from(text, delimiter, start)
     places = [place for place, title in enumerate(titles) if title]
     try:
         found = columns_of([unquoted(titles[place]) for place in places], definition.space)
@@ -52,6 +48,21 @@ def delimited_rows(text: str, definition: Definition) -> Iterator[tuple[int, Row
         yield line, row
 
 
+def first_rows(text: str) -> Iterator[tuple[str, int, list[str]]]:
+    """The rows that may be the header, after their delimiter and their line."""
+    delimiters = _DELIMITERS
+    if declared := re.match(r'"?sep=(.)"?[,;\t ]*(?=\n)', text, re.IGNORECASE):
+        delimiters, text = declared[1], text[declared.end() :]
+    for delimiter in delimiters:
+        for line, cells in islice(_split(text, delimiter, strict=False), _MOST_TITLE_ROWS):
+            yield delimiter, line, cells
+
+
+def rows_from(text: str, delimiter: str, start: int) -> Iterator[tuple[int, list[str]]]:
+    body = "\n" * (start - 1) + text.split("\n", start - 1)[-1]
+    return _split(body, delimiter, strict=True)
+
+
 def _split(text: str, delimiter: str, *, strict: bool) -> Iterator[tuple[int, list[str]]]:
     """Each row that is not empty, after the line on which it starts."""
     csv.field_size_limit(max(csv.field_size_limit(), len(text)))
@@ -68,7 +79,7 @@ def _split(text: str, delimiter: str, *, strict: bool) -> Iterator[tuple[int, li
         raise LineError(line, f"{error}; check the quotes in this row") from None
 
 
-def _find_header(text: str, delimiters: str, parameters: Collection[str]) -> tuple[str, int]:
+def _find_header(text: str, parameters: Collection[str]) -> tuple[str, int]:
     """The delimiter and the line that give the most known titles, the earliest first."""
 
     def known(cells: list[str]) -> int:
@@ -80,8 +91,7 @@ def _find_header(text: str, delimiters: str, parameters: Collection[str]) -> tup
 
     candidates = [
         (known(cells), -line, len(cells), -order, delimiter)
-        for order, delimiter in enumerate(delimiters)
-        for line, cells in islice(_split(text, delimiter, strict=False), _MOST_TITLE_ROWS)
+        for order, (delimiter, line, cells) in enumerate(first_rows(text))
     ]
     if not candidates or not (best := max(candidates))[0]:
         titles = ",".join([*islice(parameters, 10), "value"])

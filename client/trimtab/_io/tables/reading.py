@@ -1,12 +1,21 @@
 """A file of earlier results, checked against a study."""
 
+import logging
 import math
 import re
+from collections.abc import Iterable
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from trimtab._io.tables.columns import Column
 from trimtab._io.tables.delimited import Row, delimited_rows
+from trimtab._io.tables.entries import Entry, Table
 from trimtab._io.tables.json_lines import json_rows
+from trimtab._io.tables.tools.fitting import fitted
+from trimtab._io.tables.tools.hyperfine import hyperfine_history
+from trimtab._io.tables.tools.optuna import optuna_history
+from trimtab._io.tables.tools.ray_tune import ray_tune_history
 from trimtab._io.text import LineError, read_text
 from trimtab_protocol.schemas import (
     Definition,
@@ -25,20 +34,52 @@ _RESULT_KEYS = Result.model_fields.keys() - {"status"}
 
 
 def read_trials(path: Path, definition: Definition) -> list[Known]:
-    """Every row, or an error that names the first bad one."""
+    return [entry.known for entry in read_table(path, definition).entries]
+
+
+def read_table(path: Path, definition: Definition, value: str | None = None) -> Table:
+    """The content tells the form. `value` names the result's column in another tool's file."""
     text = read_text(path, _words(definition))
-    read_rows = json_rows if re.match(r'[\s\[]*\{\s*["}]', text) else delimited_rows
-    space = Space.of(definition)
-    trials = []
+    is_json = bool(re.match(r'[\s\[]*\{\s*["}]', text))
     try:
-        for line, row in read_rows(text, definition):
-            try:
-                trials.append(_known(row, space))
-            except (ValueError, Invalid) as error:
-                raise LineError(line, str(error).removeprefix("params.")) from None
+        if is_json:
+            history = hyperfine_history(text)
+        else:
+            space = definition.space
+            history = optuna_history(text, space) or ray_tune_history(text, space, value)
+        if history:
+            table, warnings = fitted(history, definition, value)
+            for warning in warnings:
+                logging.getLogger("trimtab").warning("%s: %s", path, warning)
+            return table
+        if value not in (None, "value"):
+            cause = "a column can be chosen only in a file of Optuna, Ray Tune or hyperfine"
+            raise LineError(None, f"{cause}; in this one, name the result's column value")
+        return _table((json_rows if is_json else delimited_rows)(text, definition), definition)
     except LineError as error:
         raise error.in_file(path) from None
-    return [known for known in trials if known]
+
+
+def _table(rows: Iterable[tuple[int, Row]], definition: Definition) -> Table:
+    """Every row, or an error that names the first bad one."""
+    space, entries = Space.of(definition), []
+    for line, row in rows:
+        try:
+            known = _known(row, space)
+        except (ValueError, Invalid) as error:
+            raise LineError(line, str(error).removeprefix("params.")) from None
+        if known:
+            is_copy = str(row.get(Column("record", "imported"))).casefold() == "true"
+            entries.append(Entry(known, _stamp(row), is_copy))
+    return Table(entries)
+
+
+def _stamp(row: Row) -> tuple[int, datetime] | None:
+    number, moment = (str(row.get(Column("record", name))) for name in ("id", "finished_at"))
+    try:
+        return int(float(number)), datetime.fromisoformat(moment)
+    except (ValueError, OverflowError):
+        return None
 
 
 def _words(definition: Definition) -> list[str]:

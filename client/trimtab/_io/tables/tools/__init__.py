@@ -1,0 +1,1 @@
+"""The results that Optuna, Ray Tune and hyperfine save."""

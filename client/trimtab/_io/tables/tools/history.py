@@ -1,0 +1,39 @@
+"""Another tool's runs, before they meet a study."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import Literal, NamedTuple
+
+from trimtab._io.tables.numbers import Numbers
+from trimtab_protocol.schemas import Scalar
+
+
+class Run(NamedTuple):
+    """`params` are text, since only the space knows their types. `figures` go by their column.
+
+    A run with a `series` counts only if that column is the value.
+    """
+
+    place: str
+    params: Mapping[str, str]
+    figures: Mapping[str, Scalar]
+    state: Literal["ok", "pruned", "failed"] = "ok"
+    error: str | None = None
+    host: str | None = None
+    constraints: Sequence[float] = ()
+    series: str | None = None
+
+
+class History(NamedTuple):
+    """`columns` gives each figure's name as a metric, and `results` those that may be the value.
+
+    `clocks` are the columns in seconds that the tool measured itself. `hints` explain a column
+    whose title says too little, and `warnings` are for the user.
+    """
+
+    runs: Sequence[Run]
+    numbers: Numbers
+    columns: Mapping[str, str]
+    results: Sequence[str]
+    clocks: Collection[str]
+    hints: Mapping[str, str] = {}
+    warnings: Sequence[str] = ()
