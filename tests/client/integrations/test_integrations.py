@@ -100,7 +100,7 @@ def test_optuna_workers_with_one_seed_share_no_point(method):
     assert study.best_value < study.trials[0].value / 10
 
 
-def test_optuna_workers_share_no_point_of_a_small_grid_before_they_have_drawn_it():
+def test_optuna_workers_that_ask_at_one_moment_share_no_point():
     storage = optuna.storages.InMemoryStorage()
     first = optuna.create_study(storage=storage, sampler=TrimtabSampler(seed=1))
     first.optimize(lambda trial: trial.suggest_int("n", 1, 9), n_trials=1)

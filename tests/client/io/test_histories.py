@@ -66,7 +66,13 @@ def with_semicolons(text):
     return "".join(";".join(row).replace(".", ",") + "\n" for row in rows)
 
 
-@pytest.mark.parametrize("edit", [str, with_semicolons, "Runs in May\n\n{}\n".format])
+def retitled(text):
+    for title in ("params", "user_attrs", "value", "state", "duration"):
+        text = text.replace(title, title.replace("_", " ").title())
+    return text
+
+
+@pytest.mark.parametrize("edit", [str, with_semicolons, retitled, "Runs in May\n\n{}\n".format])
 @pytest.mark.parametrize("name", ["optuna.csv", "optuna_no_index.csv", "optuna_multi_index.csv"])
 def test_optuna(read, caplog, name, edit):
     table = read(name, OPTUNA, edit=edit)

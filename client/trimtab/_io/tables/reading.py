@@ -52,10 +52,11 @@ def read_table(path: Path, definition: Definition, value: str | None = None) -> 
             for warning in warnings:
                 logging.getLogger("trimtab").warning("%s: %s", path, warning)
             return table
+        table = _table((json_rows if is_json else delimited_rows)(text, definition), definition)
         if value not in (None, "value"):
             cause = "a column can be chosen only in a file of Optuna, Ray Tune or hyperfine"
-            raise LineError(None, f"{cause}; in this one, name the result's column value")
-        return _table((json_rows if is_json else delimited_rows)(text, definition), definition)
+            raise LineError(None, f"{cause}; this one's is value")
+        return table
     except LineError as error:
         raise error.in_file(path) from None
 

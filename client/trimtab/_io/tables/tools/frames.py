@@ -26,18 +26,23 @@ class Frame(NamedTuple):
             title: title[len(prefix) :]
             for title in self.titles
             for prefix in prefixes
-            if title.casefold().startswith(prefix)
+            if folded(title).startswith(prefix)
         }
 
     def title(self, name: str) -> str:
         """As the file spells it."""
-        return next((title for title in self.titles if title.casefold() == name), name)
+        return next((title for title in self.titles if folded(title) == name), name)
 
     def figures(self, line: int, cells: Cells, titles: Iterable[str]) -> dict[str, Scalar]:
         try:
             return {title: scalar(cells[title], self.numbers) for title in titles if cells[title]}
         except ValueError as error:
             raise LineError(line, str(error)) from None
+
+
+def folded(title: str) -> str:
+    """Of the same length, and the same however a spreadsheet's user spelt it."""
+    return title.lower().replace(" ", "_")
 
 
 def renamed(cells: Cells, names: Mapping[str, str]) -> Cells:
@@ -51,7 +56,7 @@ def find_frame(text: str, is_header: Callable[[list[str]], bool]) -> Frame | Non
     start, delimiter = header
     (_, titles), *rows = rows_from(text, delimiter, start)
     heading = [titles]
-    if "params" in titles and rows:
+    if "params" in map(folded, titles) and rows:
         # With a MultiIndex, a second row holds the rest of each title.
         heading.append(rows[0][1])
         titles = ["_".join(filter(None, parts)) for parts in zip(*heading, strict=False)]

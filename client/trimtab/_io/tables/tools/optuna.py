@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 from typing import Literal
 
-from trimtab._io.tables.tools.frames import Cells, Frame, find_frame, renamed
+from trimtab._io.tables.tools.frames import Cells, Frame, find_frame, folded, renamed
 from trimtab._io.tables.tools.history import History, Run
 from trimtab._io.text import LineError
 
@@ -14,18 +14,18 @@ _ENDED: dict[str, Literal["ok", "pruned", "failed"]] = {
     "FAIL": "failed",
 }
 _OPEN = ("RUNNING", "WAITING")
-_DURATION = re.compile(r"(?:(\d+) days?,? )?(\d+):(\d\d):(\d\d(?:[.,]\d+)?)")
+_DURATION = re.compile(r"(?:(\d+)\sdays?,?\s)?(\d+):(\d\d):(\d\d(?:[.,]\d+)?)")
 
 
 def optuna_history(text: str, parameters: Collection[str]) -> History | None:
     """None unless the text is such a table."""
 
     def is_header(cells: list[str]) -> bool:
-        titles = {cell.casefold() for cell in cells if cell not in parameters}
+        titles = {folded(cell) for cell in cells if cell not in parameters}
         if "params" in titles:
-            return {"number", "state"} <= {cell.casefold() for cell in cells}
+            return {"number", "state"} <= {folded(cell) for cell in cells}
         is_flat = any(title.startswith("params_") for title in titles)
-        return is_flat and any(cell.casefold() in ("number", "state") for cell in cells)
+        return is_flat and any(folded(cell) in ("number", "state") for cell in cells)
 
     if not (frame := find_frame(text, is_header)):
         return None
@@ -37,7 +37,7 @@ def optuna_history(text: str, parameters: Collection[str]) -> History | None:
         title: title if name.isdigit() else name
         for title, name in frame.under("values_", "value_").items()
     }
-    objectives |= {title: "value" for title in frame.titles if title.casefold() == "value"}
+    objectives |= {title: "value" for title in frame.titles if folded(title) == "value"}
     columns, params = objectives | frame.under("user_attrs_"), frame.under("params_")
     limits = list(frame.under("system_attrs_constraints"))
     runs = []
@@ -62,7 +62,9 @@ def _seconds(line: int, cell: str, frame: Frame) -> float:
     if match := _DURATION.fullmatch(cell):
         days, hours, minutes = (int(part or 0) for part in match.groups()[:3])
         return ((days * 24 + hours) * 60 + minutes) * 60 + float(match[4].replace(",", "."))
-    return _number(line, "duration", cell, frame)
+    if not isinstance(seconds := frame.figures(line, {"": cell}, [""])[""], int | float):
+        raise LineError(line, f"duration: {cell!r:.60} is no time; write it like 0 days 00:01:30")
+    return seconds
 
 
 def _constraints(line: int, cells: Cells, titles: list[str], frame: Frame) -> list[float]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from trimtab._io.tables.tools.frames import find_frame, renamed
+from trimtab._io.tables.tools.frames import find_frame, folded, renamed
 from trimtab._io.tables.tools.history import History, Run
 
 _CONFIG = ("config/", "config.")
@@ -20,7 +20,7 @@ def ray_tune_history(text: str, parameters: Collection[str], value: str | None) 
     """None unless the text is such a table."""
 
     def is_header(cells: list[str]) -> bool:
-        titles = {cell.casefold() for cell in cells if cell not in parameters}
+        titles = {folded(cell) for cell in cells if cell not in parameters}
         has_config = any(title.startswith(_CONFIG) for title in titles)
         return has_config and bool(titles & {"trial_id", "logdir", _STEPS, _CLOCK})
 
@@ -28,7 +28,7 @@ def ray_tune_history(text: str, parameters: Collection[str], value: str | None) 
         return None
     params = frame.under(*_CONFIG)
     steps, clock, done, host = map(frame.title, (_STEPS, _CLOCK, "done", "hostname"))
-    reported = [t for t in frame.titles if t not in params and t.casefold() not in _BOOKKEEPING]
+    reported = [t for t in frame.titles if t not in params and folded(t) not in _BOOKKEEPING]
     columns = {title: title for title in (*reported, steps, clock) if title in frame.titles}
     # get_dataframe() has the last report, which a function makes before it is known to be done.
     knows_done = done in frame.titles and frame.title("logdir") not in frame.titles
