@@ -182,7 +182,7 @@ class StudyOptions(Limits):
     ] = None
     results: Annotated[
         str | None,
-        _option("Study", "Earlier results, as CSV or JSON Lines.", "--import", metavar="FILE"),
+        _option("Study", "Earlier results: ours, or another tool's.", "--import", metavar="FILE"),
     ] = None
 
 

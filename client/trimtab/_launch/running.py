@@ -163,9 +163,6 @@ def _open(client: Client, spec: StudySpec) -> Study:
         logger.warning(warning)
     if spec.new_budget is not None and status.definition.budget != definition.budget:
         study._change(budget=spec.new_budget, paused=False)
-        if (limit := spec.new_budget.get("trials")) and status.progress > limit:
-            advice = "Warning: the study has made %d trials already; give more than that to go on."
-            logger.warning(advice, status.progress)
     elif status.state in ("paused", "failed"):
         study.resume()
     if table:

@@ -1,6 +1,7 @@
 """A handle on one study of a service."""
 
 import contextlib
+import logging
 import math
 import os
 import secrets
@@ -234,4 +235,7 @@ class Study:
         return added
 
     def _change(self, **change: Any) -> Status:
-        return Status.model_validate_json(self._request("PATCH", "", change))
+        status = Status.model_validate_json(self._request("PATCH", "", change))
+        for warning in status.warnings if "budget" in change else ():
+            logging.getLogger("trimtab").warning("Warning: %s", warning)
+        return status

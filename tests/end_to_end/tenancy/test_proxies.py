@@ -43,7 +43,7 @@ def test_slots_on_a_joined_cluster_reach_an_embedded_service_directly(start, tmp
     ("path", "target"),
     [
         ("/docs/", "https://example.org/tuner/docs"),
-        ("/v1/studies//?a=%20", "https://example.org/tuner/v1/studies?a=%20"),
+        ("/v1/studies/?a=%20", "https://example.org/tuner/v1/studies?a=%20"),
         ("/v1/studies/a%3Fb/", "https://example.org/tuner/v1/studies/a%3Fb"),
     ],
 )

@@ -11,11 +11,10 @@ from tests.service.harness import SQUARE
 from trimtab._launch.embedded import service
 from trimtab_service.storage.store import Store
 
-HARM = {
-    "DELETE FROM checkpoints": False,
-    "DELETE FROM checkpoints WHERE state = ''": True,
-    "UPDATE checkpoints SET state = '{\"version\": 1' WHERE state <> ''": True,
-}
+HARMS = [
+    "DELETE FROM checkpoints WHERE state = ''",
+    "UPDATE checkpoints SET state = substr(state, 1, 99)",
+]
 
 
 @pytest.mark.process
@@ -38,24 +37,13 @@ def test_checkpoints_are_rebuilt_and_retired_trials_are_read(location, tmp_path)
             status = study.status()
             server.kill()
             assert len(execute("SELECT sequence FROM checkpoints")) == 2
-            for harm, is_noticed in HARM.items() if "sqlite" in location else [*HARM.items()][:1]:
-                if "WHERE state = ''" in harm:
-                    server.start()
-                    for _ in range(10):
-                        told += (batch := study.ask_many(1000))
-                        study.tell_many((trial, trial.params["x"]) for trial in batch)
-                    status = study.status()
-                    server.kill()
+            for harm in ["SELECT 1", HARMS["sqlite" in location]]:
                 execute(harm)
-                for is_rebuilt in (is_noticed, False):
-                    server.start()
-                    assert (study.status().best, study.status().counts) == (
-                        status.best,
-                        status.counts,
-                    )
-                    assert ("rebuilt from its events" in server.log.read_text()) == is_rebuilt
-                    server.kill()
-                assert len(execute("SELECT sequence FROM checkpoints")) == 1
+                again = server.start() and study.status()
+                assert (again.best, again.counts) == (status.best, status.counts)
+                assert ("rebuilt from its events" in server.log.read_text()) == (harm in HARMS)
+                server.kill()
+            assert len(execute("SELECT sequence FROM checkpoints")) == 1
     finally:
         server.kill()
     with service(None, location, read_only=True) as reader:

@@ -79,7 +79,7 @@ def test_invalidating_the_result_that_met_the_target_reopens_the_study():
 
 def test_so_does_invalidating_the_runs_that_met_a_noisy_one():
     bench, work = timed(1, trials=60, target=0.5)
-    work(cost=lambda trial: 0.2 if trial.params["x"] < 0.9 else 5)
+    work(cost=lambda trial: 0.2 if trial.params["x"] < 0.97 else 5)
     assert bench.status.stop_reason == "target reached"
     for record in bench.records:
         if record.state == "ok" and record.value < 0.5:
