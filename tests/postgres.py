@@ -1,5 +1,6 @@
 """A private PostgreSQL server on loopback, run from the installed binaries."""
 
+import contextlib
 import os
 import shutil
 import socket
@@ -26,10 +27,15 @@ def _memory_folder():
 
 
 class Postgres:
-    """Logs into `folder`. Its data live elsewhere, since its user may not enter that folder."""
+    """Logs into `folder`. Its data live elsewhere, since its user may not enter that folder.
 
-    def __init__(self, folder, *, in_memory=False):
-        self._parent = _memory_folder() if in_memory else "/tmp"
+    `inside` is a folder for them in a user namespace, where root is the only user.
+    """
+
+    def __init__(self, folder, *, in_memory=False, inside=None):
+        self._parent = inside or (_memory_folder() if in_memory else "/tmp")
+        self._user = None if inside else _USER
+        self._prefix = ["unshare", "--map-user=1000", "--map-group=1000"] if inside else []
         self.log = Path(folder) / "postgres.log"
         self.data = None
         with socket.create_server(("127.0.0.1", 0)) as probe:
@@ -50,6 +56,15 @@ class Postgres:
         self.halt(mode)
         return self.start()
 
+    def crash(self):
+        """Whether or not it still runs."""
+        with contextlib.suppress(AssertionError):
+            self.halt()
+
+    def revive(self):
+        if not (self.data / "postmaster.pid").exists():
+            self.start()
+
     def stop(self):
         """Ends the server and removes its data."""
         if self.data is not None:
@@ -69,8 +84,8 @@ class Postgres:
 
     def _create(self):
         home = Path(tempfile.mkdtemp(prefix="trimtab-postgres-", dir=self._parent))
-        if _USER:
-            shutil.chown(home, _USER)
+        if self._user:
+            shutil.chown(home, self._user)
         self.data = home / "data"
         (home / "password").write_text(PASSWORD)
         (home / "password").chmod(0o644)
@@ -78,7 +93,13 @@ class Postgres:
         self._run("initdb", *access, "--no-sync", "--no-locale", "-E", "UTF8")
 
     def _run(self, program, *arguments):
-        command = [Path(INITDB).resolve().with_name(program), "-D", self.data, *arguments]
+        command = [
+            *self._prefix,
+            Path(INITDB).resolve().with_name(program),
+            "-D",
+            self.data,
+            *arguments,
+        ]
         with self.log.open("a") as log:
-            done = subprocess.run(command, stdout=log, stderr=log, cwd="/", user=_USER)
+            done = subprocess.run(command, stdout=log, stderr=log, cwd="/", user=self._user)
         assert done.returncode == 0, self.log.read_text()

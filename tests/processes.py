@@ -74,14 +74,15 @@ class Server:
 class Program:
     """A process whose descendants can be found by a mark in their environment."""
 
-    def __init__(self, command, folder, **environment):
+    def __init__(self, command, folder, log=None, **environment):
         self.mark = uuid.uuid4().hex
+        output = os.open(log, os.O_WRONLY | os.O_CREAT) if log else subprocess.PIPE
         self.process = subprocess.Popen(
             list(map(str, command)),
             cwd=folder,
             env={**os.environ, "TEST_MARK": self.mark, "SPT_NOENV": "1", **environment},
-            stdout=subprocess.PIPE,
-            stderr=subprocess.PIPE,
+            stdout=output,
+            stderr=output,
             text=True,
             start_new_session=True,
         )

@@ -1,10 +1,10 @@
-"""A loopback proxy that loses answers, repeats requests, and notes what was acknowledged."""
+"""A proxy that loses answers, repeats requests, and notes what was acknowledged."""
 
 import contextlib
 import http.client
 import json
 import threading
-from collections import deque
+from collections import Counter, deque
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 
@@ -12,47 +12,45 @@ class Proxy(ThreadingHTTPServer):
     """Each of `faults` strikes one request that carries a result or asks for a trial.
 
     `acknowledged` has (study, trial id, result, worker) for each result that the service accepted,
-    whether or not the answer got through.
+    whether or not the answer got through. `sent` has all that it was given.
     """
 
-    def __init__(self, service_port):
-        super().__init__(("127.0.0.1", 0), _Handler)
-        self.url = f"http://127.0.0.1:{self.server_port}"
+    def __init__(self, host, service_port):
+        super().__init__((host, 0), _Handler)
+        self.url = f"http://{host}:{self.server_port}"
         self.faults = deque()
-        self.acknowledged = []
-        self.statuses = set()
+        self.sent, self.acknowledged = [], []
+        self.statuses = Counter()
         self.earlier = deque(maxlen=50)
         self._service_port = service_port
         threading.Thread(target=self.serve_forever, args=[0.05], daemon=True).start()
 
-    def close(self):
-        self.shutdown()
-        self.server_close()
-
     def forward(self, method, path, body):
+        self.sent += (results := _results(path, body))
         connection = http.client.HTTPConnection("127.0.0.1", self._service_port, timeout=60)
         with contextlib.closing(connection):
             connection.request(method, path, body, {"Content-Type": "application/json"})
             answer = connection.getresponse()
             content = answer.read()
-        self.statuses.add(answer.status)
-        if answer.status == 200:
-            self._note(path, body, content)
+        self.statuses[answer.status] += 1
+        if answer.status == 200 and results:
+            refused = json.loads(content).get("refused", ())
+            self.acknowledged += [each for each in results if each[1] not in refused]
         return answer.status, answer.getheader("content-type"), content
 
     def next_fault(self):
         with contextlib.suppress(IndexError):
             return self.faults.popleft()
 
-    def _note(self, path, body, content):
-        match path.split("/")[3:]:
-            case [study, "trials", trial_id, "result"]:
-                self.acknowledged.append((study, int(trial_id), json.loads(body), None))
-            case [study, "ask"]:
-                ask, refused = json.loads(body), json.loads(content)["refused"]
-                for result in ask.get("results", []):
-                    if result["id"] not in refused:
-                        self.acknowledged.append((study, result["id"], result, ask["worker"]))
+
+def _results(path, body):
+    match path.split("/")[3:]:
+        case [study, "trials", trial_id, "result"]:
+            return [(study, int(trial_id), json.loads(body), None)]
+        case [study, "ask"]:
+            ask = json.loads(body)
+            return [(study, each["id"], each, ask["worker"]) for each in ask.get("results", [])]
+    return []
 
 
 class _Handler(BaseHTTPRequestHandler):
@@ -61,7 +59,7 @@ class _Handler(BaseHTTPRequestHandler):
 
     def handle(self):
         # Either side may be killed at any moment; the other then sees its connection close.
-        with contextlib.suppress(OSError, http.client.HTTPException):
+        with contextlib.suppress(OSError, http.client.HTTPException, json.JSONDecodeError):
             super().handle()
 
     def relay(self):
