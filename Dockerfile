@@ -11,7 +11,7 @@ FROM python:3.11-slim
 COPY --from=build /opt/trimtab /opt/trimtab
 # A new volume takes the owner of the folder it covers.
 RUN useradd --uid 10001 --create-home trimtab \
-    && install -d -o trimtab /secrets/database /secrets/service /secrets/worker /secrets/ray
+    && install -d -o trimtab /secrets/database /secrets/service /secrets/worker /secrets/ray /cores
 ENV PATH=/opt/trimtab/bin:$PATH
 USER 10001
 # Fetched matrices and compiled kernels go to .cache here.

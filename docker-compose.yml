@@ -25,7 +25,13 @@ x-ray: &ray
     interval: 5s
     start_period: 60s
 
-x-ray-token: &ray-token
+# Docker's client may give every container a proxy, which would then see the tokens.
+x-no-proxy: &no-proxy
+  no_proxy: "*"
+  NO_PROXY: "*"
+
+x-ray-environment: &ray-environment
+  <<: *no-proxy
   RAY_AUTH_MODE: token
   RAY_AUTH_TOKEN_PATH: /secrets/ray/token
 
@@ -64,6 +70,7 @@ services:
     <<: *trimtab
     command: [trimtab, serve, --host, 0.0.0.0]
     environment:
+      <<: *no-proxy
       TRIMTAB_DB: postgresql://trimtab@postgres/trimtab
       PGPASSFILE: /secrets/service/pgpass
       TRIMTAB_TOKEN_FILE: /secrets/service/token
@@ -96,7 +103,7 @@ services:
       python -m trimtab_workers.node head:6379
       trimtab worker --server http://service:8000 --ray head:6379
     environment:
-      <<: *ray-token
+      <<: *ray-environment
       TRIMTAB_TOKEN_FILE: /secrets/worker/token
     volumes:
       - worker-secrets:/secrets/worker:ro
@@ -107,11 +114,14 @@ services:
   node:
     <<: *ray
     command: python -m trimtab_workers.node head:6379
-    environment: *ray-token
+    environment:
+      <<: *ray-environment
+      TRIMTAB_CORE_CLAIMS: /cores
     # A node offers a slot for each of these.
     cpus: ${TRIMTAB_NODE_CPUS:-1}
     volumes:
       - ray-secrets:/secrets/ray:ro
+      - cores:/cores
     depends_on:
       head: {condition: service_healthy}
 
@@ -125,3 +135,5 @@ volumes:
   service-secrets:
   worker-secrets:
   ray-secrets:
+  # Slots claim their cores here. With a fixed name, all of the machine's projects share it.
+  cores: {name: trimtab-cores}

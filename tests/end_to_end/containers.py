@@ -20,6 +20,8 @@ from tests.processes import ROOT, wait_for
 _DYING_WITH_PARENT = ["unshare", "--mount", "--pid", "--fork", "--kill-child"]
 ISOLATED = ["setpriv", "--pdeathsig=KILL", *_DYING_WITH_PARENT, "--mount-proc", "-r", "--net"]
 
+PROXY_PORT = 3128
+
 _USER = re.search(r"^USER (\d+)", (ROOT / "Dockerfile").read_text(), re.MULTILINE)[1]
 _HOME = "/home/trimtab"
 _IMAGE = ["/usr", "/bin", "/sbin", "/lib", "/lib64", "/etc", "/dev", "/sys"]
@@ -44,15 +46,15 @@ def _shell(script):
 
 
 class Container:
-    def __init__(self, folder, service, name, definition, addresses):
+    def __init__(self, folder, service, name, definition, addresses, injected):
         self.folder, self.service, self.name = folder, service, name
         self.definition, self.addresses = definition, addresses
         self.log = folder / f"{name}.log"
         path = [Path(sys.executable).parent, Path(INITDB).resolve().parent, os.environ["PATH"]]
         self.environment = {"PATH": ":".join(map(str, path)), "HOME": _HOME}
-        self.environment |= definition.get("environment", {})
+        self.environment |= injected | definition.get("environment", {})
 
-    def start(self, neighbours, cpus):
+    def start(self, neighbours):
         hosts = ["127.0.0.1 localhost"]
         for other in neighbours:
             shared = [address for net, address in other.addresses.items() if net in self.addresses]
@@ -61,7 +63,7 @@ class Container:
         command = self.definition.get("command")
         if self.definition.get("image", "").startswith("postgres:"):
             command = ["sh", "-ec", _POSTGRES_ENTRY_POINT]
-        arguments = ["taskset", "-c", ",".join(map(str, cpus)), "ip", "netns", "exec", self.name]
+        arguments = ["ip", "netns", "exec", self.name]
         arguments += [*_DYING_WITH_PARENT, "--uts", "--ipc", "sh", "-ec", self._set_up(), "sh"]
         arguments += ["unshare", f"--map-user={_USER}", f"--map-group={_USER}"]
         arguments += shlex.split(command) if isinstance(command, str) else command
@@ -82,6 +84,10 @@ class Container:
             lines.append(
                 f"mkdir -p ../{source} .{target}; mount -B -o {mode} ../{source} .{target}"
             )
+        if cpus := self.definition.get("cpus"):
+            # The quota is shown as Docker shows it, but nothing enforces it.
+            lines.append("mount -t tmpfs none sys/fs/cgroup")
+            lines.append(f"echo {int(cpus) * 100_000} 100000 > sys/fs/cgroup/cpu.max")
         return "\n".join(lines) + (
             f"""
             mkdir -p proc tmp old .{_HOME}
@@ -132,14 +138,21 @@ class Container:
 
 
 def up(folder, **scale):
-    """The containers by name. The caller has an address on the default network, as a host has."""
+    """The containers by name. The caller has an address on each network, as a host has.
+
+    Each container is told of a proxy at the caller's `PROXY_PORT`, as Docker's client may tell it.
+    """
     assert os.getpid() == 1, "run this under ISOLATED, since it changes mounts and networks"
     file = compose_file()
     subnets = {net: f"10.77.{n}" for n, net in enumerate(["default", *file["networks"]])}
     _shell("mount -t tmpfs none /run; ip link set lo up")
-    for net in subnets:
-        _shell(f"ip link add name on-{net} up type bridge")
-    _shell(f"ip address add {subnets['default']}.1/24 dev on-default")
+    for net, subnet in subnets.items():
+        _shell(
+            f"ip link add name on-{net} up type bridge; ip address add {subnet}.1/24 dev on-{net}"
+        )
+    proxy = f"http://{subnets['ray']}.1:{PROXY_PORT}"
+    injected = {"http_proxy": proxy, "https_proxy": proxy, "all_proxy": proxy, "no_proxy": ".test"}
+    injected |= {name.upper(): text for name, text in injected.items()}
     containers, numbers = {}, itertools.count(2)
     for service, definition in file["services"].items():
         for replica in range(1, scale.get(service, 1) + 1):
@@ -152,13 +165,9 @@ def up(folder, **scale):
                     ip link set {net}{number} master on-{net}
                     ip -n {name} address add {address}/24 dev to-{net}
                     ip -n {name} link set to-{net} up""")
-            containers[name] = Container(folder, service, name, definition, addresses)
-    allowed = sorted(os.sched_getaffinity(0))
-    turns = itertools.cycle(allowed)
+            containers[name] = Container(folder, service, name, definition, addresses, injected)
     for container in containers.values():
         for needed, wish in container.definition.get("depends_on", {}).items():
             assert containers[f"{needed}-1"].meets(wish["condition"])
-        # Affinity stands in for the quota.
-        quota = int(container.definition.get("cpus", len(allowed)))
-        container.start(containers.values(), list(itertools.islice(turns, quota)))
+        container.start(containers.values())
     return containers

@@ -3,7 +3,9 @@
 import contextlib
 import json
 import os
+import select
 import shutil
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -15,10 +17,11 @@ import yaml
 
 import trimtab
 from tests import postgres
-from tests.end_to_end.containers import ISOLATED, up
+from tests.end_to_end.containers import ISOLATED, PROXY_PORT, up
 from tests.processes import ROOT, TRIMTAB, wait_for
 from trimtab._first_start import make_secrets
 from trimtab.solvers import poisson
+from trimtab_workers.pool.cpus import physical_cores
 
 TRIALS = 150
 
@@ -72,13 +75,15 @@ def test_the_services_finish_a_study_on_two_nodes(tmp_path):
 
 
 def deploy_and_tune(folder):
+    proxy = socket.create_server(("", PROXY_PORT))
     containers = up(folder, node=2)
     service, head, *nodes = (containers[n] for n in ("service-1", "head-1", "node-1", "node-2"))
     token = service.execute("cat", "/secrets/service/token").stdout.strip()
     url = f"http://{service.addresses['default']}:8000"
     for node in nodes:
         wait_for(node.is_healthy)
-        wait_for(lambda node=node: has_slot(node))
+        wait_for(lambda node=node: was_called(proxy) or slot_of(node))
+    assert not was_called(proxy)
 
     matrix = folder / "A.mtx"
     scipy.io.mmwrite(matrix, poisson(0.05)[0])
@@ -92,6 +97,8 @@ def deploy_and_tune(folder):
         trials = client.study("first").trials()
     assert len(trials) == TRIALS
     assert [name[:6] for name in {trial.worker for trial in trials}] == ["head-1"] * 2
+    if len(cores := physical_cores()) > 1:
+        assert sorted(slot_of(node).cpu_affinity() for node in nodes) == cores[-2:]
     for node in nodes:
         assert "No such file" in node.execute("cat", matrix).stderr
         fetched = node.execute("sh", "-c", "cat .cache/trimtab/files/*").stdout
@@ -115,12 +122,17 @@ def deploy_and_tune(folder):
     assert [container.stop() for container in (nodes[1], head, service)] == [0, 0, 0]
     logs = "".join(container.log.read_text() for container in containers.values())
     assert not [path for path in folder.glob("*-secrets/*") if path.read_text().strip() in logs]
+    assert not was_called(proxy)
 
 
-def has_slot(node):
+def was_called(listener):
+    return bool(select.select([listener], [], [], 0)[0])
+
+
+def slot_of(node):
     family = psutil.Process(node.process.pid).children(recursive=True)
     with contextlib.suppress(psutil.NoSuchProcess):
-        return any(process.name().startswith("ray::Slot") for process in family)
+        return next((each for each in family if each.name().startswith("ray::Slot")), None)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
-"""The limits that a container puts on processor time, under cgroup v1 or v2."""
+"""The limits that a container puts on processor time and memory, under cgroup v1 or v2."""
 
 import math
+import re
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,7 +21,7 @@ class Quota(NamedTuple):
 
 def quota(root: Path = Path("/sys/fs/cgroup"), own: Path = Path("/proc/self/cgroup")) -> Quota:
     limits = {}
-    for group in _groups(root, own):
+    for group in _groups("cpu", root, own):
         first_form = f"{read(group / 'cpu.cfs_quota_us')} {read(group / 'cpu.cfs_period_us')}"
         allowed, _, period = (read(group / "cpu.max") or first_form).partition(" ")
         if allowed.isdigit():
@@ -28,14 +29,27 @@ def quota(root: Path = Path("/sys/fs/cgroup"), own: Path = Path("/proc/self/cgro
     return Quota(min(limits.values(), default=math.inf), tuple(limits))
 
 
-def _groups(root: Path, own: Path) -> list[Path]:
+def memory_limit(root: Path, own: Path) -> int | None:
+    """The bytes beyond which the kernel kills a process here."""
+    limits = []
+    for group in _groups("memory", root, own):
+        limits += [read(group / "memory.max"), read(group / "memory.limit_in_bytes")]
+        # Under v1 this tells of the groups above a container's, which it cannot see.
+        limits += re.findall(r"hierarchical_memory_limit (\d+)", read(group / "memory.stat"))
+    return min((int(limit) for limit in limits if limit.isdigit()), default=None)
+
+
+def _groups(controller: str, root: Path, own: Path) -> list[Path]:
     """This process's groups and all above them. A container sees its own at the top."""
-    groups = [root, root / "cpu"]
+    # Under v1 a folder is named for all its controllers, and may have a link for each.
+    named = (path for path in root.glob(f"*{controller}*") if controller in path.name.split(","))
+    mounts = sorted({path.resolve() for path in named})
+    groups = [root, *mounts]
     for line in read(own).splitlines():
         _, controllers, path = line.split(":", 2)
-        if not controllers or "cpu" in controllers.split(","):
-            top, inner = root / ("cpu" if controllers else ""), Path(path.lstrip("/"))
-            groups += [top / each for each in (inner, *inner.parents)]
+        if not controllers or controller in controllers.split(","):
+            tops, inner = mounts if controllers else [root], Path(path.lstrip("/"))
+            groups += [top / each for top in tops for each in (inner, *inner.parents)]
     return groups
 
 

@@ -7,8 +7,7 @@ from datetime import datetime
 from importlib.metadata import version
 from pathlib import Path
 
-import psutil
-
+from trimtab_workers.memory import usable_memory
 from trimtab_workers.pool.cpus import usable_cores
 
 
@@ -18,7 +17,7 @@ def details() -> dict[str, str]:
         "Report written on": socket.gethostname(),
         "Date": datetime.now().astimezone().strftime("%Y-%m-%d %H:%M %Z"),
         "Processor": f"{_processor()}, {usable_cores()} cores",
-        "Memory": f"{psutil.virtual_memory().total / 2**30:.0f} GiB",
+        "Memory": f"{round(usable_memory() / 2**30, 1):g} GiB",
         "System": platform.platform(terse=True),
         "Software": ", ".join([f"Python {platform.python_version()}", *software]),
     }

@@ -1,15 +1,15 @@
 """Where a study is kept, and what runs its trials."""
 
+import os
 import sys
 from dataclasses import dataclass
 from typing import Literal
 
-import psutil
-
 from trimtab._launch.embedded import Location
 from trimtab_protocol.errors import InputError
-from trimtab_workers import gpus
+from trimtab_workers import gpus, slurm
 from trimtab_workers.allotment import Allotment, bytes_in
+from trimtab_workers.memory import usable_memory
 from trimtab_workers.pool import cluster
 
 
@@ -51,15 +51,19 @@ class Resources:
     def slots(self, cores: int) -> int:
         """On this machine: by default as many as its cores and its memory allow."""
         allotment = self.allotment(cores)
-        room = psutil.virtual_memory().total // allotment.memory if allotment.memory else cores
+        room = usable_memory() // allotment.memory if allotment.memory else cores
         return self.workers or max(1, min(cores // allotment.cpus, room))
 
     def require_gpus(self) -> None:
         """This machine must have enough for one trial."""
         if self.gpus_per_trial and (count := gpus.visible_count()) < self.gpus_per_trial:
+            is_job = slurm.allocation(os.environ) is not None
+            place = "Slurm job" if is_job else "machine"
+            request = "ask Slurm for more with --gpus-per-node, " if is_job else ""
             raise InputError(
-                f"gpus_per_trial: this machine shows {count} GPUs, and a trial needs "
-                f"{self.gpus_per_trial}; lower it, or list the GPUs in CUDA_VISIBLE_DEVICES, "
+                f"gpus_per_trial: this {place} shows {count} GPUs, and a trial needs "
+                f"{self.gpus_per_trial}; lower it, {request}"
+                "or list the GPUs in CUDA_VISIBLE_DEVICES, "
                 "HIP_VISIBLE_DEVICES or ZE_AFFINITY_MASK"
             )
 
