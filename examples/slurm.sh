@@ -44,10 +44,12 @@ bypassed=${no_proxy:-${NO_PROXY:-localhost}}
 
 # Slurm signals every process of a task, and a run that died of that would count as a failure.
 # So it is asked for SIGURG, which programs ignore, and this shell passes SIGTERM to trimtab alone.
+# The shell also outlasts scancel's SIGTERM, or Slurm might lose sight of what is left to kill.
 worker='
     ((SLURM_PROCID == 0)) || exec >/dev/null
     trimtab tune command "$@" &
     trap "trap \"\" URG; kill $!" URG
+    trap : TERM
     while kill -0 $! 2>/dev/null; do wait $!; done
     wait $!'
 srun --nodes="$SLURM_JOB_NUM_NODES" --ntasks="$SLURM_JOB_NUM_NODES" --ntasks-per-node=1 \

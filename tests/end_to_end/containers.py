@@ -21,6 +21,8 @@ _DYING_WITH_PARENT = ["unshare", "--mount", "--pid", "--fork", "--kill-child"]
 ISOLATED = ["setpriv", "--pdeathsig=KILL", *_DYING_WITH_PARENT, "--mount-proc", "-r", "--net"]
 
 PROXY_PORT = 3128
+# The package may be installed from another checkout, or not at all.
+CHECKOUT = {"PYTHONPATH": os.environ.get("PYTHONPATH", "")}
 
 _USER = re.search(r"^USER (\d+)", (ROOT / "Dockerfile").read_text(), re.MULTILINE)[1]
 _HOME = "/home/trimtab"
@@ -52,7 +54,7 @@ class Container:
         self.log = folder / f"{name}.log"
         path = [Path(sys.executable).parent, Path(INITDB).resolve().parent, os.environ["PATH"]]
         self.environment = {"PATH": ":".join(map(str, path)), "HOME": _HOME}
-        self.environment |= injected | definition.get("environment", {})
+        self.environment |= CHECKOUT | injected | definition.get("environment", {})
 
     def start(self, neighbours):
         hosts = ["127.0.0.1 localhost"]

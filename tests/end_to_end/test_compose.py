@@ -17,7 +17,7 @@ import yaml
 
 import trimtab
 from tests import postgres
-from tests.end_to_end.containers import ISOLATED, PROXY_PORT, up
+from tests.end_to_end.containers import CHECKOUT, ISOLATED, PROXY_PORT, up
 from tests.processes import ROOT, TRIMTAB, wait_for
 from trimtab._first_start import make_secrets
 from trimtab.solvers import poisson
@@ -90,7 +90,7 @@ def deploy_and_tune(folder):
     options = ["--matrix", matrix, "--trials", str(TRIALS), "--seed", "1", "--name", "first"]
     options += ["--optimizer", "random", "--measure", "iterations", "--server", url, "--json"]
     answer = subprocess.check_output(
-        [*TRIMTAB, "tune", "gmres", *options], env={"TRIMTAB_TOKEN": token}, cwd=folder
+        [*TRIMTAB, "tune", "gmres", *options], env=CHECKOUT | {"TRIMTAB_TOKEN": token}, cwd=folder
     )
     assert json.loads(answer)["speedup"]["ratio"] >= 1
     with trimtab.Client(url, token=token) as client:

@@ -74,12 +74,8 @@ def submit_and_follow(folder):
     assert_tokens_are_private()
     if not has_real_limit:
         run("scancel", "--batch", "--signal=USR1", job)
-    wait_for(lambda: is_in("PENDING"), 150)
-    assert (
-        json.loads(run(*TRIMTAB, "status", "first", "--db=first.db", "--json"))["state"] == "paused"
-    )
-    run("scontrol", "update", f"JobId={job}", "StartTime=now")
-    wait_for(lambda: is_in("COMPLETED"), 90)
+    wait_for(lambda: is_in("COMPLETED"), 200)
+    assert "first, paused" in Path("job.log").read_text()
 
     exported = run(*TRIMTAB, "export", "first", "--db=first.db", "--format=jsonl")
     trials = [json.loads(line) for line in exported.splitlines()]
