@@ -12,13 +12,14 @@ from statistics import median
 
 import numpy as np
 import optuna
-import psutil
 
 import trimtab
 from tests.processes import Server
 from trimtab_workers.objectives.timing import timed
 
 SPACE = {f"x{index}": trimtab.Float(0, 1) for index in range(5)}
+# Just short of a checkpoint, where a restart has the most to replay.
+LONG = 1_008_500
 
 
 def optuna_rate(storage, trials: int) -> float:
@@ -63,25 +64,28 @@ def long_study(client: trimtab.Client, server: Server, folder: Path) -> None:
         stack.callback(other.kill)
         clients = stack.enter_context(trimtab.Client(other.url)), client
         studies = [c.create_study("s", SPACE, optimizer="random", unlimited=True) for c in clients]
-        for study, trials in zip(studies, (500, 99_500), strict=True):
+        for study, trials in zip(studies, (500, LONG - 500), strict=True):
             rate(study, trials, 500)
 
         def costs(study: trimtab.Study) -> list[float]:
-            paths = "/best", f"/trials?after={study.status().counts.ok - 100}&limit=100"
+            latest = study.status().counts.ok - 100
+            paths = "/best", *(f"/trials?after={n}&limit=100" for n in (latest, latest // 2))
             reads = (timed(partial(study._request, "GET", path))[1] for path in paths)
             return [1 / rate(study, 60, 1), *reads]
 
         short, long = np.median([[*map(costs, studies)] for _ in range(15)], axis=0)
-    for name, before, after in zip(("a trial", "best", "a page"), short, long, strict=True):
-        print(f"{name} at 100,000: {after * 1e3:.2f} ms, {after / before:.2f}× that at 1,000")
-    print(f"memory: {psutil.Process(server.process.pid).memory_info().rss / 1e6:.0f} MB")
+    names = "a trial", "best", "the last page", "an old page"
+    for name, before, after in zip(names, short, long, strict=True):
+        print(f"{name} at a million: {after * 1e3:.2f} ms, {after / before:.2f}× that at 1,000")
+    status = Path(f"/proc/{server.process.pid}/status").read_text()
+    print(f"peak memory: {int(status.split('VmHWM:')[1].split()[0]) * 1024 / 1e6:.0f} MB")
     server.kill()
 
     def next_search() -> None:
         server.start()
         studies[1].ask_many(5)
 
-    print(f"serving again after {timed(next_search)[1]:.1f} s")
+    print(f"the next trial after {timed(next_search)[1]:.1f} s")
 
 
 def many_workers(

@@ -29,6 +29,8 @@ from trimtab_workers.sandbox.parcel import Parcel
 
 Watcher = Callable[[Status], None]
 
+_PARTING_SECONDS = 3.0
+
 logger = logging.getLogger("trimtab")
 
 
@@ -133,6 +135,8 @@ def _follow(
             work(is_going)
     except KeyboardInterrupt:
         interrupted = True
+        # Whatever ended this command may have ended its service too.
+        study._client._transport.endpoint.retry_seconds = _PARTING_SECONDS
         if pauses:
             study.pause()
     watch(status := study._status_with_front())
