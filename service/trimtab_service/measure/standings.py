@@ -71,7 +71,9 @@ class Standings:
         if seen.kind == "pruned" and before.of(setting).runs:
             return []
         if seen.kind == "finished" or (before.is_noisy and before.of(setting).runs):
-            self._rank(revised := self._add_run(seen))
+            revised = self._add_run(seen)
+            if before.is_noisy or not self._is_far_behind(setting):
+                self._rank(revised)
         elif seen.kind != "failed":
             self._evidence[setting] = before.of(setting)._replace(stopped=seen)
         if (leader := self.ranking.leader) and leader is not before.leader:
@@ -153,6 +155,13 @@ class Standings:
         misses = (s for s in (ranking.nearest_miss, setting) if s and ranking.of(s).violation)
         nearest = min(misses, key=lambda miss: ranking.of(miss).violation, default=None)
         self.ranking = ranking._replace(nearest_miss=nearest)
+
+    def _is_far_behind(self, setting: Setting) -> bool:
+        """As nearly every setting of a long study is, which then need not be sorted in."""
+        ranking = self.ranking
+        if len(ranking.shortlist) < THRESHOLDS.shortlist or setting in ranking.shortlist:
+            return False
+        return ranking.of(setting).score >= ranking.of(ranking.shortlist[-1]).score
 
     def _rank(self, revised: list[Setting]) -> None:
         ranking, before, noise = self.ranking, self.ranking.leader, self._noise.deviation

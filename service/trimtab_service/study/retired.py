@@ -1,16 +1,19 @@
 """All that memory keeps of a retired setting: a digest of its key, one trial's id and its score."""
 
 import hashlib
+import marshal
 from collections.abc import Hashable, Iterable
+from typing import Any
 
 import numpy as np
 
 _ROW = np.dtype([("digest", "<u8"), ("trial", "<i8"), ("score", "<f8")])
 
 
-def _digest(key: object) -> int:
-    """Python's own hash of a text differs from one process to the next."""
-    return int.from_bytes(hashlib.blake2b(repr(key).encode(), digest_size=8).digest())
+def _digest(key: Any) -> int:
+    """Python's own hash of a text differs from one process to the next, and `repr` is slow."""
+    # Later versions of marshal's format depend on which objects happen to be shared.
+    return int.from_bytes(hashlib.blake2b(marshal.dumps(key, 2), digest_size=8).digest())
 
 
 def packed(settings: Iterable[tuple[Hashable, int, float]]) -> bytes:

@@ -148,7 +148,12 @@ def test_no_retired_setting_runs_again_and_the_space_ends(optimizer):
 
 
 def test_a_retired_trial_answers_as_it_did():
-    bench = LongBench()
+    space = SQUARE | {
+        "rate": {"type": "float", "low": 1, "high": 9, "log": True},
+        "size": {"type": "int", "low": 1, "high": 64, "log": True, "when": "x > 0"},
+        "kind": {"type": "choice", "values": ["é", True, None, 1.5]},
+    }
+    bench = LongBench(space=space)
     trial = next(t for t in bench.run(bowl, most=300) if t.id not in bench.study.ledger.held)
     bench.restart()
     assert bench.tell(trial, bowl(trial)).state == "ok"
