@@ -7,6 +7,7 @@ from collections.abc import AsyncIterator
 import httpx
 from fastapi import Request, Response
 from fastapi.responses import StreamingResponse
+from starlette.background import BackgroundTask
 
 from trimtab_service.catalog import Catalog
 from trimtab_service.door import Door
@@ -16,6 +17,8 @@ from trimtab_service.storage.store import NOT_OWNER
 # An owner that leaves takes up to five seconds over its last requests.
 _HANDOVER_SECONDS = 10.0
 _LOOK_SECONDS = 0.1
+# A smaller answer is read whole, so that an owner that ends midway gives a plain refusal.
+_LARGEST_WHOLE = 2**20
 _PASSED_HEADERS = (b"content-type", b"content-length", b"user-agent")
 
 
@@ -61,7 +64,7 @@ class Relay:
                     raise Unavailable("the request was broken off; try again")
             response = sending.result()
             headers = {k: v for k, v in response.headers.items() if k.startswith("content-")}
-            if "content-length" in headers and "octet-stream" not in headers["content-type"]:
+            if int(headers.get("content-length", _LARGEST_WHOLE)) < _LARGEST_WHOLE:
                 return Response(await response.aread(), response.status_code, headers)
         except httpx.ConnectError:
             return None
@@ -69,7 +72,8 @@ class Relay:
             raise Unavailable("the database is changing hands; try again") from None
         finally:
             sending.cancel()
-        return StreamingResponse(response.aiter_raw(), response.status_code, headers)
+        closing = BackgroundTask(response.aclose)
+        return StreamingResponse(response.aiter_raw(), response.status_code, headers, None, closing)
 
 
 def _target(request: Request) -> bytes:

@@ -1,10 +1,14 @@
 """Schemathesis sends what the OpenAPI description allows, and what it forbids."""
 
+import os
 import sys
 from pathlib import Path
 
+import pytest
+
 from tests.service.harness import SQUARE
 
+EXAMPLES = int(os.environ.get("API_EXAMPLES", 12))
 CONFIG = """
 [parameters]
 "path.name" = "fuzzed"
@@ -12,6 +16,7 @@ CONFIG = """
 """
 
 
+@pytest.mark.timeout(180 + 5 * EXAMPLES)
 def test_no_request_gives_a_server_error(own_server, start, tmp_path):
     (tmp_path / "schemathesis.toml").write_text(CONFIG)
     with own_server.http() as http:
@@ -29,12 +34,14 @@ def test_no_request_gives_a_server_error(own_server, start, tmp_path):
     ]
     options = [
         "--checks=not_a_server_error,response_schema_conformance",
+        "--checks=status_code_conformance,content_type_conformance",
         "--seed=1",
-        "--max-examples=12",
+        f"--max-examples={EXAMPLES}",
         "--phases=fuzzing",
         "--no-color",
     ]
     for selection in ("--exclude-operation-id-regex", "--include-operation-id-regex"):
-        run = start(*command, *options, f"{selection}=(change|delete)_study").finish()
-        assert run.code == 0, run.stdout
+        run = start(*command, *options, f"{selection}=(change|delete)_study")
+        assert run.finish(150 + 5 * EXAMPLES).code == 0, run.stdout
+        print(run.stdout)
     assert "Traceback" not in own_server.log.read_text()
