@@ -113,6 +113,9 @@ class Release(Request):
     worker: Label | None = None
     trials: list[Integer] | None = None
     crashed: Flag = Field(False, description="Count it against the trial, as a lapsed lease.")
+    error: str | None = Field(
+        None, max_length=LONGEST_ERROR, description="Fail the trials with this text instead."
+    )
 
 
 class Released(Answer):

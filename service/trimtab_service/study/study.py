@@ -153,7 +153,10 @@ class Study:
             and (request.trials is None or trial.id in request.trials)
         ]
         for trial in trials:
-            self._take_back(trial, lapsed=request.crashed)
+            if request.error is None:
+                self._take_back(trial, lapsed=request.crashed)
+            else:
+                self._settle(trial, {"status": "failed", "error": request.error})
         self._stop_if_due()
         return schemas.Released(trials=[trial.id for trial in trials])
 
