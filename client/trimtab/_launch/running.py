@@ -14,11 +14,11 @@ from trimtab._launch.embedded import remote_url, service
 from trimtab._launch.progress import progress_display
 from trimtab._launch.resources import Resources
 from trimtab._launch.slot_handle import SlotHandle
-from trimtab._launch.slots import Notices, slots_on
+from trimtab._launch.slots import Notices, Waiting, slots_on
 from trimtab._launch.spec import StudySpec
 from trimtab._sdk.client import Client
 from trimtab._sdk.definition import with_objects
-from trimtab._sdk.errors import ConflictError, InputError, Interrupted, require_best
+from trimtab._sdk.errors import ConflictError, Interrupted, require_best
 from trimtab._sdk.study import Study
 from trimtab_protocol.schemas import Best, Status
 from trimtab_service.policy.endings import TRIALS_SPENT
@@ -99,20 +99,29 @@ def find_best(spec: StudySpec, progress: bool | None) -> Best:
 
 
 def work_on(study: Study, assignment: Assignment, resources: Resources, watch: Watcher) -> Finish:
-    notices = Notices()
+    notices, is_paused = Notices(), False
+
+    def note(status: Status) -> None:
+        nonlocal is_paused
+        is_paused = status.state == "paused"
+        watch(status)
 
     def work(is_going: Callable[[], bool]) -> None:
-        is_timed = study.status().definition.unit == "s"
-        with slots_on(resources, notices, assignment.parcel.traits, is_timed=is_timed) as (
-            pool,
-            size,
-        ):
-            if not size():
-                option = "gpus_per_trial" if resources.gpus_per_trial else "cpus_per_trial"
-                raise InputError(f"{option}: no node of the cluster has that many; lower it")
-            pool.run(lambda: {study.name: assignment} if is_going() else None)
+        is_timed, traits = study.status().definition.unit == "s", assignment.parcel.traits
+        with slots_on(resources, notices, traits, is_timed=is_timed) as (pool, capacity):
+            waiting = Waiting(capacity)
 
-    return _follow(study, watch, work, pauses=False)._replace(notices=notices.texts)
+            def look() -> dict[str, Assignment] | None:
+                if not is_going():
+                    return None
+                if is_paused and not capacity.is_private:
+                    return {}
+                waiting.check()
+                return {study.name: assignment}
+
+            pool.run(look)
+
+    return _follow(study, note, work, pauses=False)._replace(notices=notices.texts)
 
 
 def _follow(

@@ -4,6 +4,7 @@ import os
 import tempfile
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 from trimtab._sdk.errors import InputError, NotFoundError, ServiceError
@@ -32,8 +33,14 @@ class SlotHandle:
     def report(self, trial: Trial, step: float, value: float) -> bool:
         return self.leases.report(trial, step, value)
 
-    def release(self, *, crashed: bool = False) -> None:
-        self.leases.release(crashed=crashed)
+    def release(
+        self, *, crashed: bool = False, error: str | None = None, trials: list[int] | None = None
+    ) -> list[int]:
+        if error is not None:
+            # An older service refuses the key.
+            with suppress(InputError):
+                return self.leases.release(error=error, trials=trials)
+        return self.leases.release(crashed=crashed or error is not None, trials=trials)
 
     def known_to_finish(self) -> Params | None:
         status = Status.model_validate_json(self.leases.request("GET"))

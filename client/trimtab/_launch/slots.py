@@ -1,12 +1,14 @@
 """Starts a pool of slots, and says how they will get in each other's way."""
 
 import logging
-import sys
-from collections.abc import Callable, Iterable, Iterator
+import math
+import time
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from trimtab._launch.resources import Resources
+from trimtab_protocol.errors import InputError
 from trimtab_workers import gpus, own_variables
 from trimtab_workers.allotment import THREAD_VARIABLES, Allotment
 from trimtab_workers.objective import Traits
@@ -14,7 +16,12 @@ from trimtab_workers.pool import cluster
 from trimtab_workers.pool.cpus import usable_cores
 
 if TYPE_CHECKING:
+    from trimtab_workers.pool.capacity import Capacity
+    from trimtab_workers.pool.node import Fault
     from trimtab_workers.pool.pool import Pool
+
+# CPUs that were just given back, as by an earlier study, take a moment to show as free.
+_QUIET_SECONDS = 2.0
 
 logger = logging.getLogger("trimtab")
 
@@ -42,8 +49,8 @@ class Notices:
 @contextmanager
 def slots_on(
     resources: Resources, notices: Notices, traits: Traits, *, is_timed: bool = False
-) -> Iterator[tuple["Pool", Callable[[], int]]]:
-    """A pool, and its present size. `traits` are those of what it will run."""
+) -> Iterator[tuple["Pool", "Capacity"]]:
+    """A pool, and the room that it has. `traits` are those of what it will run."""
     is_users = traits.kind != "built-in"
     cores, is_local = usable_cores(), resources.is_local
     allotment = resources.allotment(cores)
@@ -60,19 +67,71 @@ def slots_on(
         if is_users and not traits.sets_threads:
             notices.add_all(_replaced_variables(allotment))
     with cluster.connect(resources.ray, needed, gpus.visible_count() if allotment.gpus else 0):
-        from trimtab_workers.pool.pool import Pool, cluster_slots, node_sizes
+        from trimtab_workers.pool.capacity import Capacity
+        from trimtab_workers.pool.pool import Pool
 
-        if not is_local:
-            allotment = resources.allotment(max(1, *(cpus for cpus, _ in node_sizes())))
-
-        def size() -> int:
-            return min(cluster_slots(allotment), resources.workers or sys.maxsize)
-
-        if is_users and not allotment.gpus and size() > 1:
-            nodes = [(needed, gpus.visible_count())] if is_local else node_sizes()
-            if any(count and cpus >= 2 * allotment.cpus for cpus, count in nodes):
+        capacity = Capacity(allotment, resources.workers, is_private=is_local)
+        if is_users and not allotment.gpus and resources.workers != 1:
+            sizes = [(node.cores, node.gpus) for node in capacity.nodes]
+            nodes = [(needed, gpus.visible_count())] if is_local else sizes
+            if any(count and cores >= 2 * capacity.allotment.cpus for cores, count in nodes):
                 notices.add_all([_SHARED_GPU])
-        yield Pool(size, allotment, notices.add), size
+        yield Pool(capacity, notices.add), capacity
+
+
+class Waiting:
+    """What a command with one study says when it has no slot: why it waits, or why it cannot."""
+
+    def __init__(self, capacity: "Capacity") -> None:
+        self._capacity = capacity
+        self._has_fitted = False
+        self._tell_at = time.monotonic() + _QUIET_SECONDS
+
+    def check(self) -> None:
+        capacity, now = self._capacity, time.monotonic()
+        if fault := capacity.fault:
+            raise InputError(dying_slots(fault))
+        # Nodes that are lost may be replaced.
+        if capacity.is_too_small and not self._has_fitted:
+            raise InputError(_too_small(capacity))
+        self._has_fitted |= capacity.fits
+        if capacity.size:
+            self._tell_at = now + _QUIET_SECONDS
+        elif now >= self._tell_at:
+            self._tell_at = math.inf
+            logger.warning(
+                "Waiting for the cluster: no node has %s free. The study goes on as soon as one "
+                "has; the autoscaler is not asked for more.",
+                _in_words(capacity.allotment.cpus, capacity.allotment.gpus),
+            )
+
+
+def dying_slots(fault: "Fault") -> str:
+    remedy = "Check that every node has the same trimtab, and see Ray's logs"
+    if fault.is_shortage:
+        remedy = (
+            "Free some memory there, use fewer workers or a smaller set-up, or raise "
+            "RAY_memory_usage_threshold where Ray starts"
+        )
+    return f"slots keep dying before their first trial: {fault.cause.rstrip('.')}. {remedy}"
+
+
+def _too_small(capacity: "Capacity") -> str:
+    if not capacity.nodes:
+        return "no node of the cluster has CPUs, and trimtab asks no autoscaler for any; add a node"
+    wanted = capacity.allotment
+    wide = [node for node in capacity.nodes if node.cores >= wanted.cpus]
+    best = max(wide, key=lambda n: n.gpus) if wide else max(capacity.nodes, key=lambda n: n.cores)
+    return (
+        f"{'gpus_per_trial' if wide else 'cpus_per_trial'}: no node of the cluster has that many; "
+        f"lower it. A trial needs {_in_words(wanted.cpus, wanted.gpus)}, and the nearest node has "
+        f"{_in_words(best.cores, best.gpus)}"
+    )
+
+
+def _in_words(cores: int, gpu_count: int) -> str:
+    words = f"{cores} physical core{'s' * (cores != 1)}"
+    return f"{words} and {gpu_count} GPU{'s' * (gpu_count != 1)}" if gpu_count else words
 
 
 _SHARED_GPU = (

@@ -9,13 +9,14 @@ from urllib.parse import quote
 from trimtab._launch.resources import Resources
 from trimtab._launch.running import logger
 from trimtab._launch.slot_handle import SlotHandle
-from trimtab._launch.slots import Notices, slots_on
+from trimtab._launch.slots import Notices, dying_slots, slots_on
 from trimtab._sdk.client import Client
 from trimtab._sdk.errors import InputError, ServiceError
 from trimtab._sdk.leases import Leases
 from trimtab_protocol.schemas import Status, StudyList
 from trimtab_workers.objective import Traits
 from trimtab_workers.objectives.named import BUILT_IN, objective_named
+from trimtab_workers.pool.node import Fault
 from trimtab_workers.pool.slot import Assignment
 from trimtab_workers.sandbox.parcel import Parcel
 
@@ -45,6 +46,7 @@ class StandingPool:
         self._assignments: dict[str, Assignment] = {}
         self._slots: int | None = None
         self._is_cut_off = False
+        self._is_short = False
 
     def serve(self, resources: Resources) -> None:
         """Until interrupted."""
@@ -52,8 +54,21 @@ class StandingPool:
         self._offer(0, None)
         is_local = resources.is_local
         traits = Traits("function" if self._registered else "built-in")
-        with slots_on(resources, Notices(), traits) as (pool, size):
-            pool.run(lambda: self._look(size(), is_local))
+        with slots_on(resources, Notices(), traits) as (pool, capacity):
+
+            def look() -> dict[str, Assignment]:
+                self._check(capacity.fault)
+                return self._look(capacity.size, is_local)
+
+            pool.run(look)
+
+    def _check(self, fault: Fault | None) -> None:
+        """A lack of memory may pass, so the pool outlasts it."""
+        if fault and not fault.is_shortage:
+            raise InputError(dying_slots(fault))
+        if fault and not self._is_short:
+            logger.error("%s. The pool will try again", dying_slots(fault))
+        self._is_short = fault is not None
 
     def _offer(self, slots: int, patience: float | None) -> list[Status]:
         offer = {"objectives": [*BUILT_IN, *self._registered], "slots": slots}

@@ -14,7 +14,7 @@ from trimtab._sdk.session import Session
 from trimtab._sdk.trial import Trial
 from trimtab_protocol.labels import Labels
 from trimtab_protocol.result import Result, as_json
-from trimtab_protocol.schemas import Advice, Offer
+from trimtab_protocol.schemas import Advice, Offer, Released
 
 _BRISK_SECONDS = 0.5
 _REPORT_SECONDS = 5.0
@@ -96,11 +96,14 @@ class Leases:
         if self.drop(trial):
             self.release(trials=[trial.id])
 
-    def release(self, **release: Any) -> None:
+    def release(self, **release: Any) -> list[int]:
+        """The ids of the trials that the service took back."""
         # If this does not get through, the leases lapse by themselves.
         with contextlib.suppress(ServiceError, NotFoundError):
             body = {"worker": self._worker_name(), **release}
-            self.request("POST", "/release", body, patience=0, timeout=1.0)
+            answer = self.request("POST", "/release", body, patience=0, timeout=1.0)
+            return Released.model_validate_json(answer).trials
+        return []
 
     def _worker_name(self) -> str:
         return self._worker or f"{socket.gethostname()[:100]}-{os.getpid()}"

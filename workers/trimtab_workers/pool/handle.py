@@ -37,8 +37,13 @@ class StudyHandle(Protocol):
     def report(self, trial: Any, step: float, value: float) -> bool:
         """Whether to stop the run."""
 
-    def release(self, *, crashed: bool = False) -> None:
-        """Give back the trials that this worker holds."""
+    def release(
+        self, *, crashed: bool = False, error: str | None = None, trials: list[int] | None = None
+    ) -> list[int]:
+        """Give back the trials that this worker holds, or with `error` fail them. Gives their ids.
+
+        With `trials`, it leaves any others alone.
+        """
 
     def known_to_finish(self) -> dict[str, Any] | None:
         """The best setting so far, or else the baseline."""

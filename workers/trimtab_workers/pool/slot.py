@@ -1,5 +1,7 @@
 """One slot's loop: ask, evaluate, tell."""
 
+import signal
+import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -11,6 +13,7 @@ from trimtab_protocol.result import Result, failure
 from trimtab_workers.allotment import Allotment
 from trimtab_workers.objective import Hopeless
 from trimtab_workers.pool.handle import LeasedTrial, StudyHandle
+from trimtab_workers.pool.memory import KernelKills
 from trimtab_workers.pool.pinning import pinned
 from trimtab_workers.sandbox.parcel import Parcel
 from trimtab_workers.sandbox.sandbox import Sandbox
@@ -37,6 +40,7 @@ class Turn(NamedTuple):
 
     trials: int
     notices: dict[str, str]
+    setup_seconds: float = 0.0
 
 
 class _Prepared:
@@ -49,6 +53,7 @@ class _Prepared:
         self._sandbox: Sandbox | None = None
         self._fault: str | None = None
         self._told = 0
+        self._kills = KernelKills()
         try:
             for digest in assignment.files:
                 self._study.fetch(digest)
@@ -103,6 +108,8 @@ class _Prepared:
         except Hopeless as error:
             self._study.tell(trial, failure(str(error)))
             raise
+        if result and result["status"] == "failed" and result.get("error"):
+            result = result | {"error": self._kills.explained(result["error"])}
         return None if result is None else Result(**result)
 
 
@@ -115,6 +122,9 @@ class Slot:
         self._allotment = allotment
         self._prepared: dict[str, _Prepared] = {}
         self._pinning: ExitStack | None = None
+        # Ray may end a slot with SIGTERM, as for lack of memory. If the slot then gave its trial
+        # back, the pool could not fail it. The sandbox's keeper cleans up.
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
     def rest(self, keys: list[str]) -> None:
         """Free what was kept for any study but these."""
@@ -128,7 +138,9 @@ class Slot:
         """
         others = [other for other in self._prepared if other in keys and other != key]
         self.rest([*others[1 - _KEPT_SANDBOXES :], key])
+        began, is_new = time.monotonic(), key not in self._prepared
         prepared = self._prepared.pop(key, None) or self._open(parcelled[0])
+        setup_seconds = time.monotonic() - began if is_new else 0.0
         try:
             turn = prepared.work(seconds)
         except BaseException:
@@ -138,7 +150,7 @@ class Slot:
             prepared.close()
         else:
             self._prepared[key] = prepared
-        return turn
+        return turn._replace(setup_seconds=setup_seconds)
 
     def _open(self, reference: Any) -> _Prepared:
         import ray
