@@ -24,13 +24,15 @@ from trimtab._cli import main
 
 pool._IDLE_SECONDS = 2.5
 """
-# As a version of Ray that lacks the private parts. Its nodes leave an actor pending.
-BARE = """
+# As versions of Ray that lack private parts. With both, a full node leaves an actor pending.
+BLIND = """
 from ray._private import state
 
 del state.available_resources_per_node
+"""
+PATIENT = """
 internals.can_refuse = lambda: False
-capacity._START_SECONDS = 2.0
+capacity._START_SECONDS = 3.0
 """
 HEAD = "node:__internal_head__"
 MODULE = "import time\ndef nap(x):\n    time.sleep(0.01)\n    return x"
@@ -58,10 +60,10 @@ class Job:
     def ask_for(self, **options):
         return self.ray.remote(type("Holder", (), {})).options(**options).remote()
 
-    def hold(self, **resources):
+    def hold(self, node, **resources):
         from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-        where = NodeAffinitySchedulingStrategy(self.head, soft=False)
+        where = NodeAffinitySchedulingStrategy(node, soft=False)
         holder = self.ask_for(scheduling_strategy=where, **resources)
         self.ray.get(holder.__ray_ready__.remote())
         return holder
@@ -131,7 +133,7 @@ def share(url, address, client):
         return max(seen)
 
     # The measure of demand does see an actor that has to wait.
-    holder, waiter = job.hold(num_cpus=2), job.ask_for(num_cpus=2, resources={HEAD: 0.01})
+    holder, waiter = job.hold(job.head, num_cpus=2), job.ask_for(num_cpus=2, resources={HEAD: 0.01})
     wait_for(job.demand)
     job.ray.kill(waiter)
     wait_for(lambda: not job.demand())
@@ -156,14 +158,18 @@ def share(url, address, client):
         wait_for(lambda: job.slots() == {"DEAD": 2, "ALIVE": 2})
     wait_for(lambda: job.free() == 4)
 
-    holder = job.hold(num_cpus=0, num_gpus=1)
-    with worker(HASTY + BARE, *options, "--study", "s", "--gpus-per-trial", "1"):
-        demand_during(1)
-        wait_for(lambda: set(job.slots()) == {"DEAD", "ALIVE"} and not job.demand())
-        assert (demand_during(50), job.slots()["ALIVE"]) == (0, 1)
-        assert (job.free(), job.free("GPU")) == (2, 0)
-        study.pause()
-        wait_for(lambda: (job.free(), job.free("GPU")) == (4, 1))
+    # A pool that cannot see which node is full tries this one first.
+    holder = job.hold(min(node["NodeID"] for node in job.ray.nodes()), num_cpus=0, num_gpus=1)
+    for source in (BLIND, BLIND + PATIENT):
+        dead = job.slots()["DEAD"]
+        study.resume()
+        with worker(HASTY + source, *options, "--study", "s", "--gpus-per-trial", "1"):
+            demand_during(1)
+            wait_for(lambda: set(job.slots()) == {"DEAD", "ALIVE"})
+            assert job.slots()["DEAD"] > dead
+            assert (demand_during(20), job.free(), job.free("GPU")) == (0, 2, 0)
+            study.pause()
+            wait_for(lambda: (job.free(), job.free("GPU")) == (4, 1))
 
 
 if __name__ == "__main__":

@@ -178,7 +178,7 @@ class Capacity:
         by_node, now = internals.free_by_node(), time.monotonic()
         # With only the sum known, nodes are tried in turn, and refusals show which are full.
         anywhere = dict(ray.available_resources()) if by_node is None else {}
-        for node in sorted(self.nodes, key=lambda node: node.refused_at):
+        for node in sorted(self.nodes, key=lambda node: (node.refused_at, node.id)):
             most = self._limit(node) - node.slots + node.starting
             if most <= 0 or now < node.refused_at + _LAG_SECONDS:
                 yield node, 0
