@@ -8,6 +8,7 @@ import shutil
 import socket
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import psutil
@@ -82,7 +83,9 @@ def deploy_and_tune(folder):
     url = f"http://{service.addresses['default']}:8000"
     for node in nodes:
         wait_for(node.is_healthy)
-        wait_for(lambda node=node: was_called(proxy) or slot_of(node))
+    with trimtab.Client(url, token=token) as client:
+        pools = partial(client._transport.request, "GET", "/v1/pools")
+        wait_for(lambda: was_called(proxy) or b'"slots":2' in pools())
     assert not was_called(proxy)
 
     matrix = folder / "A.mtx"

@@ -56,9 +56,9 @@ _SET_UP = """
 mount -t tmpfs none /run
 mkdir /run/disk; mount -t tmpfs -o size=400m none /run/disk
 ip link set lo up; ip netns add workers; ip -n workers link set lo up
-ip link add link type veth peer name link netns workers
-ip address add 10.0.0.1/24 dev link; ip link set link up
-ip -n workers address add 10.0.0.2/24 dev link; ip -n workers link set link up
+ip link add wire type veth peer name wire netns workers
+ip address add 10.0.0.1/24 dev wire; ip link set wire up
+ip -n workers address add 10.0.0.2/24 dev wire; ip -n workers link set wire up
 """
 _THERE = ["nsenter", "--net=/run/netns/workers"]
 # By default Ray takes a quarter of a minute to miss a node.

@@ -43,11 +43,11 @@ def killed_service(deployment, random):
 
 
 def partition(deployment, random):
-    shell("ip link set link down")
+    shell("ip link set wire down")
     end = time.monotonic() + random.choice([0.5, LEASE_SECONDS + 1])
     yield True
     deployment.work_until(lambda: time.monotonic() > end)
-    shell("ip link set link up")
+    shell("ip link set wire up")
 
 
 def killed_slot(deployment, random):
