@@ -7,6 +7,8 @@ import threading
 from collections import Counter, deque
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
+_HEADERS = {"Content-Type": "application/json", "User-Agent": "trimtab"}
+
 
 class Proxy(ThreadingHTTPServer):
     """Each of `faults` strikes one request that carries a result or asks for a trial.
@@ -29,7 +31,7 @@ class Proxy(ThreadingHTTPServer):
         self.sent += (results := _results(path, body))
         connection = http.client.HTTPConnection("127.0.0.1", self._service_port, timeout=60)
         with contextlib.closing(connection):
-            connection.request(method, path, body, {"Content-Type": "application/json"})
+            connection.request(method, path, body, _HEADERS)
             answer = connection.getresponse()
             content = answer.read()
         self.statuses[answer.status] += 1
