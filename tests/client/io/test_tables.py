@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from trimtab._io.tables.reading import read_trials
+from trimtab._io.tables.reading import read_table, read_trials
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.schemas import Definition, TrialRecord, csv_header, csv_rows, json_line
 
@@ -128,3 +128,13 @@ def test_an_export_imports_without_loss_and_holds_no_formula(read, seed):
     for cell in (cell for row in csv.reader(io.StringIO(table)) for cell in row):
         assert ";" not in cell
         assert not cell.startswith(("=", "+", "@", "-")) or float(cell) <= 0
+
+
+def test_a_file_keeps_the_digest_under_which_the_first_release_imported_it(tmp_path):
+    (path := tmp_path / "r.csv").write_text(
+        "id,x,pick,value,state,host,finished_at\n"
+        "1,0.25,a,1.5,ok,h,2026-01-01T00:00:00Z\n2,0.5,b,,failed,h,2026-01-01T00:00:01Z\n"
+    )
+    pick = {"type": "choice", "values": ["a", "b"]}
+    definition = Definition(space={"x": {"type": "float", "low": 0, "high": 1}, "pick": pick})
+    assert read_table(path, definition).digest().startswith("bbf5ed76c4a42c5badd7d4d03c537a96")

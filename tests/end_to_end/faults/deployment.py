@@ -12,10 +12,9 @@ import threading
 import time
 from collections import Counter
 
-from tests.end_to_end.gauge import Gauge
-
 import trimtab
 from tests.end_to_end.faults.proxy import Proxy
+from tests.end_to_end.gauge import Gauge
 from tests.postgres import Postgres
 from tests.processes import TRIMTAB, Program, Server, wait_for
 

@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 
 from trimtab_protocol.schemas import Known, Result, TrialRecord
 
+_LATER_KEYS = ("disturbance", "correction")
+
 
 class Entry(NamedTuple):
     """Equal rows may be separate runs, so a row counts as held only if it says where it is from.
@@ -30,9 +32,12 @@ class Table(NamedTuple):
     is_foreign: bool = False
 
     def digest(self) -> str:
+        """Studies remember it, so it must stay what the first release made of the same rows."""
         rows = [entry.known.model_dump() for entry in self.entries]
-        stamps = [f"{e.stamp[0]} {e.stamp[1]}" for e in self.entries if e.stamp]
-        return hashlib.sha256(json.dumps([*rows, *stamps]).encode()).hexdigest()
+        for result in filter(None, (row["result"] for row in rows)):
+            for key in [key for key in _LATER_KEYS if result[key] is None]:
+                del result[key]
+        return hashlib.sha256(json.dumps(rows).encode()).hexdigest()
 
     def held(self, trials: Callable[[], Sequence[TrialRecord]]) -> set[int]:
         """The places of the entries that are among a study's trials."""
