@@ -77,15 +77,18 @@ _HOMES = {
     "tune": "trimtab._launch.doors.tune",
     "tune_solver": "trimtab._launch.doors.tune_solver",
 } | dict.fromkeys(["Best", "Speedup", "Status", "TrialRecord"], "trimtab_protocol.schemas")
-_NEED_THE_WHOLE = ("compare", "minimize", "tune", "tune_solver", "verify")
+_RUN_TRIALS = ("compare", "tune", "tune_solver", "verify")
+_NEED_THE_WHOLE = (*_RUN_TRIALS, "minimize")
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
         if name not in _HOMES:
             raise AttributeError(f"module 'trimtab' has no attribute {name!r}")
+        # It is the call that fails, so that `from trimtab import *` works everywhere.
+        if name in _RUN_TRIALS and not _errors.can_run_trials():
+            return lambda *_, **__: _errors.require_posix(f"trimtab.{name}")
         if name in _NEED_THE_WHOLE and not _errors.is_whole():
-            # It is the call that fails, so that `from trimtab import *` works with the SDK alone.
             return lambda *_, **__: _errors.require_whole(f"trimtab.{name}")
         return getattr(import_module(_HOMES[name]), name)
 

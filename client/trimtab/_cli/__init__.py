@@ -4,10 +4,18 @@ import io
 import os
 import signal
 import sys
+from itertools import takewhile
 
-from trimtab._sdk.errors import NoResultError, ServiceError, TrimtabError, require_whole
+from trimtab._sdk.errors import (
+    NoResultError,
+    ServiceError,
+    TrimtabError,
+    require_posix,
+    require_whole,
+)
 
 NO_RESULT, BAD_INPUT, INTERRUPTED = 1, 2, 130
+_RUN_TRIALS = ("compare", "run", "tune", "verify", "worker")
 
 
 def main() -> None:
@@ -15,6 +23,7 @@ def main() -> None:
     signal.signal(signal.SIGINT, _interrupt)
     signal.signal(signal.SIGTERM, _interrupt)
     try:
+        _check_platform(sys.argv[1:])
         require_whole("The command line")
         from trimtab_workers import own_variables
 
@@ -30,6 +39,13 @@ def main() -> None:
 
         print(f"trimtab: {inert(str(error))}", file=sys.stderr)
         sys.exit(NO_RESULT if isinstance(error, NoResultError | ServiceError) else BAD_INPUT)
+
+
+def _check_platform(arguments: list[str]) -> None:
+    """Ahead of the command's own imports, which would fail with a traceback."""
+    own = list(takewhile(lambda word: word != "--", arguments))
+    if own and own[0] in _RUN_TRIALS and not {"-h", "--help"} & {*own}:
+        require_posix(f"`{own[0]}`")
 
 
 def _accept_any_text() -> None:

@@ -1,5 +1,6 @@
 """The SDK's exceptions."""
 
+import os
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
@@ -48,6 +49,23 @@ def require_whole(what: str) -> None:
             f"{what} needs the whole of trimtab, but only its SDK is installed. Run "
             "`pip uninstall trimtab-client`, and then `pip install .` at the root of a clone, or "
             "install the repository's URL without `#subdirectory=client`."
+        )
+
+
+class PlatformError(TrimtabError):
+    """This runs trials, which the operating system does not let trimtab do."""
+
+
+def can_run_trials() -> bool:
+    """Sandboxes fork, and rely on the signals and locks that come with that."""
+    return hasattr(os, "fork")
+
+
+def require_posix(what: str) -> None:
+    if not can_run_trials():
+        raise PlatformError(
+            f"{what} cannot run trials on Windows, so run it under WSL or on Linux, or ask a "
+            "service there for settings with trimtab.Client."
         )
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from trimtab._io.input_lists import words_of
-from trimtab._launch.commands.subject import flag_like
+from trimtab._sdk.errors import can_run_trials
 from trimtab_protocol.schemas import Definition, Params
 from trimtab_workers.caller.digest import digest
 from trimtab_workers.objectives.commands.recipe import Recipe
@@ -26,6 +26,10 @@ def recorded(definition: Definition, key: str) -> Any:
 
 def recorded_script(definition: Definition, params: Params) -> str | None:
     """None if the study had more than its words: the record keeps only digests of the rest."""
+    if not can_run_trials():
+        return None
+    from trimtab._launch.commands.subject import flag_like
+
     words, objective = recorded(definition, "command"), definition.objective
     parts = objective.digests if objective else {}
     is_bare = parts.get("--prepare") == digest([]) and parts.get("--stdin") == digest("")
