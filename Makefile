@@ -4,7 +4,7 @@ BIN := .venv/bin
 # Every worker imports Ray and Numba; without cached bytecode each start takes seconds longer.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo check test lint
+.PHONY: demo check test versions lint
 
 demo: .venv/.installed
 	$(BIN)/trimtab tune sor
@@ -15,6 +15,10 @@ check: lint
 
 test: .venv/.installed-dev
 	$(BIN)/pytest -n 2 --dist worksteal
+
+# Other releases of Ray, and the lowest version of every dependency: make versions ON="lowest 2.52.0"
+versions:
+	PYTHON=$(PYTHON) .ci/versions $(ON)
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

@@ -2,6 +2,7 @@
 
 import os
 import socket
+import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -101,9 +102,13 @@ def _heads_of_running_nodes() -> set[str]:
 
 
 def _kept_on_loopback(address: str) -> str:
-    """A Ray that the program imported earlier swaps the usual spellings for the LAN's address."""
+    """A Ray that was imported earlier would swap loopback for the LAN, and may find nobody there.
+
+    It leaves 0.0.0.0 alone, and the system connects that to loopback.
+    """
     host, _, port = address.rpartition(":")
-    return f"LOCALHOST:{port}" if host in (LOOPBACK, "localhost") else address
+    is_at_risk = "ray" in sys.modules and host in (LOOPBACK, "localhost")
+    return f"0.0.0.0:{port}" if is_at_risk else address
 
 
 def _gpus_left() -> dict[str, Any]:
