@@ -5,6 +5,7 @@ Every Ray here lives in namespaces of its own, with a LAN of one host and no rou
 
 import ipaddress
 import json
+import os
 import re
 import shutil
 import sys
@@ -26,6 +27,11 @@ NETWORK = f"""
     "$@"
 """
 CAN_START = tuple(map(int, version("ray").split(".")[:2])) >= OLDEST
+STRACE = ["strace", "-f", "--seccomp-bpf", "-o", "calls", "-e", "connect,sendto,sendmsg"]
+
+starts = pytest.mark.skipif(not CAN_START, reason="this release is never started")
+traced = pytest.mark.skipif(not shutil.which("strace"), reason="strace is not installed")
+thorough = pytest.mark.skipif("ALL_RAY_TESTS" not in os.environ, reason="left to .ci/versions")
 
 PRIVATE = """
 import json, os, subprocess, sys
@@ -87,6 +93,18 @@ best = trimtab.tune(gpus_seen, {"x": trimtab.Float(0, 1)}, trials=3, seed=1, ray
 print(best.value, ray.is_initialized())
 """
 
+NODES = """
+import os, sys, time
+from trimtab_workers.pool.cluster import node
+
+host = sys.argv[1].rpartition(":")[0]
+del os.environ["RAY_AUTH_MODE"]
+for address, is_head in ((sys.argv[1], False), (f"{host}:6379", True)):
+    with node(address, 1, is_head=is_head) as is_whole:
+        time.sleep(3)
+        print("whole:", is_whole(), os.environ["RAY_AUTH_MODE"])
+"""
+
 THROUGH_CLIENT = """
 import socket, subprocess, sys, time
 import ray
@@ -120,27 +138,42 @@ def isolated(start, tmp_path):
 @pytest.fixture
 def beside_cluster(isolated):
     access = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": "a" * 64} if CAN_START else {}
-    return lambda host, driver: isolated(sys.executable, "-c", CLUSTER, host, driver, **access)
+    return lambda host, driver, *prefix: isolated(
+        *prefix, sys.executable, "-c", CLUSTER, host, driver, **access
+    )
 
 
-def is_loopback(address):
-    parsed = ipaddress.ip_address(address)
-    return (getattr(parsed, "ipv4_mapped", None) or parsed).is_loopback
+def beyond_loopback(addresses):
+    assert len(addresses) >= 4
+    parsed = map(ipaddress.ip_address, addresses)
+    plain = (getattr(address, "ipv4_mapped", None) or address for address in parsed)
+    return {str(address) for address in plain if not address.is_loopback}
 
 
-@pytest.mark.skipif(not CAN_START, reason="this release is never started")
-@pytest.mark.skipif(not shutil.which("strace"), reason="strace is not installed")
+def contacted(folder):
+    calls = (folder / "calls").read_text()
+    # The resolver may itself be on loopback.
+    assert "htons(53)" not in calls
+    return re.findall(r'(?:inet_addr\(|inet_pton\(AF_INET6, )"(.*?)"', calls)
+
+
+@starts
+@traced
 def test_a_private_ray_keeps_to_loopback_and_wants_its_token(isolated, tmp_path):
-    strace = ["strace", "-f", "--seccomp-bpf", "-o", "calls", "-e", "connect,sendto,sendmsg"]
-    run = isolated(*strace, sys.executable, "-c", PRIVATE, RAY_AUTH_MODE="disabled")
+    run = isolated(*STRACE, sys.executable, "-c", PRIVATE, RAY_AUTH_MODE="disabled")
     listeners, joins_with_token, joins_without = json.loads(run.stdout)
     assert (joins_with_token, joins_without, run.stderr) == (True, False, "")
-    calls = (tmp_path / "calls").read_text()
-    peers = re.findall(r'(?:inet_addr\(|inet_pton\(AF_INET6, )"(.*?)"', calls)
-    assert min(len(listeners), len(peers)) >= 4
-    assert [address for address in {*listeners, *peers} if not is_loopback(address)] == []
-    assert "htons(53)" not in calls
+    assert beyond_loopback(listeners) == beyond_loopback(contacted(tmp_path)) == set()
     assert not (tmp_path / ".ray" / "auth_token").exists()
+
+
+@starts
+@traced
+@thorough
+def test_nodes_contact_their_cluster_alone(beside_cluster, tmp_path):
+    run = beside_cluster(LAN, NODES, *STRACE)
+    assert run.stdout.count("whole: True token") == 2, run.stderr
+    assert beyond_loopback(contacted(tmp_path)) == {LAN}
 
 
 @pytest.mark.skipif(CAN_START, reason="this release can be started")
@@ -149,7 +182,7 @@ def test_a_release_without_tokens_is_refused(isolated):
     assert (run.code, "pip install 'ray>=" in run.stderr.splitlines()[-1]) == (2, True)
 
 
-@pytest.mark.parametrize("host", ["127.0.0.1", LAN])
+@pytest.mark.parametrize("host", ["127.0.0.1", pytest.param(LAN, marks=thorough)])
 def test_a_cluster_is_found_and_its_runs_see_its_gpus(beside_cluster, host):
     run = beside_cluster(host, JOIN)
     assert run.stdout.split() == [host, "3.0", "False"], run.stderr

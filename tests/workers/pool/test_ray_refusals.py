@@ -3,9 +3,11 @@
 import pkgutil
 import socket
 import subprocess
+import tomllib
 
 import pytest
 
+from tests.processes import ROOT
 from trimtab_protocol.errors import InputError
 from trimtab_workers.pool import cluster
 from trimtab_workers.pool.cluster import private_parts, session
@@ -83,3 +85,9 @@ def test_auto_goes_to_the_address_in_the_variable(monkeypatch):
         deaf.bind(("127.0.0.1", 0))
         monkeypatch.setenv("RAY_ADDRESS", address := f"127.0.0.1:{deaf.getsockname()[1]}")
         assert f"RAY_ADDRESS: cannot reach {address}" in refusal(cluster.connect("auto", 1))
+
+
+def test_a_fresh_install_gets_a_release_that_can_be_started():
+    needs = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    major, minor = private_parts.NEWEST
+    assert next(n for n in needs if n.startswith("ray>")).endswith(f",<{major}.{minor + 1}")
