@@ -60,7 +60,7 @@ import os, subprocess, sys
 from trimtab_workers.pool.cluster import private_parts, session
 
 host, driver = sys.argv[1:]
-with session.quiet(many_hosts=False), private_parts.replaced(private_parts.NO_API_SERVER):
+with session.quiet(), private_parts.replaced(private_parts.NO_API_SERVER):
     from ray.cluster_utils import Cluster
 
     node = dict(num_cpus=1, num_gpus=2, resources={"TPU": 0}, node_ip_address=host,

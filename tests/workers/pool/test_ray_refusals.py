@@ -22,7 +22,7 @@ STARTS = {
 
 @pytest.fixture(autouse=True)
 def ray(monkeypatch):
-    with session.quiet(many_hosts=False):
+    with session.quiet():
         import ray
 
     def forbidden(*arguments, **options):

@@ -28,8 +28,7 @@ def joined(given: str) -> Iterator[None]:
     source, address = _resolved(given)
     if address != "auto":
         require_reachable(address, source)
-    # A driver takes its address from its node, and need not look for the LAN.
-    with quiet(many_hosts=False), ExitStack() as stack:
+    with quiet(), ExitStack() as stack:
         try:
             stack.enter_context(session({}, address=_kept_on_loopback(address), **_gpus_left()))
         except Exception as error:
@@ -50,13 +49,14 @@ def refuse_ray_client() -> None:
         )
 
 
-def require_reachable(address: str, source: str = "--ray") -> None:
-    """Ray itself would retry for minutes."""
+def require_reachable(address: str, source: str = "--ray") -> str:
+    """This machine's address on the way there. Ray itself would retry for minutes."""
     host, _, port = address.rpartition(":")
     if not (host and port.isdecimal()):
         raise InputError(f"{source}: {address!r} is no address; give the head node's HOST:PORT")
     try:
-        socket.create_connection((host.strip("[]"), int(port)), timeout=10).close()
+        with socket.create_connection((host.strip("[]"), int(port)), timeout=10) as connection:
+            return str(connection.getsockname()[0])
     except (OSError, ValueError, OverflowError) as error:
         raise InputError(
             f"{source}: cannot reach {address} ({error}); give the head node's HOST:PORT"

@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 from pkgutil import resolve_name
 
 from trimtab_protocol.errors import InputError
-from trimtab_workers.pool.cluster.session import environment, is_connected, quiet, release
+from trimtab_workers.pool.cluster.session import LOOPBACK, environment, is_connected, quiet, release
 
 # Add a release only once `.ci/versions` passes with it. Before 2.52 Ray has no tokens, so every
 # user of the machine could run code through it.
@@ -20,6 +20,8 @@ NO_MONITORS = dict.fromkeys(
     ["ray._private.node:Node.start_monitor", "ray._private.node:Node.start_log_monitor"],
     lambda node: None,
 )
+# To learn its own address Ray aims a socket at a public name server, even when it was told.
+_OWN_ADDRESS = "ray._private.services:get_node_ip_address"
 # These were read at import, which the user's program may have done earlier.
 _MANY_HOSTS = "ray._private.ray_constants:ENABLE_RAY_CLUSTER"
 _SWITCHED_OFF = {
@@ -28,7 +30,15 @@ _SWITCHED_OFF = {
 }
 _READ_SETTINGS = "ray._raylet:Config.initialize"
 _TOKEN_LOADER = "ray._raylet:AuthenticationTokenLoader.instance"
-PARTS = (*NO_API_SERVER, *NO_MONITORS, _MANY_HOSTS, *_SWITCHED_OFF, _READ_SETTINGS, _TOKEN_LOADER)
+_PARTS = (
+    *NO_API_SERVER,
+    *NO_MONITORS,
+    _OWN_ADDRESS,
+    _MANY_HOSTS,
+    *_SWITCHED_OFF,
+    _READ_SETTINGS,
+    _TOKEN_LOADER,
+)
 
 # A connection may outlive its cluster with its token, so all of this process's share one.
 _TOKEN = secrets.token_hex(32)
@@ -36,13 +46,13 @@ _TOKEN = secrets.token_hex(32)
 
 def require_startable() -> None:
     """Refuses a Ray that is not known to keep to loopback, ask for a token and contact nobody."""
-    with quiet(many_hosts=False):
+    with quiet():
         import ray
 
         if not OLDEST <= release() <= NEWEST:
             cause = "it has no tokens to keep other users out"
             raise _refusal(ray.__version__, cause if release() < OLDEST else "it is untested")
-        for part in PARTS:
+        for part in _PARTS:
             try:
                 resolve_name(part)
             except (ImportError, AttributeError):
@@ -61,19 +71,22 @@ def _refusal(version: str, cause: str) -> InputError:
 def loopback_only() -> Iterator[None]:
     """Any Ray node started inside this block keeps to loopback, and asks for a token."""
     token = os.environ.get("RAY_AUTH_TOKEN") or _TOKEN
-    with restrained({"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": token}, many_hosts=False):
+    with restrained(
+        LOOPBACK, {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": token}, many_hosts=False
+    ):
         yield
 
 
 @contextmanager
-def restrained(access: Mapping[str, str], *, many_hosts: bool) -> Iterator[None]:
-    """A node started inside this block contacts nobody. `access` holds its token's variables."""
+def restrained(host: str, access: Mapping[str, str], *, many_hosts: bool) -> Iterator[None]:
+    """A node started in this block is at `host`, with these variables, and contacts no stranger."""
     require_startable()
     with ExitStack() as stack:
         stack.callback(_read_access_again)
-        stack.enter_context(quiet(many_hosts=many_hosts))
+        stack.enter_context(quiet())
         stack.enter_context(environment(access))
-        stack.enter_context(replaced(NO_API_SERVER | _SWITCHED_OFF | {_MANY_HOSTS: many_hosts}))
+        place = {_OWN_ADDRESS: lambda *args, **kwargs: host, _MANY_HOSTS: many_hosts}
+        stack.enter_context(replaced({**NO_API_SERVER, **_SWITCHED_OFF, **place}))
         _read_access_again()
         yield
 

@@ -11,9 +11,10 @@ from typing import Any
 
 LOOPBACK = "127.0.0.1"
 
-# Despite its name this is read on Linux too; unless it is 0, Ray swaps loopback for the LAN.
-_MANY_HOSTS = "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"
 _QUIET = {
+    # Despite its name this is read on Linux too. Unless it is 0, Ray swaps loopback for the LAN,
+    # which it finds by aiming a socket at a public name server.
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
     "RAY_ADDRESS": None,
     "RAY_REDIS_ADDRESS": None,
     "RAY_USAGE_STATS_ENABLED": "0",
@@ -30,9 +31,9 @@ def is_connected() -> bool:
     return "ray" in sys.modules and bool(sys.modules["ray"].is_initialized())
 
 
-def quiet(*, many_hosts: bool) -> AbstractContextManager[None]:
+def quiet() -> AbstractContextManager[None]:
     """Import Ray inside this block, since it reads some of these variables only then."""
-    return environment(_QUIET | {_MANY_HOSTS: str(int(many_hosts))})
+    return environment(_QUIET)
 
 
 def release() -> tuple[int, int]:

@@ -42,15 +42,16 @@ def node(address: str, cpus: int, *, is_head: bool) -> Iterator[Callable[[], boo
     if is_head:
         host, _, port = address.rpartition(":")
         options += ["--head", f"--port={port}", "--include-dashboard=false", "--no-monitor"]
-        options.append(f"--node-ip-address={socket.gethostbyname(host)}")
+        here = socket.gethostbyname(host)
     else:
-        require_reachable(address)
+        here = require_reachable(address)
         options.append(f"--address={address}")
+    options.append(f"--node-ip-address={here}")
     # Older releases ask for no token unless told to.
     access = {"RAY_AUTH_MODE": os.environ.get("RAY_AUTH_MODE") or "token"}
     parts: list[psutil.Process] = []
     try:
-        with restrained(access, many_hosts=True):
+        with restrained(here, access, many_hosts=True):
             from ray.scripts.scripts import start
 
             start.main(options, standalone_mode=False)
