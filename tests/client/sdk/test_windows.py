@@ -19,7 +19,7 @@ for module in "fcntl grp pty pwd readline resource syslog termios tty".split():
     sys.modules[module] = None
 lacking = {
     os: '''fork forkpty register_at_fork killpg getpgid setpgid setsid getuid geteuid getgid nice
-        sysconf uname wait4 waitid getloadavg sched_getaffinity sched_setaffinity fchmod chown
+        sysconf wait4 waitid getloadavg sched_getaffinity sched_setaffinity fchmod chown
         statvfs mkfifo pread pwrite fdatasync O_NONBLOCK O_NOFOLLOW O_DIRECTORY O_CLOEXEC''',
     signal: '''SIGKILL SIGHUP SIGQUIT SIGALRM SIGCHLD SIGPIPE SIGSTOP SIGCONT SIGUSR1 SIGUSR2
         alarm setitimer pause pthread_kill pthread_sigmask''',
