@@ -58,6 +58,9 @@ def run_study(spec: StudySpec, progress: bool | None) -> Finish:
         watch, host = stack.enter_context(progress_display(progress)), cluster.LOOPBACK
         if resources.is_local:
             resources.require_gpus()
+            # With a remote service, its pool may do the work.
+            if not is_remote:
+                cluster.require_startable()
         else:
             parcel = parcel.with_local_modules().away_from_home()
             # Slots on other nodes must reach an embedded service.

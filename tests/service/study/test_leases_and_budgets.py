@@ -41,20 +41,6 @@ def test_a_release_with_an_error_fails_that_workers_trials_only():
         (kept.id, "running", None),
     ]
     assert bench.one().id == kept.id + 1
-    assert bench.one().id == 2
-
-
-def test_a_release_with_an_error_fails_that_workers_trials_only():
-    bench = Bench()
-    lost, kept = bench.one(worker="doomed"), bench.one(worker="sound")
-    release = Release(worker="doomed", crashed=True, error="out of memory")
-    assert bench.study.release(release).trials == [lost.id]
-    assert bench.study.release(release).trials == []
-    assert [(record.id, record.state, record.error) for record in bench.records] == [
-        (lost.id, "failed", "out of memory"),
-        (kept.id, "running", None),
-    ]
-    assert bench.one().id == kept.id + 1
 
 
 def test_a_trial_given_back_is_not_held_against_its_point():
