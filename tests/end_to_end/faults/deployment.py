@@ -13,8 +13,8 @@ import time
 from collections import Counter
 
 import trimtab
+from tests.end_to_end.clusters.gauge import Gauge
 from tests.end_to_end.faults.proxy import Proxy
-from tests.end_to_end.gauge import Gauge
 from tests.postgres import Postgres
 from tests.processes import TRIMTAB, Program, Server, wait_for
 

@@ -17,7 +17,7 @@ from pathlib import Path
 import pytest
 
 import trimtab
-from tests.end_to_end.containers import ISOLATED
+from tests.end_to_end.clusters.containers import ISOLATED
 from tests.end_to_end.faults.deployment import BUDGET, NODES, RULE, Deployment
 from tests.end_to_end.faults.kinds import CHEAP, COSTLY
 from tests.postgres import AVAILABLE

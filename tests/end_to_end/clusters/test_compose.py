@@ -18,7 +18,7 @@ import yaml
 
 import trimtab
 from tests import postgres
-from tests.end_to_end.containers import CHECKOUT, ISOLATED, PROXY_PORT, up
+from tests.end_to_end.clusters.containers import CHECKOUT, ISOLATED, PROXY_PORT, up
 from tests.processes import ROOT, TRIMTAB, wait_for
 from trimtab._first_start import make_secrets
 from trimtab.solvers import poisson
@@ -67,7 +67,7 @@ def test_the_services_finish_a_study_on_two_nodes(tmp_path):
         [*ISOLATED, "sh", "-c", probe], env=environment
     ):
         pytest.skip("namespaces are not allowed, or iproute2 is not installed")
-    command = [*ISOLATED, sys.executable, "-m", "tests.end_to_end.test_compose", tmp_path]
+    command = [*ISOLATED, sys.executable, "-m", "tests.end_to_end.clusters.test_compose", tmp_path]
     try:
         subprocess.run(command, cwd=ROOT, env=environment, check=True, timeout=170)
     finally:

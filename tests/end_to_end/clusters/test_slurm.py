@@ -15,8 +15,8 @@ import psutil
 import pytest
 
 import trimtab
-from tests.end_to_end import slurm_cluster
-from tests.end_to_end.slurm_cluster import ISOLATED, LOGIN, NODES, run
+from tests.end_to_end.clusters import slurm_cluster
+from tests.end_to_end.clusters.slurm_cluster import ISOLATED, LOGIN, NODES, run
 from tests.processes import ROOT, TRIMTAB, wait_for
 
 TRIALS = 12

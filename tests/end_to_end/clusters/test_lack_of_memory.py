@@ -6,7 +6,7 @@ import psutil
 import pytest
 
 import trimtab
-from tests.end_to_end.gauge import Gauge
+from tests.end_to_end.clusters.gauge import Gauge
 from tests.processes import wait_for
 from trimtab._launch.slot_handle import SlotHandle
 from trimtab._sdk.leases import Leases

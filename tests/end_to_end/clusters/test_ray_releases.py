@@ -14,7 +14,7 @@ from importlib.util import find_spec
 
 import pytest
 
-from tests.end_to_end.containers import ISOLATED
+from tests.end_to_end.clusters.containers import ISOLATED
 from trimtab_workers.pool.cluster.private_parts import OLDEST
 
 LAN = "192.0.2.2"
