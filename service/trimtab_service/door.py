@@ -10,6 +10,8 @@ import socket
 import stat
 import tempfile
 
+_HAS_DOORS = os.name == "posix"
+
 
 class Door:
     """`identity` is the same for every way of naming one database."""
@@ -17,7 +19,7 @@ class Door:
     def __init__(self, identity: str) -> None:
         # TMPDIR may differ between two terminals, and may be too long for a socket.
         place = "/tmp" if os.access("/tmp", os.W_OK) else tempfile.gettempdir()
-        self._folder = os.path.join(place, f"trimtab.{os.geteuid()}")
+        self._folder = os.path.join(place, f"trimtab.{os.geteuid() if _HAS_DOORS else ''}")
         name = hashlib.sha256(os.fsencode(identity)).hexdigest()[:24]
         self.path = os.path.join(self._folder, name)
 
@@ -31,13 +33,17 @@ class Door:
         return is_closed and found.st_uid == os.geteuid()
 
     def is_answered(self) -> bool:
+        if not (_HAS_DOORS and self.is_private()):
+            return False
         with socket.socket(socket.AF_UNIX) as caller, contextlib.suppress(OSError):
             caller.settimeout(1.0)
-            return self.is_private() and caller.connect_ex(self.path) == 0
+            return caller.connect_ex(self.path) == 0
         return False
 
     def open(self) -> socket.socket | None:
         """For the owner alone, since it replaces what is there. None if that is not safe."""
+        if not _HAS_DOORS:
+            return None
         listener = socket.socket(socket.AF_UNIX)
         with contextlib.suppress(OSError):
             os.makedirs(self._folder, 0o700, exist_ok=True)

@@ -73,9 +73,16 @@ def run_study(spec: StudySpec, progress: bool | None) -> Finish:
         study = _open(client, spec)
         if is_shown(progress):
             print(f"Dashboard: {dashboard(client, study.name)}", file=sys.stderr, flush=True)
-        # A borrowed service's pool would be cut off when that service ends.
-        if has_pool and is_remote and resources.is_local and not resources.workers:
-            return _follow(study, watch, _wait, pauses=True)
+        if has_pool and resources.is_local and not resources.workers:
+
+            def wait(is_going: Callable[[], bool]) -> None:
+                # A borrowed service takes its pool with it when it ends.
+                while is_going() and (is_remote or client._has_pool_for(str(name))):
+                    time.sleep(0.3)
+
+            finish = _follow(study, watch, wait, pauses=True)
+            if finish.interrupted or finish.status.stop_reason:
+                return finish
         assignment = Assignment(SlotHandle(study._leases), parcel, definition.goal == "fastest")
         return work_on(study, assignment, resources, watch)
 
@@ -153,11 +160,6 @@ def _follow(
             study.pause()
     watch(status := study._status_with_front())
     return Finish(status, interrupted)
-
-
-def _wait(is_going: Callable[[], bool]) -> None:
-    while is_going():
-        time.sleep(0.3)
 
 
 def _open(client: Client, spec: StudySpec) -> Study:

@@ -49,6 +49,23 @@ def test_a_study_goes_on_when_the_command_whose_service_it_borrowed_ends(cli, tm
         run.assert_nothing_left()
 
 
+def test_a_borrowed_services_pool_does_the_work_for_as_long_as_it_lasts(cli, own_server):
+    with own_server.http() as http:
+
+        def is_waiting():
+            http.put("/v1/pools/idle", json={"objectives": ["sor"], "slots": 1})
+            asked = re.search(r'_count{operation="list_pools".* (.+)', http.get("/metrics").text)
+            return asked and float(asked[1]) > 5
+
+        is_waiting()
+        options = ["--measure", "iterations", "--trials", "5", "--name", "s", "--json"]
+        run = cli("tune", "sor", *options, "--db", own_server.db)
+        wait_for(is_waiting)
+        assert not [p for p in run.family() if "raylet" in p.info["cmdline"][0]]
+    own_server.kill()
+    assert run.finish().code == 0
+
+
 @pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGKILL])
 def test_services_take_over_from_one_another_and_lose_nothing(tmp_path, ending):
     servers = [Server(tmp_path, TRIMTAB_TOKEN=f"token-{index}").start() for index in range(2)]
