@@ -6,8 +6,9 @@ import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from pydantic_core import to_json
 from sqlalchemy import Connection, Executable, delete, insert, select
 from sqlalchemy.exc import OperationalError, SQLAlchemyError
 
@@ -34,6 +35,14 @@ class StoredStudy(NamedTuple):
     id: int
     created_at: float
     definition: Definition
+
+
+def _encode_data(data: dict[str, Any]) -> str:
+    """pydantic is several times as quick at it, but refuses a lone surrogate."""
+    try:
+        return to_json(data, ensure_ascii=True).decode()
+    except ValueError:
+        return _encode(data)
 
 
 def events_of(study_id: int, after: int = 0) -> Executable:
@@ -111,7 +120,7 @@ class Store:
 
     def append(self, batch: Sequence[tuple[int, Event]], term: str | None = None) -> None:
         """Commit events of any studies, all or none."""
-        rows = [(study_id, *event[:-1], _encode(event.data)) for study_id, event in batch]
+        rows = [(study_id, *event[:-1], _encode_data(event.data)) for study_id, event in batch]
         with self.writing(term) as connection:
             connection.exec_driver_sql(self._insert_events, rows)
 

@@ -49,6 +49,15 @@ def test_a_batch_is_stored_whole_or_not_at_all(location):
         assert list(store.events(study_id)) == bench.study.unsaved
 
 
+@pytest.mark.parametrize("text", ["é\0𝄞", "\ud800"])
+def test_an_events_data_come_back_exactly(location, text):
+    data = {text: [text, 1, 1.0, -0.0, 5e-324, 1e22, 0.1 + 0.2, 2**53, True, None]}
+    with closing(Store(location)) as store:
+        bench, study_id = filled(store)
+        store.append([(study_id, bench.study.unsaved[-1]._replace(sequence=99, data=data))])
+        assert repr([*store.events(study_id)][-1].data) == repr(data)
+
+
 def test_one_service_owns_a_database_while_others_may_read(location):
     with closing(Store(location)) as store:
         bench, _ = filled(store)
