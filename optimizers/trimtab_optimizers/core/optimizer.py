@@ -50,6 +50,13 @@ class Optimizer:
         self._history.noise, self._history.family = noise, family
         self._history.settle(self._history.claim(point, is_given=True)[0], outcome)
 
+    def tell_known(
+        self, key: Hashable, outcome: Outcome, noise: float, family: Family | None
+    ) -> None:
+        """As `tell`, for a setting that `point_of` knows. It saves working out the key."""
+        self._history.noise, self._history.family = noise, family
+        self._history.settle(self._history.by_key[key], outcome)
+
     def note_running(self, point: Vector) -> None:
         """Note a point that the caller is evaluating of its own accord."""
         self._history.claim(point, is_given=True)

@@ -42,6 +42,7 @@ class Space(Domain):
         self._rules = [*written_rules(rules, parameters), *forbidding(forbidden, self._scales)]
         self._order = self._conditions.order
         self._last_key: Key = ()
+        self._last_decoded: tuple[list[float] | None, Params] = None, {}
         self.names = tuple(parameters)
         self.varying = [name for name, scale in self._scales.items() if scale.axis.levels != 1]
         self._position = {name: position for position, name in enumerate(self.varying)}
@@ -54,6 +55,13 @@ class Space(Domain):
 
     def decode(self, point: Vector) -> Params:
         units = point.tolist()
+        # A new point is decoded for its key, and at once again to be handed out.
+        last_units, params = self._last_decoded
+        if units != last_units:
+            self._last_decoded = units, (params := self._decoded(units))
+        return dict(params)
+
+    def _decoded(self, units: list[float]) -> Params:
         params: Params = {}
         for name in self._order:
             if self._conditions.is_active(name, params):

@@ -140,6 +140,9 @@ class Search:
             if (point := optimizer.point_of(setting.key)) is None:
                 point = self._space.encode(setting.params)
                 self._given.setdefault(self._space.key(point), setting.key)
+            elif isinstance(step, Told):
+                optimizer.tell_known(setting.key, *step)
+                continue
             if isinstance(step, Told):
                 optimizer.tell(point, *step)
             else:
