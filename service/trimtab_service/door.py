@@ -48,12 +48,23 @@ class Door:
         with contextlib.suppress(OSError):
             os.makedirs(self._folder, 0o700, exist_ok=True)
             if self.is_private():
-                self.remove()
+                self._unlink()
                 listener.bind(self.path)
                 return listener
         listener.close()
+        self._remove_folder()
         return None
 
     def remove(self) -> None:
+        self._unlink()
+        self._remove_folder()
+
+    def _unlink(self) -> None:
         with contextlib.suppress(OSError):
             os.unlink(self.path)
+
+    def _remove_folder(self) -> None:
+        """If it is empty, and lies in a TMPDIR, which may be a job's own and must be left clean."""
+        if os.path.dirname(self._folder) != "/tmp" and self.is_private():
+            with contextlib.suppress(OSError):
+                os.rmdir(self._folder)

@@ -10,6 +10,8 @@ from tests.end_to_end.clusters.gauge import Gauge
 from tests.processes import wait_for
 from trimtab._launch.slot_handle import SlotHandle
 from trimtab._sdk.leases import Leases
+from trimtab_workers.pool.memory import KernelKills
+from trimtab_workers.processes import describe_exit
 
 # The command line, with shorter pauses between attempts to start a slot.
 HASTY = """
@@ -86,9 +88,21 @@ def test_the_trial_at_fault_fails_with_the_cause_and_its_neighbour_does_not(
     assert records["innocent"].attempts == 2
     assert "its node ran out of memory (4.00 of 4.00 GiB in use)" in records["hungry"].error
     assert "most likely by the kernel" in records["victim"].error
-    assert "memory" not in records["suicide"].error
+    # The kernel counts for the whole machine, so it cannot tell two runs at one time apart.
+    victim, suicide = records["victim"], records["suicide"]
+    if suicide.started_at > victim.finished_at or suicide.finished_at < victim.started_at:
+        assert "memory" not in suicide.error
     assert run.stderr.count("Warning: Ray killed the slot") == 1
     run.assert_nothing_left()
+
+
+def test_a_run_that_is_killed_after_the_kernels_victim_is_not_taken_for_another(tmp_path):
+    (counters := tmp_path / "vmstat").write_text("oom_kill 0")
+    first, error = KernelKills(counters), describe_exit(-9)
+    counters.write_text("oom_kill 1")
+    second = KernelKills(counters)
+    assert "most likely by the kernel" in first.explained(error)
+    assert second.explained(error) == error
 
 
 def test_a_standing_pool_outlasts_a_lack_of_memory(gauge, start, own_server, tmp_path):

@@ -27,17 +27,19 @@ def shortage_in(error: Exception) -> str | None:
 
 
 class KernelKills:
-    """The kernel's killer leaves a run no word. It only counts its victims, for the machine."""
+    """The kernel's killer leaves a run no word. It only counts its victims, for the machine.
+
+    Make one just before each run.
+    """
 
     def __init__(self, counters: Path = Path("/proc/vmstat")) -> None:
         self._counters = counters
         self._count = self._read()
 
     def explained(self, error: str) -> str:
-        """A failed run's error, with the likely cause if there has been a victim since the last."""
-        known, self._count = self._count, self._read()
+        """A failed run's error, with the likely cause if there was a victim since it began."""
         ending, newline, output = error.partition("\n")
-        if self._count == known or not any(words in ending for words in _KILLED):
+        if self._count == self._read() or not any(words in ending for words in _KILLED):
             return error
         cause = "most likely by the kernel, because the machine or its container ran out of memory"
         return f"{ending}, {cause}. {REMEDY}{newline}{output}"

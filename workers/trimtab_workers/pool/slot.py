@@ -53,7 +53,6 @@ class _Prepared:
         self._sandbox: Sandbox | None = None
         self._fault: str | None = None
         self._told = 0
-        self._kills = KernelKills()
         try:
             for digest in assignment.files:
                 self._study.fetch(digest)
@@ -96,6 +95,7 @@ class _Prepared:
         limits = trial.cap, trial.timeout_seconds
         # Other runs are never pruned, so their timing need not share a core with reports.
         is_first_run = trial.purpose in ("baseline", "search")
+        kills = KernelKills()
         try:
             result = self._sandbox.evaluate(
                 trial.params,
@@ -109,7 +109,7 @@ class _Prepared:
             self._study.tell(trial, failure(str(error)))
             raise
         if result and result["status"] == "failed" and result.get("error"):
-            result = result | {"error": self._kills.explained(result["error"])}
+            result = result | {"error": kills.explained(result["error"])}
         return None if result is None else Result(**result)
 
 

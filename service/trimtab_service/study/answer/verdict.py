@@ -69,10 +69,9 @@ def best_of(ledger: Ledger) -> Best | None:
     shares = confirmation.shares if confirmation and confirmed else {}
     runs = sum(ledger.counts[state] - ledger.imported[state] for state in ("ok", "capped"))
     facts["warnings"] = [*facts.get("warnings", ()), *warnings_for(ledger, setting, facts)]
-    if confirmed and confirmation and confirmation.is_superseded:
-        facts["warnings"] += (
-            [] if _has_seen(ledger, confirmation, leader) else [_UNCONFIRMED_LEADER]
-        )
+    is_earlier = confirmed and confirmation and confirmation.is_superseded
+    if is_earlier and confirmation and not _has_seen(ledger, confirmation, leader):
+        facts["warnings"].append(_UNCONFIRMED_LEADER)
     spelling = Spelling.of(ledger.definition)
     return Best(
         params=setting.params,
