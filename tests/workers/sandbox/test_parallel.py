@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 import uuid
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
@@ -26,6 +27,9 @@ pytestmark = [
 ]
 
 SPIN = "timeout 0.5 sh -c 'while :; do :; done'"
+# It ends with its work and not with the clock, so a busy machine leaves as much of it to see.
+WORK = "seq 20000000 >/dev/null"
+POLL = "for i in 1 2 3 4 5 6 7 8 9; do sleep 0.05; done"
 SHARING = r"""
 #include <mpi.h>
 #include <stdio.h>
@@ -48,40 +52,67 @@ def one_core(monkeypatch):
         yield
 
 
+@pytest.fixture(params=[0, 4], ids=["quiet", "busy"])
+def neighbours(request, one_core):
+    """Call it once the sandbox is ready, which would otherwise take long."""
+    with ExitStack() as stack:
+
+        def start():
+            for _ in range(request.param):
+                other = stack.enter_context(subprocess.Popen(["sh", "-c", "while :; do :; done"]))
+                stack.callback(other.kill)
+
+        yield start
+
+
 @pytest.mark.parametrize(
-    ("do", "allotment", "is_noticed"),
+    "do",
     [
-        (f"{SPIN} & {SPIN}; wait", Allotment(), True),
-        (
-            "for i in $(seq 80); do for j in 1 2 3 4; do seq 800000 >/dev/null & done; wait; done",
-            Allotment(),
-            True,
-        ),
-        (f"sleep 0.5 & sleep 0.5 & {SPIN}; wait", Allotment(), False),
-        (f"{SPIN} & {SPIN}; wait", Allotment(2), False),
-        (f"{SPIN} & {SPIN}; wait", Allotment(1, is_whole=True), False),
+        f"{WORK} & {WORK}; wait",
+        "for i in $(seq 25); do for j in 1 2 3 4; do seq 800000 >/dev/null & done; wait; done",
     ],
+    ids=["lasting", "passing"],
 )
-def test_more_busy_processes_than_cores_are_noticed(do, allotment, is_noticed):
-    with shell(is_cost=True, warm_up=False, allotment=allotment) as box:
+def test_more_busy_processes_than_cores_are_noticed_in_any_run(do, neighbours):
+    with shell(is_cost=True, warm_up=False) as box:
+        box.evaluate({"do": f"{WORK}; {WORK}; {WORK}"})
+        assert box.notices == {}
+        neighbours()
         box.evaluate({"do": do})
-        assert ("Set --cpus-per-trial to" in str(box.notices)) == is_noticed
+        assert "Set --cpus-per-trial to" in box.notices["crowding"]
+
+
+@pytest.mark.parametrize(
+    ("allotment", "scripts"),
+    [
+        (
+            Allotment(),
+            [
+                f"sleep 0.5 & sleep 0.5 & {SPIN}; wait",
+                f"timeout 9 timeout 9 timeout 9 {SPIN}",
+                f"{POLL} & {POLL} & {SPIN}; wait",
+                "for i in $(seq 20); do seq 800000 >/dev/null; done",
+            ],
+        ),
+        (Allotment(2), [f"{SPIN} & {SPIN}; wait"]),
+        (Allotment(1, is_whole=True), [f"{SPIN} & {SPIN}; wait"]),
+    ],
+    ids=["one core", "two cores", "whole machine"],
+)
+def test_neither_launchers_nor_neighbours_are_taken_for_crowding(allotment, scripts, neighbours):
+    with shell(is_cost=True, warm_up=False, allotment=allotment) as box:
+        box.wait_until_ready()
+        neighbours()
+        for do in scripts:
+            box.evaluate({"do": do})
+            assert (do, box.notices) == (do, {})
 
 
 def test_crowding_is_noticed_however_dear_a_look_is(monkeypatch):
     monkeypatch.setattr(watch, "THRESHOLDS", watch.Thresholds(first_pause=0.1, pause_per_cost=1e9))
     with shell(is_cost=True, warm_up=False) as box:
-        box.evaluate({"do": f"{SPIN} & {SPIN}; wait"})
+        box.evaluate({"do": f"{WORK} & {WORK}; wait"})
         assert "crowding" in box.notices
-
-
-def test_a_neighbour_on_the_same_core_is_not_blamed_on_the_run():
-    with shell(is_cost=True) as box, subprocess.Popen(["sh", "-c", "while :; do :; done"]) as other:
-        try:
-            box.evaluate({"do": f"{SPIN}; true"})
-        finally:
-            other.kill()
-        assert box.notices == {}
 
 
 def test_a_functions_threads_are_noticed_even_in_a_run_that_is_capped():

@@ -30,8 +30,8 @@ THRESHOLDS = Thresholds()
 class Crowding:
     """Counts only the waiting that the run's own threads cause.
 
-    Another program's load makes a thread wait too, but cannot make one thread runnable for longer
-    than the clock has run. So a busy machine raises no false alarm.
+    On a busy machine, even a launcher with next to nothing to do waits long for a core. So a wait
+    counts only as far as work backs it up, which no other program's load can add to.
     """
 
     def __init__(
@@ -63,34 +63,30 @@ class Crowding:
 
     def begin(self) -> None:
         self._looked_at = time.monotonic()
-        self._runnable: dict[int, float] = {}
-        self._waited = self._widest = 0.0
+        self._turns: dict[int, census.Turns] = {}
+        self._cpu_seconds = self._waited = self._widest = 0.0
         self._head_counts: list[int] = []
         self._strays: set[int] = set()
 
-    def look(self, members: list[census.Member], turns: dict[int, census.Turns]) -> None:
+    def look(
+        self, members: list[census.Member], turns: dict[int, census.Turns], cpu_seconds: float
+    ) -> None:
+        """`cpu_seconds` is the run's total so far, with the threads that have ended."""
         if self._warn is None:
             return
-        before, now = self._runnable, time.monotonic()
+        now = time.monotonic()
         seconds, self._looked_at = now - self._looked_at, now
+        worked, self._cpu_seconds = cpu_seconds - self._cpu_seconds, cpu_seconds
+        before, self._turns = self._turns, turns
         threads = {thread: member.pid for member in members for thread in member.threads}
         self._keep_within_cores(list(threads))
         if self._seeks_openmp and self._runs < 2:
             self._seek_openmp(members)
-        self._runnable = {thread: each.ran + each.waited for thread, each in turns.items()}
+        lasting = {t: each.since(before[t]) for t, each in turns.items() if t in before}
         # A thread that was there before the run began has an unknown share in its total.
-        spans = (
-            total - before.get(t, 0.0)
-            for t, total in self._runnable.items()
-            if t in before or total <= seconds
-        )
-        demand = sum(min(seconds, span) for span in spans) / seconds
-        self._waited += max(0.0, demand - self.cpus) * seconds
-        # Threads that come and go between two looks show only in a head count.
-        counted = threads.items() if len(threads) > self.cpus else ()
-        heads = sum(census.is_runnable(pid, thread) for thread, pid in counted)
-        self._head_counts.append(heads)
-        self._widest = max(self._widest, demand, heads)
+        new = [each for t, each in turns.items() if t not in before and sum(each) <= seconds]
+        self._add_waits([*lasting.values(), *new], seconds)
+        self._count_heads(threads, lasting, worked)
 
     def end(self, cpu_seconds: float) -> None:
         self._runs += 1
@@ -109,6 +105,27 @@ class Crowding:
                 f"core{'s' * (self.cpus > 1)}, so they waited for each other and it was slower "
                 f"than it would be by hand. Set {self._option} to {enough}.",
             )
+
+    def _add_waits(self, turns: list[census.Turns], seconds: float) -> None:
+        demand = sum(min(seconds, sum(each)) for each in turns) / seconds
+        # The busiest threads have a core each, so only the others' work can hold any thread up.
+        in_the_way = sum(sorted(each.ran for each in turns)[: -self.cpus])
+        waited = max(0.0, demand - self.cpus) * seconds
+        self._waited += min(waited, in_the_way * demand / self.cpus)
+        self._widest = max(self._widest, demand)
+
+    def _count_heads(
+        self, threads: dict[int, int], lasting: dict[int, census.Turns], worked: float
+    ) -> None:
+        """Threads that come and go between two looks show only here, and are judged as one kind."""
+        passing = worked - sum(each.ran for each in lasting.values())
+        work = {t: lasting[t].ran if t in lasting else passing for t in threads}
+        least = THRESHOLDS.share * max([passing, *work.values()])
+        working = [thread for thread, seconds in work.items() if seconds >= least]
+        counted = working if len(working) > self.cpus else ()
+        heads = sum(census.is_runnable(threads[thread], thread) for thread in counted)
+        self._head_counts.append(heads)
+        self._widest = max(self._widest, heads)
 
     def _keep_within_cores(self, threads: list[int]) -> None:
         """MPI visits each core for a moment when it starts, so it takes two looks to be sure."""

@@ -89,7 +89,7 @@ class Guard:
 
 @dataclass(frozen=True)
 class Metering:
-    """The run proper begins. The runner and its family have used `cpu_seconds` so far."""
+    """The run proper begins. The processes that the slot watches have used `cpu_seconds` so far."""
 
     cpu_seconds: float
 

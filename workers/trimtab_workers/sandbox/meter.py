@@ -30,8 +30,10 @@ class Meter:
         census.forget_own_peak()
 
     def opening(self) -> messages.Metering:
-        self._cpu_before = self._childrens_seconds()
-        return messages.Metering(self._cpu_before + self._own_seconds())
+        ended, living = _ended_seconds(), self._living_seconds()
+        self._cpu_before = ended + living
+        # The slot finds ended children's time only in their parent, if it looks at that.
+        return messages.Metering(living + ended * self._counts_self + self._own_seconds())
 
     def begin(self) -> None:
         self._cpu_before += self._own_seconds()
@@ -46,7 +48,8 @@ class Meter:
 
     def reading(self) -> messages.Metered:
         seconds = time.perf_counter() - self._began
-        cpu_seconds = max(0.0, self._own_seconds() + self._childrens_seconds() - self._cpu_before)
+        total = self._own_seconds() + _ended_seconds() + self._living_seconds()
+        cpu_seconds = max(0.0, total - self._cpu_before)
         own_peak = census.peak_memory(os.getpid())
         if self._counts_self:
             # That record cannot be reset, so it speaks of this run only if this run broke it.
@@ -66,10 +69,14 @@ class Meter:
     def _own_seconds(self) -> float:
         return time.process_time() if self._counts_self else 0.0
 
-    def _childrens_seconds(self) -> float:
-        ended = resource.getrusage(resource.RUSAGE_CHILDREN)
+    def _living_seconds(self) -> float:
         living = census.family([*census.children(os.getpid()), *self._helpers])
-        return ended.ru_utime + ended.ru_stime + sum(member.cpu_seconds for member in living)
+        return sum(member.cpu_seconds for member in living)
+
+
+def _ended_seconds() -> float:
+    ended = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return ended.ru_utime + ended.ru_stime
 
 
 def _largest_child() -> int:

@@ -123,7 +123,8 @@ class Watch:
             self._peak = max([self._peak, held, *peaks])
             used = sum(member.cpu_seconds for member in members) - self._cpu_before
             self._cpu_seconds = max(self._cpu_seconds or 0.0, used)
-            self._crowding.look(members, turns := census.turns_of_all(members))
+            turns = census.turns_of_all(members)
+            self._crowding.look(members, turns, self._cpu_seconds)
             if self._disturbance:
                 self._disturbance.look(turns)
         self._schedule(held, time.thread_time() - spent)

@@ -96,14 +96,12 @@ def execute(
             raise InputError(f"cannot run {''.join(command[:1])!r}: {error.strerror}") from None
         running = _Running(process, {out: stdout, err: stderr})
         try:
-            busy_before = time.thread_time()
             ended = running.follow(None if limit is None else began + limit)
             while process.returncode is None and time.perf_counter() + census.LEAST_DELAY < (
                 limit := began + stretch()
             ):
                 ended = running.follow(limit)
             main, code = MainThread(process.pid, ended - began, running.turns), process.returncode
-            reading = time.thread_time() - busy_before
             if code is None:
                 everyone = processes.descendants(processes.children(os.getpid()))
                 processes.ask_to_end(everyone, running.read_for)
@@ -111,7 +109,7 @@ def execute(
             running.end_everything()
         stdout.drain(out)
         stderr.drain(err)
-        return Execution(code, main, reading, running.peak_memory, stdout, stderr)
+        return Execution(code, main, running.reading_seconds, running.peak_memory, stdout, stderr)
 
 
 def _pipe(stack: contextlib.ExitStack) -> tuple[int, int]:
@@ -127,6 +125,7 @@ def _pipe(stack: contextlib.ExitStack) -> tuple[int, int]:
 class _Running:
     def __init__(self, process: "subprocess.Popen[bytes]", streams: Mapping[int, Stream]) -> None:
         self.peak_memory = 0
+        self.reading_seconds = 0.0
         self.turns = census.Turns()
         self._process = process
         self._streams = streams
@@ -147,7 +146,9 @@ class _Running:
                 seconds = min(left, _GATHER_SECONDS if is_trickling else longest_wait)
                 own = census.own_turns()
                 if not {*select.select(watched, [], [], seconds)[0]} & {*notices}:
-                    is_trickling = 0 < self._read() < _PIPE_BYTES // 8
+                    if size := self._read():
+                        self.reading_seconds += time.thread_time() - own.ran
+                    is_trickling = 0 < size < _PIPE_BYTES // 8
             ended = time.perf_counter()
             # The clock also ran while this thread waited for a core to read it.
             late = census.own_turns().since(own).waited
