@@ -4,7 +4,7 @@ import logging
 import math
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
 from trimtab._launch.resources import Resources
@@ -66,7 +66,8 @@ def slots_on(
             )
         if is_users and not traits.sets_threads:
             notices.add_all(_replaced_variables(allotment))
-    with cluster.connect(resources.ray, needed, gpus.visible_count() if allotment.gpus else 0):
+    gpu_count = gpus.visible_count() if allotment.gpus else 0
+    with ExitStack() as afterwards, cluster.connect(resources.ray, needed, gpu_count):
         from trimtab_workers.pool.capacity import Capacity
         from trimtab_workers.pool.pool import Pool
 
@@ -76,7 +77,9 @@ def slots_on(
             nodes = [(needed, gpus.visible_count())] if is_local else sizes
             if any(count and cores >= 2 * capacity.allotment.cpus for cores, count in nodes):
                 notices.add_all([_SHARED_GPU])
-        yield Pool(capacity, notices.add), capacity
+        pool = Pool(capacity, notices.add)
+        afterwards.callback(pool.release_late_trials)
+        yield pool, capacity
 
 
 class Waiting:

@@ -82,6 +82,7 @@ class Pool:
         self._numbers = itertools.count()
         self._slots: list[_SlotState] = []
         self._shares: dict[str, _Share] = {}
+        self._last_slots: list[_SlotState] = []
 
     @notices_logged()
     def run(self, look: Callable[[], Mapping[str, Assignment] | None]) -> None:
@@ -97,7 +98,12 @@ class Pool:
             patience = _PARTING_SECONDS
         finally:
             self._collect_last_notices(patience)
-            self._stop(list(self._slots))
+            self._stop(slots := list(self._slots))
+            self._last_slots = slots
+
+    def release_late_trials(self) -> None:
+        """For after Ray has ended. A slot that it calls dead may still have asked for a trial."""
+        _release(self._last_slots)
 
     def _update(self, assignments: Mapping[str, Assignment]) -> None:
         if assignments.keys() - self._shares.keys():
@@ -257,6 +263,10 @@ class Pool:
             self._capacity.give_back(slot.place)
         if calls := [slot.call for slot in slots if slot.share]:
             ray.wait(calls, num_returns=len(calls), timeout=1.0)
-        for slot in slots:
-            if slot.share:
-                slot.share.assignment.study.as_worker(slot.name).release()
+        _release(slots)
+
+
+def _release(slots: list[_SlotState]) -> None:
+    for slot in slots:
+        if slot.share:
+            slot.share.assignment.study.as_worker(slot.name).release()
