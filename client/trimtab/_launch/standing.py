@@ -2,7 +2,7 @@
 
 import secrets
 import socket
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 from urllib.parse import quote
 
@@ -11,9 +11,10 @@ from trimtab._launch.running import logger
 from trimtab._launch.slot_handle import SlotHandle
 from trimtab._launch.slots import Notices, dying_slots, slots_on
 from trimtab._sdk.client import Client
-from trimtab._sdk.errors import InputError, ServiceError
+from trimtab._sdk.errors import InputError, NotFoundError, ServiceError
 from trimtab._sdk.leases import Leases
 from trimtab_protocol.schemas import Status, StudyList
+from trimtab_protocol.stored_files import cached_path
 from trimtab_workers.objective import Traits
 from trimtab_workers.objectives.named import BUILT_IN, objective_named
 from trimtab_workers.pool.node import Fault
@@ -21,6 +22,11 @@ from trimtab_workers.pool.slot import Assignment
 from trimtab_workers.sandbox.parcel import Parcel
 
 Registered = Mapping[str, Callable[..., Any]]
+
+_NOT_UPLOADED = (
+    "study %s is left to the command that began it, since its matrix was never uploaded; "
+    "run that command again to hand the study to this pool"
+)
 
 
 def assignment_for(
@@ -44,6 +50,7 @@ class StandingPool:
         self._registered = registered
         self._path = f"/v1/pools/{quote(socket.gethostname()[:100])}-{secrets.token_hex(2)}"
         self._assignments: dict[str, Assignment] = {}
+        self._left_alone: set[str] = set()
         self._slots: int | None = None
         self._is_cut_off = False
         self._is_short = False
@@ -80,20 +87,37 @@ class StandingPool:
             logger.info("the pool has %d slots", slots)
             self._slots = slots
         try:
-            statuses = self._offer(slots, 0)
+            self._assignments = dict(self._assign(self._offer(slots, 0), is_local))
         except ServiceError as error:
             if not self._is_cut_off:
                 logger.warning("%s", error)
             self._is_cut_off = True
-            return self._assignments
-        known, self._assignments, self._is_cut_off = self._assignments, {}, False
+        else:
+            self._is_cut_off = False
+        return self._assignments
+
+    def _assign(self, statuses: list[Status], is_local: bool) -> Iterator[tuple[str, Assignment]]:
         for status in statuses:
             # A deleted study's name may come back as another study.
             key = f"{status.name} {status.created_at}"
-            if key not in known:
+            if known := self._assignments.get(key):
+                yield key, known
+                continue
+            new = assignment_for(
+                self._client, status, self._registered, is_shared=True, is_local=is_local
+            )
+            # If nobody has run it either, its failed trials tell its owner what is missing.
+            is_run_elsewhere = status.counts.ok or status.counts.running
+            if not is_run_elsewhere or all(map(self._can_fetch, new.files)):
                 logger.info("serving study %s", status.name)
-                known[key] = assignment_for(
-                    self._client, status, self._registered, is_shared=True, is_local=is_local
-                )
-            self._assignments[key] = known[key]
-        return self._assignments
+                yield key, new
+            elif key not in self._left_alone:
+                self._left_alone.add(key)
+                logger.warning(_NOT_UPLOADED, status.name)
+
+    def _can_fetch(self, digest: str) -> bool:
+        try:
+            self._client._transport.request("GET", f"/v1/files/{digest}", patience=0)
+        except NotFoundError:
+            return cached_path(digest).exists()
+        return True
