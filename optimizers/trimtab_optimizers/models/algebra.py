@@ -1,12 +1,25 @@
 """What every kernel model needs from its matrix."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
 
 import numpy as np
 from scipy.linalg import lapack
+from threadpoolctl import ThreadpoolController
 
 from trimtab_optimizers.core.domain import Vector
 from trimtab_optimizers.models.constants import JITTERS, TINY
+
+_thread_pools = cache(ThreadpoolController)
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """On a busy machine, threads make these small matrices ten times slower."""
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        yield
 
 
 class Factor:

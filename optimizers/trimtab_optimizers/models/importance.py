@@ -3,12 +3,14 @@
 import numpy as np
 
 from trimtab_optimizers.core.domain import Domain, Vector
+from trimtab_optimizers.models.algebra import one_thread
 from trimtab_optimizers.models.gaussian_process import GaussianProcess, tamed
 
 # A chart needs only rough shares, and a person is waiting for it.
 _MOST_POINTS, _DRAWS, _LEARNING_STEPS = 100, 200, 20
 
 
+@one_thread()
 def total_effects(domain: Domain, points: Vector, values: Vector) -> Vector:
     """Sobol's total indices of a Gaussian process, by Jansen's estimator, scaled to sum to 1."""
     rng, n = np.random.default_rng(0), points.shape[1]

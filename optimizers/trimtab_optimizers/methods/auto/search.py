@@ -1,9 +1,6 @@
 """The default method itself, which ties its searchers to the scheduler."""
 
-from functools import cache
-
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from trimtab_optimizers.core.domain import Vector
 from trimtab_optimizers.core.history import Record
@@ -21,8 +18,6 @@ from trimtab_optimizers.methods.auto.archive import Archive
 from trimtab_optimizers.methods.auto.constants import START, count
 from trimtab_optimizers.methods.auto.turning.moves import Moves, has_knobs
 
-_thread_pools = cache(ThreadpoolController)
-
 
 class Auto(Method):
     """Local models, evolution and global search on one history: the fewest trials."""
@@ -36,12 +31,13 @@ class Auto(Method):
     )
 
     def __init__(self, context: Context, options: Options) -> None:
-        # It needs SciPy, which would slow the start of every service.
+        # They need SciPy, which would slow the start of every service.
         from trimtab_optimizers.methods.auto.portfolio import Portfolio
+        from trimtab_optimizers.models.algebra import one_thread
 
         self._context = context
         self._archive = Archive(context)
-        self._threads = _thread_pools()
+        self._one_thread = one_thread
         self._portfolio = Portfolio(self._archive)
 
     def tasks(self) -> list[Task]:
@@ -65,8 +61,7 @@ class Auto(Method):
 
     def _offer(self, best: Record) -> Steps[bool]:
         for role, searcher in self._portfolio.offers(best):
-            # On a busy machine, threads make these small matrices ten times slower.
-            with self._threads.limit(limits=1, user_api="blas"):
+            with self._one_thread():
                 point = searcher.propose()
             if point is not None:
                 (sample,) = yield Evaluate([point], wait=False)

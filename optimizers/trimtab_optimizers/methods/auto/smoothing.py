@@ -13,8 +13,10 @@ from trimtab_optimizers.methods.auto.archive import Archive
 from trimtab_optimizers.methods.auto.constants import TURNING
 from trimtab_optimizers.methods.auto.portfolio import explorer_for
 from trimtab_optimizers.methods.auto.turning.knob_data import evidence_of, knob_model
+from trimtab_optimizers.models.algebra import one_thread
 
 
+@one_thread()
 def favourites(context: Context) -> list[Vector]:
     """The points that have succeeded, best first once noise is smoothed away."""
     archive = Archive(context)
@@ -26,6 +28,7 @@ def favourites(context: Context) -> list[Vector]:
 class Contrasts:
     """What changing a setting would cost, as a share of its cost or on a like scale."""
 
+    @one_thread()
     def __init__(self, context: Context) -> None:
         archive = Archive(context)
         archive.refresh()
@@ -35,6 +38,7 @@ class Contrasts:
         self._model.fit(evidence.data, TURNING.first_steps, 1)
         self._model.fit(evidence.data, TURNING.first_steps, TURNING.final_samples)
 
+    @one_thread()
     def rises(self, points: Sequence[Vector], reference: Vector) -> list[tuple[float, float]]:
         """The mean and the standard deviation of how much worse each is than the reference."""
         masked = self._domain.masked(np.array([reference, *points]))
