@@ -19,7 +19,7 @@ from trimtab_workers.objectives.timing import timed
 
 SPACE = {f"x{index}": trimtab.Float(0, 1) for index in range(5)}
 # Just short of a checkpoint, where a restart has the most to replay.
-LONG = 1_008_500
+LONG, LONG_FAMILY = 1_008_500, 109_500
 
 
 def optuna_rate(storage, trials: int) -> float:
@@ -77,13 +77,34 @@ def long_study(client: trimtab.Client, server: Server, folder: Path) -> None:
     names = "a trial", "best", "the last page", "an old page"
     for name, before, after in zip(names, short, long, strict=True):
         print(f"{name} at a million: {after * 1e3:.2f} ms, {after / before:.2f}× that at 1,000")
+    report_restart(server, studies[1])
+
+
+def long_family(folder: Path) -> None:
+    server = Server(folder, db=folder / "family.db").start()
+    try:
+        with trimtab.Client(server.url) as client:
+            inputs = [str(size) for size in range(1, 21)]
+            keys = {"inputs": inputs, "optimizer": "random", "unlimited": True, "seed": 1}
+            study, told = client.create_study("s", SPACE, **keys), 0
+            while told < LONG_FAMILY:
+                trials = study.ask_many(min(50, LONG_FAMILY - told))
+                study.tell_many((t, int(t.input) * sum(t.params.values())) for t in trials)
+                told += len(trials)
+            print(f"{told:,} trials on {len(inputs)} inputs")
+            report_restart(server, study)
+    finally:
+        server.kill()
+
+
+def report_restart(server: Server, study: trimtab.Study) -> None:
     status = Path(f"/proc/{server.process.pid}/status").read_text()
     print(f"peak memory: {int(status.split('VmHWM:')[1].split()[0]) * 1024 / 1e6:.0f} MB")
     server.kill()
 
     def next_search() -> None:
         server.start()
-        studies[1].ask_many(5)
+        study.ask_many(5)
 
     print(f"the next trial after {timed(next_search)[1]:.1f} s")
 
@@ -142,6 +163,7 @@ def main() -> None:
                 many_workers(client, server)
         finally:
             server.kill()
+        long_family(Path(folder))
 
 
 if __name__ == "__main__":

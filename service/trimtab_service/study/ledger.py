@@ -49,6 +49,8 @@ class Ledger(Roster):
         self.goals = Goals(definition)
         self.settled: list[TrialEntry] = []
         self.results = 0
+        # As of the last condensing, since the run that opened a held-out input may be retired.
+        self.searched_inputs: list[str] = []
         self.rank_afresh()
         self.warm_start = WarmStart(self.space, self.ranking.sign, definition.equality_tolerance)
         self.metric_names: dict[str, None] = {}
@@ -63,7 +65,7 @@ class Ledger(Roster):
         self.search = Search(definition, self.space, self.retired)
         self.interrupted: dict[Setting, TrialEntry] = {}
         self.repeats = 0
-        self._seconds_on: dict[str, float] = {}
+        self.seconds_on: dict[str, float] = {}
         self.baseline: Setting | None = None
         self.needs_baseline = definition.baseline is not None
         self.paused = False
@@ -122,7 +124,7 @@ class Ledger(Roster):
             doubt=self.spending.doubt / max(1, self.results),
             seconds_of=self._seconds_of,
             latest=[trial.setting for trial in self.settled[-_RECENT_TRIALS:]],
-            seconds_on=self._seconds_on,
+            seconds_on=self.seconds_on,
         )
 
     def apply(self, event: Event) -> None:
@@ -141,7 +143,11 @@ class Ledger(Roster):
     def rank_afresh(self) -> None:
         abilities = find_method(self.definition.optimizer.name).method.abilities
         definition, is_family = self.definition, bool(self.definition.inputs)
-        self.standings = FamilyStandings(definition) if is_family else Standings(definition)
+        self.standings = (
+            FamilyStandings(definition, self.searched_inputs)
+            if is_family
+            else Standings(definition)
+        )
         self.caps = (FamilyCaps if is_family else Caps)(definition, can_probe=abilities.probes)
         self.curves = Curves()
         self.spending = Spending()
@@ -255,8 +261,8 @@ class Ledger(Roster):
             self.failures_since_start += 1
             self.last_error = result.get("error")
         elif trial.state == "ok" and trial.input:
-            shortest = self._seconds_on.get(trial.input, math.inf)
-            self._seconds_on[trial.input] = min(shortest, trial.seconds)
+            shortest = self.seconds_on.get(trial.input, math.inf)
+            self.seconds_on[trial.input] = min(shortest, trial.seconds)
         self._rank(trial)
 
     def _rank(self, trial: TrialEntry) -> None:
@@ -314,6 +320,6 @@ class Ledger(Roster):
             factor = (
                 ranking.value_of(behind) if ranking.is_timing and math.isfinite(behind) else 1.0
             )
-            return max(1.0, factor) * sum(self._seconds_on.values()) / len(self._seconds_on)
+            return max(1.0, factor) * sum(self.seconds_on.values()) / len(self.seconds_on)
         recent = itertools.islice(self.trials_of(setting), _RECENT_TRIALS)
         return min((trial.seconds for trial in recent if trial.state == "ok"), default=0.0)

@@ -79,7 +79,8 @@ class Planner:
             return plan
         if ranking.family:
             keys = self._consult(Search.contenders)
-            favourites = [ledger.latest[key].setting for key in keys]
+            # A method that is under way may still hold settings that have been retired.
+            favourites = [ledger.latest[key].setting for key in keys if key in ledger.latest]
             return self._on_input(family_racing.next_repeat(ranking, progress, favourites))
         raced = racing.next_repeat(
             ranking,

@@ -6,10 +6,15 @@ from collections import Counter, defaultdict
 from statistics import geometric_mean, median
 
 import pytest
+from scipy.linalg import lapack
+from threadpoolctl import ThreadpoolController
 
 from tests.service.harness import Bench
 from trimtab_protocol.schemas import Import, Known, Result
 from trimtab_service.errors import Invalid
+from trimtab_service.measure.family.standings import FamilyStandings
+from trimtab_service.measure.observation import Observation
+from trimtab_service.space.setting import Setting
 from trimtab_service.study.definitions import require_same
 
 LINE = {"x": {"type": "float", "low": 0, "high": 1}}
@@ -303,3 +308,31 @@ def test_the_model_says_what_each_input_would_teach_of_a_new_setting():
     worths = bench.study.ledger.search.worths(trial.params)
     assert len(worths) == len(bench.study.ledger.ranking.family.levels)
     assert min(worths) >= 0 < max(worths)
+
+
+def test_every_model_of_a_study_keeps_to_one_thread(monkeypatch):
+    pools, factor, seen = ThreadpoolController().select(user_api="blas"), lapack.dpotrf, set()
+
+    def watched(*arguments, **options):
+        seen.update(pool.num_threads for pool in pools.lib_controllers)
+        return factor(*arguments, **options)
+
+    monkeypatch.setattr(lapack, "dpotrf", watched)
+    bench = family(space=LINE | {"y": LINE["x"]}, baseline={"x": 0.1, "y": 0.1}, trials=60)
+    with pools.limit(limits=2):
+        bench.run(timed(usual))
+        assert bench.study.overview().importance
+    assert seen == {1}
+
+
+def test_a_catch_counts_whether_or_not_the_ranking_was_read_before_it():
+    standings = FamilyStandings(family(held_out=[]).definition)
+    caught, other = (Setting((x,), ("x",)) for x in (0.7, 0.2))
+    runs = [(other, "n1", 1.0)] * 2 + [(caught, "n0", 9.0), (other, "n0", 1.0)]
+    for trial, (setting, name, value) in enumerate(runs):
+        standings.add(
+            Observation(trial, setting, "search", None, None, "finished", value, input=name)
+        )
+    standings._table.revise(caught)
+    standings.add(Observation(9, caught, "repeat", None, None, "failed", input="n1"))
+    assert standings.ranking.family.picky == {"n1": 0.5}

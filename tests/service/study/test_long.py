@@ -70,7 +70,20 @@ def timing(trial):
     return {"value": cost, "metrics": {"size": trial.params["x"] + 2}}
 
 
+def on_inputs(trial):
+    """Each input has its own size. One catches some settings out, and none finishes another."""
+    size = int(trial.input)
+    if size == 3 or (size == 5 and trial.params["y"] > 0.5):
+        return {"status": "failed", "error": "no"}
+    result = timing(trial.model_copy(update={"cap": trial.cap and trial.cap / size}))
+    return result | ({"value": size * result["value"]} if "value" in result else {})
+
+
+FAMILY = {"inputs": [str(size) for size in range(1, 13)], "baseline": {"x": 1, "y": 0}}
 KINDS = {
+    "family": (FAMILY | {"goal": "fastest"}, on_inputs),
+    "traded family": (FAMILY | {"goal": "fastest", "also": {"size": "minimize"}}, on_inputs),
+    "signed family": (FAMILY | {"aggregate": "total"}, lambda t: (bowl(t) - 2) * int(t.input)),
     "exact": ({"baseline": {"x": 1, "y": 1}}, bowl),
     "timed": ({"goal": "fastest", "baseline": {"x": 1, "y": 1}}, timing),
     "traded": ({"goal": "fastest", "also": {"size": "minimize"}}, timing),
@@ -191,3 +204,50 @@ def test_a_warm_start_an_import_and_a_changed_budget_outlast_it():
     assert bench.study.add_many(earlier).added == 0
     searched = [trial.params for trial in bench.run(bowl)]
     assert (len(searched), searched.count(rows[0].params), searched[0]) == (250, 1, rows[0].params)
+
+
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if "family" in kind])
+def test_a_family_keeps_what_it_has_learnt_of_its_inputs(kind):
+    def knowledge():
+        ranking = bench.study.ledger.ranking
+        scores = [(setting.key, ranking.of(setting).score) for setting in ranking.shortlist]
+        tried = {name: len(each) for name, each in ranking.family.unfinished.items()}
+        inputs = ranking.family._replace(unfinished=tried, runs=dict(ranking.family.runs))
+        return inputs, scores, ranking.noise, ranking.is_logarithmic, ranking.host_level("b")
+
+    keys, objective = KINDS[kind]
+    bench = LongBench(**keys, held_out=[])
+    for host in "abab":
+        bench.run(objective, most=PERIOD - 1, host=host)
+        before = knowledge()
+        bench.study.condense()
+        bench.restart()
+        assert knowledge() == before
+
+
+def test_an_input_that_was_opened_to_the_search_is_never_held_out_again():
+    def objective(trial):
+        is_caught = trial.input == "1" and trial.params["x"] < 0.9
+        return {"status": "failed"} if is_caught else 1 + bowl(trial)
+
+    bench = LongBench(**FAMILY, held_out=["1", "2", "3"], budget={"trials": 60})
+    bench.run(objective)
+    bench.study.change(Change(budget=Budget(unlimited=True)))
+    bench.run(objective, most=PERIOD)
+    bench.restart()
+    for record in bench.records:
+        if record.state == "failed":
+            bench.study.invalidate(record.id)
+    family = bench.study.ledger.ranking.family
+    assert (sorted(family.held_out), family.picky) == (["2", "3"], {})
+
+
+def test_the_default_method_goes_on_in_a_family_and_confirms_its_answer():
+    bench = LongBench(optimizer="auto", **KINDS["family"][0], budget={"trials": 260})
+    for most in (130, 130):
+        bench.restart()
+        bench.run(lambda trial: (1 + bowl(trial)) * int(trial.input), most)
+    best = bench.status.best
+    assert bench.study.ledger.condensed_at > PERIOD
+    assert (best.confirmed, best.gain_proven) == (True, True)
+    assert best.params == pytest.approx({"x": 0.3, "y": -0.2}, abs=0.15)

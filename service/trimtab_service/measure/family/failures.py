@@ -1,6 +1,8 @@
 """Which settings have failed on which inputs, and which inputs catch settings out."""
 
 from collections import Counter
+from collections.abc import Callable, Mapping
+from typing import Any
 
 from trimtab_service.space.setting import Setting
 
@@ -59,3 +61,22 @@ class Failures:
         shares = {name: self._catches[name] / (self._checks[name] + 1) for name in names}
         names.sort(key=lambda name: (-shares[name], -self._misses[name] / self._runs[name]))
         return {name: shares[name] for name in names[:_MOST_PICKY]}
+
+    def memory(self, ids: Mapping[Setting, int]) -> dict[str, Any]:
+        """As JSON, with a setting as its id. Those in `unfinished` must have one."""
+        counts = self._runs, self._misses, self._checks, self._catches
+        return {
+            "unfinished": [
+                (name, [ids[s] for s in each]) for name, each in self.unfinished.items()
+            ],
+            "finished": sorted(self._finished),
+            "failed_on": [(ids[s], sorted(on)) for s, on in self._failed_on.items() if s in ids],
+            "counts": [[*each.items()] for each in counts],
+        }
+
+    def remember(self, memory: dict[str, Any], setting_of: Callable[[int], Setting]) -> None:
+        self.unfinished = {name: [*map(setting_of, ids)] for name, ids in memory["unfinished"]}
+        self._finished = set(memory["finished"])
+        self._failed_on = {setting_of(number): set(on) for number, on in memory["failed_on"]}
+        counts: list[Counter[str]] = [Counter(dict(each)) for each in memory["counts"]]
+        self._runs, self._misses, self._checks, self._catches = counts

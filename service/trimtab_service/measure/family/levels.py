@@ -8,8 +8,8 @@ comparisons of like with like. What is left over is noise, and each setting's li
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -91,6 +91,25 @@ class Levels:
         if entry.input not in self.inputs:
             self.inputs[entry.input] = self.score(entry) - effect
             self.usual = self.scale.mean(self.inputs.values())
+
+    def memory(self) -> dict[str, Any]:
+        """As JSON."""
+        return {
+            "is_logarithmic": self.scale.is_logarithmic,
+            "inputs": [*self.inputs.items()],
+            "hosts": [*self.hosts.items()],
+            "noise": self.noise,
+            "runs": dict(self._runs),
+        }
+
+    def remember(self, memory: dict[str, Any]) -> None:
+        self.scale = replace(self.scale, is_logarithmic=memory["is_logarithmic"])
+        inputs = dict(memory["inputs"])
+        self.inputs = inputs | {n: level for n, level in self.inputs.items() if n not in inputs}
+        self.hosts = dict(memory["hosts"])
+        self.noise = memory["noise"]
+        self._runs |= Counter(memory["runs"])
+        self.usual = self.scale.mean(self.inputs.values()) if self.inputs else 0.0
 
     def fit(self, settings: Sequence[Sequence[Entry]]) -> None:
         """To the runs of these settings."""

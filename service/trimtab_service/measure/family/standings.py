@@ -2,7 +2,9 @@
 
 import math
 from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from trimtab_service.measure.family.split import split_of
 from trimtab_service.measure.family.table import Table
 from trimtab_service.measure.observation import Observation
 from trimtab_service.measure.ranking import Inputs, Ranking, Told
+from trimtab_service.measure.standings import thinned
 from trimtab_service.space.setting import Setting
 
 
@@ -31,12 +34,18 @@ THRESHOLDS = Thresholds()
 
 
 class FamilyStandings:
-    """Runs on held-out inputs play no part, unless one shows that a setting fails."""
+    """Runs on held-out inputs play no part, unless one shows that a setting fails.
 
-    def __init__(self, definition: Definition) -> None:
+    That opens the input to the search. `searched` names any that retired runs have opened.
+    """
+
+    def __init__(self, definition: Definition, searched: Sequence[str] = ()) -> None:
         self._definition = definition
-        self._searched, held_out = split_of(definition)
-        self._held_out: dict[str, list[Observation]] = {name: [] for name in held_out}
+        first, held_out = split_of(definition)
+        self._searched = tuple(searched or first)
+        self._held_out: dict[str, list[Observation]] = {
+            name: [] for name in held_out if name not in searched
+        }
         self._failures = Failures()
         self._table = Table(definition, self._failures)
         self._leads: list[tuple[int, Setting]] = []
@@ -76,13 +85,8 @@ class FamilyStandings:
             revised |= dict.fromkeys(self._table if is_rescaled else [run.setting])
         for each in revised:
             self._table.revise(each)
-        levels, is_search = self._table.goals[0], seen.purpose == "search"
-        self.ranking = before._replace(
-            is_logarithmic=levels.scale.is_logarithmic,
-            noise=levels.noise,
-            family=self._inputs(),
-            searches_since_gain=before.searches_since_gain + is_search,
-        )
+        searches = before.searches_since_gain + (seen.purpose == "search")
+        self.ranking = self._levelled()._replace(searches_since_gain=searches)
         self._rank(list(revised))
         if (leader := self.ranking.leader) and leader is not before.leader:
             self._leads.append((seen.trial, leader))
@@ -90,6 +94,40 @@ class FamilyStandings:
 
     def restart_plateau(self) -> None:
         self.ranking = self.ranking._replace(searches_since_gain=0)
+
+    def needed(self) -> Iterator[Setting]:
+        """The settings that `memory` names, beside those that the ranking does."""
+        yield from self._table.fitted
+        yield from (setting for _, setting in self._charted_leads())
+        for tried in self._failures.unfinished.values():
+            yield from tried
+
+    def memory(self, ids: Mapping[Setting, int]) -> dict[str, Any]:
+        """As JSON: what the latest runs of these settings would not tell by themselves."""
+        ranking = self.ranking
+        return {
+            "table": self._table.memory(ids),
+            "failures": self._failures.memory(ids),
+            "runs": dict(self._runs),
+            "leads": [(trial, ids[setting]) for trial, setting in self._charted_leads()],
+            "leader": ranking.leader and ids[ranking.leader],
+            "nearest_miss": ranking.nearest_miss and ids[ranking.nearest_miss],
+            "shortlist": [ids[setting] for setting in ranking.shortlist],
+            "searches": ranking.searches_since_gain,
+        }
+
+    def remember(self, memory: dict[str, Any], setting_of: Callable[[int], Setting]) -> None:
+        """After those runs have been added."""
+        self._failures.remember(memory["failures"], setting_of)
+        self._table.remember(memory["table"], setting_of)
+        self._runs |= Counter(memory["runs"])
+        self._leads = [(trial, setting_of(number)) for trial, number in memory["leads"]]
+        self.ranking = self._levelled()._replace(
+            leader=memory["leader"] and setting_of(memory["leader"]),
+            nearest_miss=memory["nearest_miss"] and setting_of(memory["nearest_miss"]),
+            shortlist=tuple(map(setting_of, memory["shortlist"])),
+            searches_since_gain=memory["searches"],
+        )
 
     def told(self, setting: Setting) -> Told:
         """Values are as on the first input met, since the family's mean moves with each new one."""
@@ -130,6 +168,9 @@ class FamilyStandings:
             failures.baseline = setting
         if seen.kind == "pruned":
             return []
+        # Before this run's own failure is noted.
+        known = self.ranking.of(setting)
+        did_well = known.is_usable and any(run.input != name for run in known.runs)
         # With a level to go by, a run that gave up is a bound. Without one it is a failure.
         has_given_up = seen.cap is None or seen.reading.value < THRESHOLDS.reached * seen.cap
         is_bound = seen.kind == "capped" and (
@@ -139,14 +180,22 @@ class FamilyStandings:
             failures.note_failure(setting, name)
         residuals = Outcome(0.0, "ok", None, tuple(seen.constraints), tuple(seen.equalities))
         is_miss = has_failed or residuals.violation(self._definition.equality_tolerance) > 0
-        known = self.ranking.of(setting)
-        did_well = known.is_usable and any(run.input != name for run in known.runs)
         is_baseline_held_out = setting is failures.baseline and name in self._held_out
         # The baseline's misses must not open a held-out input to the search.
         failures.note_verdict(
             name, is_miss=is_miss and not is_baseline_held_out, did_well_elsewhere=did_well
         )
         return failures.note_end(setting, name, has_finished=seen.kind == "finished")
+
+    def _charted_leads(self) -> list[tuple[int, Setting]]:
+        leaders = dict(self._leads)
+        return [(trial, leaders[trial]) for trial, _ in thinned(self.leads)]
+
+    def _levelled(self) -> Ranking:
+        levels = self._table.goals[0]
+        return self.ranking._replace(
+            is_logarithmic=levels.scale.is_logarithmic, noise=levels.noise, family=self._inputs()
+        )
 
     def _inputs(self) -> Inputs:
         levels = self._table.goals[0]

@@ -1,9 +1,10 @@
 """The runs of each setting on each input, and what they say once the inputs' levels are out."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from statistics import fmean, median, median_high
+from typing import Any
 
 from trimtab_optimizers.core.outcome import Outcome, Part
 from trimtab_protocol.schemas import Definition
@@ -51,6 +52,22 @@ class Table(Mapping[Setting, Evidence]):
 
     def __len__(self) -> int:
         return len(self._finished)
+
+    @property
+    def fitted(self) -> list[Setting]:
+        """The settings that the levels are fitted to."""
+        return list(self._repeated)[-THRESHOLDS.fitted_settings :]
+
+    def memory(self, ids: Mapping[Setting, int]) -> dict[str, Any]:
+        """As JSON, with a setting as its id. The `fitted` ones must have one."""
+        fitted = [ids[setting] for setting in self.fitted]
+        return {"goals": [levels.memory() for levels in self.goals], "fitted": fitted}
+
+    def remember(self, memory: dict[str, Any], setting_of: Callable[[int], Setting]) -> None:
+        for levels, remembered in zip(self.goals, memory["goals"], strict=True):
+            levels.remember(remembered)
+        self._repeated = dict.fromkeys(map(setting_of, memory["fitted"]))
+        self._known.clear()
 
     def revise(self, setting: Setting) -> None:
         self._finished.setdefault(setting, {})
@@ -146,7 +163,7 @@ class Table(Mapping[Setting, Evidence]):
         return [self._entry(run, goal) for runs in self._finished[setting].values() for run in runs]
 
     def _fit(self, goal: int, levels: Levels) -> None:
-        if latest := list(self._repeated)[-THRESHOLDS.fitted_settings :]:
+        if latest := self.fitted:
             levels.fit([self._entries(setting, goal) for setting in latest])
 
     def _in_differences(self, goal: int) -> Levels:

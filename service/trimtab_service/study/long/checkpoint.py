@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 
 from trimtab_protocol.schemas import Budget
 from trimtab_service.measure.spending import Spending
-from trimtab_service.measure.standings import Standings
 from trimtab_service.space.setting import Setting
 from trimtab_service.study.events import Event
 from trimtab_service.study.ledger import Ledger
@@ -20,7 +19,7 @@ from trimtab_service.study.retired import packed
 from trimtab_service.study.trials import TrialEntry
 
 # Raise it with any change to what is written here. Older checkpoints are then rebuilt.
-_VERSION = 1
+_VERSION = 2
 _PLAIN = (
     "sequence",
     "elapsed",
@@ -33,6 +32,8 @@ _PLAIN = (
     "failures_since_start",
     "last_error",
     "metric_names",
+    "searched_inputs",
+    "seconds_on",
 )
 
 
@@ -57,6 +58,8 @@ def condense(ledger: Ledger, event: Event, after: int) -> Checkpoint:
     ledger.sequence, ledger.elapsed = event.sequence, event.elapsed
     ledger.condensed_at = ledger.count
     ledger.confirmation = ledger.earlier_confirmation = None
+    if family := ledger.ranking.family:
+        ledger.searched_inputs = list(family.searched)
     trials = [ledger.held[trial] for trial in event.data["kept"]]
     settings = {trial.setting: trial.id for trial in trials if not trial.guides}
     ledger.retired.add(retired := packed(_retiring(ledger, settings)))
@@ -107,7 +110,6 @@ def _retiring(ledger: Ledger, kept: Collection[Setting]) -> Iterator[tuple[Any, 
 
 def _state(ledger: Ledger, trials: list[TrialEntry], ids: dict[Setting, int]) -> dict[str, Any]:
     """A setting is written as the id of one of its trials."""
-    assert isinstance(ledger.standings, Standings)
     kept = set(trials)
     return {name: getattr(ledger, name) for name in _PLAIN} | {
         "version": _VERSION,
@@ -140,7 +142,6 @@ def _rank(ledger: Ledger, state: dict[str, Any]) -> None:
     held = ledger.held
     ledger.settled = [held[trial] for trial in state["settled"]]
     ledger.rank_afresh()
-    assert isinstance(ledger.standings, Standings)
     ledger.standings.remember(state["standings"], lambda trial: held[trial].setting)
     ledger.spending = Spending(**state["spending"])
     ledger.caps.saved, ledger.shape = state["saved"], state["shape"]

@@ -2,9 +2,12 @@
 
 import heapq
 import itertools
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
+from trimtab_service.measure.family.standings import FamilyStandings
+from trimtab_service.measure.family.table import THRESHOLDS as TABLE
 from trimtab_service.measure.front import front
 from trimtab_service.measure.standings import THRESHOLDS as STANDINGS
 from trimtab_service.measure.standings import thinned
@@ -26,10 +29,10 @@ THRESHOLDS = Thresholds()
 
 
 def is_due(ledger: Ledger) -> bool:
-    """A confirmation needs all its runs. So does a family, whose scores rest on one another."""
+    """A confirmation needs all its runs."""
     is_needed = ledger.confirmation and (ledger.confirming or ledger.end)
     is_long = ledger.count - ledger.condensed_at >= THRESHOLDS.period
-    return is_long and not is_needed and not ledger.definition.inputs
+    return is_long and not is_needed
 
 
 def kept(ledger: Ledger) -> list[int]:
@@ -63,6 +66,8 @@ def _notable(ledger: Ledger) -> Iterable[Setting]:
     ]
     if ledger.definition.also:
         settings += itertools.chain(*front(ranking))
+    if isinstance(ledger.standings, FamilyStandings):
+        settings += ledger.standings.needed()
     return filter(None, settings)
 
 
@@ -70,5 +75,10 @@ def _evidence_for(ledger: Ledger, setting: Setting) -> Iterator[TrialEntry]:
     """Its first trial and its last, and the runs that its score rests on."""
     if trials := list(ledger.trials_of(setting)):
         yield from (trials[0], trials[-1])
-        runs = (trial for trial in trials if trial.result and trial.state != "invalid")
-        yield from heapq.nlargest(STANDINGS.kept_runs, runs, key=lambda run: run.finished_at or 0)
+    kinds: defaultdict[object, list[TrialEntry]] = defaultdict(list)
+    for run in (trial for trial in trials if trial.result and trial.state != "invalid"):
+        # In a family, each input's finished runs and its stopped ones count apart.
+        kinds[run.input and (run.input, run.state)].append(run)
+    most = (TABLE if ledger.definition.inputs else STANDINGS).kept_runs
+    for runs in kinds.values():
+        yield from heapq.nlargest(most, runs, key=lambda run: run.finished_at or 0)
