@@ -20,7 +20,8 @@ GRID = {name: {"type": "int", "low": 1, "high": 20} for name in "xy"}
 
 @pytest.fixture(autouse=True)
 def small(monkeypatch):
-    monkeypatch.setattr(keeping, "THRESHOLDS", keeping.Thresholds(period=PERIOD, best=5))
+    thresholds = keeping.Thresholds(period=PERIOD, family_share=1, best=5)
+    monkeypatch.setattr(keeping, "THRESHOLDS", thresholds)
     for module in (keeping, advice):
         monkeypatch.setattr(module, "FIRST_TRIALS", 8)
     monkeypatch.setattr(overview, "_LATEST", 10)

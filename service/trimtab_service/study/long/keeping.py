@@ -22,6 +22,7 @@ from trimtab_service.study.trials import TrialEntry
 @dataclass(frozen=True)
 class Thresholds:
     period: int = 10_000  # A restart replays up to this many trials, which takes about a second.
+    family_share: float = 0.25  # Of the period, since a family's trials take longer to replay.
     best: int = 300  # More than any method starts from, or any model is fitted to.
 
 
@@ -31,8 +32,8 @@ THRESHOLDS = Thresholds()
 def is_due(ledger: Ledger) -> bool:
     """A confirmation needs all its runs."""
     is_needed = ledger.confirmation and (ledger.confirming or ledger.end)
-    is_long = ledger.count - ledger.condensed_at >= THRESHOLDS.period
-    return is_long and not is_needed
+    period = THRESHOLDS.period * (THRESHOLDS.family_share if ledger.definition.inputs else 1)
+    return ledger.count - ledger.condensed_at >= period and not is_needed
 
 
 def kept(ledger: Ledger) -> list[int]:
