@@ -252,3 +252,19 @@ def test_the_default_method_goes_on_in_a_family_and_confirms_its_answer():
     assert bench.study.ledger.condensed_at > PERIOD
     assert (best.confirmed, best.gain_proven) == (True, True)
     assert best.params == pytest.approx({"x": 0.3, "y": -0.2}, abs=0.15)
+
+
+@pytest.mark.parametrize("kind", ["timed", "family"])
+def test_a_study_opens_though_the_release_that_condensed_it_ranked_otherwise(kind, monkeypatch):
+    keys, objective = KINDS[kind]
+    bench = LongBench(**keys)
+    bench.run(objective, most=PERIOD - 1)
+    with monkeypatch.context() as patch:
+        patch.setattr(keeping, "kept", lambda ledger: [1, *range(PERIOD - 20, PERIOD)])
+        bench.study.condense()
+    records = bench.records
+    for from_checkpoint in (True, False):
+        bench.restart(from_checkpoint=from_checkpoint)
+        assert bench.records == records
+        assert bench.study.overview().leads
+    assert len(bench.run(objective, most=PERIOD + 1)) == PERIOD + 1

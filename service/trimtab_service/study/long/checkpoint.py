@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from trimtab_protocol.schemas import Budget
 from trimtab_service.measure.spending import Spending
+from trimtab_service.measure.standings import thinned
 from trimtab_service.space.setting import Setting
 from trimtab_service.study.events import Event
 from trimtab_service.study.ledger import Ledger
@@ -130,11 +131,23 @@ def _state(ledger: Ledger, trials: list[TrialEntry], ids: dict[Setting, int]) ->
         "interrupted": [trial.id for trial in ledger.interrupted.values()],
         "ablated": [trial.id for trial in ledger.ablated],
         "settled": [trial.id for trial in ledger.settled if trial in kept],
-        "standings": ledger.standings.memory(ids),
+        "standings": _learnt(ledger, trials, ids),
         "spending": asdict(ledger.spending),
         "saved": ledger.caps.saved,
         "shape": ledger.shape,
     }
+
+
+def _learnt(
+    ledger: Ledger, trials: list[TrialEntry], ids: dict[Setting, int]
+) -> dict[str, Any] | None:
+    """None if it names a retired trial: the release that chose them may have ranked otherwise."""
+    if not {trial for trial, _ in thinned(ledger.standings.leads)} <= {t.id for t in trials}:
+        return None
+    try:
+        return ledger.standings.memory(ids)
+    except KeyError:
+        return None
 
 
 def _rank(ledger: Ledger, state: dict[str, Any]) -> None:
@@ -142,7 +155,8 @@ def _rank(ledger: Ledger, state: dict[str, Any]) -> None:
     held = ledger.held
     ledger.settled = [held[trial] for trial in state["settled"]]
     ledger.rank_afresh()
-    ledger.standings.remember(state["standings"], lambda trial: held[trial].setting)
+    if state["standings"]:
+        ledger.standings.remember(state["standings"], lambda trial: held[trial].setting)
     ledger.spending = Spending(**state["spending"])
     ledger.caps.saved, ledger.shape = state["saved"], state["shape"]
     ledger.warm_start.clear()
