@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from statistics import median_low
 
 from trimtab_workers import census
 from trimtab_workers.allotment import Allotment
@@ -64,7 +65,8 @@ class Crowding:
     def begin(self) -> None:
         self._looked_at = time.monotonic()
         self._turns: dict[int, census.Turns] = {}
-        self._cpu_seconds = self._waited = self._widest = 0.0
+        self._cpu_seconds = self._waited = 0.0
+        self._widths: list[int] = []
         self._head_counts: list[int] = []
         self._strays: set[int] = set()
 
@@ -85,8 +87,10 @@ class Crowding:
         lasting = {t: each.since(before[t]) for t, each in turns.items() if t in before}
         # A thread that was there before the run began has an unknown share in its total.
         new = [each for t, each in turns.items() if t not in before and sum(each) <= seconds]
-        self._add_waits([*lasting.values(), *new], seconds)
-        self._count_heads(threads, lasting, worked)
+        demand = self._add_waits([*lasting.values(), *new], seconds)
+        self._head_counts.append(heads := self._count_heads(threads, lasting, worked))
+        if (width := max(round(demand), heads)) > self.cpus:
+            self._widths.append(width)
 
     def end(self, cpu_seconds: float) -> None:
         self._runs += 1
@@ -97,7 +101,8 @@ class Crowding:
         self._streak = self._streak + 1 if has_waited else 0
         is_sure = self._waited > THRESHOLDS.least_seconds or self._streak >= THRESHOLDS.brief_runs
         if self._warn and ((has_waited and is_sure) or is_often_crowded):
-            wanted = max(self.cpus + 1, round(self._widest))
+            # The widest look may have caught the thread that starts the others.
+            wanted = median_low(self._widths or [self.cpus + 1])
             enough = f"{wanted}, or to all" if wanted <= (os.cpu_count() or 1) else "all"
             self._warn(
                 "crowding",
@@ -106,26 +111,25 @@ class Crowding:
                 f"than it would be by hand. Set {self._option} to {enough}.",
             )
 
-    def _add_waits(self, turns: list[census.Turns], seconds: float) -> None:
+    def _add_waits(self, turns: list[census.Turns], seconds: float) -> float:
+        """Gives the mean number of threads that wanted a core."""
         demand = sum(min(seconds, sum(each)) for each in turns) / seconds
         # The busiest threads have a core each, so only the others' work can hold any thread up.
         in_the_way = sum(sorted(each.ran for each in turns)[: -self.cpus])
         waited = max(0.0, demand - self.cpus) * seconds
         self._waited += min(waited, in_the_way * demand / self.cpus)
-        self._widest = max(self._widest, demand)
+        return demand
 
     def _count_heads(
         self, threads: dict[int, int], lasting: dict[int, census.Turns], worked: float
-    ) -> None:
+    ) -> int:
         """Threads that come and go between two looks show only here, and are judged as one kind."""
         passing = worked - sum(each.ran for each in lasting.values())
         work = {t: lasting[t].ran if t in lasting else passing for t in threads}
         least = THRESHOLDS.share * max([passing, *work.values()])
         working = [thread for thread, seconds in work.items() if seconds >= least]
         counted = working if len(working) > self.cpus else ()
-        heads = sum(census.is_runnable(threads[thread], thread) for thread in counted)
-        self._head_counts.append(heads)
-        self._widest = max(self._widest, heads)
+        return sum(census.is_runnable(threads[thread], thread) for thread in counted)
 
     def _keep_within_cores(self, threads: list[int]) -> None:
         """MPI visits each core for a moment when it starts, so it takes two looks to be sure."""
