@@ -93,6 +93,16 @@ def client(server):
 
 
 @pytest.fixture
+def page():
+    from tests.browser import CHROMIUM, watched_page
+
+    if not CHROMIUM:
+        pytest.skip("there is no Chromium")
+    with watched_page() as page:
+        yield page
+
+
+@pytest.fixture
 def name():
     return f"study-{uuid.uuid4().hex[:8]}"
 

@@ -10,6 +10,8 @@ from functools import partial
 from typing import TypeVar
 from weakref import WeakValueDictionary
 
+from trimtab_protocol.caveats import operating
+from trimtab_protocol.caveats.caveat import log
 from trimtab_protocol.schemas import Ask, Definition, Offer, Release, Status, suggestion
 from trimtab_service.errors import NotFound, Refusal, Unavailable
 from trimtab_service.pace import Pace
@@ -194,7 +196,7 @@ class Catalog:
                 await self.in_thread(save)
                 study.unsaved_checkpoint = loaded.tried_checkpoint = None
             except Unavailable as failure:
-                logger.warning("study %s: its checkpoint is not saved: %s", study.name, failure)
+                log(logger, operating.CHECKPOINT_UNSAVED(study=study.name, reason=failure))
 
     async def _peek(self, name: str) -> _Loaded:
         loaded = self._loaded.get(name)
@@ -244,7 +246,7 @@ class Catalog:
         try:
             return loaded(latest_checkpoint(self.store, stored.id))
         except UnusableCheckpoint as cause:
-            logger.warning("study %s is rebuilt from its events; its checkpoint: %s", name, cause)
+            log(logger, operating.CHECKPOINT_UNUSABLE(study=name, reason=cause))
             return loaded(None)
 
     async def _latest_status(self, name: str) -> Status:
@@ -264,7 +266,7 @@ class Catalog:
         try:
             await self.run(name, Study.review)
         except Refusal as refusal:
-            logger.warning("study %s: %s", name, refusal)
+            log(logger, operating.REVIEW_FAILED(study=name, reason=refusal))
         finally:
             loaded.review = None
 

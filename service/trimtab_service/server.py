@@ -2,6 +2,7 @@
 
 import asyncio
 import gc
+import logging
 import os
 import socket
 import sys
@@ -30,7 +31,11 @@ _DOOR_SECONDS = 8.0
 
 @dataclass(frozen=True)
 class Settings:
-    """`reclaim` is for a service that a command embeds: no worker outlives one of those."""
+    """`reclaim` is for a service that a command embeds: no worker outlives one of those.
+
+    `speller` names, as MODULE:FUNCTION, what gives the line to paste for a definition and a
+    setting. Only the command line knows how; it is loaded when a page first needs it.
+    """
 
     db: str
     host: str = "127.0.0.1"
@@ -38,6 +43,7 @@ class Settings:
     read_only: bool = False
     reclaim: bool = False
     root_path: str = ""
+    speller: str | None = None
 
 
 def serve(settings: Settings, access: Access, announce: Callable[[str, bool], None]) -> None:
@@ -63,7 +69,8 @@ def serve(settings: Settings, access: Access, announce: Callable[[str, bool], No
         # On PostgreSQL a second `serve` is a standby, so that a proxy can find the owner.
         borrows = (store.is_local or settings.reclaim) and _must_borrow(store, door)
         catalog = Catalog(store, Clock(), reclaim=settings.reclaim and not borrows)
-        app = create_app(catalog, access, door if borrows else None, settings.root_path)
+        onward = door if borrows else None
+        app = create_app(catalog, access, onward, settings.root_path, settings.speller)
         own = _while_owner(store, app)
         host = f"[{settings.host}]" if ":" in settings.host else settings.host
         announce(f"http://{host}:{listener.getsockname()[1]}", borrows)
@@ -132,8 +139,11 @@ class _Server(uvicorn.Server):
 
 
 def _config(app: ASGIApp) -> uvicorn.Config:
+    logging.getLogger("uvicorn.error").addFilter(_is_not_about_upgrades)
     return uvicorn.Config(
         app,
+        # httptools drops the body of a request that offers HTTP/2, as Java's client does.
+        http="h11",
         log_config=None,
         access_log=False,
         ws="none",
@@ -143,6 +153,11 @@ def _config(app: ASGIApp) -> uvicorn.Config:
         timeout_keep_alive=75,
         timeout_graceful_shutdown=5,
     )
+
+
+def _is_not_about_upgrades(record: logging.LogRecord) -> bool:
+    """To decline a client's offer of another protocol is no fault."""
+    return not record.getMessage().startswith(("Unsupported upgrade", "No supported WebSocket"))
 
 
 def _while_owner(store: Store, app: ASGIApp) -> ASGIApp:

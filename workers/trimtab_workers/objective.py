@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, Protocol
 
+from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.result import Result, failure
 from trimtab_workers.census import Turns
@@ -26,7 +27,7 @@ class Workplace:
     scratch: Path
     common: Path
     is_cost: bool
-    warn: Callable[[str], None]
+    warn: Callable[[Message], None]
 
 
 class Timing(Result):

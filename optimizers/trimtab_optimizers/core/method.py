@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, Literal, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
@@ -48,10 +48,19 @@ def evaluate(point: Vector, likely_next: Sequence[Vector] = ()) -> Steps[Sample]
     return samples[0]
 
 
+@dataclass(frozen=True)
+class Doubt:
+    """A `value` that is valid, but unwise beside its `limit`. The service puts it into words."""
+
+    kind: Literal["high inertia", "strong pull", "no pull"]
+    value: float
+    limit: float
+
+
 class Options(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
-    def warnings(self) -> list[str]:
+    def doubts(self) -> list[Doubt]:
         """What the user should hear about options that are valid but unwise."""
         return []
 

@@ -117,6 +117,8 @@ class _Parser:
                 inner = self._either()
             self._require(")")
             return inner
+        if (kind, content) == ("sign", "{"):
+            raise ExpressionError("write a parameter's name without braces here", at)
         if kind != "name" and kind != "value":
             raise ExpressionError("a name, a number or a quoted text is missing", at)
         self._tokens.pop()

@@ -102,22 +102,34 @@ class SolverArguments(BaseModel):
 
 
 class StoredFile(Answer):
-    digest: str
-    size: int
+    """An uploaded file."""
+
+    digest: str = Field(
+        description="`sha256:` and the hash of the content, by which an objective names the file."
+    )
+    size: int = Field(description="The file's size in bytes.")
 
 
 class PoolOffer(Request):
     """What a standing pool can do just now."""
 
-    objectives: list[Label] = Field(max_length=1000)
-    slots: Integer = Field(ge=0)
+    objectives: list[Label] = Field(
+        max_length=1000, description="The names of the objectives that the pool can run."
+    )
+    slots: Integer = Field(ge=0, description="How many trials the pool can run at once.")
 
 
 class PoolInfo(Answer):
-    name: str
-    objectives: list[str]
-    slots: int
+    """A standing pool."""
+
+    name: str = Field(description="The name under which the pool announced itself.")
+    objectives: list[str] = Field(description="The names of the objectives that the pool can run.")
+    slots: int = Field(description="How many trials the pool can run at once.")
 
 
 class PoolList(Answer):
-    pools: list[PoolInfo]
+    """The standing pools that are at work."""
+
+    pools: list[PoolInfo] = Field(
+        description="The pools that have announced themselves in the last ten seconds."
+    )

@@ -3,7 +3,7 @@
 from pydantic import Field
 
 from trimtab_protocol.schemas.answer import FrontSetting
-from trimtab_protocol.schemas.base import Answer
+from trimtab_protocol.schemas.base import Answer, Scalar
 from trimtab_protocol.schemas.studies import Status
 from trimtab_protocol.schemas.trials import TrialRecord
 
@@ -14,6 +14,43 @@ class Lead(Answer):
     trial: int
     seconds: float = Field(description="Since the first trial began.")
     value: float
+
+
+class ConfirmingRun(Answer):
+    trial: int
+    value: float = Field(description="As measured.")
+    disturbance: float = Field(description="The share of its time that other work took.")
+    disturbed: bool = Field(description="Whether that share is large enough to report.")
+
+
+class ConfirmingPair(Answer):
+    """One run of the baseline and one of the challenger, made one after the other."""
+
+    number: int
+    baseline: ConfirmingRun
+    challenger: ConfirmingRun
+    input: str | None
+    ratio: float | None = Field(description="Its speed-up, as the comparison counts it.")
+    set_aside: bool = Field(description="Whether it was too disturbed to count.")
+
+
+class ProgressCurve(Answer):
+    """What one run reported on its way, or an even sample of that."""
+
+    trial: int
+    steps: list[float]
+    values: list[float]
+
+
+class SwitchEffect(Answer):
+    """What a parameter with two values does to the study's value, by a linear model."""
+
+    name: str
+    to: Scalar = Field(description="The value that the baseline lacks, or else the second.")
+    change: float = Field(description="What choosing `to` adds to the study's value.")
+    relative: bool = Field(description="Whether `change` is a share of the value.")
+    clear: bool = Field(description="Whether it stands out from chance.")
+    settings: int = Field(description="How many of the settings fitted have `to`.")
 
 
 class Overview(Answer):
@@ -29,3 +66,13 @@ class Overview(Answer):
     levelled: dict[int, float] = Field(
         {}, description="With inputs: by trial, its value with the input's own cost taken out."
     )
+    command: str | None = Field(
+        None, description="The line that runs the best setting. Nothing ever runs it from here."
+    )
+    pairs: list[ConfirmingPair] = Field([], description="The confirming runs, or an even sample.")
+    curves: list[ProgressCurve] = Field([], description="Of a sample of `trials`.")
+    effects: list[SwitchEffect] = Field([], description="The clear ones first, largest first.")
+    infeasible: list[int] = Field([], description="The `trials` whose setting breaks a constraint.")
+    disturbed: list[int] = Field([], description="The `trials` that other work held up.")
+    front_baseline: FrontSetting | None = Field(None, description="Measured as the front is.")
+    front_best: FrontSetting | None = Field(None, description="Measured as the front is.")

@@ -49,11 +49,17 @@ def _check_range(low: float, high: float, log: bool) -> None:
 class FloatParameter(_Parameter):
     """A real number from `low` to `high`, both included."""
 
-    type: Literal["float"]
-    low: Number
-    high: Number
-    log: Flag = False
-    step: Number | None = Field(None, gt=0)
+    type: Literal["float"] = Field(description="The kind of parameter.")
+    low: Number = Field(description="The lowest value.")
+    high: Number = Field(description="The highest value.")
+    log: Flag = Field(
+        False,
+        description="Search on a logarithmic scale, for a range of several orders of magnitude. "
+        "`low` must then be positive.",
+    )
+    step: Number | None = Field(
+        None, gt=0, description="Allow only `low` plus whole multiples of this step."
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -66,11 +72,15 @@ class FloatParameter(_Parameter):
 class IntParameter(_Parameter):
     """An integer from `low` to `high`, both included."""
 
-    type: Literal["int"]
-    low: Integer
-    high: Integer
-    log: Flag = False
-    step: Count = 1
+    type: Literal["int"] = Field(description="The kind of parameter.")
+    low: Integer = Field(description="The lowest value.")
+    high: Integer = Field(description="The highest value.")
+    log: Flag = Field(
+        False,
+        description="Search on a logarithmic scale, for a range of several orders of magnitude. "
+        "`low` must then be positive.",
+    )
+    step: Count = Field(1, description="Allow only `low` plus whole multiples of this step.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -80,7 +90,9 @@ class IntParameter(_Parameter):
 
 class ListedParameter(_Parameter):
     type: str
-    values: Values
+    values: Values = Field(
+        description="The allowed values, each a number, a text, true, false or null."
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -92,13 +104,13 @@ class ListedParameter(_Parameter):
 class ChoiceParameter(ListedParameter):
     """One of a list of JSON scalars. They have no order, unless all are numbers."""
 
-    type: Literal["choice"]
+    type: Literal["choice"] = Field(description="The kind of parameter.")
 
 
 class OrdinalParameter(ListedParameter):
     """One of a list of JSON scalars, in the order given."""
 
-    type: Literal["ordinal"]
+    type: Literal["ordinal"] = Field(description="The kind of parameter.")
 
 
 Parameter = Annotated[
@@ -109,8 +121,8 @@ Parameter = Annotated[
 class Range(Request):
     """Numbers from `low` to `high`, both included. An absent end is open."""
 
-    low: Number | None = None
-    high: Number | None = None
+    low: Number | None = Field(None, description="The lowest number in the range.")
+    high: Number | None = Field(None, description="The highest number in the range.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -18,11 +18,16 @@ _PARAMETER_TYPES = ("float", "int", "choice", "ordinal")
 class Problem(Answer):
     """What went wrong, where, and what to do about it."""
 
-    type: str = "about:blank"
-    title: str
-    status: int
+    type: str = Field(
+        "about:blank",
+        description="Always `about:blank`, which in RFC 9457 means that the status says it all.",
+    )
+    title: str = Field(description="The name of the HTTP status.")
+    status: int = Field(description="The HTTP status.")
     detail: str = Field(description="The field, the cause and the remedy in one line.")
-    field: str | None = None
+    field: str | None = Field(
+        None, description="The path of the key at fault, such as `space.x.low`, or null."
+    )
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
@@ -55,8 +60,11 @@ def explain(
         case "union_tag_invalid" | "union_tag_not_found":
             path.append("type")
             cause = 'must be "float", "int" or "choice", or "ordinal" for choices in order'
+            cause += '. A switch is a "choice" with the values [false, true]'
         case "dict_type" if path[-1:] == ["when"]:
             cause = "must be an expression, or an object that lists values of other parameters"
+        case "list_type" if path[-2:-1] == ["when"]:
+            cause = "must be a list of values, even if there is only one"
         case "list_type" if path == ["rules"]:
             cause = "must be a list of expressions, even if there is only one"
         case "model_attributes_type" | "model_type":

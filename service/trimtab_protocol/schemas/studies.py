@@ -77,23 +77,34 @@ StudyName = Annotated[Label, AfterValidator(_study_name)]
 
 
 class Budget(Request):
-    """The study ends at whichever limit comes first."""
+    """The study ends at whichever limit comes first. With no limit, it makes 200 trials."""
 
-    trials: Count | None = Field(None, description="Repeats included.")
-    seconds: Seconds | None = Field(None, description="Counted from the first trial.")
-    target: Number | None = Field(None, description="Stop at a value this good.")
+    trials: Count | None = Field(None, description="The most runs to make, repeats included.")
+    seconds: Seconds | None = Field(
+        None, description="The most time to spend, counted from the first trial and without pauses."
+    )
+    target: Number | None = Field(
+        None, description="Stop once a setting reaches a value this good."
+    )
     plateau: Count | None = Field(
         None, description="Stop after this many new settings without a gain."
     )
-    deadline: Moment | None = Field(None, description="A time with its zone, in ISO 8601.")
-    unlimited: Flag = False
+    deadline: Moment | None = Field(
+        None, description="Stop at this time, given with its zone, as in `2030-01-31T18:00+01:00`."
+    )
+    unlimited: Flag = Field(
+        False,
+        description="Set no limit on trials, as for tuning in production. It cannot go with "
+        "`trials` or `seconds`.",
+    )
     # Left out unless it is given, since clients and services of the first release refuse the key.
     settle_seconds: Number | None = Field(
         None,
         ge=0,
         le=1e9,
         exclude_if=lambda seconds: seconds is None,
-        description="How long an unsettled comparison may go on beyond the other limits.",
+        description="How long the final comparison may go on beyond the other limits while its "
+        "verdict is unclear. The default is 30, or 0 if `trials` or a time limit is given.",
     )
 
     @model_validator(mode="after")
@@ -125,13 +136,20 @@ class Budget(Request):
 
 
 class CapOptions(Request):
-    """Under the goal `fastest`, when a slow run is stopped. `false` turns caps off."""
+    """When a slow run is stopped, under the goal `fastest`. A plain `false` turns caps off."""
 
-    enabled: Flag = True
-    factor: Number = Field(1.25, ge=1, description="Times the best so far, before noise.")
+    enabled: Flag = Field(True, description="Whether trials get a cap.")
+    factor: Number = Field(
+        1.25,
+        ge=1,
+        description="A new setting's cap is this many times the best cost so far, plus a margin "
+        "for noise.",
+    )
     initial: Number = Field(1.0, gt=0, description="The first cap, while no run has succeeded.")
     probes: Flag = Field(
-        False, description="Capped runs give estimates, so `auto` may search with short runs."
+        False,
+        description="Set this if your capped runs report an `estimate`, so that `auto` may search "
+        "with runs that it stops early on purpose.",
     )
 
     @model_validator(mode="before")
@@ -144,7 +162,9 @@ class _Named(Request):
     model_config = ConfigDict(extra="allow")
     __pydantic_extra__: dict[str, JsonValue] = Field(init=False)
 
-    name: Label
+    name: Label = Field(
+        description="The name of a built-in objective, or of one that is registered with a pool."
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -168,9 +188,9 @@ class _Named(Request):
 
 
 class OptimizerChoice(_Named):
-    """A method's name, with its options beside it."""
+    """A search method's name, with its options as further keys. The name alone will do."""
 
-    name: Label = "auto"
+    name: Label = Field("auto", description="The search method, as `GET /v1/optimizers` lists it.")
 
 
 class ObjectiveChoice(_Named):
@@ -191,83 +211,140 @@ class ObjectiveChoice(_Named):
 class Definition(Request):
     """What to search, and for how long."""
 
-    name: StudyName | None = Field(None, description="Made up by the service if absent.")
-    goal: Goal = "minimize"
-    noisy: Flag | None = Field(None, description="By default true for `fastest` alone.")
-    unit: Label | None = Field(None, description='The value\'s unit, for display: "s" or any word.')
-    space: dict[Label, Parameter] = Field(min_length=1, max_length=MOST_PARAMETERS)
+    name: StudyName | None = Field(
+        None,
+        description="The study's name, of letters, digits, `_`, `-` and `.`. The service makes "
+        "one up if it is absent.",
+    )
+    goal: Goal = Field(
+        "minimize",
+        description="Whether to minimize or maximize the value. `fastest` minimizes a cost such "
+        "as time, and lets slow runs be stopped early.",
+    )
+    noisy: Flag | None = Field(
+        None,
+        description="Whether one setting can give different values, so that good settings must "
+        "run again. By default this is true only for the goal `fastest`.",
+    )
+    unit: Label | None = Field(
+        None, description="The value's unit, for display. With `s`, values are shown as times."
+    )
+    space: dict[Label, Parameter] = Field(
+        min_length=1, max_length=MOST_PARAMETERS, description="The parameters to tune, by name."
+    )
     forbidden: list[Combination] = Field(
-        [], max_length=1000, description="Each forbids the settings that match all its entries."
+        [],
+        max_length=1000,
+        description="Combinations that are never tried. Each maps parameters to a list of values "
+        "or a range, and forbids the settings that match all its entries.",
     )
     # These six are left out while unused, since the first release refuses the keys.
     rules: list[str] = Field(
         [],
         max_length=1000,
         exclude_if=_is_empty,
-        description="Expressions that every setting must make true.",
+        description="Expressions that every setting must make true, such as `block * tile <= 512`.",
     )
     inputs: list[InputName] = Field(
         [],
         max_length=MOST_INPUTS,
         exclude_if=_is_empty,
-        description="The names of a family of inputs. Each trial is on one of them.",
+        description="The names of the inputs to tune for. Each trial then names the input to run "
+        "on.",
     )
     held_out: Annotated[float | list[str], BeforeValidator(_held_out)] | None = Field(
         None,
         exclude_if=lambda held_out: held_out is None,
-        description="The share of the inputs, or the list, that is kept for the final comparison.",
+        description="The inputs that are kept from the search for the final comparison, as a "
+        "share or a list of names.",
     )
     aggregate: Aggregate = Field(
         "geometric",
         exclude_if=lambda aggregate: aggregate == "geometric",
-        description="Whether each input counts alike, or by its cost.",
+        description="How the inputs are averaged: `geometric` counts each alike, and `total` "
+        "counts each by its cost.",
     )
     also: Annotated[dict[Label, Direction], BeforeValidator(_further_goals)] = Field(
         {},
         max_length=MOST_FURTHER_GOALS,
         exclude_if=_is_empty,
-        description="Further goals, read from each result's metrics.",
+        description="Further goals. Each names a metric of the results, and says whether to "
+        "minimize or maximize it.",
     )
     limits: list[str] = Field(
         [],
         max_length=100,
         exclude_if=_is_empty,
-        description="Expressions over a result's metrics that the answer must make true.",
+        description="Bounds on metrics that the answer must meet, such as `peak_memory <= 2e9`.",
     )
-    baseline: dict[Label, CheckedScalar] | None = None
-    optimizer: OptimizerChoice = OptimizerChoice()
-    budget: Budget = Budget()
-    seed: Annotated[Integer, Field(ge=0)] | None = Field(None, description="Drawn if absent.")
-    lease_seconds: Seconds = Field(30.0, description="How long a silent worker keeps a trial.")
-    timeout_seconds: Seconds | None = Field(None, description="The fixed limit on one run.")
-    caps: CapOptions = CapOptions()
+    baseline: dict[Label, CheckedScalar] | None = Field(
+        None,
+        description="The setting in use today. It runs first, and the speed-up is measured "
+        "against it.",
+    )
+    optimizer: OptimizerChoice = Field(OptimizerChoice(), description="The search method.")
+    budget: Budget = Field(Budget(), description="When the study ends.")
+    seed: Annotated[Integer, Field(ge=0)] | None = Field(
+        None,
+        description="The same seed and the same results in the same order give the same trials. "
+        "The service draws a seed if it is absent.",
+    )
+    lease_seconds: Seconds = Field(
+        30.0,
+        description="How long a worker keeps a trial without a heartbeat, before the trial is "
+        "handed out again.",
+    )
+    timeout_seconds: Seconds | None = Field(
+        None, description="The most seconds that one run may take. The worker enforces this limit."
+    )
+    caps: CapOptions = Field(
+        CapOptions(), description="When slow runs are stopped, under the goal `fastest`."
+    )
     equality_tolerance: Number = Field(
-        EQUALITY_TOLERANCE, ge=0, description="An equality this near to 0 is met."
+        EQUALITY_TOLERANCE,
+        ge=0,
+        description="An equality counts as met when it is at most this far from 0.",
     )
     exploration: Number = Field(
-        0.1, gt=0, le=1, description="In production, the share of time that exploring may lose."
+        0.1,
+        gt=0,
+        le=1,
+        description="When tuning in production, the share of all time that may be lost to trying "
+        "slower settings.",
     )
-    objective: ObjectiveChoice | None = None
+    objective: ObjectiveChoice | None = Field(
+        None,
+        description="What a standing pool should run for each trial. Leave it out if your own "
+        "workers run the trials.",
+    )
 
 
 class Change(Request):
-    """The keys given replace the study's own."""
+    """A change to a study. What is left out stays as it is."""
 
-    budget: Budget | None = None
-    paused: Flag | None = None
+    budget: Budget | None = Field(
+        None,
+        description="The new budget, which replaces all the old limits. If it holds only "
+        "`settle_seconds`, the old limits stay.",
+    )
+    paused: Flag | None = Field(None, description="True pauses the study, and false resumes it.")
 
 
 class Counts(Answer):
-    """Trials in each state."""
+    """How many trials are in each state."""
 
-    queued: int = 0
-    running: int = 0
-    ok: int = 0
-    capped: int = 0
-    pruned: int = 0
-    failed: int = 0
-    cancelled: int = 0
-    invalid: int = 0
+    queued: int = Field(
+        0, description="Trials that wait for a worker, because they were enqueued or given back."
+    )
+    running: int = Field(0, description="Trials that a worker holds.")
+    ok: int = Field(0, description="Trials whose run finished with a value.")
+    capped: int = Field(0, description="Trials whose run was stopped at its cap.")
+    pruned: int = Field(
+        0, description="Trials whose run was stopped because its progress was poor."
+    )
+    failed: int = Field(0, description="Trials whose run failed.")
+    cancelled: int = Field(0, description="Trials that were in progress when the study ended.")
+    invalid: int = Field(0, description="Trials whose result was invalidated.")
 
     @property
     def settled(self) -> int:
@@ -277,18 +354,37 @@ class Counts(Answer):
 class Status(Answer):
     """A study as it stands."""
 
-    name: str
-    state: StudyState
-    stop_reason: str | None
+    name: str = Field(description="The study's name.")
+    state: StudyState = Field(
+        description="Where the study stands. `failed` means that it ended without a successful run."
+    )
+    stop_reason: str | None = Field(
+        description="Why the study ended, such as `trial budget spent`, or null if it has not."
+    )
     error: str | None = Field(description="The error of the latest failed trial.")
-    counts: Counts
-    imported: int = Field(description="Trials that were made elsewhere, and cost no budget.")
-    created_at: datetime
-    elapsed_seconds: float
-    saved_by_caps: float = Field(description="By the estimates of capped runs that gave one.")
-    warnings: list[str] = Field(description="About the definition.")
-    best: Best | None
-    definition: Definition
+    counts: Counts = Field(description="The number of trials in each state.")
+    imported: int = Field(
+        description="How many of the trials were imported, and so cost no budget."
+    )
+    created_at: datetime = Field(description="When the study was created.")
+    elapsed_seconds: float = Field(
+        description="The time since the first trial, without pauses and without the service's "
+        "downtime."
+    )
+    saved_by_caps: float = Field(
+        description="The cost that caps have saved, counting only capped runs that gave an "
+        "`estimate`."
+    )
+    warnings: list[str] = Field(
+        description="Doubts about the definition or a new budget. Those about the answer are in "
+        "`best`."
+    )
+    best: Best | None = Field(
+        description="The best setting so far, or null while no run has succeeded."
+    )
+    definition: Definition = Field(
+        description="The study's definition, with its defaults filled in and its present budget."
+    )
 
     @property
     def progress(self) -> int:
@@ -297,14 +393,20 @@ class Status(Answer):
 
 
 class StudyList(Answer):
-    studies: list[Status]
+    """Several studies."""
+
+    studies: list[Status] = Field(description="The status of each study, oldest first.")
 
 
 class OptimizerInfo(Answer):
-    name: str
-    summary: str
+    """A search method."""
+
+    name: str = Field(description="The name to give as a study's `optimizer`.")
+    summary: str = Field(description="What the method is, in one line.")
     options: dict[str, Any] = Field(description="The JSON Schema of the method's options.")
 
 
 class OptimizerList(Answer):
-    optimizers: list[OptimizerInfo]
+    """The search methods that the service has."""
+
+    optimizers: list[OptimizerInfo] = Field(description="One entry for each method.")

@@ -1,5 +1,6 @@
 """The dashboard's own files, and those it takes from installed packages."""
 
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -12,9 +13,16 @@ _BORROWED = {
 }
 
 
+@cache
+def own_files() -> dict[str, Path]:
+    """By their names in an address. A request's text is only ever looked up here."""
+    paths = (path for path in sorted(FOLDER.rglob("*")) if path.is_file())
+    return {path.relative_to(FOLDER).as_posix(): path for path in paths}
+
+
 def asset(name: str) -> Path | None:
     if name not in _BORROWED:
-        return next((path for path in FOLDER.iterdir() if path.name == name), None)
+        return own_files().get(name)
     package, inside = _BORROWED[name]
     # Only its files are needed, so the package is not imported.
     spec = find_spec(package)

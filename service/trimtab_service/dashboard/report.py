@@ -6,9 +6,10 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from trimtab_protocol.schemas import Overview
-from trimtab_service.dashboard.assets import asset
+from trimtab_service.dashboard.assets import asset, own_files
 
-_SCRIPTS = ("plotly.js", "text.js", "charts.js", "study.js", "report.js")
+# Their scripts only define things, so they load in any order.
+_FOLDERS = ("common/", "panels/")
 _POLICY = (
     "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
 )
@@ -18,7 +19,8 @@ def render(overview: Overview, machine: Mapping[str, str]) -> str:
     # Without "<", nothing in the data can end its element.
     data = json.dumps({"overview": overview.model_dump(mode="json"), "machine": machine})
     data = data.replace("<", "\\u003c")
-    scripts = "\n".join(f"<script>{_text(name)}</script>" for name in _SCRIPTS)
+    names = ["plotly.js", *(name for name in own_files() if name.startswith(_FOLDERS)), "report.js"]
+    scripts = "\n".join(f"<script>{_text(name)}</script>" for name in names)
     return f"""<!doctype html>
 <html lang="en">
 <meta charset="utf-8">

@@ -24,7 +24,7 @@ about = guarded_router(tags=["service"])
 
 @about.get("/v1/optimizers")
 async def list_optimizers() -> OptimizerList:
-    """Each method, with the schema of its options."""
+    """List the search methods, each with the schema of its options."""
     return OptimizerList(
         optimizers=[
             OptimizerInfo(name=name, summary=e.summary, options=e.options.model_json_schema())
@@ -36,19 +36,26 @@ async def list_optimizers() -> OptimizerList:
 @about.get("/healthz")
 @needs(Role.ANYONE)
 async def health() -> dict[str, str]:
-    """Answers while the service takes requests."""
+    """Check that the service takes requests. This needs no token.
+
+    A standby answers 503, and so does a service that is waiting for its database.
+    """
     return {"status": "ok"}
 
 
 @about.get("/metrics", response_class=PlainTextResponse)
 async def metrics(request: Request) -> Response:
-    """Prometheus metrics."""
+    """Get the service's metrics, in the text format of Prometheus."""
     text = request.app.state.metrics.text(await studies.catalog(request).statuses())
     return Response(text, media_type="text/plain; version=0.0.4")
 
 
 def create_app(
-    catalog: Catalog, access: Access, door: Door | None = None, root_path: str = ""
+    catalog: Catalog,
+    access: Access,
+    door: Door | None = None,
+    root_path: str = "",
+    speller: str | None = None,
 ) -> FastAPI:
     """With a `door`, requests go there whenever another service owns the database."""
 
@@ -70,7 +77,7 @@ def create_app(
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.catalog, app.state.metrics, app.state.pools = catalog, Metrics(), {}
-    app.state.relay = None
+    app.state.relay, app.state.speller = None, speller
     if door:
         # Few services need httpx, which is slow to import.
         from trimtab_service.http.relay import Relay

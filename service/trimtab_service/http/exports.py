@@ -27,7 +27,7 @@ def _described(media_type: str) -> dict[int | str, dict[str, Any]]:
 
 @router.get("/trials.csv", responses=_described(_CSV))
 async def export_csv(name: Name, request: Request) -> Response:
-    """Every trial, as a table that imports again."""
+    """Download every trial as a CSV table, which `trimtab import` can read."""
     columns = await catalog(request).run(
         name, lambda study: (study.ledger.definition, list(study.ledger.metric_names))
     )
@@ -42,7 +42,7 @@ async def export_csv(name: Name, request: Request) -> Response:
 
 @router.get("/trials.jsonl", responses=_described(_JSON_LINES))
 async def export_json_lines(name: Name, request: Request) -> Response:
-    """Every trial, one JSON object a line."""
+    """Download every trial as JSON Lines, with one object on each line."""
     await catalog(request).peek(name)
     lines = ("".join(map(json_line, page)) async for page in _pages(name, request))
     return _download(lines, _JSON_LINES, f"{name}.jsonl")

@@ -23,7 +23,7 @@ router = guarded_router(prefix="/v1/files/{digest}", tags=["files"])
 
 @router.get("", responses=NO_FILE)
 async def get_file(digest: Digest, request: Request) -> StoredFile:
-    """Whether a file is stored, so that it need not be sent again."""
+    """Check whether a file is stored, so that you need not upload it again."""
     size = await catalog(request).in_thread(lambda: catalog(request).files.size(digest))
     if size is None:
         raise NotFound(f"there is no file {digest}; upload it")
@@ -33,7 +33,10 @@ async def get_file(digest: Digest, request: Request) -> StoredFile:
 @router.put("", openapi_extra={"requestBody": {"content": _BYTES}})
 @needs(Role.FULL, largest_body=LARGEST_UPLOAD)
 async def upload_file(digest: Digest, request: Request) -> StoredFile:
-    """Store a file under its hash. Sending it again is safe."""
+    """Upload a file, such as a matrix for a standing pool.
+
+    The body is the file itself, of at most 2 GiB. Sending it again is safe.
+    """
     hashed = hashlib.sha256()
     try:
         with tempfile.TemporaryFile() as spool:
@@ -63,7 +66,7 @@ async def delete_file(digest: Digest, request: Request) -> None:
 @router.get("/content", response_class=Response, responses={200: {"content": _BYTES}, **NO_FILE})
 @needs(Role.WORKER)
 async def download_file(digest: Digest, request: Request) -> Response:
-    """The file itself."""
+    """Download an uploaded file."""
     length = {"Content-Length": str((await get_file(digest, request)).size)}
     parts = catalog(request).files.parts(digest)
     return StreamingResponse(parts, headers=length, media_type="application/octet-stream")

@@ -3,12 +3,12 @@
 They hold no data, and ask for a token themselves.
 """
 
-from fastapi import Response
+from fastapi import Request, Response
 from fastapi.responses import FileResponse
 
 from trimtab_service.access import Role
 from trimtab_service.dashboard.assets import asset
-from trimtab_service.errors import NotFound
+from trimtab_service.errors import NotFound, Refusal
 from trimtab_service.http.routes import guarded_router, needs
 
 _HEADERS = {
@@ -35,7 +35,18 @@ async def api_description() -> Response:
     return await static("docs.html")
 
 
-@router.get("/static/{name}")
+@router.get("/rights")
+@needs(Role.ANYONE)
+async def rights(request: Request) -> dict[str, bool]:
+    """So that a page offers only what its token may do. Another service's answer would not do."""
+    try:
+        request.scope["access"].require(Role.FULL, request.headers.get("authorization", ""))
+    except Refusal:
+        return {"may_write": False}
+    return {"may_write": True}
+
+
+@router.get("/static/{name:path}")
 @needs(Role.ANYONE)
 async def static(name: str) -> Response:
     if (path := asset(name)) is None:

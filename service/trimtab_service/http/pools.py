@@ -25,9 +25,14 @@ def _live(request: Request) -> dict[str, tuple[float, PoolInfo]]:
 @router.put("/{name}")
 @needs(Role.WORKER)
 async def offer_pool(
-    name: Annotated[str, Path(max_length=200)], offer: PoolOffer, request: Request
+    name: Annotated[str, Path(max_length=200, description="A name that no other pool has.")],
+    offer: PoolOffer,
+    request: Request,
 ) -> StudyList:
-    """Announce a pool, and get the running studies that it can serve."""
+    """Announce a standing pool, and get the running studies that it can serve.
+
+    `trimtab worker` calls this again and again. A pool is forgotten after ten seconds of silence.
+    """
     _live(request)[name] = time.monotonic(), PoolInfo(name=name, **offer.model_dump())
     return StudyList(
         studies=[
@@ -44,5 +49,5 @@ async def offer_pool(
 
 @router.get("")
 async def list_pools(request: Request) -> PoolList:
-    """The pools heard from in the last ten seconds."""
+    """List the standing pools that have announced themselves in the last ten seconds."""
     return PoolList(pools=[pool for _, pool in _live(request).values()])

@@ -9,6 +9,8 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
+from trimtab_protocol.caveats import operating
+from trimtab_protocol.caveats.caveat import log
 from trimtab_protocol.schemas import Problem, explain
 from trimtab_service.errors import Invalid, Refusal, Unauthorized, Unavailable
 
@@ -27,7 +29,7 @@ def refusal_response(error: Refusal) -> Response:
     if isinstance(error, Unauthorized):
         response.headers["WWW-Authenticate"] = "Bearer"
     if isinstance(error, Unavailable):
-        logger.warning("%s", error)
+        log(logger, operating.REQUEST_REFUSED(reason=error))
     return response
 
 
@@ -68,7 +70,9 @@ def install(app: FastAPI) -> None:
         if isinstance(error.__cause__, RecursionError | ValueError):
             cause = "is nested too deeply, or is not UTF-8, or holds too long a number"
             return refusal_response(Invalid(cause, "body"))
-        response = problem(error.status_code, f"{error.detail}; /docs describes the API")
+        allowed = (error.headers or {}).get("Allow")
+        hint = f"use {allowed}, or see /docs" if allowed else "/docs describes the API"
+        response = problem(error.status_code, f"{error.detail}; {hint}")
         response.headers.update(error.headers or {})
         return response
 

@@ -1,5 +1,7 @@
 """Routes for studies."""
 
+import asyncio
+import pkgutil
 from typing import Annotated
 
 from fastapi import Path, Request, Response
@@ -32,7 +34,10 @@ def catalog(request: Request) -> Catalog:
     },
 )
 async def create_study(definition: Definition, request: Request, response: Response) -> Status:
-    """Create a study. Creating the same study again is safe."""
+    """Create a study.
+
+    If the study has a name, sending the same definition again is safe, and answers 200.
+    """
     status, is_new = await catalog(request).create(definition)
     response.status_code = 201 if is_new else 200
     return status
@@ -40,20 +45,23 @@ async def create_study(definition: Definition, request: Request, response: Respo
 
 @router.get("")
 async def list_studies(request: Request) -> StudyList:
-    """All studies, oldest first."""
+    """List all studies, oldest first."""
     statuses = await catalog(request).statuses()
     return StudyList(studies=[as_readable(status, request) for status in statuses])
 
 
 @router.get("/{name}", responses=NO_STUDY)
 async def get_study(name: Name, request: Request) -> Status:
-    """A study's state, counts, best setting and definition."""
+    """Get a study's state, its counts of trials, its best setting and its definition."""
     return as_readable(await catalog(request).run(name, Study.status), request)
 
 
 @router.patch("/{name}", responses=NO_STUDY)
 async def change_study(name: Name, change: Change, request: Request) -> Status:
-    """Pause, resume, or replace the budget. A larger budget continues a finished study."""
+    """Pause or resume a study, or replace its budget.
+
+    Trials that are running may finish during a pause. A larger budget continues a finished study.
+    """
     status = await catalog(request).run(name, lambda study: study.change(change))
     return as_readable(status, request)
 
@@ -66,7 +74,7 @@ async def delete_study(name: Name, request: Request) -> None:
 
 @router.get("/{name}/best", responses=documented(not_found="No such study, or no result yet."))
 async def get_best(name: Name, request: Request) -> Best:
-    """The setting to use, and its speed-up over the baseline."""
+    """Get the best setting so far, and its speed-up over the baseline."""
     status = await catalog(request).run(name, Study.status)
     if status.best is None:
         raise NotFound(f"no run of study {name!r} has succeeded; its trials say why", "best")
@@ -75,15 +83,23 @@ async def get_best(name: Name, request: Request) -> Best:
 
 @router.get("/{name}/front", responses=NO_STUDY)
 async def get_front(name: Name, request: Request) -> Front:
-    """The settings that nothing beats on every goal."""
+    """Get the trade-off between several goals: the settings that no other beats on all of them."""
     return await catalog(request).run(name, Study.front)
 
 
 @router.get("/{name}/overview", responses=NO_STUDY)
 async def get_overview(name: Name, request: Request) -> Overview:
-    """The status, with enough of the trials to chart them."""
+    """Get what the dashboard draws: the status, and enough of the trials to chart them."""
     overview = await catalog(request).run(name, Study.overview)
     trials = [readable_trial(trial, request) for trial in overview.trials]
-    return overview.model_copy(
-        update={"status": as_readable(overview.status, request), "trials": trials}
-    )
+    command = await asyncio.to_thread(_line_to_paste, overview.status, request.app.state.speller)
+    status = as_readable(overview.status, request)
+    return overview.model_copy(update={"status": status, "trials": trials, "command": command})
+
+
+def _line_to_paste(status: Status, speller: str | None) -> str | None:
+    best, objective = status.best, status.definition.objective
+    if not (speller and best and best.feasible and objective and objective.name == "command"):
+        return None
+    line: str | None = pkgutil.resolve_name(speller)(status.definition, best.params)
+    return line

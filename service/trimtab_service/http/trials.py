@@ -22,7 +22,11 @@ router = guarded_router(prefix="/v1/studies/{name}", tags=["trials"])
 )
 @needs(Role.WORKER)
 async def ask(name: Name, request: Request, ask: schemas.Ask | None = None) -> schemas.Offer:
-    """Lease trials, and report earlier ones on the way."""
+    """Get trials to run, and optionally report the results of earlier ones.
+
+    Each trial is yours for `lease_seconds`, and a heartbeat renews that time. If the answer has no
+    trials and `done` is false, ask again. With a `request_id`, the request is safe to repeat.
+    """
     ask = ask or schemas.Ask()
     require_inputs_known((await catalog(request).peek(name)).ledger.definition, ask, request)
     return await catalog(request).ask(name, ask, request.is_disconnected)
@@ -30,35 +34,45 @@ async def ask(name: Name, request: Request, ask: schemas.Ask | None = None) -> s
 
 @router.put(
     "/trials/{id}/result",
-    responses=NO_TRIAL | documented(conflict="The trial was settled otherwise, or cancelled."),
+    responses=NO_TRIAL | documented(conflict="The trial has another result, or was cancelled."),
 )
 @needs(Role.WORKER)
 async def report_result(
     name: Name, id: Id, result: schemas.Result, request: Request
 ) -> schemas.Receipt:
-    """Report a result. It is on disk when this answers, and sending it again is safe."""
+    """Report how a trial's run ended.
+
+    The result is on disk when this answers. Sending the same result again is safe, while a
+    different one gets 409.
+    """
     return await catalog(request).run(name, lambda study: study.report(id, result), is_routine=True)
 
 
 @router.post(
     "/trials/{id}/heartbeat",
-    responses=NO_TRIAL | documented(conflict="The trial is settled or cancelled: stop its run."),
+    responses=NO_TRIAL | documented(conflict="The trial is over, or the time is up: stop the run."),
 )
 @needs(Role.WORKER)
 async def heartbeat(name: Name, id: Id, request: Request) -> schemas.Receipt:
-    """Extend a trial's lease."""
+    """Say that a trial is still running, so that it is not handed out again.
+
+    Send one well within every `lease_seconds`. After a 409, stop the run: its result is not wanted.
+    """
     return (await catalog(request).peek(name)).heartbeat(id)
 
 
 @router.post(
     "/trials/{id}/progress",
-    responses=NO_TRIAL | documented(conflict="The trial is settled or cancelled: stop its run."),
+    responses=NO_TRIAL | documented(conflict="The trial is over, or the time is up: stop the run."),
 )
 @needs(Role.WORKER)
 async def report_progress(
     name: Name, id: Id, interim: schemas.Interim, request: Request
 ) -> schemas.Advice:
-    """Say how a run stands, and hear whether it is worth finishing. This also extends its lease."""
+    """Report how far a run has come, and learn whether it is worth finishing.
+
+    This also counts as a heartbeat.
+    """
     return await catalog(request).run(
         name, lambda study: study.advise(id, interim), is_routine=True
     )
@@ -68,7 +82,11 @@ async def report_progress(
     "/trials/{id}/invalidate", responses=NO_TRIAL | documented(conflict="The trial has no result.")
 )
 async def invalidate_trial(name: Name, id: Id, request: Request) -> schemas.Receipt:
-    """Keep a bogus result on record, but rank and search as if it had never come."""
+    """Discard a wrong result.
+
+    The trial stays on record and still counts against the budget, but the ranking and the search go
+    on without it.
+    """
     return await catalog(request).run(name, lambda study: study.invalidate(id))
 
 
@@ -77,19 +95,25 @@ async def invalidate_trial(name: Name, id: Id, request: Request) -> schemas.Rece
 async def release_trials(
     name: Name, release: schemas.Release, request: Request
 ) -> schemas.Released:
-    """Give trials back unfinished, so that other workers need not wait for their leases."""
+    """Give back unfinished trials, so that other workers can run them at once."""
     return await catalog(request).run(name, lambda study: study.release(release))
 
 
 @router.post("/trials", status_code=201, responses=NO_STUDY)
 async def add_trial(name: Name, known: schemas.Known, request: Request) -> schemas.TrialRecord:
-    """Enqueue a setting, or record an earlier measurement. A setting enqueued twice runs once."""
+    """Enqueue a setting to try next, or with `result`, record an earlier measurement.
+
+    A setting that is already waiting, running or measured is not enqueued again.
+    """
     return readable_trial(await catalog(request).run(name, lambda study: study.add(known)), request)
 
 
 @router.post("/import", responses=NO_STUDY)
 async def import_trials(name: Name, trials: schemas.Import, request: Request) -> schemas.Imported:
-    """Add many trials at once. Earlier results cost no budget."""
+    """Enqueue many settings, or record many earlier measurements, at once.
+
+    Earlier measurements cost no budget.
+    """
     return await catalog(request).run(name, lambda study: study.add_many(trials))
 
 
@@ -98,8 +122,10 @@ async def list_trials(
     name: Name,
     request: Request,
     after: Annotated[int, Query(ge=0, description="Start after this id.")] = 0,
-    limit: Annotated[int, Query(ge=1, le=100_000, description="The page's size.")] = 1000,
+    limit: Annotated[
+        int, Query(ge=1, le=100_000, description="The most trials on the page.")
+    ] = 1000,
 ) -> schemas.TrialPage:
-    """One page of trials, in the order of their ids."""
+    """List a study's trials, one page at a time, in the order of their ids."""
     page = await catalog(request).run(name, lambda study: study.page(after, limit))
     return page.model_copy(update={"trials": [readable_trial(t, request) for t in page.trials]})

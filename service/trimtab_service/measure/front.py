@@ -46,6 +46,11 @@ def front(ranking: Ranking) -> Front:
     return Front(proven, [each for each, is_out in zip(hopes, covered, strict=True) if not is_out])
 
 
+def scores_of(ranking: Ranking, setting: Setting) -> Scores:
+    """As the front would have them. It must have a run that finished."""
+    return _scores(ranking, ranking.of(setting), median_high)
+
+
 def _runs_wanted(ranking: Ranking) -> tuple[int, int]:
     if ranking.family:
         inputs = min(_FEWEST_INPUTS, len(ranking.family.levels))

@@ -27,6 +27,7 @@ class Goals:
             _tree(text, f"limits.{at}", definition) for at, text in enumerate(definition.limits)
         ]
         self._limits = dict(zip(definition.limits, trees, strict=True))
+        self._tolerance = definition.equality_tolerance
         self._residuals = [_residual(part) for tree in trees for part in _parts(tree)]
         limited = (name for tree in trees for name in tree.names if name != "value")
         self.names = list(dict.fromkeys([*definition.also, *limited]))
@@ -55,6 +56,19 @@ class Goals:
             for text, tree in self._limits.items()
             if not test_of(tree)(values)
         }
+
+    def missed(self, result: Mapping[str, Any]) -> dict[str, str]:
+        """Like `broken`, with the constraints and equalities that the run itself reports."""
+        found = self.broken(result["value"], result.get("metrics", {}))
+        for at, residual in enumerate(result.get("constraints") or ()):
+            if not residual <= 0:
+                found[f"constraints[{at}] <= 0"] = f"it is {_figure(residual)}"
+        for at, residual in enumerate(result.get("equalities") or ()):
+            if not abs(residual) <= self._tolerance:
+                found[f"abs(equalities[{at}]) <= {self._tolerance:g}"] = (
+                    f"it is {_figure(residual)}"
+                )
+        return found
 
     def applied(self, seen: Observation, metrics: Metrics) -> Observation:
         """With each limit as a constraint, and each further goal turned so that lower is better."""

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from statistics import median
 from typing import NamedTuple
 
+from trimtab_protocol.caveats import measuring
+from trimtab_protocol.caveats.caveat import Message
 from trimtab_service.measure.intervals import (
     LARGEST_LOGARITHM,
     Estimate,
@@ -64,16 +66,12 @@ class Gain(NamedTuple):
         return self.interval.low > 0
 
     @property
-    def caution(self) -> str | None:
+    def caution(self) -> Message | None:
         """What to say if it holds only for a busy machine."""
         if self.if_calm is None or self.interval.low <= self.if_calm <= self.interval.high:
             return None
         ratio = math.exp(min(self.if_calm, LARGEST_LOGARITHM))
-        return (
-            "The machine was busy throughout, and the waits of several threads or processes are "
-            "known only roughly. So this is the ratio on a busy machine; on a quiet one it may be "
-            f"nearer to {ratio:.2f}×. Measure it there too."
-        )
+        return measuring.BUSY_MACHINE(ratio=ratio)
 
     def is_precise(self, precision: float | None = None) -> bool:
         """Without a stated precision, a large gain need not be known as finely as a small one."""
@@ -117,14 +115,20 @@ def paired_gain(pairs: Sequence[Pair], sign: float, risk: float) -> Gain:
         estimate = trimmed_mean([sign * (first.value - second.value) for first, second in pairs])
         return Gain(estimate.anytime(risk), estimate, False, len(pairs), len(pairs))
     is_corrected = is_correctable(pairs)
-    gains = [sign * _log_ratio(pair, is_corrected) for pair in pairs]
-    counted = calmest(gains, [_doubt(pair, is_corrected) for pair in pairs])
+    gains, counted = pair_gains(pairs, sign)
     estimate, if_calm = trimmed_mean([gains[at] for at in counted]), None
     shares = (max(each.disturbance for each in pairs[at]) for at in counted)
     if not is_corrected and median(shares) >= DISTURBED:
         if_calm = sign * median(_log_ratio(pair, is_corrected=True) for pair in pairs)
     interval = estimate.anytime(risk)
     return Gain(interval, estimate, True, len(pairs), len(counted), is_corrected, if_calm)
+
+
+def pair_gains(pairs: Sequence[Pair], sign: float) -> tuple[list[float], list[int]]:
+    """Of positive values: each pair's gain as a logarithm, and which of them count."""
+    is_corrected = is_correctable(pairs)
+    gains = [sign * _log_ratio(pair, is_corrected) for pair in pairs]
+    return gains, calmest(gains, [_doubt(pair, is_corrected) for pair in pairs])
 
 
 def is_correctable(pairs: Sequence[Pair]) -> bool:

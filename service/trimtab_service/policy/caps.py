@@ -128,7 +128,9 @@ class Caps:
             return False
         if ranking.leader is None:
             self._blind_stops += 1
-            self._blind = min(max(self._blind, THRESHOLDS.blind_growth * run.cap), LARGEST_NUMBER)
+            # In a small unit, such as nanoseconds, a run is far past its cap before it can stop.
+            spent = run.value if run.value > THRESHOLDS.blind_growth * run.cap else run.cap
+            self._blind = min(max(self._blind, THRESHOLDS.blind_growth * spent), LARGEST_NUMBER)
         return True
 
     def _is_due(self, ranking: Ranking, run: Observation) -> bool:

@@ -140,17 +140,17 @@ class Confirmation:
                 return gain.or_narrower(at_end.estimate.planned(RISK - ANYTIME_RISK))
         return gain if math.isfinite(gain.reach) else None
 
-    def _pairs(self, rounds: int | None = None) -> list[Pair]:
-        """The baseline's reading and the winner's, from each round that one host ran in full."""
+    def paired_runs(self, rounds: int | None = None) -> list[tuple[Observation, Observation]]:
+        """The baseline's run and the winner's, from each round that one host ran in full."""
         whole = (
             runs
             for runs in self._finished(rounds)
             if len(runs) == 2 and runs[0].host == runs[1].host
         )
-        return [
-            (a.reading, b.reading) if a.setting is self.baseline else (b.reading, a.reading)
-            for a, b in whole
-        ]
+        return [(a, b) if a.setting is self.baseline else (b, a) for a, b in whole]
+
+    def _pairs(self, rounds: int | None = None) -> list[Pair]:
+        return [(first.reading, second.reading) for first, second in self.paired_runs(rounds)]
 
     def _finished(self, rounds: int | None = None) -> Iterator[list[Observation]]:
         for trials in self.rounds[self.playoff_rounds : rounds]:

@@ -6,6 +6,8 @@ import threading
 import time
 from collections.abc import Callable
 
+from trimtab_protocol.caveats import operating
+from trimtab_protocol.caveats.caveat import log
 from trimtab_service.errors import Refusal, Unavailable
 from trimtab_service.storage.database import Database
 from trimtab_service.storage.errors import InUse
@@ -76,7 +78,7 @@ class Ownership:
                     continue
                 self._term = None
                 self._database.release()
-                logger.warning("lost ownership of %s", self._database.label)
+                log(logger, operating.OWNERSHIP_LOST(database=self._database.label))
             try:
                 self._take()
                 logger.info("took over %s", self._database.label)
@@ -93,4 +95,4 @@ class Ownership:
         else:
             self._database.release()
             if is_news:
-                logger.warning("waiting for the database: %s", obstacle)
+                log(logger, operating.DATABASE_AWAY(reason=obstacle))

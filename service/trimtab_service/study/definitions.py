@@ -8,8 +8,10 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from trimtab_optimizers.core.method import Options
+from trimtab_optimizers.core.method import Doubt, Options
 from trimtab_optimizers.registry import find_method
+from trimtab_protocol.caveats import studies
+from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.schemas import (
     DIGEST,
     SOLVERS,
@@ -60,14 +62,25 @@ def check_optimizer(choice: OptimizerChoice) -> Options:
         raise Invalid(cause, f"optimizer.{option}".rstrip(".")) from None
 
 
-def warnings_about(definition: Definition) -> list[str]:
-    warnings, name = check_optimizer(definition.optimizer).warnings(), definition.optimizer.name
+def warnings_about(definition: Definition) -> list[Message]:
+    warnings, name = option_warnings(definition.optimizer), definition.optimizer.name
     if definition.also and not find_method(name).method.abilities.trades_off:
-        warnings.append(
-            f"The optimizer {name} does not search for a front, which will hold only what it meets "
-            "on its way. Use auto."
-        )
+        warnings.append(studies.NO_FRONT_SEARCH(method=name))
     return warnings
+
+
+def option_warnings(choice: OptimizerChoice) -> list[Message]:
+    return [_in_words(doubt) for doubt in check_optimizer(choice).doubts()]
+
+
+def _in_words(doubt: Doubt) -> Message:
+    match doubt.kind:
+        case "high inertia":
+            return studies.SWARM_INERTIA(product=doubt.value)
+        case "strong pull":
+            return studies.SWARM_PULL(pull=doubt.value, limit=doubt.limit)
+        case "no pull":
+            return studies.SWARM_WITHOUT_PULL()
 
 
 def _check_inputs(given: Definition) -> None:
@@ -113,7 +126,9 @@ def _check_storable(value: object, field: str) -> None:
 def require_same(given: Definition, original: Definition, current: Definition) -> None:
     """An absent seed matches any, and a budget matches the study's first or its present one."""
     wanted, stored = complete(given).model_dump(), current.model_dump()
-    wanted["objective"], stored["objective"] = map(_identity, (given.objective, current.objective))
+    # A study that began without a name has no fingerprint, though it is as much a record.
+    if any(each and each.is_record for each in (given.objective, current.objective)):
+        wanted["objective"], stored["objective"] = map(_identity, (given, current))
     # Their order matters only to a solver, whose own list of matrices is compared.
     if sorted(given.inputs) == sorted(current.inputs):
         wanted.pop("inputs", None)
@@ -128,12 +143,12 @@ def require_same(given: Definition, original: Definition, current: Definition) -
         _compare(wanted.get(key, []), stored.get(key, []), key, str(current.name))
 
 
-def _identity(objective: ObjectiveChoice | None) -> dict[str, Any] | None:
+def _identity(definition: Definition) -> dict[str, Any] | None:
     """A changed fingerprint is for the client to warn of. Older studies have none."""
-    if objective is None or not objective.is_record:
-        return objective.model_dump() if objective else None
-    rest = objective.model_dump(exclude={"fingerprint", "flags", "spellings", "folder"})
-    return rest if len(rest) > 1 else None
+    if (objective := definition.objective) is None:
+        return None
+    rest = objective.model_dump(exclude={"fingerprint", "flags", "spellings", "folder", "by_hand"})
+    return None if objective.is_record and len(rest) == 1 else rest
 
 
 def _compare(wanted: Any, stored: Any, field: str, name: str) -> None:

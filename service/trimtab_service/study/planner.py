@@ -4,6 +4,8 @@ import logging
 from collections.abc import Callable
 from typing import TypeVar
 
+from trimtab_protocol.caveats import operating
+from trimtab_protocol.caveats.caveat import log
 from trimtab_protocol.schemas import Ask, Params
 from trimtab_service.measure.curves import Curve
 from trimtab_service.policy import racing
@@ -139,7 +141,7 @@ class Planner:
             return question(self._ledger.search)
         except ReplayDiffers as cause:
             name = self._ledger.definition.name
-            logger.warning("study %s: %s, so its search starts from its results", name, cause)
+            log(logger, operating.SEARCH_RESTARTED(study=name, reason=cause))
             self._emit("warmed", None, {})
             return question(self._ledger.search)
 

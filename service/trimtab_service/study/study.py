@@ -6,6 +6,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from trimtab_protocol import schemas
+from trimtab_protocol.caveats import operating
+from trimtab_protocol.caveats.caveat import log
 from trimtab_protocol.reports import counts
 from trimtab_service.errors import Conflict, Invalid, NotFound
 from trimtab_service.measure.curves import Curve
@@ -214,9 +216,8 @@ class Study:
         for trial_id in self._leases.lapsed(self._clock.steady()):
             self._leases.drop(trial_id)
             if trial := self.ledger.running.get(trial_id):
-                logger.warning(
-                    "study %s: %s fell silent on trial %d", self.name, ascii(trial.worker), trial.id
-                )
+                silence = operating.WORKER_SILENT(study=self.name, worker=trial.worker, id=trial.id)
+                log(logger, silence)
                 self._take_back(trial, lapsed=True)
         self._stop_if_due()
 

@@ -137,6 +137,7 @@ def test_any_name_and_value_can_be_written(name, value):
         ("a > 1 && b > 1", "write and"),
         ("a >", "is missing (column 4: a >▶)"),
         ("", "is missing"),
+        ("{a} > 1", "without braces"),
         ("(a > 1", "')' is missing"),
         ("a / 0 > 1", "divides by 0"),
         ("pc == ilu", "for the value, write 'ilu'"),

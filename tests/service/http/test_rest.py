@@ -2,11 +2,13 @@
 
 import json
 from concurrent.futures import ThreadPoolExecutor
+from inspect import getmodule
 
 import pytest
 
 from tests.processes import wait_for
 from tests.service.harness import SQUARE
+from trimtab_protocol.schemas import overview
 
 JSON = {"Content-Type": "application/json"}
 
@@ -67,6 +69,8 @@ def test_the_same_study_again_is_fine_and_another_is_refused(http, create, name)
         ({"optimizer": {"name": "psoo"}}, "optimizer.name: there is no optimizer 'psoo'"),
         ({"optimizer": {"name": "pso", "particle": 3}}, "did you mean 'particles'?"),
         ({"space": {"x": {"type": "real"}}}, 'space.x.type: must be "float", "int" or "choice"'),
+        ({"space": {"x": {"type": "bool"}}}, '"choice" with the values [false, true]'),
+        ({"space": {"x": SQUARE["x"] | {"when": {"y": True}}}}, "when.y: must be a list of values"),
         ({"space": {"x": {"type": "int", "low": 1}}}, "space.x.high: is required"),
         ({"baseline": {"x": 5, "y": 0}}, "baseline.x: 5 lies outside"),
         ({"name": "a/b"}, "name: use letters"),
@@ -97,6 +101,39 @@ def test_no_spelling_of_nan_gets_in(http, create, spelling):
         content = f'{{"space": {json.dumps(SQUARE)}, {keys.replace("X", spelling)}}}'
         refusal(http.post("/v1/studies", content=content, headers=JSON), 422)
     assert http.get(f"{study}/trials").json()["trials"][0]["state"] == "running"
+
+
+def test_an_offer_of_http_2_is_declined_and_the_body_is_read(http, server, name):
+    offer = {
+        "Connection": "Upgrade, HTTP2-Settings",
+        "Upgrade": "h2c",
+        "HTTP2-Settings": "AAEAAEAA",
+    }
+    study = f"/v1/studies/{name}"
+    created = http.post("/v1/studies", json={"name": name, "space": SQUARE}, headers=offer)
+    assert created.status_code == 201
+    http.post(f"{study}/ask", headers=offer)
+    told = {"count": 0, "results": [{"id": 1, "value": 3}]}
+    assert http.post(f"{study}/ask", json=told, headers=offer).json()["trials"] == []
+    assert http.get(f"{study}/best").json()["value"] == 3
+    assert "upgrade" not in server.log.read_text()
+
+
+@pytest.mark.parametrize(
+    ("keys", "state"),
+    [({}, "failed"), ({"value": 1}, "failed"), ({"value": 1, "status": "ok"}, "ok")],
+)
+def test_a_run_with_an_error_has_failed_unless_its_status_says_otherwise(http, create, keys, state):
+    study = create()
+    http.post(f"{study}/ask")
+    receipt = http.put(f"{study}/trials/1/result", json={"error": "crashed", **keys})
+    assert receipt.json()["state"] == state
+
+
+def test_a_wrong_way_to_report_names_the_right_one(http, create):
+    result = f"{create()}/trials/1/result"
+    assert "use PUT" in refusal(http.post(result, json={"value": 1}), 405)
+    assert "when it was stopped" in refusal(http.put(result, json={"status": "capped"}), 422)
 
 
 def test_unknown_things_are_not_found(http, create, name):
@@ -147,8 +184,22 @@ def test_every_operation_is_described(http):
         for operation in operations.values():
             assert operation["description"], path
             assert "HTTPValidationError" not in json.dumps(operation), path
+            assert all(each.get("description") for each in operation.get("parameters", ())), path
     methods = {each["name"]: each for each in http.get("/v1/optimizers").json()["optimizers"]}
     assert methods["gcpso"]["options"]["properties"]["particles"]["default"] == 20
+
+
+def test_every_field_is_described(http):
+    """The manual's REST reference is made from these descriptions."""
+    schemas = http.get("/openapi.json").json()["components"]["schemas"]
+    dashboard = {name for name, model in vars(overview).items() if getmodule(model) is overview}
+    undescribed = [
+        f"{name}.{key}"
+        for name in schemas.keys() - dashboard - {"JsonValue"}
+        for key, field in {"": schemas[name], **schemas[name].get("properties", {})}.items()
+        if not field.get("description")
+    ]
+    assert undescribed == []
 
 
 def test_the_log_holds_no_warnings_of_libraries(server, client, name):

@@ -31,6 +31,13 @@ def test_the_cap_follows_the_best_so_far():
     assert [*caps, bench.one().cap] == [None, 20, 8, 8, 2]
 
 
+@pytest.mark.parametrize(("stopped_at", "cap"), [(1, 3), (1.2, 3), (400_000, 1_200_000)])
+def test_the_first_caps_grow_from_what_a_run_took_to_stop(stopped_at, cap):
+    bench = exact()
+    bench.tell(bench.one(), stopped_at, status="capped")
+    assert bench.one().cap == cap
+
+
 def test_noise_widens_the_cap():
     def last_cap(spread):
         bench = Bench(goal="fastest", space=LINE, budget={"trials": 200})

@@ -8,6 +8,8 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
+from trimtab_protocol.caveats import functions as caveats
+from trimtab_protocol.caveats.caveat import Message
 from trimtab_workers.caller.digest import digest
 from trimtab_workers.caller.module_state import State, Variable, is_container, is_plain_instance
 
@@ -21,7 +23,7 @@ _ABSENT = object()
 class Restorer:
     """A finder for `sys.meta_path`, which restores each module as soon as it has been imported."""
 
-    def __init__(self, state: State, warn: Callable[[str], None]) -> None:
+    def __init__(self, state: State, warn: Callable[[Message], None]) -> None:
         self._state = state
         self._modules = dict(state.modules)
         self._shared: dict[str, dict[str, Any]] = {}
@@ -56,11 +58,8 @@ class Restorer:
         values = {each: _unpickled(each) for each in changed if each.treatment != "report"}
         if lost := [each.name for each, value in values.items() if value is _ABSENT]:
             # A part of a state may be worse than none: a flag may say that a pool exists.
-            self._warn(
-                f"Trials do not see your program's {_listed(name, [v.name for v in values])}, "
-                f"because {_listed(name, lost)} cannot be pickled or is too large. They get what a "
-                "fresh import leaves, so make these changes in `setup`."
-            )
+            unseen = _listed(name, [v.name for v in values])
+            self._warn(caveats.STATE_LOST(variables=unseen, culprits=_listed(name, lost)))
             values = {}
         for variable, value in values.items():
             owner, _, attribute = variable.name.rpartition(".")
@@ -77,11 +76,7 @@ class Restorer:
             if digest(fresh) != v.digest and not _is_lazy(v.name, fresh)
         ]
         if doubts := doubts + merger.doubts:
-            self._warn(
-                f"Trials begin with {_listed(name, doubts)} as a fresh import leaves it, and not "
-                "as it is in your program, since their own code may set it. If they need your "
-                "value, set it in `setup`."
-            )
+            self._warn(caveats.STATE_IN_DOUBT(variables=_listed(name, doubts)))
         vars(module).update(self._shared.pop(name, {}))
 
 

@@ -9,6 +9,8 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
+from trimtab_protocol.caveats import functions as caveats
+from trimtab_protocol.caveats.caveat import Message
 from trimtab_workers.caller import identities, module_state, settings
 from trimtab_workers.caller.evidence import Evidence
 from trimtab_workers.caller.mentions import mentions
@@ -50,7 +52,7 @@ class Script:
             settings.setters_called(mentioned),
         )
 
-    def open(self, warn: Callable[[str], None]) -> Any:
+    def open(self, warn: Callable[[Message], None]) -> Any:
         """Makes this process look like the caller's, and gives the objective."""
         sys.argv[:] = self.argv
         script = sys.modules["__main__"] = sys.modules["__mp_main__"] = ModuleType("__main__")
@@ -69,10 +71,7 @@ class Script:
             with suppress(Exception):
                 pickle.loads(call)()
         if self.setters:
-            warn(
-                f"Trials run in another process, where your call of {', '.join(self.setters)} has "
-                "no effect. If it matters to them, make it in `setup`."
-            )
+            warn(caveats.SETTER_LOST(function=", ".join(self.setters)))
         return objective
 
 

@@ -5,6 +5,8 @@ import math
 import numpy as np
 from scipy import sparse
 
+from trimtab_protocol.caveats import solvers as caveats
+from trimtab_protocol.caveats.caveat import Message
 from trimtab_workers.solvers.solution import Vector
 
 # The cost of a banded factorization is known beforehand. These keep it to about a second.
@@ -14,17 +16,14 @@ _MOST_ENTRIES = 3 * 10**6
 _SINGULAR = 1 / np.finfo(float).eps
 
 
-def condition_warnings(A: sparse.csr_array, tol: float = 1e-8) -> list[str]:
+def condition_warnings(A: sparse.csr_array, tol: float = 1e-8) -> list[Message]:
     """One, if a relative residual of `tol` allows an error as large as the solution."""
     condition = least_condition(A)
     if condition * tol < 1:
         return []
-    cause = f"The matrix is ill-conditioned: its condition number is {condition:.0e} or more"
-    remedy = "Scale its rows and columns, lower tol, or check x in another way."
     if condition > _SINGULAR:
-        cause = "The matrix is singular, or so ill-conditioned that rounding hides the difference"
-        remedy = "Check its boundary conditions, and the scaling of its rows and columns."
-    return [f"{cause}. A relative residual of {tol:g} says little about the error in x. {remedy}"]
+        return [caveats.SINGULAR(tolerance=tol)]
+    return [caveats.ILL_CONDITIONED(number=condition, tolerance=tol)]
 
 
 def least_condition(A: sparse.csr_array) -> float:

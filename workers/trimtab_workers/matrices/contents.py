@@ -7,15 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from trimtab_protocol.caveats import solvers as caveats
+from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.errors import InputError
 from trimtab_workers.matrices.options import Options
 from trimtab_workers.solvers.memory import require_memory
 from trimtab_workers.solvers.solution import Vector
 
-PATTERN = (
-    "The file holds only a pattern, with no values, so every entry is taken to be 1. "
-    "Settings tuned on it say little about the real matrix."
-)
+PATTERN = caveats.PATTERN()
 # Libraries quote the bytes that they did not expect.
 _QUOTED_BYTES = re.compile(r"""\(?\bb['"].*|\S*(\\x|[^ -~]).*""", re.S)
 
@@ -26,7 +25,7 @@ class Contents(NamedTuple):
     matrix: sparse.coo_array
     rhs: sparse.coo_array | None
     format: str
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Message, ...] = ()
 
 
 def damaged(name: str, cause: str) -> InputError:

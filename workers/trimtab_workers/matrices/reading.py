@@ -1,12 +1,12 @@
 """A matrix, a vector or a whole system from the user's files."""
 
-import logging
 from os import PathLike
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from trimtab_protocol.caveats.caveat import Message, warn
 from trimtab_protocol.errors import InputError
 from trimtab_workers.matrices.formats import read_contents
 from trimtab_workers.solvers.solution import Vector
@@ -25,7 +25,7 @@ class Described(NamedTuple):
     b: Vector
     format: str
     rhs: str
-    warnings: tuple[str, ...]
+    warnings: tuple[Message, ...]
 
 
 def read_matrix(path: FilePath) -> sparse.csr_array:
@@ -44,7 +44,7 @@ def read_system(
     """A and b. Without `rhs_path`, b is the one in the matrix's own file, or else A·1."""
     system = read_described(matrix_path, rhs_path)
     for warning in system.warnings:
-        logging.getLogger("trimtab").warning("Warning: %s: %s", matrix_path, warning)
+        warn(warning, about=matrix_path)
     return system.A, system.b
 
 
@@ -75,7 +75,7 @@ def read_described(
     return Described(A, _flat(rhs, subject), form, origin, warnings)
 
 
-def _side(path: FilePath) -> tuple[sparse.coo_array, tuple[str, ...]]:
+def _side(path: FilePath) -> tuple[sparse.coo_array, tuple[Message, ...]]:
     """Of a file with a whole system, its right-hand side."""
     stored, rhs, _, warnings = read_contents(path, vector=True)
     return (stored, warnings) if rhs is None or 1 in stored.shape else (rhs, ())

@@ -5,6 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
+from trimtab_protocol.caveats import solvers as caveats
+from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.errors import InputError
 from trimtab_workers.matrices.options import Options
 from trimtab_workers.solvers.solution import Vector
@@ -47,21 +49,22 @@ def complete(
     return sparse.coo_array((np.append(values, images), coords), stored.shape)
 
 
-def triangle_doubt(stored: sparse.coo_array, options: Options) -> str | None:
+def triangle_doubt(stored: sparse.coo_array, options: Options) -> Message | None:
     """The question to ask if the matrix has entries on one side of its diagonal only."""
     rows, columns = (index[stored.data != 0] for index in stored.coords)
     is_lower, is_upper = (rows > columns).any(), (rows < columns).any()
     if is_lower == is_upper:
         return None
     others = "hermitian or skew-symmetric" if stored.dtype.kind == "c" else "skew-symmetric"
-    return (
-        f"The file holds only the {'lower' if is_lower else 'upper'} triangle. Is the matrix "
-        f"symmetric? If so, give {options.spelt('symmetric')} (or {others}). If it is "
-        f"triangular, give {options.spelt('general')}."
+    return caveats.ONE_TRIANGLE(
+        side="lower" if is_lower else "upper",
+        file_as_symmetric=options.spelt("symmetric"),
+        other_symmetries=others,
+        file_as_general=options.spelt("general"),
     )
 
 
-def triangle_warnings(stored: sparse.coo_array, options: Options) -> list[str]:
+def triangle_warnings(stored: sparse.coo_array, options: Options) -> list[Message]:
     """For a format that is meant to hold the whole matrix."""
     if stored.shape[0] != stored.shape[1] or options.take("symmetry"):
         return []

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from trimtab_protocol.caveats import solvers as caveats
+from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.schemas import PRECONDITIONERS
 from trimtab_protocol.solver_limits import LEAST_FILL_FACTOR
 from trimtab_workers.objectives.inputs import PackedInputs
@@ -96,17 +98,14 @@ class SolverStudy(SystemStudy):
         keywords = ", ".join(f"{name}={value!r}" for name, value in (params | tolerances).items())
         return f"from trimtab.solvers import {self.name}\nx = {self.name}(A, b, {keywords}).x"
 
-    def warnings(self, objective: SolverObjective) -> list[str]:
+    def warnings(self, objective: SolverObjective) -> list[Message]:
         """What to know before the first trial."""
         warnings, searched = self.condition_warnings(objective.matrix), objective.preconditioners
         named = [name for name in PRECONDITIONERS if name in (self.preconditioner or "")]
         if left_out := [name for name in named if name not in searched]:
-            warnings.append(f"The diagonal has a zero, which rules out {' and '.join(left_out)}.")
+            warnings.append(caveats.ZERO_DIAGONAL(preconditioners=" and ".join(left_out)))
         if self.measure == "iterations" and "ilu" in searched:
-            warnings.append(
-                "Iterations do not count ILU's set-up, so the fullest factors will win. "
-                "Measure time to count it."
-            )
+            warnings.append(caveats.ILU_IS_FREE())
         return warnings
 
     def remedy(self, objective: SolverObjective) -> str:

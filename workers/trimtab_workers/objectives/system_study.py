@@ -5,6 +5,7 @@ from typing import Any
 
 from scipy import sparse
 
+from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.schemas import SolverArguments
 from trimtab_protocol.stored_files import digest_of, opened
@@ -30,7 +31,7 @@ class SystemStudy(SolverArguments):
         """Relative and absolute. The ODE keeps the thesis's absolute residual."""
         return (0.0, self.tol or 1e-3) if self.system == "ode" else (self.tol or 1e-8, 0.0)
 
-    def condition_warnings(self, A: sparse.csr_array) -> list[str]:
+    def condition_warnings(self, A: sparse.csr_array) -> list[Message]:
         """The built-in systems need none."""
         return condition_warnings(A, self.tolerances()[0]) if self.matrix else []
 

@@ -13,6 +13,8 @@ from typing import Any
 import ray
 from ray.exceptions import RayError, TaskUnschedulableError
 
+from trimtab_protocol.caveats import operating
+from trimtab_protocol.caveats.caveat import log
 from trimtab_workers.allotment import Allotment
 from trimtab_workers.pool import internals
 from trimtab_workers.pool.memory import shortage_in
@@ -144,7 +146,7 @@ class Capacity:
         node.backoff.fail(began)
         node.fault = fault
         if node.backoff.is_spent and not was_spent and len(self.nodes) > 1:
-            logger.warning("slots keep dying on the node at %s: %s", node.address, fault.cause)
+            log(logger, operating.SLOTS_DYING(address=node.address, reason=fault.cause))
 
     def withdraw_overdue(self, places: list[Place]) -> list[Place]:
         """Those whose slots may be pending. In case they are only slow, the next get longer."""

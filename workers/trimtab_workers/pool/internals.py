@@ -9,6 +9,9 @@ from typing import Any
 
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
+from trimtab_protocol.caveats import operating
+from trimtab_protocol.caveats.caveat import log
+
 logger = logging.getLogger("trimtab")
 
 
@@ -16,14 +19,14 @@ logger = logging.getLogger("trimtab")
 def notices_logged() -> Iterator[None]:
     """Ray prints its notices, such as a slot's death, on the output that holds the result."""
 
-    def log(data: dict[str, Any], *args: object, **kwargs: object) -> None:
-        logger.warning("Ray: %s", " ".join(data.get("lines", ())))
+    def pass_on(data: dict[str, Any], *args: object, **kwargs: object) -> None:
+        log(logger, operating.FROM_RAY(message=" ".join(data.get("lines", ()))))
 
     if (original := _part("worker", "print_to_stdstream")) is None:
         yield
         return
     worker: Any = importlib.import_module("ray._private.worker")
-    worker.print_to_stdstream = log
+    worker.print_to_stdstream = pass_on
     try:
         yield
     finally:

@@ -4,12 +4,10 @@ import re
 import signal
 from pathlib import Path
 
+from trimtab_protocol.caveats.cores import KILLED_BY_RAY, MEMORY_REMEDY
 from trimtab_workers.cgroups import read
 from trimtab_workers.processes import describe_exit
 
-REMEDY = (
-    "Set --memory-per-trial (memory_per_trial) to stop only the run at fault, or use fewer workers"
-)
 # A shell reports its child's death by a signal as 128 and the signal's number.
 _KILLED = (describe_exit(-signal.SIGKILL), describe_exit(128 + signal.SIGKILL), "process crashed")
 
@@ -23,7 +21,7 @@ def shortage_in(error: Exception) -> str | None:
         return None
     figures = re.search(r"([\d.]+)GB (?:used )?/ ([\d.]+)GB", str(error))
     use = " ({} of {} GiB in use)".format(*figures.groups()) if figures else ""
-    return f"Ray killed the slot because its node ran out of memory{use}"
+    return KILLED_BY_RAY + use
 
 
 class KernelKills:
@@ -42,7 +40,7 @@ class KernelKills:
         if self._count == self._read() or not any(words in ending for words in _KILLED):
             return error
         cause = "most likely by the kernel, because the machine or its container ran out of memory"
-        return f"{ending}, {cause}. {REMEDY}{newline}{output}"
+        return f"{ending}, {cause}. {MEMORY_REMEDY}{newline}{output}"
 
     def _read(self) -> int:
         found = re.search(r"^oom_kill (\d+)", read(self._counters), re.MULTILINE)

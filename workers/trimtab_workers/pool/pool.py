@@ -14,7 +14,8 @@ from typing import Any
 import ray
 from ray.exceptions import ActorUnschedulableError, RayError, RayTaskError
 
-from trimtab_workers.pool import memory
+from trimtab_protocol.caveats import cores, operating
+from trimtab_protocol.caveats.caveat import Message, log
 from trimtab_workers.pool.capacity import Capacity, Place, fault_of
 from trimtab_workers.pool.internals import notices_logged
 from trimtab_workers.pool.node import Backoff, Fault
@@ -75,7 +76,7 @@ class Pool:
     had the least time. `notify` hears of each notice of a slot, with its study and its topic.
     """
 
-    def __init__(self, capacity: Capacity, notify: Callable[[str, str, str], None]) -> None:
+    def __init__(self, capacity: Capacity, notify: Callable[[str, str, Message], None]) -> None:
         self._capacity = capacity
         self._notify = notify
         self._prefix = f"{socket.gethostname()[:100]}-{secrets.token_hex(2)}"
@@ -178,7 +179,7 @@ class Pool:
         except RayTaskError as error:
             if not is_shared:
                 raise error.cause from None
-            logger.warning("slot %s: %s", slot.name, error.cause)
+            log(logger, operating.SLOT_FAILED(slot=slot.name, error=error.cause))
             turn = Turn(0, {})
         except ActorUnschedulableError:
             self._capacity.note_refusal(slot.place)
@@ -241,8 +242,10 @@ class Pool:
         A trial that had company is therefore run again, with the node to itself.
         """
         node, study = slot.place.node, share.assignment.study.as_worker(slot.name)
-        error = f"{cause}. {memory.REMEDY}"
-        self._notify(share.key, "memory", f"{error}.")
+        error = f"{cause}. {cores.MEMORY_REMEDY}"
+        self._notify(
+            share.key, "memory", cores.OUT_OF_MEMORY(usage=cause.removeprefix(cores.KILLED_BY_RAY))
+        )
         for other in self._slots:
             if other.share and other.place.node is node:
                 slot.had_company = other.had_company = True

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
+from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.result import Result, failure
 from trimtab_workers.allotment import Allotment
@@ -39,7 +40,7 @@ class Turn(NamedTuple):
     """How many trials a slot ran, and what the user should hear of them, by topic."""
 
     trials: int
-    notices: dict[str, str]
+    notices: dict[str, Message]
     setup_seconds: float = 0.0
 
 

@@ -8,6 +8,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from statistics import median_low
 
+from trimtab_protocol.caveats import cores as caveats
+from trimtab_protocol.caveats.caveat import Message
 from trimtab_workers import census
 from trimtab_workers.allotment import Allotment
 from trimtab_workers.objective import Traits
@@ -36,7 +38,7 @@ class Crowding:
     """
 
     def __init__(
-        self, allotment: Allotment, traits: Traits, warn: Callable[[str, str], None] | None
+        self, allotment: Allotment, traits: Traits, warn: Callable[[str, Message], None] | None
     ) -> None:
         self.cpus = allotment.cpus
         self._warn = None if allotment.is_whole else warn
@@ -104,12 +106,9 @@ class Crowding:
             # The widest look may have caught the thread that starts the others.
             wanted = median_low(self._widths or [self.cpus + 1])
             enough = f"{wanted}, or to all" if wanted <= (os.cpu_count() or 1) else "all"
-            self._warn(
-                "crowding",
-                f"A run kept {wanted} threads or processes busy, but has only {self.cpus} "
-                f"core{'s' * (self.cpus > 1)}, so they waited for each other and it was slower "
-                f"than it would be by hand. Set {self._option} to {enough}.",
-            )
+            has = f"{self.cpus} core{'s' * (self.cpus > 1)}"
+            message = caveats.CROWDED(count=wanted, cores=has, option=self._option, enough=enough)
+            self._warn("crowding", message)
 
     def _add_waits(self, turns: list[census.Turns], seconds: float) -> float:
         """Gives the mean number of threads that wanted a core."""
@@ -141,20 +140,10 @@ class Crowding:
                 self._strays.add(thread)
                 if self._warn and thread in before:
                     os.sched_setaffinity(thread, self._cores)
-                    self._warn(
-                        "binding",
-                        "A run bound itself to cores outside its slot, and was moved back. Drop "
-                        f"its own binding, such as --bind-to or taskset, or set {self._option} to "
-                        "all.",
-                    )
+                    self._warn("binding", caveats.OWN_BINDING(option=self._option))
 
     def _seek_openmp(self, members: list[census.Member]) -> None:
         """It sizes itself to the slot, so no thread of it ever waits."""
         if self._warn and any(_OPENMP.search(census.mapped_files(m.pid)) for m in members):
             self._seeks_openmp = False
-            self._warn(
-                "openmp",
-                "The program loads OpenMP, and runs with one thread here; by hand it may use "
-                "every core. Set --cpus-per-trial to a number or to all, or pass "
-                "--env OMP_NUM_THREADS=1 if one thread is what you mean.",
-            )
+            self._warn("openmp", caveats.ONE_OPENMP_THREAD())

@@ -11,6 +11,7 @@ from multiprocessing.connection import Pipe, wait
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.result import as_json, failure
 from trimtab_workers import census, processes
@@ -52,7 +53,7 @@ class Link:
         self,
         parcel: Parcel,
         environment: Mapping[str, str],
-        warn: Callable[[str, str], None],
+        warn: Callable[[str, Message], None],
         *,
         is_cost: bool,
         number: int,

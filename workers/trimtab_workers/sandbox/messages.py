@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from trimtab_protocol.caveats.caveat import Message
 from trimtab_workers.objective import MainThread, Pace
 from trimtab_workers.sandbox.parcel import Parcel
 
@@ -113,7 +114,7 @@ class Importing:
 
 @dataclass(frozen=True)
 class Notice:
-    text: str
+    text: Message
 
 
 @dataclass(frozen=True)

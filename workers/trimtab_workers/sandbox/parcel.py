@@ -13,6 +13,8 @@ from typing import cast
 import cloudpickle
 import psutil
 
+from trimtab_protocol.caveats import operating
+from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.errors import InputError
 from trimtab_workers import gpus, own_variables
 from trimtab_workers.caller.own_code import source_files
@@ -74,7 +76,7 @@ class Parcel:
         }
         return replace(self, environment=changes, is_at_home=False)
 
-    def open(self, folder: Path, warn: Callable[[str], None]) -> Objective:
+    def open(self, folder: Path, warn: Callable[[Message], None]) -> Objective:
         """In the sandbox. Source that came along is put into `folder`."""
         for name, source in self.sources.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
@@ -83,7 +85,7 @@ class Parcel:
         sys.path[:] = dict.fromkeys([*self.import_path, *unpacked, *sys.path])
         if not os.path.isdir(self.folder) and self.traits.kind != "built-in":
             missing = os.fsdecode(self.folder)
-            warn(f"A node has no folder {missing}, so its runs work in {os.getcwd()} instead.")
+            warn(operating.NO_FOLDER(folder=missing, other_folder=os.getcwd()))
         packed = self.objective
         objective = packed.open(warn) if isinstance(packed, Script) else pickle.loads(packed)
         return cast(Objective, objective)

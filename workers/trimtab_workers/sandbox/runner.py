@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
 
+from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.result import Result, as_json, failure
 from trimtab_workers import census, processes
@@ -22,7 +23,7 @@ from trimtab_workers.sandbox.meter import Meter
 def serve(slot: Connection) -> None:
     start: messages.Start = slot.recv()
 
-    def warn(text: str) -> None:
+    def warn(text: Message) -> None:
         slot.send(messages.Notice(text))
 
     try:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from trimtab_protocol.caveats.caveat import Message
 from trimtab_workers.allotment import Allotment
 from trimtab_workers.sandbox.crowding import Crowding
 from trimtab_workers.sandbox.disturbance import Disturbance
@@ -26,7 +27,7 @@ class Sandbox:
         devices: Sequence[str] = (),
         number: int = 0,
     ) -> None:
-        self.notices: dict[str, str] = {}
+        self.notices: dict[str, Message] = {}
         traits, environment = parcel.traits, environment_for(parcel, allotment, devices)
         self._memory = allotment.memory
         self._link = Link(parcel, environment, self._warn, is_cost=is_cost, number=number)
@@ -71,5 +72,5 @@ class Sandbox:
         watch = Watch(self._link.family, self._memory, self._crowding, self._disturbance)
         return self._link.attempt(request, watch, self._is_cancelled, self._advise)
 
-    def _warn(self, topic: str, text: str) -> None:
+    def _warn(self, topic: str, text: Message) -> None:
         self.notices.setdefault(topic, text)

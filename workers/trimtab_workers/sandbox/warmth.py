@@ -14,6 +14,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
+from trimtab_protocol.caveats import functions as caveats
 from trimtab_workers.objective import Pace, Traits, earliest
 from trimtab_workers.sandbox.link import Attempt, Link
 from trimtab_workers.sandbox.messages import Request
@@ -40,10 +41,6 @@ class Thresholds:
 THRESHOLDS = Thresholds()
 
 _REMEMBERED = 50
-_COLD_STARTS = (
-    "A run was killed, and its threads or processes with it. Since warm_up is off, the next trial "
-    "pays for starting them again. Start them in `setup`, or turn warm_up on or caps off."
-)
 
 
 class Warmth:
@@ -171,7 +168,7 @@ class Warmth:
         if self._needs_rehearsal and not self._may_rehearse:
             self._needs_rehearsal = False
             if not self._snapshots:
-                self._link.warn("cold", _COLD_STARTS)
+                self._link.warn("cold", caveats.COLD_STARTS())
         while self._needs_rehearsal and self._pace:
             usual = self._usual_seconds
             rehearsal = self._rehearse(self._best, request)

@@ -11,22 +11,29 @@ Status = Literal["converged", "diverged", "stalled", "limit"]
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """The last iterate of a run, and why the run ended there."""
+    """The last iterate of a run, and why the run ended there.
+
+    Attributes:
+        x: The last iterate.
+        status: "converged", "diverged", "stalled" if no progress is possible, or "limit" if the
+            run is out of iterations or seconds.
+        iterations: The sweeps of SOR, or the inner iterations of GMRES.
+        residual: The true residual ‖b − Ax‖₂, or infinity after an overflow.
+        projected_iterations: At a limit, how many iterations the whole solve would take at the
+            recent rate, if that rate was steady.
+        growth: After divergence, the factor by which the residual grew in each iteration.
+        reason: Why a factorization failed, or the run gave up.
+    """
 
     x: Vector
     status: Status
-    """"stalled": no progress is possible. "limit": out of iterations or seconds."""
     iterations: int
-    """Sweeps of SOR, inner iterations of GMRES."""
     residual: float
-    """The true residual ‖b − Ax‖₂, or infinity after an overflow."""
     projected_iterations: float | None = None
-    """At a limit, the total that the recent rate projects, if that rate was steady."""
     growth: float | None = None
-    """After divergence, the residual's factor per iteration; finite and above 1."""
     reason: str | None = None
-    """Why a factorization failed, or a run gave up."""
 
     @property
     def converged(self) -> bool:
+        """Whether the run reached its tolerance."""
         return self.status == "converged"

@@ -2,10 +2,10 @@
 
 class SignInNeeded extends Error {}
 
-async function request(path, method = "GET", body = undefined) {
+async function send(path, method = "GET", body = undefined) {
   const token = sessionStorage.getItem("token");
   const headers = { "Content-Type": "application/json", ...(token && { Authorization: `Bearer ${token}` }) };
-  const response = await fetch(`v1/${path}`, { method, headers, body: JSON.stringify(body) }).catch(() => {
+  const response = await fetch(path, { method, headers, body: JSON.stringify(body) }).catch(() => {
     throw new Error("The service does not answer. Trying again.");
   });
   if (response.status === 401) throw new SignInNeeded();
@@ -14,6 +14,7 @@ async function request(path, method = "GET", body = undefined) {
   throw new Error(problem.detail);
 }
 
+const request = (path, ...more) => send(`v1/${path}`, ...more);
 const api = async (...given) => (await request(...given)).json();
 const studyPath = (name) => `studies/${encodeURIComponent(name)}`;
 

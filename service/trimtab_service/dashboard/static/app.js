@@ -1,4 +1,4 @@
-// The dashboard's pages. Each fills `main`, and returns the function that refreshes it.
+// Shows the page that the address names. Each page fills `main`, and returns the function that refreshes it.
 
 const REFRESH_MS = 1500;
 const SERVER = new URL(".", location).href.slice(0, -1);
@@ -7,57 +7,10 @@ const notice = document.getElementById("notice");
 const signOut = document.getElementById("sign-out");
 let refresh = null;
 let timer = null;
+let mayWrite = null;
 
-// A study of a user's own command or function only records it, and no pool will take it up.
-const isForPool = (objective) => Boolean(objective) && !objective.fingerprint;
-
-function listPage() {
-  const list = el("section.card.scroll");
-  main.append(el("div.row", {}, el("h1", {}, "Studies"), el("button.primary", { onclick: openNewStudy }, "New study")), list);
-  const row = (status) => [
-    keyed(status.name, el("a", { href: `#/${encodeURIComponent(status.name)}` }, status.name)),
-    badge(status.state),
-    spent(status).text,
-    status.best && quantity(status.best.value, status.definition),
-    status.best?.speedup && [gain(status.best)[0], " ", el("small", {}, gain(status.best)[1])],
-  ];
-  const empty = () => [
-    el("h2", {}, "No studies yet"),
-    el("p", {}, "Choose New study to tune a built-in solver, or send one of your own:"),
-    el("pre", {}, `trimtab tune gmres --matrix A.mtx --server ${SERVER}`),
-  ];
-  return async () => {
-    const { studies } = await api("studies");
-    const titles = ["Study", "State", "Trials", "Best value", "Speed-up"];
-    update(list, studies.length ? table(titles, studies.toReversed().map(row), [2, 3]) : empty());
-  };
-}
-
-function studyPage(name) {
-  const path = studyPath(name);
-  let status, view, drawn;
-  const control = (text, act) => el("button", { onclick: () => act()?.then(poll, report) }, text);
-  const pause = control("Pause", () => api(path, "PATCH", { paused: status.state === "running" }));
-  const budget = control("Raise budget", () => openBudget(status, poll));
-  const exports = [control("Export CSV", () => download(name, "csv")), control("Export JSON Lines", () => download(name, "jsonl"))];
-  const noPool = el("p.card", { hidden: true }, "No pool is serving this study. Start one with", el("code", {}, `trimtab worker --server ${SERVER}`));
-  const page = main.appendChild(el("div.stack", { hidden: true }, el("div.row", {}, el("h1", {}, name), pause, budget, exports), noPool));
-  const fetchPage = async (after, limit) => (await api(`${path}/trials?after=${after}&limit=${limit}`)).trials;
-  return async () => {
-    status = await api(path);
-    page.hidden = false;
-    pause.textContent = status.state === "running" ? "Pause" : "Resume";
-    pause.hidden = status.state === "finished";
-    const isWaiting = status.state === "running" && isForPool(status.definition.objective) && !total(status);
-    noPool.hidden = !isWaiting || (await api("pools")).pools.length > 0;
-    view?.showStatus(status);
-    const seen = JSON.stringify([status.counts, status.state, colour("page")]);
-    if (seen === drawn) return;
-    const overview = await api(`${path}/overview`);
-    if (!view) page.append(...(view = new StudyView(overview, fetchPage)).elements);
-    await view.show(overview);
-    drawn = seen;
-  };
+function address(name, other) {
+  return `#/${encodeURIComponent(name)}${other ? `&with=${encodeURIComponent(other)}` : ""}`;
 }
 
 function signInPage() {
@@ -70,8 +23,11 @@ function signInPage() {
   sessionStorage.removeItem("token");
   signOut.hidden = true;
   const token = field("Token", "token", { type: "password", required: true, autocomplete: "current-password" });
-  const hint = wasRefused ? el("p.warning", { role: "alert" }, "That token is not right.") : el("p.muted", {}, "It is kept in this tab only.");
-  main.replaceChildren(el("form.card", { onsubmit, style: "max-width: 400px" }, el("h2", {}, "Sign in"), token, hint, el("button.primary", {}, "Sign in")));
+  const hint = wasRefused
+    ? el("p.warning", { role: "alert" }, "That token is not right.")
+    : el("p.muted", {}, "It is kept in this tab only.");
+  const parts = [el("h2", {}, "Sign in"), token, hint, el("button.primary", {}, "Sign in")];
+  main.replaceChildren(el("form.card", { onsubmit, style: "max-width: 400px" }, parts));
   token.control.focus();
 }
 
@@ -82,7 +38,8 @@ function report(failure) {
 async function poll() {
   const current = refresh;
   try {
-    if (!document.hidden) await current();
+    mayWrite ??= (await (await send("rights")).json()).may_write;
+    if (!document.hidden) await current(mayWrite);
     notice.hidden ||= Date.now() - notice.since > 4000;
   } catch (failure) {
     if (failure instanceof SignInNeeded) return clearTimeout(timer), signInPage();
@@ -94,19 +51,20 @@ async function poll() {
 
 function route() {
   const place = new URLSearchParams(`name=${location.hash.slice(2)}`);
-  const name = place.get("name");
+  const [name, other] = [place.get("name"), place.get("with")];
   if (place.has("token")) {
     // The address that `tune` prints holds one. It must not stay there to be copied.
     sessionStorage.setItem("token", place.get("token"));
-    history.replaceState(null, "", `#/${encodeURIComponent(name)}`);
+    history.replaceState(null, "", address(name, other));
   }
   for (const element of main.querySelectorAll(".js-plotly-plot")) Plotly.purge(element);
   main.replaceChildren();
   main.focus();
   notice.hidden = true;
   signOut.hidden = !sessionStorage.getItem("token");
-  document.title = name ? `${name} · trimtab` : "trimtab";
-  refresh = name ? studyPage(name) : listPage();
+  document.title = name ? `${other ? `${name} and ${other}` : name} · trimtab` : "trimtab";
+  refresh = !name ? listPage(main) : other ? versusPage(main, [name, other]) : studyPage(main, name);
+  mayWrite = null;
   poll();
 }
 

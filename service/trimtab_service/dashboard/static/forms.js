@@ -1,8 +1,10 @@
-// Dialogs: start a built-in study, and change a budget.
+// Dialogs: start a built-in study, change a budget, and choose a study to compare with.
 
 const field = (title, name, properties = {}) => el("label", {}, title, el("input", { name, ...properties }));
-const amount = (title, name, value, more) => field(title, name, { type: "number", min: 0, step: "any", value: value ?? "", ...more });
-const choice = (title, name, options) => el("label", {}, title, el("select", { name }, Object.entries(options).map(([value, text]) => new Option(text, value))));
+const amount = (title, name, value, more) =>
+  field(title, name, { type: "number", min: 0, step: "any", value: value ?? "", ...more });
+const choice = (title, name, options) =>
+  el("label", {}, title, el("select", { name }, Object.entries(options).map(([key, text]) => new Option(text, key))));
 
 function openForm(title, action, fields, submit) {
   const error = el("p.warning", { hidden: true, role: "alert" });
@@ -16,7 +18,8 @@ function openForm(title, action, fields, submit) {
       Object.assign(error, { hidden: false, textContent: failure.message });
     }
   };
-  const form = el("form.stack", { onsubmit }, el("h2", {}, title), fields, error, el("div.row", {}, el("button.primary", {}, action), cancel));
+  const buttons = el("div.row", {}, action && el("button.primary", {}, action), cancel);
+  const form = el("form.stack", { onsubmit }, el("h2", {}, title), fields, error, buttons);
   const dialog = document.body.appendChild(el("dialog", { ariaLabel: title, onclose: () => dialog.remove() }, form));
   dialog.showModal();
 }
@@ -48,18 +51,28 @@ function openNewStudy() {
     amount("Trials", "trials", 200, { required: true, min: 1, step: 1 }),
   ];
   openForm("New study", "Start", fields, async (given) => {
-    location.hash = `#/${encodeURIComponent((await api("studies", "POST", builtInStudy(given))).name)}`;
+    location.hash = address((await api("studies", "POST", builtInStudy(given))).name);
   });
 }
 
 function openBudget(status, onChanged) {
   const { budget } = status.definition;
   const { limit } = spent(status);
-  const fields = [amount("Trials", "trials", limit && 2 * limit, { min: 1, step: 1 }), amount("Seconds", "seconds", budget.seconds)];
+  const fields = [
+    amount("Trials", "trials", limit && 2 * limit, { min: 1, step: 1 }),
+    amount("Seconds", "seconds", budget.seconds),
+  ];
   openForm("Budget", "Save", fields, async (given) => {
     const [trials, seconds] = [given.trials, given.seconds].map((text) => Number(text) || null);
     const unlimited = budget.unlimited && !trials && !seconds;
     await api(studyPath(status.name), "PATCH", { budget: { ...budget, trials, seconds, unlimited } });
     onChanged();
   });
+}
+
+async function openCompare(name) {
+  const names = (await api("studies")).studies.map((status) => status.name).filter((each) => each !== name);
+  if (!names.length) return openForm("Compare", null, el("p", {}, "There is no other study here."));
+  const other = choice("With the study", "other", Object.fromEntries(names.reverse().map((each) => [each, each])));
+  openForm("Compare", "Compare", other, (given) => (location.hash = address(name, given.other)));
 }

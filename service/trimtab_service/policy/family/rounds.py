@@ -70,6 +70,13 @@ class FamilyConfirmation(Confirmation):
             else found
         )
 
+    def paired_runs(self, rounds: int | None = None) -> list[tuple[Observation, Observation]]:
+        pairs = ((a, b) if a.setting is self.baseline else (b, a) for a, b in self._whole(rounds))
+        return [pair for pair in pairs if _is_pair(*pair)]
+
+    def _whole(self, rounds: int | None) -> list[list[Observation]]:
+        return [runs for runs in self._ended()[:rounds] if len(runs) == 2]
+
     def _usable(self) -> list[str]:
         """All but those on which every run of a round has failed."""
         ended = (runs for runs in self._ended() if len(runs) == self._width(self.playoff_rounds))
@@ -78,12 +85,9 @@ class FamilyConfirmation(Confirmation):
 
     def _judged(self, sign: float, rounds: int | None) -> FamilyGain | None:
         pairs: dict[str, list[Pair]] = {}
-        whole = [runs for runs in self._ended()[:rounds] if len(runs) == 2]
-        for runs in whole:
-            first, second = runs if runs[0].setting is self.baseline else runs[::-1]
-            if _is_pair(first, second):
-                pairs.setdefault(str(first.input), []).append((first.reading, second.reading))
-        family, has_all = self._family, len(whole) >= len(self.compared)
+        for first, second in self.paired_runs(rounds):
+            pairs.setdefault(str(first.input), []).append((first.reading, second.reading))
+        family, has_all = self._family, len(self._whole(rounds)) >= len(self.compared)
         return family_gain(
             pairs,
             sign,

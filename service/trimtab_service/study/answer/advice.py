@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+from trimtab_protocol.caveats import answer, inputs, measuring, studies
+from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.schemas import Status
 from trimtab_service.measure.ranking import CLEAR_GAP
 from trimtab_service.policy.endings import DEADLINE_REACHED
@@ -18,38 +20,26 @@ _SMALL_PEAK = 25e6
 FIRST_TRIALS, _POOR_QUANTILE = 200, 0.75
 
 
-def warnings_for(ledger: Ledger, setting: Setting, facts: dict[str, Any]) -> list[str]:
+def warnings_for(ledger: Ledger, setting: Setting, facts: dict[str, Any]) -> list[Message]:
     ranking, baseline, warnings = ledger.ranking, ledger.baseline, []
     latest = ledger.latest[baseline.key] if baseline and not ranking.of(baseline).samples else None
     if latest and latest.state in ("capped", "failed"):
         cause = (latest.result or {}).get("error") or "it hit its limit"
-        warnings.append(
-            f"The baseline did not finish ({cause.splitlines()[0][:200]}), so there is no "
-            "speed-up to report."
-        )
+        warnings.append(answer.BASELINE_UNFINISHED(reason=cause.splitlines()[0][:200]))
     if baseline and ranking.of(baseline).violation:
-        warnings.append("The baseline does not meet the constraints, so the best may be slower.")
+        warnings.append(answer.BASELINE_INFEASIBLE())
     if _has_small_peaks(ledger):
-        warnings.append(
-            "A short run's peak_memory is only an upper bound below about 25 MB, and some runs "
-            "here are that small. Measure their memory in the program, as a metric of its own."
-        )
+        warnings.append(measuring.SMALL_PEAKS())
     if ranking.family:
         warnings += input_warnings(ledger, setting, facts)
     if ledger.end and not facts["confirmed"]:
-        warnings.append("The budget left no room to confirm this result. Raise it and run again.")
+        warnings.append(answer.UNCONFIRMED())
         if (record := ranking.unproven_record()) and not ranking.family and record is not setting:
             ratio = ranking.value(setting) / ranking.value(record)
-            warnings.append(
-                f"Trial {ledger.first_trial(record).id} was {ratio:.3g} times as fast as this "
-                "setting, but one run is not enough to take the lead."
-            )
+            warnings.append(answer.LONE_RECORD(id=ledger.first_trial(record).id, ratio=ratio))
     if ledger.end and ranking.is_noise_measured and _noise_swamps(ledger, facts):
         size = format(ranking.noise, ".0%" if ranking.is_timing else ".3g")
-        warnings.append(
-            f"Noise swamps the differences: runs of one setting vary by {size}. Use a quieter "
-            "machine, fewer workers, longer runs or a larger budget."
-        )
+        warnings.append(measuring.NOISE(amount=size))
     if ledger.end and (comparison := facts.get("comparison")) and not comparison.settled:
         warnings.append(_unsettled(ledger, comparison.runs_needed))
     if facts.get("comparison") and not facts["gain_proven"]:
@@ -59,15 +49,15 @@ def warnings_for(ledger: Ledger, setting: Setting, facts: dict[str, Any]) -> lis
     return [*warnings, *filter(None, advice)]
 
 
-def overspent(status: Status) -> str | None:
+def overspent(status: Status) -> Message | None:
     """What to say of a new budget that is less than the study has spent."""
-    budget, more = status.definition.budget, "already; give more than that to go on."
+    budget = status.definition.budget
     if budget.trials and status.progress > budget.trials:
-        return f"The study has made {status.progress:,} trials {more}"
+        return studies.TRIALS_OVERSPENT(count=status.progress)
     if budget.seconds and status.elapsed_seconds > budget.seconds:
-        return f"The study has run for {math.ceil(status.elapsed_seconds):,} seconds {more}"
+        return studies.SECONDS_OVERSPENT(count=math.ceil(status.elapsed_seconds))
     if budget.deadline and status.stop_reason == DEADLINE_REACHED:
-        return "The deadline has passed; give a later one to go on."
+        return studies.DEADLINE_PASSED()
     return None
 
 
@@ -82,22 +72,16 @@ def _has_small_peaks(ledger: Ledger) -> bool:
     return any(run.get("metrics", {}).get("peak_memory", math.inf) < _SMALL_PEAK for run in runs)
 
 
-def _unsettled(ledger: Ledger, runs: int) -> str:
+def _unsettled(ledger: Ledger, runs: int) -> Message:
     if ledger.confirmation and not ledger.confirmation.may_go_on:
-        return (
-            "The gain differs too much from one input to the next to be proven on so few. Give "
-            "more inputs and a larger budget, or tune each kind of input by itself."
-        )
-    needs = f"The comparison with the baseline is not settled, and needs about {runs:,} more runs."
+        return inputs.GAIN_VARIES()
     if not ledger.confirming:
-        return f"{needs} Raise the budget, and it is made afresh."
+        return answer.NOT_SETTLED_AFRESH(count=runs)
     progress, name = ledger.progress(None), ledger.definition.name
     seconds = math.ceil(seconds_to_settle(ledger.ranking, progress, ledger.confirming, runs // 2))
-    lifted = ", with a later deadline" if progress.budget.deadline else ""
-    return (
-        f"{needs} To get them, run the study again with --name {name} --settle {seconds} "
-        f"(settle_seconds={seconds}){lifted}."
-    )
+    if progress.budget.deadline:
+        return answer.NOT_SETTLED_BY_DEADLINE(count=runs, study=name, seconds=seconds)
+    return answer.NOT_SETTLED(count=runs, study=name, seconds=seconds)
 
 
 def _noise_swamps(ledger: Ledger, facts: dict[str, Any]) -> bool:

@@ -1,5 +1,7 @@
 """What to say when the best value lies on a bound of its range."""
 
+from trimtab_protocol.caveats import answer
+from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.schemas import (
     SOLVERS,
     Definition,
@@ -9,28 +11,19 @@ from trimtab_protocol.schemas import (
 )
 from trimtab_protocol.solver_limits import LEAST_FILL_FACTOR
 
-_WIDEN = "Widen its range if you can."
-_OWN_SPACE = (
-    "Give it a wider range with --param, or under `space` in a study file or in tune_solver."
-)
 # A relaxation factor this near to 0 or 2 is at the end of what can converge.
 _NEAR = 0.01
 
 
-def bound_advice(definition: Definition, name: str, side: str) -> str | None:
+def bound_advice(definition: Definition, name: str, side: str) -> Message | None:
     """None at a natural limit, beyond which there is nothing to try."""
-    remedy = _remedy(definition, name, side)
-    return remedy and f"The best {name} lies on its {side} bound. {remedy}"
-
-
-def _remedy(definition: Definition, name: str, side: str) -> str | None:
     parameter, objective = definition.space[name], definition.objective
     assert isinstance(parameter, FloatParameter | IntParameter)
     bound, is_count = parameter.low if side == "lower" else parameter.high, parameter.type == "int"
     if side == "lower" and (bound == 0 or (is_count and bound == 1)):
         return None
     if objective is None:
-        return _WIDEN
+        return answer.ON_BOUND(parameter=name, side=side)
     # A count that ends at a run's cores is one of threads.
     is_all_cores = is_count and str(bound) == str(objective.digests.get("cpus_per_trial"))
     if objective.name == "problem" or (side == "upper" and is_all_cores):
@@ -38,14 +31,11 @@ def _remedy(definition: Definition, name: str, side: str) -> str | None:
     if objective.name in SOLVERS:
         return _for_solver(objective, name, side, bound)
     if objective.name == "command":
-        return (
-            "If the program allows, widen its range with --param or in the study file, under a new "
-            f"--name with --from {definition.name}."
-        )
-    return _WIDEN
+        return answer.ON_BOUND_OF_COMMAND(parameter=name, side=side, study=definition.name)
+    return answer.ON_BOUND(parameter=name, side=side)
 
 
-def _for_solver(objective: ObjectiveChoice, name: str, side: str, bound: float) -> str | None:
+def _for_solver(objective: ObjectiveChoice, name: str, side: str, bound: float) -> Message | None:
     if "omega" in name:
         is_cyclic = name.startswith("omega_")
         if bound < _NEAR or (side == "upper" and bound > 2 - _NEAR and not is_cyclic):
@@ -54,7 +44,8 @@ def _for_solver(objective: ObjectiveChoice, name: str, side: str, bound: float) 
         is_own = (
             objective.name == "sor" and isinstance(widest, int | float) and bound > widest - _NEAR
         )
-        return "Raise --omega-max." if is_own and side == "upper" else _OWN_SPACE
+        if is_own and side == "upper":
+            return answer.ON_OMEGA_MAX(parameter=name, side=side)
     if name == "fill_factor" and side == "lower" and bound <= LEAST_FILL_FACTOR:
         return None
-    return _OWN_SPACE
+    return answer.ON_BOUND_OF_SOLVER(parameter=name, side=side)

@@ -1,7 +1,9 @@
 """The front, as the answer shows it."""
 
+import math
+
 from trimtab_protocol.schemas import FrontSetting, Params
-from trimtab_service.measure.front import front
+from trimtab_service.measure.front import front, scores_of
 from trimtab_service.space.setting import Setting
 from trimtab_service.study.answer.verdict import best_of
 from trimtab_service.study.ledger import Ledger
@@ -17,15 +19,24 @@ def front_settings(ledger: Ledger) -> list[FrontSetting]:
         return [
             FrontSetting(params=best.params, value=best.value, metrics=_latest(ledger, setting))
         ]
-    return [
-        FrontSetting(
-            params=setting.params,
-            value=ranking.value_of(score),
-            metrics=_latest(ledger, setting)
-            | {name: sign * each for (name, sign), each in zip(signs.items(), others, strict=True)},
-        )
-        for setting, (score, *others) in front(ranking).proven.items()
-    ]
+    return [_placed(ledger, setting, *scores) for setting, scores in front(ranking).proven.items()]
+
+
+def beside_front(ledger: Ledger, setting: Setting | None) -> FrontSetting | None:
+    """Any setting in the front's terms, once all its goals are known."""
+    if setting is None or not ledger.ranking.of(setting).others:
+        return None
+    scores = scores_of(ledger.ranking, setting)
+    return _placed(ledger, setting, *scores) if all(map(math.isfinite, scores)) else None
+
+
+def _placed(ledger: Ledger, setting: Setting, score: float, *others: float) -> FrontSetting:
+    goals = zip(ledger.goals.signs.items(), others, strict=True)
+    return FrontSetting(
+        params=setting.params,
+        value=ledger.ranking.value_of(score),
+        metrics=_latest(ledger, setting) | {name: sign * each for (name, sign), each in goals},
+    )
 
 
 def _latest(ledger: Ledger, setting: Setting) -> Params:

@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from trimtab_protocol.caveats import inputs as caveats
+from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.schemas import LARGEST_NUMBER, ComparedInput
 from trimtab_service.measure.family.gain import FamilyGain
 from trimtab_service.measure.ranking import Ranking
@@ -36,7 +38,7 @@ def compared_inputs(
     return sorted(inputs, key=lambda each: (each.ratio is None, each.ratio, each.name))
 
 
-def input_warnings(ledger: Ledger, setting: Setting, facts: dict[str, Any]) -> list[str]:
+def input_warnings(ledger: Ledger, setting: Setting, facts: dict[str, Any]) -> list[Message]:
     ranking, family, warnings = ledger.ranking, ledger.ranking.family, []
     assert family is not None
     compared: list[ComparedInput] = facts.get("inputs", [])
@@ -48,34 +50,22 @@ def input_warnings(ledger: Ledger, setting: Setting, facts: dict[str, Any]) -> l
     ]
     if slower and setting is not ledger.baseline:
         word = "slower" if ranking.is_timing else "worse"
-        warnings.append(f"The best setting was {word} than the baseline on {_listed(slower)}.")
+        warnings.append(caveats.SLOWER_ON_SOME(slower_or_worse=word, inputs=_listed(slower)))
     confirmation = ledger.confirmation
     if (
         facts["confirmed"]
         and isinstance(confirmation, FamilyConfirmation)
         and not confirmation.is_held_out
     ):
-        warnings.append(
-            "Too few inputs were held out, so the answer holds for these inputs alone. For one "
-            "that holds for others like them, give eight inputs or more, or hold two or more out."
-        )
+        warnings.append(caveats.TOO_FEW_HELD_OUT())
     trials = ledger.trials_of(ledger.baseline) if ledger.baseline else ()
     lost = {str(t.input) for t in trials if t.state in ("failed", "capped")} - {*family.unfinished}
     if lost:
-        warnings.append(
-            f"The baseline did not finish on {_listed(sorted(lost))}, so the speed-up leaves that "
-            "out, or counts it too low."
-        )
+        warnings.append(caveats.BASELINE_UNFINISHED(inputs=_listed(sorted(lost))))
     if family.unfinished:
-        warnings.append(
-            f"No setting has finished on {_listed(list(family.unfinished))}, so the answer says "
-            "nothing of that. The trials say why."
-        )
+        warnings.append(caveats.NOTHING_FINISHED(inputs=_listed(list(family.unfinished))))
     if ledger.end and (risky := ranking.risks(setting)):
-        warnings.append(
-            f"Other settings failed on {_listed(risky)}, and this one has not run there. Raise the "
-            "budget and run again."
-        )
+        warnings.append(caveats.UNTESTED(inputs=_listed(risky)))
     return warnings
 
 

@@ -5,10 +5,13 @@ import math
 import numpy as np
 
 from trimtab_optimizers.core.outcome import Outcome
-from trimtab_protocol.schemas import Lead, Overview, Status
+from trimtab_protocol.schemas import Lead, Overview, Status, SwitchEffect
+from trimtab_service.measure.readings import DISTURBED
 from trimtab_service.measure.standings import thinned
-from trimtab_service.study.answer.front import front_settings
+from trimtab_service.study.answer.effects import switch_effects
+from trimtab_service.study.answer.front import beside_front, front_settings
 from trimtab_service.study.answer.inputs import levelled
+from trimtab_service.study.answer.runs import confirming_pairs, progress_curves
 from trimtab_service.study.ledger import Ledger
 from trimtab_service.study.trials import TrialEntry
 
@@ -31,10 +34,14 @@ class Overviewer:
         self._ledger = ledger
         self._importance: dict[str, float] = {}
         self._fitted_at = (0, 0)
+        self._effects: list[SwitchEffect] = []
+        self._effects_at = (0, 0)
 
     def overview(self, status: Status) -> Overview:
         ledger = self._ledger
-        sample = {*charted(ledger), *map(ledger.first_trial, ledger.ranking.shortlist)}
+        best = ledger.find_setting(status.best.params) if status.best else None
+        marked = [ledger.first_trial(setting) for setting in (best, ledger.baseline) if setting]
+        sample = {*charted(ledger), *marked, *map(ledger.first_trial, ledger.ranking.shortlist)}
         chosen = sorted(sample, key=lambda trial: trial.id)
         began = min((trial.started_at for trial in chosen if trial.started_at), default=0.0)
         shown = [(ledger.held[i], value) for i, value in thinned(ledger.standings.leads)[::-1]]
@@ -46,17 +53,33 @@ class Overviewer:
         ):
             # Its first run may have been disturbed or cold, and the answer knows better.
             shown[-1] = shown[-1][0], status.best.baseline_value or shown[-1][1]
+        records = [trial.record() for trial in chosen]
         return Overview(
             status=status,
             leads=[
                 Lead(trial=t.id, seconds=max(0.0, (t.finished_at or began) - began), value=value)
                 for t, value in reversed(shown)
             ],
-            trials=[trial.record() for trial in chosen],
+            trials=records,
             importance=self._current_importance(chosen),
             front=front_settings(ledger)[:_SAMPLED] if ledger.definition.also else [],
             levelled=self._levelled(chosen),
+            pairs=confirming_pairs(ledger, status.best),
+            curves=progress_curves(chosen, marked),
+            effects=self._current_effects(chosen),
+            infeasible=[t.id for t in chosen if ledger.ranking.of(t.setting).violation],
+            disturbed=[t.id for t in records if (t.disturbance or 0) >= DISTURBED],
+            front_baseline=beside_front(ledger, ledger.baseline),
+            front_best=beside_front(ledger, best),
         )
+
+    def _current_effects(self, trials: list[TrialEntry]) -> list[SwitchEffect]:
+        ledger, (results, generation) = self._ledger, self._effects_at
+        now = ledger.results, ledger.search.generation
+        has_grown = now[0] > _GROWTH_BEFORE_REFIT * results or now[1] != generation
+        if has_grown or (ledger.state != "running" and now != self._effects_at):
+            self._effects, self._effects_at = switch_effects(ledger, trials), now
+        return self._effects
 
     def _levelled(self, trials: list[TrialEntry]) -> dict[int, float]:
         runs = (t.observation() for t in trials if t.state in ("ok", "capped") and t.input)

@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from statistics import median
 from typing import Any
 
+from trimtab_protocol.caveats import answer as caveats
 from trimtab_protocol.petsc_options import Spelling
 from trimtab_protocol.schemas import (
     LARGEST_NUMBER,
@@ -30,10 +31,6 @@ from trimtab_service.study.answer.inputs import compared_inputs
 from trimtab_service.study.ledger import Ledger
 
 _NO_GAIN = Speedup(ratio=1.0, low=1.0, high=1.0)
-_UNCONFIRMED_LEADER = (
-    "A setting found since this one was confirmed looks better, but the budget left no room to "
-    "confirm it. Raise the budget further."
-)
 
 
 def status_of(ledger: Ledger, created_at: float, elapsed: float) -> Status:
@@ -47,7 +44,7 @@ def status_of(ledger: Ledger, created_at: float, elapsed: float) -> Status:
         created_at=datetime.fromtimestamp(created_at, UTC),
         elapsed_seconds=elapsed,
         saved_by_caps=min(ledger.caps.saved, LARGEST_NUMBER),
-        warnings=ledger.warnings,
+        warnings=[*ledger.warnings],
         best=best_of(ledger),
         definition=ledger.definition,
     )
@@ -71,7 +68,7 @@ def best_of(ledger: Ledger) -> Best | None:
     facts["warnings"] = [*facts.get("warnings", ()), *warnings_for(ledger, setting, facts)]
     is_earlier = confirmed and confirmation and confirmation.is_superseded
     if is_earlier and confirmation and not _has_seen(ledger, confirmation, leader):
-        facts["warnings"].append(_UNCONFIRMED_LEADER)
+        facts["warnings"].append(caveats.UNCONFIRMED_LEADER())
     spelling = Spelling.of(ledger.definition)
     return Best(
         params=setting.params,
@@ -111,10 +108,7 @@ def _nearest_miss(ledger: Ledger) -> Best | None:
     broken = (ledger.goals.broken(r["value"], r.get("metrics", {})) for r in results if r)
     limits = [f"{text} ({figures})" for text, figures in next(filter(None, broken), {}).items()]
     miss = " and ".join(limits) or f"them by {ranking.of(setting).violation:.3g} in all"
-    warning = (
-        f"No setting has met the constraints; this one misses {miss}. Loosen them, widen the space "
-        "or raise the budget."
-    )
+    warning = caveats.NOTHING_FEASIBLE(limits=miss)
     facts = _from_search(ranking, setting, None) | {"interval": None, "confirmed": False}
     return Best(params=setting.params, feasible=False, warnings=[warning], **facts)
 

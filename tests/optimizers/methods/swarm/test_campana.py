@@ -9,6 +9,8 @@ from trimtab_optimizers.core.outcome import FAILED, Outcome
 from trimtab_optimizers.methods.swarm.orthogonal import orthogonal_start
 from trimtab_optimizers.methods.swarm.pso import PsoOptions
 from trimtab_optimizers.registry import METHODS, create_optimizer
+from trimtab_protocol.schemas import OptimizerChoice
+from trimtab_service.study.definitions import option_warnings
 
 
 def pso(dimension, seed=1, **options):
@@ -74,7 +76,7 @@ def test_warns_exactly_when_the_free_response_grows(constriction, inertia, facto
     a, omega = constriction * inertia, constriction * 2 * factor
     grows = np.abs(np.linalg.eigvals([[a, -omega], [a, 1 - omega]])).max() >= 1  # (2.4)
     options = PsoOptions(constriction=constriction, inertia=inertia, learning=(factor, factor))
-    assert bool(options.warnings()) == grows
+    assert bool(options.doubts()) == grows
 
 
 @pytest.mark.parametrize(
@@ -88,11 +90,11 @@ def test_warns_exactly_when_the_free_response_grows(constriction, inertia, facto
     ],
 )
 def test_a_warning_names_the_condition(options, condition):
-    (warning,) = PsoOptions(**options).warnings()
+    (warning,) = option_warnings(OptimizerChoice(name="pso", **options))
     assert condition in warning
 
 
 @pytest.mark.parametrize("name", ["pso", "nm-pso", "nm-pso-fan-zahara", "gcpso"])
 def test_a_methods_own_coefficients_raise_no_warning(name):
     options = METHODS[name].options
-    assert options.model_validate(options().model_dump(mode="json")).warnings() == []
+    assert options.model_validate(options().model_dump(mode="json")).doubts() == []

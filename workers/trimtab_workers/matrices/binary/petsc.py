@@ -11,6 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from trimtab_protocol.caveats import solvers as caveats
+from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.errors import InputError
 from trimtab_workers.matrices.contents import (
     Contents,
@@ -62,8 +64,7 @@ def read_petsc(source: Source, options: Options) -> Contents:
         later = [key for key in keys[keys.index(chosen) :] if key in vectors] or vectors
         if later and (length := objects[later[0]].shape[0]) != matrix.shape[0]:
             warnings.append(
-                f"The vector in {source.name} has {length:,} values and the matrix has "
-                f"{matrix.shape[0]:,} rows, so it is not taken for the right-hand side."
+                caveats.VECTOR_UNUSED(file=source.name, length=length, count=matrix.shape[0])
             )
         elif later:
             rhs = file.matrix(objects[later[0]])
@@ -153,7 +154,7 @@ def _index_width(head: bytes) -> int | None:
     return next((size for size in (4, 8) if int.from_bytes(head[:size]) in _CLASSES), None)
 
 
-def _scalar_warnings(values: Vector, options: Options) -> list[str]:
+def _scalar_warnings(values: Vector, options: Options) -> list[Message]:
     """Two types share each of the widths 8 and 16, and only the values can tell them apart.
 
     The second half of a wider number is noise or zero, and an imaginary part is neither.
@@ -173,12 +174,8 @@ def _scalar_warnings(values: Vector, options: Options) -> list[str]:
         return []
     if not (len(second) and ((second > 1e-6 * first.max()) & (second < 1e6 * first.max())).all()):
         return []
-    doubt = (
-        "PETSc does not record whether values are real in double precision or complex in single, "
-        f"and these could be either. Give {options.spelt('scalar=float64')} or "
-        f"{options.spelt('scalar=complex64')}."
-    )
+    real, complex_ = options.spelt("scalar=float64"), options.spelt("scalar=complex64")
     # Noise passes that test once in six, and hardly ever with a short mantissa.
     if len(second) > 3 or (np.frexp(second)[0] * 256 % 1 == 0).all():
-        raise InputError(doubt)
-    return [f"The values were read as float64. {doubt}"]
+        raise InputError(caveats.SCALAR_DOUBT.format(file_as_real=real, file_as_complex=complex_))
+    return [caveats.SCALAR_GUESSED(file_as_real=real, file_as_complex=complex_)]

@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from trimtab_protocol.caveats import commands as caveats
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.result import Result, failure
 from trimtab_workers.objective import Evaluate, Hopeless, Run, Traits, Workplace, stretched
@@ -27,10 +28,6 @@ from trimtab_workers.objectives.limits import limit_of, with_time
 _MOST_READING = 0.05
 # Of each input, this much is read in advance.
 _MOST_CACHED, _BLOCK = 2**30, 2**20
-_MUCH_OUTPUT = (
-    "The program prints so much that reading its output may add over 5% to its time. Have it write "
-    "to a file in {scratch}, which --check can compare, or to /dev/null."
-)
 
 
 @dataclass(frozen=True)
@@ -136,7 +133,7 @@ class _Trials:
                 return failure(ran.refusal())
             is_timed = is_cost and not recipe.metric
             if is_timed and ran.reading_seconds > _MOST_READING * max(ran.seconds, 0.2):
-                self._workplace.warn(_MUCH_OUTPUT)
+                self._workplace.warn(caveats.MUCH_OUTPUT())
             if progress and (warning := progress.warning(ran.seconds)):
                 self._workplace.warn(warning)
             result = self._read(ran)
@@ -217,10 +214,7 @@ class _Trials:
     def _keep_answer(self, ran: Execution, run: Run) -> None:
         Answer.of(ran).keep_in(self._answer(run))
         if not ran.stdout.start:
-            self._workplace.warn(
-                "The baseline prints nothing, so --same-output compares nothing. If the answer is "
-                "in a file, compare that with --check."
-            )
+            self._workplace.warn(caveats.NO_OUTPUT())
 
     def _fault_of(self, ran: Execution, steps: _Steps, run: Run) -> str | None:
         recipe = self._recipe

@@ -4,20 +4,14 @@ import re
 import time
 from collections.abc import Callable
 
+from trimtab_protocol.caveats import commands as caveats
+from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.reports import Thinning
 from trimtab_workers.objectives import printed
 
 _LONGEST_LINE = 1 << 16
 # In a run this long, reports that all came within this share of it were held back.
 _LONG_RUN, _BURST = 0.5, 0.02
-_UNMATCHED = (
-    "--progress matched no number in a run's output, so no run can be pruned. Its groups must hold "
-    r"the step and the value alone, as in 'epoch (\d+) loss (\S+)'."
-)
-_HELD_BACK = (
-    "The program's progress arrived all at once, too late to prune by. Have it flush each line, or "
-    "start it with stdbuf -oL, or python -u."
-)
 
 
 class ProgressReader:
@@ -44,12 +38,13 @@ class ProgressReader:
 
         return listen
 
-    def warning(self, seconds: float) -> str | None:
+    def warning(self, seconds: float) -> Message | None:
         """After a run that finished in this time."""
         if not self._matches:
-            return _UNMATCHED
+            return caveats.PROGRESS_UNMATCHED()
         is_burst = self._last_at - self._first_at < _BURST * seconds
-        return _HELD_BACK if is_burst and seconds > _LONG_RUN and self._matches > 2 else None
+        is_held_back = is_burst and seconds > _LONG_RUN and self._matches > 2
+        return caveats.PROGRESS_HELD_BACK() if is_held_back else None
 
     def _read(self, lines: str) -> None:
         names, count = self._pattern.groupindex, self._pattern.groups

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from trimtab_protocol.caveats import solvers as caveats
+from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.schemas import Params
 from trimtab_workers.objective import Evaluate, Traits, Workplace
 from trimtab_workers.objectives.inputs import PackedInputs, Shelf
@@ -82,12 +84,10 @@ class LinearStudy(SystemStudy):
     def call(self, params: Params, prepared: Prepared) -> str:
         return code_for(params, prepared.shape.character, prepared.largest.rtol).text(self.solves)
 
-    def warnings(self, prepared: Prepared) -> list[str]:
+    def warnings(self, prepared: Prepared) -> list[Message]:
         warnings = self.condition_warnings(prepared.largest.matrix)
         if not find_spec("pyamg") and prepared.shape.order > THRESHOLDS.small_order:
-            warnings.append(
-                "Multigrid often wins on a system this large. To search it too, install pyamg."
-            )
+            warnings.append(caveats.NO_MULTIGRID())
         return warnings
 
     def _system(self, place: int) -> tuple[LinearObjective, Shape]:

@@ -10,6 +10,8 @@ import pickle
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from trimtab_protocol.caveats import petsc as caveats
+from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.petsc_options import DIRECT, Spelling
 from trimtab_protocol.result import Result
@@ -38,17 +40,13 @@ _UNFOLLOWED = (
     "the solves cannot be told apart, as when each rank has a solver of its own with this prefix; "
     "give --prefix for one that all ranks share, or run on one rank"
 )
-_UNFIX = (
-    "Options have no effect on what is set after KSPSetFromOptions, or on a script's own command "
-    "line; make that call the last"
-)
 
 
 @dataclass(frozen=True)
 class Survey:
     objective: PetscObjective
     offer: Offer
-    cautions: list[str]
+    cautions: list[Message]
 
 
 @dataclass(frozen=True)
@@ -86,7 +84,7 @@ class _Surveying:
         self._program = replace(program, appends=program.has_own_options)
         self._scratch, self._timeout = scratch, timeout
         self._build = ""
-        self._cautions: list[str] = []
+        self._cautions: list[Message] = []
 
     def survey(self, tol: float | None) -> Survey:
         baseline = self._baseline()
@@ -101,10 +99,7 @@ class _Surveying:
             prefix=self._program.prefix, rtol=rtol, own_rtol=own_rtol, has_guess=view.has_guess
         )
         if "Debug" in self._build:
-            self._cautions.append(
-                "This PETSc is a debugging build, whose times say little about an optimized one. "
-                "Configure it with --with-debugging=0."
-            )
+            self._cautions.append(caveats.DEBUG_BUILD())
         standard = Standard(demand, view.atol, len(baseline.outcomes.nonlinear_failures))
         log, is_sound = baseline.log, own_rtol or not baseline.accuracy.shortfall(demand)
         facts = log.build, baseline.overheads, log.ranks, log.seconds if is_sound else None
@@ -167,9 +162,9 @@ class _Surveying:
         fixed = [f"method ({view.method})"] * (not offer.takes_method)
         fixed += [f"preconditioner ({view.preconditioner})"] * (not offer.takes_preconditioner)
         if len(fixed) == 2:
-            raise InputError(f"the program fixes its {' and its '.join(fixed)}. {_UNFIX}")
+            raise InputError(f"the program fixes its {' and its '.join(fixed)}. {caveats.UNFIX}")
         for part in [*fixed, *["tolerance"] * (not takes_rtol)]:
-            self._cautions.append(f"The program fixes its {part}, so that stays. {_UNFIX}.")
+            self._cautions.append(caveats.FIXED_PART(part=part))
         return offer
 
     def _probe(self, baseline: _Baseline) -> tuple[Offer, bool]:
@@ -205,30 +200,21 @@ class _Surveying:
         if failures or not (accuracy.typical < 1 and accuracy.worst < math.inf):
             why = failures[0] if failures else f"its true residual is {accuracy.worst:.2g} of b"
             own = view.rtol or _USUAL_RTOL
-            self._cautions.append(
-                f"The baseline does not converge ({why}), so a setting must reach the program's "
-                f"own tolerance, {own:g}. --tol sets another."
-            )
+            self._cautions.append(caveats.BASELINE_DIVERGES(reason=why, tolerance=own))
             return Accuracy(own, own)
         if accuracy.worst >= 1:
-            self._cautions.append(
-                f"One of the baseline's solves ends with a true residual of {accuracy.worst:.2g} "
-                "times b, although PETSc reports convergence. Check it, or give --tol."
-            )
+            self._cautions.append(caveats.FALSE_CONVERGENCE(ratio=accuracy.worst))
         is_direct = view.preconditioner in DIRECT
         demand = accuracy.as_demand(is_direct=is_direct, is_single="Single" in self._build)
         if demand.typical < _NEAR_ROUNDING and view.method == "preonly":
-            self._cautions.append(
-                f"The baseline solves to {demand.typical:.2g}, and every setting must too. If less "
-                "will do, say so with --tol."
-            )
+            self._cautions.append(caveats.VERY_ACCURATE(residual=demand.typical))
         return demand
 
     def _tightened(self, baseline: _Baseline, demand: Accuracy) -> float | None:
         """A tolerance with which the program's own method meets --tol, if its own does not."""
         if not baseline.accuracy.shortfall(demand):
             return None
-        start = f"As it is, the program reaches only {baseline.accuracy.worst:.2g}"
+        reached = baseline.accuracy.worst
         rtol = baseline.view.rtol
         for _ in range(_MOST_TIGHTENINGS):
             if baseline.outcomes.linear_failures or baseline.view.method == "preonly":
@@ -238,9 +224,9 @@ class _Surveying:
             baseline = self._baseline(rtol := rounded_down(rtol))
             if not baseline.accuracy.shortfall(demand):
                 option = f"-{self._program.prefix}ksp_rtol {rtol:g}"
-                self._cautions.append(f"{start}, so the baseline gets {option} to meet --tol.")
+                self._cautions.append(caveats.BASELINE_TIGHTENED(residual=reached, option=option))
                 return rtol
-        self._cautions.append(f"{start}, and cannot meet --tol. So there will be no speed-up.")
+        self._cautions.append(caveats.BASELINE_INACCURATE(residual=reached))
         return None
 
 

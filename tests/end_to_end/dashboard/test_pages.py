@@ -1,44 +1,21 @@
-"""The dashboard and the report in a real browser."""
+"""Signing in, steering and reports, in a real browser."""
 
 import shutil
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 import trimtab
-from tests.processes import Server
+from tests.end_to_end.dashboard import studies
+from tests.processes import ROOT, Server
 
-CHROMIUM = (
-    shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-)
 HOSTILE = '</script><img src=//outside.example onerror="document.title=1"><a href="//x">=1+1</a>'
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
-
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="there is no Chromium")
-
-
-@pytest.fixture
-def page():
-    """Fails the test on a script's error, or on a request to anywhere but this machine."""
-    faults = []
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
-        page = browser.new_page(viewport={"width": 380, "height": 800})
-        expect.set_options(timeout=30_000)
-        own = ("http://127.0.0.1:", "file:", "data:", "blob:")
-        page.on("pageerror", faults.append)
-        page.on("request", lambda sent: sent.url.startswith(own) or faults.append(sent.url))
-        page.on(
-            "console", lambda said: "Content Security" in said.text and faults.append(said.text)
-        )
-        yield page
-        browser.close()
-    assert faults == []
 
 
 @pytest.mark.process
 def test_signs_in_starts_a_study_follows_it_and_steers_it(page, tmp_path):
     server = Server(tmp_path, TRIMTAB_TOKEN="open-sesame").start()
+    page.excused.append("status of 401")
     try:
         page.goto(server.url)
         for token, said in (
@@ -65,7 +42,7 @@ def test_signs_in_starts_a_study_follows_it_and_steers_it(page, tmp_path):
             for value in (90, 30):
                 study.tell(study.ask(), value)
             expect(answer).to_contain_text("3.00×")
-            expect(page.locator("tbody tr")).to_have_count(2)
+            expect(page.locator("#trials tbody tr")).to_have_count(2)
             page.get_by_role("button", name="Raise budget").click()
             page.get_by_role("button", name="Save").click()
             expect(answer).to_contain_text("2 of 4")
@@ -108,16 +85,16 @@ def test_hostile_text_stays_inert_live_and_in_a_report(page, cli, server, client
     assert cli("report", name, "--server", server.url).finish().code == 0
     for url in (f"{server.url}/#/{name}", (tmp_path / f"{name}.html").as_uri()):
         page.goto(url)
-        expect(page.locator("tbody tr")).to_have_count(20)
-        expect(page.locator(".js-plotly-plot")).to_have_count(7)
+        expect(page.locator("#trials tbody tr")).to_have_count(20)
+        expect(page.locator(".js-plotly-plot")).to_have_count(6)
         expect(page.locator("#answer")).to_contain_text(HOSTILE)
         assert page.locator("main img, main a").count() == 0
         assert page.title() == f"{name} · trimtab"
         assert page.evaluate("() => document.documentElement.scrollWidth <= innerWidth")
         page.get_by_role("button", name="Older").click()
-        expect(page.locator("tbody td").first).to_have_text("20")
+        expect(page.locator("#trials tbody td").first).to_have_text("20")
         page.get_by_label("With errors only").check()
-        expect(page.locator("tbody tr")).to_have_count(3)
+        expect(page.locator("#trials tbody tr")).to_have_count(3)
 
 
 def test_shows_inputs_pruned_runs_and_the_front(page, server, client, name):
@@ -131,4 +108,59 @@ def test_shows_inputs_pruned_runs_and_the_front(page, server, client, name):
     expect(page.locator("#answer")).to_contain_text("runs would not have caught up")
     expect(page.locator("#inputs tbody tr").first).to_contain_text(HOSTILE)
     expect(page.locator("#front tbody tr")).to_have_count(len(study.front()))
-    expect(page.locator("#front .point")).to_have_count(len(study.front()))
+    # The baseline and the best setting have marks of their own.
+    expect(page.locator("#front .point")).to_have_count(len(study.front()) + 2)
+
+
+def test_a_hostile_command_and_hostile_switches_stay_inert(page, server, http, name):
+    space = {f"{HOSTILE}{at}": studies.choice(HOSTILE, "%{x}") for at in range(4)}
+    record = {"name": "command", "command": ["echo", HOSTILE, "a\u202eb\x1b[2J"], "by_hand": {}}
+    definition = {"space": space, "objective": record, "budget": {"trials": 16}, "also": HOSTILE}
+
+    def run(trial, chance):
+        return {"value": 1 + chance.random(), "metrics": {HOSTILE: chance.random()}}
+
+    page.goto(f"{server.url}/#/{studies.play(http, name, definition, run)}")
+    expect(page.locator("#effects")).to_contain_text(HOSTILE)
+    expect(page.locator("#command pre")).to_contain_text(HOSTILE)
+    expect(page.locator("#command pre")).to_contain_text(r"a\u202eb\x1b[2J")
+    expect(page.get_by_text("holds invisible characters")).to_be_visible()
+    assert page.locator("main img, main a").count() == 0
+    assert page.evaluate("() => document.documentElement.scrollWidth <= innerWidth")
+
+
+@pytest.mark.process
+def test_a_token_that_only_reads_is_offered_no_change(page, tmp_path):
+    server = Server(tmp_path, TRIMTAB_TOKEN="open-sesame", TRIMTAB_READ_TOKEN="just-look").start()
+    try:
+        with server.http(headers={"Authorization": "Bearer open-sesame"}) as http:
+            studies.timed(http, "live", most=5)
+        for token, offered in (("just-look", 0), ("open-sesame", 1)):
+            page.goto(f"{server.url}/#/live&token={token}")
+            expect(page.get_by_role("button", name="Export CSV")).to_be_visible()
+            for control in ("Pause", "Raise budget"):
+                expect(page.get_by_role("button", name=control)).to_have_count(offered)
+            page.get_by_role("link", name="trimtab").click()
+            expect(page.get_by_role("link", name="live")).to_be_visible()
+            expect(page.get_by_role("button", name="New study")).to_have_count(offered)
+    finally:
+        server.kill()
+
+
+@pytest.mark.process
+def test_studies_of_the_first_release_open(page, tmp_path):
+    server = Server(tmp_path)
+    shutil.copy(ROOT / "tests/fixtures/format_1.sqlite", server.db)
+    try:
+        with server.start().http() as http:
+            stored = http.get("/v1/studies").json()["studies"]
+        assert any(status["best"] for status in stored)
+        for status in stored:
+            page.goto(f"{server.url}/#/{status['name']}")
+            expect(page.locator("h1")).to_have_text(status["name"])
+            expect(page.locator("#answer")).to_contain_text(status["state"])
+            if status["best"]:
+                expect(page.locator("#trials tbody tr").first).to_be_visible()
+            expect(page.locator("#notice")).to_be_hidden()
+    finally:
+        server.kill()
