@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Option
 
+from trimtab._cli.help import BUDGET, GOALS, INPUTS, SEARCH, SERVICE, SPACE, WORKERS
 from trimtab._launch import service_process
 from trimtab_protocol.errors import InputError
 
@@ -18,33 +19,37 @@ if TYPE_CHECKING:
     from trimtab._sdk.client import Client
 
 StudyName = Annotated[str, Argument(metavar="NAME", help="The study's name.")]
-Database = Annotated[
-    str | None, Option(metavar="PATH_OR_URL", help="By default TRIMTAB_DB, or trimtab.db.")
-]
+_DATABASE = "An SQLite file or a PostgreSQL URL. The default is $TRIMTAB_DB, or trimtab.db."
+Database = Annotated[str | None, Option(metavar="PATH_OR_URL", help=_DATABASE)]
 ProgramWords = Annotated[
-    list[str] | None, Argument(metavar="-- PROGRAM ARGUMENT...", show_default=False)
+    list[str] | None,
+    Argument(metavar="-- PROGRAM ARGUMENT...", help="The program to run, after two hyphens."),
 ]
-AsJson = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]
+AsJson = Annotated[bool, Option("--json", help="Print the answer as one JSON document.")]
 
 
-def valued(text: str, metavar: str, *names: str) -> Any:
-    """An option that takes a value, outside the shared panels."""
-    return Option(*names, metavar=metavar, help=text, show_default=False)
+def valued(
+    text: str, metavar: str | None, group: str | None = None, *names: str, **more: Any
+) -> Any:
+    """An option that takes a value. Without a `metavar`, the help lists its choices."""
+    return Option(*names, metavar=metavar, help=text, rich_help_panel=group, **more)
 
 
-def _option(panel: str, text: str, *names: str, **more: Any) -> Any:
-    return Option(*names, help=text, rich_help_panel=panel, show_default=False, **more)
+def switch(name: str, text: str, group: str | None = None) -> Any:
+    return Option(name, help=text, rich_help_panel=group)
 
 
 @dataclass(frozen=True)
 class Where:
     server: Annotated[
-        str | None, _option("Service", "A running service, or TRIMTAB_SERVER.", metavar="URL")
-    ] = None
-    db: Annotated[
         str | None,
-        _option("Service", "Without a service: TRIMTAB_DB, or trimtab.db.", metavar="PATH_OR_URL"),
+        valued(
+            "Use this running service. The default is $TRIMTAB_SERVER, or else the database.",
+            "URL",
+            SERVICE,
+        ),
     ] = None
+    db: Annotated[str | None, valued(_DATABASE, "PATH_OR_URL", SERVICE)] = None
 
     def start_service_early(self) -> None:
         if not self.server:
@@ -60,20 +65,32 @@ class Where:
 @dataclass(frozen=True)
 class Slots:
     workers: Annotated[
-        int | None, _option("Workers", "Trials at a time; by default one for each core.", min=1)
+        int | None,
+        valued(
+            "How many trials run at a time. The default is as many as fit on the cores.",
+            "N",
+            WORKERS,
+            min=1,
+        ),
     ] = None
     cpus_per_trial: Annotated[
-        str, _option("Workers", "Cores, and library threads, for each trial.", metavar="N|all")
+        str,
+        valued(
+            "The cores and library threads that each trial gets. The default is 1.",
+            "N|all",
+            WORKERS,
+        ),
     ] = "1"
     gpus_per_trial: Annotated[
-        int, _option("Workers", "GPUs that each trial has to itself.", min=0, metavar="N")
+        int, valued("The GPUs that each trial has to itself.", "N", WORKERS, min=0)
     ] = 0
     memory_per_trial: Annotated[
-        str | None, _option("Workers", "A run that takes more fails: 512M, 4G.", metavar="SIZE")
+        str | None,
+        valued("Fail a run that takes more memory than this, such as 4G.", "SIZE", WORKERS),
     ] = None
-    ray: Annotated[str | None, _option("Workers", "Join this Ray cluster.", metavar="ADDRESS")] = (
-        None
-    )
+    ray: Annotated[
+        str | None, valued("Run the trials on this Ray cluster.", "ADDRESS", WORKERS)
+    ] = None
 
     def resources(self, where: Where) -> "Resources":
         from trimtab._launch.resources import Resources
@@ -94,22 +111,26 @@ def cores_from(text: str) -> Any:
 
 @dataclass(frozen=True)
 class Limits:
-    trials: Annotated[int | None, _option("Budget", "The budget in trials.", min=1)] = None
-    seconds: Annotated[float | None, _option("Budget", "The budget in seconds.")] = None
-    target: Annotated[float | None, _option("Budget", "Stop at a value this good.")] = None
+    trials: Annotated[
+        int | None, valued("Stop after this many runs, repeats included.", "N", BUDGET, min=1)
+    ] = None
+    seconds: Annotated[float | None, valued("Stop after this much time.", "SECONDS", BUDGET)] = None
+    target: Annotated[
+        float | None, valued("Stop once a setting reaches this value.", "VALUE", BUDGET)
+    ] = None
     plateau: Annotated[
-        int | None, _option("Budget", "Stop after this many trials without a gain.", min=1)
+        int | None, valued("Stop after this many new settings without a gain.", "N", BUDGET, min=1)
     ] = None
     deadline: Annotated[
-        str | None, _option("Budget", "Stop at 18:00, or at 2030-01-31T18:00.", metavar="TIME")
+        str | None, valued("Stop at this time, such as 18:00 or 2030-01-31T18:00.", "TIME", BUDGET)
     ] = None
     settle_seconds: Annotated[
         float | None,
-        _option(
-            "Budget",
-            "Time to settle the verdict, beyond the limits.",
+        valued(
+            "Allow the final comparison this much extra time, if the speed-up is still unsure.",
+            "SECONDS",
+            BUDGET,
             "--settle",
-            metavar="SECONDS",
         ),
     ] = None
 
@@ -132,57 +153,97 @@ def _moment(text: str) -> datetime:
 
 @dataclass(frozen=True)
 class StudyOptions(Limits):
-    name: Annotated[str | None, _option("Study", "Running a named study again resumes it.")] = None
+    name: Annotated[
+        str | None,
+        valued(
+            "The study's name. Run it again with that name to resume it; a limit that you give "
+            "then replaces its budget.",
+            "NAME",
+            SEARCH,
+        ),
+    ] = None
     goal: Annotated[
-        Literal["minimize", "maximize", "fastest"] | None, _option("Study", "What is best.")
+        Literal["minimize", "maximize", "fastest"] | None,
+        valued(
+            "With fastest, the value is a time or a cost, so slow runs can be stopped early.",
+            None,
+            GOALS,
+        ),
     ] = None
     rule: Annotated[
         list[str] | None,
-        _option(
-            "Study", "Every setting must meet it: 'block * tile <= 512'.", metavar="EXPRESSION"
+        valued(
+            "A rule that every setting must meet, such as 'block * tile <= 512'.",
+            "EXPRESSION",
+            SPACE,
         ),
     ] = None
     inputs: Annotated[
         list[str] | None,
-        _option(
-            "Inputs",
-            "A family: 'cases/*.cnf', a folder, a list file, or 100,200,400.",
-            metavar="INPUTS",
+        valued(
+            "Find one setting for all these inputs: a pattern such as 'cases/*.cnf', a folder, "
+            "a file that lists them, or words such as 100,200,400.",
+            "INPUTS",
+            INPUTS,
         ),
     ] = None
     held_out: Annotated[
         str | None,
-        _option(
-            "Inputs",
-            "Those kept for the final comparison: 25%, or as --inputs.",
-            metavar="SHARE|INPUTS",
+        valued(
+            "Keep these inputs for the final comparison: a share such as 25%, or inputs as above.",
+            "SHARE|INPUTS",
+            INPUTS,
         ),
     ] = None
     aggregate: Annotated[
         Literal["geometric", "total"] | None,
-        _option("Inputs", "Whether each input counts alike, or by its cost."),
+        valued(
+            "With geometric, the default, inputs count alike. With total, long ones count more.",
+            None,
+            INPUTS,
+        ),
     ] = None
     also: Annotated[
         list[str] | None,
-        _option("Study", "A further goal: peak_memory, or quality:maximize.", metavar="METRIC"),
+        valued(
+            "A further goal to trade off, such as peak_memory or quality:maximize.", "METRIC", GOALS
+        ),
     ] = None
     limit: Annotated[
         list[str] | None,
-        _option("Study", "A bound on a metric: 'peak_memory <= 2e9'.", metavar="EXPRESSION"),
+        valued(
+            "A bound that the answer must keep, such as 'peak_memory <= 2e9'.", "EXPRESSION", GOALS
+        ),
     ] = None
     optimizer: Annotated[
         str | None,
-        _option("Study", "A method, with options if you like: pso,particles=20.", metavar="NAME"),
+        valued(
+            "The search method and its options, such as pso,particles=20. The default is auto.",
+            "METHOD",
+            SEARCH,
+        ),
     ] = None
-    timeout: Annotated[float | None, _option("Study", "Seconds that one run may take.")] = None
-    no_caps: Annotated[bool, _option("Study", "Run slow trials to the end.", "--no-caps")] = False
-    seed: Annotated[int | None, _option("Study", "Makes the search repeatable.", min=0)] = None
+    timeout: Annotated[
+        float | None, valued("Stop any run that takes longer than this.", "SECONDS", BUDGET)
+    ] = None
+    no_caps: Annotated[
+        bool, switch("--no-caps", "Let slow runs finish, even when they cannot win.", SEARCH)
+    ] = False
+    seed: Annotated[
+        int | None, valued("The seed of the search's random choices.", "N", SEARCH, min=0)
+    ] = None
     start_from: Annotated[
-        str | None, _option("Study", "Start from an earlier study.", "--from", metavar="NAME")
+        str | None,
+        valued("Try the best settings of this earlier study first.", "NAME", SEARCH, "--from"),
     ] = None
     results: Annotated[
         str | None,
-        _option("Study", "Earlier results: ours, or another tool's.", "--import", metavar="FILE"),
+        valued(
+            "Start from the results in a file of trimtab, Optuna, Ray Tune or hyperfine.",
+            "FILE",
+            SEARCH,
+            "--import",
+        ),
     ] = None
 
 

@@ -1,17 +1,19 @@
 """The command line's short way to write parameters and settings."""
 
 import json
-import logging
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from trimtab_protocol.caveats import commands as caveats
+from trimtab_protocol.caveats.caveat import warn
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.schemas import suggestion
 from trimtab_workers.objectives.printed import number
 
 _FORMS = "write NAME=LOW..HIGH, with :log or :step=S if you like, or NAME=A,B,C[:ordered]"
 _ORDERED = ":ordered"
+_SWITCH_WORDS = {"on": True, "off": False}
 # A number with something before or after it: 256m, 1.5 GiB, -O3, 0x10, 2^10, 90%.
 _END = r"[-+]?[^\W\d]{0,3}\.?\d[\w^*/%+-]*(\.\d[\w%+-]*)? ?[^\W\d]{0,5}"
 _SCALE = r"(:log|:step=.*)?"
@@ -38,7 +40,10 @@ def assignments(option: str, texts: Sequence[str], remedy: str) -> dict[str, str
 def space_from(texts: Sequence[str]) -> dict[str, Any]:
     given = assignments("--param", texts, _FORMS)
     if not given:
-        raise InputError(f"--param: there is nothing to tune; {_FORMS}, or give --space FILE")
+        raise InputError(
+            f"--param: there is nothing to tune; {_FORMS}, or give --space FILE. To go on with a "
+            "study, repeat its whole command"
+        )
     return {name: _parameter(name, text) for name, text in given.items()}
 
 
@@ -90,8 +95,7 @@ def _parameter(name: str, text: str) -> dict[str, Any]:
         if not text or _is_mistyped_range(text):
             raise InputError(f"--param {name}={text}: {_FORMS}")
         if flags and "," in span and suggestion(flags[-1], [_ORDERED[1:]]):
-            warning = "--param %s: its last value ends in :%s; did you mean :ordered?"
-            logging.getLogger("trimtab").warning(warning, name, flags[-1])
+            warn(caveats.MISSPELT_ORDERED(name=name, suffix=flags[-1]))
         return {"type": "choice", "values": [choice(value) for value in text.split(",")]}
     if low is None or high is None or end.startswith("."):
         raise InputError(f"--param {name}={text}: {_FORMS}")
@@ -110,6 +114,8 @@ def _value(text: str, parameter: Mapping[str, Any]) -> Any:
         return _bound(text, choice(text))
     # A space file may hold "1" as text.
     values = parameter.get("values", ())
+    if text in _SWITCH_WORDS and values and all(isinstance(each, bool) for each in values):
+        return _SWITCH_WORDS[text]
     return text if text in values and choice(text) not in values else choice(text)
 
 

@@ -11,11 +11,13 @@ from trimtab._cli.output import note, print_rows
 from trimtab._comparing.contest import Contest
 from trimtab._comparing.result import Comparison
 from trimtab._sdk import wording
+from trimtab_protocol.caveats import measuring
 
 if TYPE_CHECKING:
     from trimtab_protocol.schemas import Status
 
 _SECONDS_BETWEEN_LINES = 0.5
+_MOST_INPUTS = 20
 _CLEAR_LINE = "\r\x1b[K"
 
 
@@ -60,23 +62,38 @@ def _print(found: Comparison, as_json: bool, study: "Status | None") -> None:
         for each in found.contenders
     ]
     width = max(map(len, values))
-    print_rows(
-        [
-            (wording.inert(each.name), value.rjust(width), str(each.speedup or ""))
-            for each, value in zip(found.contenders, values, strict=True)
-        ]
-    )
-    rows = [("Verdict", wording.inert(_verdict(found, "better" if study else "faster")))]
+    is_cost = not study or study.definition.goal == "fastest"
+    rows = [("Verdict", wording.inert(_verdict(found, "faster" if is_cost else "better")))]
+    rows += [("Speed-up" if is_cost else "Gain", str(found.speedup))] if found.speedup else []
     if study and study.best and study.best.speedup:
         rows.append(("The study had", str(study.best.speedup)))
     rows.append(("Runs", f"{found.runs:,} in {wording.duration(found.seconds)}"))
     rows += wording.disturbance(found.disturbed, found.runs_set_aside)
     if not found.settled:
         seconds = math.ceil(found.seconds * (1 + 1.5 * found.runs_needed / found.runs))
-        needs = f"it needs about {found.runs_needed:,} more runs; allow --seconds {seconds}"
+        needs = measuring.NEEDS_MORE_SECONDS(count=found.runs_needed, seconds=seconds)
         rows.append(("Not settled", needs))
-    print()
     print_rows([*rows, *(("Warning", wording.inert(text)) for text in found.warnings)])
+    print()
+    # With two contenders, the row above has given the only ratio.
+    ratios = [str(each.speedup or "") * (len(values) > 2) for each in found.contenders]
+    names = [wording.inert(each.name) for each in found.contenders]
+    print_rows([*zip(names, (value.rjust(width) for value in values), ratios, strict=True)])
+    if study and found.inputs:
+        print()
+        print_rows(_inputs_table(found, study))
+
+
+def _inputs_table(found: Comparison, study: "Status") -> list[tuple[str, ...]]:
+    """The inputs that gain least come first, and a long list is cut."""
+    ranked = sorted(found.inputs, key=lambda each: each.ratio or 0.0)
+    rows: list[tuple[str, ...]] = [("Input", "Baseline", "Best", "Gain")]
+    for each in ranked[:_MOST_INPUTS]:
+        values = (wording.quantity(v, study.definition) for v in (each.baseline, each.value))
+        rows.append((wording.inert(each.name), *values, f"{each.ratio:.2f}×" if each.ratio else ""))
+    if more := len(ranked[_MOST_INPUTS:]):
+        rows.append((f"and {more} more, in --json", "", "", ""))
+    return rows
 
 
 def _verdict(found: Comparison, better: str) -> str:

@@ -9,8 +9,11 @@ from dataclasses import dataclass, replace
 from statistics import median
 from typing import Any
 
-from trimtab._comparing.result import Comparison, Contender, Ratio
+from trimtab._comparing.result import Comparison, Contender, OnInput, Ratio
 from trimtab._sdk.errors import InputError, NoResultError
+from trimtab_protocol.caveats import inputs as input_caveats
+from trimtab_protocol.caveats import measuring
+from trimtab_protocol.caveats.caveat import Message
 from trimtab_service.measure.family.gain import FamilyGain, family_gain
 from trimtab_service.measure.intervals import RISK
 from trimtab_service.measure.readings import DISTURBED, Reading
@@ -78,11 +81,11 @@ class Contest:
         *,
         sign: float = 1.0,
         timeout: float | None = None,
-        warnings: Sequence[str] = (),
+        warnings: Sequence[Message] = (),
         may_win: bool = True,
         inputs: Sequence[str] = (),
         is_total: bool = False,
-        broken_limits: Callable[[float, dict[str, Any]], dict[str, str]] = lambda *_: {},
+        broken_limits: Callable[[dict[str, Any]], dict[str, str]] = lambda _: {},
     ) -> None:
         self._open_sandbox = open_sandbox
         self._settings = settings
@@ -151,6 +154,7 @@ class Contest:
                     for text in self._beyond_limits(index)
                 ),
             ],
+            inputs=self._each_input(fastest),
         )
 
     def _play(self, sandbox: Sandbox, watch: Callable[[Comparison], None] | None) -> None:
@@ -208,9 +212,7 @@ class Contest:
                     f"a run of {name} failed, so there is no verdict: {cause}{hints}"
                 )
             self._runs[index, on] += 1
-            for limit, figures in self._broken_limits(
-                result["value"], result.get("metrics", {})
-            ).items():
+            for limit, figures in self._broken_limits(result).items():
                 self._breaches.setdefault((index, on, limit), []).append(figures)
             disturbance = result.get("disturbance", 0.0), result.get("correction")
             readings[index] = Reading(result["value"], *disturbance)
@@ -242,23 +244,32 @@ class Contest:
             is_exact=False,
         )
 
-    def _beyond_limits(self, index: int) -> list[str]:
+    def _each_input(self, index: int) -> list[OnInput]:
+        found = self._by_input(index)
+        return [
+            OnInput(name, old, new, (old / new) ** self._sign if min(old, new) > 0 else None)
+            for name, (old, new) in (found.inputs.items() if found else ())
+        ]
+
+    def _beyond_limits(self, index: int) -> list[Message]:
         """As in a study, a limit has to hold in most of the runs on each input."""
         name = self._settings[index][0].capitalize()
         found = {
-            limit: f"{name} breaks the limit {limit}{f' on {on}' if on else ''}: {figures[-1]}."
+            limit: measuring.LIMIT_BROKEN(
+                setting=name, limit=f"{limit} on {on}" if on else limit, figures=figures[-1]
+            )
             for (whose, on, limit), figures in self._breaches.items()
             if whose == index and 2 * len(figures) >= self._runs[index, on]
         }
         return list(found.values())
 
-    def _on_inputs(self, index: int) -> list[str]:
+    def _on_inputs(self, index: int) -> list[Message]:
         """Warnings about single inputs."""
         found, done, count = self._by_input(index), len(self._rounds), len(self._inputs)
         sides = found.inputs.items() if found and self._may_win else ()
         behind = [name for name, (first, second) in sides if self._sign * (first - second) < 0]
-        warnings = [f"The best setting was behind on {', '.join(behind)}."] * bool(behind)
-        return warnings + [f"The time allowed only {done} of the {count} inputs."] * (done < count)
+        warnings = [input_caveats.BEHIND_ON_SOME(inputs=", ".join(behind))] * bool(behind)
+        return warnings + [input_caveats.NOT_ALL_VERIFIED(done=done, count=count)] * (done < count)
 
     def _typical(self, index: int, gain: Gain) -> float:
         if found := self._by_input(index or 1):

@@ -1,6 +1,6 @@
 """What `compare` and `verify` answer: plain classes, since the schemas are slow to load."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from trimtab_protocol.ratios import ratio_in_words
 
@@ -27,21 +27,33 @@ class Contender:
 
 
 @dataclass(frozen=True)
+class OnInput:
+    """The typical values of the baseline and the best setting on one input, and the gain there."""
+
+    name: str
+    baseline: float
+    value: float
+    ratio: float | None
+
+
+@dataclass(frozen=True)
 class Comparison:
     """The outcome of `compare` or `verify`.
 
     Attributes:
         speedup: The first command's time, or the baseline's, over the fastest other's.
-        gain_proven: Whether that one is better over the whole interval.
+        gain_proven: Whether the whole 95% interval of the speed-up lies above 1.
         runs: The timed runs of all the contenders together.
         settled: Whether it reached its precision before its time ran out.
         runs_needed: About how many more runs would settle it.
         seconds: How long it took.
         disturbed: The share of the runs that other work held up.
-        runs_set_aside: Runs of the two whose pairs were too disturbed to count.
-        fastest_other: The index of that one among the contenders.
-        contenders: All of them, in the order given.
+        runs_set_aside: How many runs were too disturbed to count.
+        fastest_other: The index in `contenders` of the one that `speedup` is about.
+        contenders: The `name`, `value` and `speedup` of each, in the order given.
         warnings: What to beware of.
+        inputs: If there are several inputs, the `name` of each, the `baseline`'s and the best
+            setting's `value` on it, and their `ratio`, which has no interval.
     """
 
     speedup: Ratio | None
@@ -55,3 +67,4 @@ class Comparison:
     fastest_other: int
     contenders: list[Contender]
     warnings: list[str]
+    inputs: list[OnInput] = field(default_factory=list)

@@ -13,6 +13,7 @@ from trimtab._comparing.result import Comparison
 from trimtab._io.input_lists import find_inputs
 from trimtab._io.study_files.objectives import Command, Petsc
 from trimtab._launch import subjects
+from trimtab._launch.commands.fingerprint import checks_in
 from trimtab._launch.commands.pasting import recorded
 from trimtab._launch.commands.petsc import petsc_study
 from trimtab._launch.commands.subject import command_study
@@ -24,6 +25,8 @@ from trimtab._launch.spec import Asked, Start, Subject
 from trimtab._sdk.definition import labelled_keys, spell_checked
 from trimtab._sdk.errors import InputError, NoResultError, require_best
 from trimtab._sdk.space import Space
+from trimtab_protocol.caveats import measuring
+from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.input_names import Inputs
 from trimtab_protocol.petsc_options import Spelling
 from trimtab_protocol.schemas import SOLVERS, Definition, Status, validated
@@ -67,7 +70,7 @@ def verify(
         space: The study's space, if its choices are objects that the study knows only by labels.
         inputs: Those to measure on, as for `tune`. A command gets the study's own by default.
         cpus_per_trial: Cores for each run, or "all"; by default as many as the study gave.
-        db: The database, as a path or a URL; by default TRIMTAB_DB, or trimtab.db.
+        db: An SQLite file or a PostgreSQL URL. The default is TRIMTAB_DB, or trimtab.db.
         server: The URL of a running service, to use in place of `db`.
     """
     terms, status = Terms.of(precision, seconds), stored(name, server, db)
@@ -125,9 +128,9 @@ def contest_of(
     allotment, is_cost = resources.allotment(cores), definition.goal == "fastest"
     warnings = [*subject.cautions(), *_differences(definition, subject)]
     if (wanted := allotment.cpus if cpus_per_trial else cpus) > cores:
-        warnings.append(f"Each run should have {wanted} cores, and this machine has {cores}.")
+        warnings.append(measuring.FEWER_CORES(wanted=wanted, count=cores))
     if not best.changes:
-        warnings.append("The study's answer is its baseline, so there is no gain to verify.")
+        warnings.append(measuring.NOTHING_TO_VERIFY())
     stack.enter_context(pinned(allotment.cpus))
     devices = [str(device) for device in range(gpus)]
     return Contest(
@@ -140,7 +143,7 @@ def contest_of(
         may_win=bool(best.changes),
         inputs=subject.defaults.get("inputs", ()),
         is_total=definition.aggregate == "total",
-        broken_limits=Goals(definition).broken,
+        broken_limits=Goals(definition).missed,
     )
 
 
@@ -218,7 +221,7 @@ def _function(
     return _on(subjects.function(objective, {}, definition, objects, Resources()), list(objects))
 
 
-def _differences(definition: Definition, subject: Subject) -> list[str]:
+def _differences(definition: Definition, subject: Subject) -> list[Message]:
     """A program's files may well have changed since. Other words are more likely a slip."""
     stored, given = definition.objective, subject.defaults.get("objective") or {}
     if stored is None or ("fingerprint" not in stored.arguments and stored.name not in SOLVERS):
@@ -226,15 +229,14 @@ def _differences(definition: Definition, subject: Subject) -> list[str]:
     # To measure on other inputs is a good use of this.
     keys = ("command",) if definition.inputs else ("command", "matrix", "rhs")
     changed = [key for key in keys if given.get(key) != stored.arguments.get(key)]
+    dropped: list[str] = []
     if stored.name == subject.name == "command" and subject.fingerprint:
         then, now = stored.digests, subject.fingerprint().parts
         options = (part for part in then | now if part.startswith("--") and part not in _GUARDS)
         changed += [part for part in options if now.get(part) != then.get(part)]
-    if not changed:
-        return []
-    return [
-        f"The study ran with another {' and '.join(changed)}, so this may measure something else."
-    ]
+        dropped = [part for part in checks_in(then) if part not in checks_in(now)]
+    found = [measuring.OTHER_PROGRAM(part=" and ".join(changed))] * bool(changed)
+    return found + [measuring.UNCHECKED(part=" and ".join(dropped))] * bool(dropped)
 
 
 def _count(digest: object) -> int:

@@ -1,13 +1,14 @@
 """The text of a user's file, however it was saved."""
 
 import codecs
-import logging
 import re
 import shlex
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
+from trimtab_protocol.caveats import imports
+from trimtab_protocol.caveats.caveat import warn
 from trimtab_protocol.errors import InputError
 
 # UTF-32's mark starts with UTF-16's.
@@ -49,10 +50,7 @@ def read_text(path: Path, expected: Iterable[str] = ()) -> str:
             cause = "the text is damaged or mixes encodings; save it again as UTF-8"
             raise LineError(line, cause).in_file(path) from None
         page, text = _legacy(data, [word for word in expected if not word.isascii()])
-        logging.getLogger("trimtab").warning(
-            "%s, line %d: not UTF-8, so read as %s; if that is wrong, save it as UTF-8",
-            *(path, line, page),
-        )
+        warn(imports.NOT_UTF8(file=path, number=line, encoding=page))
     if "\0" in text:
         raise InputError(f"{path} is not a text file; save it as UTF-8 text")
     return re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").removesuffix("\x1a"))

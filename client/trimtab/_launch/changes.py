@@ -4,6 +4,8 @@ import os
 from collections.abc import Callable
 
 from trimtab._launch.spec import Fingerprint, StudySpec
+from trimtab_protocol.caveats import studies
+from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.schemas import ObjectiveChoice, Status, TrialRecord
 from trimtab_workers.pool.cpus import usable_cores
 
@@ -32,7 +34,7 @@ class Changes:
             objective = ObjectiveChoice.model_validate(record | {"fingerprint": self._now.parts})
             self.definition = definition.model_copy(update={"objective": objective})
 
-    def warning(self, status: Status, trials: Callable[[], list[TrialRecord]]) -> str | None:
+    def warning(self, status: Status, trials: Callable[[], list[TrialRecord]]) -> Message | None:
         now, outputs, stored = self._now.parts, self._now.outputs, status.definition.objective
         then = stored.digests if stored else {}
         if not (now and then and status.counts.ok + status.counts.capped):
@@ -48,11 +50,7 @@ class Changes:
             changed = [part for part in changed if part not in written]
         if not changed:
             return None
-        return (
-            f"Warning: {', '.join(changed)} changed since study {status.name!r} began, so its old "
-            "and new results would mix. To start afresh from the old ones, use another name with "
-            f"--from {status.name} (start_from={status.name!r})."
-        )
+        return studies.PROGRAM_CHANGED(parts=", ".join(changed), study=status.name)
 
 
 def _changed_at(path: str) -> float:

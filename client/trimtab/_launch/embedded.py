@@ -16,6 +16,7 @@ from trimtab._sdk.errors import InputError, ServiceError
 from trimtab._sdk.transport import Endpoint
 
 Location = str | Path
+SPELLER = "trimtab._launch.commands.pasting:served_script"
 
 
 class EmbeddedClient(Client):
@@ -60,7 +61,7 @@ def service(server: str | None, db: Location | None, **settings: Any) -> Iterato
         answer: dict[str, Any] = {}
         try:
             tokens = {"token": secrets.token_urlsafe(32), "read_token": secrets.token_hex(12)}
-            settings |= {"db": database(db), **tokens}
+            settings |= {"db": database(db), "speller": SPELLER, **tokens}
             print(json.dumps(settings), file=process.stdin, flush=True)
             answer = json.loads(process.stdout.readline() or "{}")
             if "error" in answer:

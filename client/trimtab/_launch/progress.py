@@ -10,10 +10,11 @@ from rich.progress import BarColumn, Progress, TextColumn
 from rich.table import Column
 
 from trimtab._sdk import wording
-from trimtab_protocol.schemas import Status
+from trimtab_protocol.schemas import Definition, Params, Status
 
 _SECONDS_BETWEEN_LINES = 2.0
 _SECONDS_BETWEEN_LIKE_LINES = 15.0
+_LONGEST_SETTING = 60
 
 
 def is_shown(show: bool | None) -> bool:
@@ -72,5 +73,11 @@ def _line(status: Status) -> str:
         gain = f" ({best.speedup.ratio:.2f}×)" if best.speedup else ""
         gain = gain if best.feasible else " (not feasible)"
         value = wording.quantity(best.value, status.definition)
-        parts.append(f"best {value}{gain} at {wording.setting(best.params)}")
+        parts.append(f"best {value}{gain} at {_short(best.params, status.definition)}")
     return ", ".join(parts)
+
+
+def _short(params: Params, definition: Definition) -> str:
+    if len(text := wording.setting(params)) > _LONGEST_SETTING:
+        text = wording.setting(wording.departures(params, definition)) or "the baseline"
+    return text if len(text) <= _LONGEST_SETTING else f"{text[: _LONGEST_SETTING - 1]}…"

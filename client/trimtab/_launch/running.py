@@ -1,6 +1,5 @@
 """Runs a study to its end: service, Ray, slots, and nothing left behind."""
 
-import logging
 import sys
 import tempfile
 import time
@@ -21,6 +20,8 @@ from trimtab._sdk.client import Client
 from trimtab._sdk.definition import with_objects
 from trimtab._sdk.errors import ConflictError, Interrupted, require_best
 from trimtab._sdk.study import Study
+from trimtab_protocol.caveats import studies
+from trimtab_protocol.caveats.caveat import Message, relay, warn
 from trimtab_protocol.schemas import Best, Status
 from trimtab_service.policy.endings import TRIALS_SPENT
 from trimtab_workers.pool import cluster
@@ -31,15 +32,13 @@ Watcher = Callable[[Status], None]
 
 _PARTING_SECONDS = 3.0
 
-logger = logging.getLogger("trimtab")
-
 
 class Finish(NamedTuple):
     """`notices` are what the slots found amiss while they ran. They have been logged."""
 
     status: Status
     interrupted: bool
-    notices: Sequence[str] = ()
+    notices: Sequence[Message] = ()
 
 
 def run_study(spec: StudySpec, progress: bool | None) -> Finish:
@@ -103,13 +102,11 @@ def find_best(spec: StudySpec, progress: bool | None) -> Best:
     if interrupted:
         raise Interrupted(status.best and with_objects(status.best, labels))
     best = require_best(status, spec.subject.remedy)
-    for warning in best.warnings:
-        logger.warning(warning)
+    relay(best.warnings)
     target, sign = status.definition.budget.target, -1 if spec.definition.goal == "maximize" else 1
     is_missed = target is not None and sign * best.value > sign * target
     if is_missed and status.stop_reason == TRIALS_SPENT:
-        advice = "the target of %g was not reached in %d trials; raise the budget to go on"
-        logger.warning(advice, target, status.progress)
+        warn(studies.TARGET_MISSED(value=target, count=status.progress))
     code = spec.subject.code and spec.subject.code(best.params)
     more = {"warnings": [*notices, *best.warnings], "code": code}
     return with_objects(best.model_copy(update=more), labels)
@@ -178,7 +175,7 @@ def _open(client: Client, spec: StudySpec) -> Study:
         study = client.study(str(definition.name))
     status = study.status()
     if warning := changes.warning(status, study.trials):
-        logger.warning(warning)
+        warn(warning)
     if spec.new_budget is not None and status.definition.budget != definition.budget:
         study._change(budget=spec.new_budget, paused=False)
     elif status.state in ("paused", "failed"):

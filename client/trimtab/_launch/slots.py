@@ -1,6 +1,5 @@
 """Starts a pool of slots, and says how they will get in each other's way."""
 
-import logging
 import math
 import time
 from collections.abc import Iterable, Iterator
@@ -8,6 +7,9 @@ from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
 from trimtab._launch.resources import Resources
+from trimtab_protocol.caveats import cores as caveats
+from trimtab_protocol.caveats import operating
+from trimtab_protocol.caveats.caveat import Message, warn
 from trimtab_protocol.errors import InputError
 from trimtab_workers import gpus, own_variables
 from trimtab_workers.allotment import THREAD_VARIABLES, Allotment
@@ -23,25 +25,23 @@ if TYPE_CHECKING:
 # CPUs that were just given back, as by an earlier study, take a moment to show as free.
 _QUIET_SECONDS = 2.0
 
-logger = logging.getLogger("trimtab")
-
 
 class Notices:
     """Warnings, of which each topic is logged once however many slots raise it."""
 
     def __init__(self) -> None:
-        self._by_topic: dict[tuple[str, str], str] = {}
+        self._by_topic: dict[tuple[str, str], Message] = {}
 
     @property
-    def texts(self) -> list[str]:
+    def texts(self) -> list[Message]:
         return list(self._by_topic.values())
 
-    def add(self, study: str, topic: str, text: str) -> None:
+    def add(self, study: str, topic: str, text: Message) -> None:
         if (study, topic) not in self._by_topic:
             self._by_topic[study, topic] = text
-            logger.warning("Warning: %s", text)
+            warn(text)
 
-    def add_all(self, texts: Iterable[str]) -> None:
+    def add_all(self, texts: Iterable[Message]) -> None:
         for text in texts:
             self.add("", text, text)
 
@@ -58,12 +58,7 @@ def slots_on(
     if is_local:
         resources.require_gpus()
         if is_timed and needed > cores:
-            logger.warning(
-                "%d CPUs' worth of trials share %d cores and will disturb each other's "
-                "timings; use fewer workers, or fewer CPUs for each trial",
-                needed,
-                cores,
-            )
+            warn(caveats.OVERSUBSCRIBED(count=needed, available=cores))
         if is_users and not traits.sets_threads:
             notices.add_all(_replaced_variables(allotment))
     gpu_count = gpus.visible_count() if allotment.gpus else 0
@@ -76,7 +71,7 @@ def slots_on(
             sizes = [(node.cores, node.gpus) for node in capacity.nodes]
             nodes = [(needed, gpus.visible_count())] if is_local else sizes
             if any(count and cores >= 2 * capacity.allotment.cpus for cores, count in nodes):
-                notices.add_all([_SHARED_GPU])
+                notices.add_all([caveats.SHARED_GPU()])
         pool = Pool(capacity, notices.add)
         afterwards.callback(pool.release_late_trials)
         yield pool, capacity
@@ -102,11 +97,8 @@ class Waiting:
             self._tell_at = now + _QUIET_SECONDS
         elif now >= self._tell_at:
             self._tell_at = math.inf
-            logger.warning(
-                "Waiting for the cluster: no node has %s free. The study goes on as soon as one "
-                "has; the autoscaler is not asked for more.",
-                _in_words(capacity.allotment.cpus, capacity.allotment.gpus),
-            )
+            wanted = _in_words(capacity.allotment.cpus, capacity.allotment.gpus)
+            warn(operating.CLUSTER_FULL(resources=wanted))
 
 
 def dying_slots(fault: "Fault") -> str:
@@ -137,13 +129,7 @@ def _in_words(cores: int, gpu_count: int) -> str:
     return f"{words} and {gpu_count} GPU{'s' * (gpu_count != 1)}" if gpu_count else words
 
 
-_SHARED_GPU = (
-    "Several trials run at once and can all see the same GPU. If your program uses it, they will "
-    "slow each other down: set --gpus-per-trial (gpus_per_trial) to 1."
-)
-
-
-def _replaced_variables(allotment: Allotment) -> list[str]:
+def _replaced_variables(allotment: Allotment) -> list[Message]:
     owners = own_variables.owners_environment()
     usual = str(allotment.cpus)
     replaced = [
@@ -151,7 +137,4 @@ def _replaced_variables(allotment: Allotment) -> list[str]:
     ]
     if allotment.is_whole or not replaced:
         return []
-    return [
-        f"Your environment has {' and '.join(replaced)}, but trials get {usual}, which is their "
-        "number of cores. Set --cpus-per-trial (cpus_per_trial) to match, or to all."
-    ]
+    return [caveats.THREADS_REPLACED(variables=" and ".join(replaced), count=usual)]

@@ -10,6 +10,7 @@ from trimtab._launch.embedded import Location
 from trimtab._launch.resources import Resources
 from trimtab._sdk.definition import Keys
 from trimtab._sdk.space import plain
+from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.labels import Labels
 from trimtab_protocol.schemas import (
@@ -74,7 +75,7 @@ class Subject:
     files: Sequence[str] = ()
     notes: Callable[[Params], list[tuple[str, str]]] = lambda _: []
     remedy: str = ""
-    cautions: Callable[[], list[str]] = list
+    cautions: Callable[[], list[Message]] = list
     fingerprint: Callable[[], Fingerprint] | None = None
     labels: Labels = field(default_factory=Labels)
     script: Callable[[Params], str] | None = None

@@ -1,5 +1,6 @@
 """A standing pool: serves every running study whose objective it knows."""
 
+import logging
 import secrets
 import socket
 from collections.abc import Callable, Iterator, Mapping
@@ -7,12 +8,13 @@ from typing import Any
 from urllib.parse import quote
 
 from trimtab._launch.resources import Resources
-from trimtab._launch.running import logger
 from trimtab._launch.slot_handle import SlotHandle
 from trimtab._launch.slots import Notices, dying_slots, slots_on
 from trimtab._sdk.client import Client
 from trimtab._sdk.errors import InputError, NotFoundError, ServiceError
 from trimtab._sdk.leases import Leases
+from trimtab_protocol.caveats import operating
+from trimtab_protocol.caveats.caveat import log
 from trimtab_protocol.schemas import Status, StudyList
 from trimtab_protocol.stored_files import cached_path
 from trimtab_workers.objective import Traits
@@ -23,10 +25,7 @@ from trimtab_workers.sandbox.parcel import Parcel
 
 Registered = Mapping[str, Callable[..., Any]]
 
-_NOT_UPLOADED = (
-    "study %s is left to the command that began it, since its matrix was never uploaded; "
-    "run that command again to hand the study to this pool"
-)
+logger = logging.getLogger("trimtab")
 
 
 def assignment_for(
@@ -90,7 +89,7 @@ class StandingPool:
             self._assignments = dict(self._assign(self._offer(slots, 0), is_local))
         except ServiceError as error:
             if not self._is_cut_off:
-                logger.warning("%s", error)
+                log(logger, operating.POOL_CUT_OFF(error=error))
             self._is_cut_off = True
         else:
             self._is_cut_off = False
@@ -113,7 +112,7 @@ class StandingPool:
                 yield key, new
             elif key not in self._left_alone:
                 self._left_alone.add(key)
-                logger.warning(_NOT_UPLOADED, status.name)
+                log(logger, operating.NOT_UPLOADED(study=status.name))
 
     def _can_fetch(self, digest: str) -> bool:
         try:

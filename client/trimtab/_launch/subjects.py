@@ -1,6 +1,5 @@
 """What a function, a test problem or a solver brings to a study. `keys` are the user's."""
 
-import logging
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -11,14 +10,13 @@ from trimtab._launch.resources import Resources
 from trimtab._launch.spec import Fingerprint, Subject
 from trimtab._sdk.definition import Keys
 from trimtab_optimizers.registry import METHODS
+from trimtab_protocol.caveats.caveat import warn
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.schemas import Definition, OptimizerChoice, validated
 from trimtab_workers.caller.digest import digest
 from trimtab_workers.objective import Objective
 from trimtab_workers.objectives.function import FunctionObjective
 from trimtab_workers.objectives.inputs import PackedInputs
-
-logger = logging.getLogger("trimtab")
 
 
 def function(
@@ -87,7 +85,7 @@ def _linear(arguments: Keys, keys: Keys) -> Subject:
     study = validated(LinearStudy, arguments)
     prepared = study.prepared(keys.get("inputs") or ())
     for warning in study.warnings(prepared):
-        logger.warning("Warning: %s", warning)
+        warn(warning)
     defaults, favourites = study.definition(prepared)
     return Subject(
         study.name,
@@ -112,7 +110,7 @@ def _sor_or_gmres(arguments: Keys, keys: Keys) -> Subject:
     else:
         evaluated, packed = (objective := study.objective()), None
     for warning in study.warnings(objective):
-        logger.warning("Warning: %s", warning)
+        warn(warning)
     entry = METHODS.get(validated(OptimizerChoice, keys.get("optimizer", {})).name)
     return Subject(
         study.name,

@@ -1,7 +1,6 @@
 """The connection to a service."""
 
 import json
-import logging
 import os
 import secrets
 from collections.abc import Mapping, Sequence
@@ -14,6 +13,7 @@ from trimtab._sdk.session import Session
 from trimtab._sdk.space import Space
 from trimtab._sdk.study import Study
 from trimtab._sdk.transport import Endpoint, default_token, default_url
+from trimtab_protocol.caveats.caveat import relay
 from trimtab_protocol.input_names import Inputs, input_keys, named
 from trimtab_protocol.schemas import (
     LARGEST_UPLOAD,
@@ -32,10 +32,11 @@ _TRANSFER_SECONDS = 1800.0
 
 
 class Client(Session):
-    """Safe to share between threads, and to pickle.
+    """A connection to a running service. Use it in a `with` block, or call `close`.
 
-    `url` and `token` default to TRIMTAB_SERVER and TRIMTAB_TOKEN. While the service is away,
-    a request is retried for `retry_seconds`.
+    `url` defaults to TRIMTAB_SERVER, or else to port 8000 of this machine, and `token` to
+    TRIMTAB_TOKEN. While the service is away, a request is retried for `retry_seconds`. A client
+    can be shared between threads, and pickled.
     """
 
     def __init__(
@@ -83,33 +84,41 @@ class Client(Session):
         Args:
             name: The study's name, or None to have one made up.
             space: Maps each parameter's name to a `Float`, an `Int`, a `Choice` or an `Ordinal`.
-            goal: "minimize", "maximize", or "fastest" for a cost, whose slow runs may be stopped.
-            noisy: Whether one setting can give different values; by default true for "fastest".
+            goal: "minimize", "maximize" or "fastest". With "fastest" the value is a time or another
+                cost, so a slow run may be stopped early.
+            noisy: Whether the value of a setting varies between runs. The default is true for
+                "fastest", and otherwise false.
             unit: The value's unit, for display. "s" shows times.
-            rules: Expressions that every setting must make true, such as "block * tile <= 512".
+            rules: Expressions that every setting must meet, such as `["block * tile <= 512"]`.
             forbidden: Combinations of values that are never tried.
-            baseline: Today's setting, which runs first and is the reference for the speed-up.
-            inputs: A family to tune for, as any objects or a mapping by name. Each trial has one.
-            held_out: The share of the inputs, or the list, that only the final comparison sees.
-            aggregate: "geometric" lets each input count alike, and "total" by its cost.
-            also: Further goals among the metrics, like {"peak_memory": "minimize"}.
-            limits: Bounds on metrics that the answer must meet, like "peak_memory <= 2e9".
-            optimizer: A method's name, or `{"name": …}` with its options.
-            seed: Makes the search repeatable.
-            trials: The most runs to make, repeats included; 200 if no limit is given.
+            baseline: The setting that you use today. The speed-up is measured against it.
+            inputs: Several inputs to find one setting for, in a list or a mapping by name. Each
+                trial has one of them as its `input`.
+            held_out: The inputs that are kept for the final comparison, as a share or a list.
+            aggregate: With "geometric", the default, all inputs count alike. With "total", long
+                ones count more.
+            also: Further goals to trade off, such as `{"peak_memory": "minimize"}`.
+            limits: Bounds that the answer must keep, such as `["peak_memory <= 2e9"]`.
+            optimizer: The search method's name, or `{"name": …}` with its options.
+            seed: The seed of the search's random choices.
+            trials: The most runs to make, repeats included. It is 200 if no limit is given.
             seconds: The most time to spend, from the first trial.
-            target: Stop at a value this good.
+            target: Stop once a setting reaches this value.
             plateau: Stop after this many new settings without a gain.
-            deadline: Stop at this time, which must have a zone.
+            deadline: Stop at this time, which must include its time zone.
             unlimited: Set no limit on trials, as for tuning in production.
             settle_seconds: How long an unsettled comparison with the baseline may go on beyond
                 those limits. It is 30 unless trials or a time limit are given, and then 0.
-            budget: The seven keys above as one mapping.
-            timeout_seconds: The fixed limit on one run.
-            lease_seconds: How long a silent worker keeps a trial; 30 by default.
-            caps: False lets slow runs finish; a mapping sets `factor`, `initial` and `probes`.
-            equality_tolerance: An equality this near to 0 is met; 1e-4 by default.
-            exploration: In production, the share of time that exploring may lose; 0.1 by default.
+            budget: The keywords from `trials` to `settle_seconds`, as one mapping.
+            timeout_seconds: Stop any run that takes longer than this.
+            lease_seconds: How long a worker may be silent before its trial goes to another. The
+                default is 30.
+            caps: With False, slow runs finish even when they cannot win. A mapping sets `factor`,
+                `initial` and `probes`, which say when a run is stopped.
+            equality_tolerance: An equality constraint counts as met within this distance of 0. The
+                default is 1e-4.
+            exploration: In production, the share of the time that may be lost to slower settings.
+                The default is 0.1.
             objective: What a standing pool should run, by its name and arguments.
         """
         given, objects = dict(locals()), {} if inputs is None else named(inputs)
@@ -125,6 +134,7 @@ class Client(Session):
         return Study(self, name)
 
     def studies(self) -> list[Status]:
+        """The `Status` of every study of the service."""
         return StudyList.model_validate_json(self._transport.request("GET", "/v1/studies")).studies
 
     def upload(self, path: str | os.PathLike[str]) -> str:
@@ -150,8 +160,7 @@ class Client(Session):
         # Named here, so that a retry does not create a second study.
         name = definition.name or f"study-{secrets.token_hex(4)}"
         body = definition.model_dump() | {"name": name}
-        for warning in json.loads(self._transport.request("POST", "/v1/studies", body))["warnings"]:
-            logging.getLogger("trimtab").warning(warning)
+        relay(json.loads(self._transport.request("POST", "/v1/studies", body))["warnings"])
         study = self.study(name)
         study._production.baseline = definition.baseline
         return study

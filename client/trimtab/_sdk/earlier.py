@@ -1,12 +1,13 @@
 """What one study has to offer another as a warm start."""
 
 import json
-import logging
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from statistics import median_high
 
 from trimtab._sdk.errors import InputError, NoResultError
+from trimtab_protocol.caveats import studies
+from trimtab_protocol.caveats.caveat import warn
 from trimtab_protocol.expressions.meaning import test_of
 from trimtab_protocol.expressions.parser import parse
 from trimtab_protocol.schemas import Definition, Known, Result, Status, TrialRecord
@@ -40,8 +41,7 @@ def best_settings(own: Definition, theirs: Status, trials: Sequence[TrialRecord]
     else:
         scores.pop(best, None)
     if not scores:
-        advice = "Warning: no setting of study %r met its constraints, so none is tried first."
-        logging.getLogger("trimtab").warning(advice, theirs.name)
+        warn(studies.NOTHING_TO_START_FROM(study=theirs.name))
     ranked = sorted(scores, key=lambda key: (scores[key], key != best))[:_MOST_SETTINGS]
     return [Known(params=json.loads(k), result=Result(value=sign * scores[k])) for k in ranked]
 

@@ -12,6 +12,8 @@ from typing import Any
 from trimtab._sdk.errors import NotFoundError, ServiceError
 from trimtab._sdk.leases import Leases
 from trimtab._sdk.trial import Trial
+from trimtab_protocol.caveats import operating
+from trimtab_protocol.caveats.caveat import log
 from trimtab_protocol.result import Result, as_json, failure
 from trimtab_protocol.stored_files import cache_folder
 
@@ -77,9 +79,7 @@ class Production:
             yield
         except (ServiceError, NotFoundError) as error:
             if self._pause == _FIRST_PAUSE:
-                logger.warning(
-                    "study %s goes on with its best so far: %s", self._leases.study, error
-                )
+                log(logger, operating.PRODUCTION_CUT_OFF(study=self._leases.study, error=error))
             self._quiet_until = time.monotonic() + self._pause
             self._pause = min(2 * self._pause, _LONGEST_PAUSE)
 

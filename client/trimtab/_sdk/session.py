@@ -22,5 +22,6 @@ class Session:
         self.close()
 
     def close(self) -> None:
+        """Close the connections. A trial that is still held goes to others when its lease ends."""
         self._heartbeats.close()
         self._transport.close()

@@ -10,7 +10,11 @@ When = str | Mapping[str, Sequence[Any]]
 
 @dataclass(frozen=True)
 class Float:
-    """A real number from `low` to `high`, both included."""
+    """A real number from `low` to `high`, both included.
+
+    With `log`, each factor of ten gets the same attention. With `step`, the values lie that far
+    apart. `when` is a condition such as `"tile > 1"`: while it is false, the parameter is left out.
+    """
 
     low: float
     high: float
@@ -22,7 +26,7 @@ class Float:
 
 @dataclass(frozen=True)
 class Int:
-    """An integer from `low` to `high`, both included."""
+    """An integer from `low` to `high`, both included. The keywords are those of `Float`."""
 
     low: int
     high: int

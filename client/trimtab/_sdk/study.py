@@ -1,7 +1,6 @@
 """A handle on one study of a service."""
 
 import contextlib
-import logging
 import math
 import os
 import secrets
@@ -21,6 +20,7 @@ from trimtab._sdk.session import Session
 from trimtab._sdk.space import plain
 from trimtab._sdk.trial import Trial
 from trimtab._sdk.wording import summary
+from trimtab_protocol.caveats.caveat import relay
 from trimtab_protocol.result import Result, as_json
 from trimtab_protocol.schemas import (
     LARGEST_BATCH,
@@ -41,7 +41,10 @@ _SHORT_LOOP = 25
 
 
 class Study:
-    """Get one from `Client.create_study` or `Client.study`. It can be pickled."""
+    """A study on a service, from `Client.create_study` or `Client.study`. It can be pickled.
+
+    `for trial in study` gives trials until the study ends. Tell each before you take the next.
+    """
 
     def __init__(self, client: Session, name: str, worker: str | None = None) -> None:
         self.name = name
@@ -108,7 +111,7 @@ class Study:
         self._leases.release()
 
     def invalidate(self, trial_id: int) -> None:
-        """Keep a bogus result on record, but rank and search as if it had never come."""
+        """Stop counting a result that you know to be wrong. It stays on record."""
         self._request("POST", f"/trials/{trial_id}/invalidate")
 
     def best(self) -> Best:
@@ -122,6 +125,7 @@ class Study:
         return front_with_objects(settings, self._leases.labels)
 
     def status(self) -> Status:
+        """How the study stands: its state, its counts of trials, and its best setting."""
         return Status.model_validate_json(self._request("GET"))
 
     def trials(self) -> list[TrialRecord]:
@@ -163,6 +167,7 @@ class Study:
         return self._change(paused=True)
 
     def resume(self) -> Status:
+        """Let a paused study go on."""
         return self._change(paused=False)
 
     def delete(self) -> None:
@@ -236,6 +241,6 @@ class Study:
 
     def _change(self, **change: Any) -> Status:
         status = Status.model_validate_json(self._request("PATCH", "", change))
-        for warning in status.warnings if "budget" in change else ():
-            logging.getLogger("trimtab").warning("Warning: %s", warning)
+        if "budget" in change:
+            relay(status.warnings)
         return status

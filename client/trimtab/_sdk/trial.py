@@ -6,10 +6,17 @@ from trimtab_protocol.reports import Thinning
 
 @dataclass(eq=False)
 class Trial:
-    """One run to make. Its lease is kept alive until it is told or released.
+    """One run to make. The client keeps it reserved until you tell its result or release it.
 
-    `cap` is the cost at which the run may be stopped, if there is one. `cancelled` turns true
-    when the service no longer wants the result. In a family, `input` is the one to run on.
+    Attributes:
+        id: The trial's number in its study.
+        params: The setting to run.
+        input: In a study of several inputs, the input to run it on.
+        cap: The cost at which you may stop the run, or None.
+        purpose: Why it is run: "baseline", "search", "repeat" or "confirm".
+        cancelled: It turns true when the service no longer wants the result.
+        lease_seconds: How long the trial stays reserved if this process falls silent.
+        timeout_seconds: The study's limit on the length of one run, or None.
     """
 
     id: int

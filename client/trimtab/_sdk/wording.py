@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from trimtab_protocol.schemas import Best, Definition, FrontSetting, Status
 
 _MOST_CHANGES = 30
+_MOST_PARAMETERS_IN_FULL = 12
 _TIME_UNITS = ((1.0, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns"))
 
 
@@ -61,11 +62,39 @@ def changes(best: Best) -> str:
     moves = [f"{c.name}: {_value(c.from_)} → {_value(c.to)}" for c in shown]
     width, is_shared = max(map(len, moves)), len(best.changes) > 1
     lines = [
-        f"{move:{width}}  {c.share:4.0%} of the gain" if is_shared and c.share is not None else move
+        f"{move:{width}}  about {c.share:.0%} of the gain"
+        if is_shared and c.share is not None
+        else move
         for move, c in zip(moves, shown, strict=True)
     ]
     more = len(best.changes) - len(shown)
     return inert("\n".join([*lines, *[f"and {more} more"] * bool(more)]))
+
+
+def departures(params: Mapping[str, Any], definition: Definition) -> dict[str, Any]:
+    """The part of a setting that differs from the baseline."""
+    baseline = definition.baseline or {}
+    return {k: value for k, value in params.items() if k not in baseline or baseline[k] != value}
+
+
+def _is_long(params: Mapping[str, Any], definition: Definition) -> bool:
+    return bool(definition.baseline) and len(params) > _MOST_PARAMETERS_IN_FULL
+
+
+def _best_setting(best: Best, definition: Definition) -> str:
+    """A long setting would push the answer off the screen, and its changes say all."""
+    if not _is_long(best.params, definition):
+        return setting(best.params, exact=True)
+    if 0 < (count := len(best.changes)) <= _MOST_CHANGES:
+        return f"the baseline, with {'the change' if count == 1 else f'the {count} changes'} below"
+    return _briefly(best.params, definition)
+
+
+def _briefly(params: Mapping[str, Any], definition: Definition) -> str:
+    if not _is_long(params, definition):
+        return setting(params, exact=True)
+    changed = departures(params, definition)
+    return "the baseline" + (f", with {setting(changed, exact=True)}" if changed else "")
 
 
 def _value(value: Any) -> str:
@@ -126,17 +155,17 @@ def summary(status: Status) -> list[tuple[str, str]]:
     """Rows of a label and its text, the answer first."""
     rows, best, definition = [], status.best, status.definition
     if best is not None:
-        rows.append(("Best" if best.feasible else "Not feasible", setting(best.params, exact=True)))
-        rows += [("Changes", changes(best))] if best.changes else []
-        rows += [("Options", inert(best.options))] if best.options else []
+        rows.append(("Best" if best.feasible else "Not feasible", _best_setting(best, definition)))
         label, measured = "Speed-up" if definition.goal == "fastest" else "Gain", best.comparison
         if measured and measured.speedup and not best.changes:
             rows.append((label, f"{measured.speedup}, so the baseline stays"))
-            rows.append(("Challenger", setting(measured.challenger, exact=True)))
+            rows.append(("Challenger", _briefly(measured.challenger, definition)))
         elif best.speedup:
             rows.append((label, str(best.speedup)))
         elif best.baseline_value is not None and best.confirmed:
             rows.append(("Gain", "proven" if best.gain_proven else "no gain proven"))
+        rows += [("Changes", changes(best))] if best.changes else []
+        rows += [("Options", inert(best.options))] if best.options else []
         values = {"Value": best.value, "Baseline": best.baseline_value}
         texts = {k: quantity(v, definition, best.value) for k, v in values.items() if v is not None}
         width = max(map(len, texts.values()))

@@ -28,7 +28,10 @@ _CLAIM = "trimtab:point"
 
 
 class TrimtabSampler(BaseSampler):
-    """Searches the parameters that every finished trial has. Any others are drawn at random."""
+    """A sampler for Optuna that uses one of trimtab's methods.
+
+    It searches the parameters that every finished trial has, and draws any others at random.
+    """
 
     def __init__(
         self, optimizer: Method = "auto", *, seed: int | None = None, noisy: bool = False

@@ -16,7 +16,10 @@ _Path = tuple[Any, ...]
 
 
 class TrimtabSearcher(Searcher):
-    """Takes its space from the Tuner's `param_space`. Any number of trials may run at once."""
+    """A searcher for Ray Tune that uses one of trimtab's methods.
+
+    It takes its space from the Tuner's `param_space`. Any number of trials may run at once.
+    """
 
     def __init__(
         self,

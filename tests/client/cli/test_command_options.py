@@ -37,6 +37,15 @@ def test_a_baseline_is_read_as_its_parameters_are():
     assert setting_from("--baseline", ["tol=1e-3,size=1e3"], space) == {"tol": 1e-3, "size": "1e3"}
 
 
+def test_on_and_off_are_truth_values_only_for_a_switch():
+    space = space_from(["a=true,false", "b=on,off", "c=0,1"])
+    assert setting_from("--baseline", ["a=on,b=on,c=off"], space) == {
+        "a": True,
+        "b": "on",
+        "c": "off",
+    }
+
+
 @pytest.mark.parametrize(
     ("command", "options", "message"),
     [

@@ -220,6 +220,16 @@ def test_a_number_keeps_its_spelling_and_is_compared_as_a_number(read, content):
     assert set(seen) == {0.25, "0.50"}
 
 
+def test_the_other_files_of_irace_are_recognised(read, tmp_path):
+    with pytest.raises(InputError, match="is a scenario of irace"):
+        read('## Where\nparameterFile = "parameters.txt"\n')
+    parameters = 'a "-a " i (1, 9)\n'
+    assert "forbidden.txt" not in str(read(parameters).notes)
+    (tmp_path / "forbidden.txt").write_text("a == 2\n")
+    assert "forbidden.txt lies beside" in str(read(parameters).notes)
+    assert "forbidden.txt" not in str(read(f"{parameters}[forbidden]\na == 2\n").notes)
+
+
 def test_a_misspelt_key_is_named(read):
     parameter = {"name": "a", "type": "uniform_int", "lower": 1, "upper": 9, "logg": True}
     assert read({"hyperparameters": [parameter], "condition": []}).notes[:2] == [

@@ -78,6 +78,15 @@ def test_a_doubtful_file_is_refused_at_its_line(read, content, message):
         read(content)
 
 
+def test_an_empty_cell_is_the_empty_choice_of_an_active_parameter(read):
+    space = {
+        "mode": {"type": "choice", "values": ["", "--long"]},
+        "more": {"type": "choice", "values": ["", "-v"], "when": {"mode": ["--long"]}},
+    }
+    found = read("mode,more,value\n,,1\n--long,,2\n", space)
+    assert [each.params for each in found] == [{"mode": ""}, {"mode": "--long", "more": ""}]
+
+
 def test_remarks_and_loose_accents_do_not_matter(read):
     [known] = read("c,Notes\ncafe\u0301,try this", {"c": {"type": "choice", "values": ["café"]}})
     assert (known.params, known.result) == ({"c": "café"}, None)

@@ -66,7 +66,7 @@ def test_it_is_small_and_agrees_with_the_whole(environment):
 
 
 def test_it_runs_the_manuals_ask_and_tell_example(python, own_server):
-    section = (ROOT / "docs/python.md").read_text().partition("## Ask and tell")[2]
+    section = (ROOT / "docs/guides/ask-and-tell.md").read_text().partition("## Ask and tell")[2]
     example = re.search(r"```python\n(.*?)```", section, re.DOTALL)[1]
     more = """
 with trimtab.Client() as client:

@@ -67,7 +67,7 @@ def is_one_sentence_with_the_remedy(text):
 
 
 def test_the_sdk_works(windows, own_server, tmp_path):
-    section = (ROOT / "docs/python.md").read_text().partition("## Ask and tell")[2]
+    section = (ROOT / "docs/guides/ask-and-tell.md").read_text().partition("## Ask and tell")[2]
     example = re.search(r"```python\n(.*?)```", section, re.DOTALL)[1]
     (tmp_path / "old.csv").write_text("n,value\n2,9\n")
     more = """

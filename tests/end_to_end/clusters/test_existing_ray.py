@@ -84,5 +84,5 @@ def test_a_trial_gets_physical_cores_and_waits_until_they_are_free(script, serve
     refusal, waiting, threads = script(BUSY_RAY, server.url).finish().stdout.splitlines()
     assert refusal.startswith("cpus_per_trial: no node of the cluster has that many")
     assert refusal.endswith("the nearest node has 2 physical cores")
-    assert waiting.startswith("Waiting for the cluster: no node has 2 physical cores free")
+    assert waiting.startswith("Warning: Waiting for the cluster: no node has 2 physical cores free")
     assert float(threads) == 2

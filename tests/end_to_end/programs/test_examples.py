@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import sys
 from pathlib import Path
@@ -56,5 +57,6 @@ def test_a_function(script, parameter, start):
     assert run.code == 0, run.stderr
     assert f"'{parameter}'" in run.stdout
     assert "Speed-up" in run.stdout
-    assert "Warning:" not in run.stderr
+    # So few trials may well bring a warning about the answer, but none about how they ran.
+    assert not re.search("Warning: (Trials|A run|A node|Your environment)", run.stderr)
     run.assert_nothing_left()

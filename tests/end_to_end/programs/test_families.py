@@ -52,7 +52,22 @@ def test_a_command_on_a_pattern_is_tuned_exported_and_verified_on_other_files(cl
     assert len({row["input"] for row in csv.DictReader(io.StringIO(exported))}) >= 8
     again = answer(cli("verify", "s", "--inputs", "new *", "--json", *program))
     assert again["speedup"]["ratio"] == pytest.approx(best["speedup"]["ratio"], rel=1e-3)
+    gain = (1 + 9 * 0.6**2) / (1 + 9 * (best["params"]["x"] - 0.7) ** 2)
+    assert {each["name"]: (each["baseline"], each["ratio"]) for each in again["inputs"]} == {
+        f"new {size}": pytest.approx((size * (1 + 9 * 0.6**2), gain), rel=1e-3) for size in (11, 12)
+    }
     run.assert_nothing_left()
+
+
+def test_verify_lists_the_weakest_input_first_and_says_that_it_dropped_a_check(cli):
+    options = ["--goal", "maximize", "--param", "x=1..4", "--baseline", "x=1", "--inputs", "2,8"]
+    program, check = ["--", "expr", "{x}", "+", "{input}"], ["--check", "true"]
+    assert cli("tune", "command", "--name", "s", *options, *check, *program).finish().code == 0
+    text = cli("verify", "s", *program).finish().stdout
+    rows = [line.split() for line in text.splitlines()[-2:]]
+    assert rows == [["8", "9", "12", "1.33×"], ["2", "3", "6", "2.00×"]]
+    assert "Give --check again" in text
+    assert "Warning" not in cli("verify", "s", *check, *program).finish().stdout
 
 
 def test_verify_proves_no_gain_for_an_answer_that_breaks_a_limit(cli):
@@ -64,6 +79,21 @@ def test_verify_proves_no_gain_for_an_answer_that_breaks_a_limit(cli):
     again = cli("verify", "s", "--inputs", "2,5", *program).finish()
     assert again.code == 1
     assert "The best setting breaks the limit size <= 6 on 5: size is 15." in again.stdout
+
+
+@pytest.mark.parametrize(
+    ("kind", "limit"),
+    [("constraints", "constraints[0] <= 0"), ("equalities", "abs(equalities[0]) <= 0.0001")],
+)
+def test_nor_for_one_that_breaks_a_constraint_of_the_program(cli, kind, limit):
+    line = f'echo "{{\\"value\\": $((9 - {{x}})), \\"{kind}\\": [$(({{x}} * {{input}} / 7))] }}"'
+    options = ["--goal", "minimize", "--param", "x=1..5", "--baseline", "x=1", "--inputs", "1,2"]
+    program = ["--json", "--", "sh", "-c", line]
+    assert answer(cli("tune", "command", "--name", "s", *options, *program))["params"] == {"x": 3}
+    assert cli("verify", "s", *program).finish().code == 0
+    again = cli("verify", "s", "--inputs", "2,5", *program).finish()
+    assert again.code == 1
+    assert f"The best setting breaks the limit {limit} on 5: it is 2." in again.stdout
 
 
 def test_a_command_is_pruned_by_its_output(cli):

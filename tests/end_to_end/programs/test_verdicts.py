@@ -109,7 +109,8 @@ def test_a_study_ends_with_its_command_and_verify_guards_its_gain(cli, tmp_path,
     (tmp_path / "program.py").write_text(PROGRAM)
     words = [sys.executable, "-S", "program.py", "{x}", "{flags}"]
     metric = ["--metric", r"cost (\S+)"]
-    space = ["--param", "x=0.0..1.0", "--baseline", "x=0", "--flag=--fast", "--flag=--idle"]
+    space = ["--param", "x=0.0..1.0", "--baseline", "x=0,idle=off"]
+    space += ["--flag=--fast", "--flag=--idle"]
     tuned = cli("tune", "command", "--name", "s", "--trials", "50", *space, *metric, "--", *words)
     line = tuned.finish().stdout.splitlines()[-1]
     best = json.loads(cli("best", "s", "--json").finish().stdout)

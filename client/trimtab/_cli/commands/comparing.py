@@ -6,7 +6,8 @@ from typing import Annotated
 
 from typer import Argument, Exit
 
-from trimtab._cli.commands.tune_command import Program, WithProgram
+from trimtab._cli.commands.tune_command import OkStatus, Program, WithProgram
+from trimtab._cli.help import common
 from trimtab._cli.options import (
     AsJson,
     ProgramWords,
@@ -25,24 +26,27 @@ class WithCommands(WithProgram):
 
 
 Precision = Annotated[
-    str | None, valued("Go on until the ratio is known this well, like 2%.", "SHARE")
+    str | None, valued("Go on until the ratio is known this well, such as 2%.", "SHARE")
 ]
-Seconds = Annotated[float | None, valued("The most time to spend; 60 by default.", "SECONDS")]
+Seconds = Annotated[float | None, valued("The most time to spend. The default is 60.", "SECONDS")]
 
 
+@common("--precision", "--seconds", "--prepare", "--ok-status", "--json")
 def compare(
-    commands: Annotated[list[str], Argument(metavar="'COMMAND'...", show_default=False)],
+    commands: Annotated[
+        list[str],
+        Argument(metavar="'COMMAND'...", help="The commands, with the one to compare with first."),
+    ],
     precision: Precision = None,
     seconds: Seconds = None,
-    prepare: Annotated[str | None, valued("Untimed, before each run.", "COMMAND")] = None,
-    ok_status: Annotated[
-        str | None, valued("Exit statuses that mean success, like 0,10,20.", "LIST")
-    ] = None,
+    prepare: Annotated[str | None, valued("Run this before each run, untimed.", "COMMAND")] = None,
+    ok_status: OkStatus = None,
     as_json: AsJson = False,
 ) -> None:
-    """Time commands in turn, until it is settled how much faster than the first each is.
+    """Measure how much faster other commands are than the first one.
 
-    Put each command in quotes. If one has a pipe or other shell syntax, all run through sh.
+    The commands run in turn until the answer is clear. Put each command in quotes. If one has a
+    pipe or other shell syntax, they all run through sh.
 
     Example: trimtab compare './old input' './new input'
     """
@@ -56,6 +60,7 @@ def compare(
 
 
 @grouped
+@common("--precision", "--seconds", "--inputs", "--file", "--json")
 def verify(
     name: StudyName,
     where: Where,
@@ -64,21 +69,26 @@ def verify(
     precision: Precision = None,
     seconds: Seconds = None,
     file: Annotated[Path | None, valued("Take the program from this study file.", "FILE")] = None,
-    matrix: Annotated[list[str] | None, valued("Each matrix of a solver's study.", "FILE")] = None,
-    rhs: Annotated[list[str] | None, valued("Each one's right-hand side.", "FILE")] = None,
+    matrix: Annotated[
+        list[str] | None, valued("The matrix, if the study tuned a solver.", "FILE")
+    ] = None,
+    rhs: Annotated[list[str] | None, valued("The right-hand side of each matrix.", "FILE")] = None,
     inputs: Annotated[
-        list[str] | None, valued("Measure on these, and not the study's.", "INPUTS")
+        list[str] | None, valued("Measure on these inputs instead of the study's.", "INPUTS")
     ] = None,
     cpus_per_trial: Annotated[
-        str | None, valued("Cores for each run; by default as in the study.", "N|all")
+        str | None, valued("The cores for each run. The default is the study's.", "N|all")
     ] = None,
-    flag: Annotated[list[str] | None, valued("A switch, if not the study's.", "ON[/OFF]")] = None,
+    flag: Annotated[
+        list[str] | None, valued("Spell a switch in this way instead of the study's.", "ON[/OFF]")
+    ] = None,
     how: Program,
     as_json: AsJson = False,
 ) -> None:
-    """Measure a study's best setting against its baseline again. Exit with 1 if no gain is proven.
+    """Measure a study's best setting against its baseline again.
 
-    Give the program with its placeholders, and options such as --env, but not the parameters.
+    Give the program as you gave it to tune, with options such as --prepare and --env. The
+    parameters come from the study. The exit status is 1 if no gain is proven.
 
     Example: trimtab verify pressure -- ./solver -w {omega}
     """

@@ -4,9 +4,7 @@ import sys
 from pathlib import Path
 from typing import Annotated, Literal
 
-from typer import Option
-
-from trimtab._cli.options import StudyName, Where, grouped
+from trimtab._cli.options import StudyName, Where, grouped, valued
 from trimtab_protocol.errors import InputError
 
 
@@ -15,13 +13,17 @@ def export(
     name: StudyName,
     where: Where,
     output: Annotated[
-        Path | None, Option("--output", "-o", help="By default standard output.")
+        Path | None,
+        valued(
+            "The file to write. The default is standard output.", "FILE", None, "--output", "-o"
+        ),
     ] = None,
     form: Annotated[
-        Literal["csv", "jsonl"] | None, Option("--format", help="By the file's ending, or csv.")
+        Literal["csv", "jsonl"] | None,
+        valued("The default goes by the file's ending, or else is csv.", None, None, "--format"),
     ] = None,
 ) -> None:
-    """Write a study's trials as CSV or JSON Lines, which import again.
+    """Write a study's trials as CSV or JSON Lines.
 
     Example: trimtab export pressure -o pressure.csv
     """
@@ -37,9 +39,12 @@ def export(
 def report(
     name: StudyName,
     where: Where,
-    output: Annotated[Path | None, Option("--output", "-o", help="By default NAME.html.")] = None,
+    output: Annotated[
+        Path | None,
+        valued("The file to write. The default is NAME.html.", "FILE", None, "--output", "-o"),
+    ] = None,
 ) -> None:
-    """Write a study's answer and charts as one HTML file that needs nothing else.
+    """Write a study's answer and charts as one HTML file.
 
     Example: trimtab report pressure
     """

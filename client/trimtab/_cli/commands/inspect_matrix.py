@@ -12,7 +12,8 @@ from trimtab._cli.options import AsJson
 
 def inspect(
     matrix: Annotated[
-        str, Argument(metavar="MATRIX", help="A matrix file, with any options: A.txt:symmetric.")
+        str,
+        Argument(metavar="MATRIX", help="A matrix file. Options follow a colon: A.txt:symmetric."),
     ],
     rhs: Annotated[str | None, Option(metavar="FILE", help="Its right-hand side.")] = None,
     as_json: AsJson = False,
@@ -40,6 +41,7 @@ def inspect(
     from trimtab._cli.output import print_rows
 
     zeros, dominant = found.zero_diagonal_entries, found.dominant_rows
+    widest = shlex.join(["trimtab", "tune", "linear", *files])
     print_rows(
         [
             ("Format", system.format),
@@ -50,6 +52,6 @@ def inspect(
             ("Right-hand side", system.rhs),
             ("Solver", found.advice),
             *(("Warning", warning) for warning in warnings),
-            *([("Next", command)] if command else []),
+            *([("Next", command), ("All methods", widest)] if command else []),
         ]
     )

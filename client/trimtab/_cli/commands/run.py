@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Context, Option
 
+from trimtab._cli.help import common
 from trimtab._cli.options import AsJson, Slots, StudyOptions, Where, grouped
 from trimtab_protocol.errors import InputError
 
@@ -15,18 +16,21 @@ if TYPE_CHECKING:
 
 
 @grouped
+@common("--dry-run", "--trials", "--seconds", "--name", "--workers", "--json")
 def run(
     context: Context,
     study: StudyOptions,
     slots: Slots,
     where: Where,
-    path: Annotated[Path, Argument(metavar="STUDY_FILE", help="TOML, YAML or JSON.")],
+    path: Annotated[Path, Argument(metavar="STUDY_FILE", help="The study, in TOML, YAML or JSON.")],
     is_dry: Annotated[
         bool, Option("--dry-run", help="Check the file, run the baseline once, and store nothing.")
     ] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Run the study in a file. Options outrank the file.
+    """Run the study that a file describes.
+
+    An option on the command line overrides the same key in the file.
 
     Example: trimtab init && trimtab run study.toml
     """
@@ -67,9 +71,13 @@ def _print_dry_run(spec: "StudySpec", as_json: bool) -> None:
 
 
 def init(
-    path: Annotated[Path, Argument(metavar="FILE", help="Ends in .toml, .yaml or .json.")] = Path(
-        "study.toml"
-    ),
+    path: Annotated[
+        Path,
+        Argument(
+            metavar="FILE",
+            help="A name that ends in .toml, .yaml or .json. The default is study.toml.",
+        ),
+    ] = Path("study.toml"),
 ) -> None:
     """Write a study file to start from.
 

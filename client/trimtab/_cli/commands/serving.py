@@ -8,28 +8,36 @@ from typing import Annotated
 
 from typer import Option
 
-from trimtab._cli.options import Database, Slots, Where, grouped
+from trimtab._cli.options import Database, Slots, Where, grouped, valued
 from trimtab_protocol.errors import InputError
 
 
 def serve(
-    host: Annotated[str, Option(help="Any address but loopback needs a token.")] = "127.0.0.1",
-    port: Annotated[int, Option(help="0 takes a free one.")] = 8000,
+    host: Annotated[
+        str,
+        valued(
+            "The address. The default is 127.0.0.1. Any but loopback needs a token.",
+            "ADDRESS",
+        ),
+    ] = "127.0.0.1",
+    port: Annotated[
+        int, valued("The port. The default is 8000, and 0 takes a free one.", "N")
+    ] = 8000,
     db: Database = None,
     allow_host: Annotated[
-        list[str] | None, Option(metavar="NAME", help="A name under which a proxy serves it.")
+        list[str] | None, Option(metavar="NAME", help="A host name under which a proxy serves it.")
     ] = None,
     root_path: Annotated[
-        str, Option(metavar="PATH", help="The prefix under which a proxy serves it.")
+        str, Option(metavar="PATH", help="The path under which a proxy serves it, such as /tuner.")
     ] = "",
 ) -> None:
-    """Run the service: the dashboard and the REST API.
+    """Run the service, with its dashboard and REST API.
 
     Tokens come from TRIMTAB_TOKEN, TRIMTAB_WORKER_TOKEN and TRIMTAB_READ_TOKEN.
 
     Example: trimtab serve --port 8080
     """
-    from trimtab._launch.embedded import database
+    from trimtab._launch.embedded import SPELLER, database
     from trimtab_service import server
     from trimtab_service.access import Access, tokens_from_environment
     from trimtab_service.errors import Refusal
@@ -48,7 +56,7 @@ def serve(
     try:
         access = Access(tokens_from_environment(), [name.lower() for name in allow_host or ()])
         with contextlib.suppress(KeyboardInterrupt):
-            settings = server.Settings(database(db), host, port, root_path=prefix)
+            settings = server.Settings(database(db), host, port, root_path=prefix, speller=SPELLER)
             server.serve(settings, access, announce)
     except Refusal as refusal:
         raise InputError(str(refusal)) from None
@@ -59,17 +67,25 @@ def serve(
 def worker(
     slots: Slots,
     study: Annotated[
-        str | None, Option(metavar="NAME", help="Work on this study alone, and end with it.")
+        str | None, Option(metavar="NAME", help="Work on this study alone, and end when it does.")
     ] = None,
     server: Annotated[
-        str | None, Option(metavar="URL", help="By default TRIMTAB_SERVER, or port 8000 here.")
+        str | None,
+        Option(
+            metavar="URL", help="The service. The default is $TRIMTAB_SERVER, or port 8000 here."
+        ),
     ] = None,
     objective: Annotated[
         list[str] | None,
-        Option(metavar="NAME=MODULE:FUNCTION", help="Let studies name this function."),
+        Option(
+            metavar="NAME=MODULE:FUNCTION", help="Offer this function to studies, under this name."
+        ),
     ] = None,
 ) -> None:
-    """Serve every running study whose objective is built in or registered here.
+    """Run trials for the studies of a service.
+
+    It takes every running study that tunes a built-in solver, a test problem, or a function that
+    you offer with --objective.
 
     Example: trimtab worker --server http://tuner:8000 --objective pressure=solver:solve
     """

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option, confirm
 
 from trimtab._cli.options import Limits, StudyName, Where, grouped
+from trimtab_protocol.caveats import studies as caveats
 from trimtab_protocol.errors import InputError
 
 if TYPE_CHECKING:
@@ -16,7 +17,9 @@ if TYPE_CHECKING:
 
 @grouped
 def pause(name: StudyName, where: Where) -> None:
-    """Hand out no more trials for now. Those that are running may finish.
+    """Start no more trials for now.
+
+    Trials that are already running may finish.
 
     Example: trimtab pause pressure
     """
@@ -36,7 +39,9 @@ def resume(name: StudyName, where: Where) -> None:
 
 @grouped
 def budget(name: StudyName, limits: Limits, where: Where) -> None:
-    """Change the limits given, and keep the others. A finished study then goes on.
+    """Raise or lower a study's budget.
+
+    Limits that you do not give stay as they are. A finished study can go on if it gets more.
 
     Example: trimtab budget pressure --trials 500
     """
@@ -53,7 +58,11 @@ def budget(name: StudyName, limits: Limits, where: Where) -> None:
 
 @grouped
 def enqueue(
-    name: StudyName, values: Annotated[list[str], Argument(metavar="NAME=VALUE...")], where: Where
+    name: StudyName,
+    values: Annotated[
+        list[str], Argument(metavar="PARAMETER=VALUE...", help="The setting to try.")
+    ],
+    where: Where,
 ) -> None:
     """Try a setting next.
 
@@ -71,11 +80,15 @@ def enqueue(
 def import_results(
     name: StudyName,
     file: Annotated[
-        str, Argument(help="CSV or JSON Lines, or the results of Optuna, Ray Tune or hyperfine.")
+        str,
+        Argument(
+            help="A table in CSV or JSON Lines, or the results of Optuna, Ray Tune or hyperfine."
+        ),
     ],
     where: Where,
     value: Annotated[
-        str | None, Option(metavar="COLUMN", help="In another tool's file, the result's column.")
+        str | None,
+        Option(metavar="COLUMN", help="The column of another tool's file that holds the value."),
     ] = None,
 ) -> None:
     """Add earlier results to a study. They cost no budget.
@@ -88,9 +101,13 @@ def import_results(
 
 @grouped
 def invalidate(
-    name: StudyName, trials: Annotated[list[int], Argument(metavar="TRIAL...")], where: Where
+    name: StudyName,
+    trials: Annotated[list[int], Argument(metavar="TRIAL...", help="The trials' numbers.")],
+    where: Where,
 ) -> None:
-    """Keep bogus results on record, but let them no longer count.
+    """Stop counting results that you know to be wrong.
+
+    They stay on record.
 
     Example: trimtab invalidate pressure 17 18
     """
@@ -103,7 +120,7 @@ def invalidate(
 def delete(
     name: StudyName,
     where: Where,
-    yes: Annotated[bool, Option("--yes", "-y", help="Do not ask on a terminal.")] = False,
+    yes: Annotated[bool, Option("--yes", "-y", help="Do not ask for confirmation.")] = False,
 ) -> None:
     """Remove a study and all its trials, for good.
 
@@ -132,4 +149,4 @@ def _changing(name: str, where: Where) -> Iterator["Study"]:
         print_rows(summary(status := study.status()))
         client = study._client
         if status.state == "running" and isinstance(client, EmbeddedClient) and not client.borrows:
-            note(f"Nothing works on it now. To go on, run it with --name {name} and no limit")
+            note(caveats.NO_WORKER(study=name))

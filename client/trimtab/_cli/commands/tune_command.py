@@ -3,16 +3,23 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
-from typer.core import TyperCommand
-
-from trimtab._cli.options import AsJson, ProgramWords, Slots, StudyOptions, Where, grouped, valued
+from trimtab._cli.help import GOALS, JUDGING, PREPARING, SPACE, HelpfulCommand, common
+from trimtab._cli.options import (
+    AsJson,
+    ProgramWords,
+    Slots,
+    StudyOptions,
+    Where,
+    grouped,
+    switch,
+    valued,
+)
 
 if TYPE_CHECKING:
     from trimtab._io.study_files.objectives import Command
 
 
-class WithProgram(TyperCommand):
+class WithProgram(HelpfulCommand):
     hint = "If it is your program's, put -- before the program."
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
@@ -27,37 +34,84 @@ class WithProgram(TyperCommand):
             raise
 
 
+OkStatus = Annotated[
+    str | None,
+    valued(
+        "The exit statuses that mean success, such as 0,10,20. The default is 0.", "LIST", JUDGING
+    ),
+]
+
+
 @dataclass(frozen=True)
 class Program:
     prepare: Annotated[
-        str | None, valued("Untimed, before each run: a compile, say.", "COMMAND")
+        str | None,
+        valued("Run this before each run, untimed. It may compile, say.", "COMMAND", PREPARING),
     ] = None
     cache_builds: Annotated[
         bool,
-        Option("--cache-builds", help="Keep what --prepare builds in {scratch}, and reuse it."),
+        switch(
+            "--cache-builds", "Keep what --prepare builds in {scratch}, and reuse it.", PREPARING
+        ),
     ] = False
-    cache_size: Annotated[str | None, valued("The most to keep; 1G by default.", "SIZE")] = None
+    cache_size: Annotated[
+        str | None, valued("The most space for kept builds. The default is 1G.", "SIZE", PREPARING)
+    ] = None
     template: Annotated[
-        list[str] | None, valued("Fill in the file IN, as {scratch}/OUT.", "IN:OUT")
+        list[str] | None,
+        valued(
+            "Fill in the placeholders of the file IN, and save it as {scratch}/OUT.",
+            "IN:OUT",
+            PREPARING,
+        ),
     ] = None
-    stdin: Annotated[str | None, valued("Each run's input; - copies trimtab's own.", "FILE")] = None
-    env: Annotated[list[str] | None, valued("A variable, like THREADS={n}.", "NAME=TEXT")] = None
-    ok_status: Annotated[
-        str | None, valued("Exit statuses that mean success, like 0,10,20.", "LIST")
+    stdin: Annotated[
+        str | None,
+        valued(
+            "Each run's standard input. With -, it is a copy of trimtab's own.", "FILE", PREPARING
+        ),
     ] = None
+    env: Annotated[
+        list[str] | None,
+        valued("Set a variable for each run, such as THREADS={n}.", "NAME=TEXT", PREPARING),
+    ] = None
+    ok_status: OkStatus = None
     same_output: Annotated[
-        bool, Option("--same-output", help="Fail a run whose output is not the baseline's.")
+        bool,
+        switch("--same-output", "Fail a run whose output differs from the baseline's.", JUDGING),
     ] = False
     check: Annotated[
-        str | None, valued("Untimed, after each run, with its output as input.", "COMMAND")
+        str | None,
+        valued(
+            "Pipe each run's output into this command, untimed. If it fails, so does the run.",
+            "COMMAND",
+            JUDGING,
+        ),
     ] = None
     metric: Annotated[
-        str | None, valued("Read the value from the last match's group.", "REGEX")
+        str | None,
+        valued(
+            "Read the value from the output instead of timing the run, as with 'time: (\\S+)'.",
+            "REGEX",
+            JUDGING,
+        ),
     ] = None
     progress: Annotated[
-        str | None, valued("Read a step and a value as it runs, to stop it if hopeless.", "REGEX")
+        str | None,
+        valued(
+            "Read a step and a value while the program runs, and stop it if it cannot catch up.",
+            "REGEX",
+            JUDGING,
+        ),
     ] = None
-    warm_up: Annotated[bool, Option(help="Make one untimed run in each slot first.")] = True
+    warm_up: Annotated[
+        bool,
+        switch(
+            "--warm-up/--no-warm-up",
+            "Whether each worker makes an untimed run first, as it does by default.",
+            PREPARING,
+        ),
+    ] = True
 
     def options(self, program: list[str] | None, flag: list[str] | None) -> "Command":
         from trimtab._cli.parameters import assignments
@@ -85,6 +139,7 @@ class Program:
 
 
 @grouped
+@common("--param", "--flag", "--baseline", "--rule", "--trials", "--seconds", "--name", "--json")
 def command(
     study: StudyOptions,
     slots: Slots,
@@ -93,35 +148,60 @@ def command(
     program: ProgramWords = None,
     param: Annotated[
         list[str] | None,
-        valued("1.0..1.99, 2..200:log, 8..64:step=8, ssor,ilu or low,high:ordered.", "NAME=RANGE"),
+        valued(
+            "A parameter and its values: real numbers w=1.0..1.99, integers n=2..200, a log scale "
+            "n=2..200:log, steps n=8..64:step=8, choices pc=ssor,ilu, or choices in order "
+            "effort=low,high:ordered.",
+            "NAME=VALUES",
+        ),
     ] = None,
     space_files: Annotated[
         list[str] | None,
         valued(
-            "Parameters in a file of irace, SMAC, ConfigSpace or Kernel Tuner.", "FILE", "--space"
+            "Read the parameters from a file of irace, SMAC, ConfigSpace or Kernel Tuner.",
+            "FILE",
+            SPACE,
+            "--space",
         ),
     ] = None,
     when: Annotated[
         list[str] | None,
-        valued("When a parameter is active: 'unroll: tile > 1'.", "'NAME: EXPRESSION'"),
+        valued(
+            "Use a parameter only under a condition, such as 'unroll: tile > 1'.",
+            "'NAME: EXPRESSION'",
+            SPACE,
+        ),
     ] = None,
     flag: Annotated[
         list[str] | None,
-        valued("A switch for {flags}: --flag=-funroll-loops, or --flag=-fa/-fno-a.", "ON[/OFF]"),
+        valued(
+            "A switch to try on and off, such as --flag=-funroll-loops or --flag=-fa/-fno-a.",
+            "ON[/OFF]",
+        ),
     ] = None,
     baseline: Annotated[
-        list[str] | None, valued("Today's setting, to compare with.", "NAME=VALUE")
+        list[str] | None,
+        valued(
+            "The value that you use today. The speed-up is measured against these values.",
+            "NAME=VALUE",
+        ),
     ] = None,
     how: Program,
     noisy: Annotated[
-        bool | None, Option("--noisy/--exact", help="Whether one setting's values vary.")
+        bool | None,
+        switch(
+            "--noisy/--exact",
+            "Whether the value of a setting varies between runs. By default only times do.",
+            GOALS,
+        ),
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Tune any program. Each {name} is replaced by its value, and {scratch} by a folder.
+    """Tune any program that you can start from a shell.
 
-    {flags} gives the switches that are on, and {args} every parameter. {{ and }} are plain braces.
-    With --inputs, {input} is the one that the run is on.
+    In the program's arguments, {NAME} stands for that parameter's value, {flags} for the switches
+    that are on, and {args} for every parameter. {input} is the run's input, and {scratch} is a
+    folder for its files. Write {{ and }} for plain braces. The default budget is 100 trials.
 
     Example: trimtab tune command --param w=1.0..1.99 --baseline w=1 -- ./solver -w {w}
     """
@@ -145,7 +225,8 @@ def command(
     if when:
         space = with_conditions(when, space | declared_switches(flag or [], space))
     options = how.options(program, flag)
-    setting = setting_from("--baseline", baseline, space) if baseline else None
+    known = space | declared_switches(flag or [], space)
+    setting = setting_from("--baseline", baseline, known) if baseline else None
     keys: dict[str, Any] = {"space": space, "baseline": setting, "noisy": noisy}
     asked = asked_by(study, slots, where, **(file.under(keys) if file else keys))
     spellings = file.spellings if file else {}

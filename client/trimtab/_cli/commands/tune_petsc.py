@@ -6,11 +6,13 @@ import shlex
 from pathlib import Path
 from typing import Annotated
 
+from trimtab._cli.help import SPACE, common
 from trimtab._cli.options import AsJson, ProgramWords, Slots, StudyOptions, Where, grouped, valued
 from trimtab_protocol.errors import InputError
 
 
 @grouped
+@common("--seconds", "--trials", "--prefix", "--tol", "--options-file", "--name", "--json")
 def petsc(
     study: StudyOptions,
     slots: Slots,
@@ -20,18 +22,22 @@ def petsc(
     prefix: Annotated[str, valued("The options prefix of the solver to tune.", "TEXT")] = "",
     tol: Annotated[
         float | None,
-        valued("The true relative residual to reach; by default the baseline's.", "NUMBER"),
+        valued("The true relative residual to reach. The default is the baseline's.", "NUMBER"),
     ] = None,
     param: Annotated[
         list[str] | None,
-        valued("Other values to try, like pc_type=hypre,lu, or a further option.", "NAME=VALUES"),
+        valued(
+            "Try these values of a PETSc option, such as pc_type=hypre,lu.", "NAME=VALUES", SPACE
+        ),
     ] = None,
     options_file: Annotated[
-        Path | None, valued("Write the best options there, for -options_file.", "FILE")
+        Path | None, valued("Write the best options to this file, for -options_file.", "FILE")
     ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Find the fastest solver options for a PETSc program, at the accuracy that it has today.
+
+    The program needs no change. The default budget is 150 trials.
 
     Example: trimtab tune petsc -- mpiexec -n 4 ./application -n 300
     """

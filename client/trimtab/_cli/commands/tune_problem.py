@@ -5,26 +5,32 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from trimtab._cli.options import AsJson, Slots, StudyOptions, Where, grouped
+from trimtab._cli.help import common
+from trimtab._cli.options import AsJson, Slots, StudyOptions, Where, grouped, valued
 from trimtab_protocol.errors import InputError
 
 
 @grouped
+@common("--list", "--dimension", "--optimizer", "--trials", "--seed", "--json")
 def problem(
     study: StudyOptions,
     slots: Slots,
     where: Where,
     problem_name: Annotated[
         str | None,
-        Argument(metavar="NAME", help="A problem, or SUITE/NAME for it as one paper poses it."),
+        Argument(
+            metavar="NAME",
+            help="A problem. Write SUITE/NAME for the form that it has in one paper.",
+        ),
     ] = None,
     dimension: Annotated[
-        int | None, Option(help="How many parameters; by default the fewest it takes.")
+        int | None,
+        valued("How many parameters it has. The default is the fewest that it allows.", "N"),
     ] = None,
     lists: Annotated[bool, Option("--list", help="Show the problems, and tune none.")] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Try a method on a test problem whose optimum is known.
+    """Try a search method on a test problem whose optimum is known.
 
     Example: trimtab tune problem rosenbrock --dimension 4 --optimizer nm-pso
     """

@@ -3,8 +3,7 @@
 from dataclasses import asdict, dataclass, replace
 from typing import Annotated, Any, Literal
 
-from typer import Option
-
+from trimtab._cli.help import SPACE, SYSTEM, common
 from trimtab._cli.options import AsJson, Slots, StudyOptions, Where, grouped, one_or_all, valued
 
 
@@ -12,37 +11,65 @@ from trimtab._cli.options import AsJson, Slots, StudyOptions, Where, grouped, on
 class System:
     problem: Annotated[
         Literal["ode", "poisson", "disturbed"] | None,
-        Option(help="A built-in system: by default the ODE for SOR, and else Poisson."),
+        valued(
+            "A built-in system. The default is ode for SOR, and otherwise poisson.", None, SYSTEM
+        ),
     ] = None
-    h: Annotated[float | None, Option("--h", help="Its grid step; 0.01 by default.")] = None
+    h: Annotated[
+        float | None,
+        valued("The grid step of the built-in system. The default is 0.01.", "STEP", SYSTEM, "--h"),
+    ] = None
     matrix: Annotated[
-        list[str] | None, Option(metavar="FILE", help="Your own matrix; repeat it for a family.")
+        list[str] | None,
+        valued("Your own matrix. With several, one setting is found for all.", "FILE", SYSTEM),
     ] = None
     rhs: Annotated[
-        list[str] | None, Option(metavar="FILE", help="Each one's right-hand side, or A·1.")
+        list[str] | None,
+        valued(
+            "Each matrix's right-hand side. The default is the file's own, or A times ones.",
+            "FILE",
+            SYSTEM,
+        ),
     ] = None
     tol: Annotated[
         float | None,
-        Option(help="The residual to reach: absolute 1e-3 for the ODE, else relative 1e-8."),
+        valued(
+            "The residual to reach. The default is 1e-8, relative; for ode it is 1e-3, absolute.",
+            "NUMBER",
+            SYSTEM,
+        ),
     ] = None
     param: Annotated[
         list[str] | None,
-        valued("Another range for one parameter, like restart=10..500:log.", "NAME=RANGE"),
+        valued(
+            "Search another range of a parameter, such as restart=10..500:log.",
+            "NAME=VALUES",
+            SPACE,
+        ),
     ] = None
 
 
-Measure = Annotated[Literal["time", "iterations"], Option(help="What a solve costs.")]
+Measure = Annotated[
+    Literal["time", "iterations"],
+    valued("What counts as the cost of a solve. The default is time.", None),
+]
+_common = common("--matrix", "--rhs", "--tol", "--trials", "--seconds", "--name", "--json")
 
 
 @grouped
+@_common
 def sor(
     system: System,
     study: StudyOptions,
     slots: Slots,
     where: Where,
     measure: Measure = "time",
-    omegas: Annotated[int, Option(help="How many cyclic factors.")] = 1,
-    omega_max: Annotated[float, Option(help="The upper bound of each factor.")] = 2.0,
+    omegas: Annotated[
+        int, valued("How many factors the sweeps take in turn. The default is 1.", "N")
+    ] = 1,
+    omega_max: Annotated[
+        float, valued("The upper bound of each factor. The default is 2.", "NUMBER")
+    ] = 2.0,
     as_json: AsJson = False,
 ) -> None:
     """Tune the relaxation factors of SOR.
@@ -54,6 +81,7 @@ def sor(
 
 
 @grouped
+@_common
 def gmres(
     system: System,
     study: StudyOptions,
@@ -61,14 +89,15 @@ def gmres(
     where: Where,
     measure: Measure = "time",
     engine: Annotated[
-        Literal["compiled", "scipy"], Option(help="Time trimtab's GMRES, or SciPy's.")
+        Literal["compiled", "scipy"],
+        valued("Time trimtab's compiled GMRES, which is the default, or SciPy's.", None),
     ] = "compiled",
     preconditioner: Annotated[
         str | None,
-        Option(
-            metavar="LIST",
-            help="Which to search: all, or some of none,jacobi,ssor,ilu. By default ssor, or "
-            "none,ilu if the diagonal has a zero.",
+        valued(
+            "The preconditioners to try: all, or some of none,jacobi,ssor,ilu. The default is "
+            "ssor, or none,ilu if the diagonal has a zero.",
+            "LIST",
         ),
     ] = None,
     as_json: AsJson = False,
@@ -82,15 +111,18 @@ def gmres(
 
 
 @grouped
+@_common
 def linear(
     system: System,
     study: StudyOptions,
     slots: Slots,
     where: Where,
-    solves: Annotated[int, Option(help="How many right-hand sides share one set-up.", min=1)] = 1,
+    solves: Annotated[
+        int, valued("How many right-hand sides share one set-up. The default is 1.", "N", min=1)
+    ] = 1,
     as_json: AsJson = False,
 ) -> None:
-    """Find the fastest way to solve a system in Python: direct, Krylov or multigrid.
+    """Find the fastest way to solve a sparse system in Python: direct, Krylov or multigrid.
 
     Example: trimtab tune linear --matrix A.mtx --solves 100
     """

@@ -1,8 +1,10 @@
 """No-break and other unusual spaces, which come with text that was copied from a page."""
 
-import logging
 import re
 from pathlib import Path
+
+from trimtab_protocol.caveats import imports
+from trimtab_protocol.caveats.caveat import warn
 
 _WIDE, _INVISIBLE = "\u00a0\u2000-\u200a\u202f\u205f\u3000", "\u200b\u2060\ufeff"
 _ODD = f"[{_WIDE}{_INVISIBLE}]"
@@ -25,8 +27,6 @@ def with_plain_spaces(text: str, path: Path) -> str:
 
     mended = _TOKEN.sub(plain, text) if re.search(_ODD, text) else text
     if places:
-        logging.getLogger("trimtab").warning(
-            "%s, line %d: a no-break or invisible space (U+%04X) is read as a plain one",
-            *(path, text.count("\n", 0, places[0]) + 1, ord(text[places[0]])),
-        )
+        line = text.count("\n", 0, places[0]) + 1
+        warn(imports.ODD_SPACE(file=path, number=line, code=ord(text[places[0]])))
     return mended

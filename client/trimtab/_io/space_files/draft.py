@@ -10,6 +10,8 @@ from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 from trimtab._io.text import LineError
+from trimtab_protocol.caveats import space_files as caveats
+from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.expressions.checks import checked
 from trimtab_protocol.expressions.meaning import test_of
@@ -82,8 +84,8 @@ class Draft:
     space: dict[str, dict[str, Any]] = field(default_factory=dict)
     defaults: Params = field(default_factory=dict)
     spellings: dict[str, str] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-    why_no_baseline: str = ""
+    notes: list[Message] = field(default_factory=list)
+    why_no_baseline: Message | None = None
     conditions: dict[str, list[tuple[Node, Line]]] = field(default_factory=dict)
     rules: list[tuple[Node, Line]] = field(default_factory=list)
     forbidden: list[tuple[Node, Line]] = field(default_factory=list)
@@ -143,7 +145,7 @@ class Draft:
         if sign not in ("==", "!=", "in", "not in"):
             return compared(left.detail, sign, self._bound(left.detail, right.detail, values[0]))
         for item in (item for item, value in zip(items, values, strict=True) if value is ...):
-            self.notes.append(f"{left.detail} is compared with {item.detail!r}, which it never is.")
+            self.notes.append(caveats.IMPOSSIBLE_VALUE(parameter=left.detail, value=item.detail))
         if len(known := [value for value in values if value is not ...]) == 1:
             return compared(left.detail, "==" if sign in ("==", "in") else "!=", known[0])
         return compared(left.detail, "in" if sign in ("==", "in") else "not in", known)
@@ -188,20 +190,17 @@ class Draft:
             if not self._holds(self.space[name].get("when", "True"), setting):
                 continue
             if name not in self.defaults:
-                lack = (
-                    f"{name} has no usable default"
+                self.why_no_baseline = (
+                    caveats.MISSING_DEFAULT(parameter=name)
                     if self.defaults
-                    else "The file gives no defaults"
+                    else caveats.NO_DEFAULTS()
                 )
-                self.why_no_baseline = f"{lack}, so there is no baseline. Give one for a speed-up."
                 return None
             setting[name] = self.defaults[name]
         for rule in rules:
             applies = setting.keys() >= set(checked(rule, self._parameters).names)
             if applies and not self._holds(rule, setting):
-                self.why_no_baseline = (
-                    f"The defaults break the rule {rule}, so they are no baseline."
-                )
+                self.why_no_baseline = caveats.FORBIDDEN_DEFAULTS(rule=rule)
                 return None
         return {name: setting[name] for name in self.space if name in setting}
 
@@ -216,11 +215,11 @@ class Draft:
             self.defaults[name] = value
             return
         del self.defaults[name]
-        note = f"The default of {name}, {given!r}, is not among its values"
         if len(parameter.get("values", ())) == 1:
-            self.defaults[name] = parameter["values"][0]
-            note += f", so its only value, {self.defaults[name]!r}, is used"
-        self.notes.append(f"{note}.")
+            only = self.defaults[name] = parameter["values"][0]
+            self.notes.append(caveats.ONLY_VALUE(parameter=name, value=given, constant=only))
+        else:
+            self.notes.append(caveats.BAD_DEFAULT(parameter=name, value=given))
 
     def _holds(self, text: str, setting: Params) -> bool:
         return test_of(checked(text, self._parameters))(setting)

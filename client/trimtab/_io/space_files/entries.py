@@ -7,6 +7,8 @@ from typing import Any
 from trimtab._io.documents.document import Document
 from trimtab._io.space_files.draft import Line, at_line
 from trimtab._io.text import LineError
+from trimtab_protocol.caveats import space_files as caveats
+from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.schemas import suggestion
 
 
@@ -24,11 +26,12 @@ def entries(
         yield entry, line, at_line(line, field)
 
 
-def left_out(entry: Any, known: Collection[str], place: str) -> list[str]:
+def left_out(entry: Any, known: Collection[str], place: str) -> list[Message]:
     """A note for each other key, which may be a misspelt list of conditions."""
     others = [str(key) for key in entry if key not in known] if isinstance(entry, dict) else []
     return [
-        f"{key!r} in {place} is not carried over{suggestion(key, known) or '.'}" for key in others
+        caveats.UNKNOWN_KEY(key=key, place=place, hint=suggestion(key, known) or ".")
+        for key in others
     ]
 
 

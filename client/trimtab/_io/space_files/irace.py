@@ -7,6 +7,7 @@ from typing import Any
 
 from trimtab._io.space_files.draft import Draft, at_line, compared, number_in, values_from
 from trimtab._io.space_files.foreign import r_tree
+from trimtab_protocol.caveats import space_files as caveats
 from trimtab_protocol.expressions.meaning import UNDEFINED, meaning_of
 from trimtab_protocol.expressions.tree import Node
 
@@ -16,12 +17,19 @@ _PARAMETER = re.compile(
     rf"""{_START}(?P<type>\w+)(?P<log>\s*,\s*log)?\s*\((?P<domain>(?:{_QUOTED}|[^()"'])*)\)\s*(?:\|(?P<condition>.*))?"""
 )
 _FORM = 'write NAME "SWITCH" TYPE (VALUES), and then | CONDITION if there is one'
+_SCENARIO_OPTION = re.compile(
+    r"(?m)^\s*(parameterFile|targetRunner|trainInstances(Dir|File)|maxExperiments|maxTime)\s*(=|<-)"
+)
 _TYPES = {"c": "choice", "o": "ordinal", "i": "int", "r": "float"}
 _MOST_CORNERS = 1000
 
 
 def looks_like_irace(text: str) -> bool:
     return any(re.match(_START, line) for line in text.split("\n"))
+
+
+def is_scenario(text: str) -> bool:
+    return bool(_SCENARIO_OPTION.search(text))
 
 
 def read_irace(text: str) -> Draft:
@@ -91,7 +99,7 @@ def _add(draft: Draft, found: re.Match[str], names: list[str], line: int) -> Non
             end = extreme(_reach(draft, name, tree := r_tree(word, names)))
             end = (math.ceil if extreme is min else math.floor)(end) if kind == "int" else end
             draft.rules.append((compared(name, sign, tree), line))
-            draft.notes.append(f"The range of {name} ends at {word}; this has become a rule.")
+            draft.notes.append(caveats.DEPENDENT_RANGE(parameter=name, expression=word))
             # irace makes it inactive along with those that its range names.
             for condition, _ in (
                 each for other in tree.names for each in draft.conditions.get(other, ())
@@ -125,7 +133,7 @@ def _reach(draft: Draft, name: str, bound: Node) -> list[Any]:
 
 def _set_option(draft: Draft, line: str, number: int) -> None:
     if not (found := re.fullmatch(r"digits\s*=\s*(\d\d?)", line)):
-        draft.notes.append(f"Line {number} is not carried over: {line}")
+        draft.notes.append(caveats.UNKNOWN_LINE(number=number, line=line))
         return
     step = float(f"1e-{found[1]}")
     for parameter in draft.space.values():

@@ -1,6 +1,5 @@
 """Tells a space file's format by its content, and reads it."""
 
-import logging
 import os
 import re
 from pathlib import Path
@@ -10,12 +9,16 @@ from trimtab._io.documents.document import parsed_document
 from trimtab._io.documents.spaces import with_plain_spaces
 from trimtab._io.space_files.config_space import read_config_space
 from trimtab._io.space_files.draft import Draft
-from trimtab._io.space_files.irace import looks_like_irace, read_irace
+from trimtab._io.space_files.irace import is_scenario, looks_like_irace, read_irace
 from trimtab._io.space_files.kernel_tuner import SECTION, read_t1
 from trimtab._io.space_files.pcs import read_pcs
 from trimtab._io.text import LineError, read_text
+from trimtab_protocol.caveats import space_files as caveats
+from trimtab_protocol.caveats.caveat import warn
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.schemas import Params, printable
+
+_FORBIDDEN = "forbidden.txt"
 
 
 class SpaceFile(dict[str, Any]):
@@ -31,8 +34,8 @@ class SpaceFile(dict[str, Any]):
         self.rules: list[str] = self["rules"]
         self.baseline: Params | None = self["baseline"]
         self.format = draft.format
-        notes = draft.notes if has_baseline else [*draft.notes, draft.why_no_baseline]
-        self.notes = list(dict.fromkeys(map(printable, filter(None, notes))))
+        notes = [*draft.notes, None if has_baseline else draft.why_no_baseline]
+        self.notes = list(dict.fromkeys(filter(None, notes)))
         self.defaults = draft.defaults
         self.spellings = draft.spellings
 
@@ -68,7 +71,7 @@ def space_file_at(path: str | os.PathLike[str], *, has_baseline: bool) -> SpaceF
     except RecursionError:
         raise InputError(f"{path}: is nested too deeply; flatten it") from None
     for note in found.notes:
-        logging.getLogger("trimtab").warning("%s: %s", path, note)
+        warn(note, about=path)
     return found
 
 
@@ -77,8 +80,12 @@ def _draft(text: str, path: Path) -> Draft:
         document = parsed_document(text, path, "json")
     elif re.search(r"(?m)^hyperparameters\s*:", text) or path.suffix.lower() in (".yaml", ".yml"):
         document = parsed_document(text, path, "yaml")
+    elif looks_like_irace(text):
+        return _with_note_on_rules(read_irace(text), path)
+    elif is_scenario(text):
+        raise LineError(None, "is a scenario of irace; give the parameter file that it names")
     else:
-        return read_irace(text) if looks_like_irace(text) else read_pcs(text)
+        return read_pcs(text)
     if isinstance(document.content, dict) and SECTION in document.content:
         return read_t1(document)
     if isinstance(document.content, dict) and "hyperparameters" in document.content:
@@ -88,3 +95,10 @@ def _draft(text: str, path: Path) -> Draft:
         f"has neither ConfigSpace's hyperparameters nor T1's {SECTION}. If it is a study file, "
         "give it to `trimtab run`",
     )
+
+
+def _with_note_on_rules(draft: Draft, path: Path) -> Draft:
+    """Before version 4, irace kept its rules in a file of their own."""
+    if path.with_name(_FORBIDDEN).is_file() and not draft.forbidden:
+        draft.notes.append(caveats.UNREAD_RULES(file=_FORBIDDEN))
+    return draft

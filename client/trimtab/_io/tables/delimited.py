@@ -12,7 +12,7 @@ from trimtab._io.tables.cells import is_numeric, typed, unquoted
 from trimtab._io.tables.columns import Column, column_of, columns_of
 from trimtab._io.tables.numbers import Numbers
 from trimtab._io.text import LineError
-from trimtab_protocol.schemas import Definition
+from trimtab_protocol.schemas import Definition, ListedParameter
 
 Row = dict[Column, Any]
 
@@ -36,6 +36,7 @@ def delimited_rows(text: str, definition: Definition) -> Iterator[tuple[int, Row
     numbers = Numbers(
         (c for _, cells in rows for p in numeric for c in cells[p : p + 1]), delimiter
     )
+    blanks = {column: "" for column in found if _may_be_blank(column, definition)}
     for line, cells in rows:
         _require_shape(line, cells, columns)
         row = {}
@@ -45,7 +46,13 @@ def delimited_rows(text: str, definition: Definition) -> Iterator[tuple[int, Row
                     row[column] = typed(cell, column, definition, numbers)
                 except ValueError as error:
                     raise LineError(line, f"{column.name}: {error}") from None
-        yield line, row
+        yield line, blanks | row
+
+
+def _may_be_blank(column: Column, definition: Definition) -> bool:
+    """An empty cell is then that choice, unless the parameter is inactive."""
+    parameter = definition.space.get(column.name) if column.group == "params" else None
+    return isinstance(parameter, ListedParameter) and "" in parameter.values
 
 
 def first_rows(text: str) -> Iterator[tuple[str, int, list[str]]]:
@@ -95,7 +102,8 @@ def _find_header(text: str, parameters: Collection[str]) -> tuple[str, int]:
     ]
     if not candidates or not (best := max(candidates))[0]:
         titles = ",".join([*islice(parameters, 10), "value"])
-        raise LineError(1, f"no header names the study's parameters; start with {titles}")
+        remedy = f"put commas between the cells, and start with {titles} (value is optional)"
+        raise LineError(1, f"no header names the study's parameters; {remedy}")
     return best[-1], -best[1]
 
 

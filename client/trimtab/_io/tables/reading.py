@@ -1,6 +1,5 @@
 """A file of earlier results, checked against a study."""
 
-import logging
 import math
 import re
 from collections.abc import Iterable
@@ -17,6 +16,7 @@ from trimtab._io.tables.tools.hyperfine import hyperfine_history
 from trimtab._io.tables.tools.optuna import optuna_history
 from trimtab._io.tables.tools.ray_tune import ray_tune_history
 from trimtab._io.text import LineError, read_text
+from trimtab_protocol.caveats.caveat import warn
 from trimtab_protocol.schemas import (
     Definition,
     Known,
@@ -50,7 +50,7 @@ def read_table(path: Path, definition: Definition, value: str | None = None) -> 
         if history:
             table, warnings = fitted(history, definition, value)
             for warning in warnings:
-                logging.getLogger("trimtab").warning("%s: %s", path, warning)
+                warn(warning, about=path)
             return table
         table = _table((json_rows if is_json else delimited_rows)(text, definition), definition)
         if value not in (None, "value"):

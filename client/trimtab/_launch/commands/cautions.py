@@ -8,6 +8,9 @@ from dataclasses import replace
 
 from trimtab._launch.commands.standard_input import has_unread_input
 from trimtab._launch.resources import Resources
+from trimtab_protocol.caveats import commands as caveats
+from trimtab_protocol.caveats import cores
+from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.schemas import Definition, ListedParameter
 from trimtab_workers.allotment import MPI_LAUNCHER, THREAD_VARIABLES
 from trimtab_workers.objectives.commands import arguments
@@ -18,72 +21,62 @@ from trimtab_workers.objectives.commands.variables import usual_variable
 _RANKS = ("-n", "-np", "--np", "--n", "-c")
 
 
-def cautions(recipe: Recipe, definition: Definition, resources: Resources) -> list[str]:
+def cautions(recipe: Recipe, definition: Definition, resources: Resources) -> list[Message]:
     found = [*_unreached(recipe), *_empty_choices(recipe, definition), *_shared_variables(recipe)]
     found += _doubtful_omissions(recipe, definition)
     if isinstance(cpus := resources.cpus_per_trial, int):
         found += _too_parallel(recipe, definition, cpus)
     if recipe.switches and definition.baseline is None:
-        found.append("There is no baseline to compare with. Give its values with --baseline.")
+        found.append(caveats.NO_BASELINE())
     if recipe.progress and definition.also:
-        found.append("With --also no run is pruned, so --progress has no effect.")
+        found.append(caveats.PROGRESS_UNUSED())
     if not recipe.stdin and has_unread_input():
-        found.append(
-            "trimtab has data on its standard input, and runs get none of it. Pass --stdin FILE, "
-            "or --stdin - to give each run a copy."
-        )
+        found.append(caveats.UNREAD_INPUT())
     return found
 
 
-def _unreached(recipe: Recipe) -> Iterator[str]:
+def _unreached(recipe: Recipe) -> Iterator[Message]:
     reached = recipe.reached_through(recipe.texts_with_templates)
     for name in (name for name in recipe.names if name not in reached):
         if name not in recipe.switches:
-            yield f"no {{{name}}} in the command: its value is only in {recipe.variables[name]}"
+            yield caveats.UNUSED_PARAMETER(parameter=name, variable=recipe.variables[name])
     if recipe.switches.keys() - reached:
-        yield "no {flags} in the command, so the switches do not reach it; put it where they go"
+        yield caveats.UNUSED_SWITCHES()
     texts = "\n".join(recipe.texts_with_templates)
     mentions = " ".join([texts, *recipe.scripts([*recipe.prepare, *recipe.command])])
     if recipe.inputs and "{input}" not in texts and "TRIMTAB_INPUT" not in mentions:
-        yield "no {input} in the command: each run's input is only in TRIMTAB_INPUT"
+        yield caveats.UNUSED_INPUT()
     if "{input}" in texts and not recipe.inputs and "input" not in recipe.names:
-        yield "{input} stays as it is written, since the study has no inputs; give --inputs"
+        yield caveats.NO_INPUTS()
     for template in recipe.templates:
         first = re.escape(template.target.partition("/")[0])
         if not re.search(rf"(\{{scratch\}}|TRIMTAB_SCRATCH\}}?)(/{first}|(?![}}\"']*/\w))", texts):
-            yield (
-                f"The filled template is {{scratch}}/{template.target}, which the command does not "
-                "name. Pass that path to the program."
-            )
+            yield caveats.UNUSED_TEMPLATE(file=template.target)
     for name in recipe.names:
         if re.search(rf"(?<!\{{)\{{\{{{re.escape(name)}\}}\}}", texts):
-            yield (
-                f"{{{{{name}}}}} is the plain text {{{name}}}. For its value in braces, write "
-                f"{{{{{{{name}}}}}}}."
-            )
+            yield caveats.DOUBLED_BRACES(name=name)
 
 
-def _empty_choices(recipe: Recipe, definition: Definition) -> Iterator[str]:
+def _empty_choices(recipe: Recipe, definition: Definition) -> Iterator[Message]:
     for name, each in definition.space.items():
         has_empty = isinstance(each, ListedParameter) and "" in each.values
         if has_empty and f"{{{name}}}" in (*recipe.command, *recipe.prepare, *recipe.check):
-            yield (
-                f"The empty choice of {name} is passed as an empty argument. For an option that is "
-                "there or not, use --flag=OPTION and {flags}."
-            )
+            yield caveats.EMPTY_CHOICE(parameter=name)
 
 
-def _shared_variables(recipe: Recipe) -> Iterator[str]:
+def _shared_variables(recipe: Recipe) -> Iterator[Message]:
     groups: dict[str, list[str]] = {}
     for name in recipe.names:
         groups.setdefault(usual_variable(name), []).append(name)
     for variable, names in groups.items():
         if len(names) > 1 and not recipe.switches.keys() >= set(names):
             own = ", and ".join(f"{name} is in {recipe.variables[name]}" for name in names)
-            yield f"{' and '.join(names)} cannot share {variable}, so {own}."
+            yield caveats.SHARED_VARIABLE(
+                parameters=" and ".join(names), variable=variable, their_own_variables=own
+            )
 
 
-def _doubtful_omissions(recipe: Recipe, definition: Definition) -> Iterator[str]:
+def _doubtful_omissions(recipe: Recipe, definition: Definition) -> Iterator[Message]:
     everything = recipe.filler(dict.fromkeys(recipe.names, True), "")
     for name, when in ((name, each.when) for name, each in definition.space.items() if each.when):
         alike = {other for other, each in definition.space.items() if each.when == when}
@@ -94,19 +87,16 @@ def _doubtful_omissions(recipe: Recipe, definition: Definition) -> Iterator[str]
             for index, word in enumerate(words):
                 if name not in names_in(word) or not arguments.is_left_out(words, index, filler):
                     continue
-                start = f"While {name} is inactive, {shlex.quote(word)} is left out"
+                quoted = shlex.quote(word)
                 if others := [n for n in names_in(word) if n in recipe.names and n not in alike]:
-                    yield f"{start}, and {others[0]} with it. Give each an argument of its own."
+                    yield caveats.OMITS_ANOTHER(parameter=name, argument=quoted, other=others[0])
                 elif len(word.split()) > 2 or ";" in word:
-                    yield f"{start} as a whole. In a --template, only its line would go."
+                    yield caveats.OMITS_MUCH(parameter=name, argument=quoted)
                 elif arguments.keeps_doubtful_flag(words, index, filler):
-                    yield (
-                        f"{start}, but the {words[index - 1]} before it stays. If the two belong "
-                        "together, join them into one argument."
-                    )
+                    yield caveats.KEEPS_FLAG(parameter=name, argument=quoted, flag=words[index - 1])
 
 
-def _too_parallel(recipe: Recipe, definition: Definition, cpus: int) -> Iterator[str]:
+def _too_parallel(recipe: Recipe, definition: Definition, cpus: int) -> Iterator[Message]:
     words = [part for word in recipe.command for part in word.split()]
     counts = {name: text for name, text in recipe.env.items() if name in THREAD_VARIABLES}
     counts |= {
@@ -119,11 +109,8 @@ def _too_parallel(recipe: Recipe, definition: Definition, cpus: int) -> Iterator
     for source, text in counts.items():
         if (most := _largest(text, definition)) > cpus:
             kind = "threads" if source in THREAD_VARIABLES else "ranks"
-            yield (
-                f"{source} asks for up to {most} {kind}, but a run has {cpus} "
-                f"core{'s' * (cpus > 1)}, on which they would take turns. Set --cpus-per-trial to "
-                f"{most}, or to all."
-            )
+            has = f"{cpus} core{'s' * (cpus > 1)}"
+            yield cores.TOO_PARALLEL(source=source, count=most, threads_or_ranks=kind, cores=has)
 
 
 def _largest(text: str, definition: Definition) -> int:

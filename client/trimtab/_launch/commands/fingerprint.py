@@ -51,6 +51,12 @@ def fingerprint(recipe: Recipe, definition: Definition) -> Fingerprint:
     return Fingerprint({printable(part): digest(value) for part, value in parts.items()}, outputs)
 
 
+def checks_in(digests: Mapping[str, object]) -> list[str]:
+    """The options that checked each run's answer, told from a fingerprint alone."""
+    unused = {"--check": digest([]), "--same-output": digest(False)}
+    return [part for part, blank in unused.items() if digests.get(part, blank) != blank]
+
+
 def program_files(recipe: Recipe) -> Fingerprint:
     """For a command that has no other step, and no placeholder."""
     files = dict(islice(_files(recipe, {}), _MOST_FILES))

@@ -1,11 +1,18 @@
 """The command for a stored study's answer, from the record that the study keeps of its program."""
 
+import re
+import shlex
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
+
+from pydantic import BaseModel, ValidationError
 
 from trimtab._io.input_lists import words_of
 from trimtab._sdk.errors import can_run_trials
-from trimtab_protocol.schemas import Definition, Params
+from trimtab_protocol.errors import InputError
+from trimtab_protocol.schemas import Definition, ListedParameter, Params, printable
 from trimtab_workers.caller.digest import digest
 from trimtab_workers.objectives.commands.recipe import Recipe
 from trimtab_workers.objectives.commands.script import script_for
@@ -13,6 +20,48 @@ from trimtab_workers.objectives.commands.switches import switches_from
 
 _PROGRAMS = ("command", "petsc")
 _KINDS = {"command": list, "flags": list, "spellings": dict, "folder": str}
+
+
+class ByHand(BaseModel):
+    """What the line needs beyond the command's words, so that any machine can spell it.
+
+    `mentions` are trimtab's variables that the program's scripts read, and `input` has the words
+    of the first input. Values of --env and templates may hold secrets, so `withheld` only says
+    that there are some.
+    """
+
+    prepare: list[str] = []
+    stdin: str | None = None
+    piped: bool = False
+    threads: str | None = None
+    mentions: list[str] = []
+    input: list[str] = []
+    withheld: bool = False
+
+    @classmethod
+    def of(cls, recipe: Recipe, variables: Mapping[str, str], is_piped: bool) -> Self:
+        if recipe.env or recipe.templates:
+            return cls(withheld=True)
+        scripts = " ".join(recipe.scripts([*recipe.prepare, *recipe.command]))
+        own = {*recipe.variables.values(), "TRIMTAB_INPUT", "TRIMTAB_SCRATCH"}
+        return cls(
+            prepare=list(map(printable, recipe.prepare)),
+            stdin=recipe.stdin and printable(recipe.stdin),
+            piped=is_piped,
+            threads=variables.get("OMP_NUM_THREADS"),
+            mentions=sorted(own.intersection(re.findall(r"TRIMTAB_\w+", scripts))),
+            input=list(map(printable, next(iter(recipe.inputs.values()), ()))),
+        )
+
+
+@dataclass(frozen=True)
+class _Recalled(Recipe):
+    """It reads a record's words for what its scripts mention, and never a file that they name."""
+
+    mentions: Sequence[str] = ()
+
+    def scripts(self, words: Sequence[str]) -> Iterator[str]:
+        return iter(self.mentions)
 
 
 def recorded(definition: Definition, key: str) -> Any:
@@ -24,28 +73,64 @@ def recorded(definition: Definition, key: str) -> Any:
     return found if is_usual else None
 
 
-def recorded_script(definition: Definition, params: Params) -> str | None:
-    """None if the study had more than its words: the record keeps only digests of the rest."""
-    if not can_run_trials():
-        return None
-    from trimtab._launch.commands.subject import flag_like
+def flag_like(definition: Definition) -> set[str]:
+    return {
+        name
+        for name, each in definition.space.items()
+        if isinstance(each, ListedParameter)
+        and all(re.match(r"-[^\d.]|$", str(value)) for value in each.values)
+    }
 
-    words, objective = recorded(definition, "command"), definition.objective
-    parts = objective.digests if objective else {}
-    is_bare = parts.get("--prepare") == digest([]) and parts.get("--stdin") == digest("")
-    if not (words and is_bare) or any(p.startswith(("--env", "--template")) for p in parts):
+
+def recorded_script(definition: Definition, params: Params) -> str | None:
+    """For a shell in this process's folder. None if the record lacks a part of the line."""
+    return _script(definition, params, is_here=True) if can_run_trials() else None
+
+
+def served_script(definition: Definition, params: Params) -> str | None:
+    """For a page. The service's own folder and files have nothing to do with the study's."""
+    line, folder = _script(definition, params, is_here=False), recorded(definition, "folder")
+    return f"cd {shlex.quote(folder)} && {line}" if line and folder else line
+
+
+def _script(definition: Definition, params: Params, *, is_here: bool) -> str | None:
+    words, rest = recorded(definition, "command"), _by_hand(definition, is_here=is_here)
+    if not words or rest is None or rest.withheld:
         return None
-    switches = switches_from(recorded(definition, "flags") or [], ())
-    recipe = Recipe(
-        words,
-        list(definition.space),
-        folder=recorded(definition, "folder"),
-        switches=switches,
-        spellings=recorded(definition, "spellings") or {},
-        flag_like={*flag_like(definition), *switches},
-        inputs={
-            name: words_of(name, Path(recorded(definition, "folder") or ""))
-            for name in definition.inputs[:1]
-        },
-    )
-    return script_for(recipe, params)
+    try:
+        switches = switches_from(recorded(definition, "flags") or [], ())
+        recipe = _Recalled(
+            words,
+            list(definition.space),
+            prepare=rest.prepare,
+            stdin=rest.stdin,
+            folder=recorded(definition, "folder") if is_here else None,
+            switches=switches,
+            spellings=recorded(definition, "spellings") or {},
+            flag_like={*flag_like(definition), *switches},
+            inputs={name: rest.input or [name] for name in definition.inputs[:1]},
+            mentions=rest.mentions,
+        )
+        return script_for(recipe, params, {"OMP_NUM_THREADS": rest.threads} if rest.threads else {})
+    except (InputError, RecursionError, ValueError):
+        return None
+
+
+def _by_hand(definition: Definition, *, is_here: bool) -> ByHand | None:
+    if (objective := definition.objective) is None:
+        return None
+    if "by_hand" in objective.arguments:
+        try:
+            return ByHand.model_validate(objective.arguments["by_hand"])
+        except ValidationError:
+            return None
+    # An older record has only digests, which can show that there was nothing but the words.
+    parts, folder = objective.digests, recorded(definition, "folder")
+    is_bare = parts.get("--prepare") == digest([]) and parts.get("--stdin") == digest("")
+    if not is_bare or any(part.startswith(("--env", "--template")) for part in parts):
+        return None
+    if not is_here:
+        return None if any(" " in name for name in definition.inputs[:1]) else ByHand()
+    inputs = {name: words_of(name, Path(folder or "")) for name in definition.inputs[:1]}
+    words = recorded(definition, "command") or []
+    return ByHand.of(Recipe(words, list(definition.space), folder=folder, inputs=inputs), {}, False)

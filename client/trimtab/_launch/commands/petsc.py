@@ -14,6 +14,8 @@ from trimtab._launch.ranges import with_ranges
 from trimtab._launch.resources import Resources
 from trimtab._launch.spec import Asked, Subject
 from trimtab._sdk.definition import Keys
+from trimtab_protocol.caveats import petsc as caveats
+from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.petsc_options import AS_IS, Spelling
 from trimtab_protocol.schemas import Params, printable
@@ -117,14 +119,11 @@ def _with_own_value(name: str, given: Keys, own: Keys) -> Keys:
     return given | {"values": [AS_IS, *(value for value in values if value != AS_IS)]}
 
 
-def _for_ranks(resources: Resources, ranks: int) -> tuple[Resources, list[str]]:
+def _for_ranks(resources: Resources, ranks: int) -> tuple[Resources, list[Message]]:
     """Each rank needs a core, or the times say nothing."""
     if resources.cpus_per_trial == 1 and ranks > 1:
         is_whole = resources.is_local and ranks >= usable_cores()
         resources = replace(resources, cpus_per_trial="all" if is_whole else ranks)
     cores = resources.allotment(usable_cores()).cpus
-    crowded = (
-        f"The program has {ranks} ranks, which will take turns on {cores} cores. Use fewer ranks, "
-        "or raise --cpus-per-trial."
-    )
+    crowded = caveats.TOO_MANY_RANKS(count=ranks, available=cores)
     return resources, [crowded] * (resources.is_local and ranks > cores)

@@ -1,6 +1,5 @@
 """What a command brings to a study, from the command line or from a study file."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -11,13 +10,14 @@ from trimtab._io.study_files.objectives import Command
 from trimtab._launch.commands import refusals
 from trimtab._launch.commands.cautions import cautions
 from trimtab._launch.commands.fingerprint import fingerprint
+from trimtab._launch.commands.pasting import ByHand, flag_like
 from trimtab._launch.commands.standard_input import input_file, is_copy
 from trimtab._launch.inputs import with_found_inputs
 from trimtab._launch.resources import Resources
 from trimtab._launch.spec import Asked, Subject
 from trimtab._sdk.definition import Keys
 from trimtab_protocol.errors import InputError
-from trimtab_protocol.schemas import Definition, ListedParameter, Params, printable, validated
+from trimtab_protocol.schemas import Definition, Params, printable, validated
 from trimtab_service.errors import Invalid
 from trimtab_service.space.space import Space
 from trimtab_workers.allotment import bytes_in
@@ -74,21 +74,23 @@ def command_study(
     record |= {"spellings": dict(spellings)} if spellings else {}
     if folder and folder.resolve() != Path.cwd():
         record["folder"] = printable(str(folder.resolve()))
+    # Input that was piped in has to be piped in again.
+    is_piped, threads = is_copy(recipe.stdin), _threads(recipe, resources)
+    by_hand = replace(recipe, stdin=None) if is_piped else recipe
+    record["by_hand"] = ByHand.of(by_hand, threads, is_piped).model_dump(exclude_defaults=True)
     defaults = {
         "goal": "fastest",
         "unit": "s" if is_timed else None,
         "budget": {"trials": _TRIALS},
         "objective": record,
     }
-    # Input that was piped in has to be piped in again.
-    by_hand = replace(recipe, stdin=None) if is_copy(recipe.stdin) else recipe
     subject = Subject(
         "command",
         CommandObjective(recipe),
         defaults,
         cautions=partial(cautions, recipe, definition, resources),
         fingerprint=partial(fingerprint, recipe, definition),
-        script=partial(script_for, by_hand, variables=_threads(recipe, resources)),
+        script=partial(script_for, by_hand, variables=threads),
     )
     return replace(asked, keys=keys), subject
 
@@ -124,15 +126,6 @@ def _with_switches(options: Command, keys: Keys) -> tuple[dict[str, Switch], Key
 def _is_switch(parameter: object) -> bool:
     values = parameter.get("values") if isinstance(parameter, dict) else None
     return isinstance(values, list) and all(isinstance(value, bool) for value in values)
-
-
-def flag_like(definition: Definition) -> set[str]:
-    return {
-        name
-        for name, each in definition.space.items()
-        if isinstance(each, ListedParameter)
-        and all(re.match(r"-[^\d.]|$", str(value)) for value in each.values)
-    }
 
 
 def _baseline(definition: Definition) -> Params:

@@ -74,54 +74,66 @@ def tune(
         function: Under the goal "fastest" its call is timed, and what it returns is ignored unless
             it is a `Result`. Otherwise it returns the value.
         space: Maps each parameter's name to a `Float`, an `Int`, a `Choice` or an `Ordinal`.
-        name: A study with a name is kept in `db`, and calling again resumes it.
-        goal: "minimize", "maximize", or "fastest" for a cost, whose slow runs may be stopped.
-        noisy: Whether one setting can give different values; by default true for "fastest".
-        unit: The value's unit, for display; by default "s" for "fastest", and otherwise none.
-        rules: Expressions that every setting must make true, such as "block * tile <= 512".
+        name: The study's name. A named study is stored in `db`, and calling again resumes it.
+        goal: "minimize", "maximize" or "fastest". With "fastest" the value is a time or another
+            cost, so a slow run may be stopped early.
+        noisy: Whether the value of a setting varies between runs. The default is true for
+            "fastest", and otherwise false.
+        unit: The value's unit, for display. The default is "s" for "fastest", and otherwise none.
+        rules: Expressions that every setting must meet, such as `["block * tile <= 512"]`.
         forbidden: Combinations of values that are never tried.
-        baseline: Today's setting, which runs first and is the reference for the speed-up.
-        inputs: A family to tune for: any objects, a mapping by name, or a pattern, folder or list
-            file of paths. Each run gets one, as in `function(input, **params)`.
-        held_out: The share of the inputs, or the list, that only the final comparison sees.
-        aggregate: "geometric" lets each input count alike, and "total" by its cost.
-        also: Further goals among the metrics, like {"peak_memory": "minimize"}.
-        limits: Bounds on metrics that the answer must meet, like "peak_memory <= 2e9".
-        optimizer: A method's name, or `{"name": …}` with its options.
-        seed: Makes the search repeatable.
-        trials: The most runs to make, repeats included; 200 by default.
+        baseline: The setting that you use today. The speed-up is measured against it.
+        inputs: Several inputs to find one setting for. Give any objects, in a list or a mapping by
+            name, or give a pattern, a folder or a file that lists paths. Each run gets one input,
+            as in `function(input, **params)`.
+        held_out: The inputs that are kept for the final comparison, as a share or a list.
+        aggregate: With "geometric", the default, all inputs count alike. With "total", long
+            ones count more.
+        also: Further goals to trade off, such as `{"peak_memory": "minimize"}`.
+        limits: Bounds that the answer must keep, such as `["peak_memory <= 2e9"]`.
+        optimizer: The search method's name, or `{"name": …}` with its options.
+        seed: The seed of the search's random choices.
+        trials: The most runs to make, repeats included. The default is 200.
         seconds: The most time to spend, from the first trial.
-        target: Stop at a value this good. By itself it leaves the usual number of trials.
+        target: Stop once a setting reaches this value. If it is the only limit that you give, the
+            default number of trials still applies.
         plateau: Stop after this many new settings without a gain.
-        deadline: Stop at this time, which must have a zone.
+        deadline: Stop at this time, which must include its time zone.
         unlimited: Set no limit on trials, as for tuning in production.
         settle_seconds: How long an unsettled comparison with the baseline may go on beyond
             those limits. It is 30 unless trials or a time limit are given, and then 0.
-        budget: The seven keys above as one mapping.
-        timeout_seconds: The fixed limit on one run.
-        lease_seconds: How long a silent worker keeps a trial; 30 by default.
-        caps: False lets slow runs finish; a mapping sets `factor`, `initial` and `probes`.
-        equality_tolerance: An equality this near to 0 is met; 1e-4 by default.
-        exploration: In production, the share of time that exploring may lose; 0.1 by default.
+        budget: The keywords from `trials` to `settle_seconds`, as one mapping.
+        timeout_seconds: Stop any run that takes longer than this.
+        lease_seconds: How long a worker may be silent before its trial goes to another. The
+            default is 30.
+        caps: With False, slow runs finish even when they cannot win. A mapping sets `factor`,
+            `initial` and `probes`, which say when a run is stopped.
+        equality_tolerance: An equality constraint counts as met within this distance of 0. The
+            default is 1e-4.
+        exploration: In production, the share of the time that may be lost to slower settings.
+            The default is 0.1.
         objective: What a standing pool should run, by its name and arguments.
         start_from: The name of an earlier study, whose best settings are tried first.
-        results: A CSV or JSON Lines file of earlier results.
+        results: A file of earlier results, from trimtab, Optuna, Ray Tune or hyperfine.
         enqueue: Settings to try right after the baseline.
-        setup: Runs once in each slot, untimed. What it returns, unless None, becomes the first
+        setup: Runs once in each worker, untimed. What it returns, unless None, becomes the first
             argument of `prepare` or `function`.
         load: Turns an input, such as a path, into what a run gets. It is untimed, and each slot
             keeps what it gives.
-        prepare: Runs untimed with the parameters before each run, and passes on a value likewise.
-        check: Gets what `function` returned, untimed, and fails the run by raising or giving False.
-        warm_up: If false, a trial is exactly one call.
-        workers: Trials at a time; by default one for each core.
-        cpus_per_trial: Cores, and library threads, for each trial; "all" gives it the machine.
-        gpus_per_trial: GPUs that each trial has to itself.
-        memory_per_trial: A run that takes more fails: a number of bytes, or text such as "4G".
-        db: The database, as a path or a URL; by default TRIMTAB_DB, or trimtab.db.
+        prepare: Runs untimed before each run, and gets the parameters. What it returns, unless
+            None, becomes the first argument of `function`.
+        check: Runs untimed after each run, and gets what `function` returned. If it raises or
+            returns False, the run fails.
+        warm_up: Whether each worker makes an untimed call first. With False, a trial is exactly
+            one call.
+        workers: How many trials run at a time. The default is as many as fit on the cores.
+        cpus_per_trial: The cores and library threads that each trial gets, or "all".
+        gpus_per_trial: The GPUs that each trial has to itself.
+        memory_per_trial: Fail a run that takes more memory than this, in bytes or as in "4G".
+        db: An SQLite file or a PostgreSQL URL. The default is TRIMTAB_DB, or trimtab.db.
         server: The URL of a running service, to use in place of `db`.
         ray: The address of a Ray cluster to join.
-        progress: Whether to show progress; by default only on a terminal.
+        progress: Whether to show progress. By default it shows on a terminal and in a notebook.
     """
     given, objects = dict(locals()), {} if inputs is None else objects_of(inputs)
     keys, labels = labelled_keys(given if inputs is None else given | input_keys(objects, held_out))

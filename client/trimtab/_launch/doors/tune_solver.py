@@ -94,47 +94,53 @@ def tune_solver(
         tol: The relative residual to reach; 1e-8 by default.
         solves: For "linear", how many right-hand sides share one set-up.
         space: Other ranges than the solver's own.
-        name: A study with a name is kept in `db`, and calling again resumes it.
+        name: The study's name. A named study is stored in `db`, and calling again resumes it.
         goal: "fastest" by default; "minimize" stops no run early.
-        noisy: Whether one setting can give different values; by default true for time.
+        noisy: Whether the value of a setting varies between runs. The default is true for time.
         unit: The value's unit, for display. "s" shows times.
-        rules: Expressions that every setting must make true, such as "block * tile <= 512".
+        rules: Expressions that every setting must meet, such as `["block * tile <= 512"]`.
         forbidden: Combinations of values that are never tried.
         baseline: The reference for the speed-up; by default the solver's usual setting.
         inputs: Several systems in place of A: matrices, paths or pairs (A, b), in a list or a
             mapping by name, or a pattern, folder or list file of paths.
-        held_out: The share of the inputs, or the list, that only the final comparison sees.
-        aggregate: "geometric" lets each input count alike, and "total" by its cost.
-        also: Further goals among the metrics, like {"peak_memory": "minimize"}.
-        limits: Bounds on metrics that the answer must meet, like "peak_memory <= 2e9".
-        optimizer: A method's name, or `{"name": …}` with its options.
-        seed: Makes the search repeatable.
+        held_out: The inputs that are kept for the final comparison, as a share or a list.
+        aggregate: With "geometric", the default, all inputs count alike. With "total", long
+            ones count more.
+        also: Further goals to trade off, such as `{"peak_memory": "minimize"}`.
+        limits: Bounds that the answer must keep, such as `["peak_memory <= 2e9"]`.
+        optimizer: The search method's name, or `{"name": …}` with its options.
+        seed: The seed of the search's random choices.
         trials: The most runs to make; by default 200 for each parameter and 1,000 at most,
             or 300 for "linear".
         seconds: The most time to spend, from the first trial.
-        target: Stop at a value this good. By itself it leaves the usual number of trials.
+        target: Stop once a setting reaches this value. If it is the only limit that you give, the
+            default number of trials still applies.
         plateau: Stop after this many new settings without a gain.
-        deadline: Stop at this time, which must have a zone.
+        deadline: Stop at this time, which must include its time zone.
         unlimited: Set no limit on trials, as for tuning in production.
         settle_seconds: How long an unsettled comparison with the baseline may go on beyond
             those limits. It is 30 unless trials or a time limit are given, and then 0.
-        budget: The seven keys above as one mapping.
-        timeout_seconds: The fixed limit on one run.
-        lease_seconds: How long a silent worker keeps a trial; 30 by default.
-        caps: False lets slow runs finish; a mapping sets `factor`, `initial` and `probes`.
-        equality_tolerance: An equality this near to 0 is met; 1e-4 by default.
-        exploration: In production, the share of time that exploring may lose; 0.1 by default.
+        budget: The keywords from `trials` to `settle_seconds`, as one mapping.
+        timeout_seconds: Stop any run that takes longer than this.
+        lease_seconds: How long a worker may be silent before its trial goes to another. The
+            default is 30.
+        caps: With False, slow runs finish even when they cannot win. A mapping sets `factor`,
+            `initial` and `probes`, which say when a run is stopped.
+        equality_tolerance: An equality constraint counts as met within this distance of 0. The
+            default is 1e-4.
+        exploration: In production, the share of the time that may be lost to slower settings.
+            The default is 0.1.
         objective: What a standing pool should run, by its name and arguments.
         start_from: The name of an earlier study, whose best settings are tried first.
-        results: A CSV or JSON Lines file of earlier results.
+        results: A file of earlier results, from trimtab, Optuna, Ray Tune or hyperfine.
         enqueue: Settings to try right after the baseline.
-        workers: Trials at a time; by default one for each core.
-        cpus_per_trial: Cores, and library threads, for each trial; "all" gives it the machine.
-        memory_per_trial: A run that takes more fails: a number of bytes, or text such as "4G".
-        db: The database, as a path or a URL; by default TRIMTAB_DB, or trimtab.db.
+        workers: How many trials run at a time. The default is as many as fit on the cores.
+        cpus_per_trial: The cores and library threads that each trial gets, or "all".
+        memory_per_trial: Fail a run that takes more memory than this, in bytes or as in "4G".
+        db: An SQLite file or a PostgreSQL URL. The default is TRIMTAB_DB, or trimtab.db.
         server: The URL of a running service, to use in place of `db`.
         ray: The address of a Ray cluster to join.
-        progress: Whether to show progress; by default only on a terminal.
+        progress: Whether to show progress. By default it shows on a terminal and in a notebook.
     """
     given = dict(locals())
     if isinstance(A, list | tuple) and A and all(sparse.issparse(m) or _is_path(m) for m in A):

@@ -11,6 +11,8 @@ from trimtab._io.tables.numbers import Numbers
 from trimtab._io.tables.tools.history import History, Run
 from trimtab._io.tables.tools.value import value_column, value_scale
 from trimtab._io.text import LineError
+from trimtab_protocol.caveats import imports
+from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.schemas import (
     LARGEST_INTEGER,
     LARGEST_NUMBER,
@@ -33,10 +35,12 @@ _MOST_METRICS = 100
 _LONGEST_TEXT = 200
 
 
-def fitted(history: History, definition: Definition, value: str | None) -> tuple[Table, list[str]]:
+def fitted(
+    history: History, definition: Definition, value: str | None
+) -> tuple[Table, list[Message]]:
     """The runs that have a place in the study, and warnings about the rest."""
     if not history.runs:
-        return Table([]), ["no trial in it has ended"]
+        return Table([]), [imports.NOTHING_ENDED()]
     fit = _Fit(history, definition, value)
     runs = [run for run in history.runs if run.series in (None, fit.title)]
     entries, misfits = [], []
@@ -55,18 +59,14 @@ def fitted(history: History, definition: Definition, value: str | None) -> tuple
         raise LineError(None, f"no run fits the study. The first is {misfits[0]}")
     warnings = list(history.warnings)
     if misfits:
-        count = f"{len(misfits):,} of {len(runs):,} runs"
-        warnings.append(f"left out {count} that do not fit the study. The first is {misfits[0]}")
+        warnings.append(imports.MISFITS(count=len(misfits), total=len(runs), example=misfits[0]))
     differences = [
         f"{what} {', '.join(names):.200}"
         for what, names in (("also vary", fit.unknown), ("lack", sorted(fit.lacking)))
         if names
     ]
     if differences:
-        warnings.append(
-            f"its runs {' and '.join(differences)}, so they only guide the search; "
-            "if a parameter just has another name, rename it"
-        )
+        warnings.append(imports.OTHER_PARAMETERS(differences=" and ".join(differences)))
     return Table(entries, is_foreign=bool(differences)), warnings
 
 

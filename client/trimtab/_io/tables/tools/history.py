@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Literal, NamedTuple
 
 from trimtab._io.tables.numbers import Numbers
+from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.schemas import Scalar
 
 
@@ -36,4 +37,4 @@ class History(NamedTuple):
     results: Sequence[str]
     clocks: Collection[str]
     hints: Mapping[str, str] = {}
-    warnings: Sequence[str] = ()
+    warnings: Sequence[Message] = ()

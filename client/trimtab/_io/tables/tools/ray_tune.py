@@ -4,6 +4,8 @@ from collections.abc import Collection
 
 from trimtab._io.tables.tools.frames import find_frame, folded, renamed
 from trimtab._io.tables.tools.history import History, Run
+from trimtab_protocol.caveats import imports
+from trimtab_protocol.caveats.caveat import Message
 
 _CONFIG = ("config/", "config.")
 _STEPS, _CLOCK = "training_iteration", "time_total_s"
@@ -45,7 +47,7 @@ def ray_tune_history(text: str, parameters: Collection[str], value: str | None) 
     return History(runs, frame.numbers, columns, results or clocks, clocks, warnings=warnings)
 
 
-def _prune_short_runs(runs: list[Run], steps: str) -> list[str]:
+def _prune_short_runs(runs: list[Run], steps: str) -> list[Message]:
     """Neither table says whether a scheduler stopped a trial, so only its length can tell."""
     lengths = {
         place: length
@@ -56,8 +58,5 @@ def _prune_short_runs(runs: list[Run], steps: str) -> list[str]:
     short = [place for place, length in lengths.items() if length < most]
     for place in short:
         runs[place] = runs[place]._replace(state="pruned")
-    warning = (
-        f"{len(short):,} of {len(runs):,} trials ended before iteration {most:,.0f}, and count as "
-        f"pruned; if they had finished by then, remove the column {steps}"
-    )
+    warning = imports.SHORT_TRIALS(count=len(short), total=len(runs), last=most, column=steps)
     return [warning] if short else []
