@@ -4,7 +4,7 @@ BIN := .venv/bin
 # Every worker imports Ray and Numba; without cached bytecode each start takes seconds longer.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo check test versions lint
+.PHONY: demo check test versions lint docs reference
 
 demo: .venv/.installed
 	$(BIN)/trimtab tune sor
@@ -19,6 +19,15 @@ test: .venv/.installed-dev
 # Other releases of Ray, and the lowest version of every dependency: make versions ON="lowest 2.52.0"
 versions:
 	PYTHON=$(PYTHON) .ci/versions $(ON)
+
+# The manual as a site that needs no network. A broken link is an error.
+docs: .venv/.installed-dev
+	$(BIN)/sphinx-build --quiet --fail-on-warning --nitpicky docs build/manual
+	@echo Open build/manual/index.html
+
+# The pages of docs/reference that are made from the code.
+reference: .venv/.installed-dev
+	$(BIN)/python -m docs.tools
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

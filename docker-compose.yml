@@ -1,4 +1,4 @@
-# See docs/deployment.md.
+# See docs/guides/cluster.md.
 
 x-logging: &logging
   driver: json-file

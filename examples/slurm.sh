@@ -1,7 +1,7 @@
 #!/bin/bash
 # Tunes a command on every node of a Slurm job, and goes on in a new job at the time limit:
 #   sbatch --nodes=4 --exclusive examples/slurm.sh NAME [OPTION...] -- PROGRAM [ARGUMENT...]
-# The options are those of `trimtab tune command`. The study is kept in NAME.db. See docs/slurm.md.
+# The options are those of `trimtab tune command`. The study is kept in NAME.db. See docs/guides/slurm.md.
 #SBATCH --job-name=trimtab
 #SBATCH --ntasks-per-node=1
 #SBATCH --time=1:00:00

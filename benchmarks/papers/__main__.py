@@ -1,4 +1,4 @@
-"""Reruns the papers' experiments in this process, and prints the tables of docs/papers.md."""
+"""Reruns the papers' experiments in this process, and prints the tables for the manual."""
 
 import argparse
 from importlib import import_module

@@ -117,7 +117,7 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     # The peers' process starts in another folder.
     given.bayesian = given.bayesian and str(Path(shutil.which(given.bayesian)).absolute())
     if given.page and not given.page.is_file():
-        parser.error(f"there is no page {given.page}; give docs/peers.md")
+        parser.error(f"there is no page {given.page}; give docs/explanation/peers.md")
     default = f"trimtab-peers{'-quick' * given.quick}.json"
     given.results = given.results or Path(tempfile.gettempdir(), default)
     return given

@@ -5,7 +5,7 @@ and `report(results, images)`. The last item of a case is its instance or seed.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -35,16 +35,13 @@ def on_one_thread(run: Callable[..., Any], solver: str, options: Options, case: 
         return run(solver, case, options)
 
 
-def cohorts(results: Results) -> Iterator[tuple[list[int], Results]]:
-    """Each set of seeds that some solver ran, with all the solvers that ran it, on it alone."""
-    ran = {solver: frozenset(case[-1] for case in runs) for solver, runs in results.items()}
-    for seeds in sorted(set(ran.values()), key=sorted):
-        cohort = {
-            solver: {case: value for case, value in runs.items() if case[-1] in seeds}
-            for solver, runs in results.items()
-            if seeds <= ran[solver]
-        }
-        yield sorted(seeds), cohort
+def on_common_seeds(results: Results) -> tuple[list[int], Results]:
+    """The seeds that every solver ran, and the runs on those alone."""
+    seeds = set.intersection(*({case[-1] for case in runs} for runs in results.values()))
+    return sorted(seeds), {
+        solver: {case: value for case, value in runs.items() if case[-1] in seeds}
+        for solver, runs in results.items()
+    }
 
 
 def span(noun: str, seeds: list[int]) -> str:

@@ -11,7 +11,7 @@ from scipy.sparse.linalg import LinearOperator, gmres, spilu, splu
 
 from benchmarks.papers.runs import table
 from benchmarks.peers import mixed_solvers
-from benchmarks.peers.experiment import Case, Options, Results, cohorts, span
+from benchmarks.peers.experiment import Case, Options, Results, on_common_seeds, span
 from trimtab_optimizers.core.domain import Vector
 from trimtab_protocol.schemas import Params
 
@@ -46,15 +46,15 @@ def run(solver: str, case: Case, options: Options) -> list[float]:
 
 
 def report(results: Results, images: Path) -> Iterator[str]:
-    for seeds, cohort in cohorts(results):
-        trials = min(len(seen) for runs in cohort.values() for seen in runs.values())
-        marks = (trials // 4, trials // 2, trials)
-        rows = []
-        for solver, runs in cohort.items():
-            bests = [[min(seen[:mark]) for seen in runs.values()] for mark in marks]
-            rows.append([solver, *(f"{median(each):.1f} ({max(each):.1f})" for each in bests)])
-        yield f"On {span('seed', seeds)}."
-        yield table(["Solver", *(f"{mark} trials" for mark in marks)], rows)
+    seeds, cohort = on_common_seeds(results)
+    trials = min(len(seen) for runs in cohort.values() for seen in runs.values())
+    marks = (trials // 4, trials // 2, trials)
+    rows = []
+    for solver, runs in cohort.items():
+        bests = [[min(seen[:mark]) for seen in runs.values()] for mark in marks]
+        rows.append([solver, *(f"{median(each):.1f} ({max(each):.1f})" for each in bests)])
+    yield f"On {span('seed', seeds)}."
+    yield table(["Solver", *(f"{mark} trials" for mark in marks)], rows)
 
 
 def work(params: Params) -> float:

@@ -11,7 +11,15 @@ from scipy.optimize import differential_evolution
 
 from benchmarks.papers.runs import table
 from benchmarks.peers import mixed_solvers
-from benchmarks.peers.experiment import ABSENT, Case, Options, Results, cohorts, or_never, span
+from benchmarks.peers.experiment import (
+    ABSENT,
+    Case,
+    Options,
+    Results,
+    on_common_seeds,
+    or_never,
+    span,
+)
 from benchmarks.simulation import Simulated, in_process, simulate
 from trimtab_protocol.schemas import Params, Trial
 from trimtab_workers.objectives.solver_study import SolverStudy
@@ -27,7 +35,7 @@ _WITHIN = 1.05
 
 def cases(solver: str, options: Options) -> list[Case]:
     counts = [1] if options.quick else _TRIALS
-    seeds = options.seeds(3 if solver.startswith("optuna") else 10)
+    seeds = options.seeds(10)
     return [(options.h, factors, seed) for seed in seeds for factors in counts]
 
 
@@ -64,12 +72,12 @@ def run(solver: str, case: Case, options: Options) -> float | None:
 
 
 def report(results: Results, images: Path) -> Iterator[str]:
-    for seeds, cohort in cohorts(results):
-        for h in sorted({case[0] for runs in cohort.values() for case in runs}):
-            yield f"With h = {h}, on {span('seed', seeds)}."
-            header = ["Solver", *(f"{m} factor{'s' * (m > 1)}" for m in _TRIALS)]
-            rows = ([s, *(_cell(runs, h, m) for m in _TRIALS)] for s, runs in cohort.items())
-            yield table(header, rows)
+    seeds, cohort = on_common_seeds(results)
+    for h in sorted({case[0] for runs in cohort.values() for case in runs}):
+        yield f"With h = {h}, on {span('seed', seeds)}."
+        header = ["Solver", *(f"{m} factor{'s' * (m > 1)}" for m in _TRIALS)]
+        rows = ([s, *(_cell(runs, h, m) for m in _TRIALS)] for s, runs in cohort.items())
+        yield table(header, rows)
 
 
 @cache

@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.papers.runs import table
 from benchmarks.peers import plots
-from benchmarks.peers.experiment import ABSENT, Case, Options, Results, cohorts, span
+from benchmarks.peers.experiment import ABSENT, Case, Options, Results, on_common_seeds, span
 
 FIRST_INSTANCE = 71
 EARLY, LATE = 20, 100
@@ -52,23 +52,22 @@ def shares(values: Sequence[float], optimum: float, n: int) -> list[float]:
 
 def report(results: Results, image: Path) -> Iterator[str]:
     """A run is {"shares": …, "early": its share at 20n}."""
-    for index, (instances, cohort) in enumerate(cohorts(results)):
-        dimensions = sorted({case[1] for runs in cohort.values() for case in runs})
-        parts = {f"{n}-D": [n] for n in dimensions} | {"all": dimensions}
-        columns = [(m, name, ns) for m in (EARLY, LATE) for name, ns in parts.items()]
-        rows = [
-            [solver, *(_cell(runs, m, ns, _FUNCTIONS) for m, _, ns in columns)]
-            for solver, runs in cohort.items()
-        ]
-        is_trimmed = any(ABSENT in row for row in rows)
-        note = f" {ABSENT} marks runs trimmed to {EARLY}n to save time." if is_trimmed else ""
-        yield f"On {span('instance', instances)}.{note}"
-        yield table(["Solver", *(f"{m}n, {name}" for m, name, _ in columns)], rows)
-        for m in (EARLY, LATE):
-            yield from _by_group(cohort, m, dimensions)
-        if index == 0:
-            _plot(cohort, dimensions, span("instance", instances), image)
-            yield f"![Share of targets against evaluations](images/{image.name})"
+    instances, cohort = on_common_seeds(results)
+    dimensions = sorted({case[1] for runs in cohort.values() for case in runs})
+    parts = {f"{n}-D": [n] for n in dimensions} | {"all": dimensions}
+    columns = [(m, name, ns) for m in (EARLY, LATE) for name, ns in parts.items()]
+    rows = [
+        [solver, *(_cell(runs, m, ns, _FUNCTIONS) for m, _, ns in columns)]
+        for solver, runs in cohort.items()
+    ]
+    is_trimmed = any(ABSENT in row for row in rows)
+    note = f" {ABSENT} marks runs trimmed to {EARLY}n to save time." if is_trimmed else ""
+    yield f"On {span('instance', instances)}.{note}"
+    yield table(["Solver", *(f"{m}n, {name}" for m, name, _ in columns)], rows)
+    for m in (EARLY, LATE):
+        yield from _by_group(cohort, m, dimensions)
+    _plot(cohort, dimensions, span("instance", instances), image)
+    yield f"![Share of targets against evaluations](images/{image.name})"
 
 
 def _cell(runs: dict, m: int, dimensions: Container[int], functions: Container[int]) -> str:

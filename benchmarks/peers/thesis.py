@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.boxes import moved
 from benchmarks.papers.runs import table
 from benchmarks.peers import continuous
-from benchmarks.peers.experiment import ABSENT, Case, Options, Results, cohorts, span
+from benchmarks.peers.experiment import ABSENT, Case, Options, Results, on_common_seeds, span
 from trimtab_workers.problems.suites import SUITES
 
 SOLVERS = ("auto", "cma-es", "dual-annealing", "ipop-cma-es")
@@ -38,9 +38,9 @@ def run(solver: str, case: Case, options: Options) -> int | None:
 
 def report(results: Results, images: Path) -> Iterator[str]:
     header = ["Solver", "Solved", "Median evaluations of a success", "Never solved (dimension)"]
-    for seeds, cohort in cohorts(results):
-        yield f"On {span('seed', seeds)}."
-        yield table(header, ([solver, *_cells(runs)] for solver, runs in cohort.items()))
+    seeds, cohort = on_common_seeds(results)
+    yield f"On {span('seed', seeds)}."
+    yield table(header, ([solver, *_cells(runs)] for solver, runs in cohort.items()))
 
 
 def _cells(runs: dict[Case, int | None]) -> list[str]:

@@ -67,17 +67,12 @@ def report(results: Results, images: Path) -> Iterator[str]:
     runs = results["auto"]
     names, counts, _ = (list(dict.fromkeys(each)) for each in zip(*runs, strict=True))
     instances = {name: sorted({i for other, _, i in runs if other == name}) for name in names}
-    shared, rows, panels = min(instances.values(), key=len), [], {}
-    for name in names:
-        samples = {name: shared}
-        if instances[name] != shared:
-            samples[f"{name}, {span('instance', instances[name])}"] = instances[name]
-        for label, sample in samples.items():
-            times = [median(or_never(runs[name, count, i]) for i in sample) for count in counts]
-            gains = [times[0] / t if max(times[0], t) < math.inf else math.nan for t in times]
-            rows.append([label, *map(_cell, times, gains)])
-            panels[name] = {"ideal": (counts, counts), "auto": (counts, gains)}
-    yield f"On {span('instance', shared)}."
+    rows, panels = [], {}
+    for name, sample in instances.items():
+        times = [median(or_never(runs[name, count, i]) for i in sample) for count in counts]
+        gains = [times[0] / t if max(times[0], t) < math.inf else math.nan for t in times]
+        rows.append([f"{name}, {span('instance', sample)}", *map(_cell, times, gains)])
+        panels[name] = {"ideal": (counts, counts), "auto": (counts, gains)}
     yield table(["Workers", *map(str, counts)], rows)
     plots.draw(images / "peers-workers.svg", panels, "Workers", "Speed-up", logarithmic=True)
     yield "![Speed-up against the number of workers](images/peers-workers.svg)"

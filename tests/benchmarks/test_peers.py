@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.peers import continuous, mixed_solvers, preconditioner, sor, store, targets
 from benchmarks.peers.__main__ import EXPERIMENTS, main
-from benchmarks.peers.experiment import cohorts
+from benchmarks.peers.experiment import on_common_seeds
 
 
 @pytest.mark.parametrize("name", EXPERIMENTS)
@@ -54,10 +54,7 @@ def test_shares_count_the_targets_that_the_best_value_meets():
 
 def test_solvers_meet_only_on_seeds_that_all_of_them_ran():
     results = {"slow": {("f", 0): 1}, "fast": {("f", 0): 2, ("f", 1): 3}}
-    assert list(cohorts(results)) == [
-        ([0], {"slow": {("f", 0): 1}, "fast": {("f", 0): 2}}),
-        ([0, 1], {"fast": results["fast"]}),
-    ]
+    assert on_common_seeds(results) == ([0], {"slow": {("f", 0): 1}, "fast": {("f", 0): 2}})
 
 
 def test_a_rerun_replaces_only_its_own_results(tmp_path):

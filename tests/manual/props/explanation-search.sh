@@ -1,0 +1,2 @@
+need xz
+seq 100000 >data

@@ -1,0 +1,1 @@
+need gcc /usr/share/doc/zlib1g-dev/examples/enough.c

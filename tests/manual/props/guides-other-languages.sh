@@ -1,0 +1,1 @@
+need curl jq node shuf
