@@ -57,18 +57,22 @@ def trials_spent(status: Status, of: str = " of ") -> str:
 
 
 def changes(best: Best) -> str:
-    """A line for each."""
+    """A line for each. A gain that is not proven has no shares to speak of."""
     shown = best.changes[:_MOST_CHANGES]
     moves = [f"{c.name}: {_value(c.from_)} → {_value(c.to)}" for c in shown]
-    width, is_shared = max(map(len, moves)), len(best.changes) > 1
+    width, is_shared = max(map(len, moves)), best.gain_proven and len(best.changes) > 1
     lines = [
-        f"{move:{width}}  about {c.share:.0%} of the gain"
+        f"{move:{width}}  {_share(c.share)} of the gain"
         if is_shared and c.share is not None
         else move
         for move, c in zip(moves, shown, strict=True)
     ]
     more = len(best.changes) - len(shown)
     return inert("\n".join([*lines, *[f"and {more} more"] * bool(more)]))
+
+
+def _share(share: float) -> str:
+    return "under 1%" if share < 0.01 else f"about {share:.0%}"
 
 
 def departures(params: Mapping[str, Any], definition: Definition) -> dict[str, Any]:

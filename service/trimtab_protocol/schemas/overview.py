@@ -64,7 +64,9 @@ class Overview(Answer):
     )
     front: list[FrontSetting] = Field([], description="In a study with further goals.")
     levelled: dict[int, float] = Field(
-        {}, description="With inputs: by trial, its value with the input's own cost taken out."
+        {},
+        description="By trial, its value as the search takes it, where that is not as measured: "
+        "without the time that it waited for a core, and as it would be on a typical input.",
     )
     command: str | None = Field(
         None, description="The line that runs the best setting. Nothing ever runs it from here."

@@ -28,3 +28,14 @@ def test_it_begins_with_the_setting_its_speed_up_and_its_changes(switches, best)
 
 def test_the_progress_line_names_only_the_changes_of_a_long_setting():
     assert _line(finished(20)).endswith("(2.00×) at switch_1=true")
+
+
+def test_only_a_proven_gain_has_shares():
+    best = finished(2).best
+    shares = [best.changes[0].model_copy(update={"share": share}) for share in (0.996, 0.004)]
+    lines = wording.changes(best := best.model_copy(update={"changes": shares})).splitlines()
+    assert [line.split("  ")[1] for line in lines] == [
+        "about 100% of the gain",
+        "under 1% of the gain",
+    ]
+    assert "gain" not in wording.changes(best.model_copy(update={"gain_proven": False}))

@@ -162,6 +162,28 @@ def test_it_says_when_the_ratios_are_corrected_and_the_times_are_not(
     expect(page.locator("#confirming")).to_contain_text("leave out time spent waiting")
 
 
+def test_on_a_busy_machine_the_marks_and_the_lines_all_leave_out_the_waiting(
+    page, server, http, name
+):
+    def run(trial, _):
+        seconds = (1 + trial["params"]["x"]) / (1 - 0.75)
+        return {"value": seconds, "disturbance": 0.75, "correction": "rough"}
+
+    keys = {"goal": "fastest", "baseline": {"x": 1}, "budget": {"trials": 30}, "caps": False}
+    studies.play(http, name, {"space": {"x": studies.number(0, 1)}, **keys}, run)
+    overview = studies.overview(http, name)
+    assert overview["status"]["best"]["baseline_value"] == pytest.approx(8)
+    page.goto(f"{server.url}/#/{name}")
+    wait_until_drawn(page)
+    undisturbed = [1 + trial["params"]["x"] for trial in overview["trials"]]
+    assert trace(page, "#history", "disturbed")["y"] == pytest.approx(undisturbed)
+    assert overview["leads"][0]["value"] == pytest.approx(2)
+    assert trace(page, "#parameters", "baseline")["y"] == pytest.approx([2])
+    best = overview["status"]["best"]["params"]["x"]
+    assert trace(page, "#parameters", "best")["y"] == pytest.approx([1 + best])
+    expect(page.locator("#history")).to_contain_text("drawn without its waiting")
+
+
 @pytest.mark.parametrize(
     ("kind", "more"), [("timed", "#confirming .chart:first-child"), ("trade_off", "#front .chart")]
 )

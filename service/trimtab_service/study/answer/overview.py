@@ -45,14 +45,10 @@ class Overviewer:
         chosen = sorted(sample, key=lambda trial: trial.id)
         began = min((trial.started_at for trial in chosen if trial.started_at), default=0.0)
         shown = [(ledger.held[i], value) for i, value in thinned(ledger.standings.leads)[::-1]]
-        if (
-            shown
-            and shown[-1][0].setting is ledger.baseline
-            and status.best
-            and not ledger.ranking.family
-        ):
-            # Its first run may have been disturbed or cold, and the answer knows better.
-            shown[-1] = shown[-1][0], status.best.baseline_value or shown[-1][1]
+        first, ranking = shown[-1][0] if shown else None, ledger.ranking
+        if first and first.setting is ledger.baseline and ranking.of(first.setting).is_usable:
+            # Its first run may have been disturbed or cold, and the later ones know better.
+            shown[-1] = first, ranking.value(first.setting)
         records = [trial.record() for trial in chosen]
         return Overview(
             status=status,
@@ -82,10 +78,13 @@ class Overviewer:
         return self._effects
 
     def _levelled(self, trials: list[TrialEntry]) -> dict[int, float]:
-        runs = (t.observation() for t in trials if t.state in ("ok", "capped") and t.input)
-        values = {
-            r.trial: levelled(self._ledger, r.estimate or r.value, r.input) for r in runs if r
-        }
+        """The runs that the search takes otherwise than they were measured."""
+        values: dict[int, float | None] = {}
+        for run in filter(None, (t.observation() for t in trials if t.state in ("ok", "capped"))):
+            if run.input:
+                values[run.trial] = levelled(self._ledger, run.estimate or run.value, run.input)
+            elif run.reading.scale < 1:
+                values[run.trial] = run.estimate or run.value
         return {trial: value for trial, value in values.items() if value is not None}
 
     def _current_importance(self, trials: list[TrialEntry]) -> dict[str, float]:

@@ -12,13 +12,11 @@ class Runs {
     [this.disturbed, this.infeasible] = [new Set(overview.disturbed), new Set(overview.infeasible)];
     this.ended = trials.filter((trial) => ["ok", "capped", "pruned", "failed"].includes(trial.state));
     this.sign = definition.goal === "maximize" ? -1 : 1;
-    // With several inputs, the answer's own values are means over other inputs than the search's.
-    const ofBaseline = this.ended.filter((trial) => trial.state === "ok" && isSame(trial.params, definition.baseline));
-    const levels = ofBaseline.map((trial) => this.level(trial)).filter(Number.isFinite).sort((a, b) => a - b);
-    const typical = levels[levels.length >> 1] ?? null;
-    this.bestLevel = best && (definition.inputs ? (leads.at(-1)?.value ?? best.value) : best.value);
+    // The answer's own values will not do here: they may include waiting, or be for other inputs.
+    this.bestLevel = best && ((definition.inputs ? leads.at(-1)?.value : this.typical(best.params)) ?? best.value);
+    const ofBaseline = this.runsOf(definition.baseline);
     const asLeader = leads.find((lead) => ofBaseline.some(({ id }) => id === lead.trial))?.value;
-    this.baselineLevel = (definition.inputs ? asLeader : best?.baseline_value) ?? typical;
+    this.baselineLevel = asLeader ?? this.typical(definition.baseline);
 
     const confirming = definition.inputs ? [] : pairs.flatMap((pair) => [pair.baseline, pair.challenger]);
     const finished = this.ended.filter((trial) => trial.state === "ok").map((trial) => this.level(trial));
@@ -45,11 +43,31 @@ class Runs {
     return new Scale([...ratios, ...ends], { title: gainWord(this.definition).toLowerCase(), log: true, label });
   }
 
-  // With several inputs, a run is drawn as it would be on a typical one.
+  runsOf(params) {
+    return this.ended.filter((trial) => trial.state === "ok" && isSame(trial.params, params));
+  }
+
+  typical(params) {
+    const levels = this.runsOf(params).map((trial) => this.level(trial)).filter(Number.isFinite);
+    return levels.sort((a, b) => a - b)[levels.length >> 1] ?? null;
+  }
+
+  // A run is drawn as the search takes it, like the caps and the leads: without its waiting, and on a typical input.
   level(trial) {
     if (!["ok", "capped"].includes(trial.state) || trial.estimate >= DIVERGED) return null;
-    if (this.definition.inputs) return this.levelled[trial.id] ?? null;
+    if (this.definition.inputs || trial.id in this.levelled) return this.levelled[trial.id] ?? null;
     return trial.state === "capped" ? (trial.estimate ?? trial.value) : trial.value;
+  }
+
+  // What a reader must know of the marks' heights.
+  get heightsInWords() {
+    const [one] = this.disturbed;
+    const waiting = one in this.levelled ? "is drawn without its waiting" : "includes its waiting";
+    return [
+      one !== undefined && !this.definition.inputs && `A disturbed run ${waiting}.`,
+      this.ended.some(({ state, estimate }) => state === "capped" && !estimate) && "A capped run would have gone higher.",
+      this.definition.inputs && "Inputs differ in cost, so each run is drawn as it would be on a typical one.",
+    ];
   }
 
   height(trial) {

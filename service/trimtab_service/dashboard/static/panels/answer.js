@@ -66,7 +66,7 @@ function settingParts({ best, definition: { baseline } }) {
       rest.length > 0 && folded("rest", `${count(rest.length)} more`, settingList(best.params, rest)),
     ];
   }
-  const hasShares = changes.length > 1 && changes.some((each) => each.share !== null);
+  const hasShares = best.gain_proven && changes.length > 1 && changes.some((each) => each.share !== null);
   const [first, more] = [changes.slice(0, MOST_CHANGES), changes.slice(MOST_CHANGES)];
   const same = names.filter((name) => !changes.some((each) => each.name === name));
   return [

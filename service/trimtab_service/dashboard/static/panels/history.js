@@ -38,8 +38,7 @@ class HistoryPanel extends Panel {
     this.explain(
       `Each mark is a run, and the line follows the leading setting. ${betterWay(definition)}`,
       definition.noisy && "One lucky run does not take the lead, so marks may lie beyond the line.",
-      runs.disturbed.size > 0 && !definition.inputs && "A disturbed run's mark includes its waiting.",
-      definition.inputs && "Inputs differ in cost, so each run is drawn as it would be on a typical one.",
+      ...runs.heightsInWords,
       "If the line still moves at the end, a larger budget may help.",
     );
     const hasBaseline = baselineLevel !== null;

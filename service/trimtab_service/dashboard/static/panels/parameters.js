@@ -47,6 +47,7 @@ class ParametersPanel extends Panel {
     this.heading.textContent = `${capital(valueWord(definition))} against each parameter`;
     this.explain(
       `Each mark is a run. ${betterWay(definition)}`,
+      ...runs.heightsInWords,
       runs.shownOfAll(names),
     );
     update(this.key, legend([...landmarksWith(runs, []).map(({ mark }) => mark), ...kindsIn(runs)]));
