@@ -35,6 +35,7 @@ def read(tmp_path):
         *(CLEAN.encode(name) for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1251")),
         CLEAN.replace("\n", "\r\n"),
         CLEAN.replace(",", "\t").replace("true", "TRUE"),
+        CLEAN.replace("мир,", "мир,NA").replace("true,", "true,NA"),
         "sep=;\n" + CLEAN.replace(",", ";").replace(".", ","),
         "Runs in May,,,\n,,,\n Omega ,PC,Fill,VALUE" + CLEAN[19:] + ",,,\n",
         '{"omega":1.5,"pc":"ilu","fill":3,"value":0.25}\n\n'
@@ -147,3 +148,27 @@ def test_a_file_keeps_the_digest_under_which_the_first_release_imported_it(tmp_p
     pick = {"type": "choice", "values": ["a", "b"]}
     definition = Definition(space={"x": {"type": "float", "low": 0, "high": 1}, "pick": pick})
     assert read_table(path, definition).digest().startswith("bbf5ed76c4a42c5badd7d4d03c537a96")
+
+
+@pytest.mark.parametrize("end", ["\n", "\r\n"])
+def test_a_configurations_file_of_irace(read, end):
+    lines = [
+        "## Each row has omega, pc and fill.",
+        "  omega  pc  fill ",
+        '1.5\t"ilu"  3',
+        "# 1 ilu 2",
+    ]
+    wanted = read(end.join([*lines, "2   мир  NA", ""]))
+    assert [(each.params, each.result) for each in wanted] == [
+        ({"omega": 1.5, "pc": "ilu", "fill": 3}, None),
+        ({"omega": 2.0, "pc": "мир"}, None),
+    ]
+    with pytest.raises(InputError, match="line 3: the row ends before fill"):
+        read("omega pc fill\n1 ilu 3\n2 мир\n")
+    with pytest.raises(InputError, match="line 2: fill: is missing"):
+        read("omega pc fill\n1 ilu NA\n")
+
+
+def test_na_is_a_value_where_the_space_has_it(read):
+    space = SPACE | {"fill": {"type": "choice", "values": ["NA", "EU"], "when": {"pc": ["ilu"]}}}
+    assert read("omega,pc,fill\n1,ilu,NA\n", space)[0].params["fill"] == "NA"

@@ -9,6 +9,8 @@ from trimtab._io.tables.columns import Column
 from trimtab._io.tables.numbers import Numbers
 from trimtab_protocol.schemas import Definition, ListedParameter, Scalar, identity
 
+WRITE_A_NUMBER = "write only its digits, or NaN as the value of a failed run"
+
 _NUMBERS = ("value", "estimate", "disturbance")
 _WORDS = {"true": True, "false": False, "null": None}
 
@@ -44,7 +46,7 @@ def typed(cell: str, column: Column, definition: Definition, numbers: Numbers) -
 
 def _number(cell: str, numbers: Numbers) -> float:
     if (value := numbers.read(cell)) is None:
-        raise ValueError(f"{cell!r:.60} is not a number; write a bare one, or NaN for a failed run")
+        raise ValueError(f"{cell!r:.60} is not a number; {WRITE_A_NUMBER}")
     return value
 
 

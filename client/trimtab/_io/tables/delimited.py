@@ -1,4 +1,4 @@
-"""The rows of a CSV file."""
+"""The rows of a CSV file, or of a table with spaces between its cells, as irace has."""
 
 import csv
 import io
@@ -18,11 +18,12 @@ Row = dict[Column, Any]
 
 _DELIMITERS = ",;\t|"
 _MOST_TITLE_ROWS = 50
+_MOST_TITLES = 10
 _SKIPPABLE = ("error", "host")
 
 
 def delimited_rows(text: str, definition: Definition) -> Iterator[tuple[int, Row]]:
-    delimiter, start = _find_header(text, definition.space)
+    text, delimiter, start = _find_header(text, definition.space)
     (_, titles), *rows = rows_from(text, delimiter, start)
     places = [place for place, title in enumerate(titles) if title]
     try:
@@ -41,7 +42,7 @@ def delimited_rows(text: str, definition: Definition) -> Iterator[tuple[int, Row
         _require_shape(line, cells, columns)
         row = {}
         for place, cell in enumerate(cells):
-            if cell and (column := columns.get(place)):
+            if cell and (column := columns.get(place)) and not _is_na(cell, column, definition):
                 try:
                     row[column] = typed(cell, column, definition, numbers)
                 except ValueError as error:
@@ -55,9 +56,17 @@ def _may_be_blank(column: Column, definition: Definition) -> bool:
     return isinstance(parameter, ListedParameter) and "" in parameter.values
 
 
-def first_rows(text: str) -> Iterator[tuple[str, int, list[str]]]:
+def _is_na(cell: str, column: Column, definition: Definition) -> bool:
+    """R and irace write NA for an inactive parameter."""
+    if cell != "NA" or column.group != "params":
+        return False
+    parameter = definition.space[column.name]
+    is_choice = isinstance(parameter, ListedParameter) and cell in parameter.values
+    return bool(parameter.when) and not is_choice
+
+
+def first_rows(text: str, delimiters: str = _DELIMITERS) -> Iterator[tuple[str, int, list[str]]]:
     """The rows that may be the header, after their delimiter and their line."""
-    delimiters = _DELIMITERS
     if declared := re.match(r'"?sep=(.)"?[,;\t ]*(?=\n)', text, re.IGNORECASE):
         delimiters, text = declared[1], text[declared.end() :]
     for delimiter in delimiters:
@@ -86,7 +95,19 @@ def _split(text: str, delimiter: str, *, strict: bool) -> Iterator[tuple[int, li
         raise LineError(line, f"{error}; check the quotes in this row") from None
 
 
-def _find_header(text: str, parameters: Collection[str]) -> tuple[str, int]:
+def _find_header(text: str, parameters: Collection[str]) -> tuple[str, str, int]:
+    """The text to split, its delimiter and the header's line. Spaces are the last resort."""
+    if found := _best_header(text, parameters, _DELIMITERS):
+        return text, *found
+    spaced = re.sub(r"(?m)^ *#.*| +$", "", text.replace("\t", " "))
+    if found := _best_header(spaced, parameters, " "):
+        return spaced, *found
+    titles = ",".join([*islice(parameters, _MOST_TITLES), *"…" * (len(parameters) > _MOST_TITLES)])
+    remedy = f"start with a line such as {titles},value (value is optional)"
+    raise LineError(1, f"no header names the study's parameters; {remedy}")
+
+
+def _best_header(text: str, parameters: Collection[str], delimiters: str) -> tuple[str, int] | None:
     """The delimiter and the line that give the most known titles, the earliest first."""
 
     def known(cells: list[str]) -> int:
@@ -98,12 +119,10 @@ def _find_header(text: str, parameters: Collection[str]) -> tuple[str, int]:
 
     candidates = [
         (known(cells), -line, len(cells), -order, delimiter)
-        for order, (delimiter, line, cells) in enumerate(first_rows(text))
+        for order, (delimiter, line, cells) in enumerate(first_rows(text, delimiters))
     ]
     if not candidates or not (best := max(candidates))[0]:
-        titles = ",".join([*islice(parameters, 10), "value"])
-        remedy = f"put commas between the cells, and start with {titles} (value is optional)"
-        raise LineError(1, f"no header names the study's parameters; {remedy}")
+        return None
     return best[-1], -best[1]
 
 

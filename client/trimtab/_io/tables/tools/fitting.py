@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from itertools import islice
 
-from trimtab._io.tables.cells import choice, scalar
+from trimtab._io.tables.cells import WRITE_A_NUMBER, choice, scalar
 from trimtab._io.tables.entries import Entry, Table
 from trimtab._io.tables.numbers import Numbers
 from trimtab._io.tables.tools.history import History, Run
@@ -112,8 +112,7 @@ class _Fit:
         if run.state != "ok":
             return validated(Result, {"status": run.state, "error": run.error, "metrics": metrics})
         if isinstance(value, str | bool):
-            remedy = "write a bare one, or NaN for a failed run"
-            raise ValueError(f"{self.title}: {value!r:.60} is not a number; {remedy}")
+            raise ValueError(f"{self.title}: {value!r:.60} is not a number; {WRITE_A_NUMBER}")
         if value is None or not math.isfinite(value):
             error = f"{self.title} is {'missing' if value is None else value}"
             return validated(Result, {"status": "failed", "error": error, "metrics": metrics})
