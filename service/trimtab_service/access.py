@@ -50,7 +50,8 @@ class Access:
             role = self._role(authorization.encode("latin-1"))
             if role is None:
                 raise Unauthorized(
-                    "the token is missing or wrong; set TRIMTAB_TOKEN, a Bearer token"
+                    "the token is missing or wrong; send the header 'Authorization: Bearer TOKEN', "
+                    "or set TRIMTAB_TOKEN for trimtab's own commands and SDK"
                 )
             if role < needed:
                 raise Forbidden(

@@ -92,7 +92,7 @@ def _option(option: Any, command: Any) -> Entry:
         return names, option.help
     declared = inspect.signature(command.callback).parameters[option.name].annotation
     value = option.metavar or "|".join(_choices(declared))
-    repeats = option.multiple and names not in _REFUSED_TWICE
+    repeats = option.multiple and names not in _REFUSED_TWICE and "repeat it" not in option.help
     return f"{names} {value}", option.help + " You can repeat it." * repeats
 
 

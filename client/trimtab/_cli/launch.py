@@ -4,7 +4,7 @@ import json
 import re
 from typing import Any
 
-from trimtab._cli.options import Slots, StudyOptions, Where, one_or_all
+from trimtab._cli.options import Slots, StudyOptions, Where, inputs_from
 from trimtab._cli.output import note, print_best
 from trimtab._launch.running import run_study
 from trimtab._launch.spec import Asked, Start, StudySpec
@@ -18,7 +18,7 @@ def asked_by(options: StudyOptions, slots: Slots, where: Where, **keys: Any) -> 
     keys["optimizer"] = options.optimizer and _optimizer(options.optimizer)
     keys |= {"timeout_seconds": options.timeout, "caps": False if options.no_caps else None}
     keys["rules"] = [*keys.get("rules", ()), *(options.rule or ())] or None
-    keys |= {"inputs": one_or_all(options.inputs), "held_out": _held_out(options.held_out)}
+    keys |= {"inputs": inputs_from(options.inputs), "held_out": _held_out(options.held_out)}
     keys |= {"aggregate": options.aggregate, "limits": options.limit or None}
     keys["also"] = dict(map(_further_goal, options.also or ())) or None
     start = Start(options.start_from, options.results)

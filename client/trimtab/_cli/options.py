@@ -104,6 +104,14 @@ def one_or_all(given: list[str] | None) -> str | list[str] | None:
     return given[0] if given and len(given) == 1 else given or None
 
 
+def inputs_from(given: list[str] | None) -> str | list[str] | None:
+    if isinstance(inputs := one_or_all(given), list):
+        from trimtab._io.input_lists import refuse_lists_among
+
+        refuse_lists_among(inputs)
+    return inputs
+
+
 def cores_from(text: str) -> Any:
     """`Resources` refuses what is neither a count nor "all"."""
     return int(text) if text.isdecimal() else text
@@ -182,7 +190,8 @@ class StudyOptions(Limits):
         list[str] | None,
         valued(
             "Find one setting for all these inputs: a pattern such as 'cases/*.cnf', a folder, "
-            "a file that lists them, or words such as 100,200,400.",
+            "a file that lists them, or words such as 100,200,400. You can repeat it, with one "
+            "input or one pattern each time.",
             "INPUTS",
             INPUTS,
         ),

@@ -190,8 +190,9 @@ def solver_subject(definition: Definition, files: Mapping[str, Any]) -> Subject:
     if objective is None or objective.name not in SOLVERS:
         words = " ".join(recorded(definition, "command") or ["PROGRAM", "ARGUMENT..."])
         raise InputError(
-            f"trimtab runs no program that it finds in a study, so give it again: trimtab verify "
-            f"{definition.name} -- {words}, or --file STUDY_FILE, or pass the function in Python"
+            "a program that is stored in a study is never run, so give it again, with the options "
+            f"that shaped or checked its runs: trimtab verify {definition.name} -- {words}, or "
+            "--file STUDY_FILE, or pass the function in Python"
         )
     needed = {"matrix"} if definition.inputs else {"matrix", "rhs"}
     for key in needed & objective.arguments.keys() - files.keys():

@@ -12,6 +12,8 @@ from trimtab_protocol.errors import InputError
 
 _LIST_ENDINGS = ("", ".txt", ".list", ".lst")
 _LARGEST_LIST = 2**24
+# So many entries, within so many characters, tell a list of files from other text.
+_SAMPLED, _GLANCE = 20, 2**16
 _COMMENT = re.compile(r"(^|\s)#.*")
 
 
@@ -35,6 +37,31 @@ def find_inputs(given: object, folder: Path = Path(), key: str = "inputs") -> li
     for name in (name for name in names if name != name.encode(errors="replace").decode()):
         raise InputError(f"{key}: the name {name!a} is not valid Unicode; rename the file")
     return list(dict.fromkeys(names))
+
+
+def refuse_lists_among(given: Sequence[str]) -> None:
+    """Among several, a list file would be run as one input, which is hardly ever meant."""
+    folders = [text for text in given if os.path.isdir(text)]
+    for text in given:
+        if Path(text).suffix.lower() in _LIST_ENDINGS and _lists_files(text, folders):
+            raise InputError(
+                f"inputs: {text} lists inputs, but each use of a repeated --inputs is one input "
+                "or a pattern. Give --inputs once, with one list of paths that include their folder"
+            )
+
+
+def _lists_files(text: str, folders: Sequence[str]) -> bool:
+    if not os.path.isfile(text):
+        return False
+    try:
+        with open(text, encoding="utf-8-sig", errors="replace") as file:
+            entries = _entries(file.read(_GLANCE))[:_SAMPLED]
+    except OSError:
+        return False
+    homes = [Path(home) for home in (".", os.path.dirname(text), *folders)]
+    return bool(entries) and all(
+        any(_exists(words_of(entry, home)[0], home) for home in homes) for entry in entries
+    )
 
 
 def words_of(name: str, folder: Path) -> list[str]:
@@ -89,21 +116,25 @@ def _listed(text: str, folder: Path, key: str) -> Iterator[str]:
     if path.stat().st_size > _LARGEST_LIST:
         raise is_one
     try:
-        lines = re.split(r"\r\n|[\r\n]", read_text(path))
+        entries = _entries(read_text(path))
     except InputError:
         if path.suffix.lower() in _LIST_ENDINGS:
             raise
         raise is_one from None
-    entries = [entry for line in lines if (entry := _COMMENT.sub("", line).strip())]
     names = [_placed(entry, home, folder) for entry in entries]
-    has_files = any(_exists(words_of(name, folder)[0], folder) for name in names[:20])
+    has_files = any(_exists(words_of(name, folder)[0], folder) for name in names[:_SAMPLED])
     if not has_files and path.suffix.lower() not in _LIST_ENDINGS:
         raise is_one
     if not has_files and any(re.search(r"/|\.[A-Za-z]\w*$", entry.split()[0]) for entry in entries):
         raise InputError(
-            f"{key}: {text} lists {names[0]:.200}, which is neither beside it nor here"
+            f"{key}: {text} lists {names[0]:.200}, which is neither beside it nor here. Put its "
+            "folder before each name, or move the list into that folder"
         )
     yield from names
+
+
+def _entries(text: str) -> list[str]:
+    return [entry for line in text.split("\n") if (entry := _COMMENT.sub("", line).strip())]
 
 
 def _placed(entry: str, home: str, folder: Path) -> str:

@@ -14,9 +14,16 @@ UNUSED_PARAMETER = Caveat(
     "no {{{parameter}}} in the command: its value is only in {variable}",
     cause="The program can learn the value only from that environment variable. If it does not "
     "read the variable, the parameter has no effect.",
-    remedy="Put the placeholder where the value belongs, and check its spelling. With a space file "
-    "of irace, `{args}` stands for all the parameters at once. If the program does read the "
-    "variable, ignore the warning.",
+    remedy="Put the placeholder where the value belongs, and check its spelling. If the program "
+    "does read the variable, ignore the warning.",
+)
+NO_PLACEHOLDERS = Caveat(
+    "No parameter has a placeholder",
+    "The command names no parameter, so their values are only in variables such as {variable}. "
+    "Write {{{parameter}}} where that value goes, or {{args}} to pass them all.",
+    cause="trimtab adds no arguments to your command by itself, as irace does for its runner.",
+    remedy="`{args}` becomes every active parameter, spelt as in the space file or else as "
+    "`--name=value`. If the program reads the variables, ignore the warning.",
 )
 UNUSED_SWITCHES = Caveat(
     "The switches have no placeholder",

@@ -17,9 +17,9 @@ NOISE = Caveat(
 )
 BUSY_MACHINE = Caveat(
     "The machine was busy throughout",
-    "The machine was busy throughout, and the waits of several threads or processes are known "
-    "only roughly. So this is the ratio on a busy machine; on a quiet one it may be nearer to "
-    "{ratio:.2f}×. Measure it there too.",
+    "The machine was busy throughout, and trimtab cannot tell exactly how much that delayed a "
+    "program with several threads or processes. So this is the ratio on a busy machine; on a quiet "
+    "one it may be nearer to {ratio:.2f}×. Measure it there too.",
     cause="Other programs kept your runs waiting for a core. trimtab can subtract that wait "
     "exactly for a single thread, but not for a parallel program.",
     remedy="Run `trimtab verify`, or repeat the comparison, when the machine is idle.",

@@ -73,7 +73,7 @@ UNKNOWN_LINE = Caveat(
 )
 DEPENDENT_RANGE = Caveat(
     "A range depends on another parameter",
-    "The range of {parameter} ends at {expression}; this has become a rule.",
+    "A bound of {parameter} is the expression '{expression}', so a rule enforces it.",
     cause="trimtab's ranges are fixed. It takes the widest range possible, and adds a rule that "
     "keeps each value within the bound from the file.",
     remedy="Nothing is needed, since no setting beyond the bound is run.",

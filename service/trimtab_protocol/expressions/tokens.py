@@ -25,9 +25,9 @@ SOFT_CONSTANTS = {"true": True, "false": False, "null": None}
 _ESCAPES = {"n": "\n", "t": "\t", "r": "\r", **{mark: mark for mark in "\\'\"`"}}
 _REMEDIES = {
     "=": "write == to compare",
-    "&": "write and",
-    "|": "write or",
-    "!": "write not",
+    "&": "write the word 'and'",
+    "|": "write the word 'or'",
+    "!": "write the word 'not'",
     "^": "write ** for a power",
     "≤": "write <=",
     "≥": "write >=",

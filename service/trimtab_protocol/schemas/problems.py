@@ -13,6 +13,13 @@ from trimtab_protocol.schemas.studies import Definition
 Model = TypeVar("Model", bound=BaseModel)
 
 _PARAMETER_TYPES = ("float", "int", "choice", "ordinal")
+_OTHER_TUNERS_KEYS = {
+    "min": "low",
+    "lower": "low",
+    "max": "high",
+    "upper": "high",
+    "choices": "values",
+}
 
 
 class Problem(Answer):
@@ -54,7 +61,8 @@ def explain(
     match error["type"]:
         case "extra_forbidden":
             known = set(_request_keys() if known_keys is None else known_keys) - {path[-1]}
-            cause = "unknown key" + (suggestion(path[-1], known) or "; remove it")
+            word = _OTHER_TUNERS_KEYS.get(path[-1], path[-1]) if path[0] == "space" else path[-1]
+            cause = "unknown key" + (suggestion(word, known) or "; remove it")
         case "missing":
             cause = "is required; add it"
         case "union_tag_invalid" | "union_tag_not_found":
@@ -67,6 +75,8 @@ def explain(
             cause = "must be a list of values, even if there is only one"
         case "list_type" if path == ["rules"]:
             cause = "must be a list of expressions, even if there is only one"
+        case "model_attributes_type" | "model_type" if path == ["budget"]:
+            cause = 'must be an object, such as {"trials": 100} or {"seconds": 600}'
         case "model_attributes_type" | "model_type":
             cause = "must be an object with named keys"
         case _:

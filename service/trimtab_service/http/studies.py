@@ -77,7 +77,8 @@ async def get_best(name: Name, request: Request) -> Best:
     """Get the best setting so far, and its speed-up over the baseline."""
     status = await catalog(request).run(name, Study.status)
     if status.best is None:
-        raise NotFound(f"no run of study {name!r} has succeeded; its trials say why", "best")
+        remedy = "its trials say why" if status.progress else "none has ended yet"
+        raise NotFound(f"no run of study {name!r} has succeeded; {remedy}", "best")
     return status.best
 
 

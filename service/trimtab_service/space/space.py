@@ -86,7 +86,8 @@ class Space(Domain):
             if name in given:
                 params[name] = self._check_value(name, given[name], f"{field}.{name}")
             elif name in self._position:
-                raise Invalid("is missing; give every active parameter", f"{field}.{name}")
+                remedy = "give a value for every parameter, unless its condition leaves it out"
+                raise Invalid(f"is missing; {remedy}", f"{field}.{name}")
             else:
                 params[name] = self._scales[name].decode(0.0)
         if rule := self._broken_rule(params):

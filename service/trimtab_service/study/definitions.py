@@ -160,7 +160,9 @@ def _compare(wanted: Any, stored: Any, field: str, name: str) -> None:
             _compare(pair[0], pair[1], f"{field}.{index}", name)
     elif wanted != stored or isinstance(wanted, bool) != isinstance(stored, bool):
         has, asked = ("nothing" if v is ... else json.dumps(v)[:200] for v in (stored, wanted))
-        remedy = "change the study's budget" if field.startswith("budget") else "use another name"
+        remedy = "use another name"
+        if field.startswith("budget"):
+            remedy = f"change the study's budget with `trimtab budget` or PATCH /v1/studies/{name}"
         if field.startswith("objective"):
             remedy = (
                 f"old and new results would mix, so {remedy}, and start from the old ones with "

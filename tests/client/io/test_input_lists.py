@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from trimtab._cli.options import inputs_from
 from trimtab._io.input_lists import find_inputs, words_of
 from trimtab._launch.inputs import objects_of, with_found_inputs, with_matrices
 from trimtab_protocol.errors import InputError
@@ -68,6 +69,18 @@ def test_refusals(given, text, cause, folder):
     (folder / "list.txt").write_text(text)
     with pytest.raises(InputError, match=cause):
         find_inputs(given, folder)
+
+
+def test_a_repeated_option_takes_no_list_for_an_input(folder, monkeypatch):
+    monkeypatch.chdir(folder)
+    Path("bare.txt").write_text("a.cnf\n")
+    Path("paths.txt").write_text("cases/a.cnf --seed 3\n")
+    Path("prose.txt").write_text("cases\nare hard\n")
+    for given in (["cases", "bare.txt"], ["prose.txt", "paths.txt"]):
+        with pytest.raises(InputError, match=f"{given[1]} lists inputs"):
+            inputs_from(given)
+    for given in (["prose.txt", "bare.txt"], ["cases", "cases/deep"], ["100", "200"]):
+        assert inputs_from(given) == given
 
 
 def test_held_out_inputs_need_not_be_listed_twice(folder):

@@ -34,6 +34,8 @@ def test_switches_are_off_in_the_baseline():
         ("echo -x{f}", {"space": {"f": ["", "1"]}}, None),
         ("echo {N} {n}", {"space": {"N": [1], "n": [2]}}, "n is in TRIMTAB_PARAM_n"),
         ("echo", {"flags": ["-a"]}, r"no \{flags\}"),
+        ("echo", {"space": {"a": [1], "b": [2], "c": [3]}}, r"Write \{a\} .* or \{args\}"),
+        ("echo {a}", {"space": {"a": [1], "b": [2]}}, r"no \{b\} in the command"),
         ("echo {args}", {"flags": ["-a"], "space": {"n": [1]}}, "no baseline"),
         ("echo {pc} -w {w}", {"space": WHEN}, None),
         ("echo {pc} -v w={w}", {"space": WHEN}, "the -v before it stays"),

@@ -134,7 +134,7 @@ def test_any_name_and_value_can_be_written(name, value):
         ("a + " * 2000 + "a", "too long"),
         ("a > 1 and wid < 3", "did you mean 'wide'? (column 11: a > 1 and ▶wid < 3)"),
         ("a = 1", "write == to compare (column 3"),
-        ("a > 1 && b > 1", "write and"),
+        ("a > 1 && b > 1", "write the word 'and'"),
         ("a >", "is missing (column 4: a >▶)"),
         ("", "is missing"),
         ("{a} > 1", "without braces"),

@@ -65,6 +65,8 @@ def test_the_same_study_again_is_fine_and_another_is_refused(http, create, name)
     ("keys", "message"),
     [
         ({"budgett": {}}, "budgett: unknown key; did you mean 'budget'?"),
+        ({"budget": 40}, 'budget: must be an object, such as {"trials": 100}'),
+        ({"space": {"x": {"type": "int", "min": 1, "max": 9}}}, "did you mean 'low'?"),
         ({"budget": {"trials": 0}}, "budget.trials: must be greater than or equal to 1"),
         ({"optimizer": {"name": "psoo"}}, "optimizer.name: there is no optimizer 'psoo'"),
         ({"optimizer": {"name": "pso", "particle": 3}}, "did you mean 'particles'?"),

@@ -15,6 +15,7 @@ from trimtab._cli.options import (
     Where,
     cores_from,
     grouped,
+    inputs_from,
     one_or_all,
     valued,
 )
@@ -99,7 +100,7 @@ def verify(
     from trimtab._comparing.contest import Terms
     from trimtab._io.input_lists import find_inputs
 
-    family = one_or_all(inputs)
+    family = inputs_from(inputs)
     matrices = one_or_all(matrix) or (
         find_inputs(family) if family and not (program or file) else None
     )

@@ -50,7 +50,10 @@ class Document:
 def format_of(path: Path) -> str:
     found = path.suffix.lower().replace(".yml", ".yaml")[1:]
     if found not in _READERS:
-        raise InputError(f"{path}: a study file's name ends in .toml, .yaml or .json; rename it")
+        raise InputError(
+            f"{path}: a study file is in TOML, YAML or JSON, and its name ends in .toml, .yaml or "
+            ".json. Another tuner's parameter file goes to `trimtab tune command --space`"
+        )
     return found
 
 

@@ -37,8 +37,11 @@ def cautions(recipe: Recipe, definition: Definition, resources: Resources) -> li
 
 def _unreached(recipe: Recipe) -> Iterator[Message]:
     reached = recipe.reached_through(recipe.texts_with_templates)
-    for name in (name for name in recipe.names if name not in reached):
-        if name not in recipe.switches:
+    unused = [name for name in recipe.names if name not in reached and name not in recipe.switches]
+    if len(unused) > 1 and not reached & {*recipe.names} - recipe.switches.keys():
+        yield caveats.NO_PLACEHOLDERS(parameter=unused[0], variable=recipe.variables[unused[0]])
+    else:
+        for name in unused:
             yield caveats.UNUSED_PARAMETER(parameter=name, variable=recipe.variables[name])
     if recipe.switches.keys() - reached:
         yield caveats.UNUSED_SWITCHES()
