@@ -101,7 +101,8 @@ class StudySpec:
         if "budget" in keys:
             keys = layered({"budget": {"trials": DEFAULT_TRIALS}}, keys)
         is_noisy = keys.get("noisy", keys.get("goal") == "fastest")
-        if given is None and "budget" in keys and is_noisy:
+        is_target_alone = isinstance(given, dict) and _stated(given).keys() == {"target"}
+        if (given is None or is_target_alone) and "budget" in keys and is_noisy:
             # A number of trials that nobody stated need not be exact.
             keys["budget"] = keys["budget"] | {"settle_seconds": DEFAULT_SETTLE_SECONDS}
         if asked.needs_name and not keys.get("name"):
@@ -129,10 +130,14 @@ def layered(*layers: Keys) -> Keys:
         # A target may be out of reach, and time to settle ends no search, so both leave the other
         # limits standing.
         if isinstance(below, dict) and isinstance(budget, dict):
-            limits = {key: v for key, v in budget.items() if v is not None and v is not False}
+            limits = _stated(budget)
             is_partial = limits and limits.keys() <= {"target", "settle_seconds"}
             keys["budget"] = below | limits if is_partial else budget
     return keys
+
+
+def _stated(budget: Keys) -> Keys:
+    return {key: limit for key, limit in budget.items() if limit is not None and limit is not False}
 
 
 def _checked(definition: Definition, asked: Asked) -> Definition:

@@ -99,6 +99,8 @@ def test_without_a_budget_a_resumed_study_keeps_its_own(spec_of, door, file):
         ("", 200, 30, None),
         ("--measure iterations", 200, 0, None),
         ("--settle 5", 200, 5, {"settle_seconds": 5}),
+        ("--target 0.5", 200, 30, ...),
+        ("--target 0.5 --trials 70", 70, 0, ...),
         ("--trials 70", 70, 0, ...),
         ("--trials 70 --settle 5", 70, 5, ...),
     ],
