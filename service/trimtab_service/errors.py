@@ -1,6 +1,14 @@
 """What the service refuses, each with its HTTP status."""
 
+import json
+
 from trimtab_protocol.schemas import printable
+
+
+def quoted(value: object) -> str:
+    """JSON for a message. Letters of any script stay readable, and unseen characters show."""
+    text = json.dumps(value, ensure_ascii=False)
+    return "".join(c if c.isprintable() else json.dumps(c)[1:-1] for c in text)
 
 
 class Refusal(Exception):

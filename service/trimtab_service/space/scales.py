@@ -1,6 +1,5 @@
 """How one parameter's values lie along a side of the unit cube."""
 
-import json
 import math
 from collections.abc import Iterable
 from dataclasses import replace
@@ -18,6 +17,7 @@ from trimtab_protocol.schemas import (
     Scalar,
     identity,
 )
+from trimtab_service.errors import quoted
 
 
 class Scale(Protocol):
@@ -55,7 +55,7 @@ class _Interval:
 
 def _number(value: Scalar) -> int | float:
     if isinstance(value, bool) or not isinstance(value, int | float):
-        raise ValueError(f"{json.dumps(value)} is not a number")
+        raise ValueError(f"{quoted(value)} is not a number")
     return value
 
 
@@ -165,7 +165,7 @@ class Choices:
 
     def check(self, value: Scalar) -> Scalar:
         if identity(value) not in self._index:
-            raise ValueError(f"{json.dumps(value)} is not one of {json.dumps(self._values[:20])}")
+            raise ValueError(f"{quoted(value)} is not one of {quoted(self._values[:20])}")
         return self._values[self._index[identity(value)]]
 
     def values(self) -> Iterable[Scalar]:

@@ -22,7 +22,7 @@ from trimtab_protocol.schemas import (
     explain,
     suggestion,
 )
-from trimtab_service.errors import Conflict, Invalid
+from trimtab_service.errors import Conflict, Invalid, quoted
 from trimtab_service.measure.goals import Goals
 from trimtab_service.space.satisfiable import require_satisfiable
 from trimtab_service.space.space import Space
@@ -159,7 +159,7 @@ def _compare(wanted: Any, stored: Any, field: str, name: str) -> None:
         for index, pair in enumerate(zip(wanted, stored, strict=True)):
             _compare(pair[0], pair[1], f"{field}.{index}", name)
     elif wanted != stored or isinstance(wanted, bool) != isinstance(stored, bool):
-        has, asked = ("nothing" if v is ... else json.dumps(v)[:200] for v in (stored, wanted))
+        has, asked = ("nothing" if v is ... else quoted(v)[:200] for v in (stored, wanted))
         remedy = "use another name"
         if field.startswith("budget"):
             remedy = f"change the study's budget with `trimtab budget` or PATCH /v1/studies/{name}"

@@ -61,6 +61,7 @@ def test_every_spelling_gives_the_same_trials(read, content):
         ("omega,pc,value\n\n1,true\n", "line 3: the row ends before value"),
         ("omega,pc,value\n3000,true,1\n", "line 2: omega: 3000 lies outside"),
         ("omega,pc,value\n1,1,1\n", "line 2: pc: 1 is not one of"),
+        ("omega,pc,value\n1,ми\u200bр,1\n", r'line 2: pc: "ми\\u200bр" is .*"мир"'),
         ("omega,pc,value\n1,ilu,1\n", "line 2: fill: is missing"),
         ("omega,pc,value\n1,true,5 ms\n", "line 2: value: '5 ms' is not a number"),
         ('omega,pc,value\n1,true,"5\n', "line 2: .*quotes"),
