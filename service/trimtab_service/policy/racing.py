@@ -30,7 +30,7 @@ SPARING = Thresholds(
 
 
 def next_repeat(
-    ranking: Ranking, progress: Progress, host: str | None, *, may_wait: bool, is_smoothed: bool
+    ranking: Ranking, progress: Progress, host: str | None, *, must_finish: bool, is_smoothed: bool
 ) -> Setting | None:
     leader, runs = ranking.leader, partial(_runs, ranking, progress)
     if not ranking.is_noisy or leader is None:
@@ -42,13 +42,10 @@ def next_repeat(
     needs_leader = budget.unlimited or budget.plateau is not None or budget.target is not None
     is_steady = not (is_uncalibrated or _is_unsteady(ranking, leader))
     limits = SPARING if is_smoothed and is_steady and not needs_leader else THRESHOLDS
-    if progress.repeats > limits.repeat_share * progress.trials + limits.first_runs:
-        return None
-    if (
-        may_wait
-        and ranking.searches_since_record < limits.record_wait
-        and ranking.unproven_record()
-    ):
+    is_spent = progress.repeats > limits.repeat_share * progress.trials + limits.first_runs
+    waits = ranking.searches_since_record < limits.record_wait and ranking.unproven_record()
+    # In production most runs repeat the leader, and they would leave a better setting no proof.
+    if not must_finish and (is_spent or waits):
         return None
     if not is_busy and (is_uncalibrated or _is_due_on(ranking, limits, leader, host)):
         return leader

@@ -88,7 +88,7 @@ class Planner:
             ranking,
             progress,
             request.host,
-            may_wait=not request.must_finish,
+            must_finish=request.must_finish,
             is_smoothed=ledger.search.abilities.smooths_noise,
         )
         return _repeat(raced or ledger.caps.retry(ranking, progress, at_once=False))

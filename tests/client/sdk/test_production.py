@@ -2,6 +2,7 @@
 
 import random
 import sys
+from statistics import median
 
 import pytest
 
@@ -31,6 +32,15 @@ def test_exploring_loses_a_bounded_share_when_the_default_is_already_best():
 def test_settles_on_the_best():
     trials = production(lambda trial: 1 + 5 * bowl(trial), 1500, x=-0.8, y=0.9)
     assert sum(bowl(trial) < 0.02 for trial in trials[-200:]) >= 195
+
+
+def test_a_setting_found_after_a_long_pause_in_exploring_takes_the_lead():
+    def cost(trial):
+        return 200 if trial.id == 2 else 1 + 5 * bowl(trial)
+
+    trials = production(cost, 600, x=-0.8, y=0.9)
+    assert {trial.purpose for trial in trials[5:100]} == {"repeat"}
+    assert median(map(bowl, trials[-200:])) < 0.02
 
 
 def test_an_error_in_the_block_is_raised_and_recorded(client, name):
