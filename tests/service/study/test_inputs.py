@@ -150,7 +150,7 @@ def test_the_aggregate_decides_whether_a_dear_input_counts_more(aggregate, best)
 def test_cheap_inputs_that_mislead_do_not_decide():
     bench = family(trials=120, held_out=0)
     bench.run(timed(lambda x, name: usual(x, name, best=0.1 if SIZES[name] < 3 else 0.9)))
-    assert bench.status.best.params["x"] == pytest.approx(0.7, abs=0.1)
+    assert 0.6 <= bench.status.best.params["x"] <= 0.8
 
 
 @pytest.mark.parametrize("picky", ["n0", "n6", "n11"])
