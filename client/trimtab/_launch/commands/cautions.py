@@ -37,8 +37,9 @@ def cautions(recipe: Recipe, definition: Definition, resources: Resources) -> li
 
 def _unreached(recipe: Recipe) -> Iterator[Message]:
     reached = recipe.reached_through(recipe.texts_with_templates)
-    unused = [name for name in recipe.names if name not in reached and name not in recipe.switches]
-    if len(unused) > 1 and not reached & {*recipe.names} - recipe.switches.keys():
+    valued = [name for name in recipe.names if name not in recipe.switches]
+    unused = [name for name in valued if name not in reached]
+    if len(unused) > 1 and unused == valued:
         yield caveats.NO_PLACEHOLDERS(parameter=unused[0], variable=recipe.variables[unused[0]])
     else:
         for name in unused:
