@@ -1,4 +1,4 @@
-"""The list of warnings, made from `trimtab_protocol.caveats`."""
+"""The list of warnings, made from `trimtab_protocol.warnings`."""
 
 import inspect
 import re
@@ -6,7 +6,7 @@ import textwrap
 from string import Formatter
 from types import ModuleType
 
-from trimtab_protocol.caveats import (
+from trimtab_protocol.warnings import (
     answer,
     commands,
     cores,
@@ -20,7 +20,7 @@ from trimtab_protocol.caveats import (
     space_files,
     studies,
 )
-from trimtab_protocol.caveats.caveat import Caveat
+from trimtab_protocol.warnings.base import WarningType
 
 # In the page's order, each with a link to its background.
 TOPICS = {
@@ -61,24 +61,24 @@ def page() -> str:
     for topic, background in TOPICS.items():
         introduction = (inspect.getdoc(topic) or "").partition("\n\n")[2]
         parts += [f"## {_heading(topic)}", _wrapped(f"{introduction} See also {background}.")]
-        for caveat in caveats_of(topic).values():
+        for warning in warnings_of(topic).values():
             parts += [
-                f"### {caveat.title}",
-                _wrapped(_MARKUP.sub(r"\\\g<0>", shown(caveat)), "> "),
-                _wrapped(f"**Cause.** {caveat.cause}"),
-                _wrapped(f"**Remedy.** {caveat.remedy}"),
+                f"### {warning.title}",
+                _wrapped(_MARKUP.sub(r"\\\g<0>", shown(warning)), "> "),
+                _wrapped(f"**Cause.** {warning.cause}"),
+                _wrapped(f"**Remedy.** {warning.remedy}"),
             ]
     return "\n\n".join(parts) + "\n"
 
 
-def caveats_of(topic: ModuleType) -> dict[str, Caveat]:
-    return {name: each for name, each in vars(topic).items() if isinstance(each, Caveat)}
+def warnings_of(topic: ModuleType) -> dict[str, WarningType]:
+    return {name: each for name, each in vars(topic).items() if isinstance(each, WarningType)}
 
 
-def shown(caveat: Caveat) -> str:
+def shown(warning: WarningType) -> str:
     """The message, with each field's name in capitals. An ellipsis is one that ends a word."""
     text = ""
-    for literal, field, _, conversion in Formatter().parse(caveat.text):
+    for literal, field, _, conversion in Formatter().parse(warning.text):
         text += literal
         if field:
             name = "…" if text[-1:].isalpha() else field.upper()

@@ -10,9 +10,9 @@ from functools import partial
 from typing import TypeVar
 from weakref import WeakValueDictionary
 
-from trimtab_protocol.caveats import operating
-from trimtab_protocol.caveats.caveat import log
 from trimtab_protocol.schemas import Ask, Definition, Offer, Release, Status, suggestion
+from trimtab_protocol.warnings import operating
+from trimtab_protocol.warnings.base import log
 from trimtab_service.errors import NotFound, Refusal, Unavailable
 from trimtab_service.pace import Pace
 from trimtab_service.storage.checkpoints import latest_checkpoint, save_checkpoint

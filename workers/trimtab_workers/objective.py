@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, Protocol
 
-from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.result import Result, failure
+from trimtab_protocol.warnings.base import Message
 from trimtab_workers.census import Turns
 
 

@@ -5,10 +5,10 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from trimtab_protocol.caveats import commands as caveats
-from trimtab_protocol.caveats.caveat import warn
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.schemas import suggestion
+from trimtab_protocol.warnings import commands as command_warnings
+from trimtab_protocol.warnings.base import warn
 from trimtab_workers.objectives.printed import number
 
 _FORMS = "write NAME=LOW..HIGH, with :log or :step=S if you like, or NAME=A,B,C[:ordered]"
@@ -95,7 +95,7 @@ def _parameter(name: str, text: str) -> dict[str, Any]:
         if not text or _is_mistyped_range(text):
             raise InputError(f"--param {name}={text}: {_FORMS}")
         if flags and "," in span and suggestion(flags[-1], [_ORDERED[1:]]):
-            warn(caveats.MISSPELT_ORDERED(name=name, suffix=flags[-1]))
+            warn(command_warnings.MISSPELT_ORDERED(name=name, suffix=flags[-1]))
         return {"type": "choice", "values": [choice(value) for value in text.split(",")]}
     if low is None or high is None or end.startswith("."):
         raise InputError(f"--param {name}={text}: {_FORMS}")

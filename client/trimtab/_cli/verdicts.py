@@ -11,7 +11,7 @@ from trimtab._cli.output import note, print_rows
 from trimtab._comparing.contest import Contest
 from trimtab._comparing.result import Comparison
 from trimtab._sdk import wording
-from trimtab_protocol.caveats import measuring
+from trimtab_protocol.warnings import measuring
 
 if TYPE_CHECKING:
     from trimtab_protocol.schemas import Status

@@ -11,9 +11,9 @@ from typing import Any
 
 from trimtab._comparing.result import Comparison, Contender, OnInput, Ratio
 from trimtab._sdk.errors import InputError, NoResultError
-from trimtab_protocol.caveats import inputs as input_caveats
-from trimtab_protocol.caveats import measuring
-from trimtab_protocol.caveats.caveat import Message
+from trimtab_protocol.warnings import inputs as input_warnings
+from trimtab_protocol.warnings import measuring
+from trimtab_protocol.warnings.base import Message
 from trimtab_service.measure.family.gain import FamilyGain, family_gain
 from trimtab_service.measure.intervals import RISK
 from trimtab_service.measure.readings import DISTURBED, Reading
@@ -268,8 +268,8 @@ class Contest:
         found, done, count = self._by_input(index), len(self._rounds), len(self._inputs)
         sides = found.inputs.items() if found and self._may_win else ()
         behind = [name for name, (first, second) in sides if self._sign * (first - second) < 0]
-        warnings = [input_caveats.BEHIND_ON_SOME(inputs=", ".join(behind))] * bool(behind)
-        return warnings + [input_caveats.NOT_ALL_VERIFIED(done=done, count=count)] * (done < count)
+        warnings = [input_warnings.BEHIND_ON_SOME(inputs=", ".join(behind))] * bool(behind)
+        return warnings + [input_warnings.NOT_ALL_VERIFIED(done=done, count=count)] * (done < count)
 
     def _typical(self, index: int, gain: Gain) -> float:
         if found := self._by_input(index or 1):

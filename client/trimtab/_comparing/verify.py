@@ -25,11 +25,11 @@ from trimtab._launch.spec import Asked, Start, Subject
 from trimtab._sdk.definition import labelled_keys, spell_checked
 from trimtab._sdk.errors import InputError, NoResultError, require_best
 from trimtab._sdk.space import Space
-from trimtab_protocol.caveats import measuring
-from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.input_names import Inputs
 from trimtab_protocol.petsc_options import Spelling
 from trimtab_protocol.schemas import SOLVERS, Definition, Status, validated
+from trimtab_protocol.warnings import measuring
+from trimtab_protocol.warnings.base import Message
 from trimtab_service.measure.goals import Goals
 from trimtab_workers.objectives.function import FunctionObjective
 from trimtab_workers.pool.cpus import usable_cores

@@ -7,9 +7,9 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from trimtab_protocol.caveats import imports
-from trimtab_protocol.caveats.caveat import warn
 from trimtab_protocol.errors import InputError
+from trimtab_protocol.warnings import imports
+from trimtab_protocol.warnings.base import warn
 
 # UTF-32's mark starts with UTF-16's.
 _MARKS = {

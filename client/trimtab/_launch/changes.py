@@ -4,9 +4,9 @@ import os
 from collections.abc import Callable
 
 from trimtab._launch.spec import Fingerprint, StudySpec
-from trimtab_protocol.caveats import studies
-from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.schemas import ObjectiveChoice, Status, TrialRecord
+from trimtab_protocol.warnings import studies
+from trimtab_protocol.warnings.base import Message
 from trimtab_workers.pool.cpus import usable_cores
 
 FILE = "the file "

@@ -20,9 +20,9 @@ from trimtab._sdk.client import Client
 from trimtab._sdk.definition import with_objects
 from trimtab._sdk.errors import ConflictError, Interrupted, require_best
 from trimtab._sdk.study import Study
-from trimtab_protocol.caveats import studies
-from trimtab_protocol.caveats.caveat import Message, relay, warn
 from trimtab_protocol.schemas import Best, Status
+from trimtab_protocol.warnings import studies
+from trimtab_protocol.warnings.base import Message, relay, warn
 from trimtab_service.policy.endings import TRIALS_SPENT
 from trimtab_workers.pool import cluster
 from trimtab_workers.pool.slot import Assignment

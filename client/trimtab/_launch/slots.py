@@ -7,10 +7,10 @@ from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
 from trimtab._launch.resources import Resources
-from trimtab_protocol.caveats import cores as caveats
-from trimtab_protocol.caveats import operating
-from trimtab_protocol.caveats.caveat import Message, warn
 from trimtab_protocol.errors import InputError
+from trimtab_protocol.warnings import cores as core_warnings
+from trimtab_protocol.warnings import operating
+from trimtab_protocol.warnings.base import Message, warn
 from trimtab_workers import gpus, own_variables
 from trimtab_workers.allotment import THREAD_VARIABLES, Allotment
 from trimtab_workers.objective import Traits
@@ -58,7 +58,7 @@ def slots_on(
     if is_local:
         resources.require_gpus()
         if is_timed and needed > cores:
-            warn(caveats.OVERSUBSCRIBED(count=needed, available=cores))
+            warn(core_warnings.OVERSUBSCRIBED(count=needed, available=cores))
         if is_users and not traits.sets_threads:
             notices.add_all(_replaced_variables(allotment))
     gpu_count = gpus.visible_count() if allotment.gpus else 0
@@ -71,7 +71,7 @@ def slots_on(
             sizes = [(node.cores, node.gpus) for node in capacity.nodes]
             nodes = [(needed, gpus.visible_count())] if is_local else sizes
             if any(count and cores >= 2 * capacity.allotment.cpus for cores, count in nodes):
-                notices.add_all([caveats.SHARED_GPU()])
+                notices.add_all([core_warnings.SHARED_GPU()])
         pool = Pool(capacity, notices.add)
         afterwards.callback(pool.release_late_trials)
         yield pool, capacity
@@ -137,4 +137,4 @@ def _replaced_variables(allotment: Allotment) -> list[Message]:
     ]
     if allotment.is_whole or not replaced:
         return []
-    return [caveats.THREADS_REPLACED(variables=" and ".join(replaced), count=usual)]
+    return [core_warnings.THREADS_REPLACED(variables=" and ".join(replaced), count=usual)]

@@ -10,7 +10,6 @@ from trimtab._launch.embedded import Location
 from trimtab._launch.resources import Resources
 from trimtab._sdk.definition import Keys
 from trimtab._sdk.space import plain
-from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.labels import Labels
 from trimtab_protocol.schemas import (
@@ -21,6 +20,7 @@ from trimtab_protocol.schemas import (
     Params,
     validated,
 )
+from trimtab_protocol.warnings.base import Message
 from trimtab_service.errors import Invalid
 from trimtab_service.space.space import Space
 from trimtab_service.study.definitions import complete

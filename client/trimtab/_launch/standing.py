@@ -13,10 +13,10 @@ from trimtab._launch.slots import Notices, dying_slots, slots_on
 from trimtab._sdk.client import Client
 from trimtab._sdk.errors import InputError, NotFoundError, ServiceError
 from trimtab._sdk.leases import Leases
-from trimtab_protocol.caveats import operating
-from trimtab_protocol.caveats.caveat import log
 from trimtab_protocol.schemas import Status, StudyList
 from trimtab_protocol.stored_files import cached_path
+from trimtab_protocol.warnings import operating
+from trimtab_protocol.warnings.base import log
 from trimtab_workers.objective import Traits
 from trimtab_workers.objectives.named import BUILT_IN, objective_named
 from trimtab_workers.pool.node import Fault

@@ -10,9 +10,9 @@ from trimtab._launch.resources import Resources
 from trimtab._launch.spec import Fingerprint, Subject
 from trimtab._sdk.definition import Keys
 from trimtab_optimizers.registry import METHODS
-from trimtab_protocol.caveats.caveat import warn
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.schemas import Definition, OptimizerChoice, validated
+from trimtab_protocol.warnings.base import warn
 from trimtab_workers.caller.digest import digest
 from trimtab_workers.objective import Objective
 from trimtab_workers.objectives.function import FunctionObjective

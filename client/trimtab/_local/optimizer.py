@@ -6,9 +6,9 @@ from trimtab_optimizers.core.domain import Domain
 from trimtab_optimizers.core.method import Traits
 from trimtab_optimizers.core.optimizer import Optimizer
 from trimtab_optimizers.registry import create_optimizer
-from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.schemas import OptimizerChoice
+from trimtab_protocol.warnings.base import Message
 from trimtab_service.errors import Invalid
 from trimtab_service.study.definitions import option_warnings
 

@@ -13,7 +13,6 @@ from trimtab._sdk.session import Session
 from trimtab._sdk.space import Space
 from trimtab._sdk.study import Study
 from trimtab._sdk.transport import Endpoint, default_token, default_url
-from trimtab_protocol.caveats.caveat import relay
 from trimtab_protocol.input_names import Inputs, input_keys, named
 from trimtab_protocol.schemas import (
     LARGEST_UPLOAD,
@@ -27,6 +26,7 @@ from trimtab_protocol.schemas import (
     validated,
 )
 from trimtab_protocol.stored_files import digest_of, opened
+from trimtab_protocol.warnings.base import relay
 
 _TRANSFER_SECONDS = 1800.0
 

@@ -12,10 +12,10 @@ from typing import Any
 from trimtab._sdk.errors import NotFoundError, ServiceError
 from trimtab._sdk.leases import Leases
 from trimtab._sdk.trial import Trial
-from trimtab_protocol.caveats import operating
-from trimtab_protocol.caveats.caveat import log
 from trimtab_protocol.result import Result, as_json, failure
 from trimtab_protocol.stored_files import cache_folder
+from trimtab_protocol.warnings import operating
+from trimtab_protocol.warnings.base import log
 
 _TIMEOUT_SECONDS = 1.0
 _FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 60.0

@@ -20,7 +20,6 @@ from trimtab._sdk.session import Session
 from trimtab._sdk.space import plain
 from trimtab._sdk.trial import Trial
 from trimtab._sdk.wording import summary
-from trimtab_protocol.caveats.caveat import relay
 from trimtab_protocol.result import Result, as_json
 from trimtab_protocol.schemas import (
     LARGEST_BATCH,
@@ -35,6 +34,7 @@ from trimtab_protocol.schemas import (
     TrialRecord,
     validated,
 )
+from trimtab_protocol.warnings.base import relay
 
 _WAIT_SECONDS = 10.0
 _SHORT_LOOP = 25

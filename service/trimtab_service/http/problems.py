@@ -9,9 +9,9 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from trimtab_protocol.caveats import operating
-from trimtab_protocol.caveats.caveat import log
 from trimtab_protocol.schemas import Problem, explain
+from trimtab_protocol.warnings import operating
+from trimtab_protocol.warnings.base import log
 from trimtab_service.errors import Invalid, Refusal, Unauthorized, Unavailable
 
 MEDIA_TYPE = "application/problem+json"

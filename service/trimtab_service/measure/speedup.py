@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from statistics import median
 from typing import NamedTuple
 
-from trimtab_protocol.caveats import measuring
-from trimtab_protocol.caveats.caveat import Message
+from trimtab_protocol.warnings import measuring
+from trimtab_protocol.warnings.base import Message
 from trimtab_service.measure.intervals import (
     LARGEST_LOGARITHM,
     Estimate,

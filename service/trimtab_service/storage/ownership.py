@@ -6,8 +6,8 @@ import threading
 import time
 from collections.abc import Callable
 
-from trimtab_protocol.caveats import operating
-from trimtab_protocol.caveats.caveat import log
+from trimtab_protocol.warnings import operating
+from trimtab_protocol.warnings.base import log
 from trimtab_service.errors import Refusal, Unavailable
 from trimtab_service.storage.database import Database
 from trimtab_service.storage.errors import InUse

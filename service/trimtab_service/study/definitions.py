@@ -10,8 +10,6 @@ from pydantic import ValidationError
 
 from trimtab_optimizers.core.method import Doubt, Options
 from trimtab_optimizers.registry import find_method
-from trimtab_protocol.caveats import studies
-from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.schemas import (
     DIGEST,
     SOLVERS,
@@ -22,6 +20,8 @@ from trimtab_protocol.schemas import (
     explain,
     suggestion,
 )
+from trimtab_protocol.warnings import studies
+from trimtab_protocol.warnings.base import Message
 from trimtab_service.errors import Conflict, Invalid, quoted
 from trimtab_service.measure.goals import Goals
 from trimtab_service.space.satisfiable import require_satisfiable

@@ -4,9 +4,9 @@ import logging
 from collections.abc import Callable
 from typing import TypeVar
 
-from trimtab_protocol.caveats import operating
-from trimtab_protocol.caveats.caveat import log
 from trimtab_protocol.schemas import Ask, Params
+from trimtab_protocol.warnings import operating
+from trimtab_protocol.warnings.base import log
 from trimtab_service.measure.curves import Curve
 from trimtab_service.policy import racing
 from trimtab_service.policy.endings import plateau

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from typing import Any
 
 from trimtab_protocol import schemas
-from trimtab_protocol.caveats import operating
-from trimtab_protocol.caveats.caveat import log
 from trimtab_protocol.reports import counts
+from trimtab_protocol.warnings import operating
+from trimtab_protocol.warnings.base import log
 from trimtab_service.errors import Conflict, Invalid, NotFound
 from trimtab_service.measure.curves import Curve
 from trimtab_service.policy.endings import TARGET_REACHED, ending

@@ -8,8 +8,8 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-from trimtab_protocol.caveats import functions as caveats
-from trimtab_protocol.caveats.caveat import Message
+from trimtab_protocol.warnings import functions as function_warnings
+from trimtab_protocol.warnings.base import Message
 from trimtab_workers.caller.digest import digest
 from trimtab_workers.caller.module_state import State, Variable, is_container, is_plain_instance
 
@@ -59,7 +59,7 @@ class Restorer:
         if lost := [each.name for each, value in values.items() if value is _ABSENT]:
             # A part of a state may be worse than none: a flag may say that a pool exists.
             unseen = _listed(name, [v.name for v in values])
-            self._warn(caveats.STATE_LOST(variables=unseen, culprits=_listed(name, lost)))
+            self._warn(function_warnings.STATE_LOST(variables=unseen, culprits=_listed(name, lost)))
             values = {}
         for variable, value in values.items():
             owner, _, attribute = variable.name.rpartition(".")
@@ -76,7 +76,7 @@ class Restorer:
             if digest(fresh) != v.digest and not _is_lazy(v.name, fresh)
         ]
         if doubts := doubts + merger.doubts:
-            self._warn(caveats.STATE_IN_DOUBT(variables=_listed(name, doubts)))
+            self._warn(function_warnings.STATE_IN_DOUBT(variables=_listed(name, doubts)))
         vars(module).update(self._shared.pop(name, {}))
 
 

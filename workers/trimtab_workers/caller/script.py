@@ -9,8 +9,8 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-from trimtab_protocol.caveats import functions as caveats
-from trimtab_protocol.caveats.caveat import Message
+from trimtab_protocol.warnings import functions as function_warnings
+from trimtab_protocol.warnings.base import Message
 from trimtab_workers.caller import identities, module_state, settings
 from trimtab_workers.caller.evidence import Evidence
 from trimtab_workers.caller.mentions import mentions
@@ -71,7 +71,7 @@ class Script:
             with suppress(Exception):
                 pickle.loads(call)()
         if self.setters:
-            warn(caveats.SETTER_LOST(function=", ".join(self.setters)))
+            warn(function_warnings.SETTER_LOST(function=", ".join(self.setters)))
         return objective
 
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy import sparse
 
-from trimtab_protocol.caveats import solvers as caveats
-from trimtab_protocol.caveats.caveat import Message
+from trimtab_protocol.warnings import solvers as solver_warnings
+from trimtab_protocol.warnings.base import Message
 from trimtab_workers.solvers.solution import Vector
 
 # The cost of a banded factorization is known beforehand. These keep it to about a second.
@@ -22,8 +22,8 @@ def condition_warnings(A: sparse.csr_array, tol: float = 1e-8) -> list[Message]:
     if condition * tol < 1:
         return []
     if condition > _SINGULAR:
-        return [caveats.SINGULAR(tolerance=tol)]
-    return [caveats.ILL_CONDITIONED(number=condition, tolerance=tol)]
+        return [solver_warnings.SINGULAR(tolerance=tol)]
+    return [solver_warnings.ILL_CONDITIONED(number=condition, tolerance=tol)]
 
 
 def least_condition(A: sparse.csr_array) -> float:

@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from trimtab_protocol.caveats import solvers as caveats
-from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.errors import InputError
+from trimtab_protocol.warnings import solvers as solver_warnings
+from trimtab_protocol.warnings.base import Message
 from trimtab_workers.matrices.options import Options
 from trimtab_workers.solvers.memory import require_memory
 from trimtab_workers.solvers.solution import Vector
 
-PATTERN = caveats.PATTERN()
+PATTERN = solver_warnings.PATTERN()
 # Libraries quote the bytes that they did not expect.
 _QUOTED_BYTES = re.compile(r"""\(?\bb['"].*|\S*(\\x|[^ -~]).*""", re.S)
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from trimtab_protocol.caveats.caveat import Message, warn
 from trimtab_protocol.errors import InputError
+from trimtab_protocol.warnings.base import Message, warn
 from trimtab_workers.matrices.formats import read_contents
 from trimtab_workers.solvers.solution import Vector
 

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from trimtab_protocol.caveats import solvers as caveats
-from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.errors import InputError
+from trimtab_protocol.warnings import solvers as solver_warnings
+from trimtab_protocol.warnings.base import Message
 from trimtab_workers.matrices.options import Options
 from trimtab_workers.solvers.solution import Vector
 
@@ -56,7 +56,7 @@ def triangle_doubt(stored: sparse.coo_array, options: Options) -> Message | None
     if is_lower == is_upper:
         return None
     others = "hermitian or skew-symmetric" if stored.dtype.kind == "c" else "skew-symmetric"
-    return caveats.ONE_TRIANGLE(
+    return solver_warnings.ONE_TRIANGLE(
         side="lower" if is_lower else "upper",
         file_as_symmetric=options.spelt("symmetric"),
         other_symmetries=others,

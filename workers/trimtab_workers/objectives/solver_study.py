@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from trimtab_protocol.caveats import solvers as caveats
-from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.schemas import PRECONDITIONERS
 from trimtab_protocol.solver_limits import LEAST_FILL_FACTOR
+from trimtab_protocol.warnings import solvers as solver_warnings
+from trimtab_protocol.warnings.base import Message
 from trimtab_workers.objectives.inputs import PackedInputs
 from trimtab_workers.objectives.solver import SolverFamily, SolverObjective
 from trimtab_workers.objectives.system_study import SystemStudy, packed
@@ -103,9 +103,9 @@ class SolverStudy(SystemStudy):
         warnings, searched = self.condition_warnings(objective.matrix), objective.preconditioners
         named = [name for name in PRECONDITIONERS if name in (self.preconditioner or "")]
         if left_out := [name for name in named if name not in searched]:
-            warnings.append(caveats.ZERO_DIAGONAL(preconditioners=" and ".join(left_out)))
+            warnings.append(solver_warnings.ZERO_DIAGONAL(preconditioners=" and ".join(left_out)))
         if self.measure == "iterations" and "ilu" in searched:
-            warnings.append(caveats.ILU_IS_FREE())
+            warnings.append(solver_warnings.ILU_IS_FREE())
         return warnings
 
     def remedy(self, objective: SolverObjective) -> str:

@@ -5,10 +5,10 @@ from typing import Any
 
 from scipy import sparse
 
-from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.schemas import SolverArguments
 from trimtab_protocol.stored_files import digest_of, opened
+from trimtab_protocol.warnings.base import Message
 from trimtab_workers.matrices.conditioning import condition_warnings
 from trimtab_workers.matrices.naming import portable
 from trimtab_workers.matrices.reading import read_system

@@ -13,8 +13,8 @@ from typing import Any
 import ray
 from ray.exceptions import RayError, TaskUnschedulableError
 
-from trimtab_protocol.caveats import operating
-from trimtab_protocol.caveats.caveat import log
+from trimtab_protocol.warnings import operating
+from trimtab_protocol.warnings.base import log
 from trimtab_workers.allotment import Allotment
 from trimtab_workers.pool import internals
 from trimtab_workers.pool.memory import shortage_in

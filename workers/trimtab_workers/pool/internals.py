@@ -9,8 +9,8 @@ from typing import Any
 
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from trimtab_protocol.caveats import operating
-from trimtab_protocol.caveats.caveat import log
+from trimtab_protocol.warnings import operating
+from trimtab_protocol.warnings.base import log
 
 logger = logging.getLogger("trimtab")
 

@@ -4,7 +4,7 @@ import re
 import signal
 from pathlib import Path
 
-from trimtab_protocol.caveats.cores import KILLED_BY_RAY, MEMORY_REMEDY
+from trimtab_protocol.warnings.cores import KILLED_BY_RAY, MEMORY_REMEDY
 from trimtab_workers.cgroups import read
 from trimtab_workers.processes import describe_exit
 

@@ -14,8 +14,8 @@ from typing import Any
 import ray
 from ray.exceptions import ActorUnschedulableError, RayError, RayTaskError
 
-from trimtab_protocol.caveats import cores, operating
-from trimtab_protocol.caveats.caveat import Message, log
+from trimtab_protocol.warnings import cores, operating
+from trimtab_protocol.warnings.base import Message, log
 from trimtab_workers.pool.capacity import Capacity, Place, fault_of
 from trimtab_workers.pool.internals import notices_logged
 from trimtab_workers.pool.node import Backoff, Fault

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
-from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.result import Result, failure
+from trimtab_protocol.warnings.base import Message
 from trimtab_workers.allotment import Allotment
 from trimtab_workers.objective import Hopeless
 from trimtab_workers.pool.handle import LeasedTrial, StudyHandle

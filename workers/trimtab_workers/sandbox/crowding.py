@@ -8,8 +8,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from statistics import median_low
 
-from trimtab_protocol.caveats import cores as caveats
-from trimtab_protocol.caveats.caveat import Message
+from trimtab_protocol.warnings import cores as core_warnings
+from trimtab_protocol.warnings.base import Message
 from trimtab_workers import census
 from trimtab_workers.allotment import Allotment
 from trimtab_workers.objective import Traits
@@ -107,7 +107,9 @@ class Crowding:
             wanted = median_low(self._widths or [self.cpus + 1])
             enough = f"{wanted}, or to all" if wanted <= (os.cpu_count() or 1) else "all"
             has = f"{self.cpus} core{'s' * (self.cpus > 1)}"
-            message = caveats.CROWDED(count=wanted, cores=has, option=self._option, enough=enough)
+            message = core_warnings.CROWDED(
+                count=wanted, cores=has, option=self._option, enough=enough
+            )
             self._warn("crowding", message)
 
     def _add_waits(self, turns: list[census.Turns], seconds: float) -> float:
@@ -140,10 +142,10 @@ class Crowding:
                 self._strays.add(thread)
                 if self._warn and thread in before:
                     os.sched_setaffinity(thread, self._cores)
-                    self._warn("binding", caveats.OWN_BINDING(option=self._option))
+                    self._warn("binding", core_warnings.OWN_BINDING(option=self._option))
 
     def _seek_openmp(self, members: list[census.Member]) -> None:
         """It sizes itself to the slot, so no thread of it ever waits."""
         if self._warn and any(_OPENMP.search(census.mapped_files(m.pid)) for m in members):
             self._seeks_openmp = False
-            self._warn("openmp", caveats.ONE_OPENMP_THREAD())
+            self._warn("openmp", core_warnings.ONE_OPENMP_THREAD())

@@ -11,9 +11,9 @@ from multiprocessing.connection import Pipe, wait
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.result import as_json, failure
+from trimtab_protocol.warnings.base import Message
 from trimtab_workers import census, processes
 from trimtab_workers.allotment import MPI_LAUNCHER
 from trimtab_workers.objective import Hopeless, stretched

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from trimtab_protocol.caveats.caveat import Message
+from trimtab_protocol.warnings.base import Message
 from trimtab_workers.objective import MainThread, Pace
 from trimtab_workers.sandbox.parcel import Parcel
 

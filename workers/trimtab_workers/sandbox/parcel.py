@@ -13,9 +13,9 @@ from typing import cast
 import cloudpickle
 import psutil
 
-from trimtab_protocol.caveats import operating
-from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.errors import InputError
+from trimtab_protocol.warnings import operating
+from trimtab_protocol.warnings.base import Message
 from trimtab_workers import gpus, own_variables
 from trimtab_workers.caller.own_code import source_files
 from trimtab_workers.caller.script import Script

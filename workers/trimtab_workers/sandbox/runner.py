@@ -10,9 +10,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
 
-from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.result import Result, as_json, failure
+from trimtab_protocol.warnings.base import Message
 from trimtab_workers import census, processes
 from trimtab_workers.caller.randomness import Generators
 from trimtab_workers.objective import Evaluate, Hopeless, Run, Timing, Workplace

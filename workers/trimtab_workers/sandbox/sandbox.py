@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from trimtab_protocol.caveats.caveat import Message
+from trimtab_protocol.warnings.base import Message
 from trimtab_workers.allotment import Allotment
 from trimtab_workers.sandbox.crowding import Crowding
 from trimtab_workers.sandbox.disturbance import Disturbance

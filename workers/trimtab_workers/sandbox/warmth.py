@@ -14,7 +14,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from trimtab_protocol.caveats import functions as caveats
+from trimtab_protocol.warnings import functions as function_warnings
 from trimtab_workers.objective import Pace, Traits, earliest
 from trimtab_workers.sandbox.link import Attempt, Link
 from trimtab_workers.sandbox.messages import Request
@@ -168,7 +168,7 @@ class Warmth:
         if self._needs_rehearsal and not self._may_rehearse:
             self._needs_rehearsal = False
             if not self._snapshots:
-                self._link.warn("cold", caveats.COLD_STARTS())
+                self._link.warn("cold", function_warnings.COLD_STARTS())
         while self._needs_rehearsal and self._pace:
             usual = self._usual_seconds
             rehearsal = self._rehearse(self._best, request)

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option, confirm
 
 from trimtab._cli.options import Limits, StudyName, Where, grouped
-from trimtab_protocol.caveats import studies as caveats
 from trimtab_protocol.errors import InputError
+from trimtab_protocol.warnings import studies as studie_warnings
 
 if TYPE_CHECKING:
     from trimtab._sdk.study import Study
@@ -149,4 +149,4 @@ def _changing(name: str, where: Where) -> Iterator["Study"]:
         print_rows(summary(status := study.status()))
         client = study._client
         if status.state == "running" and isinstance(client, EmbeddedClient) and not client.borrows:
-            note(caveats.NO_WORKER(study=name))
+            note(studie_warnings.NO_WORKER(study=name))

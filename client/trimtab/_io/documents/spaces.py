@@ -3,8 +3,8 @@
 import re
 from pathlib import Path
 
-from trimtab_protocol.caveats import imports
-from trimtab_protocol.caveats.caveat import warn
+from trimtab_protocol.warnings import imports
+from trimtab_protocol.warnings.base import warn
 
 _WIDE, _INVISIBLE = "\u00a0\u2000-\u200a\u202f\u205f\u3000", "\u200b\u2060\ufeff"
 _ODD = f"[{_WIDE}{_INVISIBLE}]"

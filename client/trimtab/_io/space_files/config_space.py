@@ -5,9 +5,9 @@ from typing import Any
 from trimtab._io.documents.document import Document
 from trimtab._io.space_files.draft import Draft, compared, joined, name_node
 from trimtab._io.space_files.entries import entries, field_of, left_out
-from trimtab_protocol.caveats import space_files as caveats
-from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.expressions.tree import Node
+from trimtab_protocol.warnings import space_files as space_file_warnings
+from trimtab_protocol.warnings.base import Message
 
 _SIGNS = {
     **dict.fromkeys(("EQ", "EQUALS"), "=="),
@@ -54,7 +54,7 @@ def _parameter(name: str, entry: dict[str, Any], notes: list[Message]) -> dict[s
     if kind in _LISTS:
         weights = entry.get("weights") or entry.get("probabilities")
         if isinstance(weights, list) and any(weight != weights[0] for weight in weights):
-            notes.append(caveats.WEIGHTS_DROPPED(parameter=name))
+            notes.append(space_file_warnings.WEIGHTS_DROPPED(parameter=name))
         return {"type": _LISTS[kind][0], "values": field_of(entry, _LISTS[kind][1], list)}
     prior, _, numbers = kind.partition("_")
     if prior not in ("uniform", "normal", "beta") or numbers not in ("int", "float"):
@@ -70,7 +70,9 @@ def _parameter(name: str, entry: dict[str, Any], notes: list[Message]) -> dict[s
     else:
         ends = [field_of(entry, key, int | float) for key in ("lower", "upper")]
     if prior != "uniform":
-        notes.append(caveats.PRIOR_DROPPED(kind=prior, parameter=name, low=ends[0], high=ends[1]))
+        notes.append(
+            space_file_warnings.PRIOR_DROPPED(kind=prior, parameter=name, low=ends[0], high=ends[1])
+        )
     extras = {"log": entry.get("log"), "step": entry.get("q")}
     return {"type": numbers, "low": ends[0], "high": ends[1]} | {
         k: v for k, v in extras.items() if v

@@ -10,14 +10,14 @@ from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 from trimtab._io.text import LineError
-from trimtab_protocol.caveats import space_files as caveats
-from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.expressions.checks import checked
 from trimtab_protocol.expressions.meaning import test_of
 from trimtab_protocol.expressions.tree import ExpressionError, Kind, Node
 from trimtab_protocol.expressions.writing import written
 from trimtab_protocol.schemas import Definition, Params, identity, validated
+from trimtab_protocol.warnings import space_files as space_file_warnings
+from trimtab_protocol.warnings.base import Message
 
 _MOST_CASES = 100
 
@@ -145,7 +145,9 @@ class Draft:
         if sign not in ("==", "!=", "in", "not in"):
             return compared(left.detail, sign, self._bound(left.detail, right.detail, values[0]))
         for item in (item for item, value in zip(items, values, strict=True) if value is ...):
-            self.notes.append(caveats.IMPOSSIBLE_VALUE(parameter=left.detail, value=item.detail))
+            self.notes.append(
+                space_file_warnings.IMPOSSIBLE_VALUE(parameter=left.detail, value=item.detail)
+            )
         if len(known := [value for value in values if value is not ...]) == 1:
             return compared(left.detail, "==" if sign in ("==", "in") else "!=", known[0])
         return compared(left.detail, "in" if sign in ("==", "in") else "not in", known)
@@ -191,16 +193,16 @@ class Draft:
                 continue
             if name not in self.defaults:
                 self.why_no_baseline = (
-                    caveats.MISSING_DEFAULT(parameter=name)
+                    space_file_warnings.MISSING_DEFAULT(parameter=name)
                     if self.defaults
-                    else caveats.NO_DEFAULTS()
+                    else space_file_warnings.NO_DEFAULTS()
                 )
                 return None
             setting[name] = self.defaults[name]
         for rule in rules:
             applies = setting.keys() >= set(checked(rule, self._parameters).names)
             if applies and not self._holds(rule, setting):
-                self.why_no_baseline = caveats.FORBIDDEN_DEFAULTS(rule=rule)
+                self.why_no_baseline = space_file_warnings.FORBIDDEN_DEFAULTS(rule=rule)
                 return None
         return {name: setting[name] for name in self.space if name in setting}
 
@@ -217,9 +219,11 @@ class Draft:
         del self.defaults[name]
         if len(parameter.get("values", ())) == 1:
             only = self.defaults[name] = parameter["values"][0]
-            self.notes.append(caveats.ONLY_VALUE(parameter=name, value=given, constant=only))
+            self.notes.append(
+                space_file_warnings.ONLY_VALUE(parameter=name, value=given, constant=only)
+            )
         else:
-            self.notes.append(caveats.BAD_DEFAULT(parameter=name, value=given))
+            self.notes.append(space_file_warnings.BAD_DEFAULT(parameter=name, value=given))
 
     def _holds(self, text: str, setting: Params) -> bool:
         return test_of(checked(text, self._parameters))(setting)

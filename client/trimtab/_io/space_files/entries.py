@@ -7,9 +7,9 @@ from typing import Any
 from trimtab._io.documents.document import Document
 from trimtab._io.space_files.draft import Line, at_line
 from trimtab._io.text import LineError
-from trimtab_protocol.caveats import space_files as caveats
-from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.schemas import suggestion
+from trimtab_protocol.warnings import space_files as space_file_warnings
+from trimtab_protocol.warnings.base import Message
 
 
 def entries(
@@ -30,7 +30,7 @@ def left_out(entry: Any, known: Collection[str], place: str) -> list[Message]:
     """A note for each other key, which may be a misspelt list of conditions."""
     others = [str(key) for key in entry if key not in known] if isinstance(entry, dict) else []
     return [
-        caveats.UNKNOWN_KEY(key=key, place=place, hint=suggestion(key, known) or ".")
+        space_file_warnings.UNKNOWN_KEY(key=key, place=place, hint=suggestion(key, known) or ".")
         for key in others
     ]
 

@@ -7,9 +7,9 @@ from typing import Any
 
 from trimtab._io.space_files.draft import Draft, at_line, compared, number_in, values_from
 from trimtab._io.space_files.foreign import r_tree
-from trimtab_protocol.caveats import space_files as caveats
 from trimtab_protocol.expressions.meaning import UNDEFINED, meaning_of
 from trimtab_protocol.expressions.tree import Node
+from trimtab_protocol.warnings import space_files as space_file_warnings
 
 _QUOTED = r""""[^"]*"|'[^']*'"""
 _START = rf"\s*(?P<name>[\w.]+)\s+(?P<switch>{_QUOTED})\s*"
@@ -99,7 +99,7 @@ def _add(draft: Draft, found: re.Match[str], names: list[str], line: int) -> Non
             end = extreme(_reach(draft, name, tree := r_tree(word, names)))
             end = (math.ceil if extreme is min else math.floor)(end) if kind == "int" else end
             draft.rules.append((compared(name, sign, tree), line))
-            draft.notes.append(caveats.DEPENDENT_RANGE(parameter=name, expression=word))
+            draft.notes.append(space_file_warnings.DEPENDENT_RANGE(parameter=name, expression=word))
             # irace makes it inactive along with those that its range names.
             for condition, _ in (
                 each for other in tree.names for each in draft.conditions.get(other, ())
@@ -133,7 +133,7 @@ def _reach(draft: Draft, name: str, bound: Node) -> list[Any]:
 
 def _set_option(draft: Draft, line: str, number: int) -> None:
     if not (found := re.fullmatch(r"digits\s*=\s*(\d\d?)", line)):
-        draft.notes.append(caveats.UNKNOWN_LINE(number=number, line=line))
+        draft.notes.append(space_file_warnings.UNKNOWN_LINE(number=number, line=line))
         return
     step = float(f"1e-{found[1]}")
     for parameter in draft.space.values():

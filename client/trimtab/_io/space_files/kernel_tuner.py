@@ -10,9 +10,9 @@ from trimtab._io.documents.document import Document
 from trimtab._io.space_files.draft import Draft
 from trimtab._io.space_files.entries import entries, field_of, left_out
 from trimtab._io.space_files.foreign import python_tree
-from trimtab_protocol.caveats import space_files as caveats
 from trimtab_protocol.expressions.meaning import UNDEFINED, Values, meaning_of
 from trimtab_protocol.schemas import MOST_CHOICES
+from trimtab_protocol.warnings import space_files as space_file_warnings
 
 SECTION = "ConfigurationSpace"
 
@@ -44,7 +44,7 @@ def read_t1(document: Document) -> Draft:
         with blamed:
             draft.rules.append((python_tree(field_of(entry, "Expression", str)), line))
     if others := [key for key in document.content if key != SECTION]:
-        draft.notes.append(caveats.SECTIONS_DROPPED(sections=", ".join(others)))
+        draft.notes.append(space_file_warnings.SECTIONS_DROPPED(sections=", ".join(others)))
     return draft
 
 

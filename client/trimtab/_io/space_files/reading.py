@@ -13,10 +13,10 @@ from trimtab._io.space_files.irace import is_scenario, looks_like_irace, read_ir
 from trimtab._io.space_files.kernel_tuner import SECTION, read_t1
 from trimtab._io.space_files.pcs import read_pcs
 from trimtab._io.text import LineError, read_text
-from trimtab_protocol.caveats import space_files as caveats
-from trimtab_protocol.caveats.caveat import warn
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.schemas import Params, printable
+from trimtab_protocol.warnings import space_files as space_file_warnings
+from trimtab_protocol.warnings.base import warn
 
 _FORBIDDEN = "forbidden.txt"
 
@@ -100,5 +100,5 @@ def _draft(text: str, path: Path) -> Draft:
 def _with_note_on_rules(draft: Draft, path: Path) -> Draft:
     """Before version 4, irace kept its rules in a file of their own."""
     if path.with_name(_FORBIDDEN).is_file() and not draft.forbidden:
-        draft.notes.append(caveats.UNREAD_RULES(file=_FORBIDDEN))
+        draft.notes.append(space_file_warnings.UNREAD_RULES(file=_FORBIDDEN))
     return draft

@@ -16,7 +16,6 @@ from trimtab._io.tables.tools.hyperfine import hyperfine_history
 from trimtab._io.tables.tools.optuna import optuna_history
 from trimtab._io.tables.tools.ray_tune import ray_tune_history
 from trimtab._io.text import LineError, read_text
-from trimtab_protocol.caveats.caveat import warn
 from trimtab_protocol.schemas import (
     Definition,
     Known,
@@ -25,6 +24,7 @@ from trimtab_protocol.schemas import (
     suggestion,
     validated,
 )
+from trimtab_protocol.warnings.base import warn
 from trimtab_service.errors import Invalid
 from trimtab_service.space.space import Space
 

@@ -8,10 +8,10 @@ from dataclasses import replace
 
 from trimtab._launch.commands.standard_input import has_unread_input
 from trimtab._launch.resources import Resources
-from trimtab_protocol.caveats import commands as caveats
-from trimtab_protocol.caveats import cores
-from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.schemas import Definition, ListedParameter
+from trimtab_protocol.warnings import commands as command_warnings
+from trimtab_protocol.warnings import cores
+from trimtab_protocol.warnings.base import Message
 from trimtab_workers.allotment import MPI_LAUNCHER, THREAD_VARIABLES
 from trimtab_workers.objectives.commands import arguments
 from trimtab_workers.objectives.commands.placeholders import names_in
@@ -27,11 +27,11 @@ def cautions(recipe: Recipe, definition: Definition, resources: Resources) -> li
     if isinstance(cpus := resources.cpus_per_trial, int):
         found += _too_parallel(recipe, definition, cpus)
     if recipe.switches and definition.baseline is None:
-        found.append(caveats.NO_BASELINE())
+        found.append(command_warnings.NO_BASELINE())
     if recipe.progress and definition.also:
-        found.append(caveats.PROGRESS_UNUSED())
+        found.append(command_warnings.PROGRESS_UNUSED())
     if not recipe.stdin and has_unread_input():
-        found.append(caveats.UNREAD_INPUT())
+        found.append(command_warnings.UNREAD_INPUT())
     return found
 
 
@@ -40,32 +40,34 @@ def _unreached(recipe: Recipe) -> Iterator[Message]:
     valued = [name for name in recipe.names if name not in recipe.switches]
     unused = [name for name in valued if name not in reached]
     if len(unused) > 1 and unused == valued:
-        yield caveats.NO_PLACEHOLDERS(parameter=unused[0], variable=recipe.variables[unused[0]])
+        yield command_warnings.NO_PLACEHOLDERS(
+            parameter=unused[0], variable=recipe.variables[unused[0]]
+        )
     else:
         for name in unused:
-            yield caveats.UNUSED_PARAMETER(parameter=name, variable=recipe.variables[name])
+            yield command_warnings.UNUSED_PARAMETER(parameter=name, variable=recipe.variables[name])
     if recipe.switches.keys() - reached:
-        yield caveats.UNUSED_SWITCHES()
+        yield command_warnings.UNUSED_SWITCHES()
     texts = "\n".join(recipe.texts_with_templates)
     mentions = " ".join([texts, *recipe.scripts([*recipe.prepare, *recipe.command])])
     if recipe.inputs and "{input}" not in texts and "TRIMTAB_INPUT" not in mentions:
-        yield caveats.UNUSED_INPUT()
+        yield command_warnings.UNUSED_INPUT()
     if "{input}" in texts and not recipe.inputs and "input" not in recipe.names:
-        yield caveats.NO_INPUTS()
+        yield command_warnings.NO_INPUTS()
     for template in recipe.templates:
         first = re.escape(template.target.partition("/")[0])
         if not re.search(rf"(\{{scratch\}}|TRIMTAB_SCRATCH\}}?)(/{first}|(?![}}\"']*/\w))", texts):
-            yield caveats.UNUSED_TEMPLATE(file=template.target)
+            yield command_warnings.UNUSED_TEMPLATE(file=template.target)
     for name in recipe.names:
         if re.search(rf"(?<!\{{)\{{\{{{re.escape(name)}\}}\}}", texts):
-            yield caveats.DOUBLED_BRACES(name=name)
+            yield command_warnings.DOUBLED_BRACES(name=name)
 
 
 def _empty_choices(recipe: Recipe, definition: Definition) -> Iterator[Message]:
     for name, each in definition.space.items():
         has_empty = isinstance(each, ListedParameter) and "" in each.values
         if has_empty and f"{{{name}}}" in (*recipe.command, *recipe.prepare, *recipe.check):
-            yield caveats.EMPTY_CHOICE(parameter=name)
+            yield command_warnings.EMPTY_CHOICE(parameter=name)
 
 
 def _shared_variables(recipe: Recipe) -> Iterator[Message]:
@@ -75,7 +77,7 @@ def _shared_variables(recipe: Recipe) -> Iterator[Message]:
     for variable, names in groups.items():
         if len(names) > 1 and not recipe.switches.keys() >= set(names):
             own = ", and ".join(f"{name} is in {recipe.variables[name]}" for name in names)
-            yield caveats.SHARED_VARIABLE(
+            yield command_warnings.SHARED_VARIABLE(
                 parameters=" and ".join(names), variable=variable, their_own_variables=own
             )
 
@@ -93,11 +95,15 @@ def _doubtful_omissions(recipe: Recipe, definition: Definition) -> Iterator[Mess
                     continue
                 quoted = shlex.quote(word)
                 if others := [n for n in names_in(word) if n in recipe.names and n not in alike]:
-                    yield caveats.OMITS_ANOTHER(parameter=name, argument=quoted, other=others[0])
+                    yield command_warnings.OMITS_ANOTHER(
+                        parameter=name, argument=quoted, other=others[0]
+                    )
                 elif len(word.split()) > 2 or ";" in word:
-                    yield caveats.OMITS_MUCH(parameter=name, argument=quoted)
+                    yield command_warnings.OMITS_MUCH(parameter=name, argument=quoted)
                 elif arguments.keeps_doubtful_flag(words, index, filler):
-                    yield caveats.KEEPS_FLAG(parameter=name, argument=quoted, flag=words[index - 1])
+                    yield command_warnings.KEEPS_FLAG(
+                        parameter=name, argument=quoted, flag=words[index - 1]
+                    )
 
 
 def _too_parallel(recipe: Recipe, definition: Definition, cpus: int) -> Iterator[Message]:

@@ -14,11 +14,11 @@ from trimtab._launch.ranges import with_ranges
 from trimtab._launch.resources import Resources
 from trimtab._launch.spec import Asked, Subject
 from trimtab._sdk.definition import Keys
-from trimtab_protocol.caveats import petsc as caveats
-from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.petsc_options import AS_IS, Spelling
 from trimtab_protocol.schemas import Params, printable
+from trimtab_protocol.warnings import petsc as petsc_warnings
+from trimtab_protocol.warnings.base import Message
 from trimtab_workers.objectives.commands.recipe import Recipe
 from trimtab_workers.objectives.petsc.objective import NO_CAP_YET
 from trimtab_workers.pool.cpus import usable_cores
@@ -125,5 +125,5 @@ def _for_ranks(resources: Resources, ranks: int) -> tuple[Resources, list[Messag
         is_whole = resources.is_local and ranks >= usable_cores()
         resources = replace(resources, cpus_per_trial="all" if is_whole else ranks)
     cores = resources.allotment(usable_cores()).cpus
-    crowded = caveats.TOO_MANY_RANKS(count=ranks, available=cores)
+    crowded = petsc_warnings.TOO_MANY_RANKS(count=ranks, available=cores)
     return resources, [crowded] * (resources.is_local and ranks > cores)

@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
-from trimtab_protocol.caveats import answer, inputs, measuring, studies
-from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.schemas import Status
+from trimtab_protocol.warnings import answer, inputs, measuring, studies
+from trimtab_protocol.warnings.base import Message
 from trimtab_service.measure.ranking import CLEAR_GAP
 from trimtab_service.policy.endings import DEADLINE_REACHED
 from trimtab_service.policy.settling import seconds_to_settle

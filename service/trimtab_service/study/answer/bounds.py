@@ -1,7 +1,5 @@
 """What to say when the best value lies on a bound of its range."""
 
-from trimtab_protocol.caveats import answer
-from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.schemas import (
     SOLVERS,
     Definition,
@@ -10,6 +8,8 @@ from trimtab_protocol.schemas import (
     ObjectiveChoice,
 )
 from trimtab_protocol.solver_limits import LEAST_FILL_FACTOR
+from trimtab_protocol.warnings import answer
+from trimtab_protocol.warnings.base import Message
 
 # A relaxation factor this near to 0 or 2 is at the end of what can converge.
 _NEAR = 0.01

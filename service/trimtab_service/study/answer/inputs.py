@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from trimtab_protocol.caveats import inputs as caveats
-from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.schemas import LARGEST_NUMBER, ComparedInput
+from trimtab_protocol.warnings import inputs as about_inputs
+from trimtab_protocol.warnings.base import Message
 from trimtab_service.measure.family.gain import FamilyGain
 from trimtab_service.measure.ranking import Ranking
 from trimtab_service.policy.family.rounds import FamilyConfirmation
@@ -50,22 +50,22 @@ def input_warnings(ledger: Ledger, setting: Setting, facts: dict[str, Any]) -> l
     ]
     if slower and setting is not ledger.baseline:
         word = "slower" if ranking.is_timing else "worse"
-        warnings.append(caveats.SLOWER_ON_SOME(slower_or_worse=word, inputs=_listed(slower)))
+        warnings.append(about_inputs.SLOWER_ON_SOME(slower_or_worse=word, inputs=_listed(slower)))
     confirmation = ledger.confirmation
     if (
         facts["confirmed"]
         and isinstance(confirmation, FamilyConfirmation)
         and not confirmation.is_held_out
     ):
-        warnings.append(caveats.TOO_FEW_HELD_OUT())
+        warnings.append(about_inputs.TOO_FEW_HELD_OUT())
     trials = ledger.trials_of(ledger.baseline) if ledger.baseline else ()
     lost = {str(t.input) for t in trials if t.state in ("failed", "capped")} - {*family.unfinished}
     if lost:
-        warnings.append(caveats.BASELINE_UNFINISHED(inputs=_listed(sorted(lost))))
+        warnings.append(about_inputs.BASELINE_UNFINISHED(inputs=_listed(sorted(lost))))
     if family.unfinished:
-        warnings.append(caveats.NOTHING_FINISHED(inputs=_listed(list(family.unfinished))))
+        warnings.append(about_inputs.NOTHING_FINISHED(inputs=_listed(list(family.unfinished))))
     if ledger.end and (risky := ranking.risks(setting)):
-        warnings.append(caveats.UNTESTED(inputs=_listed(risky)))
+        warnings.append(about_inputs.UNTESTED(inputs=_listed(risky)))
     return warnings
 
 

@@ -6,7 +6,6 @@ from datetime import UTC, datetime
 from statistics import median
 from typing import Any
 
-from trimtab_protocol.caveats import answer as caveats
 from trimtab_protocol.petsc_options import Spelling
 from trimtab_protocol.schemas import (
     LARGEST_NUMBER,
@@ -18,6 +17,7 @@ from trimtab_protocol.schemas import (
     Speedup,
     Status,
 )
+from trimtab_protocol.warnings import answer as answer_warnings
 from trimtab_service.measure.intervals import RISK, Interval, trimmed_mean
 from trimtab_service.measure.ranking import Ranking
 from trimtab_service.measure.readings import Reading
@@ -68,7 +68,7 @@ def best_of(ledger: Ledger) -> Best | None:
     facts["warnings"] = [*facts.get("warnings", ()), *warnings_for(ledger, setting, facts)]
     is_earlier = confirmed and confirmation and confirmation.is_superseded
     if is_earlier and confirmation and not _has_seen(ledger, confirmation, leader):
-        facts["warnings"].append(caveats.UNCONFIRMED_LEADER())
+        facts["warnings"].append(answer_warnings.UNCONFIRMED_LEADER())
     spelling = Spelling.of(ledger.definition)
     return Best(
         params=setting.params,
@@ -108,7 +108,7 @@ def _nearest_miss(ledger: Ledger) -> Best | None:
     broken = (ledger.goals.broken(r["value"], r.get("metrics", {})) for r in results if r)
     limits = [f"{text} ({figures})" for text, figures in next(filter(None, broken), {}).items()]
     miss = " and ".join(limits) or f"them by {ranking.of(setting).violation:.3g} in all"
-    warning = caveats.NOTHING_FEASIBLE(limits=miss)
+    warning = answer_warnings.NOTHING_FEASIBLE(limits=miss)
     facts = _from_search(ranking, setting, None) | {"interval": None, "confirmed": False}
     return Best(params=setting.params, feasible=False, warnings=[warning], **facts)
 

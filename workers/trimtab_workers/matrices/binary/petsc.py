@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from trimtab_protocol.caveats import solvers as caveats
-from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.errors import InputError
+from trimtab_protocol.warnings import solvers as solver_warnings
+from trimtab_protocol.warnings.base import Message
 from trimtab_workers.matrices.contents import (
     Contents,
     damaged,
@@ -64,7 +64,9 @@ def read_petsc(source: Source, options: Options) -> Contents:
         later = [key for key in keys[keys.index(chosen) :] if key in vectors] or vectors
         if later and (length := objects[later[0]].shape[0]) != matrix.shape[0]:
             warnings.append(
-                caveats.VECTOR_UNUSED(file=source.name, length=length, count=matrix.shape[0])
+                solver_warnings.VECTOR_UNUSED(
+                    file=source.name, length=length, count=matrix.shape[0]
+                )
             )
         elif later:
             rhs = file.matrix(objects[later[0]])
@@ -177,5 +179,7 @@ def _scalar_warnings(values: Vector, options: Options) -> list[Message]:
     real, complex_ = options.spelt("scalar=float64"), options.spelt("scalar=complex64")
     # Noise passes that test once in six, and hardly ever with a short mantissa.
     if len(second) > 3 or (np.frexp(second)[0] * 256 % 1 == 0).all():
-        raise InputError(caveats.SCALAR_DOUBT.format(file_as_real=real, file_as_complex=complex_))
-    return [caveats.SCALAR_GUESSED(file_as_real=real, file_as_complex=complex_)]
+        raise InputError(
+            solver_warnings.SCALAR_DOUBT.format(file_as_real=real, file_as_complex=complex_)
+        )
+    return [solver_warnings.SCALAR_GUESSED(file_as_real=real, file_as_complex=complex_)]

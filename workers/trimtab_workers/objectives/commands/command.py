@@ -9,9 +9,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from trimtab_protocol.caveats import commands as caveats
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.result import Result, failure
+from trimtab_protocol.warnings import commands as command_warnings
 from trimtab_workers.objective import Evaluate, Hopeless, Run, Traits, Workplace, stretched
 from trimtab_workers.objectives import printed
 from trimtab_workers.objectives.commands import variables
@@ -133,7 +133,7 @@ class _Trials:
                 return failure(ran.refusal())
             is_timed = is_cost and not recipe.metric
             if is_timed and ran.reading_seconds > _MOST_READING * max(ran.seconds, 0.2):
-                self._workplace.warn(caveats.MUCH_OUTPUT())
+                self._workplace.warn(command_warnings.MUCH_OUTPUT())
             if progress and (warning := progress.warning(ran.seconds)):
                 self._workplace.warn(warning)
             result = self._read(ran)
@@ -214,7 +214,7 @@ class _Trials:
     def _keep_answer(self, ran: Execution, run: Run) -> None:
         Answer.of(ran).keep_in(self._answer(run))
         if not ran.stdout.start:
-            self._workplace.warn(caveats.NO_OUTPUT())
+            self._workplace.warn(command_warnings.NO_OUTPUT())
 
     def _fault_of(self, ran: Execution, steps: _Steps, run: Run) -> str | None:
         recipe = self._recipe

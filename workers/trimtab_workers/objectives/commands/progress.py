@@ -4,9 +4,9 @@ import re
 import time
 from collections.abc import Callable
 
-from trimtab_protocol.caveats import commands as caveats
-from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.reports import Thinning
+from trimtab_protocol.warnings import commands as command_warnings
+from trimtab_protocol.warnings.base import Message
 from trimtab_workers.objectives import printed
 
 _LONGEST_LINE = 1 << 16
@@ -41,10 +41,10 @@ class ProgressReader:
     def warning(self, seconds: float) -> Message | None:
         """After a run that finished in this time."""
         if not self._matches:
-            return caveats.PROGRESS_UNMATCHED()
+            return command_warnings.PROGRESS_UNMATCHED()
         is_burst = self._last_at - self._first_at < _BURST * seconds
         is_held_back = is_burst and seconds > _LONG_RUN and self._matches > 2
-        return caveats.PROGRESS_HELD_BACK() if is_held_back else None
+        return command_warnings.PROGRESS_HELD_BACK() if is_held_back else None
 
     def _read(self, lines: str) -> None:
         names, count = self._pattern.groupindex, self._pattern.groups

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from trimtab_protocol.caveats import solvers as caveats
-from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.schemas import Params
+from trimtab_protocol.warnings import solvers as solver_warnings
+from trimtab_protocol.warnings.base import Message
 from trimtab_workers.objective import Evaluate, Traits, Workplace
 from trimtab_workers.objectives.inputs import PackedInputs, Shelf
 from trimtab_workers.objectives.linear.code import code_for
@@ -87,7 +87,7 @@ class LinearStudy(SystemStudy):
     def warnings(self, prepared: Prepared) -> list[Message]:
         warnings = self.condition_warnings(prepared.largest.matrix)
         if not find_spec("pyamg") and prepared.shape.order > THRESHOLDS.small_order:
-            warnings.append(caveats.NO_MULTIGRID())
+            warnings.append(solver_warnings.NO_MULTIGRID())
         return warnings
 
     def _system(self, place: int) -> tuple[LinearObjective, Shape]:

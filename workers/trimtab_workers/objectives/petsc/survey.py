@@ -10,11 +10,11 @@ import pickle
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from trimtab_protocol.caveats import petsc as caveats
-from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.petsc_options import DIRECT, Spelling
 from trimtab_protocol.result import Result
+from trimtab_protocol.warnings import petsc as petsc_warnings
+from trimtab_protocol.warnings.base import Message
 from trimtab_workers.matrices.reading import read_matrix
 from trimtab_workers.objective import Evaluate, Run, Workplace
 from trimtab_workers.objectives.petsc.accuracy import Accuracy, rounded_down
@@ -99,7 +99,7 @@ class _Surveying:
             prefix=self._program.prefix, rtol=rtol, own_rtol=own_rtol, has_guess=view.has_guess
         )
         if "Debug" in self._build:
-            self._cautions.append(caveats.DEBUG_BUILD())
+            self._cautions.append(petsc_warnings.DEBUG_BUILD())
         standard = Standard(demand, view.atol, len(baseline.outcomes.nonlinear_failures))
         log, is_sound = baseline.log, own_rtol or not baseline.accuracy.shortfall(demand)
         facts = log.build, baseline.overheads, log.ranks, log.seconds if is_sound else None
@@ -162,9 +162,11 @@ class _Surveying:
         fixed = [f"method ({view.method})"] * (not offer.takes_method)
         fixed += [f"preconditioner ({view.preconditioner})"] * (not offer.takes_preconditioner)
         if len(fixed) == 2:
-            raise InputError(f"the program fixes its {' and its '.join(fixed)}. {caveats.UNFIX}")
+            raise InputError(
+                f"the program fixes its {' and its '.join(fixed)}. {petsc_warnings.UNFIX}"
+            )
         for part in [*fixed, *["tolerance"] * (not takes_rtol)]:
-            self._cautions.append(caveats.FIXED_PART(part=part))
+            self._cautions.append(petsc_warnings.FIXED_PART(part=part))
         return offer
 
     def _probe(self, baseline: _Baseline) -> tuple[Offer, bool]:
@@ -200,14 +202,14 @@ class _Surveying:
         if failures or not (accuracy.typical < 1 and accuracy.worst < math.inf):
             why = failures[0] if failures else f"its true residual is {accuracy.worst:.2g} of b"
             own = view.rtol or _USUAL_RTOL
-            self._cautions.append(caveats.BASELINE_DIVERGES(reason=why, tolerance=own))
+            self._cautions.append(petsc_warnings.BASELINE_DIVERGES(reason=why, tolerance=own))
             return Accuracy(own, own)
         if accuracy.worst >= 1:
-            self._cautions.append(caveats.FALSE_CONVERGENCE(ratio=accuracy.worst))
+            self._cautions.append(petsc_warnings.FALSE_CONVERGENCE(ratio=accuracy.worst))
         is_direct = view.preconditioner in DIRECT
         demand = accuracy.as_demand(is_direct=is_direct, is_single="Single" in self._build)
         if demand.typical < _NEAR_ROUNDING and view.method == "preonly":
-            self._cautions.append(caveats.VERY_ACCURATE(residual=demand.typical))
+            self._cautions.append(petsc_warnings.VERY_ACCURATE(residual=demand.typical))
         return demand
 
     def _tightened(self, baseline: _Baseline, demand: Accuracy) -> float | None:
@@ -224,9 +226,11 @@ class _Surveying:
             baseline = self._baseline(rtol := rounded_down(rtol))
             if not baseline.accuracy.shortfall(demand):
                 option = f"-{self._program.prefix}ksp_rtol {rtol:g}"
-                self._cautions.append(caveats.BASELINE_TIGHTENED(residual=reached, option=option))
+                self._cautions.append(
+                    petsc_warnings.BASELINE_TIGHTENED(residual=reached, option=option)
+                )
                 return rtol
-        self._cautions.append(caveats.BASELINE_INACCURATE(residual=reached))
+        self._cautions.append(petsc_warnings.BASELINE_INACCURATE(residual=reached))
         return None
 
 

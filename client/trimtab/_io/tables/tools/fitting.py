@@ -11,8 +11,6 @@ from trimtab._io.tables.numbers import Numbers
 from trimtab._io.tables.tools.history import History, Run
 from trimtab._io.tables.tools.value import value_column, value_scale
 from trimtab._io.text import LineError
-from trimtab_protocol.caveats import imports
-from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.schemas import (
     LARGEST_INTEGER,
     LARGEST_NUMBER,
@@ -27,6 +25,8 @@ from trimtab_protocol.schemas import (
     identity,
     validated,
 )
+from trimtab_protocol.warnings import imports
+from trimtab_protocol.warnings.base import Message
 from trimtab_service.errors import Invalid
 from trimtab_service.measure.goals import Goals
 from trimtab_service.space.space import Space

@@ -4,8 +4,8 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Literal, NamedTuple
 
 from trimtab._io.tables.numbers import Numbers
-from trimtab_protocol.caveats.caveat import Message
 from trimtab_protocol.schemas import Scalar
+from trimtab_protocol.warnings.base import Message
 
 
 class Run(NamedTuple):

@@ -4,8 +4,8 @@ from collections.abc import Collection
 
 from trimtab._io.tables.tools.frames import find_frame, folded, renamed
 from trimtab._io.tables.tools.history import History, Run
-from trimtab_protocol.caveats import imports
-from trimtab_protocol.caveats.caveat import Message
+from trimtab_protocol.warnings import imports
+from trimtab_protocol.warnings.base import Message
 
 _CONFIG = ("config/", "config.")
 _STEPS, _CLOCK = "training_iteration", "time_total_s"

@@ -11,22 +11,22 @@ from string import Formatter
 import pytest
 from markdown_it import MarkdownIt
 
-from docs.tools.warnings_page import TOPICS, caveats_of, page, shown
+from docs.tools.warnings_page import TOPICS, page, shown, warnings_of
 from tests.processes import ROOT
-from trimtab_protocol import caveats
-from trimtab_protocol.caveats import commands, cores, imports, space_files, studies
-from trimtab_protocol.caveats.caveat import relay, warn
+from trimtab_protocol import warnings
+from trimtab_protocol.warnings import commands, cores, imports, space_files, studies
+from trimtab_protocol.warnings.base import relay, warn
 
-CAVEATS = {
-    (topic.__name__.rpartition(".")[2], name): caveat
+WARNINGS = {
+    (topic.__name__.rpartition(".")[2], name): warning
     for topic in TOPICS
-    for name, caveat in caveats_of(topic).items()
+    for name, warning in warnings_of(topic).items()
 }
 
 
 @pytest.fixture(scope="module")
 def sources():
-    files = (file for file in ROOT.glob("[cosw]*/trimtab*/**/*.py") if "caveats" not in file.parts)
+    files = (file for file in ROOT.glob("[cosw]*/trimtab*/**/*.py") if "warnings" not in file.parts)
     return {str(file.relative_to(ROOT)): ast.parse(file.read_text()) for file in files}
 
 
@@ -35,11 +35,11 @@ def calls_in(tree):
 
 
 def uses_in(tree):
-    """Each call of a caveat, under whatever name its topic was imported."""
+    """Each call of a warning, under whatever name its topic was imported."""
     topics = {
         alias.asname or alias.name: alias.name
         for node in ast.walk(tree)
-        if isinstance(node, ast.ImportFrom) and node.module == caveats.__name__
+        if isinstance(node, ast.ImportFrom) and node.module == warnings.__name__
         for alias in node.names
     }
     for call in calls_in(tree) if topics else ():
@@ -49,7 +49,7 @@ def uses_in(tree):
 
 
 def bypasses_in(tree):
-    """Calls that could give a warning which is no caveat."""
+    """Calls that could give a warning which is no warning."""
 
     def has_prose(node):
         texts = (each.value for each in ast.walk(node) if isinstance(each, ast.Constant))
@@ -65,15 +65,15 @@ def bypasses_in(tree):
 
 
 def test_the_page_has_every_topic():
-    modules = {module.name for module in pkgutil.iter_modules(caveats.__path__)}
-    assert {topic for topic, _ in CAVEATS} == modules - {"caveat"}
+    modules = {module.name for module in pkgutil.iter_modules(warnings.__path__)}
+    assert {topic for topic, _ in WARNINGS} == modules - {"base"}
 
 
-def test_each_caveat_is_given_somewhere_and_always_with_its_own_fields(sources):
+def test_each_warning_is_given_somewhere_and_always_with_its_own_fields(sources):
     uses = [use for tree in sources.values() for use in uses_in(tree)]
-    assert {key for key, _ in uses} == CAVEATS.keys()
+    assert {key for key, _ in uses} == WARNINGS.keys()
     for key, call in uses:
-        fields = {field for _, field, _, _ in Formatter().parse(CAVEATS[key].text) if field}
+        fields = {field for _, field, _, _ in Formatter().parse(WARNINGS[key].text) if field}
         assert {keyword.arg for keyword in call.keywords} == fields, key
 
 
@@ -101,7 +101,7 @@ def test_each_message_survives_markdown():
     quotes = re.findall(r"<blockquote>\n<p>(.*?)</p>\n</blockquote>", rendered, re.DOTALL)
     assert [quote for quote in quotes if "<" in quote] == []
     texts = [html.unescape(quote).replace("\n", " ") for quote in quotes]
-    assert texts == list(map(shown, CAVEATS.values()))
+    assert texts == list(map(shown, WARNINGS.values()))
 
 
 def test_each_heading_can_be_linked_to():
@@ -110,7 +110,7 @@ def test_each_heading_can_be_linked_to():
 
 
 @pytest.mark.parametrize(
-    ("caveat", "part"),
+    ("warning", "part"),
     [
         (commands.UNUSED_PARAMETER, "no {PARAMETER} in the command: its value is only in VARIABLE"),
         (studies.PROGRAM_CHANGED, "--from STUDY (start_from='STUDY')"),
@@ -118,8 +118,8 @@ def test_each_heading_can_be_linked_to():
         (imports.MISFITS, "left out COUNT of TOTAL runs"),
     ],
 )
-def test_the_page_names_what_varies(caveat, part):
-    assert part in shown(caveat)
+def test_the_page_names_what_varies(warning, part):
+    assert part in shown(warning)
 
 
 def test_a_warning_is_logged_as_it_is(caplog):

@@ -4,9 +4,9 @@ These warnings concern a study as a whole. Most appear when you create it, resum
 budget.
 """
 
-from trimtab_protocol.caveats.caveat import Caveat
+from trimtab_protocol.warnings.base import WarningType
 
-PROGRAM_CHANGED = Caveat(
+PROGRAM_CHANGED = WarningType(
     "The program has changed since the study began",
     "{parts} changed since study {study!r} began, so its old and new results would mix. To start "
     "afresh from the old ones, use another name with --from {study} (start_from={study!r}).",
@@ -15,33 +15,33 @@ PROGRAM_CHANGED = Caveat(
     remedy="If the change can affect the results, stop, and start a new study as the message says. "
     "Otherwise ignore the warning.",
 )
-TRIALS_OVERSPENT = Caveat(
+TRIALS_OVERSPENT = WarningType(
     "The new number of trials is already spent",
     "The study has made {count:,} trials already; give more than that to go on.",
     cause="A budget is the study's total, and not an amount to add.",
     remedy="To add 50 trials to a study that has made 100, give `--trials 150`.",
 )
-SECONDS_OVERSPENT = Caveat(
+SECONDS_OVERSPENT = WarningType(
     "The new time limit is already spent",
     "The study has run for {count:,} seconds already; give more than that to go on.",
     cause="A time limit counts all the time that the study has run, including earlier starts.",
     remedy="Add the time that you want to the figure in the message, and give the sum as "
     "`--seconds`.",
 )
-DEADLINE_PASSED = Caveat(
+DEADLINE_PASSED = WarningType(
     "The deadline has passed",
     "The deadline has passed; give a later one to go on.",
     cause="A study ends at its deadline, however many trials or seconds it has left.",
     remedy="Give a `--deadline` that lies in the future.",
 )
-TARGET_MISSED = Caveat(
+TARGET_MISSED = WarningType(
     "The target was not reached",
     "the target of {value:g} was not reached in {count:d} trials; raise the budget to go on",
     cause="A `target` ends a study early, but does not extend it. This study ran out of trials "
     "first.",
     remedy="Give more `trials`. A study with a `name` then goes on where it stopped.",
 )
-NO_WORKER = Caveat(
+NO_WORKER = WarningType(
     "Nothing is running the study",
     "Nothing works on it now. To go on, run it with --name {study} and no limit",
     cause="Commands such as `trimtab resume` and `trimtab budget` change the stored study, but run "
@@ -49,14 +49,14 @@ NO_WORKER = Caveat(
     remedy="Repeat the `tune` or `run` command that began the study. Leave out `--trials` and "
     "`--seconds`, which would replace the budget that you have just set.",
 )
-NOTHING_TO_START_FROM = Caveat(
+NOTHING_TO_START_FROM = WarningType(
     "The earlier study has no setting to offer",
     "no setting of study {study!r} met its constraints, so none is tried first.",
     cause="`--from` takes only the settings that met the earlier study's own constraints.",
     remedy="The new study searches from scratch. If you know a promising setting, add it with "
     "`trimtab enqueue`.",
 )
-NO_FRONT_SEARCH = Caveat(
+NO_FRONT_SEARCH = WarningType(
     "The method ignores further goals",
     "The optimizer {method} does not search for a front, which will hold only what it meets on "
     "its way. Use auto.",
@@ -64,14 +64,14 @@ NO_FRONT_SEARCH = Caveat(
     "goal. This method searches for the main goal alone, so the front will have gaps.",
     remedy="Leave out `--optimizer`, since `auto` is the default.",
 )
-SWARM_INERTIA = Caveat(
+SWARM_INERTIA = WarningType(
     "A swarm's inertia is too high",
     "the swarm may diverge: stability needs constriction * inertia < 1, but it is {product:g}; "
     "lower inertia or constriction",
     cause="With these options a particle never slows down, so the swarm may never settle.",
     remedy="Leave the options at their defaults, or keep the largest inertia below 1.",
 )
-SWARM_PULL = Caveat(
+SWARM_PULL = WarningType(
     "A swarm's learning factors are too high",
     "the swarm may diverge: stability needs constriction * (c1 + c2) < "
     "2 * (constriction * inertia + 1), but {pull:g} is not below {limit:g}; "
@@ -81,7 +81,7 @@ SWARM_PULL = Caveat(
     remedy="Lower the two factors until the inequality holds, or leave the options at their "
     "defaults.",
 )
-SWARM_WITHOUT_PULL = Caveat(
+SWARM_WITHOUT_PULL = WarningType(
     "A swarm's learning factors are zero",
     "the swarm ignores its results: stability needs c1 + c2 > 0; raise learning",
     cause="Nothing draws a particle towards the good settings that have been found.",

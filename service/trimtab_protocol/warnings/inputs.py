@@ -5,9 +5,9 @@ of the search, to test the answer on inputs that played no part in choosing it. 
 for which inputs the answer holds.
 """
 
-from trimtab_protocol.caveats.caveat import Caveat
+from trimtab_protocol.warnings.base import WarningType
 
-SLOWER_ON_SOME = Caveat(
+SLOWER_ON_SOME = WarningType(
     "The best setting loses on some inputs",
     "The best setting was {slower_or_worse} than the baseline on {inputs}.",
     cause="The answer is the best on average, and may lose on single inputs. Each ratio may rest "
@@ -15,7 +15,7 @@ SLOWER_ON_SOME = Caveat(
     remedy="Check those inputs with `trimtab verify --inputs`. If the loss is real and matters, "
     "tune them in a study of their own.",
 )
-BEHIND_ON_SOME = Caveat(
+BEHIND_ON_SOME = WarningType(
     "The best setting loses on some inputs when verified",
     "The best setting was behind on {inputs}.",
     cause="In the runs of `verify`, the baseline did better on these inputs. The verdict is for "
@@ -23,7 +23,7 @@ BEHIND_ON_SOME = Caveat(
     remedy="Verify on those inputs alone to see whether the loss is real. If it is, keep the "
     "baseline for them, or tune them separately.",
 )
-TOO_FEW_HELD_OUT = Caveat(
+TOO_FEW_HELD_OUT = WarningType(
     "The answer holds only for these inputs",
     "Too few inputs were held out, so the answer holds for these inputs alone. For one that holds "
     "for others like them, give eight inputs or more, or hold two or more out.",
@@ -32,7 +32,7 @@ TOO_FEW_HELD_OUT = Caveat(
     remedy="If you will only ever run these inputs, ignore the warning. Otherwise add inputs, or "
     "name some with `--held-out`.",
 )
-GAIN_VARIES = Caveat(
+GAIN_VARIES = WarningType(
     "The gain varies too much between inputs",
     "The gain differs too much from one input to the next to be proven on so few. Give more inputs "
     "and a larger budget, or tune each kind of input by itself.",
@@ -41,7 +41,7 @@ GAIN_VARIES = Caveat(
     remedy="Look at the ratio of each input in `trimtab best --json`. If the inputs fall into "
     "groups, such as small and large, give each group a study.",
 )
-BASELINE_UNFINISHED = Caveat(
+BASELINE_UNFINISHED = WarningType(
     "The baseline did not finish on some inputs",
     "The baseline did not finish on {inputs}, so the speed-up leaves that out, or counts it too "
     "low.",
@@ -49,14 +49,14 @@ BASELINE_UNFINISHED = Caveat(
     remedy="Read the errors in `trimtab export`. If the baseline is only slow there, start a new "
     "study with a longer `--timeout`.",
 )
-NOTHING_FINISHED = Caveat(
+NOTHING_FINISHED = WarningType(
     "No setting finished on some inputs",
     "No setting has finished on {inputs}, so the answer says nothing of that. The trials say why.",
     cause="Every run on these inputs failed or was stopped, so they count against no setting. The "
     "input may be damaged, or too large for the timeout.",
     remedy="Read the errors in `trimtab export`, and then repair or remove the input.",
 )
-UNTESTED = Caveat(
+UNTESTED = WarningType(
     "The best setting has not run on a difficult input",
     "Other settings failed on {inputs}, and this one has not run there. Raise the budget and run "
     "again.",
@@ -65,7 +65,7 @@ UNTESTED = Caveat(
     remedy="Resume the study with more trials, or try the setting there with "
     "`trimtab verify --inputs`.",
 )
-NOT_ALL_VERIFIED = Caveat(
+NOT_ALL_VERIFIED = WarningType(
     "Some inputs were not verified",
     "The time allowed only {done} of the {count} inputs.",
     cause="`verify` takes the inputs in turn, and was stopped before it had reached them all.",

@@ -12,7 +12,7 @@ _LOGGER = logging.getLogger("trimtab")
 
 
 @dataclass(frozen=True)
-class Caveat:
+class WarningType:
     """`text` is a format string, which a call fills in. The rest is Markdown, for the manual.
 
     The manual shows each field's name in capitals, so name the fields for its readers.

@@ -5,7 +5,7 @@ the setting that you use today. A study ends by confirming its answer: it runs t
 the baseline in turn, and takes the speed-up from those runs alone.
 """
 
-from trimtab_protocol.caveats.caveat import Caveat
+from trimtab_protocol.warnings.base import WarningType
 
 _NOT_SETTLED = (
     "The comparison with the baseline is not settled, and needs about {count:,} more runs."
@@ -16,7 +16,7 @@ _SETTLE = (
 )
 _ON_BOUND = "The best {parameter} lies on its {side} bound."
 
-NOT_SETTLED = Caveat(
+NOT_SETTLED = WarningType(
     "The comparison needs more runs",
     f"{_NOT_SETTLED}{_SETTLE}.",
     cause="The budget ended while the interval of the speed-up was too wide to prove a gain or to "
@@ -24,21 +24,21 @@ NOT_SETTLED = Caveat(
     remedy="Repeat your command with those two options. The same comparison goes on, and the "
     "search is not repeated.",
 )
-NOT_SETTLED_BY_DEADLINE = Caveat(
+NOT_SETTLED_BY_DEADLINE = WarningType(
     "The comparison needs more runs and a later deadline",
     f"{_NOT_SETTLED}{_SETTLE}, with a later deadline.",
     cause="The comparison is still open, and the study has a deadline, which `--settle` never "
     "passes.",
     remedy="Give a later `--deadline` together with those two options.",
 )
-NOT_SETTLED_AFRESH = Caveat(
+NOT_SETTLED_AFRESH = WarningType(
     "The comparison must be made again",
     f"{_NOT_SETTLED} Raise the budget, and it is made afresh.",
     cause="The comparison was left open, and the search has gone on since, so it cannot be "
     "continued.",
     remedy="Run the study again under its name, with more `--trials` or `--seconds`.",
 )
-UNCONFIRMED = Caveat(
+UNCONFIRMED = WarningType(
     "The result is not confirmed",
     "The budget left no room to confirm this result. Raise it and run again.",
     cause="The study ended before it could measure the best setting afresh. The value comes from "
@@ -46,14 +46,14 @@ UNCONFIRMED = Caveat(
     remedy="Run the study again under its name, with more `--trials` or `--seconds`. It keeps the "
     "trials that it has made.",
 )
-LONE_RECORD = Caveat(
+LONE_RECORD = WarningType(
     "Another setting had one faster run",
     "Trial {id} was {ratio:.3g} times as fast as this setting, but one run is not enough to take "
     "the lead.",
     cause="The study ended before it could repeat that run, so the time may have been luck.",
     remedy="Raise the budget and run the study again, so that the setting can be repeated.",
 )
-UNCONFIRMED_LEADER = Caveat(
+UNCONFIRMED_LEADER = WarningType(
     "A newer setting looks better",
     "A setting found since this one was confirmed looks better, but the budget left no room to "
     "confirm it. Raise the budget further.",
@@ -61,7 +61,7 @@ UNCONFIRMED_LEADER = Caveat(
     "a new one has been confirmed.",
     remedy="Add enough trials or time for a second comparison with the baseline.",
 )
-BASELINE_UNFINISHED = Caveat(
+BASELINE_UNFINISHED = WarningType(
     "The baseline did not finish",
     "The baseline did not finish ({reason}), so there is no speed-up to report.",
     cause="No run of the baseline succeeded: it failed, did not converge, or was stopped at a "
@@ -69,7 +69,7 @@ BASELINE_UNFINISHED = Caveat(
     remedy="Try the baseline by hand. If it is only slow, start a new study with a longer "
     "`--timeout`; otherwise give a `--baseline` that works.",
 )
-BASELINE_INFEASIBLE = Caveat(
+BASELINE_INFEASIBLE = WarningType(
     "The baseline breaks a constraint",
     "The baseline does not meet the constraints, so the best may be slower.",
     cause="The answer has to meet your constraints and limits. The baseline does not, and may owe "
@@ -77,7 +77,7 @@ BASELINE_INFEASIBLE = Caveat(
     remedy="If the baseline is acceptable to you, loosen the constraints. Otherwise read a ratio "
     "below 1 as the price of meeting them.",
 )
-NOTHING_FEASIBLE = Caveat(
+NOTHING_FEASIBLE = WarningType(
     "No setting meets the constraints",
     "No setting has met the constraints; this one misses {limits}. Loosen them, widen the space "
     "or raise the budget.",
@@ -86,14 +86,14 @@ NOTHING_FEASIBLE = Caveat(
     remedy="A near miss may need only more trials. After a wide miss, check the limit's unit, and "
     "whether any setting in the ranges can meet it.",
 )
-ON_BOUND = Caveat(
+ON_BOUND = WarningType(
     "The best value is at the end of its range",
     f"{_ON_BOUND} Widen its range if you can.",
     cause="An even better value may lie beyond the range. The answer is still valid within it.",
     remedy="Start a new study with a wider range, and give it the old study's name as "
     "`start_from`.",
 )
-ON_BOUND_OF_COMMAND = Caveat(
+ON_BOUND_OF_COMMAND = WarningType(
     "A command's best value is at the end of its range",
     f"{_ON_BOUND} If the program allows, widen its range with --param or in the study file, under "
     "a new --name with --from {study}.",
@@ -102,14 +102,14 @@ ON_BOUND_OF_COMMAND = Caveat(
     remedy="`--from` lets the new study begin with the old one's best settings. If the program "
     "accepts no value beyond the bound, ignore the warning.",
 )
-ON_BOUND_OF_SOLVER = Caveat(
+ON_BOUND_OF_SOLVER = WarningType(
     "A solver's best value is at the end of its range",
     f"{_ON_BOUND} Give it a wider range with --param, or under `space` in a study file or in "
     "tune_solver.",
     cause="The built-in solver accepts values beyond the range that was searched.",
     remedy="Name the parameter with its new range, as in `--param restart=5..600`, in a new study.",
 )
-ON_OMEGA_MAX = Caveat(
+ON_OMEGA_MAX = WarningType(
     "SOR's best factor is the largest allowed",
     f"{_ON_BOUND} Raise --omega-max.",
     cause="A cycle of relaxation factors can converge even if some of them exceed 2, and "

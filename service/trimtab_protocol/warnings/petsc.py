@@ -5,7 +5,7 @@ warnings come from those runs. Accuracy means the true relative residual, â€–b â
 setting must be as accurate as the program is today, unless you give `--tol`.
 """
 
-from trimtab_protocol.caveats.caveat import Caveat
+from trimtab_protocol.warnings.base import WarningType
 
 # An error ends with this too.
 UNFIX = (
@@ -14,7 +14,7 @@ UNFIX = (
 )
 _FALLS_SHORT = "As it is, the program reaches only {residual:.2g}"
 
-DEBUG_BUILD = Caveat(
+DEBUG_BUILD = WarningType(
     "PETSc is a debugging build",
     "This PETSc is a debugging build, whose times say little about an optimized one. "
     "Configure it with --with-debugging=0.",
@@ -22,7 +22,7 @@ DEBUG_BUILD = Caveat(
     "setting may win in production.",
     remedy="Link the program with the build of PETSc that you use for real runs, and tune that.",
 )
-FIXED_PART = Caveat(
+FIXED_PART = WarningType(
     "The program fixes a part of its solver",
     f"The program fixes its {{part}}, so that stays. {UNFIX}.",
     cause="trimtab passed an option for the method, the preconditioner or the tolerance, and the "
@@ -30,7 +30,7 @@ FIXED_PART = Caveat(
     remedy="Move calls such as `KSPSetType` and `PCSetType` before `KSPSetFromOptions`, or take "
     "the option out of the script that starts the program.",
 )
-TOO_MANY_RANKS = Caveat(
+TOO_MANY_RANKS = WarningType(
     "The program has more ranks than cores",
     "The program has {count} ranks, which will take turns on {available} cores. Use fewer ranks, "
     "or raise --cpus-per-trial.",
@@ -39,7 +39,7 @@ TOO_MANY_RANKS = Caveat(
     remedy="Lower the launcher's `-n` to the number of physical cores, or tune on a larger "
     "machine.",
 )
-BASELINE_DIVERGES = Caveat(
+BASELINE_DIVERGES = WarningType(
     "The program's own solver does not converge",
     "The baseline does not converge ({reason}), so a setting must reach the program's own "
     "tolerance, {tolerance:g}. --tol sets another.",
@@ -47,7 +47,7 @@ BASELINE_DIVERGES = Caveat(
     remedy="Let the study look for a solver that converges. Give `--tol` if you need another "
     "accuracy than the message names.",
 )
-FALSE_CONVERGENCE = Caveat(
+FALSE_CONVERGENCE = WarningType(
     "A solve only seems to converge",
     "One of the baseline's solves ends with a true residual of {ratio:.2g} times b, although PETSc "
     "reports convergence. Check it, or give --tol.",
@@ -56,7 +56,7 @@ FALSE_CONVERGENCE = Caveat(
     remedy="Run the program with `-ksp_monitor_true_residual` to see both. `--tol` holds every "
     "solve to a true residual that you choose.",
 )
-VERY_ACCURATE = Caveat(
+VERY_ACCURATE = WarningType(
     "The program solves almost exactly",
     "The baseline solves to {residual:.2g}, and every setting must too. If less will do, say so "
     "with --tol.",
@@ -64,14 +64,14 @@ VERY_ACCURATE = Caveat(
     "and may not reach it at all.",
     remedy="State the accuracy that you need, as in `--tol 1e-8`.",
 )
-BASELINE_TIGHTENED = Caveat(
+BASELINE_TIGHTENED = WarningType(
     "The baseline gets a tighter tolerance",
     f"{_FALLS_SHORT}, so the baseline gets {{option}} to meet --tol.",
     cause="`--tol` asks for more accuracy than the program has today. To keep the comparison fair, "
     "the baseline must reach it too, and so may take longer than your usual run.",
     remedy="To compare with the program exactly as it is, leave out `--tol`.",
 )
-BASELINE_INACCURATE = Caveat(
+BASELINE_INACCURATE = WarningType(
     "The baseline cannot meet the tolerance",
     f"{_FALLS_SHORT}, and cannot meet --tol. So there will be no speed-up.",
     cause="The program's own solver does not reach `--tol`, and a tighter tolerance of its own "

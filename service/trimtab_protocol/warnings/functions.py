@@ -5,9 +5,9 @@ something of your script's that did not get there. `setup` is an argument of `tu
 runs in that process before the trials, and is not timed.
 """
 
-from trimtab_protocol.caveats.caveat import Caveat
+from trimtab_protocol.warnings.base import WarningType
 
-STATE_LOST = Caveat(
+STATE_LOST = WarningType(
     "A module's variables stay behind",
     "Trials do not see your program's {variables}, because {culprits} cannot be pickled or is too "
     "large. They get what a fresh import leaves, so make these changes in `setup`.",
@@ -16,7 +16,7 @@ STATE_LOST = Caveat(
     "too.",
     remedy="Move the code that sets these variables into a function, and pass it as `setup`.",
 )
-STATE_IN_DOUBT = Caveat(
+STATE_IN_DOUBT = WarningType(
     "A variable may be a cache",
     "Trials begin with {variables} as a fresh import leaves it, and not as it is in your program, "
     "since their own code may set it. If they need your value, set it in `setup`.",
@@ -24,7 +24,7 @@ STATE_IN_DOUBT = Caveat(
     "function fills for itself, so it does not copy the value.",
     remedy="If it is a cache, ignore the warning. If it is a setting, assign it in `setup`.",
 )
-SETTER_LOST = Caveat(
+SETTER_LOST = WarningType(
     "A library's setting stays behind",
     "Trials run in another process, where your call of {function} has no effect. If it matters to "
     "them, make it in `setup`.",
@@ -33,7 +33,7 @@ SETTER_LOST = Caveat(
     remedy="Repeat the call in `setup`, unless it affects neither the function's speed nor its "
     "result.",
 )
-COLD_STARTS = Caveat(
+COLD_STARTS = WarningType(
     "A stopped run slows the next one",
     "A run was killed, and its threads or processes with it. Since warm_up is off, the next trial "
     "pays for starting them again. Start them in `setup`, or turn warm_up on or caps off.",

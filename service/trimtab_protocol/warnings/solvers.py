@@ -4,7 +4,7 @@ These warnings come from `trimtab inspect`, and from tuning a built-in solver on
 An option for reading a file follows its name, as in `A.dat:symmetric`.
 """
 
-from trimtab_protocol.caveats.caveat import Caveat
+from trimtab_protocol.warnings.base import WarningType
 
 # An error begins with this too.
 SCALAR_DOUBT = (
@@ -13,7 +13,7 @@ SCALAR_DOUBT = (
 )
 _SAYS_LITTLE = "A relative residual of {tolerance:g} says little about the error in x."
 
-PATTERN = Caveat(
+PATTERN = WarningType(
     "The file has no values",
     "The file holds only a pattern, with no values, so every entry is taken to be 1. "
     "Settings tuned on it say little about the real matrix.",
@@ -21,7 +21,7 @@ PATTERN = Caveat(
     "convergence depends on the values.",
     remedy="Export the matrix again with its values.",
 )
-ONE_TRIANGLE = Caveat(
+ONE_TRIANGLE = WarningType(
     "The file holds one triangle",
     "The file holds only the {side} triangle. Is the matrix symmetric? If so, give "
     "{file_as_symmetric} (or {other_symmetries}). If it is triangular, give {file_as_general}.",
@@ -30,7 +30,7 @@ ONE_TRIANGLE = Caveat(
     remedy="Add `:symmetric` to the file's name to fill in the other half, or `:general` to keep "
     "the matrix as it is.",
 )
-SCALAR_GUESSED = Caveat(
+SCALAR_GUESSED = WarningType(
     "A PETSc file may be real or complex",
     f"The values were read as float64. {SCALAR_DOUBT}",
     cause="Both kinds of number take eight bytes, and this file has too few distinct values to "
@@ -38,7 +38,7 @@ SCALAR_GUESSED = Caveat(
     remedy="Add `:scalar=float64` or `:scalar=complex64` to the file's name, to match the build of "
     "PETSc that wrote it.",
 )
-VECTOR_UNUSED = Caveat(
+VECTOR_UNUSED = WarningType(
     "A PETSc file's vector does not fit its matrix",
     "The vector in {file} has {length:,} values and the matrix has {count:,} rows, so it is not "
     "taken for the right-hand side.",
@@ -46,7 +46,7 @@ VECTOR_UNUSED = Caveat(
     "the matrix times a vector of ones.",
     remedy="Give the real right-hand side with `--rhs FILE`.",
 )
-ILL_CONDITIONED = Caveat(
+ILL_CONDITIONED = WarningType(
     "The matrix is ill-conditioned",
     "The matrix is ill-conditioned: its condition number is {number:.0e} or more. "
     f"{_SAYS_LITTLE} Scale its rows and columns, lower tol, or check x in another way.",
@@ -54,7 +54,7 @@ ILL_CONDITIONED = Caveat(
     "relative residual. Here that product is 1 or more, so a run can converge to a useless answer.",
     remedy="Choose a `--tol` well below one over the condition number, if the solver can reach it.",
 )
-SINGULAR = Caveat(
+SINGULAR = WarningType(
     "The matrix is singular",
     "The matrix is singular, or so ill-conditioned that rounding hides the difference. "
     f"{_SAYS_LITTLE} Check its boundary conditions, and the scaling of its rows and columns.",
@@ -63,14 +63,14 @@ SINGULAR = Caveat(
     remedy="Fix the value of one unknown, or rescale the system. If it is singular by design, make "
     "sure that the right-hand side has a solution.",
 )
-ZERO_DIAGONAL = Caveat(
+ZERO_DIAGONAL = WarningType(
     "A zero on the diagonal rules out preconditioners",
     "The diagonal has a zero, which rules out {preconditioners}.",
     cause="These preconditioners divide by the diagonal, so the search leaves them out.",
     remedy="The other preconditioners are still searched. To include these, reorder the rows so "
     "that the diagonal has no zero.",
 )
-ILU_IS_FREE = Caveat(
+ILU_IS_FREE = WarningType(
     "Counting iterations favours a costly ILU",
     "Iterations do not count ILU's set-up, so the fullest factors will win. Measure time to count "
     "it.",
@@ -78,7 +78,7 @@ ILU_IS_FREE = Caveat(
     "to apply. The setting with the fewest iterations may be slow.",
     remedy="Leave out `--measure iterations`, since time is the default.",
 )
-NO_MULTIGRID = Caveat(
+NO_MULTIGRID = WarningType(
     "Multigrid is not installed",
     "Multigrid often wins on a system this large. To search it too, install pyamg.",
     cause="`tune linear` searches algebraic multigrid only if the optional package PyAMG is there.",
