@@ -11,7 +11,7 @@ from contextlib import suppress
 from functools import cache
 from typing import NamedTuple
 
-from trimtab_workers import processes
+from trimtab_workers import process_control
 
 _TICKS = os.sysconf("SC_CLK_TCK")
 _PAGE = os.sysconf("SC_PAGE_SIZE")
@@ -71,7 +71,7 @@ def family(roots: Iterable[int]) -> list[Member]:
 
 def children(pid: int, threads: Iterable[int] = ()) -> list[int]:
     if not _lists_children():
-        return list(processes.children(pid))
+        return list(process_control.children(pid))
     listed = (_read(f"{pid}/task/{thread}/children") for thread in threads or _threads(pid))
     return [int(child) for text in listed for child in text.split()]
 

@@ -11,7 +11,7 @@ from tests.processes import wait_for
 from trimtab._launch.slot_handle import SlotHandle
 from trimtab._sdk.leases import Leases
 from trimtab_workers.pool.memory import KernelKills
-from trimtab_workers.processes import describe_exit
+from trimtab_workers.process_control import describe_exit
 
 # The command line, with shorter pauses between attempts to start a slot.
 HASTY = """

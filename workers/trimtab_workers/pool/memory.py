@@ -6,7 +6,7 @@ from pathlib import Path
 
 from trimtab_protocol.warnings.cores import KILLED_BY_RAY, MEMORY_REMEDY
 from trimtab_workers.cgroups import read
-from trimtab_workers.processes import describe_exit
+from trimtab_workers.process_control import describe_exit
 
 # A shell reports its child's death by a signal as 128 and the signal's number.
 _KILLED = (describe_exit(-signal.SIGKILL), describe_exit(128 + signal.SIGKILL), "process crashed")

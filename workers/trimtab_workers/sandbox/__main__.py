@@ -16,7 +16,7 @@ import sys
 from contextlib import suppress
 from multiprocessing.connection import Connection
 
-from trimtab_workers import processes
+from trimtab_workers import process_control
 from trimtab_workers.sandbox.runner import serve
 
 
@@ -25,11 +25,13 @@ def keep(lifeline: int, scratch: str, common: str) -> None:
     os.makedirs(common, mode=0o700, exist_ok=True)
     fcntl.flock(share := os.open(common, os.O_RDONLY), fcntl.LOCK_SH)
     os.read(lifeline, 1)
-    processes.ask_to_end(asked := processes.descendants(processes.children(os.getpid())))
+    process_control.ask_to_end(
+        asked := process_control.descendants(process_control.children(os.getpid()))
+    )
     # A runner that was leaving just then has hidden its children from the first look.
-    missed = processes.descendants(processes.children(os.getpid()))
-    processes.ask_to_end([process for process in missed if process not in asked])
-    processes.kill_children(os.getpid())
+    missed = process_control.descendants(process_control.children(os.getpid()))
+    process_control.ask_to_end([process for process in missed if process not in asked])
+    process_control.kill_children(os.getpid())
     shutil.rmtree(scratch, ignore_errors=True)
     # The last slot to leave gets the lock.
     fcntl.flock(share, fcntl.LOCK_UN)
@@ -47,7 +49,7 @@ def main() -> None:
         os.close(channel)
         os.wait()
         return
-    processes.adopt_orphans()
+    process_control.adopt_orphans()
     if os.fork():
         os.close(channel)
         keep(lifeline, *sys.argv[3:5])

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.result import as_json, failure
 from trimtab_protocol.warnings.base import Message
-from trimtab_workers import census, processes
+from trimtab_workers import census, process_control
 from trimtab_workers.allotment import MPI_LAUNCHER
 from trimtab_workers.objective import Hopeless, stretched
 from trimtab_workers.sandbox import messages
@@ -59,7 +59,7 @@ class Link:
         number: int,
     ) -> None:
         self._parcel = parcel
-        self._environment = processes.encoded_variables(environment)
+        self._environment = process_control.encoded_variables(environment)
         self.warn = warn
         self._is_cost = is_cost
         self._number = number
@@ -170,7 +170,7 @@ class Link:
             match self._receive(None):
                 case messages.Ready(runner, helpers):
                     self._runner, self._helpers = runner, helpers
-                    self._keeper = self._keeper or min(processes.children(self._shield.pid))
+                    self._keeper = self._keeper or min(process_control.children(self._shield.pid))
                     self._residents = set(census.children(self._keeper))
                 case messages.GaveUp(error):
                     raise InputError(error)
@@ -251,10 +251,10 @@ class Link:
         for member in census.family([*doomed, *self._strays()]):
             may_clean_up = MPI_LAUNCHER.fullmatch(member.name) or not is_urgent
             (asked if may_clean_up and member.pid != runner else doomed).append(member.pid)
-        processes.kill_all(processes.with_ids(doomed))
-        processes.ask_to_end(processes.with_ids(asked), self._read_output_for)
+        process_control.kill_all(process_control.with_ids(doomed))
+        process_control.ask_to_end(process_control.with_ids(asked), self._read_output_for)
         if self._keeper:
-            processes.kill_children(self._keeper, spare=self._residents)
+            process_control.kill_children(self._keeper, spare=self._residents)
         self._runner = None
 
     def _read_output_for(self, seconds: float) -> None:

@@ -5,7 +5,7 @@ import resource
 import time
 from collections.abc import Callable
 
-from trimtab_workers import census, processes
+from trimtab_workers import census, process_control
 from trimtab_workers.objective import MainThread
 from trimtab_workers.sandbox import messages
 
@@ -80,4 +80,4 @@ def _ended_seconds() -> float:
 
 
 def _largest_child() -> int:
-    return processes.PEAK_UNIT * resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+    return process_control.PEAK_UNIT * resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss

@@ -13,7 +13,7 @@ from multiprocessing.connection import Connection
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.result import Result, as_json, failure
 from trimtab_protocol.warnings.base import Message
-from trimtab_workers import census, processes
+from trimtab_workers import census, process_control
 from trimtab_workers.caller.randomness import Generators
 from trimtab_workers.objective import Evaluate, Hopeless, Run, Timing, Workplace
 from trimtab_workers.sandbox import messages
@@ -63,7 +63,7 @@ class _Runner:
                     self._slot.send(messages.Ready(os.getpid(), self._helpers))
                 case messages.Addressed(_, messages.Snapshot()):
                     # A helper process would outlive a killed run, still busy with its work.
-                    self._fork_runners(may_fork=not processes.children(os.getpid()))
+                    self._fork_runners(may_fork=not process_control.children(os.getpid()))
 
     def find_spec(self, name: str, path: object = None, target: object = None) -> None:
         """As the first of `sys.meta_path`, this hears of each module that a timed call loads."""
@@ -73,11 +73,11 @@ class _Runner:
     def _fork_runners(self, *, may_fork: bool) -> None:
         """Returns in a fresh child, again and again; or in this process if it cannot fork."""
         with warnings.catch_warnings(action="ignore"):
-            if may_fork and processes.is_safe_to_fork():
+            if may_fork and process_control.is_safe_to_fork():
                 generators, deaths = Generators() if self._is_function else None, 0
                 while runner := os.fork():
                     code = os.waitstatus_to_exitcode(os.waitpid(runner, 0)[1])
-                    self._slot.send(messages.Died(processes.describe_exit(code)))
+                    self._slot.send(messages.Died(process_control.describe_exit(code)))
                     deaths += 1
                 if generators:
                     generators.go_on_after(deaths)

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from trimtab_protocol.errors import InputError
-from trimtab_workers import census, processes
+from trimtab_workers import census, process_control
 from trimtab_workers.objective import MainThread
 from trimtab_workers.objectives.commands.output import Stream
 
@@ -48,7 +48,9 @@ class Execution:
         return what + "".join(f"\n{label}:\n{text[-1500:]}" for label, text in ends if text)
 
     def ending(self, step: str, hint: str = "") -> str:
-        end = "passed its timeout" if self.code is None else processes.describe_exit(self.code)
+        end = (
+            "passed its timeout" if self.code is None else process_control.describe_exit(self.code)
+        )
         return self.complaint(f"{step} {end}{hint}")
 
     def refusal(self) -> str:
@@ -67,10 +69,10 @@ def execute(
     keeps_output: bool = True,
 ) -> Execution:
     """At the limit, `stretch` may give a longer one. The error output is always kept."""
-    processes.adopt_orphans()
+    process_control.adopt_orphans()
     stdout, stderr = outputs or (Stream(), Stream())
-    arguments = [processes.encoded(word) for word in command]
-    variables = processes.encoded_variables(environment)
+    arguments = [process_control.encoded(word) for word in command]
+    variables = process_control.encoded_variables(environment)
     with contextlib.ExitStack() as stack:
         try:
             source = stack.enter_context(open(stdin or os.devnull, "rb"))
@@ -103,8 +105,8 @@ def execute(
                 ended = running.follow(limit)
             main, code = MainThread(process.pid, ended - began, running.turns), process.returncode
             if code is None:
-                everyone = processes.descendants(processes.children(os.getpid()))
-                processes.ask_to_end(everyone, running.read_for)
+                everyone = process_control.descendants(process_control.children(os.getpid()))
+                process_control.ask_to_end(everyone, running.read_for)
         finally:
             running.end_everything()
         stdout.drain(out)
@@ -172,7 +174,7 @@ class _Running:
         with contextlib.suppress(ChildProcessError):
             while True:
                 if not self._reap(-1, os.WNOHANG)[0]:
-                    processes.kill_children(os.getpid())
+                    process_control.kill_children(os.getpid())
                     self._reap(-1, 0)
 
     def _read(self) -> int:
@@ -193,5 +195,5 @@ class _Running:
     def _reap(self, pid: int, options: int) -> tuple[int, int]:
         pid, status, usage = os.wait4(pid, options)
         if pid:
-            self.peak_memory = max(self.peak_memory, processes.PEAK_UNIT * usage.ru_maxrss)
+            self.peak_memory = max(self.peak_memory, process_control.PEAK_UNIT * usage.ru_maxrss)
         return pid, status

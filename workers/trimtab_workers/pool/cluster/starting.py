@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager, suppress
 
 import psutil
 
-from trimtab_workers import gpus, processes, sandbox
+from trimtab_workers import gpus, process_control, sandbox
 from trimtab_workers.pool.cluster.joining import require_reachable
 from trimtab_workers.pool.cluster.private_parts import (
     NO_MONITORS,
@@ -64,7 +64,7 @@ def node(address: str, cpus: int, *, is_head: bool) -> Iterator[Callable[[], boo
             with suppress(psutil.NoSuchProcess, psutil.TimeoutExpired):
                 part.terminate()
                 part.wait(5)
-        processes.kill_all(processes.descendants(processes.children(os.getpid())))
+        process_control.kill_all(process_control.descendants(process_control.children(os.getpid())))
 
 
 @contextmanager
@@ -72,7 +72,7 @@ def local(cpus: int, gpu_count: int) -> Iterator[None]:
     with loopback_only(), ExitStack() as stack:
         folder = stack.enter_context(_short_folder())
         stack.enter_context(replaced(NO_MONITORS))
-        strangers = processes.children(os.getpid())
+        strangers = process_control.children(os.getpid())
         # Ray then numbers the GPUs from 0, whoever made them, and a slot looks up its own.
         hidden = dict.fromkeys(gpus.VARIABLES if gpu_count else ())
         with session(
@@ -86,22 +86,22 @@ def local(cpus: int, gpu_count: int) -> Iterator[None]:
             object_store_memory=100 * 2**20,
             _temp_dir=folder,
         ):
-            roots = processes.children(os.getpid()) - strangers
+            roots = process_control.children(os.getpid()) - strangers
             try:
                 yield
             finally:
                 # On a busy machine Ray's shutdown can leave its agents behind.
-                stack.callback(processes.kill_all, _rays_own(roots))
+                stack.callback(process_control.kill_all, _rays_own(roots))
 
 
 def _rays_own(roots: set[int]) -> list[psutil.Process]:
     """A sandbox is left to its keeper, which may still be waiting for a run to clean up."""
-    everyone, sandboxes = processes.descendants(roots), []
+    everyone, sandboxes = process_control.descendants(roots), []
     for process in everyone:
         with suppress(psutil.Error):
             if sandbox.__name__ in process.cmdline():
                 sandboxes.append(process.pid)
-    spared = set(processes.descendants(sandboxes))
+    spared = set(process_control.descendants(sandboxes))
     return [process for process in everyone if process not in spared]
 
 
