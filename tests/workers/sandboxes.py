@@ -8,7 +8,7 @@ from trimtab_workers.allotment import Allotment
 from trimtab_workers.objectives.commands.command import CommandObjective
 from trimtab_workers.objectives.commands.recipe import Recipe
 from trimtab_workers.objectives.function import FunctionObjective
-from trimtab_workers.sandbox.parcel import Parcel
+from trimtab_workers.sandbox.pickling import PickledObjective
 from trimtab_workers.sandbox.sandbox import Sandbox
 
 ONE_CORE = Allotment()
@@ -26,13 +26,13 @@ class Box(Sandbox):
 
 
 def function(call, *, is_cost=False, allotment=ONE_CORE, number=0, **steps):
-    parcel = Parcel.of(FunctionObjective(call, **steps))
-    return closing(Box(parcel, allotment, is_cost=is_cost, number=number))
+    pickled = PickledObjective.of(FunctionObjective(call, **steps))
+    return closing(Box(pickled, allotment, is_cost=is_cost, number=number))
 
 
 def command(*words, names=(), is_cost=False, allotment=ONE_CORE, **options):
-    parcel = Parcel.of(CommandObjective(Recipe(words, names, **options)))
-    return closing(Box(parcel, allotment, is_cost=is_cost))
+    pickled = PickledObjective.of(CommandObjective(Recipe(words, names, **options)))
+    return closing(Box(pickled, allotment, is_cost=is_cost))
 
 
 def shell(**options):

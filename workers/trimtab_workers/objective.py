@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple, Protocol
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.result import Result, failure
 from trimtab_protocol.warnings.base import Message
-from trimtab_workers.census import Turns
+from trimtab_workers.processes import Turns
 
 
 class Hopeless(InputError):

@@ -16,7 +16,7 @@ from trimtab_workers.allotment import Allotment
 from trimtab_workers.objective import Objective
 from trimtab_workers.objectives.commands.alternatives import Alternatives
 from trimtab_workers.pool.cpus import usable_cores
-from trimtab_workers.sandbox.parcel import Parcel
+from trimtab_workers.sandbox.pickling import PickledObjective
 from trimtab_workers.sandbox.sandbox import Sandbox
 
 Command = str | Sequence[str | os.PathLike[str]]
@@ -70,7 +70,7 @@ def contest_of(
     if len(set(names)) < len(names):
         names = [f"{name} ({number})" for number, name in enumerate(names, 1)]
     whole = Allotment(usable_cores(), is_whole=True)
-    open_sandbox = partial(Sandbox, Parcel.of(objective), whole, is_cost=True)
+    open_sandbox = partial(Sandbox, PickledObjective.of(objective), whole, is_cost=True)
     return Contest(open_sandbox, [(name, {"which": at}) for at, name in enumerate(names)], terms)
 
 

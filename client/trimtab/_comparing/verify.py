@@ -34,7 +34,7 @@ from trimtab_service.measure.goals import Goals
 from trimtab_workers.objectives.function import FunctionObjective
 from trimtab_workers.pool.cpus import usable_cores
 from trimtab_workers.pool.pinning import pinned
-from trimtab_workers.sandbox.parcel import Parcel
+from trimtab_workers.sandbox.pickling import PickledObjective
 from trimtab_workers.sandbox.sandbox import Sandbox
 
 # These only guard a run, and change nothing that it measures.
@@ -134,7 +134,13 @@ def contest_of(
     stack.enter_context(pinned(allotment.cpus))
     devices = [str(device) for device in range(gpus)]
     return Contest(
-        partial(Sandbox, Parcel.of(subject.objective), allotment, is_cost=is_cost, devices=devices),
+        partial(
+            Sandbox,
+            PickledObjective.of(subject.objective),
+            allotment,
+            is_cost=is_cost,
+            devices=devices,
+        ),
         [("the baseline", definition.baseline or {}), ("the best setting", best.params)],
         replace(terms, waits_for_setup=True),
         sign=-1.0 if definition.goal == "maximize" else 1.0,

@@ -17,7 +17,7 @@ from trimtab_service.errors import Invalid
 from trimtab_service.measure.goals import Goals
 from trimtab_service.space.space import Space
 from trimtab_workers.pool.cpus import usable_cores
-from trimtab_workers.sandbox.parcel import Parcel
+from trimtab_workers.sandbox.pickling import PickledObjective
 from trimtab_workers.sandbox.sandbox import Sandbox
 
 _MOST_DRAWS = 10_000
@@ -29,9 +29,9 @@ def dry_run(spec: StudySpec) -> dict[str, Any]:
     spec.resources.require_gpus()
     notices.add_all(spec.subject.cautions())
     known = read_trials(Path(results), definition) if results else []
-    params, parcel = _setting(definition), Parcel.of(spec.subject.objective)
+    params, pickled = _setting(definition), PickledObjective.of(spec.subject.objective)
     is_cost, devices = definition.goal == "fastest", [str(n) for n in range(allotment.gpus)]
-    with closing(Sandbox(parcel, allotment, is_cost=is_cost, devices=devices)) as sandbox:
+    with closing(Sandbox(pickled, allotment, is_cost=is_cost, devices=devices)) as sandbox:
         first = next(iter(definition.inputs), None)
         timeout = definition.timeout_seconds
         result = (

@@ -26,7 +26,7 @@ from trimtab_protocol.warnings.base import Message, relay, warn
 from trimtab_service.policy.endings import TRIALS_SPENT
 from trimtab_workers.pool import cluster
 from trimtab_workers.pool.slot import Assignment
-from trimtab_workers.sandbox.parcel import Parcel
+from trimtab_workers.sandbox.pickling import PickledObjective
 
 Watcher = Callable[[Status], None]
 
@@ -46,7 +46,8 @@ def run_study(spec: StudySpec, progress: bool | None) -> Finish:
     definition, resources, db = spec.definition, spec.resources, spec.resources.db
     if spec.subject.packed and not resources.is_local:
         spec.subject.packed.embed()
-    parcel, is_remote = Parcel.of(spec.subject.objective), remote_url(resources.server, db)
+    pickled = PickledObjective.of(spec.subject.objective)
+    is_remote = remote_url(resources.server, db)
     cautions = Notices()
     with ExitStack() as stack:
         cautions.add_all(spec.subject.cautions())
@@ -61,7 +62,7 @@ def run_study(spec: StudySpec, progress: bool | None) -> Finish:
             if not is_remote:
                 cluster.require_startable()
         else:
-            parcel = parcel.with_local_modules().away_from_home()
+            pickled = pickled.with_local_modules().away_from_home()
             # Slots on other nodes must reach an embedded service.
             host = stack.enter_context(cluster.connect(resources.ray, 0))
         client = stack.enter_context(service(resources.server, db, host=host, reclaim=True))
@@ -82,7 +83,7 @@ def run_study(spec: StudySpec, progress: bool | None) -> Finish:
             finish = _follow(study, watch, wait, pauses=True)
             if finish.interrupted or finish.status.stop_reason:
                 return finish
-        assignment = Assignment(SlotHandle(study._leases), parcel, definition.goal == "fastest")
+        assignment = Assignment(SlotHandle(study._leases), pickled, definition.goal == "fastest")
         return work_on(study, assignment, resources, watch)
 
 
@@ -121,7 +122,7 @@ def work_on(study: Study, assignment: Assignment, resources: Resources, watch: W
         watch(status)
 
     def work(is_going: Callable[[], bool]) -> None:
-        is_timed, traits = study.status().definition.unit == "s", assignment.parcel.traits
+        is_timed, traits = study.status().definition.unit == "s", assignment.pickled.traits
         with slots_on(resources, notices, traits, is_timed=is_timed) as (pool, capacity):
             waiting = Waiting(capacity)
 

@@ -21,7 +21,7 @@ from trimtab_workers.objective import Traits
 from trimtab_workers.objectives.named import BUILT_IN, objective_named
 from trimtab_workers.pool.node import Fault
 from trimtab_workers.pool.slot import Assignment
-from trimtab_workers.sandbox.parcel import Parcel
+from trimtab_workers.sandbox.pickling import PickledObjective
 
 Registered = Mapping[str, Callable[..., Any]]
 
@@ -35,12 +35,12 @@ def assignment_for(
     if definition.objective is None or definition.objective.is_record:
         raise InputError(f"study {status.name!r} names no objective for a pool; run it with `tune`")
     objective, files = objective_named(definition.objective, registered, definition.inputs)
-    parcel = Parcel.of(objective)
+    pickled = PickledObjective.of(objective)
     if definition.objective.name in registered:
-        parcel = parcel.with_local_modules()
-    parcel = parcel if is_local else parcel.away_from_home()
+        pickled = pickled.with_local_modules()
+    pickled = pickled if is_local else pickled.away_from_home()
     handle = SlotHandle(Leases(client, status.name))
-    return Assignment(handle, parcel, definition.goal == "fastest", files, is_shared)
+    return Assignment(handle, pickled, definition.goal == "fastest", files, is_shared)
 
 
 class StandingPool:

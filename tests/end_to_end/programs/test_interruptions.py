@@ -87,15 +87,15 @@ def test_ray_stops_without_breaking_into_a_sandboxs_clean_up(script, tmp_path):
         from trimtab_workers.objectives.commands.command import CommandObjective
         from trimtab_workers.objectives.commands.recipe import Recipe
         from trimtab_workers.pool.cluster import connect
-        from trimtab_workers.sandbox.parcel import Parcel
+        from trimtab_workers.sandbox.pickling import PickledObjective
         from trimtab_workers.sandbox.sandbox import Sandbox
 
         stubborn = "trap '' TERM; echo $TRIMTAB_SCRATCH >draft; mv draft where; sleep 600"
-        parcel = Parcel.of(CommandObjective(Recipe(["sh", "-c", stubborn], [])))
+        pickled = PickledObjective.of(CommandObjective(Recipe(["sh", "-c", stubborn], [])))
         with connect(None, 1):
             import ray
 
-            slot = ray.remote(lambda: Sandbox(parcel, Allotment(), is_cost=True).evaluate({}))
+            slot = ray.remote(lambda: Sandbox(pickled, Allotment(), is_cost=True).evaluate({}))
             running = slot.options(max_retries=0).remote()
             while not os.path.exists("where"):
                 time.sleep(0.05)

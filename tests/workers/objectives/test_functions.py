@@ -148,7 +148,7 @@ def test_a_notebook_function_brings_its_globals_classes_and_neighbours(start, tm
         import dataclasses, neighbour
         from trimtab_workers.allotment import Allotment
         from trimtab_workers.objectives.function import FunctionObjective
-        from trimtab_workers.sandbox.parcel import Parcel
+        from trimtab_workers.sandbox.pickling import PickledObjective
         from trimtab_workers.sandbox.sandbox import Sandbox
 
         @dataclasses.dataclass
@@ -160,7 +160,8 @@ def test_a_notebook_function_brings_its_globals_classes_and_neighbours(start, tm
         def shifted(by):
             return lambda x: model.slope * x + by + neighbour.OFFSET
 
-        box = Sandbox(Parcel.of(FunctionObjective(shifted(20))), Allotment(), is_cost=False)
+        pickled = PickledObjective.of(FunctionObjective(shifted(20)))
+        box = Sandbox(pickled, Allotment(), is_cost=False)
         print(box.evaluate({"x": 2})["value"])
     """
     assert start(sys.executable, "-c", cell).finish().stdout == "126.0\n"

@@ -16,7 +16,7 @@ from trimtab_workers.objectives.commands.progress import ProgressReader
 from trimtab_workers.objectives.commands.recipe import Recipe
 from trimtab_workers.objectives.function import FunctionObjective
 from trimtab_workers.objectives.inputs import PackedInputs, Shelf
-from trimtab_workers.sandbox.parcel import Parcel
+from trimtab_workers.sandbox.pickling import PickledObjective
 
 process = pytest.mark.process
 
@@ -91,7 +91,9 @@ def test_a_command_gets_its_input_and_is_checked_against_that_inputs_output(tmp_
 def test_a_build_that_sees_the_input_is_not_shared():
     inputs, build = {n: [n] for n in "12"}, ["sh", "-c", "echo {input} >{scratch}/built"]
     recipe = Recipe(["cat", "{scratch}/built"], [], build, build_cache=2**20, inputs=inputs)
-    with closing(Box(Parcel.of(CommandObjective(recipe)), ONE_CORE, is_cost=False)) as box:
+    with closing(
+        Box(PickledObjective.of(CommandObjective(recipe)), ONE_CORE, is_cost=False)
+    ) as box:
         assert [box.evaluate({}, input_name=name)["value"] for name in "121"] == [1, 2, 1]
 
 

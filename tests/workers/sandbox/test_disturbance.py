@@ -9,8 +9,8 @@ import pytest
 from benchmarks.neighbour import neighbour
 from tests.workers.sandboxes import command, function
 from trimtab import Result
-from trimtab_workers.census import Turns
 from trimtab_workers.cgroups import quota
+from trimtab_workers.processes import Turns
 from trimtab_workers.sandbox.disturbance import Others, Usage, delay_of
 
 QUIET, BUSY = Others(0.004, 0.015), Others(1.0, 0.015)

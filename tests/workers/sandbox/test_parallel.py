@@ -79,7 +79,7 @@ def test_more_busy_processes_than_cores_are_noticed_in_any_run(do, neighbours):
         assert box.notices == {}
         neighbours()
         box.evaluate({"do": do})
-        assert "Set --cpus-per-trial to" in box.notices["crowding"]
+        assert "Set --cpus-per-trial to" in box.notices["oversubscription"]
 
 
 @pytest.mark.parametrize(
@@ -99,7 +99,9 @@ def test_more_busy_processes_than_cores_are_noticed_in_any_run(do, neighbours):
     ],
     ids=["one core", "two cores", "whole machine"],
 )
-def test_neither_launchers_nor_neighbours_are_taken_for_crowding(allotment, scripts, neighbours):
+def test_neither_launchers_nor_neighbours_are_taken_for_oversubscription(
+    allotment, scripts, neighbours
+):
     with shell(is_cost=True, warm_up=False, allotment=allotment) as box:
         box.wait_until_ready()
         neighbours()
@@ -108,11 +110,11 @@ def test_neither_launchers_nor_neighbours_are_taken_for_crowding(allotment, scri
             assert (do, box.notices) == (do, {})
 
 
-def test_crowding_is_noticed_however_dear_a_look_is(monkeypatch):
+def test_oversubscription_is_noticed_however_dear_a_look_is(monkeypatch):
     monkeypatch.setattr(watch, "THRESHOLDS", watch.Thresholds(first_pause=0.1, pause_per_cost=1e9))
     with shell(is_cost=True, warm_up=False) as box:
         box.evaluate({"do": f"{WORK} & {WORK}; wait"})
-        assert "crowding" in box.notices
+        assert "oversubscription" in box.notices
 
 
 def test_a_functions_threads_are_noticed_even_in_a_run_that_is_capped():
@@ -126,8 +128,8 @@ def test_a_functions_threads_are_noticed_even_in_a_run_that_is_capped():
 
     with function(solve, is_cost=True, warm_up=False) as box:
         box.evaluate({}, cap=0.8)
-        assert "kept 3 threads" in box.notices["crowding"]
-        assert "cpus_per_trial (--cpus-per-trial)" in box.notices["crowding"]
+        assert "kept 3 threads" in box.notices["oversubscription"]
+        assert "cpus_per_trial (--cpus-per-trial)" in box.notices["oversubscription"]
 
 
 @pytest.mark.skipif(not shutil.which("gcc"), reason="needs gcc")

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from trimtab_protocol.result import DIVERGED, Result
-from trimtab_workers import census
+from trimtab_workers import processes
 from trimtab_workers.objective import Evaluate, Run, Traits, Workplace, earliest, timed_out
 from trimtab_workers.objectives.inputs import Shelf
 from trimtab_workers.objectives.timing import steady_seconds, timed_with_turns
@@ -66,7 +66,7 @@ class SolverObjective:
             solution, main = timed_with_turns(limited)
             seconds = steady_seconds(call, main.seconds) if solution.converged else main.seconds
         # A solve is one thread's work, and never sleeps.
-        share = census.share_lost(min(main.turns.waited, seconds - main.turns.ran), seconds)
+        share = processes.share_lost(min(main.turns.waited, seconds - main.turns.ran), seconds)
         result = _result(solution, seconds)
         return replace(result, disturbance=share, correction="exact") if share else result
 

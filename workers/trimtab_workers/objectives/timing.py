@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
-from trimtab_workers import census
+from trimtab_workers import processes
 from trimtab_workers.objective import MainThread
 
 T = TypeVar("T")
@@ -25,9 +25,11 @@ def timed(call: Callable[[], T]) -> tuple[T, float]:
 
 
 def timed_with_turns(call: Callable[[], T]) -> tuple[T, MainThread]:
-    before = census.own_turns()
+    before = processes.own_turns()
     answer, seconds = timed(call)
-    return answer, MainThread(threading.get_native_id(), seconds, census.own_turns().since(before))
+    return answer, MainThread(
+        threading.get_native_id(), seconds, processes.own_turns().since(before)
+    )
 
 
 def steady_seconds(call: Callable[[], object], first: float) -> float:

@@ -16,7 +16,7 @@ from trimtab_workers.objective import Hopeless
 from trimtab_workers.pool.handle import LeasedTrial, StudyHandle
 from trimtab_workers.pool.memory import KernelKills
 from trimtab_workers.pool.pinning import pinned
-from trimtab_workers.sandbox.parcel import Parcel
+from trimtab_workers.sandbox.pickling import PickledObjective
 from trimtab_workers.sandbox.sandbox import Sandbox
 
 _KEPT_SANDBOXES = 4
@@ -30,7 +30,7 @@ class Assignment:
     """
 
     study: StudyHandle
-    parcel: Parcel
+    pickled: PickledObjective
     is_cost: bool
     files: tuple[str, ...] = ()
     is_shared: bool = False
@@ -132,15 +132,15 @@ class Slot:
         for key in self._prepared.keys() - set(keys):
             self._prepared.pop(key).close()
 
-    def work(self, key: str, parcelled: list[object], seconds: float, keys: list[str]) -> Turn:
+    def work(self, key: str, references: list[object], seconds: float, keys: list[str]) -> Turn:
         """One turn on a study.
 
-        `parcelled` holds a reference to the assignment, which is fetched only when it is new.
+        `references` holds a reference to the assignment, which is fetched only when it is new.
         """
         others = [other for other in self._prepared if other in keys and other != key]
         self.rest([*others[1 - _KEPT_SANDBOXES :], key])
         began, is_new = time.monotonic(), key not in self._prepared
-        prepared = self._prepared.pop(key, None) or self._open(parcelled[0])
+        prepared = self._prepared.pop(key, None) or self._open(references[0])
         setup_seconds = time.monotonic() - began if is_new else 0.0
         try:
             turn = prepared.work(seconds)
@@ -162,7 +162,7 @@ class Slot:
             self._pinning.enter_context(pinned(self._allotment.cpus))
         open_sandbox = partial(
             Sandbox,
-            assignment.parcel,
+            assignment.pickled,
             self._allotment,
             is_cost=assignment.is_cost,
             devices=[str(device) for device in ray.get_gpu_ids()] if self._allotment.gpus else (),

@@ -10,8 +10,8 @@ import os
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from trimtab_workers import census, cgroups
-from trimtab_workers.census import Turns
+from trimtab_workers import cgroups, processes
+from trimtab_workers.processes import Turns
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ def delay_of(usage: Usage, others: Others, cores: float) -> Delay:
     stolen = others.stolen * cpu_seconds / max(seconds, cpu_seconds + others.seconds)
     left_over = seconds - cpu_seconds / min(width, cores)
     delay = min((waited + stolen) / width, left_over, most)
-    return Delay(delay if delay >= census.LEAST_DELAY else 0.0, is_exact)
+    return Delay(delay if delay >= processes.LEAST_DELAY else 0.0, is_exact)
 
 
 class Disturbance:
@@ -82,7 +82,7 @@ class Disturbance:
         """`threads` are those that the run inherits."""
         self._before = threads
         self._threads: dict[int, Turns] = {}
-        self._cores_before = census.core_times(self._cpus)
+        self._cores_before = processes.core_times(self._cpus)
         self._throttled_before = self._quota.throttled_seconds()
 
     def look(self, threads: dict[int, Turns]) -> None:
@@ -95,11 +95,11 @@ class Disturbance:
         self._threads[thread] = turns
 
     def delay(self, seconds: float, cpu_seconds: float, preemptions: int = 0) -> Delay:
-        before, now = self._cores_before, census.core_times(self._cpus)
+        before, now = self._cores_before, processes.core_times(self._cpus)
         busy = len(self._cpus) * (now.at - before.at) - (now.idle - before.idle)
         throttled = self._quota.throttled_seconds() - self._throttled_before
         # Each line of the kernel's table is rounded to a tick.
-        doubt = census.TICK * (0.5 + math.sqrt(now.lines))
+        doubt = processes.TICK * (0.5 + math.sqrt(now.lines))
         others = Others(max(0.0, busy - cpu_seconds) + throttled, doubt, now.stolen - before.stolen)
         usage = Usage(seconds, cpu_seconds, list(self._threads.values()), preemptions)
         return delay_of(usage, others, min(len(self._cpus) or 1, self._quota.cores))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from trimtab_workers import gpus
 from trimtab_workers.allotment import THREAD_VARIABLES, Allotment
-from trimtab_workers.sandbox.parcel import Parcel
+from trimtab_workers.sandbox.pickling import PickledObjective
 
 # Ray's settings, debugger and token, the database's password, and trimtab's tokens.
 _WITHHELD = (
@@ -25,19 +25,21 @@ _UNBOUND_RANKS = {
 }
 
 
-def environment_for(parcel: Parcel, allotment: Allotment, devices: Sequence[str]) -> dict[str, str]:
-    if parcel.is_at_home:
-        owners = parcel.environment
+def environment_for(
+    pickled: PickledObjective, allotment: Allotment, devices: Sequence[str]
+) -> dict[str, str]:
+    if pickled.is_at_home:
+        owners = pickled.environment
     else:
         # Ray has set this one, and not the node's owner.
         nodes = {name: text for name, text in os.environ.items() if name != "OMP_NUM_THREADS"}
-        owners = nodes | parcel.environment
+        owners = nodes | pickled.environment
     kept = {name: text for name, text in owners.items() if not name.startswith(_WITHHELD)}
     if devices:
-        kept |= gpus.confined_to(devices, owners if parcel.is_at_home else {})
+        kept |= gpus.confined_to(devices, owners if pickled.is_at_home else {})
     threads = dict.fromkeys(THREAD_VARIABLES, str(allotment.cpus))
     if not allotment.is_whole:
         return _UNBOUND_RANKS | kept | threads
     # Each rank would start a thread for every core, and the other variables outrank OpenMP's.
-    is_settled = parcel.traits.starts_mpi or "OMP_NUM_THREADS" in kept
+    is_settled = pickled.traits.starts_mpi or "OMP_NUM_THREADS" in kept
     return kept if is_settled else threads | kept

@@ -14,11 +14,11 @@ from typing import Any, NamedTuple
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.result import as_json, failure
 from trimtab_protocol.warnings.base import Message
-from trimtab_workers import census, process_control
+from trimtab_workers import process_control, processes
 from trimtab_workers.allotment import MPI_LAUNCHER
 from trimtab_workers.objective import Hopeless, stretched
 from trimtab_workers.sandbox import messages
-from trimtab_workers.sandbox.parcel import Parcel
+from trimtab_workers.sandbox.pickling import PickledObjective
 from trimtab_workers.sandbox.watch import Watch
 from trimtab_workers.tail import Tail
 
@@ -51,14 +51,14 @@ class Link:
 
     def __init__(
         self,
-        parcel: Parcel,
+        pickled: PickledObjective,
         environment: Mapping[str, str],
         warn: Callable[[str, Message], None],
         *,
         is_cost: bool,
         number: int,
     ) -> None:
-        self._parcel = parcel
+        self._pickled = pickled
         self._environment = process_control.encoded_variables(environment)
         self.warn = warn
         self._is_cost = is_cost
@@ -127,7 +127,7 @@ class Link:
                 case None if deadline is not None and deadline <= now:
                     delay = watch.delay_so_far()
                     deadline = began + stretched(guard.seconds or 0.0, guard.longest, delay)
-                    if deadline < time.monotonic() + census.LEAST_DELAY:
+                    if deadline < time.monotonic() + processes.LEAST_DELAY:
                         watch.cut_short()
                         self._kill(runner)
                         result = guard.result
@@ -153,13 +153,13 @@ class Link:
         """Whether the runner's successors will now start as warm as it is."""
         return self.wait_until_ready() != self._order(messages.Snapshot())
 
-    def family(self) -> list[census.Member]:
+    def family(self) -> list[processes.Member]:
         """The processes of the run in hand. A command's runner only waits for them."""
         if not self._runner:
             return []
-        is_bystander = self._parcel.traits.kind == "command"
-        roots = census.children(self._runner) if is_bystander else [self._runner]
-        return census.family([*roots, *self._helpers, *self._strays()])
+        is_bystander = self._pickled.traits.kind == "command"
+        roots = processes.children(self._runner) if is_bystander else [self._runner]
+        return processes.family([*roots, *self._helpers, *self._strays()])
 
     def wait_until_ready(self) -> int:
         """The runner's process id, once the objective has started."""
@@ -171,7 +171,7 @@ class Link:
                 case messages.Ready(runner, helpers):
                     self._runner, self._helpers = runner, helpers
                     self._keeper = self._keeper or min(process_control.children(self._shield.pid))
-                    self._residents = set(census.children(self._keeper))
+                    self._residents = set(processes.children(self._keeper))
                 case messages.GaveUp(error):
                     raise InputError(error)
                 case messages.Died() if self._keeper is None:
@@ -185,14 +185,14 @@ class Link:
         self._shield.wait()
 
     def _open(self) -> None:
-        parcel, scratch = self._parcel, Path(tempfile.mkdtemp(prefix="trimtab-slot-"))
-        common = scratch.with_name(f"trimtab-common-{parcel.token}")
+        pickled, scratch = self._pickled, Path(tempfile.mkdtemp(prefix="trimtab-slot-"))
+        common = scratch.with_name(f"trimtab-common-{pickled.token}")
         self._channel, far_end = Pipe()
         lifeline, self._lifeline = os.pipe()
         self._stream, output = os.pipe()
         os.set_blocking(self._stream, False)
         passed = (far_end.fileno(), lifeline)
-        python = [sys.executable, *parcel.python_options, "-uPm", "trimtab_workers.sandbox"]
+        python = [sys.executable, *pickled.python_options, "-uPm", "trimtab_workers.sandbox"]
         self._shield = subprocess.Popen(
             [*python, *map(str, (*passed, scratch, common))],
             stdin=subprocess.DEVNULL,
@@ -200,7 +200,7 @@ class Link:
             stderr=output,
             pass_fds=passed,
             start_new_session=True,
-            cwd=parcel.folder if os.path.isdir(parcel.folder) else None,
+            cwd=pickled.folder if os.path.isdir(pickled.folder) else None,
             env=self._environment,
         )
         far_end.close()
@@ -211,7 +211,7 @@ class Link:
         self._output = Tail()
         lineage = (self._number, self._starts)
         self._starts += 1
-        self._send(messages.Start(parcel, scratch, common, self._is_cost, lineage))
+        self._send(messages.Start(pickled, scratch, common, self._is_cost, lineage))
 
     def _order(self, order: messages.Preload | messages.Snapshot) -> int:
         self._send(messages.Addressed(self.wait_until_ready(), order))
@@ -242,13 +242,13 @@ class Link:
 
     def _strays(self) -> set[int]:
         """What this run has started, and left without a parent."""
-        return set(census.children(self._keeper)) - self._residents if self._keeper else set()
+        return set(processes.children(self._keeper)) - self._residents if self._keeper else set()
 
     def _kill(self, runner: int | None, *, is_urgent: bool = False) -> None:
         """What the run has started may clean up first. If it is urgent, only MPI's launcher may."""
         asked: list[int] = []
         doomed = [runner] if runner else []
-        for member in census.family([*doomed, *self._strays()]):
+        for member in processes.family([*doomed, *self._strays()]):
             may_clean_up = MPI_LAUNCHER.fullmatch(member.name) or not is_urgent
             (asked if may_clean_up and member.pid != runner else doomed).append(member.pid)
         process_control.kill_all(process_control.with_ids(doomed))

@@ -6,14 +6,14 @@ from typing import Any
 
 from trimtab_protocol.warnings.base import Message
 from trimtab_workers.objective import MainThread, Pace
-from trimtab_workers.sandbox.parcel import Parcel
+from trimtab_workers.sandbox.pickling import PickledObjective
 
 
 @dataclass(frozen=True)
 class Start:
     """`lineage` tells this sandbox from the study's others. It is all zeros for the first."""
 
-    parcel: Parcel
+    pickled: PickledObjective
     scratch: Path
     common: Path
     is_cost: bool

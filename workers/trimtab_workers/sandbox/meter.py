@@ -5,7 +5,7 @@ import resource
 import time
 from collections.abc import Callable
 
-from trimtab_workers import census, process_control
+from trimtab_workers import process_control, processes
 from trimtab_workers.objective import MainThread
 from trimtab_workers.sandbox import messages
 
@@ -27,7 +27,7 @@ class Meter:
         self._childrens_peak = 0
         self._record = _largest_child()
         self._began = self._cpu_before = 0.0
-        census.forget_own_peak()
+        processes.forget_own_peak()
 
     def opening(self) -> messages.Metering:
         ended, living = _ended_seconds(), self._living_seconds()
@@ -50,7 +50,7 @@ class Meter:
         seconds = time.perf_counter() - self._began
         total = self._own_seconds() + _ended_seconds() + self._living_seconds()
         cpu_seconds = max(0.0, total - self._cpu_before)
-        own_peak = census.peak_memory(os.getpid())
+        own_peak = processes.peak_memory(os.getpid())
         if self._counts_self:
             # That record cannot be reset, so it speaks of this run only if this run broke it.
             record = _largest_child()
@@ -70,7 +70,7 @@ class Meter:
         return time.process_time() if self._counts_self else 0.0
 
     def _living_seconds(self) -> float:
-        living = census.family([*census.children(os.getpid()), *self._helpers])
+        living = processes.family([*processes.children(os.getpid()), *self._helpers])
         return sum(member.cpu_seconds for member in living)
 
 

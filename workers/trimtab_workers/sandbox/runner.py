@@ -13,7 +13,7 @@ from multiprocessing.connection import Connection
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.result import Result, as_json, failure
 from trimtab_protocol.warnings.base import Message
-from trimtab_workers import census, process_control
+from trimtab_workers import process_control, processes
 from trimtab_workers.caller.randomness import Generators
 from trimtab_workers.objective import Evaluate, Hopeless, Run, Timing, Workplace
 from trimtab_workers.sandbox import messages
@@ -27,7 +27,7 @@ def serve(slot: Connection) -> None:
         slot.send(messages.Notice(text))
 
     try:
-        objective = start.parcel.open(start.scratch / ".modules", warn)
+        objective = start.pickled.open(start.scratch / ".modules", warn)
         evaluate = objective.start(Workplace(start.scratch, start.common, start.is_cost, warn))
     except BaseException as error:
         slot.send(messages.GaveUp(f"the objective's set-up failed: {_describe(error)}"))
@@ -40,8 +40,8 @@ class _Runner:
         self._slot = slot
         self._start = start
         self._evaluate = evaluate
-        self._is_function = start.parcel.traits.kind == "function"
-        self._helpers = census.children(os.getpid())
+        self._is_function = start.pickled.traits.kind == "function"
+        self._helpers = processes.children(os.getpid())
         self._timed_thread: tuple[int, int] | None = None
 
     def serve(self) -> None:

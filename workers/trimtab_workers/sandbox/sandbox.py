@@ -5,13 +5,13 @@ from typing import Any
 
 from trimtab_protocol.warnings.base import Message
 from trimtab_workers.allotment import Allotment
-from trimtab_workers.sandbox.crowding import Crowding
 from trimtab_workers.sandbox.disturbance import Disturbance
 from trimtab_workers.sandbox.environment import environment_for
 from trimtab_workers.sandbox.link import Advise, Attempt, Cancelled, Link
 from trimtab_workers.sandbox.messages import Request
-from trimtab_workers.sandbox.parcel import Parcel
-from trimtab_workers.sandbox.warmth import Params, Warmth
+from trimtab_workers.sandbox.oversubscription import Oversubscription
+from trimtab_workers.sandbox.pickling import PickledObjective
+from trimtab_workers.sandbox.warm_up import Params, WarmUp
 from trimtab_workers.sandbox.watch import Watch
 
 
@@ -20,7 +20,7 @@ class Sandbox:
 
     def __init__(
         self,
-        parcel: Parcel,
+        pickled: PickledObjective,
         allotment: Allotment,
         *,
         is_cost: bool,
@@ -28,13 +28,15 @@ class Sandbox:
         number: int = 0,
     ) -> None:
         self.notices: dict[str, Message] = {}
-        traits, environment = parcel.traits, environment_for(parcel, allotment, devices)
+        traits, environment = pickled.traits, environment_for(pickled, allotment, devices)
         self._memory = allotment.memory
-        self._link = Link(parcel, environment, self._warn, is_cost=is_cost, number=number)
-        self._crowding = Crowding(allotment, traits, self._warn if is_cost else None)
+        self._link = Link(pickled, environment, self._warn, is_cost=is_cost, number=number)
+        self._oversubscription = Oversubscription(
+            allotment, traits, self._warn if is_cost else None
+        )
         self._disturbance = Disturbance() if is_cost else None
         is_users = is_cost and traits.kind != "built-in"
-        self._warmth = Warmth(traits, self._attempt, self._link) if is_users else None
+        self._warm_up = WarmUp(traits, self._attempt, self._link) if is_users else None
         self._is_cancelled: Callable[[], bool] = bool
         self._advise: Advise | None = None
 
@@ -53,12 +55,12 @@ class Sandbox:
         request = Request(params, cap, timeout, input=input_name, is_followed=bool(advise))
         self._is_cancelled, self._advise = is_cancelled, advise
         try:
-            if self._warmth:
-                return self._warmth.measure(request, known_to_finish).result
+            if self._warm_up:
+                return self._warm_up.measure(request, known_to_finish).result
             return self._attempt(request).result
         except Cancelled:
-            if self._warmth:
-                self._warmth.note_loss()
+            if self._warm_up:
+                self._warm_up.note_loss()
             return None
 
     def wait_until_ready(self) -> int:
@@ -69,7 +71,7 @@ class Sandbox:
         self._link.close()
 
     def _attempt(self, request: Request) -> Attempt:
-        watch = Watch(self._link.family, self._memory, self._crowding, self._disturbance)
+        watch = Watch(self._link.family, self._memory, self._oversubscription, self._disturbance)
         return self._link.attempt(request, watch, self._is_cancelled, self._advise)
 
     def _warn(self, topic: str, text: Message) -> None:

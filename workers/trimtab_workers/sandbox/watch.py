@@ -6,11 +6,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from trimtab_workers import census
+from trimtab_workers import processes
 from trimtab_workers.allotment import size_in_words
 from trimtab_workers.sandbox import messages
-from trimtab_workers.sandbox.crowding import Crowding
 from trimtab_workers.sandbox.disturbance import Delay, Disturbance, is_alone
+from trimtab_workers.sandbox.oversubscription import Oversubscription
 
 
 @dataclass(frozen=True)
@@ -32,9 +32,9 @@ class Watch:
 
     def __init__(
         self,
-        family: Callable[[], list[census.Member]],
+        family: Callable[[], list[processes.Member]],
         limit: int | None,
-        crowding: Crowding,
+        oversubscription: Oversubscription,
         disturbance: Disturbance | None,
     ) -> None:
         self._disturbance = disturbance
@@ -43,7 +43,7 @@ class Watch:
         self.excess: int | None = None
         self._family = family
         self._limit = limit
-        self._crowding = crowding
+        self._oversubscription = oversubscription
         self._began: float | None = None
         self._cpu_before = 0.0
         self._cpu_seconds: float | None = None
@@ -61,7 +61,7 @@ class Watch:
         delay, span = self._delay, self._span
         if not delay.seconds or result["status"] in ("failed", "pruned"):
             return {}
-        keys: dict[str, float | str] = {"disturbance": census.share_lost(delay.seconds, span)}
+        keys: dict[str, float | str] = {"disturbance": processes.share_lost(delay.seconds, span)}
         # A reported value that fits into the run only with its waits is the program's own clock.
         is_clock = result["status"] == "ok" and span - delay.seconds < result["value"] <= span
         if is_timing or is_clock:
@@ -78,9 +78,9 @@ class Watch:
     def begin(self, message: messages.Metering) -> None:
         self._began, self._cpu_before = time.monotonic(), message.cpu_seconds
         self._cpu_seconds, self._peak = 0.0, 0
-        self._crowding.begin()
+        self._oversubscription.begin()
         if self._disturbance:
-            self._disturbance.begin(census.turns_of_all(self._family()))
+            self._disturbance.begin(processes.turns_of_all(self._family()))
         self._schedule(0, 0.0)
 
     def end(self, message: messages.Metered) -> None:
@@ -89,11 +89,11 @@ class Watch:
             self._peak = max(self._peak, message.peak_memory)
         self._note_excess(self._peak)
         self._peak = self._peak or message.peak_memory
-        self._crowding.end(message.cpu_seconds)
+        self._oversubscription.end(message.cpu_seconds)
         if disturbance := self._disturbance:
             main = message.main
             if not (main and is_alone(main.turns, message.cpu_seconds)):
-                disturbance.look(census.turns_of_all(self._family()))
+                disturbance.look(processes.turns_of_all(self._family()))
             if main:
                 disturbance.note_whole(main.id, main.turns)
             self._span = main.seconds if main else message.seconds
@@ -110,7 +110,7 @@ class Watch:
     def cut_short(self) -> None:
         """After a look: the runner is about to be killed, and will give no figures of its own."""
         if self._began is not None:
-            self._crowding.end(self._cpu_seconds or 0.0)
+            self._oversubscription.end(self._cpu_seconds or 0.0)
 
     def look(self) -> None:
         spent = time.thread_time()
@@ -119,23 +119,23 @@ class Watch:
         self._note_excess(held)
         if self._began is not None:
             self.seconds = time.monotonic() - self._began
-            peaks = [census.peak_memory(member.pid) for member in members if member.resident]
+            peaks = [processes.peak_memory(member.pid) for member in members if member.resident]
             self._peak = max([self._peak, held, *peaks])
             used = sum(member.cpu_seconds for member in members) - self._cpu_before
             self._cpu_seconds = max(self._cpu_seconds or 0.0, used)
-            turns = census.turns_of_all(members)
-            self._crowding.look(members, turns, self._cpu_seconds)
+            turns = processes.turns_of_all(members)
+            self._oversubscription.look(members, turns, self._cpu_seconds)
             if self._disturbance:
                 self._disturbance.look(turns)
         self._schedule(held, time.thread_time() - spent)
 
-    def _held_by(self, members: list[census.Member]) -> int:
+    def _held_by(self, members: list[processes.Member]) -> int:
         total = sum(member.resident for member in members)
         largest = max((member.resident for member in members), default=0)
         may_exceed = self._limit is not None and total > self._limit
         may_be_peak = total > THRESHOLDS.new_peak * max(largest, self._peak)
         if total > largest and (may_exceed or may_be_peak):
-            return census.joint_memory(members)
+            return processes.joint_memory(members)
         return max(largest, min(total, self._peak))
 
     def _note_excess(self, held: int) -> None:
@@ -147,10 +147,10 @@ class Watch:
         if self._began is not None:
             pause = min(max(THRESHOLDS.first_pause, now - self._began), THRESHOLDS.longest_pause)
             # One dear look must not use up a short run that is slowed by its own threads anyway.
-            if not self._crowding.is_suspected:
+            if not self._oversubscription.is_suspected:
                 pause = max(pause, THRESHOLDS.pause_per_cost * cost)
         if self._limit is not None:
-            until_full = (self._limit - held) / (THRESHOLDS.fill_rate * self._crowding.cpus)
+            until_full = (self._limit - held) / (THRESHOLDS.fill_rate * self._oversubscription.cpus)
             soonest = max(THRESHOLDS.shortest_pause, THRESHOLDS.pause_near_limit * cost)
             pause = min(pause, max(until_full, soonest))
         self.next_look = now + pause

@@ -22,7 +22,7 @@ from trimtab_protocol.warnings.base import Message
 from trimtab_workers.objectives.commands.recipe import Recipe
 from trimtab_workers.objectives.petsc.objective import NO_CAP_YET
 from trimtab_workers.pool.cpus import usable_cores
-from trimtab_workers.sandbox.parcel import Parcel
+from trimtab_workers.sandbox.pickling import PickledObjective
 from trimtab_workers.sandbox.sandbox import Sandbox
 
 if TYPE_CHECKING:
@@ -99,7 +99,7 @@ def _survey(options: Petsc, folder: str | None, asked: Asked) -> "Survey":
     timeout = asked.keys.get("timeout_seconds")
     with tempfile.TemporaryDirectory(prefix="trimtab-") as scratch:
         surveyor = Surveyor(program, options.tol, Path(scratch, "survey"))
-        with closing(Sandbox(Parcel.of(surveyor), allotment, is_cost=False)) as sandbox:
+        with closing(Sandbox(PickledObjective.of(surveyor), allotment, is_cost=False)) as sandbox:
             result = sandbox.evaluate({}, None, timeout) or {}
         if result.get("status") != "ok":
             raise InputError(str(result.get("error")))

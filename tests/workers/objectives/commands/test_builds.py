@@ -12,7 +12,7 @@ from trimtab_workers.objectives.commands.builds import Builds
 from trimtab_workers.objectives.commands.command import CommandObjective
 from trimtab_workers.objectives.commands.recipe import Recipe
 from trimtab_workers.objectives.commands.templates import Template
-from trimtab_workers.sandbox.parcel import Parcel
+from trimtab_workers.sandbox.pickling import PickledObjective
 
 
 @pytest.mark.process
@@ -21,9 +21,9 @@ def test_slots_share_one_build_among_repeats_and_run_time_values(tmp_path):
     build += "; test {a} != 0 && echo {a} >{scratch}/built"
     run = "echo $(cat {scratch}/built){b}; echo spoilt >{scratch}/built"
     recipe = Recipe(["sh", "-c", run], ["a", "b"], ["sh", "-c", build], build_cache=2**20)
-    parcel = Parcel.of(CommandObjective(recipe))
-    with closing(Box(parcel, ONE_CORE, is_cost=False)) as first:
-        with closing(Box(parcel, ONE_CORE, is_cost=False)) as second:
+    pickled = PickledObjective.of(CommandObjective(recipe))
+    with closing(Box(pickled, ONE_CORE, is_cost=False)) as first:
+        with closing(Box(pickled, ONE_CORE, is_cost=False)) as second:
             runs = [(first, 1, 1), (first, 1, 2), (second, 1, 3), (second, 2, 1), (first, 2, 2)]
             values = [box.evaluate({"a": a, "b": b})["value"] for box, a, b in runs]
             assert values == [11, 12, 13, 21, 22]

@@ -11,7 +11,7 @@ from tests.petsc import residuals_of
 from trimtab._launch.resources import Resources
 from trimtab_workers.objectives.petsc.program import Program
 from trimtab_workers.objectives.petsc.survey import Surveyor
-from trimtab_workers.sandbox.parcel import Parcel
+from trimtab_workers.sandbox.pickling import PickledObjective
 from trimtab_workers.sandbox.sandbox import Sandbox
 
 AS_IS = {"pc_type": "as-is", "ksp_type": "as-is"}
@@ -24,7 +24,7 @@ def sandbox(monkeypatch):
     allotment = Resources(cpus_per_trial="all").allotment(2)
     with ExitStack() as stack:
         yield lambda objective: stack.enter_context(
-            closing(Sandbox(Parcel.of(objective), allotment, is_cost=False))
+            closing(Sandbox(PickledObjective.of(objective), allotment, is_cost=False))
         )
 
 

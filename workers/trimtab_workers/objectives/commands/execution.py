@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from trimtab_protocol.errors import InputError
-from trimtab_workers import census, process_control
+from trimtab_workers import process_control, processes
 from trimtab_workers.objective import MainThread
 from trimtab_workers.objectives.commands.output import Stream
 
@@ -99,7 +99,7 @@ def execute(
         running = _Running(process, {out: stdout, err: stderr})
         try:
             ended = running.follow(None if limit is None else began + limit)
-            while process.returncode is None and time.perf_counter() + census.LEAST_DELAY < (
+            while process.returncode is None and time.perf_counter() + processes.LEAST_DELAY < (
                 limit := began + stretch()
             ):
                 ended = running.follow(limit)
@@ -128,7 +128,7 @@ class _Running:
     def __init__(self, process: "subprocess.Popen[bytes]", streams: Mapping[int, Stream]) -> None:
         self.peak_memory = 0
         self.reading_seconds = 0.0
-        self.turns = census.Turns()
+        self.turns = processes.Turns()
         self._process = process
         self._streams = streams
 
@@ -139,23 +139,23 @@ class _Running:
             with contextlib.suppress(AttributeError, OSError):
                 stack.callback(os.close, exit_notice := os.pidfd_open(self._process.pid))
                 notices, longest_wait = [exit_notice], 3600.0
-            is_trickling, own = False, census.own_turns()
+            is_trickling, own = False, processes.own_turns()
             while not self._has_exited():
                 left = longest_wait if deadline is None else deadline - time.perf_counter()
                 if left <= 0:
                     break
                 watched = notices if is_trickling else [*notices, *self._streams]
                 seconds = min(left, _GATHER_SECONDS if is_trickling else longest_wait)
-                own = census.own_turns()
+                own = processes.own_turns()
                 if not {*select.select(watched, [], [], seconds)[0]} & {*notices}:
                     if size := self._read():
                         self.reading_seconds += time.thread_time() - own.ran
                     is_trickling = 0 < size < _PIPE_BYTES // 8
             ended = time.perf_counter()
             # The clock also ran while this thread waited for a core to read it.
-            late = census.own_turns().since(own).waited
-            ran, waited = census.turns(self._process.pid, self._process.pid)
-            self.turns = census.Turns(ran, waited + late)
+            late = processes.own_turns().since(own).waited
+            ran, waited = processes.turns(self._process.pid, self._process.pid)
+            self.turns = processes.Turns(ran, waited + late)
             if self._process.returncode is None:
                 self._has_ended(os.WNOHANG)
             return ended

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from trimtab_protocol.result import Result, failure
-from trimtab_workers import census
+from trimtab_workers import processes
 from trimtab_workers.objective import Evaluate, Run, Traits, Workplace, earliest, timed_out
 from trimtab_workers.objectives.linear.code import CHOICES, Code, code_for, preconditioners_for
 from trimtab_workers.objectives.timing import timed_with_turns
@@ -108,7 +108,7 @@ class LinearObjective:
                 times = [first.seconds, *(attempt().seconds for _ in range(loops))]
             return replace(result, value=statistics.median_low(times))
         # A solve is one thread's work, and never sleeps.
-        lost = census.share_lost(
+        lost = processes.share_lost(
             min(main.turns.waited, main.seconds - main.turns.ran), main.seconds
         )
         return replace(result, disturbance=lost, correction="exact") if lost else result

@@ -8,18 +8,18 @@ PROGRAM = """
     from kit.parts import double
     from trimtab_workers.allotment import Allotment
     from trimtab_workers.objectives.function import FunctionObjective
-    from trimtab_workers.sandbox.parcel import Parcel
+    from trimtab_workers.sandbox.pickling import PickledObjective
     from trimtab_workers.sandbox.sandbox import Sandbox
 
     def objective(x):
         import late
         return double(x) + late.OFFSET
 
-    parcel = Parcel.of(FunctionObjective(objective)).with_local_modules()
+    pickled = PickledObjective.of(FunctionObjective(objective)).with_local_modules()
     shutil.rmtree("kit")
     Path("late.py").unlink()
-    with closing(Sandbox(parcel, Allotment(), is_cost=False)) as sandbox:
-        print(sandbox.evaluate({"x": 20})["value"], *sorted(parcel.sources))
+    with closing(Sandbox(pickled, Allotment(), is_cost=False)) as sandbox:
+        print(sandbox.evaluate({"x": 20})["value"], *sorted(pickled.sources))
 """
 
 

@@ -43,7 +43,7 @@ THRESHOLDS = Thresholds()
 _REMEMBERED = 50
 
 
-class Warmth:
+class WarmUp:
     """`run` makes one run through the `link`."""
 
     def __init__(self, traits: Traits, run: Callable[[Request], Attempt], link: Link) -> None:

@@ -10,7 +10,7 @@ from statistics import median_low
 
 from trimtab_protocol.warnings import cores as core_warnings
 from trimtab_protocol.warnings.base import Message
-from trimtab_workers import census
+from trimtab_workers import processes
 from trimtab_workers.allotment import Allotment
 from trimtab_workers.objective import Traits
 
@@ -30,7 +30,7 @@ class Thresholds:
 THRESHOLDS = Thresholds()
 
 
-class Crowding:
+class Oversubscription:
     """Counts only the waiting that the run's own threads cause.
 
     On a busy machine, even a launcher with next to nothing to do waits long for a core. So a wait
@@ -66,14 +66,14 @@ class Crowding:
 
     def begin(self) -> None:
         self._looked_at = time.monotonic()
-        self._turns: dict[int, census.Turns] = {}
+        self._turns: dict[int, processes.Turns] = {}
         self._cpu_seconds = self._waited = 0.0
         self._widths: list[int] = []
         self._head_counts: list[int] = []
         self._strays: set[int] = set()
 
     def look(
-        self, members: list[census.Member], turns: dict[int, census.Turns], cpu_seconds: float
+        self, members: list[processes.Member], turns: dict[int, processes.Turns], cpu_seconds: float
     ) -> None:
         """`cpu_seconds` is the run's total so far, with the threads that have ended."""
         if self._warn is None:
@@ -97,12 +97,12 @@ class Crowding:
     def end(self, cpu_seconds: float) -> None:
         self._runs += 1
         later = self._head_counts[THRESHOLDS.early_looks :]
-        crowded_looks = sum(heads > self.cpus for heads in later)
-        is_often_crowded = crowded_looks >= max(THRESHOLDS.least_looks, len(later) / 3)
+        oversubscribed_looks = sum(heads > self.cpus for heads in later)
+        is_frequent = oversubscribed_looks >= max(THRESHOLDS.least_looks, len(later) / 3)
         has_waited = self._waited > max(THRESHOLDS.brief_seconds, THRESHOLDS.share * cpu_seconds)
         self._streak = self._streak + 1 if has_waited else 0
         is_sure = self._waited > THRESHOLDS.least_seconds or self._streak >= THRESHOLDS.brief_runs
-        if self._warn and ((has_waited and is_sure) or is_often_crowded):
+        if self._warn and ((has_waited and is_sure) or is_frequent):
             # The widest look may have caught the thread that starts the others.
             wanted = median_low(self._widths or [self.cpus + 1])
             enough = f"{wanted}, or to all" if wanted <= (os.cpu_count() or 1) else "all"
@@ -110,9 +110,9 @@ class Crowding:
             message = core_warnings.CROWDED(
                 count=wanted, cores=has, option=self._option, enough=enough
             )
-            self._warn("crowding", message)
+            self._warn("oversubscription", message)
 
-    def _add_waits(self, turns: list[census.Turns], seconds: float) -> float:
+    def _add_waits(self, turns: list[processes.Turns], seconds: float) -> float:
         """Gives the mean number of threads that wanted a core."""
         demand = sum(min(seconds, sum(each)) for each in turns) / seconds
         # The busiest threads have a core each, so only the others' work can hold any thread up.
@@ -122,7 +122,7 @@ class Crowding:
         return demand
 
     def _count_heads(
-        self, threads: dict[int, int], lasting: dict[int, census.Turns], worked: float
+        self, threads: dict[int, int], lasting: dict[int, processes.Turns], worked: float
     ) -> int:
         """Threads that come and go between two looks show only here, and are judged as one kind."""
         passing = worked - sum(each.ran for each in lasting.values())
@@ -130,7 +130,7 @@ class Crowding:
         least = THRESHOLDS.share * max([passing, *work.values()])
         working = [thread for thread, seconds in work.items() if seconds >= least]
         counted = working if len(working) > self.cpus else ()
-        return sum(census.is_runnable(threads[thread], thread) for thread in counted)
+        return sum(processes.is_runnable(threads[thread], thread) for thread in counted)
 
     def _keep_within_cores(self, threads: list[int]) -> None:
         """MPI visits each core for a moment when it starts, so it takes two looks to be sure."""
@@ -144,8 +144,8 @@ class Crowding:
                     os.sched_setaffinity(thread, self._cores)
                     self._warn("binding", core_warnings.OWN_BINDING(option=self._option))
 
-    def _seek_openmp(self, members: list[census.Member]) -> None:
+    def _seek_openmp(self, members: list[processes.Member]) -> None:
         """It sizes itself to the slot, so no thread of it ever waits."""
-        if self._warn and any(_OPENMP.search(census.mapped_files(m.pid)) for m in members):
+        if self._warn and any(_OPENMP.search(processes.mapped_files(m.pid)) for m in members):
             self._seeks_openmp = False
             self._warn("openmp", core_warnings.ONE_OPENMP_THREAD())

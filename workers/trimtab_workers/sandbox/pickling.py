@@ -25,7 +25,7 @@ _MOST_SOURCE = 50 * 2**20
 
 
 @dataclass(frozen=True)
-class Parcel:
+class PickledObjective:
     """While it `is_at_home`, `environment` is the owner's whole. Otherwise it adds to a node's."""
 
     objective: bytes | Script
@@ -39,13 +39,13 @@ class Parcel:
     token: str = field(default_factory=lambda: secrets.token_hex(8))
 
     @classmethod
-    def of(cls, objective: Objective) -> "Parcel":
+    def of(cls, objective: Objective) -> "PickledObjective":
         try:
             if objective.traits.kind == "function":
                 steps = getattr(objective, "steps", {})
-                pickled: bytes | Script = Script.of(objective, steps.values())
+                payload: bytes | Script = Script.of(objective, steps.values())
             else:
-                pickled = cloudpickle.dumps(objective)
+                payload = cloudpickle.dumps(objective)
         except Exception as error:
             raise InputError(
                 f"the objective cannot be sent to a worker: {error}. "
@@ -55,9 +55,9 @@ class Parcel:
         # multiprocessing passes the same to its own children: -O, -X and so on.
         options = subprocess._args_from_interpreter_flags()  # type: ignore[attr-defined]
         environment = own_variables.owners_environment()
-        return cls(pickled, objective.traits, import_path, os.getcwdb(), environment, options)
+        return cls(payload, objective.traits, import_path, os.getcwdb(), environment, options)
 
-    def with_local_modules(self) -> "Parcel":
+    def with_local_modules(self) -> "PickledObjective":
         """For nodes that cannot see this disk: the Python source that is not installed."""
         files = {str(file.relative_to(root)): file for root, file in source_files()}
         if sum(file.stat().st_size for file in files.values()) > _MOST_SOURCE:
@@ -66,7 +66,7 @@ class Parcel:
             )
         return replace(self, sources={name: file.read_bytes() for name, file in files.items()})
 
-    def away_from_home(self) -> "Parcel":
+    def away_from_home(self) -> "PickledObjective":
         """A node has its own variables, so only those that this program has set go along."""
         inherited = psutil.Process().environ()
         changes = {

@@ -7,7 +7,7 @@ import pytest
 
 from tests.workers.sandboxes import function
 from trimtab import Result
-from trimtab_workers.sandbox import warmth
+from trimtab_workers.sandbox import warm_up
 
 pytestmark = pytest.mark.process
 
@@ -16,7 +16,7 @@ HANG = {"pause": 600}
 
 @pytest.fixture(autouse=True)
 def short_grace(monkeypatch):
-    monkeypatch.setattr(warmth, "THRESHOLDS", warmth.Thresholds(first_grace=0.01))
+    monkeypatch.setattr(warm_up, "THRESHOLDS", warm_up.Thresholds(first_grace=0.01))
 
 
 def with_thread_pool(start_seconds):
@@ -87,7 +87,7 @@ def test_an_import_that_only_one_setting_needs_is_not_held_to_its_cap(tmp_path, 
 
 
 def test_rehearsals_stop_once_a_kill_is_seen_to_lose_nothing(tmp_path, monkeypatch):
-    monkeypatch.setattr(warmth, "THRESHOLDS", warmth.Thresholds(as_usual=20))
+    monkeypatch.setattr(warm_up, "THRESHOLDS", warm_up.Thresholds(as_usual=20))
 
     def solve(pause):
         with (tmp_path / "log").open("a") as log:
@@ -101,8 +101,8 @@ def test_rehearsals_stop_once_a_kill_is_seen_to_lose_nothing(tmp_path, monkeypat
     assert (tmp_path / "log").read_text().split() == ["0.1", "0.1", "600", "0.1", *["600"] * 3]
 
 
-def test_a_long_first_run_counts_and_its_warmth_is_kept(monkeypatch):
-    monkeypatch.setattr(warmth, "THRESHOLDS", warmth.Thresholds(long_run=0.05))
+def test_a_long_first_run_counts_and_its_warm_state_is_kept(monkeypatch):
+    monkeypatch.setattr(warm_up, "THRESHOLDS", warm_up.Thresholds(long_run=0.05))
     calls = []
 
     def solve(pause):
