@@ -111,7 +111,7 @@ class Contest:
             try:
                 self._play(sandbox, watch)
             finally:
-                self._warnings += sandbox.notices.values()
+                self._warnings += sandbox.warnings.values()
         if not self._rounds:
             raise NoResultError("the time ran out before each had run once; allow more seconds")
         return self.result()

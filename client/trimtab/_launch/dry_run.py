@@ -37,7 +37,7 @@ def dry_run(spec: StudySpec) -> dict[str, Any]:
         result = (
             sandbox.evaluate(params, None, timeout, input_name=first, advise=lambda *_: False) or {}
         )
-    notices.add_all(sandbox.notices.values())
+    notices.add_all(sandbox.warnings.values())
     if result["status"] == "failed":
         raise NoResultError(f"the run of {wording.setting(params)} failed: {result.get('error')}")
     try:

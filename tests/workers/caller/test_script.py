@@ -21,7 +21,7 @@ if __name__ == "__main__":
     with tests.workers.sandboxes.function(reporting) as box:
         result = box.evaluate({{}})
         seen = result.get("error") or result["metrics"]["seen"]
-        print(json.dumps([seen, repr(look()), " ".join(box.notices)]))
+        print(json.dumps([seen, repr(look()), " ".join(box.warnings)]))
 """
 MODEL = """
 import dataclasses, enum, logging, re, threading

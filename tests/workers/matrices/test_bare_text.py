@@ -98,15 +98,15 @@ def test_complex_values(write, text):
         ("1 1 2\n2 2 3\n2 1 4\n3 1 5\n", {"symmetric": [[2, 4, 5], [4, 3, 0], [5, 0, 0]]}),
     ],
 )
-def test_a_doubt_names_the_options_that_settle_it(write, text, readings):
-    with pytest.raises(InputError) as doubt:
+def test_an_ambiguity_names_the_options_that_settle_it(write, text, readings):
+    with pytest.raises(InputError) as refusal:
         read_matrix(path := write(text))
     for option, expected in readings.items():
-        assert f"{path}:{option}" in str(doubt.value)
+        assert f"{path}:{option}" in str(refusal.value)
         assert np.array_equal(read_matrix(f"{path}:{option}").toarray(), expected)
 
 
-def test_a_second_doubt_keeps_the_first_answer(write):
+def test_a_second_ambiguity_keeps_the_first_answer(write):
     path = write("1 1 5\n2 1 6\n2 2 7\n")
     with pytest.raises(InputError, match=r"Is the matrix symmetric\?.*:triplets:symmetric"):
         read_matrix(f"{path}:triplets")

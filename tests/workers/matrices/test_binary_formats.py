@@ -97,7 +97,7 @@ def test_petsc_objects_are_chosen_by_number(write):
     assert read_vector(f"{path}:variable=Vec2").tolist() == (3 * B).tolist()
 
 
-def test_petsc_complex_in_single_precision_is_a_doubt(write):
+def test_petsc_complex_in_single_precision_is_ambiguous(write):
     path = write(petsc(Z, B, scalar="c8"))
     with pytest.raises(InputError, match=r"upload:scalar=float64 or .*upload:scalar=complex64"):
         read_matrix(path)
@@ -106,7 +106,7 @@ def test_petsc_complex_in_single_precision_is_a_doubt(write):
         read_matrix(f"{path}:scalar=float32")
 
 
-def test_petsc_doubles_raise_no_doubt(write):
+def test_petsc_doubles_are_not_ambiguous(write):
     noise = np.random.default_rng(0).standard_normal((9, 9))
     for matrix in (noise, noise.astype("f4").astype(float), A / 3, A / 10):
         assert np.array_equal(read_matrix(write(petsc(matrix))).toarray(), matrix)

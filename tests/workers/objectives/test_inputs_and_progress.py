@@ -135,7 +135,7 @@ def test_a_command_is_stopped_by_what_it_prints():
         assert box.evaluate({"x": 999}, advise=stop_at(3, heard := [])) == {"status": "pruned"}
         assert heard == [(1, 0.1), (2, 0.2), (3, 0.3)]
         assert box.evaluate({"x": 0}, advise=stop_at(9, []))["value"] == 7
-        assert not box.notices
+        assert not box.warnings
 
 
 @process
@@ -146,7 +146,7 @@ def test_progress_that_cannot_be_used_gets_a_warning(pattern, hint):
     code = "import time; time.sleep(1); print('loss 1\\n' * 5, 3)"
     with command(sys.executable, "-c", code, progress=pattern) as box:
         box.evaluate({}, advise=lambda *_: False)
-        assert hint in "".join(box.notices)
+        assert hint in "".join(box.warnings)
 
 
 @pytest.mark.parametrize(

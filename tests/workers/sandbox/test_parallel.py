@@ -76,10 +76,10 @@ def neighbours(request, one_core):
 def test_more_busy_processes_than_cores_are_noticed_in_any_run(do, neighbours):
     with shell(is_cost=True, warm_up=False) as box:
         box.evaluate({"do": f"{WORK}; {WORK}; {WORK}"})
-        assert box.notices == {}
+        assert box.warnings == {}
         neighbours()
         box.evaluate({"do": do})
-        assert "Set --cpus-per-trial to" in box.notices["oversubscription"]
+        assert "Set --cpus-per-trial to" in box.warnings["oversubscription"]
 
 
 @pytest.mark.parametrize(
@@ -107,14 +107,14 @@ def test_neither_launchers_nor_neighbours_are_taken_for_oversubscription(
         neighbours()
         for do in scripts:
             box.evaluate({"do": do})
-            assert (do, box.notices) == (do, {})
+            assert (do, box.warnings) == (do, {})
 
 
 def test_oversubscription_is_noticed_however_dear_a_look_is(monkeypatch):
     monkeypatch.setattr(watch, "THRESHOLDS", watch.Thresholds(first_pause=0.1, pause_per_cost=1e9))
     with shell(is_cost=True, warm_up=False) as box:
         box.evaluate({"do": f"{WORK} & {WORK}; wait"})
-        assert "oversubscription" in box.notices
+        assert "oversubscription" in box.warnings
 
 
 def test_a_functions_threads_are_noticed_even_in_a_run_that_is_capped():
@@ -128,8 +128,8 @@ def test_a_functions_threads_are_noticed_even_in_a_run_that_is_capped():
 
     with function(solve, is_cost=True, warm_up=False) as box:
         box.evaluate({}, cap=0.8)
-        assert "kept 3 threads" in box.notices["oversubscription"]
-        assert "cpus_per_trial (--cpus-per-trial)" in box.notices["oversubscription"]
+        assert "kept 3 threads" in box.warnings["oversubscription"]
+        assert "cpus_per_trial (--cpus-per-trial)" in box.warnings["oversubscription"]
 
 
 @pytest.mark.skipif(not shutil.which("gcc"), reason="needs gcc")
@@ -140,7 +140,7 @@ def test_openmp_is_noticed_though_it_keeps_to_one_thread(tmp_path):
     for env, topics in (({}, ["openmp"]), ({"OMP_NUM_THREADS": "1"}, [])):
         with command(f"{tmp_path}/omp", is_cost=True, env=env) as box:
             box.evaluate({})
-            assert list(box.notices) == topics
+            assert list(box.warnings) == topics
 
 
 def test_a_run_that_binds_itself_elsewhere_is_moved_back():
@@ -148,7 +148,7 @@ def test_a_run_that_binds_itself_elsewhere_is_moved_back():
     do = f"taskset -c {other} sh -c 'sleep 1.2; taskset -cp $$'"
     with shell(is_cost=True, metric=r"list: (\d+)", warm_up=False) as box:
         assert box.evaluate({"do": do})["value"] == mine != other
-        assert "--bind-to" in box.notices["binding"]
+        assert "--bind-to" in box.warnings["binding"]
 
 
 @pytest.mark.parametrize(

@@ -127,7 +127,7 @@ def test_without_warm_ups_a_kill_loses_nothing_or_a_warning_says_so():
             assert box.evaluate({"pause": 0})["metrics"] == {"warm": False}
             box.evaluate(HANG, cap=0.01)
             assert box.evaluate({"pause": 0})["metrics"] == {"warm": stays_warm}
-            assert ("cold" in box.notices) != stays_warm
+            assert ("cold" in box.warnings) != stays_warm
 
 
 def test_a_setting_with_a_cold_start_of_its_own_is_not_capped_for_it():

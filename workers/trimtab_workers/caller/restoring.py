@@ -70,13 +70,13 @@ class Restorer:
         fresh_values = (
             (each, _get(module, each.name)) for each in changed if each.treatment == "report"
         )
-        doubts = [
+        uncertain = [
             v.name
             for v, fresh in fresh_values
             if digest(fresh) != v.digest and not _is_lazy(v.name, fresh)
         ]
-        if doubts := doubts + merger.doubts:
-            self._warn(function_warnings.STATE_IN_DOUBT(variables=_listed(name, doubts)))
+        if uncertain := uncertain + merger.uncertain:
+            self._warn(function_warnings.STATE_IN_DOUBT(variables=_listed(name, uncertain)))
         vars(module).update(self._shared.pop(name, {}))
 
 
@@ -102,7 +102,7 @@ class _Merger:
     """Changes objects in place, since others may hold them, and only the parts that differ."""
 
     def __init__(self, state: State) -> None:
-        self.doubts: list[str] = []
+        self.uncertain: list[str] = []
         self._state = state
 
     def merged(self, fresh: Any, value: Any, path: str, is_whole: bool) -> Any:
@@ -141,7 +141,7 @@ class _Merger:
                 continue
             is_set = is_whole or meant is None or name in meant
             if not is_set and name in self._state.managed:
-                self.doubts += [f"{path}.{name}"] * (not _is_lazy(name, old))
+                self.uncertain += [f"{path}.{name}"] * (not _is_lazy(name, old))
             elif is_set or is_container(old) or is_plain_instance(old):
                 object.__setattr__(fresh, name, self.merged(old, new, f"{path}.{name}", is_set))
 

@@ -90,9 +90,9 @@ def _read(source: Source, options: Options, depth: int) -> Contents:
 
 def _unpacked(source: Source, options: Options) -> Contents:
     head = source.head()
-    for pattern, advice in _UNSUPPORTED.items():
+    for pattern, description in _UNSUPPORTED.items():
         if re.match(pattern, head):
-            raise InputError(f"{source.name} is {advice}.")
+            raise InputError(f"{source.name} is {description}.")
     if head.startswith(b"\x93NUMPY"):
         return read_npy(source)
     if head[124:128] in (b"\0\1IM", b"\1\0MI"):

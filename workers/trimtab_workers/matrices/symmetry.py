@@ -49,7 +49,7 @@ def complete(
     return sparse.coo_array((np.append(values, images), coords), stored.shape)
 
 
-def triangle_doubt(stored: sparse.coo_array, options: Options) -> Message | None:
+def one_triangle_warning(stored: sparse.coo_array, options: Options) -> Message | None:
     """The question to ask if the matrix has entries on one side of its diagonal only."""
     rows, columns = (index[stored.data != 0] for index in stored.coords)
     is_lower, is_upper = (rows > columns).any(), (rows < columns).any()
@@ -68,4 +68,4 @@ def triangle_warnings(stored: sparse.coo_array, options: Options) -> list[Messag
     """For a format that is meant to hold the whole matrix."""
     if stored.shape[0] != stored.shape[1] or options.take("symmetry"):
         return []
-    return [doubt] if (doubt := triangle_doubt(stored, options)) else []
+    return [warning] if (warning := one_triangle_warning(stored, options)) else []

@@ -16,8 +16,8 @@ logger = logging.getLogger("trimtab")
 
 
 @contextmanager
-def notices_logged() -> Iterator[None]:
-    """Ray prints its notices, such as a slot's death, on the output that holds the result."""
+def ray_warnings_logged() -> Iterator[None]:
+    """Ray prints its warnings, such as a slot's death, on the output that holds the result."""
 
     def pass_on(data: dict[str, Any], *args: object, **kwargs: object) -> None:
         log(logger, operating.FROM_RAY(message=" ".join(data.get("lines", ()))))

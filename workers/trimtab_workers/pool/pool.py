@@ -17,7 +17,7 @@ from ray.exceptions import ActorUnschedulableError, RayError, RayTaskError
 from trimtab_protocol.warnings import cores, operating
 from trimtab_protocol.warnings.base import Message, log
 from trimtab_workers.pool.capacity import Capacity, Place, fault_of
-from trimtab_workers.pool.internals import notices_logged
+from trimtab_workers.pool.internals import ray_warnings_logged
 from trimtab_workers.pool.node import Backoff, Fault
 from trimtab_workers.pool.slot import Assignment, Slot, Turn
 
@@ -28,7 +28,7 @@ _TURN_SECONDS, _SOLE_TURN_SECONDS = 2.0, 10.0
 _HUNGRY_SECONDS = 2.0
 # After this long, plus what its set-up took, it is given back to a shared cluster.
 _IDLE_SECONDS = 10.0
-# How long slots may take to hand in their last notices: on a busy machine, and after Ctrl-C.
+# How long slots may take to hand in their last warnings: on a busy machine, and after Ctrl-C.
 _PARTING_SECONDS, _HURRIED_SECONDS = 1.0, 0.1
 # The service fails a trial at its third loss, and then could not name the cause.
 _MOST_SUSPICIONS = 2
@@ -73,7 +73,7 @@ class Pool:
     """Ray must be connected. No slot waits for another.
 
     A slot takes turns: each goes to the study with the fewest slots, and of those the one that has
-    had the least time. `notify` hears of each notice of a slot, with its study and its topic.
+    had the least time. `notify` hears of each warning of a slot, with its study and its topic.
     """
 
     def __init__(self, capacity: Capacity, notify: Callable[[str, str, Message], None]) -> None:
@@ -85,7 +85,7 @@ class Pool:
         self._shares: dict[str, _Share] = {}
         self._last_slots: list[_SlotState] = []
 
-    @notices_logged()
+    @ray_warnings_logged()
     def run(self, look: Callable[[], Mapping[str, Assignment] | None]) -> None:
         """`look` gives the studies to serve, or None to end. A key never changes its meaning."""
         patience = _HURRIED_SECONDS
@@ -98,7 +98,7 @@ class Pool:
                     pass
             patience = _PARTING_SECONDS
         finally:
-            self._collect_last_notices(patience)
+            self._collect_last_warnings(patience)
             self._stop(slots := list(self._slots))
             self._last_slots = slots
 
@@ -194,7 +194,7 @@ class Pool:
         slot.had_company = False
         if share is None:
             return True
-        for topic, text in turn.notices.items():
+        for topic, text in turn.warnings.items():
             self._notify(share.key, topic, text)
         slot.setup_seconds = turn.setup_seconds or slot.setup_seconds
         self._note_success(slot, share, turn.trials)
@@ -209,14 +209,14 @@ class Pool:
         node.backoff.succeed()
         share.backoff.succeed()
 
-    def _collect_last_notices(self, seconds: float) -> None:
+    def _collect_last_warnings(self, seconds: float) -> None:
         """A slot that has just told a study's last result may have more to say of it."""
         turns = {slot.call: slot.share.key for slot in self._slots if slot.share}
         for call in (
             ray.wait(list(turns), num_returns=len(turns), timeout=seconds)[0] if turns else ()
         ):
             with suppress(RayError):
-                for topic, text in ray.get(call).notices.items():
+                for topic, text in ray.get(call).warnings.items():
                     self._notify(turns[call], topic, text)
 
     def _drop_dead(self, slot: _SlotState, share: _Share | None, fault: Fault) -> None:

@@ -40,7 +40,7 @@ class Turn(NamedTuple):
     """How many trials a slot ran, and what the user should hear of them, by topic."""
 
     trials: int
-    notices: dict[str, Message]
+    warnings: dict[str, Message]
     setup_seconds: float = 0.0
 
 
@@ -66,19 +66,19 @@ class _Prepared:
             self._fault = str(error)
 
     def work(self, seconds: float) -> Turn:
-        """A new notice ends the turn, so that the user hears of it at once."""
-        notices, count = self._sandbox.notices if self._sandbox else {}, 0
-        for trial in self._study.trials(seconds) if len(notices) == self._told else ():
+        """A new warning ends the turn, so that the user hears of it at once."""
+        warnings, count = self._sandbox.warnings if self._sandbox else {}, 0
+        for trial in self._study.trials(seconds) if len(warnings) == self._told else ():
             count += 1
             if (result := self._evaluate(trial)) is not None:
                 try:
                     self._study.tell(trial, result)
                 except InputError as error:
                     self._study.tell(trial, failure(f"the service refused the result: {error}"))
-            if len(notices) > self._told:
+            if len(warnings) > self._told:
                 break
-        self._told = len(notices)
-        return Turn(count, notices)
+        self._told = len(warnings)
+        return Turn(count, warnings)
 
     @property
     def is_broken(self) -> bool:

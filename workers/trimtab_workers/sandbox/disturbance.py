@@ -34,10 +34,10 @@ class Usage(NamedTuple):
 
 
 class Others(NamedTuple):
-    """Seconds of the run's cores that went to anything else, known to within `doubt`."""
+    """Seconds of the run's cores that went to anything else, known to within `uncertainty`."""
 
     seconds: float
-    doubt: float
+    uncertainty: float
     stolen: float = 0.0
 
 
@@ -57,13 +57,13 @@ def delay_of(usage: Usage, others: Others, cores: float) -> Delay:
     busiest = max(usage.threads, default=Turns())
     is_exact = is_alone(busiest, cpu_seconds)
     if is_exact:
-        waited, width, most = busiest.waited, 1.0, others.seconds + others.doubt
+        waited, width, most = busiest.waited, 1.0, others.seconds + others.uncertainty
     else:
         waited = sum(thread.waited for thread in usage.threads)
         width = max(1.0, (cpu_seconds + waited) / seconds)
         unseen = max(0.0, 1.0 - sum(thread.ran for thread in usage.threads) / cpu_seconds)
         waited += unseen * usage.preemptions * THRESHOLDS.turn
-        most = others.seconds if others.seconds > others.doubt else 0.0
+        most = others.seconds if others.seconds > others.uncertainty else 0.0
     stolen = others.stolen * cpu_seconds / max(seconds, cpu_seconds + others.seconds)
     left_over = seconds - cpu_seconds / min(width, cores)
     delay = min((waited + stolen) / width, left_over, most)
@@ -99,7 +99,9 @@ class Disturbance:
         busy = len(self._cpus) * (now.at - before.at) - (now.idle - before.idle)
         throttled = self._quota.throttled_seconds() - self._throttled_before
         # Each line of the kernel's table is rounded to a tick.
-        doubt = processes.TICK * (0.5 + math.sqrt(now.lines))
-        others = Others(max(0.0, busy - cpu_seconds) + throttled, doubt, now.stolen - before.stolen)
+        uncertainty = processes.TICK * (0.5 + math.sqrt(now.lines))
+        others = Others(
+            max(0.0, busy - cpu_seconds) + throttled, uncertainty, now.stolen - before.stolen
+        )
         usage = Usage(seconds, cpu_seconds, list(self._threads.values()), preemptions)
         return delay_of(usage, others, min(len(self._cpus) or 1, self._quota.cores))

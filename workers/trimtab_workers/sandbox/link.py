@@ -236,7 +236,7 @@ class Link:
         except (EOFError, OSError):
             self._channel.close()
             return messages.Died("crashed")
-        if isinstance(message, messages.Notice):
+        if isinstance(message, messages.Warned):
             self.warn(message.text, message.text)
         return message
 

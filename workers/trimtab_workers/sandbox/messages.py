@@ -113,7 +113,7 @@ class Importing:
 
 
 @dataclass(frozen=True)
-class Notice:
+class Warned:
     text: Message
 
 

@@ -10,7 +10,7 @@ from trimtab_workers.objective import MainThread
 from trimtab_workers.sandbox import messages
 
 # The kernel counts resident pages in batches, so two readings of one process differ a little.
-_DOUBT = 2**21
+_PEAK_UNCERTAINTY = 2**21
 
 
 class Meter:
@@ -58,7 +58,10 @@ class Meter:
             is_exact = True
         else:
             # A new program's peak starts at that of the process which started it.
-            peak, is_exact = self._childrens_peak, self._childrens_peak > own_peak + _DOUBT
+            peak, is_exact = (
+                self._childrens_peak,
+                self._childrens_peak > own_peak + _PEAK_UNCERTAINTY,
+            )
         preemptions = self._preemptions() - self._preemptions_before
         return messages.Metered(seconds, cpu_seconds, peak, is_exact, preemptions, self._main)
 

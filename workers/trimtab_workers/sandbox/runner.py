@@ -24,7 +24,7 @@ def serve(slot: Connection) -> None:
     start: messages.Start = slot.recv()
 
     def warn(text: Message) -> None:
-        slot.send(messages.Notice(text))
+        slot.send(messages.Warned(text))
 
     try:
         objective = start.pickled.open(start.scratch / ".modules", warn)

@@ -16,7 +16,7 @@ from trimtab_workers.sandbox.watch import Watch
 
 
 class Sandbox:
-    """`devices` are the slot's GPUs. `notices` holds what the user should hear, by topic."""
+    """`devices` are the slot's GPUs. `warnings` holds what the user should hear, by topic."""
 
     def __init__(
         self,
@@ -27,7 +27,7 @@ class Sandbox:
         devices: Sequence[str] = (),
         number: int = 0,
     ) -> None:
-        self.notices: dict[str, Message] = {}
+        self.warnings: dict[str, Message] = {}
         traits, environment = pickled.traits, environment_for(pickled, allotment, devices)
         self._memory = allotment.memory
         self._link = Link(pickled, environment, self._warn, is_cost=is_cost, number=number)
@@ -75,4 +75,4 @@ class Sandbox:
         return self._link.attempt(request, watch, self._is_cancelled, self._advise)
 
     def _warn(self, topic: str, text: Message) -> None:
-        self.notices.setdefault(topic, text)
+        self.warnings.setdefault(topic, text)

@@ -76,8 +76,8 @@ class WarmUp:
         else:
             attempt, has_imported = self._attempt(request)
         # Nobody can tell whether the setting was slow or only its start, until another has run.
-        is_in_doubt = self._is_cold and self._may_rehearse and attempt.result["status"] == "capped"
-        may_borrow = is_in_doubt and is_short and not self._has_borrowed
+        is_ambiguous = self._is_cold and self._may_rehearse and attempt.result["status"] == "capped"
+        may_borrow = is_ambiguous and is_short and not self._has_borrowed
         if may_borrow and (setting := known_to_finish()) is not None:
             self._has_borrowed = True
             if self._rehearse((setting, request.input), request).is_ok:

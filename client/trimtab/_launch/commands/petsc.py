@@ -66,7 +66,7 @@ def petsc_study(
         {"goal": "fastest", "unit": "s", "budget": {"trials": _TRIALS}, "objective": record} | own,
         notes=lambda _: [("Accuracy", objective.standard.demand.in_words())],
         remedy="Try a larger --tol.",
-        cautions=lambda: [*survey.cautions, *cautions],
+        cautions=lambda: [*survey.warnings, *cautions],
         fingerprint=lambda: program_files(recipe),
         script=script,
         favourites=[added | each for each in favourites],

@@ -82,13 +82,13 @@ def test_a_baseline_that_gives_no_answer_ends_the_study(baseline, first, message
 def test_a_silent_baseline_gets_a_warning():
     with shell(is_cost=True, same_output_as={"do": "true"}) as box:
         box.evaluate({"do": "true"})
-        assert "compares nothing" in str(box.notices)
+        assert "compares nothing" in str(box.warnings)
 
 
 @pytest.mark.process
 def test_an_output_that_is_dear_to_read_gets_a_warning():
     with shell(is_cost=True, warm_up=False) as box:
         box.evaluate({"do": "seq 1000"})
-        assert box.notices == {}
+        assert box.warnings == {}
         box.evaluate({"do": "head -c 1000000000 /dev/zero"})
-        assert "prints so much" in str(box.notices)
+        assert "prints so much" in str(box.warnings)

@@ -108,7 +108,7 @@ def test_a_factorization_takes_effect(heat, survey, sandbox, words):
 def test_a_script_that_passes_its_arguments_on(heat, survey):
     found = survey("sh", "-c", f'{shlex.quote(heat)} -pc_type sor -ksp_type cg "$@"', "sh")
     assert found.objective.program.appends
-    assert found.cautions == []
+    assert found.warnings == []
 
 
 def test_a_prefix(heat, survey, sandbox):
@@ -121,14 +121,14 @@ def test_a_prefix(heat, survey, sandbox):
 
 def test_a_tolerance_tightens_the_baseline(heat, survey, sandbox):
     found = survey(heat, tol=1e-10)
-    assert "the baseline gets -ksp_rtol" in found.cautions[0]
+    assert "the baseline gets -ksp_rtol" in found.warnings[0]
     assert sandbox(found.objective).evaluate(AS_IS, None, 60)["metrics"]["residual"] <= 1e-10
 
 
 def test_what_the_program_fixes_stays(heat, survey):
     found = survey(heat, "-fix_method")
     assert values(found, "ksp_type") == ["as-is"]
-    assert "fixes its method (gmres)" in found.cautions[0]
+    assert "fixes its method (gmres)" in found.warnings[0]
 
 
 @pytest.mark.parametrize(

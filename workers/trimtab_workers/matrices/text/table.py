@@ -188,13 +188,13 @@ class _Reader:
         for cell in (cell for cell, value in zip(cells, row, strict=True) if value != value):
             if not cell:
                 raise self._error("a cell is empty. Write 0 where that is meant.")
-            advice = "Write values like -1234.5 or 1.5e-3."
+            remedy = "Write values like -1234.5 or 1.5e-3."
             if self._dialect.has_decimal_comma:
-                advice = "The file has decimal commas, so write values like -1234,5 or 1,5e-3."
+                remedy = "The file has decimal commas, so write values like -1234,5 or 1,5e-3."
             elif re.search(rb"\d,\d", cell):
                 option = self._options.spelt("decimal-comma")
-                advice = f"If its comma is decimal, give {option}; if it marks thousands, drop it."
-            raise self._error(f"{shown(cell)} is not a finite number. {advice}")
+                remedy = f"If its comma is decimal, give {option}; if it marks thousands, drop it."
+            raise self._error(f"{shown(cell)} is not a finite number. {remedy}")
         return row
 
     def _error(self, message: str) -> InputError:

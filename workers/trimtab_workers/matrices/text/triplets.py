@@ -5,7 +5,7 @@ import numpy as np
 from trimtab_protocol.errors import InputError
 from trimtab_workers.matrices.contents import PATTERN, Contents, from_entries, listed
 from trimtab_workers.matrices.options import Options
-from trimtab_workers.matrices.symmetry import triangle_doubt
+from trimtab_workers.matrices.symmetry import one_triangle_warning
 from trimtab_workers.matrices.text.headings import triplet_order
 from trimtab_workers.matrices.text.table import Table
 from trimtab_workers.solvers.solution import Vector
@@ -52,8 +52,8 @@ def from_triplets(
         height = width = max(height, width)
     matrix = from_entries(values, places[:, 0], places[:, 1], (height, width), table.name)
     could_be_square = height == width or not (is_sized or options.vector or 1 in matrix.shape)
-    if could_be_square and not symmetry and (doubt := triangle_doubt(matrix, options)):
-        raise InputError(doubt)
+    if could_be_square and not symmetry and (warning := one_triangle_warning(matrix, options)):
+        raise InputError(warning)
     form = f"{'Matrix Market with no banner' if is_sized else 'triplets'}, counted from {base}"
     return Contents(matrix, None, form, (PATTERN,) if rows.shape[1] == 2 else ())
 

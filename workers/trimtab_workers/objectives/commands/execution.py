@@ -135,19 +135,19 @@ class _Running:
     def follow(self, deadline: float | None) -> float:
         """Gives the time when the program itself exited: a child may hold the pipes for ever."""
         with contextlib.ExitStack() as stack:
-            notices, longest_wait = [], 0.001
+            exit_fds, longest_wait = [], 0.001
             with contextlib.suppress(AttributeError, OSError):
-                stack.callback(os.close, exit_notice := os.pidfd_open(self._process.pid))
-                notices, longest_wait = [exit_notice], 3600.0
+                stack.callback(os.close, pidfd := os.pidfd_open(self._process.pid))
+                exit_fds, longest_wait = [pidfd], 3600.0
             is_trickling, own = False, processes.own_turns()
             while not self._has_exited():
                 left = longest_wait if deadline is None else deadline - time.perf_counter()
                 if left <= 0:
                     break
-                watched = notices if is_trickling else [*notices, *self._streams]
+                watched = exit_fds if is_trickling else [*exit_fds, *self._streams]
                 seconds = min(left, _GATHER_SECONDS if is_trickling else longest_wait)
                 own = processes.own_turns()
-                if not {*select.select(watched, [], [], seconds)[0]} & {*notices}:
+                if not {*select.select(watched, [], [], seconds)[0]} & {*exit_fds}:
                     if size := self._read():
                         self.reading_seconds += time.thread_time() - own.ran
                     is_trickling = 0 < size < _PIPE_BYTES // 8

@@ -46,7 +46,7 @@ _UNFOLLOWED = (
 class Survey:
     objective: PetscObjective
     offer: Offer
-    cautions: list[Message]
+    warnings: list[Message]
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ class _Surveying:
         self._program = replace(program, appends=program.has_own_options)
         self._scratch, self._timeout = scratch, timeout
         self._build = ""
-        self._cautions: list[Message] = []
+        self._warnings: list[Message] = []
 
     def survey(self, tol: float | None) -> Survey:
         baseline = self._baseline()
@@ -99,12 +99,12 @@ class _Surveying:
             prefix=self._program.prefix, rtol=rtol, own_rtol=own_rtol, has_guess=view.has_guess
         )
         if "Debug" in self._build:
-            self._cautions.append(petsc_warnings.DEBUG_BUILD())
+            self._warnings.append(petsc_warnings.DEBUG_BUILD())
         standard = Standard(demand, view.atol, len(baseline.outcomes.nonlinear_failures))
         log, is_sound = baseline.log, own_rtol or not baseline.accuracy.shortfall(demand)
         facts = log.build, baseline.overheads, log.ranks, log.seconds if is_sound else None
         objective = PetscObjective(self._program, spelling, standard, *facts)
-        return Survey(objective, offer, self._cautions)
+        return Survey(objective, offer, self._warnings)
 
     def _baseline(self, rtol: float | None = None) -> _Baseline:
         reports = Reports(self._scratch, self._program.prefix)
@@ -166,7 +166,7 @@ class _Surveying:
                 f"the program fixes its {' and its '.join(fixed)}. {petsc_warnings.UNFIX}"
             )
         for part in [*fixed, *["tolerance"] * (not takes_rtol)]:
-            self._cautions.append(petsc_warnings.FIXED_PART(part=part))
+            self._warnings.append(petsc_warnings.FIXED_PART(part=part))
         return offer
 
     def _probe(self, baseline: _Baseline) -> tuple[Offer, bool]:
@@ -202,14 +202,14 @@ class _Surveying:
         if failures or not (accuracy.typical < 1 and accuracy.worst < math.inf):
             why = failures[0] if failures else f"its true residual is {accuracy.worst:.2g} of b"
             own = view.rtol or _USUAL_RTOL
-            self._cautions.append(petsc_warnings.BASELINE_DIVERGES(reason=why, tolerance=own))
+            self._warnings.append(petsc_warnings.BASELINE_DIVERGES(reason=why, tolerance=own))
             return Accuracy(own, own)
         if accuracy.worst >= 1:
-            self._cautions.append(petsc_warnings.FALSE_CONVERGENCE(ratio=accuracy.worst))
+            self._warnings.append(petsc_warnings.FALSE_CONVERGENCE(ratio=accuracy.worst))
         is_direct = view.preconditioner in DIRECT
         demand = accuracy.as_demand(is_direct=is_direct, is_single="Single" in self._build)
         if demand.typical < _NEAR_ROUNDING and view.method == "preonly":
-            self._cautions.append(petsc_warnings.VERY_ACCURATE(residual=demand.typical))
+            self._warnings.append(petsc_warnings.VERY_ACCURATE(residual=demand.typical))
         return demand
 
     def _tightened(self, baseline: _Baseline, demand: Accuracy) -> float | None:
@@ -226,11 +226,11 @@ class _Surveying:
             baseline = self._baseline(rtol := rounded_down(rtol))
             if not baseline.accuracy.shortfall(demand):
                 option = f"-{self._program.prefix}ksp_rtol {rtol:g}"
-                self._cautions.append(
+                self._warnings.append(
                     petsc_warnings.BASELINE_TIGHTENED(residual=reached, option=option)
                 )
                 return rtol
-        self._cautions.append(petsc_warnings.BASELINE_INACCURATE(residual=reached))
+        self._warnings.append(petsc_warnings.BASELINE_INACCURATE(residual=reached))
         return None
 
 
