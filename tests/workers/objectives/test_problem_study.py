@@ -10,7 +10,7 @@ from trimtab_protocol.result import as_json
 from trimtab_protocol.schemas import Definition
 from trimtab_workers.objective import Run, Workplace
 from trimtab_workers.objectives.problem import ProblemStudy
-from trimtab_workers.problems.catalog import ENTRIES
+from trimtab_workers.problems.catalog import FACTORIES
 
 
 def evaluate(objective, params):
@@ -19,7 +19,7 @@ def evaluate(objective, params):
 
 
 def test_a_worker_rebuilds_each_problem_from_its_study():
-    for name in [*ENTRIES, "charilogis/griewank"]:
+    for name in [*FACTORIES, "charilogis/griewank"]:
         study = ProblemStudy(problem=name)
         known = study.objective().problem
         definition = Definition(**study.definition(study.objective()))

@@ -3,11 +3,11 @@
 import pytest
 
 from trimtab_workers.pool.cpus import usable_cores
-from trimtab_workers.pool.survey import Survey, cores_of, survey
+from trimtab_workers.pool.survey import NodeSurvey, cores_of, survey
 
 
 def node(cpus, cores=range(8), usable=None, host="a"):
-    return Survey(host, tuple(cores), usable or len(cores)), cpus
+    return NodeSurvey(host, tuple(cores), usable or len(cores)), cpus
 
 
 @pytest.mark.parametrize(

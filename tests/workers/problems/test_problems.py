@@ -8,11 +8,11 @@ from scipy.optimize import minimize
 
 from benchmarks.boxes import moved
 from trimtab_protocol.errors import InputError
-from trimtab_workers.problems.catalog import ENTRIES
+from trimtab_workers.problems.catalog import FACTORIES
 from trimtab_workers.problems.suites import SUITES, find
 
 CASES = {f"{key}/{p.name}-{p.dimension}": p for key, suite in SUITES.items() for p in suite}
-CASES |= {name: find(name) for name in ENTRIES}
+CASES |= {name: find(name) for name in FACTORIES}
 every_case = pytest.mark.parametrize("problem", CASES.values(), ids=CASES)
 
 
@@ -21,7 +21,7 @@ def slack(problem):
 
 
 def test_the_solution_is_feasible_and_gives_the_optimum():
-    ends = [find(name, entry.dimensions[-1]) for name, entry in ENTRIES.items()]
+    ends = [find(name, factory.dimensions[-1]) for name, factory in FACTORIES.items()]
     for problem in [*CASES.values(), *ends]:
         x = np.array(problem.solution, float)
         low, high = np.transpose(problem.bounds)
@@ -107,7 +107,7 @@ def test_values_away_from_the_optimum(name, x, value):
 
 def test_the_suites_hold_every_function():
     assert [len(suite) for suite in SUITES.values()] == [40, 20, 36, 14, 33, 8]
-    assert {problem.name for suite in SUITES.values() for problem in suite} == set(ENTRIES)
+    assert {problem.name for suite in SUITES.values() for problem in suite} == set(FACTORIES)
 
 
 def test_a_suite_gives_its_papers_box():

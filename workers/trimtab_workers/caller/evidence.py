@@ -10,7 +10,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from types import CodeType
 
-from trimtab_workers.caller.program import Program
+from trimtab_workers.caller.program import UserCode
 
 _DYNAMIC = {"setattr", "vars", "globals", "exec"}
 _CONSTRUCTORS = ("__init__", "__post_init__", "__new__", "__setstate__")
@@ -33,7 +33,7 @@ class Evidence:
     is_dynamic: bool = False
 
     @classmethod
-    def of(cls, program: Program) -> "Evidence":
+    def of(cls, program: UserCode) -> "Evidence":
         # The earlier lines of Python's own prompt are gone.
         found = cls(is_dynamic=hasattr(sys, "ps1") and "IPython" not in sys.modules)
         for piece in program.in_trials:

@@ -11,7 +11,7 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 from trimtab_workers.caller.own_code import is_own
-from trimtab_workers.caller.program import Piece, Program
+from trimtab_workers.caller.program import Piece, UserCode
 
 # Their state is carried in other ways, or belongs to the process.
 _PASSED_OVER = ("sys", "os", "multiprocessing", "gc", "ray", "trimtab")
@@ -25,7 +25,7 @@ class Mention(NamedTuple):
     is_set: bool
 
 
-def mentions(program: Program) -> set[Mention]:
+def mentions(program: UserCode) -> set[Mention]:
     """In the code that has run so far, and in the functions that it names."""
     waiting = [piece for piece in program.outside if piece.reached is not None]
     helpers: dict[str, list[Piece]] = defaultdict(list)

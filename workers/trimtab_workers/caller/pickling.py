@@ -19,7 +19,7 @@ class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         return super().reducer_override(value)
 
 
-class _Bounded(io.BytesIO):
+class _BoundedBuffer(io.BytesIO):
     def __init__(self, most: int) -> None:
         super().__init__()
         self._most = most
@@ -33,7 +33,7 @@ class _Bounded(io.BytesIO):
 def pickled_within(value: object, most: int) -> bytes | None:
     """None if it cannot be pickled, or not in this many bytes."""
     try:
-        Pickler(sink := _Bounded(most)).dump(value)
+        Pickler(sink := _BoundedBuffer(most)).dump(value)
     except Exception:
         return None
     return sink.getvalue()

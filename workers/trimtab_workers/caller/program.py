@@ -24,12 +24,14 @@ class Piece(NamedTuple):
     reached: int | None = None
 
 
-class Program(NamedTuple):
+class UserCode(NamedTuple):
     in_trials: list[Piece]
     outside: list[Piece]
 
 
-def program_of(functions: Iterable[Callable[..., Any]], modules: dict[str, ModuleType]) -> Program:
+def user_code_of(
+    functions: Iterable[Callable[..., Any]], modules: dict[str, ModuleType]
+) -> UserCode:
     """Calls are followed by name, which is enough to tell a setter from a lazy initialiser."""
     pieces = {_key(piece.code): piece for top in _tops(modules) for piece in _within(top)}
     by_name = defaultdict(list)
@@ -46,7 +48,9 @@ def program_of(functions: Iterable[Callable[..., Any]], modules: dict[str, Modul
                 waiting += by_name.pop(name, ())
                 waiting += _codes_of(pieces[key].names.get(name), 1) if key in pieces else ()
     inside = {key for key in called & pieces.keys() if not pieces[key].top_of}
-    return Program([pieces[key] for key in inside], [pieces[key] for key in pieces.keys() - inside])
+    return UserCode(
+        [pieces[key] for key in inside], [pieces[key] for key in pieces.keys() - inside]
+    )
 
 
 def _key(code: CodeType) -> tuple[str, int, str]:

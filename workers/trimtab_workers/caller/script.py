@@ -16,7 +16,7 @@ from trimtab_workers.caller.evidence import Evidence
 from trimtab_workers.caller.mentions import mentions
 from trimtab_workers.caller.module_state import State
 from trimtab_workers.caller.own_code import own_modules
-from trimtab_workers.caller.program import program_of
+from trimtab_workers.caller.program import user_code_of
 from trimtab_workers.caller.restoring import Restorer
 
 
@@ -39,7 +39,7 @@ class Script:
         modules = own_modules() | {
             name: sys.modules[name] for name in filter(_may_be_imported, homes)
         }
-        script, program = sys.modules["__main__"], program_of(functions, modules)
+        script, program = sys.modules["__main__"], user_code_of(functions, modules)
         mentioned = mentions(program)
         state = module_state.capture(modules, mentioned, Evidence.of(program))
         return cls(

@@ -12,7 +12,7 @@ from trimtab_workers.solvers.structure import is_structurally_singular
 _ROUNDING = 1e-12
 
 
-class Traits(NamedTuple):
+class MatrixTraits(NamedTuple):
     rows: int
     columns: int
     nonzeros: int
@@ -25,7 +25,7 @@ class Traits(NamedTuple):
     advice: str
 
 
-def traits(A: sparse.csr_array) -> Traits:
+def traits(A: sparse.csr_array) -> MatrixTraits:
     A = A.copy()
     A.eliminate_zeros()
     order, diagonal = A.shape[0], A.diagonal()
@@ -33,7 +33,9 @@ def traits(A: sparse.csr_array) -> Traits:
     size, zeros = float(norm(A.data)), int((diagonal == 0).sum())
     if A.shape[1] != order:
         advice = "None: the matrix is not square. Use least squares (scipy.sparse.linalg.lsmr)."
-        return Traits(order, A.shape[1], A.nnz, size, field, "general", zeros, 0, None, advice)
+        return MatrixTraits(
+            order, A.shape[1], A.nnz, size, field, "general", zeros, 0, None, advice
+        )
     symmetry = _symmetry(A)
     with np.errstate(all="ignore"):
         dominant = (
@@ -56,7 +58,7 @@ def traits(A: sparse.csr_array) -> Traits:
         advice = "GMRES with SSOR or ILU. The diagonal dominates, so SOR may do too, near ω = 1."
     else:
         advice = "GMRES with ILU or SSOR. The diagonal does not dominate, so SOR may diverge."
-    return Traits(order, order, A.nnz, size, field, symmetry, zeros, dominant, solver, advice)
+    return MatrixTraits(order, order, A.nnz, size, field, symmetry, zeros, dominant, solver, advice)
 
 
 def _symmetry(A: sparse.csr_array) -> str:

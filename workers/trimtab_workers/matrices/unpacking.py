@@ -38,7 +38,7 @@ class Source(NamedTuple):
 
     @classmethod
     def of(cls, name: str, stream: Any, size: int | None = None) -> "Source":
-        return cls(name, io.BufferedReader(_Bounded(name, stream)), size)
+        return cls(name, io.BufferedReader(_BoundedStream(name, stream)), size)
 
     def head(self) -> bytes:
         return self.stream.peek(4096)
@@ -89,7 +89,7 @@ def reporting_damage(name: str) -> Iterator[None]:
         raise damaged(name, str(error)[:200] or type(error).__name__) from error
 
 
-class _Bounded(io.RawIOBase):
+class _BoundedStream(io.RawIOBase):
     def __init__(self, name: str, stream: Any) -> None:
         self._name, self._stream, self._position = name, stream, 0
 

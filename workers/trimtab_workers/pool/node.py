@@ -5,7 +5,7 @@ import time
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from trimtab_workers.pool.survey import Survey
+from trimtab_workers.pool.survey import NodeSurvey
 
 _FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.5, 30.0
 # Their pauses outlast the few seconds that a killed run may take to free its memory.
@@ -55,7 +55,7 @@ class Node:
     backoff: Backoff
     start_seconds: float
     cores: int = 0
-    found: Survey | None = None
+    found: NodeSurvey | None = None
     surveying: Any = None
     fault: Fault | None = None
     # The slots that it holds, how many of those are starting, and how many more would fit now.

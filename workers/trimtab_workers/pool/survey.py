@@ -11,7 +11,7 @@ from trimtab_workers.cgroups import read
 from trimtab_workers.pool.cpus import physical_cores, usable_cores
 
 
-class Survey(NamedTuple):
+class NodeSurvey(NamedTuple):
     """`cores` names the host's cores that the node may run on. It may keep `usable` busy."""
 
     host: str
@@ -19,14 +19,14 @@ class Survey(NamedTuple):
     usable: int
 
 
-def survey() -> Survey:
+def survey() -> NodeSurvey:
     """Runs on the node."""
     # Containers on one host have names of their own, but one kernel.
     host = read(Path("/proc/sys/kernel/random/boot_id")) or socket.gethostname()
-    return Survey(host, tuple(core[0] for core in physical_cores()), usable_cores())
+    return NodeSurvey(host, tuple(core[0] for core in physical_cores()), usable_cores())
 
 
-def cores_of(nodes: Sequence[tuple[Survey, int]]) -> list[int]:
+def cores_of(nodes: Sequence[tuple[NodeSurvey, int]]) -> list[int]:
     """The cores that each node's Ray CPUs stand for.
 
     Nodes that may run on the same core share it in proportion to their CPUs. Each has one core at

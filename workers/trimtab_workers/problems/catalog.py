@@ -38,14 +38,14 @@ class Problem:
         return len(self.bounds)
 
 
-class Entry(NamedTuple):
+class ProblemFactory(NamedTuple):
     """A function in the dimensions for which its optimum is known. The first is the default."""
 
     dimensions: Sequence[int]
     build: Callable[[int], Problem]
 
 
-ENTRIES: dict[str, Entry] = {}
+FACTORIES: dict[str, ProblemFactory] = {}
 
 
 def name_of(function: Function) -> str:
@@ -68,7 +68,7 @@ def fixed(
             bounds = tuple(box) if isinstance(box, list) else (box,) * n
             return Problem(name_of(function), function, bounds, *known[n], constraints, is_integer)
 
-        ENTRIES[name_of(function)] = Entry(tuple(known), build)
+        FACTORIES[name_of(function)] = ProblemFactory(tuple(known), build)
         return function
 
     return enter
@@ -92,19 +92,19 @@ def scalable(
             value = optimum(n) if callable(optimum) else optimum
             return Problem(name_of(function), function, bounds, value, tuple(map(float, at)))
 
-        ENTRIES[name_of(function)] = Entry(range(least, most + 1, step), build)
+        FACTORIES[name_of(function)] = ProblemFactory(range(least, most + 1, step), build)
         return function
 
     return enter
 
 
 def build(name: str, dimension: int | None = None) -> Problem:
-    if name not in ENTRIES:
-        raise unknown("problem", name, list(ENTRIES))
-    entry = ENTRIES[name]
-    if dimension is not None and dimension not in entry.dimensions:
-        raise wrong_dimension(name, dimension, entry.dimensions)
-    return entry.build(entry.dimensions[0] if dimension is None else dimension)
+    if name not in FACTORIES:
+        raise unknown("problem", name, list(FACTORIES))
+    factory = FACTORIES[name]
+    if dimension is not None and dimension not in factory.dimensions:
+        raise wrong_dimension(name, dimension, factory.dimensions)
+    return factory.build(factory.dimensions[0] if dimension is None else dimension)
 
 
 def in_words(dimensions: Sequence[int]) -> str:

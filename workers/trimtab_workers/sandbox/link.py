@@ -79,7 +79,7 @@ class Link:
     ) -> Attempt:
         runner = self.wait_until_ready()
         self._output = Tail()
-        guard, deadline, imports = messages.Guard(None, {}), None, []
+        guard, deadline, imports = messages.Deadline(None, {}), None, []
         self._send(messages.Addressed(runner, request))
         result: dict[str, Any] | None = None
         is_timing, is_hopeless, began = False, False, 0.0
@@ -89,7 +89,7 @@ class Link:
                 deadline or math.inf, watch.next_look, now + _LOOK_SECONDS * (not is_hopeless)
             )
             match self._receive(max(0.0, wake - now)):
-                case messages.Guard() as guard:
+                case messages.Deadline() as guard:
                     began = time.monotonic()
                     deadline = None if guard.seconds is None else began + guard.seconds
                     if deadline is not None:

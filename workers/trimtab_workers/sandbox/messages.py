@@ -80,7 +80,7 @@ class Ready:
 
 
 @dataclass(frozen=True)
-class Guard:
+class Deadline:
     """A run that is held up gets that time back, up to `longest` seconds in all."""
 
     seconds: float | None

@@ -13,7 +13,7 @@ from trimtab_workers.sandbox import messages
 _PEAK_UNCERTAINTY = 2**21
 
 
-class Meter:
+class UsageMeter:
     """A function runs in this process, which then counts. A command's parent does not."""
 
     def __init__(

@@ -17,7 +17,7 @@ from trimtab_workers import process_control, processes
 from trimtab_workers.caller.randomness import Generators
 from trimtab_workers.objective import Evaluate, Hopeless, Run, Timing, Workplace
 from trimtab_workers.sandbox import messages
-from trimtab_workers.sandbox.meter import Meter
+from trimtab_workers.sandbox.meter import UsageMeter
 
 
 def serve(slot: Connection) -> None:
@@ -99,15 +99,15 @@ class _Runner:
         if seconds is None:
             yield
             return
-        self._announce(messages.Guard(seconds, as_json(result), longest))
+        self._announce(messages.Deadline(seconds, as_json(result), longest))
         try:
             yield
         finally:
-            self._slot.send(messages.Guard(None, {}))
+            self._slot.send(messages.Deadline(None, {}))
 
     @contextmanager
-    def _metered(self) -> Iterator[Meter]:
-        meter = Meter(self._helpers, self._delay, counts_self=self._is_function)
+    def _metered(self) -> Iterator[UsageMeter]:
+        meter = UsageMeter(self._helpers, self._delay, counts_self=self._is_function)
         self._announce(meter.opening())
         self._timed_thread = os.getpid(), threading.get_ident()
         try:
@@ -127,7 +127,7 @@ class _Runner:
         return False
 
     def _announce(
-        self, message: messages.Guard | messages.Metering | messages.Overdue | messages.Reported
+        self, message: messages.Deadline | messages.Metering | messages.Overdue | messages.Reported
     ) -> messages.Proceed:
         self._slot.send(message)
         answer: messages.Proceed = self._slot.recv()

@@ -25,7 +25,7 @@ _WORK_PER_CALL = 400_000
 _WORK_PER_SECOND = 1e9
 
 
-class Run:
+class SolveState:
     """What every solver needs before, during and after its iteration."""
 
     def __init__(

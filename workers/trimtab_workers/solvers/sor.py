@@ -11,7 +11,7 @@ from trimtab_protocol.errors import InputError
 from trimtab_workers.solvers.compilation import kernel
 from trimtab_workers.solvers.operator import Triangle
 from trimtab_workers.solvers.rows import far_sum, upper_sum
-from trimtab_workers.solvers.run import HISTORY, MAX_ITERATIONS, Run, is_number, norm
+from trimtab_workers.solvers.run import HISTORY, MAX_ITERATIONS, SolveState, is_number, norm
 from trimtab_workers.solvers.solution import Solution, Vector
 
 # Residuals as multiples of the first one.
@@ -38,7 +38,7 @@ def sor(
     `omega_1`, `omega_2`, … give the same sequence.
     """
     cycle = _cycle(omega, factors)
-    run = Run(A, b, x0, rtol, atol, max_iterations, max_seconds, patience)
+    run = SolveState(A, b, x0, rtol, atol, max_iterations, max_seconds, patience)
     run.operator.require_diagonal()
     operator, omegas = run.operator, np.array(cycle)
     sums = np.zeros((2, operator.size), run.x.dtype)
@@ -86,7 +86,7 @@ def _cycle(omega: Any, factors: dict[str, float]) -> list[float]:
     return [float(factor) for factor in cycle]
 
 
-def _transient(run: Run, cycle: list[float]) -> float:
+def _transient(run: SolveState, cycle: list[float]) -> float:
     """For how many sweeps the residual of a convergent run may keep rising.
 
     The geometric mean of |1 − ω| is that of the iteration's eigenvalues (Kahan), so from 1 up
@@ -96,7 +96,7 @@ def _transient(run: Run, cycle: list[float]) -> float:
     return 2 * run.operator.crossing / (1 - mean) if mean < 1 else 0.0
 
 
-def _stalled(run: Run) -> bool:
+def _stalled(run: SolveState) -> bool:
     """Whether the later half of the run stood still, or only stirred rounding errors."""
     norms = run.recent(run.iterations // 2)
     if norms.max() - norms.min() <= 1e-12 * norms.max():
@@ -107,7 +107,7 @@ def _stalled(run: Run) -> bool:
     return run.residual < 100 * sys.float_info.epsilon * norm(run.operator.diagonal * run.x)
 
 
-def _diverged(run: Run) -> Solution:
+def _diverged(run: SolveState) -> Solution:
     norms = run.recent(run.iterations // 2 + 1)
     if len(norms) == 1:
         norms = np.append(1.0, norms)

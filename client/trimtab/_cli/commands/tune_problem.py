@@ -51,13 +51,13 @@ def problem(
 
 def _print_problems(as_json: bool) -> None:
     from trimtab._cli.output import print_rows
-    from trimtab_workers.problems.catalog import ENTRIES, in_words
+    from trimtab_workers.problems.catalog import FACTORIES, in_words
     from trimtab_workers.problems.suites import SUITES
 
     members = {suite: {each.name for each in problems} for suite, problems in SUITES.items()}
     rows = [
-        (name, entry.dimensions, [suite for suite, names in members.items() if name in names])
-        for name, entry in sorted(ENTRIES.items())
+        (name, factory.dimensions, [suite for suite, names in members.items() if name in names])
+        for name, factory in sorted(FACTORIES.items())
     ]
     if as_json:
         listed = [{"name": n, "dimensions": list(d), "suites": s} for n, d, s in rows]

@@ -45,7 +45,7 @@ class _Variable(NamedTuple):
 
 
 def read_matlab5(source: Source, options: Options) -> Contents:
-    file = _File(source)
+    file = _MatlabFile(source)
     found = dict(file.variables())
     shapes = {key: variable.shape for key, variable in found.items()}
     return from_variables(
@@ -53,7 +53,7 @@ def read_matlab5(source: Source, options: Options) -> Contents:
     )
 
 
-class _File:
+class _MatlabFile:
     def __init__(self, source: Source) -> None:
         self._name, self._stream, self._take = source.name, source.stream, source.take
         self._version = self._stream.read(128)[124:]

@@ -50,7 +50,7 @@ def recognises(head: bytes) -> bool:
 
 
 def read_petsc(source: Source, options: Options) -> Contents:
-    file = _File(source, declared := options.take("scalar"))
+    file = _PetscFile(source, declared := options.take("scalar"))
     objects = dict(file.objects())
     matrices = [key for key, found in objects.items() if found.kind == _MAT]
     vectors = [key for key, found in objects.items() if found.kind == _VEC]
@@ -77,7 +77,7 @@ def read_petsc(source: Source, options: Options) -> Contents:
     return Contents(matrix, rhs, form, tuple(warnings))
 
 
-class _File:
+class _PetscFile:
     def __init__(self, source: Source, scalar: str | None) -> None:
         self._name, self._is_declared = source.name, bool(scalar)
         self.width = _index_width(source.head()) or 4

@@ -14,7 +14,7 @@ from trimtab_workers.solvers.krylov.preconditioners import Preconditioner, build
 from trimtab_workers.solvers.krylov.restarts import LEG, Stagnation, cycle_length
 from trimtab_workers.solvers.krylov.ssor import Ssor
 from trimtab_workers.solvers.operator import Operator
-from trimtab_workers.solvers.run import DROP_TOL, FILL_FACTOR, MAX_ITERATIONS, Run, norm
+from trimtab_workers.solvers.run import DROP_TOL, FILL_FACTOR, MAX_ITERATIONS, SolveState, norm
 from trimtab_workers.solvers.solution import Solution, Vector
 
 # Below this share of the residual it began with, a leg's estimate is mostly rounding error.
@@ -48,7 +48,7 @@ def gmres(
     The preconditioner is "none", "jacobi", "ssor" with `omega`, or "ilu" with `drop_tol` and
     `fill_factor`. `max_iterations` counts inner iterations.
     """
-    run = Run(A, b, x0, rtol, atol, max_iterations, max_seconds, patience)
+    run = SolveState(A, b, x0, rtol, atol, max_iterations, max_seconds, patience)
     space = Krylov.empty(cycle_length(run, restart), run.b, is_single=len(run.b) >= SINGLE_FROM)
     try:
         M = build(run.operator, preconditioner, omega, drop_tol, fill_factor)
@@ -79,7 +79,9 @@ def load_large_kernels(operator: Operator, preconditioners: Iterable[str]) -> No
     for name in preconditioners:
         # A small system spares an ILU. SSOR's kernel depends on the matrix's diagonals.
         A = operator if name == "ssor" else np.array([[2, 1], [1, 3]], operator.diagonal.dtype)
-        run = Run(A, np.ones(operator.size if name == "ssor" else 2), None, 0.0, 0.0, 1, None, None)
+        run = SolveState(
+            A, np.ones(operator.size if name == "ssor" else 2), None, 0.0, 0.0, 1, None, None
+        )
         space = Krylov.empty(1, run.b, is_single=True)
         space.begin(run.b, run.b_norm)
         _leg(run, build(run.operator, name, 1.0, DROP_TOL, FILL_FACTOR), space, run.b_norm)
@@ -90,7 +92,9 @@ def _preconditioned(M: Preconditioner, difference: Vector) -> Vector:
     return out
 
 
-def _leg(run: Run, M: Preconditioner, space: Krylov, estimate: float) -> tuple[Vector, float]:
+def _leg(
+    run: SolveState, M: Preconditioner, space: Krylov, estimate: float
+) -> tuple[Vector, float]:
     """Iterate for whole cycles from a freshly computed residual.
 
     The kernel sees only the preconditioned residual. Whenever that suggests convergence the true
@@ -125,7 +129,7 @@ def _leg(run: Run, M: Preconditioner, space: Krylov, estimate: float) -> tuple[V
             target = _target(run, estimate, floor)
 
 
-def _target(run: Run, estimate: float, floor: float) -> float:
+def _target(run: SolveState, estimate: float, floor: float) -> float:
     """The preconditioned residual at which to measure the true one next."""
     needed = run.tolerance / run.residual
     # The ratio of the two residuals drifts, so from afar it is taken again shortly before the end.

@@ -3,7 +3,7 @@
 import math
 
 from trimtab_workers.solvers.memory import require_memory
-from trimtab_workers.solvers.run import Run, whole_number
+from trimtab_workers.solvers.run import SolveState, whole_number
 
 LEG = 50
 """Progress is reviewed at the first restart after this many inner iterations."""
@@ -11,7 +11,7 @@ _PROGRESS = 1 - 1e-4
 _IDLE_LEGS = 2
 
 
-def cycle_length(run: Run, restart: int) -> int:
+def cycle_length(run: SolveState, restart: int) -> int:
     """The restart length, checked, and no longer than the run can use."""
     wanted = whole_number(restart, "restart", least=1)
     length = max(1, min(wanted, len(run.b), run.max_iterations))

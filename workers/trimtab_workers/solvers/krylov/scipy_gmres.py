@@ -10,7 +10,7 @@ import numpy as np
 from trimtab_workers.solvers.krylov.ilu import FactorizationError, factorize
 from trimtab_workers.solvers.krylov.preconditioners import build, for_scipy
 from trimtab_workers.solvers.krylov.restarts import LEG, Stagnation, cycle_length
-from trimtab_workers.solvers.run import DROP_TOL, FILL_FACTOR, HISTORY, MAX_ITERATIONS, Run
+from trimtab_workers.solvers.run import DROP_TOL, FILL_FACTOR, HISTORY, MAX_ITERATIONS, SolveState
 from trimtab_workers.solvers.solution import Solution, Vector
 
 
@@ -36,7 +36,7 @@ def scipy_gmres(
     """
     from scipy.sparse import linalg
 
-    run = Run(A, b, x0, rtol, atol, max_iterations, max_seconds, patience)
+    run = SolveState(A, b, x0, rtol, atol, max_iterations, max_seconds, patience)
     operator, length = run.operator, cycle_length(run, restart)
     shape, dtype = operator.matrix.shape, run.b.dtype
     if preconditioner == "none":
@@ -111,7 +111,7 @@ class _Stop(Exception):
 class _Watch:
     """Follows SciPy's iteration through its products with A and its callback."""
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: SolveState) -> None:
         self.x = run.x
         self._run = run
         self._stagnation = Stagnation()
