@@ -9,10 +9,10 @@ from typing import Any, Literal, NamedTuple, Protocol
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.result import Result, failure
 from trimtab_protocol.warnings.base import Message
-from trimtab_workers.processes import Turns
+from trimtab_workers.processes import ThreadTimes
 
 
-class Hopeless(InputError):
+class FatalObjectiveError(InputError):
     """No setting of this objective can succeed, so its study ends rather than one trial."""
 
 
@@ -46,7 +46,7 @@ class MainThread(NamedTuple):
 
     id: int
     seconds: float
-    turns: Turns
+    times: ThreadTimes
 
 
 class Guard(Protocol):

@@ -21,7 +21,7 @@ TICK = 1 / _TICKS
 LEAST_DELAY = 0.001
 
 
-class Member(NamedTuple):
+class ProcessInfo(NamedTuple):
     """A process. Its `cpu_seconds` include the children that it has waited for."""
 
     pid: int
@@ -31,14 +31,14 @@ class Member(NamedTuple):
     threads: list[int]
 
 
-class Turns(NamedTuple):
+class ThreadTimes(NamedTuple):
     """The seconds that a thread has run, and has waited for a core. Throttling is a wait too."""
 
     ran: float = 0.0
     waited: float = 0.0
 
-    def since(self, earlier: "Turns") -> "Turns":
-        return Turns(self.ran - earlier.ran, self.waited - earlier.waited)
+    def since(self, earlier: "ThreadTimes") -> "ThreadTimes":
+        return ThreadTimes(self.ran - earlier.ran, self.waited - earlier.waited)
 
 
 class CoreTimes(NamedTuple):
@@ -50,9 +50,9 @@ class CoreTimes(NamedTuple):
     lines: int
 
 
-def family(roots: Iterable[int]) -> list[Member]:
+def process_tree(roots: Iterable[int]) -> list[ProcessInfo]:
     """These processes and all below them."""
-    members: dict[int, Member] = {}
+    members: dict[int, ProcessInfo] = {}
     waiting: list[tuple[int, list[str]]] = [(pid, []) for pid in roots]
     while waiting:
         pid, parents_image = waiting.pop()
@@ -64,7 +64,7 @@ def family(roots: Iterable[int]) -> list[Member]:
         resident = 0 if image == parents_image else int(fields[21]) * _PAGE
         cpu_seconds = _own_seconds(pid) + (int(fields[13]) + int(fields[14])) / _TICKS
         threads = _threads(pid)
-        members[pid] = Member(pid, head.partition("(")[2], cpu_seconds, resident, threads)
+        members[pid] = ProcessInfo(pid, head.partition("(")[2], cpu_seconds, resident, threads)
         waiting += [(child, image) for child in children(pid, threads)]
     return list(members.values())
 
@@ -85,7 +85,7 @@ def forget_own_peak() -> None:
         control.write(b"5")
 
 
-def joint_memory(members: list[Member]) -> int:
+def joint_memory(members: list[ProcessInfo]) -> int:
     """What they hold together, with shared pages counted once. It takes some 10 ms a GiB."""
     largest = max(members, key=lambda member: member.resident)
     shares = own_pages = 0
@@ -98,21 +98,21 @@ def joint_memory(members: list[Member]) -> int:
     return max(shares, own_pages)
 
 
-def turns(pid: int, thread: int) -> Turns:
+def thread_times(pid: int, thread: int) -> ThreadTimes:
     """A process that has ended keeps them until it is waited for."""
-    return Turns(
+    return ThreadTimes(
         *(int(count) / 1e9 for count in _read(f"{pid}/task/{thread}/schedstat").split()[:2])
     )
 
 
-def turns_of_all(members: Iterable[Member]) -> dict[int, Turns]:
-    return {thread: turns(each.pid, thread) for each in members for thread in each.threads}
+def times_by_thread(members: Iterable[ProcessInfo]) -> dict[int, ThreadTimes]:
+    return {thread: thread_times(each.pid, thread) for each in members for thread in each.threads}
 
 
-def own_turns() -> Turns:
+def own_thread_times() -> ThreadTimes:
     """The kernel's figure for the time that a running thread has run may be a tick old."""
     waited = _read("thread-self/schedstat").split()[1:2]
-    return Turns(time.thread_time(), int(waited[0]) / 1e9 if waited else 0.0)
+    return ThreadTimes(time.thread_time(), int(waited[0]) / 1e9 if waited else 0.0)
 
 
 def share_lost(delay: float, seconds: float) -> float:

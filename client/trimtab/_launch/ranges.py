@@ -7,7 +7,7 @@ from typing import Any
 from trimtab._launch.spec import Subject
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.schemas import Params, suggestion
-from trimtab_workers.objectives.knobs import possible_of
+from trimtab_workers.objectives.space_builder import possible_of
 
 Space = Mapping[str, Mapping[str, Any]]
 

@@ -15,7 +15,7 @@ from trimtab_workers.objectives.commands.command import CommandObjective
 from trimtab_workers.objectives.commands.progress import ProgressReader
 from trimtab_workers.objectives.commands.recipe import Recipe
 from trimtab_workers.objectives.function import FunctionObjective
-from trimtab_workers.objectives.inputs import PackedInputs, Shelf
+from trimtab_workers.objectives.inputs import InputCache, PackedInputs
 from trimtab_workers.sandbox.pickling import PickledObjective
 
 process = pytest.mark.process
@@ -48,12 +48,14 @@ def test_an_input_is_loaded_once_even_if_a_run_is_killed(tmp_path):
     assert (tmp_path / "loads").read_text() == "xx"
 
 
-def test_a_shelf_keeps_within_its_bytes():
+def test_the_input_cache_keeps_within_its_bytes():
     loads = []
-    shelf = Shelf("abcdefgh", lambda name: loads.append(name) or bytes(10**7), most_bytes=5 * 10**7)
+    cache = InputCache(
+        "abcdefgh", lambda name: loads.append(name) or bytes(10**7), most_bytes=5 * 10**7
+    )
     assert "".join(loads) == "abc"
     for name in "adedfghhbd":
-        assert len(shelf.get(name)) == 10**7
+        assert len(cache.get(name)) == 10**7
     assert "".join(loads) == "abcdefghd"
 
 

@@ -11,7 +11,7 @@ from trimtab_protocol.schemas import Definition
 from trimtab_workers.objective import Run, Workplace
 from trimtab_workers.objectives.linear.code import code_for
 from trimtab_workers.objectives.linear.study import LinearStudy
-from trimtab_workers.solvers.character import Character
+from trimtab_workers.solvers.properties import MatrixProperties
 
 
 def laplacian(side=14):
@@ -47,11 +47,11 @@ def test_what_is_offered_runs_and_its_lines_solve_the_system(kind, arguments):
     (A, special), solved = MATRICES[kind], set()
     study = LinearStudy(**arguments(A))
     prepared = study.prepared()
-    keys, favourites = study.definition(prepared)
+    keys, first_settings = study.definition(prepared)
     Definition.model_validate(keys)
     assert {*keys["space"]["method"]["values"]} == {"splu", "banded", "bicgstab", "gmres", *special}
     b = A @ np.ones(196)
-    for params in [keys["baseline"], *favourites]:
+    for params in [keys["baseline"], *first_settings]:
         names = {"A": sparse.csr_array(A), "b": b}
         exec(study.call(params, prepared), names)
         if np.linalg.norm(b - A @ names["x"]) <= 1e-8 * np.linalg.norm(b):
@@ -81,14 +81,14 @@ def test_the_set_up_is_written_once_for_many_solves(arguments):
 @pytest.mark.parametrize("params", [{"ordering": "'); import os #"}, {"panel_size": 10**6}])
 def test_only_known_words_and_safe_numbers_become_code(params):
     with pytest.raises(InputError, match=next(iter(params))):
-        code_for({"method": "splu"} | params, Character(), 1e-8)
+        code_for({"method": "splu"} | params, MatrixProperties(), 1e-8)
 
 
 def test_boundary_rows_do_not_hide_a_definite_matrix():
     A = sparse.lil_array(L)
     A[0] = SAME.tocsr()[[0]]
-    character = Character.of(sparse.csr_array(A))
-    assert (character.sign, character.takes_cholesky) == (1, False)
+    properties = MatrixProperties.of(sparse.csr_array(A))
+    assert (properties.sign, properties.takes_cholesky) == (1, False)
 
 
 def test_ranges_replace_the_solver_s_own(arguments):

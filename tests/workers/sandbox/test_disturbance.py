@@ -10,7 +10,7 @@ from benchmarks.neighbour import neighbour
 from tests.workers.sandboxes import command, function
 from trimtab import Result
 from trimtab_workers.cgroups import quota
-from trimtab_workers.processes import Turns
+from trimtab_workers.processes import ThreadTimes
 from trimtab_workers.sandbox.disturbance import Others, Usage, delay_of
 
 QUIET, BUSY = Others(0.004, 0.015), Others(1.0, 0.015)
@@ -20,16 +20,28 @@ SPIN = "import time\nwhile time.process_time() < 0.2: pass"
 @pytest.mark.parametrize(
     ("usage", "others", "cores", "delay", "is_exact"),
     [
-        pytest.param(Usage(2, 1, [Turns(1, 1)]), BUSY, 1, 1, True, id="shares its core"),
-        pytest.param(Usage(2, 0.1, [Turns(0.1, 0)]), BUSY, 1, 0, True, id="sleeps or reads a disk"),
-        pytest.param(Usage(1, 1, [Turns(0.25, 0.75)] * 4), BUSY, 1, 0, False, id="own threads"),
-        pytest.param(Usage(2, 1, [Turns(0.25, 0.75)] * 4), QUIET, 1, 0, False, id="and sleep"),
-        pytest.param(Usage(2, 1, [Turns(0.25, 1.75)] * 4), BUSY, 1, 1, False, id="and a neighbour"),
-        pytest.param(Usage(2, 2, [Turns(1, 1)] * 2), Others(2, 0.02), 2, 1, False, id="two cores"),
+        pytest.param(Usage(2, 1, [ThreadTimes(1, 1)]), BUSY, 1, 1, True, id="shares its core"),
+        pytest.param(
+            Usage(2, 0.1, [ThreadTimes(0.1, 0)]), BUSY, 1, 0, True, id="sleeps or reads a disk"
+        ),
+        pytest.param(
+            Usage(1, 1, [ThreadTimes(0.25, 0.75)] * 4), BUSY, 1, 0, False, id="own threads"
+        ),
+        pytest.param(
+            Usage(2, 1, [ThreadTimes(0.25, 0.75)] * 4), QUIET, 1, 0, False, id="and sleep"
+        ),
+        pytest.param(
+            Usage(2, 1, [ThreadTimes(0.25, 1.75)] * 4), BUSY, 1, 1, False, id="and a neighbour"
+        ),
+        pytest.param(
+            Usage(2, 2, [ThreadTimes(1, 1)] * 2), Others(2, 0.02), 2, 1, False, id="two cores"
+        ),
         pytest.param(Usage(2, 1, [], 250), BUSY, 1, 1, False, id="children that nobody saw"),
         pytest.param(Usage(1, 1, [], 250), BUSY, 2, 0, False, id="a neighbour on another core"),
-        pytest.param(Usage(1.5, 1, [Turns(1, 0)]), Others(0.5, 0, 0.5), 1, 1 / 3, True, id="steal"),
-        pytest.param(Usage(2, 1, [Turns(1, 1)]), BUSY, 0.5, 0, True, id="its own quota"),
+        pytest.param(
+            Usage(1.5, 1, [ThreadTimes(1, 0)]), Others(0.5, 0, 0.5), 1, 1 / 3, True, id="steal"
+        ),
+        pytest.param(Usage(2, 1, [ThreadTimes(1, 1)]), BUSY, 0.5, 0, True, id="its own quota"),
     ],
 )
 def test_only_the_time_that_others_took_is_a_delay(usage, others, cores, delay, is_exact):

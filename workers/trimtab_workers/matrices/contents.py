@@ -74,7 +74,7 @@ def from_dense(array: Vector, name: str) -> sparse.coo_array:
     return from_entries(table[rows, columns], rows, columns, table.shape, name)
 
 
-def owners(starts: Vector, length: int, count: int, name: str) -> Vector:
+def expand_pointers(starts: Vector, length: int, count: int, name: str) -> Vector:
     """For each of `count` entries, which of `length` compressed rows or columns holds it."""
     if not (
         starts.dtype.kind in "iu"

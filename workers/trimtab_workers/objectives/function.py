@@ -12,10 +12,10 @@ from trimtab_protocol.errors import InputError
 from trimtab_protocol.labels import Labels
 from trimtab_protocol.result import Result, failure
 from trimtab_workers.objective import Evaluate, Run, Traits, Workplace, timed_out
-from trimtab_workers.objectives.inputs import PackedInputs, Shelf
+from trimtab_workers.objectives.inputs import InputCache, PackedInputs
 from trimtab_workers.objectives.limits import limit_of, with_time
 from trimtab_workers.objectives.reporting import Reporting
-from trimtab_workers.objectives.timing import steady_seconds, timed_with_turns
+from trimtab_workers.objectives.timing import steady_seconds, timed_on_thread
 from trimtab_workers.objectives.unfinished import require_awaited, require_finished
 
 _STEPS = ("function", "setup", "load", "prepare", "check")
@@ -76,8 +76,10 @@ class FunctionObjective:
             os.chdir(self.folder)
         state = self.setup() if self.setup else None
         require_awaited("setup", state)
-        shelf = Shelf(self.inputs.sources if self.inputs else (), self._loaded, self.kept_bytes)
-        return partial(self._evaluate, state, shelf, workplace.is_cost)
+        cache = InputCache(
+            self.inputs.sources if self.inputs else (), self._loaded, self.kept_bytes
+        )
+        return partial(self._evaluate, state, cache, workplace.is_cost)
 
     def _loaded(self, name: str) -> Any:
         value = self.inputs.unpacked(name) if self.inputs else name
@@ -85,7 +87,7 @@ class FunctionObjective:
             require_awaited("load", value := self.load(value))
         return value
 
-    def _evaluate(self, state: Any, shelf: Shelf, is_cost: bool, run: Run) -> Result:
+    def _evaluate(self, state: Any, cache: InputCache, is_cost: bool, run: Run) -> Result:
         current.caps[0] = run.cap
         params = self.labels.objects(run.params)
         limit = limit_of(run, is_cost=is_cost, warm_up=self.warm_up)
@@ -93,7 +95,7 @@ class FunctionObjective:
         leading = [] if state is None else [state]
         if run.input is not None:
             with untimed():
-                leading.append(shelf.get(run.input))
+                leading.append(cache.get(run.input))
         if self.prepare:
             with untimed():
                 prepared = self.prepare(*leading, **params)
@@ -101,7 +103,7 @@ class FunctionObjective:
             leading = leading if prepared is None else [prepared]
         call, reporting = partial(self.function, *leading, **params), Reporting(run)
         with run.metered() as meter, run.guard(*limit), reporting:
-            returned, main = timed_with_turns(call)
+            returned, main = timed_on_thread(call)
             meter.note_main(main)
         if reporting.is_stopped:
             return Result(status="pruned")

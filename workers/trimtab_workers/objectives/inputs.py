@@ -22,7 +22,7 @@ from trimtab_workers.caller.pickling import Pickler, pickled_within
 class Thresholds:
     most_bytes: int = 2**29  # What a slot keeps of its inputs, beside the one in use.
     small_bytes: int = 2**12  # A smaller input travels with the objective, and needs no file.
-    stocking_seconds: float = 5.0  # A slot loads inputs in advance for this long at most.
+    preload_seconds: float = 5.0  # A slot loads inputs in advance for this long at most.
 
 
 THRESHOLDS = Thresholds()
@@ -62,7 +62,7 @@ class PackedInputs:
             return pickle.load(file)
 
 
-class Shelf:
+class InputCache:
     """Keeps what `load` gives for each input, up to `most_bytes`.
 
     Half of that is filled before the first trial, so those inputs outlast a run that is killed. The
@@ -74,20 +74,20 @@ class Shelf:
     ) -> None:
         self._load = load
         self._room = (THRESHOLDS.most_bytes if most_bytes is None else most_bytes) // 2
-        self._stock: dict[str, Any] = {}
+        self._preloaded: dict[str, Any] = {}
         self._recent: dict[str, Any] = {}
         self._sizes: dict[str, int] = {}
-        deadline = time.monotonic() + THRESHOLDS.stocking_seconds
+        deadline = time.monotonic() + THRESHOLDS.preload_seconds
         for name in names:
             if sum(self._sizes.values()) >= self._room or time.monotonic() > deadline:
                 break
             # Its own trials will say what is wrong with it.
             with suppress(Exception):
-                self._stock[name] = self._loaded(name)
+                self._preloaded[name] = self._loaded(name)
 
     def get(self, name: str) -> Any:
-        if name in self._stock:
-            return self._stock[name]
+        if name in self._preloaded:
+            return self._preloaded[name]
         found = [self._recent.pop(name)] if name in self._recent else []
         while self._recent and sum(map(self._sizes.__getitem__, self._recent)) >= self._room:
             del self._recent[next(iter(self._recent))]

@@ -11,8 +11,8 @@ import numpy as np
 from trimtab_protocol.result import DIVERGED, Result
 from trimtab_workers import processes
 from trimtab_workers.objective import Evaluate, Run, Traits, Workplace, earliest, timed_out
-from trimtab_workers.objectives.inputs import Shelf
-from trimtab_workers.objectives.timing import steady_seconds, timed_with_turns
+from trimtab_workers.objectives.inputs import InputCache
+from trimtab_workers.objectives.timing import steady_seconds, timed_on_thread
 from trimtab_workers.solvers.operator import prepare
 from trimtab_workers.solvers.run import MAX_ITERATIONS
 from trimtab_workers.solvers.solution import Solution
@@ -63,10 +63,10 @@ class SolverObjective:
         )
         with run.guard(limit and limit + _GRACE_SECONDS, Result(limit, status="capped")):
             limited = partial(call, max_seconds=limit and limit + _COLD_SECONDS)
-            solution, main = timed_with_turns(limited)
+            solution, main = timed_on_thread(limited)
             seconds = steady_seconds(call, main.seconds) if solution.converged else main.seconds
         # A solve is one thread's work, and never sleeps.
-        share = processes.share_lost(min(main.turns.waited, seconds - main.turns.ran), seconds)
+        share = processes.share_lost(min(main.times.waited, seconds - main.times.ran), seconds)
         result = _result(solution, seconds)
         return replace(result, disturbance=share, correction="exact") if share else result
 
@@ -100,8 +100,8 @@ class SolverFamily:
             searched = self.preconditioners or system.preconditioners
             return replace(system, preconditioners=searched).start(workplace)
 
-        shelf = Shelf(self.names, started)
-        return lambda run: shelf.get(str(run.input))(run)
+        cache = InputCache(self.names, started)
+        return lambda run: cache.get(str(run.input))(run)
 
 
 def _solver(name: str) -> Callable[..., Solution]:

@@ -24,11 +24,11 @@ def timed(call: Callable[[], T]) -> tuple[T, float]:
     return answer, time.perf_counter() - began
 
 
-def timed_with_turns(call: Callable[[], T]) -> tuple[T, MainThread]:
-    before = processes.own_turns()
+def timed_on_thread(call: Callable[[], T]) -> tuple[T, MainThread]:
+    before = processes.own_thread_times()
     answer, seconds = timed(call)
     return answer, MainThread(
-        threading.get_native_id(), seconds, processes.own_turns().since(before)
+        threading.get_native_id(), seconds, processes.own_thread_times().since(before)
     )
 
 

@@ -12,7 +12,7 @@ from trimtab_protocol.errors import InputError
 from trimtab_protocol.result import Result, failure
 from trimtab_protocol.warnings.base import Message
 from trimtab_workers.allotment import Allotment
-from trimtab_workers.objective import Hopeless
+from trimtab_workers.objective import FatalObjectiveError
 from trimtab_workers.pool.handle import LeasedTrial, StudyHandle
 from trimtab_workers.pool.memory import KernelKills
 from trimtab_workers.pool.pinning import pinned
@@ -106,7 +106,7 @@ class _Prepared:
                 input_name=trial.input,
                 advise=partial(self._study.report, trial) if is_first_run else None,
             )
-        except Hopeless as error:
+        except FatalObjectiveError as error:
             self._study.tell(trial, failure(str(error)))
             raise
         if result and result["status"] == "failed" and result.get("error"):

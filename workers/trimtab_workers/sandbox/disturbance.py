@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from trimtab_workers import cgroups, processes
-from trimtab_workers.processes import Turns
+from trimtab_workers.processes import ThreadTimes
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Usage(NamedTuple):
 
     seconds: float
     cpu_seconds: float
-    threads: list[Turns]
+    threads: list[ThreadTimes]
     preemptions: int = 0
 
 
@@ -48,13 +48,13 @@ class Delay(NamedTuple):
     is_exact: bool
 
 
-def is_alone(thread: Turns, cpu_seconds: float) -> bool:
+def is_alone(thread: ThreadTimes, cpu_seconds: float) -> bool:
     return thread.ran >= THRESHOLDS.alone * cpu_seconds - THRESHOLDS.overhead
 
 
 def delay_of(usage: Usage, others: Others, cores: float) -> Delay:
     seconds, cpu_seconds = max(usage.seconds, 1e-9), max(usage.cpu_seconds, 1e-9)
-    busiest = max(usage.threads, default=Turns())
+    busiest = max(usage.threads, default=ThreadTimes())
     is_exact = is_alone(busiest, cpu_seconds)
     if is_exact:
         waited, width, most = busiest.waited, 1.0, others.seconds + others.uncertainty
@@ -78,21 +78,21 @@ class Disturbance:
         self._quota = cgroups.quota()
         self.begin({})
 
-    def begin(self, threads: dict[int, Turns]) -> None:
+    def begin(self, threads: dict[int, ThreadTimes]) -> None:
         """`threads` are those that the run inherits."""
         self._before = threads
-        self._threads: dict[int, Turns] = {}
+        self._threads: dict[int, ThreadTimes] = {}
         self._cores_before = processes.core_times(self._cpus)
         self._throttled_before = self._quota.throttled_seconds()
 
-    def look(self, threads: dict[int, Turns]) -> None:
-        for thread, turns in threads.items():
-            if turns.ran:
-                self._threads[thread] = turns.since(self._before.get(thread, Turns()))
+    def look(self, threads: dict[int, ThreadTimes]) -> None:
+        for thread, times in threads.items():
+            if times.ran:
+                self._threads[thread] = times.since(self._before.get(thread, ThreadTimes()))
 
-    def note_whole(self, thread: int, turns: Turns) -> None:
+    def note_whole(self, thread: int, times: ThreadTimes) -> None:
         """A thread's own account of the run, which is better than any look."""
-        self._threads[thread] = turns
+        self._threads[thread] = times
 
     def delay(self, seconds: float, cpu_seconds: float, preemptions: int = 0) -> Delay:
         before, now = self._cores_before, processes.core_times(self._cpus)

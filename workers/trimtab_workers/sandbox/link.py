@@ -16,7 +16,7 @@ from trimtab_protocol.result import as_json, failure
 from trimtab_protocol.warnings.base import Message
 from trimtab_workers import process_control, processes
 from trimtab_workers.allotment import MPI_LAUNCHER
-from trimtab_workers.objective import Hopeless, stretched
+from trimtab_workers.objective import FatalObjectiveError, stretched
 from trimtab_workers.sandbox import messages
 from trimtab_workers.sandbox.pickling import PickledObjective
 from trimtab_workers.sandbox.watch import Watch
@@ -82,12 +82,10 @@ class Link:
         guard, deadline, imports = messages.Deadline(None, {}), None, []
         self._send(messages.Addressed(runner, request))
         result: dict[str, Any] | None = None
-        is_timing, is_hopeless, began = False, False, 0.0
+        is_timing, is_pruned, began = False, False, 0.0
         while result is None:
             now = time.monotonic()
-            wake = min(
-                deadline or math.inf, watch.next_look, now + _LOOK_SECONDS * (not is_hopeless)
-            )
+            wake = min(deadline or math.inf, watch.next_look, now + _LOOK_SECONDS * (not is_pruned))
             match self._receive(max(0.0, wake - now)):
                 case messages.Deadline() as guard:
                     began = time.monotonic()
@@ -101,11 +99,11 @@ class Link:
                     self._send(messages.Proceed(watch.delay_so_far()))
                 case messages.Metered() as metered:
                     watch.end(metered)
-                    is_hopeless = False
+                    is_pruned = False
                 case messages.Reported(step, value, waits):
                     heard = time.monotonic()
                     stop = bool(advise and advise(step, value))
-                    is_hopeless |= stop and not waits
+                    is_pruned |= stop and not waits
                     if waits:
                         # The wait for the service is no part of the run.
                         began += (waited := time.monotonic() - heard)
@@ -116,11 +114,11 @@ class Link:
                 case messages.Finished() as finished:
                     result, is_timing = finished.result, finished.is_timing
                 case messages.GaveUp(error):
-                    raise Hopeless(error)
+                    raise FatalObjectiveError(error)
                 case messages.Died(cause):
                     self._kill(None)
                     result = as_json(failure(f"the run's process {cause}"))
-                case None if is_hopeless:
+                case None if is_pruned:
                     watch.look()
                     self._kill(runner)
                     result = {"status": "pruned"}
@@ -153,13 +151,13 @@ class Link:
         """Whether the runner's successors will now start as warm as it is."""
         return self.wait_until_ready() != self._order(messages.Snapshot())
 
-    def family(self) -> list[processes.Member]:
+    def process_tree(self) -> list[processes.ProcessInfo]:
         """The processes of the run in hand. A command's runner only waits for them."""
         if not self._runner:
             return []
         is_bystander = self._pickled.traits.kind == "command"
         roots = processes.children(self._runner) if is_bystander else [self._runner]
-        return processes.family([*roots, *self._helpers, *self._strays()])
+        return processes.process_tree([*roots, *self._helpers, *self._strays()])
 
     def wait_until_ready(self) -> int:
         """The runner's process id, once the objective has started."""
@@ -248,7 +246,7 @@ class Link:
         """What the run has started may clean up first. If it is urgent, only MPI's launcher may."""
         asked: list[int] = []
         doomed = [runner] if runner else []
-        for member in processes.family([*doomed, *self._strays()]):
+        for member in processes.process_tree([*doomed, *self._strays()]):
             may_clean_up = MPI_LAUNCHER.fullmatch(member.name) or not is_urgent
             (asked if may_clean_up and member.pid != runner else doomed).append(member.pid)
         process_control.kill_all(process_control.with_ids(doomed))

@@ -73,7 +73,7 @@ class UsageMeter:
         return time.process_time() if self._counts_self else 0.0
 
     def _living_seconds(self) -> float:
-        living = processes.family([*processes.children(os.getpid()), *self._helpers])
+        living = processes.process_tree([*processes.children(os.getpid()), *self._helpers])
         return sum(member.cpu_seconds for member in living)
 
 

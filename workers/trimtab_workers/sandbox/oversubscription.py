@@ -66,14 +66,17 @@ class Oversubscription:
 
     def begin(self) -> None:
         self._looked_at = time.monotonic()
-        self._turns: dict[int, processes.Turns] = {}
+        self._times: dict[int, processes.ThreadTimes] = {}
         self._cpu_seconds = self._waited = 0.0
         self._widths: list[int] = []
         self._head_counts: list[int] = []
         self._strays: set[int] = set()
 
     def look(
-        self, members: list[processes.Member], turns: dict[int, processes.Turns], cpu_seconds: float
+        self,
+        members: list[processes.ProcessInfo],
+        times: dict[int, processes.ThreadTimes],
+        cpu_seconds: float,
     ) -> None:
         """`cpu_seconds` is the run's total so far, with the threads that have ended."""
         if self._warn is None:
@@ -81,14 +84,14 @@ class Oversubscription:
         now = time.monotonic()
         seconds, self._looked_at = now - self._looked_at, now
         worked, self._cpu_seconds = cpu_seconds - self._cpu_seconds, cpu_seconds
-        before, self._turns = self._turns, turns
+        before, self._times = self._times, times
         threads = {thread: member.pid for member in members for thread in member.threads}
         self._keep_within_cores(list(threads))
         if self._seeks_openmp and self._runs < 2:
             self._seek_openmp(members)
-        lasting = {t: each.since(before[t]) for t, each in turns.items() if t in before}
+        lasting = {t: each.since(before[t]) for t, each in times.items() if t in before}
         # A thread that was there before the run began has an unknown share in its total.
-        new = [each for t, each in turns.items() if t not in before and sum(each) <= seconds]
+        new = [each for t, each in times.items() if t not in before and sum(each) <= seconds]
         demand = self._add_waits([*lasting.values(), *new], seconds)
         self._head_counts.append(heads := self._count_heads(threads, lasting, worked))
         if (width := max(round(demand), heads)) > self.cpus:
@@ -112,17 +115,17 @@ class Oversubscription:
             )
             self._warn("oversubscription", message)
 
-    def _add_waits(self, turns: list[processes.Turns], seconds: float) -> float:
+    def _add_waits(self, times: list[processes.ThreadTimes], seconds: float) -> float:
         """Gives the mean number of threads that wanted a core."""
-        demand = sum(min(seconds, sum(each)) for each in turns) / seconds
+        demand = sum(min(seconds, sum(each)) for each in times) / seconds
         # The busiest threads have a core each, so only the others' work can hold any thread up.
-        in_the_way = sum(sorted(each.ran for each in turns)[: -self.cpus])
+        in_the_way = sum(sorted(each.ran for each in times)[: -self.cpus])
         waited = max(0.0, demand - self.cpus) * seconds
         self._waited += min(waited, in_the_way * demand / self.cpus)
         return demand
 
     def _count_heads(
-        self, threads: dict[int, int], lasting: dict[int, processes.Turns], worked: float
+        self, threads: dict[int, int], lasting: dict[int, processes.ThreadTimes], worked: float
     ) -> int:
         """Threads that come and go between two looks show only here, and are judged as one kind."""
         passing = worked - sum(each.ran for each in lasting.values())
@@ -144,7 +147,7 @@ class Oversubscription:
                     os.sched_setaffinity(thread, self._cores)
                     self._warn("binding", core_warnings.OWN_BINDING(option=self._option))
 
-    def _seek_openmp(self, members: list[processes.Member]) -> None:
+    def _seek_openmp(self, members: list[processes.ProcessInfo]) -> None:
         """It sizes itself to the slot, so no thread of it ever waits."""
         if self._warn and any(_OPENMP.search(processes.mapped_files(m.pid)) for m in members):
             self._seeks_openmp = False

@@ -15,7 +15,7 @@ from trimtab_protocol.result import Result, as_json, failure
 from trimtab_protocol.warnings.base import Message
 from trimtab_workers import process_control, processes
 from trimtab_workers.caller.randomness import Generators
-from trimtab_workers.objective import Evaluate, Hopeless, Run, Timing, Workplace
+from trimtab_workers.objective import Evaluate, FatalObjectiveError, Run, Timing, Workplace
 from trimtab_workers.sandbox import messages
 from trimtab_workers.sandbox.meter import UsageMeter
 
@@ -87,7 +87,7 @@ class _Runner:
         run = Run(**vars(request), guard=self._guard, metered=self._metered, report=self._report)
         try:
             result = self._evaluate(run)
-        except Hopeless as error:
+        except FatalObjectiveError as error:
             return messages.GaveUp(str(error))
         except BaseException as error:
             result = failure(_describe(error))

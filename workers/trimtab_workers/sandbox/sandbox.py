@@ -71,7 +71,9 @@ class Sandbox:
         self._link.close()
 
     def _attempt(self, request: Request) -> Attempt:
-        watch = Watch(self._link.family, self._memory, self._oversubscription, self._disturbance)
+        watch = Watch(
+            self._link.process_tree, self._memory, self._oversubscription, self._disturbance
+        )
         return self._link.attempt(request, watch, self._is_cancelled, self._advise)
 
     def _warn(self, topic: str, text: Message) -> None:

@@ -32,7 +32,7 @@ class Watch:
 
     def __init__(
         self,
-        family: Callable[[], list[processes.Member]],
+        process_tree: Callable[[], list[processes.ProcessInfo]],
         limit: int | None,
         oversubscription: Oversubscription,
         disturbance: Disturbance | None,
@@ -41,7 +41,7 @@ class Watch:
         self._delay, self._span = Delay(0.0, is_exact=False), 0.0
         self.seconds = 0.0
         self.excess: int | None = None
-        self._family = family
+        self._process_tree = process_tree
         self._limit = limit
         self._oversubscription = oversubscription
         self._began: float | None = None
@@ -80,7 +80,7 @@ class Watch:
         self._cpu_seconds, self._peak = 0.0, 0
         self._oversubscription.begin()
         if self._disturbance:
-            self._disturbance.begin(processes.turns_of_all(self._family()))
+            self._disturbance.begin(processes.times_by_thread(self._process_tree()))
         self._schedule(0, 0.0)
 
     def end(self, message: messages.Metered) -> None:
@@ -92,10 +92,10 @@ class Watch:
         self._oversubscription.end(message.cpu_seconds)
         if disturbance := self._disturbance:
             main = message.main
-            if not (main and is_alone(main.turns, message.cpu_seconds)):
-                disturbance.look(processes.turns_of_all(self._family()))
+            if not (main and is_alone(main.times, message.cpu_seconds)):
+                disturbance.look(processes.times_by_thread(self._process_tree()))
             if main:
-                disturbance.note_whole(main.id, main.turns)
+                disturbance.note_whole(main.id, main.times)
             self._span = main.seconds if main else message.seconds
             self._delay = disturbance.delay(self._span, message.cpu_seconds, message.preemptions)
         self._schedule(0, 0.0)
@@ -114,7 +114,7 @@ class Watch:
 
     def look(self) -> None:
         spent = time.thread_time()
-        members = self._family()
+        members = self._process_tree()
         held = self._held_by(members)
         self._note_excess(held)
         if self._began is not None:
@@ -123,13 +123,13 @@ class Watch:
             self._peak = max([self._peak, held, *peaks])
             used = sum(member.cpu_seconds for member in members) - self._cpu_before
             self._cpu_seconds = max(self._cpu_seconds or 0.0, used)
-            turns = processes.turns_of_all(members)
-            self._oversubscription.look(members, turns, self._cpu_seconds)
+            times = processes.times_by_thread(members)
+            self._oversubscription.look(members, times, self._cpu_seconds)
             if self._disturbance:
-                self._disturbance.look(turns)
+                self._disturbance.look(times)
         self._schedule(held, time.thread_time() - spent)
 
-    def _held_by(self, members: list[processes.Member]) -> int:
+    def _held_by(self, members: list[processes.ProcessInfo]) -> int:
         total = sum(member.resident for member in members)
         largest = max((member.resident for member in members), default=0)
         may_exceed = self._limit is not None and total > self._limit

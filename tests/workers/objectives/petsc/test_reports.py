@@ -9,7 +9,7 @@ from trimtab_workers.objectives.petsc.accuracy import Accuracy
 from trimtab_workers.objectives.petsc.reports import Log, Outcomes, packages_in
 from trimtab_workers.objectives.petsc.right_sides import read_norms
 from trimtab_workers.objectives.petsc.space import Offer
-from trimtab_workers.solvers.character import Character
+from trimtab_workers.solvers.properties import MatrixProperties
 
 
 def event(name, share, *inner):
@@ -54,13 +54,14 @@ def test_packages():
 @pytest.mark.parametrize("ranks", [1, 4])
 @pytest.mark.parametrize("matrix", ["seqaij", "mpibaij", "seqsbaij", "seqdense", "shell", "nest"])
 @pytest.mark.parametrize(
-    "character", [Character(), Character(True, True, 1), Character(has_zero_diagonal=True)]
+    "properties",
+    [MatrixProperties(), MatrixProperties(True, True, 1), MatrixProperties(has_zero_diagonal=True)],
 )
-def test_every_offer_is_a_study(ranks, matrix, character):
-    keys, favourites = Offer(True, True, frozenset(), ranks, matrix, character).study()
+def test_every_offer_is_a_study(ranks, matrix, properties):
+    keys, first_settings = Offer(True, True, frozenset(), ranks, matrix, properties).study()
     Definition.model_validate(keys)
     kinds = keys["space"]["pc_type"]["values"]
-    assert favourites
+    assert first_settings
     assert "hypre" not in kinds
     assert ranks == 1 or not {"lu", "cholesky", "ilu"} & {*kinds}
-    assert not (character.has_zero_diagonal and {"jacobi", "sor", "gamg"} & {*kinds})
+    assert not (properties.has_zero_diagonal and {"jacobi", "sor", "gamg"} & {*kinds})

@@ -16,10 +16,10 @@ from scipy import sparse
 from trimtab_workers.matrices.contents import (
     Contents,
     damaged,
+    expand_pointers,
     from_dense,
     from_entries,
     from_variables,
-    owners,
 )
 from trimtab_workers.matrices.options import Options
 from trimtab_workers.matrices.unpacking import Source, require_unpackable
@@ -89,7 +89,7 @@ class _MatlabFile:
         self._require(not {rows.kind, starts.kind} & _FLOATS, "indices are not whole numbers")
         loaded = [self._load(_SPARSE, shape, rows, starts, part) for part in parts]
         stored, values = loaded[0], _joined([matrix.data for matrix in loaded])
-        columns = owners(stored.indptr, shape[1], stored.nnz, self._name)
+        columns = expand_pointers(stored.indptr, shape[1], stored.nnz, self._name)
         return from_entries(values, stored.indices, columns, stored.shape, self._name)
 
     def _arrays(

@@ -14,10 +14,10 @@ from trimtab_protocol.errors import InputError
 from trimtab_workers.matrices.contents import (
     Contents,
     damaged,
+    expand_pointers,
     from_dense,
     from_entries,
     from_variables,
-    owners,
 )
 from trimtab_workers.matrices.options import Options
 from trimtab_workers.matrices.unpacking import Source, require_unpackable
@@ -84,7 +84,7 @@ def _matrix(variable: Any, name: str) -> sparse.coo_array:
         _numbers(parts[key], name).ravel()[: int(starts[-1])] if key in parts else np.zeros(0, int)
         for key in ("ir", "data")
     )
-    columns = owners(starts, width, len(rows), name)
+    columns = expand_pointers(starts, width, len(rows), name)
     return from_entries(values, rows, columns, (height, width), name)
 
 

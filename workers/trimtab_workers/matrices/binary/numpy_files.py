@@ -15,10 +15,10 @@ from trimtab_protocol.errors import InputError
 from trimtab_workers.matrices.contents import (
     Contents,
     damaged,
+    expand_pointers,
     from_dense,
     from_entries,
     from_variables,
-    owners,
 )
 from trimtab_workers.matrices.options import Options
 from trimtab_workers.matrices.unpacking import Source, require_unpackable
@@ -82,13 +82,15 @@ def _sparse(load: Callable[[str], Vector], has_coords: bool, name: str) -> spars
         places = np.atleast_2d(load("coords")) if has_coords else [load("row"), load("col")]
         rows, columns = [np.zeros(data.shape, int), *places][-2:]
     elif form == "csr":
-        rows, columns = owners(load("indptr"), height, data.size, name), load("indices")
+        rows, columns = expand_pointers(load("indptr"), height, data.size, name), load("indices")
     elif form == "csc":
-        rows, columns = load("indices"), owners(load("indptr"), width, data.size, name)
+        rows, columns = load("indices"), expand_pointers(load("indptr"), width, data.size, name)
     elif form == "bsr" and data.ndim == 3 and min(data.shape[1:]):
         count, high, wide = data.shape
         down, across = np.indices((high, wide)).reshape(2, -1)
-        rows = np.add.outer(owners(load("indptr"), height // high, count, name) * high, down)
+        rows = np.add.outer(
+            expand_pointers(load("indptr"), height // high, count, name) * high, down
+        )
         columns = np.add.outer(_whole(load("indices"), name) * wide, across)
         rows, columns, data = rows.ravel(), columns.ravel(), data.ravel()
     elif form == "dia" and data.ndim == 2 and load("offsets").shape == data.shape[:1]:

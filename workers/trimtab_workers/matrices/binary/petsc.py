@@ -17,9 +17,9 @@ from trimtab_protocol.warnings.base import Message
 from trimtab_workers.matrices.contents import (
     Contents,
     damaged,
+    expand_pointers,
     from_dense,
     from_entries,
-    owners,
     require_variable,
 )
 from trimtab_workers.matrices.options import Options
@@ -108,7 +108,7 @@ class _PetscFile:
         if not len(found.indices):
             return from_dense(values.reshape(found.shape), self._name)
         starts = np.append(0, np.cumsum(found.indices[:height], dtype=np.int64))
-        rows = owners(starts, height, found.scalars, self._name)
+        rows = expand_pointers(starts, height, found.scalars, self._name)
         return from_entries(values, rows, found.indices[height:], found.shape, self._name)
 
     def _object(self, at: int) -> _Object:

@@ -8,9 +8,9 @@ from scipy import sparse
 from trimtab_workers.matrices.contents import (
     PATTERN,
     Contents,
+    expand_pointers,
     from_dense,
     from_entries,
-    owners,
     require_room,
 )
 from trimtab_workers.matrices.symmetry import complete
@@ -91,7 +91,7 @@ def _compressed(
     lines: Lines, formats: list[Format], field: str, shape: tuple[int, int], count: int
 ) -> sparse.coo_array:
     starts = formats[0].indices(lines, shape[1] + 1, count + 1)
-    columns = owners(starts, shape[1], count, lines.place())
+    columns = expand_pointers(starts, shape[1], count, lines.place())
     rows = formats[1].indices(lines, count, shape[0])
     return from_entries(_values(lines, formats[-1], field, count), rows, columns, shape, lines.name)
 

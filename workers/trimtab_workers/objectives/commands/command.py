@@ -12,7 +12,14 @@ from typing import Any
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.result import Result, failure
 from trimtab_protocol.warnings import commands as command_warnings
-from trimtab_workers.objective import Evaluate, Hopeless, Run, Traits, Workplace, stretched
+from trimtab_workers.objective import (
+    Evaluate,
+    FatalObjectiveError,
+    Run,
+    Traits,
+    Workplace,
+    stretched,
+)
 from trimtab_workers.objectives import printed
 from trimtab_workers.objectives.commands import variables
 from trimtab_workers.objectives.commands.arguments import fill_command, fill_variable
@@ -190,7 +197,7 @@ class _Trials:
             # A timeout or a signal need not happen again, so it is not kept.
             raise InputError(ran.ending("the prepare step"))
         if not ran.code and _files_in(folder) == given:
-            raise Hopeless(
+            raise FatalObjectiveError(
                 "cache_builds: the prepare step wrote nothing to {scratch}, so there is no build "
                 "to keep; build into {scratch}, or drop --cache-builds"
             )
@@ -203,12 +210,12 @@ class _Trials:
                 ran = steps.run(run.side_timeout)
             if ran.code not in self._recipe.ok_status:
                 raise InputError(ran.ending("the command"))
-        except Hopeless:
+        except FatalObjectiveError:
             raise
         except InputError as error:
             cause = f"same_output: the baseline gave no output to compare with, since {error}"
             # The other inputs of a family may well have one.
-            raise (Hopeless if run.input is None else InputError)(cause) from None
+            raise (FatalObjectiveError if run.input is None else InputError)(cause) from None
         self._keep_answer(ran, run)
 
     def _keep_answer(self, ran: Execution, run: Run) -> None:
@@ -224,7 +231,7 @@ class _Trials:
             elif difference := Answer.of(ran).difference_from(expected):
                 if run.params != recipe.same_output_as:
                     return f"the output differs from the baseline's (--same-output): {difference}"
-                raise Hopeless(
+                raise FatalObjectiveError(
                     f"same_output: the baseline's own output differs from run to run: "
                     f"{difference}. Keep times out of it, or use --check in place of --same-output"
                 )

@@ -103,7 +103,7 @@ def execute(
                 limit := began + stretch()
             ):
                 ended = running.follow(limit)
-            main, code = MainThread(process.pid, ended - began, running.turns), process.returncode
+            main, code = MainThread(process.pid, ended - began, running.times), process.returncode
             if code is None:
                 everyone = process_control.descendants(process_control.children(os.getpid()))
                 process_control.ask_to_end(everyone, running.read_for)
@@ -128,7 +128,7 @@ class _Running:
     def __init__(self, process: "subprocess.Popen[bytes]", streams: Mapping[int, Stream]) -> None:
         self.peak_memory = 0
         self.reading_seconds = 0.0
-        self.turns = processes.Turns()
+        self.times = processes.ThreadTimes()
         self._process = process
         self._streams = streams
 
@@ -139,23 +139,23 @@ class _Running:
             with contextlib.suppress(AttributeError, OSError):
                 stack.callback(os.close, pidfd := os.pidfd_open(self._process.pid))
                 exit_fds, longest_wait = [pidfd], 3600.0
-            is_trickling, own = False, processes.own_turns()
+            is_trickling, own = False, processes.own_thread_times()
             while not self._has_exited():
                 left = longest_wait if deadline is None else deadline - time.perf_counter()
                 if left <= 0:
                     break
                 watched = exit_fds if is_trickling else [*exit_fds, *self._streams]
                 seconds = min(left, _GATHER_SECONDS if is_trickling else longest_wait)
-                own = processes.own_turns()
+                own = processes.own_thread_times()
                 if not {*select.select(watched, [], [], seconds)[0]} & {*exit_fds}:
                     if size := self._read():
                         self.reading_seconds += time.thread_time() - own.ran
                     is_trickling = 0 < size < _PIPE_BYTES // 8
             ended = time.perf_counter()
             # The clock also ran while this thread waited for a core to read it.
-            late = processes.own_turns().since(own).waited
-            ran, waited = processes.turns(self._process.pid, self._process.pid)
-            self.turns = processes.Turns(ran, waited + late)
+            late = processes.own_thread_times().since(own).waited
+            ran, waited = processes.thread_times(self._process.pid, self._process.pid)
+            self.times = processes.ThreadTimes(ran, waited + late)
             if self._process.returncode is None:
                 self._has_ended(os.WNOHANG)
             return ended

@@ -6,7 +6,7 @@ from typing import Any
 
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.solver_limits import LEAST_FILL_FACTOR
-from trimtab_workers.solvers.character import Character
+from trimtab_workers.solvers.properties import MatrixProperties
 
 # The first of each is the library's own default.
 CHOICES: dict[str, tuple[Any, ...]] = {
@@ -49,8 +49,10 @@ class Code:
 class _Setting:
     """A study's values come from a service, so only numbers and known words may become code."""
 
-    def __init__(self, params: Mapping[str, Any], character: Character, rtol: float) -> None:
-        self._params, self.character, self.rtol = params, character, rtol
+    def __init__(
+        self, params: Mapping[str, Any], properties: MatrixProperties, rtol: float
+    ) -> None:
+        self._params, self.properties, self.rtol = params, properties, rtol
 
     def choice(self, name: str) -> Any:
         if (value := self._params.get(name, CHOICES[name][0])) not in CHOICES[name]:
@@ -64,14 +66,14 @@ class _Setting:
         return int(value) if isinstance(usual, int) else float(value)
 
 
-def preconditioners_for(character: Character) -> tuple[str, ...]:
-    return ("none", "ilu") if character.has_zero_diagonal else CHOICES["preconditioner"]
+def preconditioners_for(properties: MatrixProperties) -> tuple[str, ...]:
+    return ("none", "ilu") if properties.has_zero_diagonal else CHOICES["preconditioner"]
 
 
-def code_for(params: Mapping[str, Any], character: Character, rtol: float) -> Code:
-    setting = _Setting(params, character, float(rtol))
+def code_for(params: Mapping[str, Any], properties: MatrixProperties, rtol: float) -> Code:
+    setting = _Setting(params, properties, float(rtol))
     code = _WRITERS[setting.choice("method")](setting)
-    first = f"A = A.tocsr().astype({'complex' if character.is_complex else 'float'}, copy=False)"
+    first = f"A = A.tocsr().astype({'complex' if properties.is_complex else 'float'}, copy=False)"
     return replace(code, set_up=[first, *code.set_up])
 
 
@@ -90,20 +92,20 @@ def _splu(setting: _Setting) -> Code:
 
 def _banded(setting: _Setting) -> Code:
     """LAPACK's band factorizations fill the whole band, but run at the speed of dense products."""
-    character, is_reordered = setting.character, setting.choice("band_ordering") == "rcm"
+    properties, is_reordered = setting.properties, setting.choice("band_ordering") == "rcm"
     imports, set_up = ["import numpy as np"], ["C = A.tocoo()", "i, j = C.row, C.col"]
     if is_reordered:
         imports.append("from scipy.sparse.csgraph import reverse_cuthill_mckee")
-        mode = ", symmetric_mode=True" * character.is_symmetric
+        mode = ", symmetric_mode=True" * properties.is_symmetric
         set_up[1:] = [
             f"order = reverse_cuthill_mckee(A{mode})",
             "place = np.argsort(order)",
             "i, j = place[C.row], place[C.col]",
         ]
     b, back = ("b[order]", "[place]") if is_reordered else ("b", "")
-    letter = "z" if character.is_complex else "d"
-    if character.is_symmetric and character.sign:
-        minus = "-" * (character.sign < 0)
+    letter = "z" if properties.is_complex else "d"
+    if properties.is_symmetric and properties.sign:
+        minus = "-" * (properties.sign < 0)
         imports.append("from scipy.linalg import cho_solve_banded, cholesky_banded")
         set_up += [
             "band = np.zeros(((i - j).max() + 1, A.shape[0]), A.dtype, order='F')",
@@ -153,7 +155,7 @@ def _amg(setting: _Setting) -> Code:
         if (theta := setting.number("theta", 0.25)) != 0.25:
             keywords.append(f"strength=('classical', {{'theta': {theta!r}}})")
         keywords += ["interpolation='direct'"] * (setting.choice("interpolation") == "direct")
-    elif not setting.character.has_symmetric_interior:
+    elif not setting.properties.has_symmetric_interior:
         keywords.append("symmetry='nonsymmetric'")
     if hierarchy != "ruge_stuben" and not setting.number("improve_candidates", 1):
         keywords.append("improve_candidates=None")
@@ -165,7 +167,7 @@ def _amg(setting: _Setting) -> Code:
     if (coarse := setting.number("max_coarse", 10)) != 10:
         keywords.append(f"max_coarse={coarse}, coarse_solver='splu'")
     # PyAMG's conjugate gradients refuse a negative definite matrix.
-    minus = "-" * (setting.character.sign < 0 and accel == "cg")
+    minus = "-" * (setting.properties.sign < 0 and accel == "cg")
     options = f"tol={setting.rtol!r}, maxiter={_MOST_CYCLES}" + f", accel={accel!r}" * (
         accel != "none"
     )

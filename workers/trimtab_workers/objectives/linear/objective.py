@@ -16,10 +16,10 @@ from trimtab_protocol.result import Result, failure
 from trimtab_workers import processes
 from trimtab_workers.objective import Evaluate, Run, Traits, Workplace, earliest, timed_out
 from trimtab_workers.objectives.linear.code import CHOICES, Code, code_for, preconditioners_for
-from trimtab_workers.objectives.timing import timed_with_turns
-from trimtab_workers.solvers.character import Character
+from trimtab_workers.objectives.timing import timed_on_thread
 from trimtab_workers.solvers.krylov.gmres import SINGLE_FROM, load_large_kernels
 from trimtab_workers.solvers.operator import prepare
+from trimtab_workers.solvers.properties import MatrixProperties
 from trimtab_workers.solvers.run import norm
 
 
@@ -46,7 +46,7 @@ class _Attempt(NamedTuple):
 class LinearObjective:
     matrix: sparse.csr_array
     rhs: Any
-    character: Character
+    properties: MatrixProperties
     rtol: float
     solves: int
     traits = Traits()
@@ -58,16 +58,16 @@ class LinearObjective:
     def _warm_up(self) -> None:
         """Loads each library and kernel, so that no trial pays for it, also after a kill."""
         A = sparse.diags_array([-1.0, 3.0, -1.0], offsets=[-1, 0, 1], shape=(30, 30), format="csr")
-        A = (self.character.sign or 1) * A.astype(self.matrix.dtype)
+        A = (self.properties.sign or 1) * A.astype(self.matrix.dtype)
         small = replace(self, matrix=A, rhs=np.ones(30, self.rhs.dtype))
         settings = [{"method": method, "band_ordering": "rcm"} for method in CHOICES["method"]]
         settings += [{"method": "gmres", "preconditioner": p} for p in CHOICES["preconditioner"]]
         for params in settings:
             # What fails here fails in its trials too, which then say why.
             with suppress(Exception):
-                small._compiled(code_for(params, self.character, self.rtol))()
+                small._compiled(code_for(params, self.properties, self.rtol))()
         if len(self.rhs) >= SINGLE_FROM:
-            kinds = preconditioners_for(self.character)
+            kinds = preconditioners_for(self.properties)
             load_large_kernels(prepare(self.matrix), kinds)
 
     def _compiled(self, code: Code) -> Callable[[], _Attempt]:
@@ -87,13 +87,13 @@ class LinearObjective:
         return lambda: attempt(modules | {"A": self.matrix, "b": self.rhs})
 
     def _evaluate(self, run: Run) -> Result:
-        attempt = self._compiled(code_for(run.params, self.character, self.rtol))
+        attempt = self._compiled(code_for(run.params, self.properties, self.rtol))
         allowed = run.cap and THRESHOLDS.slack * run.cap + THRESHOLDS.cold_seconds
         limit = earliest(allowed, run.timeout)
         overrun = Result(run.cap, status="capped") if limit == allowed else timed_out(limit)
         try:
             with run.guard(limit, overrun), _quiet():
-                first, main = timed_with_turns(attempt)
+                first, main = timed_on_thread(attempt)
         except (ArithmeticError, MemoryError, RuntimeError, ValueError) as error:
             return failure(f"{run.params.get('method')} failed: {str(error) or 'out of memory'}")
         size = norm(self.rhs)
@@ -109,7 +109,7 @@ class LinearObjective:
             return replace(result, value=statistics.median_low(times))
         # A solve is one thread's work, and never sleeps.
         lost = processes.share_lost(
-            min(main.turns.waited, main.seconds - main.turns.ran), main.seconds
+            min(main.times.waited, main.seconds - main.times.ran), main.seconds
         )
         return replace(result, disturbance=lost, correction="exact") if lost else result
 

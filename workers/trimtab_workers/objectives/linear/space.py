@@ -11,9 +11,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from trimtab_protocol.schemas import Params
-from trimtab_workers.objectives.knobs import Knobs
 from trimtab_workers.objectives.linear.code import CHOICES, PANEL_SIZE, RELAX, preconditioners_for
-from trimtab_workers.solvers.character import Character
+from trimtab_workers.objectives.space_builder import SpaceBuilder
+from trimtab_workers.solvers.properties import MatrixProperties
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ _LEAN_AMG: Params = {"method": "amg", "sweep": "forward", "max_coarse": 500}
 class Shape:
     """`widths` are those of the band, by the ordering. Of several matrices, each is the largest."""
 
-    character: Character
+    properties: MatrixProperties
     order: int
     widths: dict[str, int]
 
@@ -47,47 +47,49 @@ class Shape:
         entries, places = A.tocoo(), np.argsort(reverse_cuthill_mckee(A))
         reaches = entries.row - entries.col, places[entries.row] - places[entries.col]
         widths = (int(abs(each).max(initial=0)) for each in reaches)
-        return cls(Character.of(A), A.shape[0], dict(zip(("natural", "rcm"), widths, strict=True)))
+        return cls(
+            MatrixProperties.of(A), A.shape[0], dict(zip(("natural", "rcm"), widths, strict=True))
+        )
 
     @classmethod
     def common_to(cls, shapes: Sequence["Shape"]) -> "Shape":
         widths = {key: max(shape.widths[key] for shape in shapes) for key in shapes[0].widths}
-        character = Character.common_to(shape.character for shape in shapes)
-        return cls(character, max(shape.order for shape in shapes), widths)
+        properties = MatrixProperties.common_to(shape.properties for shape in shapes)
+        return cls(properties, max(shape.order for shape in shapes), widths)
 
     def study(self) -> tuple[dict[str, Any], list[Params]]:
         """The keys of a definition, and the settings to try first."""
-        knobs, character, methods = Knobs(), self.character, self._methods()
-        knobs.choice("method", methods)
-        _add_direct(knobs, self._band_orderings())
-        _add_krylov(knobs, character, self.order)
-        _add_multigrid(knobs, character)
+        builder, properties, methods = SpaceBuilder(), self.properties, self._methods()
+        builder.choice("method", methods)
+        _add_direct(builder, self._band_orderings())
+        _add_krylov(builder, properties, self.order)
+        _add_multigrid(builder, properties)
         # Neither of these two takes a preconditioner that is not symmetric and definite.
-        kinds = knobs.space["preconditioner"]["values"]
+        kinds = builder.space["preconditioner"]["values"]
         forbidden = [
             {"method": [method], "preconditioner": [kind]}
             for method, kind in (("cg", "ilu"), ("minres", "ilu"), ("minres", "ssor"))
             if method in methods and kind in kinds
         ]
         keys = {
-            "space": knobs.space,
+            "space": builder.space,
             "forbidden": forbidden,
-            "baseline": knobs.setting(self._usual()),
+            "baseline": builder.setting(self._usual()),
         }
-        return keys, knobs.settings(self._favourites())
+        return keys, builder.settings(self._first_settings())
 
     @property
     def _factor_work(self) -> float:
         return min(self.widths.values()) ** 3 * (self.order > THRESHOLDS.small_order)
 
     def _methods(self) -> list[str]:
-        character = self.character
-        has_diagonal = not character.has_zero_diagonal
+        properties = self.properties
+        has_diagonal = not properties.has_zero_diagonal
         is_suitable = {
             "splu": self._factor_work < THRESHOLDS.hopeless_factors,
             "banded": bool(self._band_orderings()),
-            "cg": bool(character.sign),
-            "minres": character.has_symmetric_interior and not character.is_complex,
+            "cg": bool(properties.sign),
+            "minres": properties.has_symmetric_interior and not properties.is_complex,
             "amg": has_diagonal and find_spec("pyamg") is not None,
             "sor": has_diagonal,
         }
@@ -105,11 +107,11 @@ class Shape:
         """What somebody would call who does not tune."""
         if self._factor_work < THRESHOLDS.slow_factors:
             return {"method": "splu"}
-        return {"method": "cg" if self.character.sign else "bicgstab"}
+        return {"method": "cg" if self.properties.sign else "bicgstab"}
 
-    def _favourites(self) -> list[Params]:
+    def _first_settings(self) -> list[Params]:
         """Those likeliest to be fast come first, since the best so far caps the others."""
-        krylov = "cg" if self.character.sign else "bicgstab"
+        krylov = "cg" if self.properties.sign else "bicgstab"
         # Young's factor for diffusion on a grid that is as many bands long as this matrix.
         omega = 2 / (1 + 2 * math.pi * self.widths["rcm"] / self.order)
         ssor: Params = {"preconditioner": "ssor", "omega": min(1.99, max(1.0, round(omega, 2)))}
@@ -141,36 +143,36 @@ class Shape:
         return [*direct, *iterative] if is_small else [*iterative[:5], *direct[:3], *iterative[5:]]
 
 
-def _add_direct(knobs: Knobs, band_orderings: list[str]) -> None:
+def _add_direct(builder: SpaceBuilder, band_orderings: list[str]) -> None:
     splu = ["splu"]
-    knobs.choice("ordering", CHOICES["ordering"], method=splu)
-    knobs.ordinal("pivot_threshold", [0.0, 0.001, 0.1, 1.0], 1.0, method=splu)
-    knobs.ordinal("relax", [1, 2, 4, RELAX], RELAX, method=splu)
-    knobs.ordinal("panel_size", [1, 2, 4, 8, PANEL_SIZE], PANEL_SIZE, method=splu)
-    knobs.choice("band_ordering", band_orderings, method=["banded"])
+    builder.choice("ordering", CHOICES["ordering"], method=splu)
+    builder.ordinal("pivot_threshold", [0.0, 0.001, 0.1, 1.0], 1.0, method=splu)
+    builder.ordinal("relax", [1, 2, 4, RELAX], RELAX, method=splu)
+    builder.ordinal("panel_size", [1, 2, 4, 8, PANEL_SIZE], PANEL_SIZE, method=splu)
+    builder.choice("band_ordering", band_orderings, method=["banded"])
 
 
-def _add_krylov(knobs: Knobs, character: Character, order: int) -> None:
-    kinds = preconditioners_for(character)
-    knobs.choice("preconditioner", kinds, method=["cg", "minres", "bicgstab", "gmres"])
+def _add_krylov(builder: SpaceBuilder, properties: MatrixProperties, order: int) -> None:
+    kinds = preconditioners_for(properties)
+    builder.choice("preconditioner", kinds, method=["cg", "minres", "bicgstab", "gmres"])
     omega = {"type": "float", "low": 0.5, "high": 1.999}
-    knobs.add("omega", omega, 1.0, preconditioner=["ssor"])
-    knobs.add("sor_omega", omega, 1.0, method=["sor"])
-    knobs.ordinal("drop_tol", [1e-6, 1e-4, 1e-3, 1e-2, 0.1], 1e-4, preconditioner=["ilu"])
-    knobs.ordinal("fill_factor", [3.0, 10.0, 30.0], 10.0, preconditioner=["ilu"])
+    builder.add("omega", omega, 1.0, preconditioner=["ssor"])
+    builder.add("sor_omega", omega, 1.0, method=["sor"])
+    builder.ordinal("drop_tol", [1e-6, 1e-4, 1e-3, 1e-2, 0.1], 1e-4, preconditioner=["ilu"])
+    builder.ordinal("fill_factor", [3.0, 10.0, 30.0], 10.0, preconditioner=["ilu"])
     restarts = [each for each in (2, 5, 10, 20, 40, 80, 160, 300) if each <= max(order, 20)]
-    knobs.ordinal("restart", restarts, 20, method=["gmres"])
-    knobs.ordinal("extra_digits", [0, 1, 2, 3, 4, 6], 3, method=["minres"])
+    builder.ordinal("restart", restarts, 20, method=["gmres"])
+    builder.ordinal("extra_digits", [0, 1, 2, 3, 4, 6], 3, method=["minres"])
 
 
-def _add_multigrid(knobs: Knobs, character: Character) -> None:
+def _add_multigrid(builder: SpaceBuilder, properties: MatrixProperties) -> None:
     amg, classical = ["amg"], ["ruge_stuben"]
     # PyAMG's classical coarsening is for real matrices.
-    knobs.choice("hierarchy", CHOICES["hierarchy"][character.is_complex :], method=amg)
-    accels = [each for each in CHOICES["accel"] if each != "cg" or character.sign]
-    knobs.choice("accel", accels, method=amg)
-    knobs.choice("sweep", CHOICES["sweep"], method=amg)
-    knobs.ordinal("max_coarse", [10, 500, 5000], 10, method=amg)
-    knobs.ordinal("theta", [0.1, 0.25, 0.5, 0.75], 0.25, hierarchy=classical)
-    knobs.choice("interpolation", CHOICES["interpolation"], hierarchy=classical)
-    knobs.choice("improve_candidates", [1, 0], hierarchy=["smoothed_aggregation", "rootnode"])
+    builder.choice("hierarchy", CHOICES["hierarchy"][properties.is_complex :], method=amg)
+    accels = [each for each in CHOICES["accel"] if each != "cg" or properties.sign]
+    builder.choice("accel", accels, method=amg)
+    builder.choice("sweep", CHOICES["sweep"], method=amg)
+    builder.ordinal("max_coarse", [10, 500, 5000], 10, method=amg)
+    builder.ordinal("theta", [0.1, 0.25, 0.5, 0.75], 0.25, hierarchy=classical)
+    builder.choice("interpolation", CHOICES["interpolation"], hierarchy=classical)
+    builder.choice("improve_candidates", [1, 0], hierarchy=["smoothed_aggregation", "rootnode"])

@@ -12,13 +12,13 @@ from trimtab_protocol.schemas import Params
 from trimtab_protocol.warnings import solvers as solver_warnings
 from trimtab_protocol.warnings.base import Message
 from trimtab_workers.objective import Evaluate, Traits, Workplace
-from trimtab_workers.objectives.inputs import PackedInputs, Shelf
+from trimtab_workers.objectives.inputs import InputCache, PackedInputs
 from trimtab_workers.objectives.linear.code import code_for
 from trimtab_workers.objectives.linear.objective import LinearObjective
 from trimtab_workers.objectives.linear.space import THRESHOLDS, Shape
 from trimtab_workers.objectives.system_study import SystemStudy, packed
-from trimtab_workers.solvers.character import Character
 from trimtab_workers.solvers.operator import canonical
+from trimtab_workers.solvers.properties import MatrixProperties
 from trimtab_workers.solvers.run import as_vector
 
 _TRIALS = 300
@@ -31,19 +31,19 @@ REMEDY = (
 
 @dataclass(frozen=True)
 class LinearFamily:
-    """All the systems are solved by the same lines, so they share one `character`."""
+    """All the systems are solved by the same lines, so they share one `properties`."""
 
     names: Sequence[str]
     system: Callable[[str], LinearObjective]
-    character: Character
+    properties: MatrixProperties
     traits = Traits()
 
     def start(self, workplace: Workplace) -> Evaluate:
         def started(name: str) -> Evaluate:
-            return replace(self.system(name), character=self.character).start(workplace)
+            return replace(self.system(name), properties=self.properties).start(workplace)
 
-        shelf = Shelf(self.names, started)
-        return lambda run: shelf.get(str(run.input))(run)
+        cache = InputCache(self.names, started)
+        return lambda run: cache.get(str(run.input))(run)
 
 
 @dataclass(frozen=True)
@@ -70,19 +70,19 @@ class LinearStudy(SystemStudy):
             return objective
 
         systems, shape = packed(names, system), Shape.common_to(shapes)
-        family = LinearFamily(names, systems.unpacked, shape.character)
+        family = LinearFamily(names, systems.unpacked, shape.properties)
         return Prepared(family, shape, largest[0], systems)
 
     def definition(self, prepared: Prepared) -> tuple[dict[str, Any], list[Params]]:
         """Also gives the settings to try first."""
-        own, favourites = prepared.shape.study()
+        own, first_settings = prepared.shape.study()
         keys = {"goal": "fastest", "noisy": True, "unit": "s", "budget": {"trials": _TRIALS}}
         # Until the baseline has finished, so that the first favourites are not cut short.
         keys["caps"] = {"initial": max(1.0, _SECONDS_PER_UNKNOWN * prepared.shape.order)}
-        return keys | own | {"objective": self.stored_arguments()}, favourites
+        return keys | own | {"objective": self.stored_arguments()}, first_settings
 
     def call(self, params: Params, prepared: Prepared) -> str:
-        return code_for(params, prepared.shape.character, prepared.largest.rtol).text(self.solves)
+        return code_for(params, prepared.shape.properties, prepared.largest.rtol).text(self.solves)
 
     def warnings(self, prepared: Prepared) -> list[Message]:
         warnings = self.condition_warnings(prepared.largest.matrix)
@@ -97,4 +97,4 @@ class LinearStudy(SystemStudy):
         indices = (each.astype(np.int32) for each in (A.indices, A.indptr))
         A = sparse.csr_array((A.data.astype(np.result_type(A.data, b)), *indices), shape=A.shape)
         shape, (rtol, atol) = Shape.of(A), self.tolerances()
-        return LinearObjective(A, b, shape.character, rtol or atol / size, self.solves), shape
+        return LinearObjective(A, b, shape.properties, rtol or atol / size, self.solves), shape

@@ -5,8 +5,8 @@ from typing import Any
 
 from trimtab_protocol.petsc_options import AS_IS, COMPOUNDS, DIRECT
 from trimtab_protocol.schemas import Params
-from trimtab_workers.objectives.knobs import Knobs
-from trimtab_workers.solvers.character import Character
+from trimtab_workers.objectives.space_builder import SpaceBuilder
+from trimtab_workers.solvers.properties import MatrixProperties
 
 # Each factorization's packages, the likeliest to be fast first: PETSc's name for it, the package
 # that brings it, and whether it works across ranks.
@@ -52,40 +52,40 @@ class Offer:
     packages: frozenset[str]
     ranks: int
     matrix: str
-    character: Character
+    properties: MatrixProperties
     is_nonlinear: bool = False
     is_flexible: bool = False
 
     def study(self) -> tuple[dict[str, Any], list[Params]]:
         """The keys of a definition, and the settings to try first."""
-        knobs, kinds = Knobs(), self._preconditioners()
-        knobs.choice("pc_type", [AS_IS, *kinds])
+        builder, kinds = SpaceBuilder(), self._preconditioners()
+        builder.choice("pc_type", [AS_IS, *kinds])
         iterative = [kind for kind in (AS_IS, *kinds) if kind not in DIRECT]
-        knobs.choice("ksp_type", [AS_IS, *self._methods()], pc_type=iterative)
+        builder.choice("ksp_type", [AS_IS, *self._methods()], pc_type=iterative)
         restarted = ["gmres", "fgmres", "lgmres"]
-        knobs.ordinal("ksp_gmres_restart", [5, 10, 20, 30, 60, 120, 240], 30, ksp_type=restarted)
-        self._add_factors(knobs)
-        self._add_blocks(knobs)
-        _add_multigrid(knobs)
+        builder.ordinal("ksp_gmres_restart", [5, 10, 20, 30, 60, 120, 240], 30, ksp_type=restarted)
+        self._add_factors(builder)
+        self._add_blocks(builder)
+        _add_multigrid(builder)
         if self.is_nonlinear:
-            knobs.ordinal("snes_lag_preconditioner", [1, 2, 4, 100], 1, pc_type=kinds)
+            builder.ordinal("snes_lag_preconditioner", [1, 2, 4, 100], 1, pc_type=kinds)
         # The program's method would stop by its own test, which means little with another one's M.
         rules = [f"ksp_type != {AS_IS!r} or pc_type == {AS_IS!r}"] * self.takes_method
-        keys = {"space": knobs.space, "rules": rules, "baseline": knobs.setting({})}
-        return keys, knobs.settings(self._favourites())
+        keys = {"space": builder.space, "rules": rules, "baseline": builder.setting({})}
+        return keys, builder.settings(self._first_settings())
 
     def _methods(self) -> list[str]:
         if not self.takes_method:
             return []
         gmres = "fgmres" if self.is_flexible else "gmres"
-        return [*["cg"] * abs(self.character.sign), gmres, "bcgs", "lgmres", "bcgsl"]
+        return [*["cg"] * abs(self.properties.sign), gmres, "bcgs", "lgmres", "bcgsl"]
 
     def _preconditioners(self) -> list[str]:
         matrix, is_serial = self.matrix, self.ranks == 1
         if not (self.takes_preconditioner and is_assembled(matrix)):
             return []
         kinds = [kind for kind in DIRECT if self._packages(kind)]
-        if self.character.has_zero_diagonal:
+        if self.properties.has_zero_diagonal:
             return [*kinds, "none"]
         if "aij" in matrix:
             if "baij" not in matrix:
@@ -95,12 +95,12 @@ class Offer:
         return [*kinds, "jacobi"]
 
     def _incomplete(self) -> list[str]:
-        return ["icc"] * self.character.takes_cholesky + ["ilu"] * ("sbaij" not in self.matrix)
+        return ["icc"] * self.properties.takes_cholesky + ["ilu"] * ("sbaij" not in self.matrix)
 
     def _packages(self, kind: str) -> list[str]:
-        character, matrix = self.character, self.matrix
+        properties, matrix = self.properties, self.matrix
         # Most packages take a complex matrix to be symmetric, and not Hermitian.
-        if kind == "cholesky" and (not character.takes_cholesky or character.is_complex):
+        if kind == "cholesky" and (not properties.takes_cholesky or properties.is_complex):
             return []
         if kind == "lu" and "sbaij" in matrix:
             return []
@@ -113,25 +113,25 @@ class Offer:
             and (is_plain or name == "petsc" or (name == "mumps" and "aij" in matrix))
         ]
 
-    def _add_factors(self, knobs: Knobs) -> None:
+    def _add_factors(self, builder: SpaceBuilder) -> None:
         orderings = ["nd", *["amd"] * ("suitesparse" in self.packages), "rcm"]
         for kind in DIRECT:
-            knobs.choice(f"{kind}_package", self._packages(kind), pc_type=[kind])
+            builder.choice(f"{kind}_package", self._packages(kind), pc_type=[kind])
             if "sbaij" not in self.matrix and "dense" not in self.matrix:
-                knobs.choice(f"{kind}_ordering", orderings, **{f"{kind}_package": ["petsc"]})
+                builder.choice(f"{kind}_ordering", orderings, **{f"{kind}_package": ["petsc"]})
         incomplete = ["ilu", "icc"]
-        knobs.ordinal("pc_factor_levels", [0, 1, 2, 3, 5, 8], 0, pc_type=incomplete)
-        knobs.choice("pc_factor_mat_ordering_type", ["natural", "rcm"], pc_type=incomplete)
+        builder.ordinal("pc_factor_levels", [0, 1, 2, 3, 5, 8], 0, pc_type=incomplete)
+        builder.choice("pc_factor_mat_ordering_type", ["natural", "rcm"], pc_type=incomplete)
         omegas = [0.8, 1.0, 1.2, 1.4, 1.6, 1.7, 1.8, 1.9, 1.95]
-        knobs.ordinal("pc_sor_omega", omegas, 1.0, pc_type=["sor"])
+        builder.ordinal("pc_sor_omega", omegas, 1.0, pc_type=["sor"])
 
-    def _add_blocks(self, knobs: Knobs) -> None:
+    def _add_blocks(self, builder: SpaceBuilder) -> None:
         whole = "cholesky" if "sbaij" in self.matrix else "lu"
-        knobs.choice("sub_pc_type", [*self._incomplete(), whole], pc_type=["bjacobi", "asm"])
-        knobs.ordinal("sub_pc_factor_levels", [0, 1, 2, 3, 5, 8], 0, sub_pc_type=["ilu", "icc"])
-        knobs.ordinal("pc_asm_overlap", [1, 2, 4], 1, pc_type=["asm"])
+        builder.choice("sub_pc_type", [*self._incomplete(), whole], pc_type=["bjacobi", "asm"])
+        builder.ordinal("sub_pc_factor_levels", [0, 1, 2, 3, 5, 8], 0, sub_pc_type=["ilu", "icc"])
+        builder.ordinal("pc_asm_overlap", [1, 2, 4], 1, pc_type=["asm"])
 
-    def _favourites(self) -> list[Params]:
+    def _first_settings(self) -> list[Params]:
         """Those likeliest to be fast come first, since the best so far caps the others."""
         levels: Params = {"pc_factor_levels": 2, "sub_pc_factor_levels": 2}
         one_level: list[Params] = [
@@ -157,7 +157,7 @@ class Offer:
         if "cg" not in methods and "bcgs" in methods:
             first += [each | {"ksp_type": "bcgs"} for each in (choices[0], *choices[3:4])]
         for kind in DIRECT:
-            packages = self._packages(kind)[: 2 if self.character.takes_cholesky else 4]
+            packages = self._packages(kind)[: 2 if self.properties.takes_cholesky else 4]
             first += [{"pc_type": kind, f"{kind}_package": name} for name in packages]
         if self.is_nonlinear:
             lagged = (*first[:2], *[each for each in first if each["pc_type"] in DIRECT][:2])
@@ -165,19 +165,19 @@ class Offer:
         return first
 
 
-def _add_multigrid(knobs: Knobs) -> None:
+def _add_multigrid(builder: SpaceBuilder) -> None:
     """Each usual value is PETSc's default."""
     hypre, gamg, levels = ["hypre"], ["gamg"], ["gamg", "ml"]
     thresholds = [0.1, 0.25, 0.5, 0.7, 0.9]
-    knobs.ordinal(f"{_HYPRE}strong_threshold", thresholds, 0.25, pc_type=hypre)
-    knobs.choice(f"{_HYPRE}coarsen_type", ["Falgout", "HMIS", "PMIS"], pc_type=hypre)
-    knobs.choice(f"{_HYPRE}interp_type", ["classical", "ext+i", "direct", "FF1"], pc_type=hypre)
-    knobs.choice(f"{_HYPRE}P_max", [0, 2, 4], pc_type=hypre)
-    knobs.ordinal(f"{_HYPRE}agg_nl", [0, 1, 2, 4], 0, pc_type=hypre)
-    knobs.choice("boomeramg_smoother", [*COMPOUNDS["boomeramg_smoother"]], pc_type=hypre)
-    knobs.choice(f"{_HYPRE}no_CF", [False, True], pc_type=hypre)
-    knobs.ordinal("pc_gamg_threshold", [-1, 0, 0.01, 0.03, 0.08], -1, pc_type=gamg)
-    knobs.ordinal("pc_gamg_aggressive_coarsening", [0, 1, 2, 10], 1, pc_type=gamg)
-    knobs.ordinal("pc_gamg_agg_nsmooths", [0, 1], 1, pc_type=gamg)
-    knobs.choice("mg_smoother", [*COMPOUNDS["mg_smoother"]], pc_type=levels)
-    knobs.ordinal("mg_levels_ksp_max_it", [1, 2, 3], 2, pc_type=levels)
+    builder.ordinal(f"{_HYPRE}strong_threshold", thresholds, 0.25, pc_type=hypre)
+    builder.choice(f"{_HYPRE}coarsen_type", ["Falgout", "HMIS", "PMIS"], pc_type=hypre)
+    builder.choice(f"{_HYPRE}interp_type", ["classical", "ext+i", "direct", "FF1"], pc_type=hypre)
+    builder.choice(f"{_HYPRE}P_max", [0, 2, 4], pc_type=hypre)
+    builder.ordinal(f"{_HYPRE}agg_nl", [0, 1, 2, 4], 0, pc_type=hypre)
+    builder.choice("boomeramg_smoother", [*COMPOUNDS["boomeramg_smoother"]], pc_type=hypre)
+    builder.choice(f"{_HYPRE}no_CF", [False, True], pc_type=hypre)
+    builder.ordinal("pc_gamg_threshold", [-1, 0, 0.01, 0.03, 0.08], -1, pc_type=gamg)
+    builder.ordinal("pc_gamg_aggressive_coarsening", [0, 1, 2, 10], 1, pc_type=gamg)
+    builder.ordinal("pc_gamg_agg_nsmooths", [0, 1], 1, pc_type=gamg)
+    builder.choice("mg_smoother", [*COMPOUNDS["mg_smoother"]], pc_type=levels)
+    builder.ordinal("mg_levels_ksp_max_it", [1, 2, 3], 2, pc_type=levels)

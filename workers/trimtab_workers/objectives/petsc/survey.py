@@ -24,7 +24,7 @@ from trimtab_workers.objectives.petsc.program import Program, Reports, appended_
 from trimtab_workers.objectives.petsc.reports import Log, Outcomes, View, packages_in, prefixes_in
 from trimtab_workers.objectives.petsc.right_sides import layout_of, norms_through
 from trimtab_workers.objectives.petsc.space import Offer, is_assembled
-from trimtab_workers.solvers.character import Character
+from trimtab_workers.solvers.properties import MatrixProperties
 
 _PROBE_RTOL = 1.25e-20
 _MOST_ENTRIES = 50_000_000
@@ -188,7 +188,7 @@ class _Surveying:
             packages=frozenset(packages_in("\n".join(texts))),
             ranks=own.ranks,
             matrix=own.matrix,
-            character=_character(reports.matrix, own),
+            properties=_matrix_properties(reports.matrix, own),
             is_nonlinear=baseline.outcomes.is_nonlinear and len(baseline.outcomes.residuals) > 1,
             is_flexible=own.method in _FLEXIBLE,
         )
@@ -242,11 +242,11 @@ def _freedom(offer: Offer) -> int:
     return offer.takes_method + offer.takes_preconditioner
 
 
-def _character(path: Path, view: View) -> Character:
+def _matrix_properties(path: Path, view: View) -> MatrixProperties:
     """Without the matrix, the program's own choices are the evidence."""
     try:
-        return Character.of(read_matrix(path))
+        return MatrixProperties.of(read_matrix(path))
     except (InputError, MemoryError):
         is_symmetric = view.preconditioner in ("icc", "cholesky") or "sbaij" in view.matrix
         is_definite = view.method.endswith("cg") or view.preconditioner == "icc"
-        return Character(is_symmetric, is_symmetric or is_definite, int(is_definite))
+        return MatrixProperties(is_symmetric, is_symmetric or is_definite, int(is_definite))

@@ -12,7 +12,7 @@ _WORK, _FEWEST_STEPS, _MOST_STEPS = 10**8, 20, 2000
 
 
 @dataclass(frozen=True)
-class Character:
+class MatrixProperties:
     """Symmetric means Hermitian for a complex matrix.
 
     A boundary condition is often a row that holds only its diagonal, in a matrix that is otherwise
@@ -27,7 +27,7 @@ class Character:
     is_complex: bool = False
 
     @classmethod
-    def of(cls, A: sparse.csr_array) -> "Character":
+    def of(cls, A: sparse.csr_array) -> "MatrixProperties":
         A = A.copy()
         A.eliminate_zeros()
         diagonal = A.diagonal()
@@ -39,7 +39,7 @@ class Character:
         return cls(is_symmetric, is_nearly, sign, not diagonal.all(), A.dtype.kind == "c")
 
     @classmethod
-    def common_to(cls, all_of: Iterable["Character"]) -> "Character":
+    def common_to(cls, all_of: Iterable["MatrixProperties"]) -> "MatrixProperties":
         """What a method may count on, for every one of several matrices."""
         each = list(all_of)
         signs = {one.sign for one in each}

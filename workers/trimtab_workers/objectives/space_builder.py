@@ -6,7 +6,7 @@ from typing import Any
 from trimtab_protocol.schemas import Params, Scalar
 
 
-class Knobs:
+class SpaceBuilder:
     """Each keyword names an earlier choice, and those of its values that make this one active.
 
     A parameter that could never be active is left out, so callers need not ask what is offered.
