@@ -22,7 +22,10 @@ _PREFIXES = "kmgt"
 
 @dataclass(frozen=True)
 class Allotment:
-    """With `is_whole`, the `cpus` are all that the machine has. `memory` is in bytes."""
+    """The resources of one run.
+
+    With `is_whole`, the `cpus` are all that the machine has. `memory` is in bytes.
+    """
 
     cpus: int = 1
     is_whole: bool = False
@@ -31,7 +34,7 @@ class Allotment:
 
 
 def bytes_in(option: str, size: object) -> int:
-    """A number of bytes, or text such as 4G. G and GiB are 2**30 bytes, and GB is 10**9."""
+    """The bytes in a number, or in text such as 4G. G and GiB are 2**30, and GB is 10**9."""
     found = _SIZE.fullmatch(str(size).strip().lower().replace("e+", "e"))
     count = 0.0
     if found:

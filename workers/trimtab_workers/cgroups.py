@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 
 class Quota(NamedTuple):
-    """`cores` is how many this process may keep busy, and `groups` are the folders that say so."""
+    """A CPU quota: how many `cores` this process may keep busy, and the `groups` that set it."""
 
     cores: float = math.inf
     groups: tuple[Path, ...] = ()
@@ -34,7 +34,7 @@ def memory_limit(root: Path, own: Path) -> int | None:
     limits = []
     for group in _groups("memory", root, own):
         limits += [read(group / "memory.max"), read(group / "memory.limit_in_bytes")]
-        # Under v1 this tells of the groups above a container's, which it cannot see.
+        # Under v1 this line gives the limit of the parent groups, which a container cannot see.
         limits += re.findall(r"hierarchical_memory_limit (\d+)", read(group / "memory.stat"))
     return min((int(limit) for limit in limits if limit.isdigit()), default=None)
 

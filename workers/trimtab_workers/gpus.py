@@ -6,15 +6,15 @@ from collections.abc import Mapping, Sequence
 
 from trimtab_workers import slurm
 
-# NVIDIA's, AMD's and Intel's.
+# These variables list the visible GPUs of NVIDIA, AMD and Intel.
 _VENDORS = ("CUDA_VISIBLE_DEVICES", "HIP_VISIBLE_DEVICES", "ZE_AFFINITY_MASK")
-# AMD's lower layer. The first two above count within what it leaves.
+# AMD's lower layer reads this one. CUDA's and HIP's variables index the GPUs that it lists.
 _BENEATH = "ROCR_VISIBLE_DEVICES"
 VARIABLES = (*_VENDORS, _BENEATH)
 
 
 def visible_count(root: str = "") -> int:
-    """What Slurm and the vendors' variables list, or else NVIDIA's and AMD's devices."""
+    """The number of GPUs that Slurm or the vendors' variables list, or else that /dev has."""
     if lists := _given(os.environ, root):
         return min(map(len, lists.values()))
     return _device_count(root)
@@ -23,7 +23,7 @@ def visible_count(root: str = "") -> int:
 def confined_to(
     devices: Sequence[str], owners: Mapping[str, str], root: str = ""
 ) -> dict[str, str]:
-    """The variables for a run. `devices` count within the owner's lists, if there are any."""
+    """The variables that confine a run to `devices`, which index the owner's lists if any exist."""
     if lists := _given(owners, root):
         return {name: ",".join(ids[int(d)] for d in devices) for name, ids in lists.items()}
     return dict.fromkeys(_VENDORS, ",".join(devices))
@@ -35,12 +35,15 @@ def _device_count(root: str) -> int:
         for node in glob.glob(f"{root}/dev/dri/renderD*"):
             driver = f"{root}/sys/class/drm/{os.path.basename(node)}/device/driver"
             devices += [node] * os.path.realpath(driver).endswith("amdgpu")
-    # A control group leaves the files of other jobs' devices in sight.
+    # Under a control group, other jobs' device files are visible but cannot be read.
     return sum(os.access(device, os.R_OK) for device in devices)
 
 
 def _given(environment: Mapping[str, str], root: str) -> dict[str, list[str]]:
-    """Slurm usually sets the variables itself, but not everywhere, nor for a job with none."""
+    """The GPUs that this process was given, by the variable that should list them.
+
+    Slurm usually sets the variables itself, but not everywhere, nor for a job with no GPU.
+    """
     lists, job = _listed(environment), slurm.allocation(environment)
     # Where Slurm does not manage the GPUs, the variables are the only way to name them.
     if job is None or (lists and not 0 < len(job.gpus) < min(map(len, lists.values()))):

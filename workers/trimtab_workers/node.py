@@ -29,7 +29,7 @@ def run(address: str, *command: str) -> int:
                 return child.returncode
             time.sleep(1)
         if child:
-            # Without Ray it cannot end in good order.
+            # Without Ray the command cannot end in good order.
             child.kill()
         print("a part of Ray has ended; its logs are in /tmp/ray", file=sys.stderr)
         return 1

@@ -13,7 +13,7 @@ from trimtab_workers.processes import ThreadTimes
 
 
 class FatalObjectiveError(InputError):
-    """No setting of this objective can succeed, so its study ends rather than one trial."""
+    """Raised when no setting can succeed, so that the study ends rather than one trial."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Guard(Protocol):
 
 class Meter(Protocol):
     def note_child(self, peak_memory: int) -> None:
-        """Takes the peak of a process that the run has waited for, as the kernel gave it."""
+        """Records the peak memory of a process that the run has waited for."""
 
     def note_main(self, main: MainThread) -> None: ...
 
@@ -91,7 +91,7 @@ class Run:
 
     @property
     def side_timeout(self) -> float | None:
-        """For the untimed steps around a run, which may well take longer than it does."""
+        """The timeout of the untimed steps around a run, which may well take longer than it."""
         return self.timeout and max(self.timeout, 600.0)
 
 
@@ -109,7 +109,10 @@ class Traits:
 
 
 class Objective(Protocol):
-    """Picklable. It is unpickled and started in each slot's sandbox, outside all timing."""
+    """The thing that a study evaluates. It must be picklable.
+
+    It is unpickled and started in each slot's sandbox, outside all timing.
+    """
 
     @property
     def traits(self) -> Traits: ...

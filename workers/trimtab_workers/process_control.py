@@ -1,4 +1,4 @@
-"""Starting processes, and ending them however they have tried to get away."""
+"""Starts and ends processes, including those that have left their parent or group."""
 
 import contextlib
 import ctypes
@@ -12,14 +12,14 @@ import psutil
 
 _PR_SET_CHILD_SUBREAPER = 36
 _ROUNDS = 10
-# In bytes, of the peak memory that getrusage and wait4 give.
+# getrusage and wait4 give peak memory in units of this many bytes.
 PEAK_UNIT = 1 if sys.platform == "darwin" else 1024
 # Open MPI's launcher takes up to two seconds to end its ranks and remove their shared memory.
 _GRACE_SECONDS = 3.0
 
 
 def adopt_orphans() -> None:
-    """Descendants whose parent dies become this process's children, not init's."""
+    """Makes descendants whose parent dies become this process's children, not init's."""
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
 
@@ -32,7 +32,7 @@ def children(pid: int) -> set[int]:
 
 
 def with_ids(pids: Iterable[int]) -> list[psutil.Process]:
-    """Those of them that still exist."""
+    """The processes with these ids that still exist."""
     found = []
     for pid in pids:
         with contextlib.suppress(psutil.Error):
@@ -41,7 +41,7 @@ def with_ids(pids: Iterable[int]) -> list[psutil.Process]:
 
 
 def descendants(pids: Iterable[int]) -> list[psutil.Process]:
-    """These processes and all below them."""
+    """These processes and all their descendants."""
     found = with_ids(pids)
     for root in list(found):
         with contextlib.suppress(psutil.Error):
@@ -74,7 +74,10 @@ def _is_alive(process: psutil.Process) -> bool:
 
 
 def kill_children(pid: int, spare: Iterable[int] = ()) -> None:
-    """Repeats, since a child that forks as it is killed leaves an orphan to adopt."""
+    """Kills a process's children and their descendants, except the `spare` children.
+
+    It repeats, since a child that forks as it is killed leaves an orphan to adopt.
+    """
     seen = set(spare)
     for _ in range(_ROUNDS):
         if not (found := children(pid) - seen):
@@ -96,7 +99,7 @@ def encoded_variables(environment: Mapping[str, str]) -> dict[bytes, bytes]:
 
 
 def describe_exit(code: int) -> str:
-    """`code` as subprocess gives it: negative for a signal."""
+    """How a process ended, in words. `code` is negative for a signal, as in subprocess."""
     if code >= 0:
         return f"exited with status {code}"
     return f"was ended by signal {-code} ({signal.strsignal(-code)})"

@@ -1,4 +1,4 @@
-"""What Linux says of running processes. One that has just ended is simply left out.
+"""Reads what Linux's /proc says of running processes. One that has just ended is left out.
 
 psutil finds children by reading every process of the machine, which is too slow to do while a run
 is being timed on the same core.
@@ -17,7 +17,8 @@ _TICKS = os.sysconf("SC_CLK_TCK")
 _PAGE = os.sysconf("SC_PAGE_SIZE")
 
 TICK = 1 / _TICKS
-# In seconds. Starting a program waits for a core nearly this long on a quiet machine.
+# The least delay that counts, in seconds. Starting a program waits for a core nearly this long on a
+# quiet machine.
 LEAST_DELAY = 0.001
 
 
@@ -42,7 +43,10 @@ class ThreadTimes(NamedTuple):
 
 
 class CoreTimes(NamedTuple):
-    """Some cores' seconds of idling and of theft by a hypervisor, summed over `lines` figures."""
+    """The seconds that some cores were idle, and that a hypervisor stole from them.
+
+    They are summed over `lines` lines of /proc/stat, which was read at the time `at`.
+    """
 
     at: float
     idle: float
@@ -51,7 +55,7 @@ class CoreTimes(NamedTuple):
 
 
 def process_tree(roots: Iterable[int]) -> list[ProcessInfo]:
-    """These processes and all below them."""
+    """These processes and all their descendants."""
     members: dict[int, ProcessInfo] = {}
     waiting: list[tuple[int, list[str]]] = [(pid, []) for pid in roots]
     while waiting:
@@ -86,7 +90,10 @@ def forget_own_peak() -> None:
 
 
 def joint_memory(members: list[ProcessInfo]) -> int:
-    """What they hold together, with shared pages counted once. It takes some 10 ms a GiB."""
+    """The bytes that these processes hold, with shared pages counted once.
+
+    Reading them takes about 10 ms a GiB.
+    """
     largest = max(members, key=lambda member: member.resident)
     shares = own_pages = 0
     for member in (member for member in members if member.resident):
@@ -94,12 +101,13 @@ def joint_memory(members: list[ProcessInfo]) -> int:
         share, *private = _sizes(f"{member.pid}/smaps_rollup", keys)
         shares += share
         own_pages += member.resident if member is largest else sum(private)
-    # The first misses what outsiders share too, and the second what only the smaller ones share.
+    # Both figures are too low. `shares` misses part of the pages that outsiders also use, and
+    # `own_pages` misses the pages that only the smaller processes share.
     return max(shares, own_pages)
 
 
 def thread_times(pid: int, thread: int) -> ThreadTimes:
-    """A process that has ended keeps them until it is waited for."""
+    """A thread's times. A process that has ended keeps them until it is waited for."""
     return ThreadTimes(
         *(int(count) / 1e9 for count in _read(f"{pid}/task/{thread}/schedstat").split()[:2])
     )
@@ -110,13 +118,16 @@ def times_by_thread(members: Iterable[ProcessInfo]) -> dict[int, ThreadTimes]:
 
 
 def own_thread_times() -> ThreadTimes:
-    """The kernel's figure for the time that a running thread has run may be a tick old."""
+    """This thread's times. Its own clock says how long it ran, since /proc may be a tick old."""
     waited = _read("thread-self/schedstat").split()[1:2]
     return ThreadTimes(time.thread_time(), int(waited[0]) / 1e9 if waited else 0.0)
 
 
 def share_lost(delay: float, seconds: float) -> float:
-    """A run's disturbance. It stays below 1, so that some time is left when it is taken off."""
+    """The share of a run's time that was lost to `delay`, which is called its disturbance.
+
+    It stays below 1, so that some time is left when it is taken off.
+    """
     return round(min(delay / seconds, 0.999), 4) if delay >= LEAST_DELAY else 0.0
 
 

@@ -23,7 +23,7 @@ class Allocation(NamedTuple):
 
 
 def allocation(environment: Mapping[str, str]) -> Allocation | None:
-    """None outside a job, and in the shell that salloc leaves on the login node."""
+    """This task's allocation. None outside a job, and in salloc's shell on the login node."""
     if "SLURMD_NODENAME" not in environment:
         return None
 
@@ -56,7 +56,7 @@ def allocation(environment: Mapping[str, str]) -> Allocation | None:
 
 
 def _cpus_of_node(counts: str, node: int) -> int | None:
-    """`72(x2),36` stands for three nodes."""
+    """One node's CPUs, from a list like `72(x2),36`, which stands for three nodes."""
     for cpus, repeats in re.findall(r"(\d+)(?:\(x(\d+)\))?", counts):
         if (node := node - int(repeats or 1)) < 0:
             return int(cpus)

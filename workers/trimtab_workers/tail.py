@@ -1,3 +1,5 @@
+"""Keeps the end of what a process writes."""
+
 import os
 
 _CHUNK = 1 << 20

@@ -27,7 +27,10 @@ _BOOKKEEPING = {"__doc__", "__firstlineno__", "__slotnames__", "_abc_impl", "__d
 
 
 def digest(value: object, *, with_code: bool = False) -> str:
-    """A function or class stands for its name. `with_code`, the user's stand for all they use."""
+    """A short hash of a value, in which a function or class counts only by its name.
+
+    With `with_code`, the user's functions and classes also count by their code and all it uses.
+    """
     return _Walk(with_code).digest_of(value)
 
 
@@ -45,11 +48,13 @@ class _Discard:
 
 
 class _Opaque(Exception):
-    """A library's object is machinery, such as a connection or a schema, and not data."""
+    """Raised for a library's object that is not data, such as a connection or a schema."""
 
 
 class _Walk:
-    """`room` counts down the objects inside a library's object, and is None outside any.
+    """A traversal that hashes a value and everything that it refers to.
+
+    `room` counts down the objects inside a library's object, and is None outside any.
 
     `definitions` are the user's functions and classes that were met.
     """
@@ -60,7 +65,7 @@ class _Walk:
         self._with_code = with_code
         self._depth = depth
         self._room = room
-        # Holds the objects too, since a temporary one's id would be used again.
+        # This holds the objects too, since the id of a freed one could be used again.
         self._seen: dict[int, object] = {}
         self._open: set[int] = set()
 
@@ -110,13 +115,16 @@ class _Walk:
         elif kind in (staticmethod, classmethod, property):
             self.add(getattr(value, "__func__", None) or value.fget)
         elif self._with_code and "__wrapped__" in _attributes(value):
-            # The second holds the options of a function that Numba compiles.
+            # `targetoptions` holds the options of a function that Numba compiles.
             self._add_each((value.__wrapped__, _attributes(value).get("targetoptions")))
         else:
             self._add_instance(value)
 
     def _add_in_bulk(self, items: object) -> bool:
-        """A walk takes seconds for a million items, so these get a pickle that has no memo."""
+        """Hashes a large container by pickling it without a memo. Returns whether that worked.
+
+        A walk would take seconds for a million items.
+        """
         pickler = pickle.Pickler(sink := _Hashed())
         pickler.fast = True
         with suppress(Exception):
@@ -148,7 +156,7 @@ class _Walk:
                 self._add_names(value, cells)
 
     def _add_names(self, function: FunctionType, cells: list[Any]) -> None:
-        """The globals that its code names, and the attributes of the user's modules."""
+        """Hashes the globals that a function uses, and what it reads from the user's modules."""
         code, own = function.__code__, function.__globals__
         self._add_each(used := [own[name] for name in _loaded(code, "LOAD_GLOBAL") if name in own])
         modules = (each for each in (*used, *cells) if isinstance(each, ModuleType))
@@ -170,7 +178,7 @@ class _Walk:
         is_transparent = is_own(kind.__module__) or kind.__module__ in _PLAIN_HOMES
         if self._room is None and not (is_transparent or kind is MethodType):
             inner = _Walk(False, self._depth + 1, _MOST_PARTS)
-            # One that is opaque differs from process to process, and stands for its type alone.
+            # An opaque object differs from process to process, so only its type is hashed.
             with suppress(Exception):
                 found = inner.digest_of(value)
                 Pickler(_Discard()).dump(value)
@@ -201,7 +209,7 @@ class _Walk:
 
 
 def _is_generator(kind: type) -> bool:
-    """Of random numbers. Its state is seldom the same in two runs of a script."""
+    """Whether this is a random generator, whose state is seldom the same in two runs."""
     return kind.__module__.startswith(("random", "numpy.random"))
 
 
@@ -213,7 +221,7 @@ def _attributes(value: object) -> dict[str, Any]:
 
 
 def _loaded(code: CodeType, *operations: str) -> list[str]:
-    """The names that it, or a function within it, uses in one of these ways."""
+    """The names that this code, or a function within it, uses in one of these operations."""
     names = [step.argval for step in dis.get_instructions(code) if step.opname in operations]
     for inner in code.co_consts:
         names += _loaded(inner, *operations) if isinstance(inner, CodeType) else []
@@ -221,7 +229,7 @@ def _loaded(code: CodeType, *operations: str) -> list[str]:
 
 
 def _source_of(module: str) -> str:
-    """Without comments or layout, and without importing it. Empty unless it is the user's."""
+    """A module's syntax tree as text, read without importing it. Empty unless it is the user's."""
     top, *inner = module.split(".")
     with suppress(ImportError, ValueError, OSError, SyntaxError):
         spec = importlib.util.find_spec(top)

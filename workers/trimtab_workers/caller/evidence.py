@@ -18,7 +18,9 @@ _CONSTRUCTORS = ("__init__", "__post_init__", "__new__", "__setstate__")
 
 @dataclass
 class Evidence:
-    """Of code that trials do not run, apart from `managed`.
+    """What the user's bytecode shows about the names that it changes.
+
+    All fields but `managed` describe the code that trials do not run.
 
     assigned: globals and attributes that it assigns, or spells in a string as `setattr` needs.
     attributes: those that an object's methods assign on it, after it was made.

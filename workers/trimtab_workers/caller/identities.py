@@ -1,4 +1,4 @@
-"""Pickles an objective so that what had a name in the caller is found under it again."""
+"""Pickles an objective so that objects which had a name in the caller have it in the sandbox."""
 
 import importlib
 import io

@@ -13,12 +13,12 @@ from typing import Any, NamedTuple
 from trimtab_workers.caller.own_code import is_own
 from trimtab_workers.caller.program import Piece, UserCode
 
-# Their state is carried in other ways, or belongs to the process.
+# The state of these modules is carried in other ways, or belongs to the process.
 _PASSED_OVER = ("sys", "os", "multiprocessing", "gc", "ray", "trimtab")
 
 
 class Mention(NamedTuple):
-    """`module.name` in the user's code. `is_set` if it is assigned to."""
+    """A use of `module.name` in the user's code. `is_set` says that it is assigned to."""
 
     module: str
     name: str
@@ -26,7 +26,7 @@ class Mention(NamedTuple):
 
 
 def mentions(program: UserCode) -> set[Mention]:
-    """In the code that has run so far, and in the functions that it names."""
+    """The uses of installed modules in the code that has run, and in the functions it names."""
     waiting = [piece for piece in program.outside if piece.reached is not None]
     helpers: dict[str, list[Piece]] = defaultdict(list)
     for piece in program.outside:

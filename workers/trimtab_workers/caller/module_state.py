@@ -19,13 +19,17 @@ from trimtab_workers.caller.pickling import pickled_within
 _MOST_BYTES = 50 * 2**20
 _SCALARS = (type(None), bool, int, float, complex, str, bytes, tuple, frozenset)
 
-# What to do if it differs: take the caller's value, take its changed parts, or only say so.
+# A treatment says what to do with a variable that differs in the sandbox: take the caller's value,
+# take its changed parts, or only warn.
 Treatment = Literal["assign", "merge", "report"]
 
 
 @dataclass(frozen=True)
 class Variable:
-    """`name` has dots for an attribute of one of the module's classes or functions."""
+    """One variable of a module, as the caller has it.
+
+    `name` has dots for an attribute of one of the module's classes or functions.
+    """
 
     name: str
     treatment: Treatment
@@ -34,7 +38,10 @@ class Variable:
 
 
 class State(NamedTuple):
-    """Of an object's `attributes`, only these may have been set on purpose; None means any."""
+    """The caller's variables, by module.
+
+    `attributes` names the attributes of objects that may have been set on purpose. None means any.
+    """
 
     modules: dict[str, list[Variable]]
     attributes: set[str] | None
@@ -44,7 +51,7 @@ class State(NamedTuple):
 def capture(
     whole: dict[str, ModuleType], mentioned: Iterable[Mention], evidence: Evidence
 ) -> State:
-    """Of the `whole` modules any variable may go, and of others only what is `mentioned`."""
+    """The variables to send: any of the `whole` modules, and the `mentioned` ones of others."""
     found: dict[tuple[str, str], tuple[Any, Treatment | None]] = {}
     for module in whole:
         for name, value in _variables(module, whole[module]):
@@ -76,7 +83,7 @@ def is_container(value: object) -> bool:
 
 
 def is_plain_instance(value: object) -> bool:
-    """Of one of the user's classes, with all its state in its attributes."""
+    """Whether this is an object of a user's class, with all its state in its attributes."""
     kind = type(value)
     is_users = kind is not object and all(is_own(base.__module__) for base in kind.__mro__[:-1])
     return is_users or kind.__name__ in ("Namespace", "SimpleNamespace")

@@ -20,7 +20,10 @@ def is_own(module: str | None) -> bool:
 
 
 def own_modules() -> dict[str, ModuleType]:
-    """All but the script, and those that are still being imported and so act as one."""
+    """The user's modules, except the script and those that are still being imported.
+
+    A module that is still being imported acts as a script.
+    """
     return {
         name: module
         for name, module in list(sys.modules.items())
@@ -38,7 +41,7 @@ def is_local(path: str) -> bool:
 
 
 def source_files() -> Iterator[tuple[Path, Path]]:
-    """Each source file, after the folder from which it is imported."""
+    """Yields each of the user's source files as (the folder it is imported from, the file)."""
     # A function may import its neighbours only when it is called.
     home = Path(sys.path[0]).absolute()
     places = {*home.glob("*.py"), *(marker.parent for marker in home.glob("*/__init__.py"))}

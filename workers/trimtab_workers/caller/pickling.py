@@ -13,7 +13,7 @@ _CACHED = type(functools.cache(print))
 
 class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def reducer_override(self, value: Any) -> Any:
-        # By itself it would travel as a name, which the sandbox cannot look up.
+        # A cached function would be pickled by name, which the sandbox cannot look up.
         if type(value) is _CACHED and (value.__module__ == "__main__" or "<" in value.__qualname__):
             return _cached, (value.__wrapped__, value.cache_parameters())
         return super().reducer_override(value)
@@ -31,7 +31,7 @@ class _BoundedBuffer(io.BytesIO):
 
 
 def pickled_within(value: object, most: int) -> bytes | None:
-    """None if it cannot be pickled, or not in this many bytes."""
+    """The value's pickle, or None if it cannot be pickled in at most `most` bytes."""
     try:
         Pickler(sink := _BoundedBuffer(most)).dump(value)
     except Exception:

@@ -1,4 +1,4 @@
-"""The user's code, parted into what trials run and what only the calling program does."""
+"""The user's code, split into what trials run and what only the calling program runs."""
 
 import sys
 from collections import defaultdict
@@ -32,7 +32,10 @@ class UserCode(NamedTuple):
 def user_code_of(
     functions: Iterable[Callable[..., Any]], modules: dict[str, ModuleType]
 ) -> UserCode:
-    """Calls are followed by name, which is enough to tell a setter from a lazy initialiser."""
+    """Finds the user's code, and which of it these functions can reach.
+
+    Calls are followed by name, which is enough to tell a setter from a lazy initialiser.
+    """
     pieces = {_key(piece.code): piece for top in _tops(modules) for piece in _within(top)}
     by_name = defaultdict(list)
     for piece in pieces.values():
@@ -86,7 +89,7 @@ def _within(piece: Piece) -> Iterator[Piece]:
 
 
 def _codes_of(value: Any, depth: int) -> Iterator[CodeType]:
-    """Of a function, however it is wrapped, or of those in a table."""
+    """Yields the code of a function, however it is wrapped, or of the functions in a container."""
     if isinstance(code := getattr(value, "__code__", None) if callable(value) else None, CodeType):
         yield code
     if not depth:

@@ -10,7 +10,7 @@ _LEAST_ENTROPY = 2**96
 
 
 class Generators:
-    """The generators of this process as they are now. Make it before a fork."""
+    """The random generators of this process as they are now. Create this before a fork."""
 
     def __init__(self) -> None:
         self._numpy = sys.modules.get("numpy.random")
@@ -22,14 +22,17 @@ class Generators:
             self._unseeded = [generator for generator in found if is_unseeded(generator)]
 
     def go_on_after(self, deaths: int) -> None:
-        """In the child. The first goes on where its parent was, and each later one branches off."""
+        """Sets the generators in a forked child, after `deaths` earlier children have died.
+
+        The first child goes on where its parent was, and each later one gets new streams.
+        """
         # Python has reseeded its own generator at the fork.
         random.setstate(self._pythons)
         if deaths:
             self.branch(deaths)
 
     def branch(self, *key: int) -> None:
-        """The global generators' new streams follow from their seeds and the key."""
+        """Gives the global generators new streams, which follow from their seeds and the key."""
         random.seed(repr((random.getrandbits(128), key)))
         if self._numpy:
             self._numpy.seed([*self._numpy.randint(2**31, size=4), *key])

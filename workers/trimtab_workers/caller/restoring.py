@@ -35,7 +35,7 @@ class Restorer:
             self.restore(name, sys.modules[name])
 
     def share(self, module: str, objects: dict[str, Any]) -> None:
-        """These came with the function. In the caller they and the module's were the same."""
+        """Puts objects that were pickled with the function into the module that also held them."""
         if module in sys.modules:
             vars(sys.modules[module]).update(objects)
         else:
@@ -57,7 +57,8 @@ class Restorer:
         changed = [each for each in variables if digest(_get(module, each.name)) != each.digest]
         values = {each: _unpickled(each) for each in changed if each.treatment != "report"}
         if lost := [each.name for each, value in values.items() if value is _ABSENT]:
-            # A part of a state may be worse than none: a flag may say that a pool exists.
+            # Restoring only some variables may be worse than none: a flag may say that a pool
+            # exists.
             unseen = _listed(name, [v.name for v in values])
             self._warn(function_warnings.STATE_LOST(variables=unseen, culprits=_listed(name, lost)))
             values = {}
@@ -66,7 +67,7 @@ class Restorer:
             fresh, is_whole = _get(module, variable.name), variable.treatment == "assign"
             if (holder := _get(module, owner)) is not _ABSENT:
                 setattr(holder, attribute, merger.merged(fresh, value, variable.name, is_whole))
-        # One that holds a restored object may agree by now.
+        # A variable that holds a restored object may match the caller's by now.
         fresh_values = (
             (each, _get(module, each.name)) for each in changed if each.treatment == "report"
         )
@@ -99,14 +100,17 @@ class _RestoringLoader(Loader):
 
 
 class _Merger:
-    """Changes objects in place, since others may hold them, and only the parts that differ."""
+    """Copies the parts that differ into an object in place, since others may refer to it."""
 
     def __init__(self, state: State) -> None:
         self.uncertain: list[str] = []
         self._state = state
 
     def merged(self, fresh: Any, value: Any, path: str, is_whole: bool) -> Any:
-        """With `is_whole`, the caller has replaced the object, so each attribute is meant."""
+        """The `fresh` object updated to match `value`, or `value` itself if that cannot be done.
+
+        With `is_whole`, the caller has replaced the object, so every attribute is copied.
+        """
         if type(fresh) is not type(value) or path.count(".") > _DEEPEST:
             return value
         if is_plain_instance(value):
@@ -157,7 +161,7 @@ def _fits(fresh: Any, value: Any) -> bool:
 
 
 def _is_lazy(name: str, fresh: Any) -> bool:
-    """Whether it looks like a private cache or flag, which a trial fills for itself."""
+    """Whether a variable looks like a private cache or flag, which a trial fills for itself."""
     is_empty = isinstance(fresh, dict | list | set | int) and not fresh
     is_unset = fresh is None or fresh is _ABSENT or fresh is True
     return name.rpartition(".")[2].startswith("_") and (is_empty or is_unset)

@@ -22,7 +22,10 @@ from trimtab_workers.caller.restoring import Restorer
 
 @dataclass(frozen=True)
 class Script:
-    """`file` and `name` are what multiprocessing needs to load the script in a new process."""
+    """A pickled objective, with the state of the program that it came from.
+
+    `file` and `name` are what multiprocessing needs to load the script in a new process.
+    """
 
     pickled: bytes
     argv: list[str]
@@ -53,7 +56,7 @@ class Script:
         )
 
     def open(self, warn: Callable[[Message], None]) -> Any:
-        """Makes this process look like the caller's, and gives the objective."""
+        """Makes this process look like the caller's, and returns the objective."""
         sys.argv[:] = self.argv
         script = sys.modules["__main__"] = sys.modules["__mp_main__"] = ModuleType("__main__")
         script.__spec__ = ModuleSpec(self.name, None) if self.name else None
@@ -67,7 +70,7 @@ class Script:
         for module, objects in names.items():
             restorer.share(module, objects)
         for call in self.settings:
-            # Another node may lack the locale, say.
+            # A setting may fail here, as when this node lacks the caller's locale.
             with suppress(Exception):
                 pickle.loads(call)()
         if self.setters:

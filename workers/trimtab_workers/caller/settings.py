@@ -1,4 +1,4 @@
-"""Settings of the interpreter and of NumPy, as calls that make them again."""
+"""Settings of the interpreter and of NumPy, as calls that restore them."""
 
 import gc
 import locale
@@ -20,13 +20,16 @@ _FOR_DISPLAY = ("matplotlib", "seaborn", "plotly", "numpy", "logging", "optuna")
 
 
 def capture(mentioned: Collection[Mention]) -> list[bytes]:
-    """Each unpickles to a call."""
+    """The caller's settings, each as a pickled call that restores it."""
     pickles = (pickled_within(call, _MOST_BYTES) for call in _calls(mentioned))
     return [each for each in pickles if each is not None]
 
 
 def setters_called(mentioned: Collection[Mention]) -> list[str]:
-    """Calls such as torch.set_default_dtype, whose effect stays behind in the library."""
+    """The setters that the user's code calls, such as torch.set_default_dtype.
+
+    Their effect stays inside the library, and does not reach the sandbox.
+    """
     return sorted(
         f"{module}.{name}"
         for module, name, is_set in mentioned
@@ -38,7 +41,7 @@ def setters_called(mentioned: Collection[Mention]) -> list[str]:
 
 
 def _has_pandas_changed() -> bool:
-    """Most calls of its `set_option` only widen a table."""
+    """Whether a pandas option has been changed, other than those that only affect display."""
     try:
         options = import_module("pandas._config.config")._registered_options
         current = import_module("pandas").get_option

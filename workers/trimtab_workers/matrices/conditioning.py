@@ -17,7 +17,7 @@ _SINGULAR = 1 / np.finfo(float).eps
 
 
 def condition_warnings(A: sparse.csr_array, tol: float = 1e-8) -> list[Message]:
-    """One, if a relative residual of `tol` allows an error as large as the solution."""
+    """A warning, if a relative residual of `tol` allows an error as large as the solution."""
     condition = least_condition(A)
     if condition * tol < 1:
         return []
@@ -27,21 +27,22 @@ def condition_warnings(A: sparse.csr_array, tol: float = 1e-8) -> list[Message]:
 
 
 def least_condition(A: sparse.csr_array) -> float:
-    """A lower bound in the 1-norm. It is close if the matrix can be factorized cheaply."""
+    """A lower bound on the 1-norm condition number. It is close if A is cheap to factorize."""
     if not (largest := max(abs(A.data.real).max(initial=0), abs(A.data.imag).max(initial=0))):
         return math.inf
     with np.errstate(all="ignore"):
         A = sparse.csr_array((A.data / largest, A.indices, A.indptr), A.shape)
         sizes, ones = abs(A), np.ones(A.shape[0])
         columns = ones @ sizes
-        # These find bad scaling, and the constant that is free when no boundary is fixed.
+        # Each figure bounds 1/‖A⁻¹‖ from above. They find bad scaling, and the constant that is
+        # free when no boundary is fixed.
         shrunk = (columns.min(), (sizes @ ones).min(), abs(A @ ones).mean(), abs(ones @ A).max())
         bound = columns.max() * max(1 / min(shrunk), _inverse_norm(A))
     return float(bound)
 
 
 def _inverse_norm(A: sparse.csr_array) -> float:
-    """Hager's estimate, or 0 if the factors would cost too much."""
+    """Hager's estimate of ‖A⁻¹‖₁, or 0 if the factors would cost too much."""
     from scipy.linalg import get_lapack_funcs
     from scipy.sparse.csgraph import reverse_cuthill_mckee
     from scipy.sparse.linalg import LinearOperator, onenormest
@@ -70,6 +71,6 @@ def _inverse_norm(A: sparse.csr_array) -> float:
         return x
 
     inverse = LinearOperator(A.shape, solve, lambda b: solve(b, 2), dtype=A.dtype)
-    # With one column it draws no random numbers.
+    # With one column, `onenormest` draws no random numbers.
     estimate = float(onenormest(inverse, t=1))
     return math.inf if math.isnan(estimate) else estimate

@@ -20,7 +20,7 @@ _QUOTED_BYTES = re.compile(r"""\(?\bb['"].*|\S*(\\x|[^ -~]).*""", re.S)
 
 
 class Contents(NamedTuple):
-    """A vector is a matrix of one column."""
+    """The matrix in a file, and any right-hand side. A vector is a matrix of one column."""
 
     matrix: sparse.coo_array
     rhs: sparse.coo_array | None
@@ -114,7 +114,7 @@ def from_variables(
 
 
 def require_variable(keys: Collection[str], name: str, options: Options) -> str | None:
-    """The one that the options name, if they do."""
+    """The variable that the options name, if any. Raises if the file lacks it."""
     if (wanted := options.take("variable")) and wanted not in keys:
         raise InputError(
             f"{name} has no numeric variable {wanted!r}. It holds {listed(keys) or 'none'}."

@@ -43,7 +43,7 @@ _NOT_TEXT = re.compile(r"[\0-\x08\x0e-\x19]")
 
 
 def read_contents(name: str | os.PathLike[str], *, vector: bool = False) -> Contents:
-    """With `vector`, text without a header is taken for a column of numbers."""
+    """Reads a file of any format. With `vector`, text without a header is taken for a column."""
     path, words, parts = resolve(name)
     options = Options(path, words, vector=vector)
     if parts:
@@ -60,7 +60,7 @@ def _opened(paths: list[str]) -> Iterator[Source]:
 
 
 def _settled(contents: Contents, options: Options, name: str) -> Contents:
-    """A symmetry can be declared for a file of any format."""
+    """Applies a declared symmetry, which any format may have, and refuses unused options."""
     symmetry = options.take("symmetry")
     options.require_taken(contents.format)
     if symmetry not in MIRRORS:

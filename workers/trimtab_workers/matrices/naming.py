@@ -29,7 +29,7 @@ class Named(NamedTuple):
 
 
 def resolve(name: str | os.PathLike[str]) -> Named:
-    """A file whose own name has colons is found first."""
+    """Splits a name into its path and options. A file with colons in its own name comes first."""
     pieces = os.fspath(name).split(":")
     for count in range(len(pieces), 0, -1):
         path = ":".join(pieces[:count])
@@ -70,7 +70,10 @@ def stem_of(name: str) -> str | None:
 
 
 def in_order(parts: Iterable[str], named: str) -> list[str]:
-    """One for each rank. Of a part and its compressed copy, the one like `named` counts."""
+    """One part for each rank, in order.
+
+    Of a part and its compressed copy, the one whose name is like `named` is taken.
+    """
     ranks: dict[int, str] = {}
     for part in sorted(parts, key=lambda part: (len(part) == len(named), part)):
         ranks[int(part.removeprefix(f"{stem_of(part)}.")[:5])] = part

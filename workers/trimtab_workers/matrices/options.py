@@ -17,7 +17,7 @@ _NAMING = ("variable", "member")
 
 
 class Options:
-    """It notes which ones a reader has taken, so that none is ignored in silence."""
+    """A file's options. It notes which ones a reader has taken, so that none is ignored."""
 
     def __init__(self, path: str, words: Iterable[str] = (), *, vector: bool = False) -> None:
         self.vector = vector
@@ -36,13 +36,13 @@ class Options:
                 raise InputError(f"{path}: {word} contradicts {self._words[question]}. Keep one.")
 
     def take(self, question: str) -> str | None:
-        """The answer, which is what follows `=` if there is one."""
+        """The option given for this question, if any, or its value if it has the form key=value."""
         self._taken.add(question)
         word = self._words.get(question)
         return word and word.split("=", 1)[-1]
 
     def spelt(self, word: str) -> str:
-        """The file's name with this option added, for advice."""
+        """The file's name with this option added, as a message would suggest it."""
         return ":".join([self._path, *(self._words | {_question(word) or word: word}).values()])
 
     def require_taken(self, form: str) -> None:

@@ -76,7 +76,7 @@ def read_described(
 
 
 def _side(path: FilePath) -> tuple[sparse.coo_array, tuple[Message, ...]]:
-    """Of a file with a whole system, its right-hand side."""
+    """The vector in a file, with its warnings. For a whole system that is its right-hand side."""
     stored, rhs, _, warnings = read_contents(path, vector=True)
     return (stored, warnings) if rhs is None or 1 in stored.shape else (rhs, ())
 

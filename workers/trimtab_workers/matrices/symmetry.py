@@ -50,7 +50,7 @@ def complete(
 
 
 def one_triangle_warning(stored: sparse.coo_array, options: Options) -> Message | None:
-    """The question to ask if the matrix has entries on one side of its diagonal only."""
+    """A warning, if the matrix has entries on one side of its diagonal only."""
     rows, columns = (index[stored.data != 0] for index in stored.coords)
     is_lower, is_upper = (rows > columns).any(), (rows < columns).any()
     if is_lower == is_upper:
@@ -65,7 +65,7 @@ def one_triangle_warning(stored: sparse.coo_array, options: Options) -> Message 
 
 
 def triangle_warnings(stored: sparse.coo_array, options: Options) -> list[Message]:
-    """For a format that is meant to hold the whole matrix."""
+    """Warns of a lone triangle in a format that is meant to hold the whole matrix."""
     if stored.shape[0] != stored.shape[1] or options.take("symmetry"):
         return []
     return [warning] if (warning := one_triangle_warning(stored, options)) else []

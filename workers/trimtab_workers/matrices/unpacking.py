@@ -29,12 +29,12 @@ _DAMAGE = (
 
 
 class Source(NamedTuple):
-    """The name is for messages only."""
+    """A stream of bytes to read a matrix from. The name is for messages only."""
 
     name: str
     stream: io.BufferedReader
     size: int | None
-    """In bytes. That of a compressed stream shows only at its end."""
+    """The size in bytes, or None if it is not known, as for a compressed stream."""
 
     @classmethod
     def of(cls, name: str, stream: Any, size: int | None = None) -> "Source":
@@ -80,7 +80,7 @@ def require_unpackable(size: int, name: str) -> None:
 
 @contextmanager
 def reporting_damage(name: str) -> Iterator[None]:
-    """Each library of compression or archives has its own ways to fail."""
+    """Turns the many errors of compression and archive libraries into one `InputError`."""
     try:
         yield
     except InputError:
@@ -111,7 +111,7 @@ class _BoundedStream(io.RawIOBase):
 
     def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
         if whence == io.SEEK_END and not isinstance(self._stream, io.BufferedReader):
-            # A decompressor would run to its end unwatched.
+            # A decompressor would seek to its end without any check of the unpacked size.
             while self.read(2**20):
                 pass
         if whence == io.SEEK_SET:

@@ -24,7 +24,9 @@ _LAZY = (inspect.iscoroutinefunction, inspect.isgeneratorfunction, inspect.isasy
 
 @dataclass(frozen=True)
 class FunctionObjective:
-    """What `setup` or `prepare` returns, unless None, becomes the next step's first argument.
+    """A function as an objective, with the untimed steps around it.
+
+    What `setup` or `prepare` returns, unless None, becomes the next step's first argument.
 
     A run's input comes after what `setup` gave. Without `inputs`, it is the input's name.
     """
@@ -46,7 +48,7 @@ class FunctionObjective:
 
     @property
     def steps(self) -> dict[str, Callable[..., Any]]:
-        """Those that were given, by name."""
+        """The steps that were given, by name."""
         given = {step: getattr(self, step) for step in _STEPS}
         return {step: function for step, function in given.items() if function is not None}
 
@@ -131,7 +133,10 @@ def _require_fit(
     names: Collection[str],
     optional: Collection[str],
 ) -> None:
-    """`leads` are the ways in which its positional arguments may come."""
+    """Raises unless the function accepts the parameters, after one of the `leads`.
+
+    Each lead is a list of the positional arguments that it may be given.
+    """
     try:
         signature = inspect.signature(function, follow_wrapped=False)
     except (TypeError, ValueError):

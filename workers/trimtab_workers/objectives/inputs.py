@@ -20,16 +20,19 @@ from trimtab_workers.caller.pickling import Pickler, pickled_within
 
 @dataclass(frozen=True)
 class Thresholds:
-    most_bytes: int = 2**29  # What a slot keeps of its inputs, beside the one in use.
-    small_bytes: int = 2**12  # A smaller input travels with the objective, and needs no file.
-    preload_seconds: float = 5.0  # A slot loads inputs in advance for this long at most.
+    # A slot keeps this many bytes of inputs, beside the one in use.
+    most_bytes: int = 2**29
+    # An input smaller than this travels with the objective, and needs no file.
+    small_bytes: int = 2**12
+    # A slot loads inputs in advance for at most this long.
+    preload_seconds: float = 5.0
 
 
 THRESHOLDS = Thresholds()
 
 
 class PackedInputs:
-    """Each is pickled by itself, into a file that lasts as long as this object does."""
+    """A study's inputs, each pickled by itself. Their files last as long as this object does."""
 
     def __init__(self, inputs: Iterable[tuple[str, Any]]) -> None:
         folder = Path(tempfile.mkdtemp(prefix="trimtab-inputs-"))
@@ -49,7 +52,10 @@ class PackedInputs:
             self.sources[name] = small or path
 
     def embed(self) -> None:
-        """For nodes that cannot see this disk. Each slot then holds them all, pickled."""
+        """Reads the files into this object, for nodes that cannot see this disk.
+
+        Each slot then holds every input, pickled.
+        """
         for name, source in self.sources.items():
             self.sources[name] = source.read_bytes() if isinstance(source, Path) else source
 
@@ -81,7 +87,7 @@ class InputCache:
         for name in names:
             if sum(self._sizes.values()) >= self._room or time.monotonic() > deadline:
                 break
-            # Its own trials will say what is wrong with it.
+            # If an input fails to load, its own trials will say why.
             with suppress(Exception):
                 self._preloaded[name] = self._loaded(name)
 

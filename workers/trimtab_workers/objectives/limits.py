@@ -6,9 +6,9 @@ from typing import NamedTuple
 from trimtab_protocol.result import Result
 from trimtab_workers.objective import Run, Timing, earliest, timed_out
 
-# Lets an objective that watches its cap stop by itself, and give an estimate.
+# This slack lets an objective that watches its cap stop by itself, and give an estimate.
 _SLACK, _SLACK_SECONDS = 1.05, 0.005
-# A machine that slows a run more than this is past measuring on.
+# A limit stretches by at most this factor. A machine that is busier cannot be measured on.
 _MOST_STRETCH = 10.0
 
 
@@ -46,7 +46,7 @@ def limit_of(run: Run, *, is_cost: bool, warm_up: bool, reports_cost: bool = Fal
 
 
 def with_time(result: Result, seconds: float, *, is_cost: bool) -> Result:
-    """A cost that was not reported is the time that the run took."""
+    """The result, with the run's time as its value if it is a cost that was not reported."""
     if is_cost and result.value is None and result.status != "pruned":
         return replace(Timing(**vars(result)), value=seconds)
     return result

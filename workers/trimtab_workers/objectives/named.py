@@ -22,7 +22,7 @@ BUILT_IN = (*SOLVERS, "problem")
 
 @dataclass(frozen=True)
 class BuiltIn:
-    """Built in the sandbox, where a bad file or a huge system harms nothing else."""
+    """A built-in objective, made in the sandbox so that a bad or huge file harms nothing else."""
 
     choice: ObjectiveChoice
     inputs: Sequence[str] = ()

@@ -21,7 +21,7 @@ def last_line(output: str) -> str:
 
 
 def printed_result(line: str) -> Result | None:
-    """A JSON object that holds a result's keys and no other."""
+    """The result on this line, if it is a JSON object with only a result's keys."""
     try:
         parsed = json.loads(line) if line.startswith("{") else None
     except (ValueError, RecursionError):

@@ -21,7 +21,8 @@ from trimtab_workers.solvers.solution import Solution
 _GRACE_SECONDS = 1.0
 # A very short solve is ranked by its warm loops, and its first run is slower by about this.
 _COLD_SECONDS = 1e-4
-# A run may give up only after both: a few of the longest cycles, and a few seconds' work.
+# A run may give up only after both this many iterations, which are a few of the longest cycles, and
+# this many multiply-adds, which are a few seconds' work.
 _PATIENT_ITERATIONS = 1000
 _PATIENT_MULTIPLY_ADDS = 2 * 10**9
 
@@ -35,14 +36,15 @@ class SolverObjective:
     atol: float
     measure: Literal["time", "iterations"]
     preconditioners: tuple[str, ...] = ()
-    """Those that the study searches."""
+    """The preconditioners that the study searches."""
     traits = Traits()
 
     def start(self, workplace: Workplace) -> Evaluate:
         solver, operator = _solver(self.solver), prepare(self.matrix)
         if self.rhs.dtype.kind == "c":
             operator = operator.as_complex
-        # Compiles the kernels, or loads them from Numba's cache. A small system spares an ILU.
+        # Solving a small system compiles the kernels, or loads them from Numba's cache, without the
+        # cost of a large ILU.
         small = prepare(np.array([[2, 1], [1, 3]], operator.diagonal.dtype))
         for params in [{"preconditioner": name} for name in self.preconditioners] or [{}]:
             solver(small, [1, 1], **params, max_iterations=2)
@@ -51,7 +53,7 @@ class SolverObjective:
 
             load_large_kernels(operator, self.preconditioners or ["ssor"])
         if set(self.preconditioners) - {"ssor"}:
-            # Built once for all solves, so no trial should pay for them.
+            # These are built once for all solves, so no trial should pay for them.
             _ = operator.rows, operator.by_columns, operator.is_structurally_singular
         solve = partial(solver, operator, self.rhs, rtol=self.rtol, atol=self.atol)
         return partial(self._time if self.measure == "time" else self._count, solve)
@@ -80,14 +82,22 @@ class SolverObjective:
         return _result(solution, solution.iterations)
 
     def _patience(self, run: Run) -> int:
-        """The baseline has no cap, and nor has any run for long while none converges."""
+        """The iterations after which a solve that converges too slowly may give up.
+
+        It needs this because the baseline has no cap, and other runs have none for long while none
+        converges.
+        """
         work: int = self.matrix.nnz + len(self.rhs) * (4 + int(run.params.get("restart", 0)))
         return max(_PATIENT_ITERATIONS, _PATIENT_MULTIPLY_ADDS // work)
 
 
 @dataclass(frozen=True)
 class SolverFamily:
-    """`system` gives the objective for an input's name. All of them warm the `preconditioners`."""
+    """Several systems as one objective.
+
+    `system` gives the objective for an input's name. Each one loads the kernels of the
+    `preconditioners`.
+    """
 
     names: Sequence[str]
     system: Callable[[str], SolverObjective]
@@ -128,7 +138,7 @@ def _result(solution: Solution, cost: float) -> Result:
         estimate = projected and cost * projected / max(1, solution.iterations)
         error = solution.reason and f"not converged: {solution.reason}"
         return Result(cost, status="capped", estimate=estimate, metrics=metrics, error=error)
-    # Behind every run that can finish, and in the order of its growth.
+    # The estimate ranks this run behind every run that can finish, and then by its growth.
     estimate = DIVERGED * (1.0 + math.log(solution.growth or 1.0))
     error = "diverged" if solution.status == "diverged" else "not converged: the residual stalled"
     error = solution.reason or error

@@ -41,7 +41,11 @@ class SolverStudy(SystemStudy):
         return SolverObjective(solver, matrix, rhs, *self.tolerances(), self.measure, searched)
 
     def family(self, names: Sequence[str]) -> tuple[SolverFamily, PackedInputs, SolverObjective]:
-        """Reads every system, one at a time. The last part stands for them all in a definition."""
+        """Reads every system, one at a time.
+
+        Returns their objective, the packed systems, and the largest one, which stands for them all
+        in a definition.
+        """
         largest: list[SolverObjective] = []
         allowed: list[tuple[str, ...]] = []
 
@@ -52,7 +56,7 @@ class SolverStudy(SystemStudy):
             return system
 
         systems = packed(names, noted)
-        # A zero on one diagonal rules the same two out for all.
+        # A zero on any system's diagonal rules out SSOR and Jacobi for all of them.
         searched = min(allowed, key=lambda each: len({"ssor", "jacobi"} & {*each}))
         family = SolverFamily(names, systems.unpacked, searched)
         return family, systems, replace(largest[0], preconditioners=searched)
@@ -61,7 +65,10 @@ class SolverStudy(SystemStudy):
         return SolverFamily(names, lambda name: self.objective(names.index(name)))
 
     def definition(self, objective: SolverObjective, *, is_frugal: bool = True) -> dict[str, Any]:
-        """A method that is not frugal gets the largest budget, however few the parameters."""
+        """The keys of the study's definition.
+
+        A method that is not frugal gets the largest budget, however few the parameters.
+        """
         omega = {"type": "float", "low": _MARGIN, "high": round(self.omega_max - _MARGIN, 12)}
         space: dict[str, Any]
         baseline: dict[str, Any]
@@ -99,7 +106,7 @@ class SolverStudy(SystemStudy):
         return f"from trimtab.solvers import {self.name}\nx = {self.name}(A, b, {keywords}).x"
 
     def warnings(self, objective: SolverObjective) -> list[Message]:
-        """What to know before the first trial."""
+        """The warnings to give before the first trial."""
         warnings, searched = self.condition_warnings(objective.matrix), objective.preconditioners
         named = [name for name in PRECONDITIONERS if name in (self.preconditioner or "")]
         if left_out := [name for name in named if name not in searched]:
@@ -120,7 +127,7 @@ class SolverStudy(SystemStudy):
         )
 
     def _preconditioners(self, operator: Operator) -> tuple[str, ...]:
-        """Those to search. Raises if a zero diagonal leaves the solver nothing."""
+        """The preconditioners to search. Raises if a zero diagonal leaves the solver nothing."""
         is_hollow = len(operator.zero_rows) > 0
         wanted = self.preconditioner or ("all" if is_hollow else "ssor")
         names = PRECONDITIONERS if wanted == "all" else wanted.split(",")

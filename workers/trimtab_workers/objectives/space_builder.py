@@ -7,7 +7,10 @@ from trimtab_protocol.schemas import Params, Scalar
 
 
 class SpaceBuilder:
-    """Each keyword names an earlier choice, and those of its values that make this one active.
+    """Builds a conditional space, one parameter at a time.
+
+    Each keyword of `when` names an earlier choice, with the values that make the new parameter
+    active.
 
     A parameter that could never be active is left out, so callers need not ask what is offered.
     """
@@ -17,7 +20,7 @@ class SpaceBuilder:
         self._usual: Params = {}
 
     def choice(self, name: str, values: Sequence[Scalar], **when: Sequence[Scalar]) -> None:
-        """The first value is the usual one."""
+        """Adds a choice, whose first value is the usual one."""
         if values:
             self.add(name, {"type": "choice", "values": list(values)}, values[0], **when)
 
@@ -35,7 +38,7 @@ class SpaceBuilder:
             self._usual[name] = usual
 
     def setting(self, changes: Params) -> Params:
-        """The active parameters, each as usual unless it is among the changes."""
+        """A setting of the active parameters, each at its usual value unless it is changed."""
         params: Params = {}
         for name, parameter in self.space.items():
             if all(params.get(key, ...) in each for key, each in parameter.get("when", {}).items()):
@@ -43,7 +46,7 @@ class SpaceBuilder:
         return params
 
     def settings(self, each_of: Iterable[Params]) -> list[Params]:
-        """Those that are on offer, each once."""
+        """The setting for each set of changes, without repeats or values that the space lacks."""
         found: list[Params] = []
         for params in map(self.setting, each_of):
             listed = (v in self.space[name].get("values", [v]) for name, v in params.items())

@@ -19,7 +19,7 @@ _SYSTEMS = {"ode": systems.ode, "poisson": systems.poisson, "disturbed": systems
 
 
 class SystemStudy(SolverArguments):
-    """Here `matrix` and `rhs` are paths."""
+    """The arguments of a built-in solver's study, in which `matrix` and `rhs` are paths."""
 
     def read(self, place: int = 0) -> systems.System:
         if not self.matrix:
@@ -28,15 +28,18 @@ class SystemStudy(SolverArguments):
         return read_system(str(path), str(own) if own else None)
 
     def tolerances(self) -> tuple[float, float]:
-        """Relative and absolute. The ODE keeps the thesis's absolute residual."""
+        """The relative and absolute tolerances. The ODE keeps the thesis's absolute residual."""
         return (0.0, self.tol or 1e-3) if self.system == "ode" else (self.tol or 1e-8, 0.0)
 
     def condition_warnings(self, A: sparse.csr_array) -> list[Message]:
-        """The built-in systems need none."""
+        """Warnings of an ill-conditioned matrix. The built-in systems need none."""
         return condition_warnings(A, self.tolerances()[0]) if self.matrix else []
 
     def stored_arguments(self) -> dict[str, Any]:
-        """Files go by their content, so that a study is never resumed on another system."""
+        """The arguments as the study stores them.
+
+        Files are named by their digest, so that a study is never resumed on another system.
+        """
         if self.matrix:
             system: dict[str, Any] = self.with_files(_digest)
         else:

@@ -1,4 +1,4 @@
-"""Notices a call that has returned a promise of its work, and not the work."""
+"""Detects a call that has returned a promise of its work, and not the work."""
 
 import inspect
 import sys
@@ -38,7 +38,7 @@ def require_finished(step: str, returned: Any) -> None:
 
 
 def _with_items(returned: Any) -> list[Any]:
-    """Of a list, a tuple or a dict, the first few items count too."""
+    """The returned value and, if it is a list, a tuple or a dict, its first few items."""
     items = returned.values() if type(returned) is dict else returned
     is_plain = type(returned) is dict or isinstance(returned, list | tuple)
     return [returned, *islice(items if is_plain else (), _ITEMS_LOOKED_AT)]

@@ -22,9 +22,10 @@ from trimtab_workers.pool.node import Backoff, Fault, Node
 from trimtab_workers.pool.survey import cores_of, survey
 
 _SURVEY_SECONDS = 10.0
-# How far Ray's figures of free resources may lag.
+# Ray's figures of free resources may lag by this long.
 _LAG_SECONDS = 2.0
-# A slot that takes longer to start is taken to be pending. It is rarely so where Ray can refuse.
+# A slot that takes longer than this to start is taken to be pending. That is rare if Ray can refuse
+# an actor, so the limit is then longer.
 _START_SECONDS, _START_SECONDS_IF_REFUSED = 5.0, 60.0
 
 logger = logging.getLogger("trimtab")
@@ -48,7 +49,9 @@ def fault_of(error: RayError) -> Fault:
 
 
 class Capacity:
-    """Ray must be connected. A private one has a CPU for each core, and no other tenant.
+    """Counts the room for slots on each node, and hands out places.
+
+    Ray must be connected. A private Ray has a CPU for each core, and no other tenant.
 
     If the allotment is whole, it grows and shrinks with the largest node.
     """
@@ -65,7 +68,7 @@ class Capacity:
 
     @property
     def nodes(self) -> list[Node]:
-        """The live ones that have CPUs."""
+        """The live nodes that have CPUs."""
         return list(self._nodes.values())
 
     @property
@@ -86,7 +89,7 @@ class Capacity:
 
     @property
     def is_too_small(self) -> bool:
-        """Whether none could. That is not known until all are surveyed."""
+        """Whether no node could hold a slot. That is not known until all are surveyed."""
         return not self.fits and all(node.cores for node in self.nodes)
 
     @property
@@ -121,7 +124,7 @@ class Capacity:
                 yield Place(node, self.allotment, options if self.is_private else options | where)
 
     def confirm(self, place: Place) -> None:
-        """Its slot has started."""
+        """Records that the slot in this place has started."""
         if place.is_starting:
             node, place.is_starting = place.node, False
             node.starting -= 1
@@ -137,11 +140,11 @@ class Capacity:
         node.slots -= 1
 
     def note_refusal(self, place: Place) -> None:
-        """Another job was quicker."""
+        """Records that Ray refused a slot, because another job took the room first."""
         place.node.refused_at, place.node.room = time.monotonic(), 0
 
     def note_failure(self, node: Node, began: float, fault: Fault) -> None:
-        """A slot died before it had a trial."""
+        """Records that a slot died before it had a trial."""
         was_spent = node.backoff.is_spent
         node.backoff.fail(began)
         node.fault = fault
@@ -149,7 +152,10 @@ class Capacity:
             log(logger, operating.SLOTS_DYING(address=node.address, reason=fault.cause))
 
     def withdraw_overdue(self, places: list[Place]) -> list[Place]:
-        """Those whose slots may be pending. In case they are only slow, the next get longer."""
+        """The places whose slots are so late that they may be pending.
+
+        In case they are only slow, the next slots on their nodes get longer to start.
+        """
         if self.is_private:
             return []
         now = time.monotonic()
@@ -230,7 +236,7 @@ def _fitting(needs: Mapping[str, int], free: Mapping[str, float]) -> int:
 
 
 def _run_on(node: Node, function: Callable[[], object]) -> Any:
-    """It takes no CPU, so it runs on a full node too."""
+    """Starts a task on a node. The task takes no CPU, so it runs on a full node too."""
     where = internals.only_on(node.id)
     task = ray.remote(function).options(num_cpus=0, max_retries=0, scheduling_strategy=where)
     return task.remote()

@@ -9,7 +9,7 @@ from trimtab_workers.cgroups import quota, read
 
 # A favoured core's turbo is up to an eighth above its peers', and a slow kind is a quarter below.
 _SAME_KIND = 0.85
-# ARM's kinds differ in the first, and AMD's in the second alone.
+# ARM's kinds of core differ in the first of these files, and AMD's only in the second.
 _SPEEDS = ("cpu_capacity", "cpufreq/cpuinfo_max_freq")
 
 
@@ -45,7 +45,7 @@ def _allowed() -> list[int]:
 
 
 def _fastest_kind(cpus: list[int], system: Path) -> list[int]:
-    """Timings from two kinds of core cannot be compared."""
+    """The CPUs of the fastest kind, since timings from two kinds of core cannot be compared."""
     intels_fast = set(_listed(system / "devices/cpu_core/cpus"))
     cpus = [cpu for cpu in cpus if cpu in intels_fast] or cpus
     for name in _SPEEDS:
@@ -68,6 +68,6 @@ def _allocated(cores: list[list[int]], system: Path) -> float:
 
 
 def _listed(path: Path) -> list[int]:
-    """The kernel writes a set of CPUs like `0-3,8`."""
+    """The CPUs that a file lists, in the kernel's form `0-3,8`."""
     spans = (part.split("-") for part in read(path).split(",") if part)
     return [cpu for span in spans for cpu in range(int(span[0]), int(span[-1]) + 1)]

@@ -25,22 +25,22 @@ class LeasedTrial(Protocol):
 
 
 class StudyHandle(Protocol):
-    """Picklable. It keeps leases alive and retries requests by itself."""
+    """A slot's connection to a study. It is picklable, renews leases and retries requests."""
 
     def as_worker(self, worker: str) -> Self: ...
 
     def trials(self, seconds: float) -> Iterator[LeasedTrial]:
-        """Trials for this long, or until the study has none to give just now."""
+        """Yields trials for this long, or until the study has none to give just now."""
 
     def tell(self, trial: Any, result: Any) -> bool: ...
 
     def report(self, trial: Any, step: float, value: float) -> bool:
-        """Whether to stop the run."""
+        """Reports a run's progress, and returns whether to stop it."""
 
     def release(
         self, *, crashed: bool = False, error: str | None = None, trials: list[int] | None = None
     ) -> list[int]:
-        """Give back the trials that this worker holds, or with `error` fail them. Gives their ids.
+        """Gives back this worker's trials, or with `error` fails them. Returns their ids.
 
         With `trials`, it leaves any others alone.
         """
@@ -49,6 +49,6 @@ class StudyHandle(Protocol):
         """The best setting so far, or else the baseline."""
 
     def fetch(self, digest: str) -> None:
-        """See that this machine's cache has an uploaded file."""
+        """Makes sure that this machine's cache has an uploaded file."""
 
     def close(self) -> None: ...

@@ -17,7 +17,10 @@ logger = logging.getLogger("trimtab")
 
 @contextmanager
 def ray_warnings_logged() -> Iterator[None]:
-    """Ray prints its warnings, such as a slot's death, on the output that holds the result."""
+    """Sends Ray's warnings, such as of a slot's death, to the log.
+
+    Ray would print them on the output that holds the result.
+    """
 
     def pass_on(data: dict[str, Any], *args: object, **kwargs: object) -> None:
         log(logger, operating.FROM_RAY(message=" ".join(data.get("lines", ()))))

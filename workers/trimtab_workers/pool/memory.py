@@ -13,7 +13,7 @@ _KILLED = (describe_exit(-signal.SIGKILL), describe_exit(128 + signal.SIGKILL), 
 
 
 def shortage_in(error: Exception) -> str | None:
-    """The cause, if this error of Ray's is its memory monitor's. Ray's own text fills a screen."""
+    """A short cause if Ray's memory monitor raised this error, whose own text fills a screen."""
     from ray.exceptions import OutOfMemoryError
 
     # Some versions report an actor that was killed between calls as merely dead.
@@ -25,7 +25,9 @@ def shortage_in(error: Exception) -> str | None:
 
 
 class KernelKills:
-    """The kernel's killer leaves a run no word. It only counts its victims, for the machine.
+    """Detects that the kernel killed a run for lack of memory.
+
+    The kernel tells the run nothing, and only counts such kills for the whole machine.
 
     Make one just before each run.
     """

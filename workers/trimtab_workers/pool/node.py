@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 from trimtab_workers.pool.survey import NodeSurvey
 
 _FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.5, 30.0
-# Their pauses outlast the few seconds that a killed run may take to free its memory.
+# The pauses after this many failures outlast the few seconds that a killed run may take to free its
+# memory.
 _MOST_FAILURES = 5
 
 
@@ -36,7 +37,7 @@ class Backoff:
         return self.failures >= _MOST_FAILURES
 
     def fail(self, began: float) -> None:
-        """Attempts that were under way together count as one."""
+        """Records a failure. Attempts that were under way together count as one."""
         if began >= self.failed_at:
             self.failures, self.failed_at = self.failures + 1, time.monotonic()
 
@@ -46,7 +47,11 @@ class Backoff:
 
 @dataclass(eq=False)
 class Node:
-    """`cpus` and `gpus` are Ray's counts. `cores` is 0 until the node is surveyed, or once lost."""
+    """A node of the cluster.
+
+    `cpus` and `gpus` are Ray's counts. `cores` is 0 until the node is surveyed, and once it is
+    lost.
+    """
 
     id: str
     address: str
@@ -66,5 +71,5 @@ class Node:
     # Ray takes a moment to show CPUs as free, so the pool remembers how many slots it had.
     had: int = 0
     had_at: float = -math.inf
-    # So many trials are to run here one at a time, to find out which one lacked memory.
+    # This many trials are to run here one at a time, to find out which one lacked memory.
     suspects: int = 0

@@ -41,7 +41,7 @@ def pinned(count: int) -> Iterator[None]:
 
 
 def _may_have_unseen_neighbours() -> bool:
-    """Whether this is a container that shares its cores. Its twin would pin the very same ones."""
+    """Whether this is a container that shares its cores, which another might pin as well."""
     if _HOSTS_SETTING.exists():
         return False
     if quota().cores < len(physical_cores()):
@@ -52,7 +52,7 @@ def _may_have_unseen_neighbours() -> bool:
 
 
 def _claim(name: str, folder: str | None, claims: ExitStack) -> bool:
-    """Both kinds of lock die with their process.
+    """Tries to lock a core's name, and returns whether it did. The lock ends with its process.
 
     An abstract socket needs no file, but only a file is seen from another network namespace.
     """

@@ -26,7 +26,7 @@ _LOOK_SECONDS = 0.5
 _TURN_SECONDS, _SOLE_TURN_SECONDS = 2.0, 10.0
 # A slot with no trial for this long shows that the pool is large enough. An empty turn is shorter.
 _HUNGRY_SECONDS = 2.0
-# After this long, plus what its set-up took, it is given back to a shared cluster.
+# After this long, plus what its set-up took, an idle slot is given back to a shared cluster.
 _IDLE_SECONDS = 10.0
 # How long slots may take to hand in their last warnings: on a busy machine, and after Ctrl-C.
 _PARTING_SECONDS, _HURRIED_SECONDS = 1.0, 0.1
@@ -38,7 +38,10 @@ logger = logging.getLogger("trimtab")
 
 @dataclass(eq=False)
 class _Share:
-    """`suspicions` counts, by trial, the times that it ran beside others as memory ran out."""
+    """The pool's record of one study.
+
+    `suspicions` counts, by trial, the times that it ran beside others as memory ran out.
+    """
 
     key: str
     assignment: Assignment
@@ -70,7 +73,7 @@ class _SlotState:
 
 
 class Pool:
-    """Ray must be connected. No slot waits for another.
+    """Starts slots, and shares them among studies. Ray must be connected.
 
     A slot takes turns: each goes to the study with the fewest slots, and of those the one that has
     had the least time. `notify` hears of each warning of a slot, with its study and its topic.
@@ -87,7 +90,10 @@ class Pool:
 
     @ray_warnings_logged()
     def run(self, look: Callable[[], Mapping[str, Assignment] | None]) -> None:
-        """`look` gives the studies to serve, or None to end. A key never changes its meaning."""
+        """Serves the studies that `look` returns, until it returns None.
+
+        A key must always stand for the same study.
+        """
         patience = _HURRIED_SECONDS
         try:
             while (assignments := look()) is not None:
@@ -103,7 +109,10 @@ class Pool:
             self._last_slots = slots
 
     def release_late_trials(self) -> None:
-        """For after Ray has ended. A slot that it calls dead may still have asked for a trial."""
+        """Gives back the last slots' trials. Call this after Ray has ended.
+
+        A slot that Ray calls dead may still have asked for a trial.
+        """
         _release(self._last_slots)
 
     def _update(self, assignments: Mapping[str, Assignment]) -> None:
@@ -210,7 +219,7 @@ class Pool:
         share.backoff.succeed()
 
     def _collect_last_warnings(self, seconds: float) -> None:
-        """A slot that has just told a study's last result may have more to say of it."""
+        """Waits briefly for warnings from slots that have just told a study's last result."""
         turns = {slot.call: slot.share.key for slot in self._slots if slot.share}
         for call in (
             ray.wait(list(turns), num_returns=len(turns), timeout=seconds)[0] if turns else ()
@@ -220,7 +229,11 @@ class Pool:
                     self._notify(turns[call], topic, text)
 
     def _drop_dead(self, slot: _SlotState, share: _Share | None, fault: Fault) -> None:
-        """A death that costs a trial spends the budget. Any other must not repeat without end."""
+        """Removes a dead slot, and gives back or fails its trials.
+
+        A death that costs a trial spends the budget. Any other starts a backoff, so that it does
+        not repeat without end.
+        """
         self._stop([slot])
         if share and fault.is_shortage:
             lost = self._settle_shortage(slot, share, fault.cause)
@@ -237,7 +250,9 @@ class Pool:
         self._capacity.note_failure(slot.place.node, slot.place.since, fault)
 
     def _settle_shortage(self, slot: _SlotState, share: _Share, cause: str) -> list[int]:
-        """Ray cannot see a run's memory, so it kills the slots of innocent neighbours too.
+        """Fails or gives back the trials of a slot that lacked memory. Returns their ids.
+
+        Ray cannot see a run's memory, so it kills the slots of innocent neighbours too.
 
         A trial that had company is therefore run again, with the node to itself.
         """

@@ -24,7 +24,9 @@ _KEPT_SANDBOXES = 4
 
 @dataclass(frozen=True)
 class Assignment:
-    """`files` are the digests of the uploads that the objective reads.
+    """What a slot needs to work on one study.
+
+    `files` are the digests of the uploads that the objective reads.
 
     In a shared pool, an objective that cannot start fails its study's trials, and not the pool.
     """
@@ -66,7 +68,7 @@ class _Prepared:
             self._fault = str(error)
 
     def work(self, seconds: float) -> Turn:
-        """A new warning ends the turn, so that the user hears of it at once."""
+        """Runs trials for one turn. A new warning ends it, so that the user hears at once."""
         warnings, count = self._sandbox.warnings if self._sandbox else {}, 0
         for trial in self._study.trials(seconds) if len(warnings) == self._told else ():
             count += 1
@@ -115,7 +117,7 @@ class _Prepared:
 
 
 class Slot:
-    """Runs as a Ray actor, and talks to the service directly."""
+    """A Ray actor that runs trials, and talks to the service directly."""
 
     def __init__(self, name: str, number: int, allotment: Allotment) -> None:
         self._name = name

@@ -12,7 +12,7 @@ from trimtab_workers.pool.cpus import physical_cores, usable_cores
 
 
 class NodeSurvey(NamedTuple):
-    """`cores` names the host's cores that the node may run on. It may keep `usable` busy."""
+    """What a node has: the host's `cores` that it may run on, and how many it may keep busy."""
 
     host: str
     cores: tuple[int, ...]
@@ -20,7 +20,7 @@ class NodeSurvey(NamedTuple):
 
 
 def survey() -> NodeSurvey:
-    """Runs on the node."""
+    """Surveys the node that this runs on."""
     # Containers on one host have names of their own, but one kernel.
     host = read(Path("/proc/sys/kernel/random/boot_id")) or socket.gethostname()
     return NodeSurvey(host, tuple(core[0] for core in physical_cores()), usable_cores())

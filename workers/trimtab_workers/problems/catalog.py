@@ -1,4 +1,4 @@
-"""What a test problem is, and the decorators that enter a function as one under its own name."""
+"""What a test problem is, and the decorators that register a function as one."""
 
 import difflib
 from collections.abc import Callable, Sequence
@@ -39,7 +39,7 @@ class Problem:
 
 
 class ProblemFactory(NamedTuple):
-    """A function in the dimensions for which its optimum is known. The first is the default."""
+    """Builds a problem in any of the `dimensions` with a known optimum, by default the first."""
 
     dimensions: Sequence[int]
     build: Callable[[int], Problem]
@@ -59,7 +59,7 @@ def fixed(
     constraints: Callable[[Vector], Sequence[float]] | None = None,
     is_integer: bool = False,
 ) -> Callable[[_F], _F]:
-    """Enters a function with one solution, and one optimum, for each dimension that it has."""
+    """Registers a function with one solution, and one optimum, for each dimension that it has."""
     optima = np.broadcast_to(optimum, len(solutions)).tolist()
     known = {len(at): (value, tuple(at)) for value, at in zip(optima, solutions, strict=True)}
 
@@ -83,7 +83,10 @@ def scalable(
     step: int = 1,
     most: int = MOST_DIMENSIONS,
 ) -> Callable[[_F], _F]:
-    """Enters a function of many dimensions. What depends on the dimension is a function of it."""
+    """Registers a function of many dimensions.
+
+    An argument that depends on the dimension is given as a function of it.
+    """
 
     def enter(function: _F) -> _F:
         def build(n: int) -> Problem:

@@ -111,7 +111,7 @@ _BEAM = [(0.1, 2.0), (0.1, 10.0), (0.1, 10.0), (0.1, 2.0)]
 
 
 def _beam_limits(x: Vector, *, is_second: bool) -> list[float]:
-    """Equations 5.21 to 5.30."""
+    """The welded beam's constraints (Mollinetti, equations 5.21 to 5.30)."""
     weld, joint, height, width = x.tolist()
     arm = (weld + height) ** 2 / 4
     radius = sqrt(joint**2 / 4 + arm)

@@ -31,7 +31,7 @@ def freudenstein_roth(x: Vector) -> float:
 @fixed(BOX, (1, 0, 0))
 def helical_valley(x: Vector) -> float:
     a, b, c = x.tolist()
-    turns = (math.atan2(b, a) / math.tau + 0.25) % 1 - 0.25  # From -1/4 to 3/4.
+    turns = (math.atan2(b, a) / math.tau + 0.25) % 1 - 0.25  # This lies in [-1/4, 3/4).
     return float(100 * (c - 10 * turns) ** 2 + 100 * (math.hypot(a, b) - 1) ** 2 + c**2)
 
 
@@ -55,7 +55,7 @@ def _integral(x: Vector) -> Vector:
 
 
 def _discrete_solution(n: int) -> Vector:
-    """Both discrete problems pose the same equation, whose integral form is a contraction."""
+    """The solution of both discrete problems, by iterating their integral form, a contraction."""
     x = np.zeros(n)
     for _ in range(40):
         x = -_integral(x)

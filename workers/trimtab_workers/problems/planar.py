@@ -113,7 +113,7 @@ def schwefel_6(x: Vector) -> float:
 
 @fixed((0, 100), (7, 2))
 def zimmerman(x: Vector) -> float:
-    """With signs in place of steps: the form that gives Mollinetti's 1300 at the origin."""
+    """Zimmerman's function with signs for steps, which gives Mollinetti's 1300 at the origin."""
     a, b = x.tolist()
     circle, hyperbola = (a - 3) ** 2 + (b - 2) ** 2 - 16, a * b - 14
     terms = ((circle, circle), (hyperbola, hyperbola), (-a, a), (-b, b))

@@ -49,7 +49,7 @@ def rosenbrock(x: Vector) -> float:
 
 @scalable((-100, 100), 1.0, step=2)
 def extended_rosenbrock(x: Vector) -> float:
-    """Independent pairs, where `rosenbrock` chains them."""
+    """Rosenbrock's function on independent pairs of variables, where `rosenbrock` chains them."""
     return 100 * sphere(x[1::2] - x[::2] ** 2) + sphere(x[::2] - 1)
 
 
@@ -109,6 +109,6 @@ def colville(x: Vector) -> float:
 
 @fixed((-100, 100), (0, -0.5), optimum=-0.25)
 def mckinnon(x: Vector) -> float:
-    """With τ = 2, θ = 6 and φ = 60."""
+    """McKinnon's function, with τ = 2, θ = 6 and φ = 60."""
     a, b = x.tolist()
     return float((360 if a <= 0 else 6) * a**2 + b + b**2)

@@ -16,9 +16,12 @@ from trimtab_workers.processes import ThreadTimes
 
 @dataclass(frozen=True)
 class Thresholds:
-    alone: float = 0.95  # A thread with this share of the processor time was the whole run,
-    overhead: float = 5e-4  # give or take these seconds of trimtab's own.
-    turn: float = 0.004  # Seconds that a thread which nobody saw waits, each time it is put aside.
+    # A thread with this share of the processor time counts as the whole run.
+    alone: float = 0.95
+    # That thread may fall short by these seconds, which are trimtab's own work.
+    overhead: float = 5e-4
+    # A thread that no look saw is taken to wait this many seconds at each preemption.
+    turn: float = 0.004
 
 
 THRESHOLDS = Thresholds()
@@ -34,7 +37,7 @@ class Usage(NamedTuple):
 
 
 class Others(NamedTuple):
-    """Seconds of the run's cores that went to anything else, known to within `uncertainty`."""
+    """The seconds of the run's cores that went to other work, to within `uncertainty`."""
 
     seconds: float
     uncertainty: float
@@ -42,7 +45,10 @@ class Others(NamedTuple):
 
 
 class Delay(NamedTuple):
-    """It is exact if one thread did the work, since that thread's wait held up the whole run."""
+    """How long other work held a run up.
+
+    It is exact if one thread did the work, since that thread's wait held up the whole run.
+    """
 
     seconds: float
     is_exact: bool
@@ -79,7 +85,7 @@ class Disturbance:
         self.begin({})
 
     def begin(self, threads: dict[int, ThreadTimes]) -> None:
-        """`threads` are those that the run inherits."""
+        """Starts to follow a run. `threads` are those that it inherits."""
         self._before = threads
         self._threads: dict[int, ThreadTimes] = {}
         self._cores_before = processes.core_times(self._cpus)
@@ -91,7 +97,7 @@ class Disturbance:
                 self._threads[thread] = times.since(self._before.get(thread, ThreadTimes()))
 
     def note_whole(self, thread: int, times: ThreadTimes) -> None:
-        """A thread's own account of the run, which is better than any look."""
+        """Records a thread's own times for the whole run, which are better than any look."""
         self._threads[thread] = times
 
     def delay(self, seconds: float, cpu_seconds: float, preemptions: int = 0) -> Delay:

@@ -7,7 +7,8 @@ from trimtab_workers import gpus
 from trimtab_workers.allotment import THREAD_VARIABLES, Allotment
 from trimtab_workers.sandbox.pickling import PickledObjective
 
-# Ray's settings, debugger and token, the database's password, and trimtab's tokens.
+# A run does not get Ray's settings, debugger and token, the database's password, or trimtab's
+# tokens.
 _WITHHELD = (
     "RAY_",
     "PYTHONBREAKPOINT",
@@ -31,7 +32,7 @@ def environment_for(
     if pickled.is_at_home:
         owners = pickled.environment
     else:
-        # Ray has set this one, and not the node's owner.
+        # Ray has set OMP_NUM_THREADS here, and not the node's owner.
         nodes = {name: text for name, text in os.environ.items() if name != "OMP_NUM_THREADS"}
         owners = nodes | pickled.environment
     kept = {name: text for name, text in owners.items() if not name.startswith(_WITHHELD)}

@@ -1,4 +1,4 @@
-"""A slot's hold on the sandbox's processes: starting them, one run at a time, and killing."""
+"""A slot's control of the sandbox's processes: it starts them, sends runs, and kills them."""
 
 import math
 import os
@@ -24,7 +24,7 @@ from trimtab_workers.tail import Tail
 
 _LOOK_SECONDS = 0.2
 
-# Takes a run's step and value, and gives whether to stop it.
+# Such a function takes a run's step and value, and returns whether to stop the run.
 Advise = Callable[[float, float], bool]
 
 
@@ -33,7 +33,7 @@ class Cancelled(Exception):
 
 
 class Attempt(NamedTuple):
-    """`imports` are the modules that the timed call loaded."""
+    """The outcome of one run. `imports` are the modules that the timed call loaded."""
 
     result: dict[str, Any]
     is_timing: bool
@@ -47,7 +47,7 @@ class Attempt(NamedTuple):
 
 
 class Link:
-    """`number` is 0 for a pool's first slot."""
+    """The connection to a sandbox's processes. `number` is 0 for a pool's first slot."""
 
     def __init__(
         self,
@@ -148,7 +148,10 @@ class Link:
         self._order(messages.Preload(modules))
 
     def snapshot(self) -> bool:
-        """Whether the runner's successors will now start as warm as it is."""
+        """Asks the runner to become a template, and returns whether it did.
+
+        Its successors then start as warm as it is.
+        """
         return self.wait_until_ready() != self._order(messages.Snapshot())
 
     def process_tree(self) -> list[processes.ProcessInfo]:
@@ -239,11 +242,14 @@ class Link:
         return message
 
     def _strays(self) -> set[int]:
-        """What this run has started, and left without a parent."""
+        """The processes that this run has started and left without a parent."""
         return set(processes.children(self._keeper)) - self._residents if self._keeper else set()
 
     def _kill(self, runner: int | None, *, is_urgent: bool = False) -> None:
-        """What the run has started may clean up first. If it is urgent, only MPI's launcher may."""
+        """Kills the runner and the processes that the run has started.
+
+        Those may clean up first. If it is urgent, only MPI's launcher may.
+        """
         asked: list[int] = []
         doomed = [runner] if runner else []
         for member in processes.process_tree([*doomed, *self._strays()]):

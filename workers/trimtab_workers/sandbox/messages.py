@@ -11,7 +11,10 @@ from trimtab_workers.sandbox.pickling import PickledObjective
 
 @dataclass(frozen=True)
 class Start:
-    """`lineage` tells this sandbox from the study's others. It is all zeros for the first."""
+    """The first message to a sandbox, which gives it the objective.
+
+    `lineage` tells this sandbox from the study's others. It is all zeros for the first.
+    """
 
     pickled: PickledObjective
     scratch: Path
@@ -38,12 +41,12 @@ class Preload:
 
 @dataclass(frozen=True)
 class Snapshot:
-    """Let future runners start from this one's state, if that is safe."""
+    """An order to let future runners start from this one's state, if that is safe."""
 
 
 @dataclass(frozen=True)
 class Addressed:
-    """So that a runner never takes up what was meant for a dead one."""
+    """An order with its runner's id, so that no runner takes up one meant for a dead one."""
 
     runner: int
     order: Request | Preload | Snapshot
@@ -59,7 +62,7 @@ class Proceed:
 
 @dataclass(frozen=True)
 class Reported:
-    """If it `waits`, the run ends itself when it is told to stop."""
+    """A run's progress. If the run `waits` for the answer, it ends itself when told to stop."""
 
     step: float
     value: float
@@ -73,7 +76,7 @@ class Overdue:
 
 @dataclass(frozen=True)
 class Ready:
-    """`helpers` are the processes that the set-up started, which work for every runner."""
+    """A runner is ready. `helpers` are the set-up's processes, which work for every runner."""
 
     runner: int
     helpers: list[int]
@@ -81,7 +84,10 @@ class Ready:
 
 @dataclass(frozen=True)
 class Deadline:
-    """A run that is held up gets that time back, up to `longest` seconds in all."""
+    """The slot must kill the run after `seconds` and report `result`. None lifts the deadline.
+
+    A run that is held up gets that time back, up to `longest` seconds in all.
+    """
 
     seconds: float | None
     result: dict[str, Any]

@@ -14,7 +14,10 @@ _PEAK_UNCERTAINTY = 2**21
 
 
 class UsageMeter:
-    """A function runs in this process, which then counts. A command's parent does not."""
+    """Measures one run's use of processors and memory.
+
+    With `counts_self` this process counts too, as it should for a function but not for a command.
+    """
 
     def __init__(
         self, helpers: list[int], delay: Callable[[], float], *, counts_self: bool
@@ -52,7 +55,8 @@ class UsageMeter:
         cpu_seconds = max(0.0, total - self._cpu_before)
         own_peak = processes.peak_memory(os.getpid())
         if self._counts_self:
-            # That record cannot be reset, so it speaks of this run only if this run broke it.
+            # The children's peak cannot be reset, so it belongs to this run only if this run raised
+            # it.
             record = _largest_child()
             peak = max(own_peak, record if record > self._record else 0)
             is_exact = True

@@ -1,4 +1,4 @@
-"""Notices a program that is more parallel than its slot."""
+"""Detects a program that keeps more threads busy than its slot has cores."""
 
 import os
 import re
@@ -19,19 +19,26 @@ _OPENMP = re.compile(r"/lib(gomp|i?omp)[^/\n]*\.so")
 
 @dataclass(frozen=True)
 class Thresholds:
-    share: float = 0.2  # Of its processor time. A launcher's or a collector's threads take less.
-    least_seconds: float = 0.05  # MPI's launcher and a single rank wait less while they start.
-    brief_seconds: float = 0.02  # They now and then wait this long,
-    brief_runs: int = 3  # but not in this many runs in a row.
-    early_looks: int = 3  # These fall within 80 ms, when a launcher is still busy.
-    least_looks: int = 2  # Of the later ones, and a third of them.
+    # Waits count above this share of the run's processor time, and a thread counts as busy above
+    # this share of the busiest one's work. A launcher's or a collector's threads take less.
+    share: float = 0.2
+    # One run that waits this long is proof. MPI's launcher and one rank wait less as they start.
+    least_seconds: float = 0.05
+    # A shorter wait counts from this length on, but only if it recurs: a launcher has some too.
+    brief_seconds: float = 0.02
+    # The shorter wait must occur in this many runs in a row.
+    brief_runs: int = 3
+    # This many first looks are ignored. They fall within 80 ms, when a launcher is still busy.
+    early_looks: int = 3
+    # At least this many of the later looks, and a third of them, must find too many busy threads.
+    least_looks: int = 2
 
 
 THRESHOLDS = Thresholds()
 
 
 class Oversubscription:
-    """Counts only the waiting that the run's own threads cause.
+    """Warns of oversubscription, counting only the waiting that the run's own threads cause.
 
     On a busy machine, even a launcher with next to nothing to do waits long for a core. So a wait
     counts only as far as work backs it up, which no other program's load can add to.
@@ -78,7 +85,10 @@ class Oversubscription:
         times: dict[int, processes.ThreadTimes],
         cpu_seconds: float,
     ) -> None:
-        """`cpu_seconds` is the run's total so far, with the threads that have ended."""
+        """Takes one sample of the run's threads.
+
+        `cpu_seconds` is the run's total so far, with the threads that have ended.
+        """
         if self._warn is None:
             return
         now = time.monotonic()
@@ -116,7 +126,7 @@ class Oversubscription:
             self._warn("oversubscription", message)
 
     def _add_waits(self, times: list[processes.ThreadTimes], seconds: float) -> float:
-        """Gives the mean number of threads that wanted a core."""
+        """Adds up the threads' waits for each other. Returns the mean number that wanted a core."""
         demand = sum(min(seconds, sum(each)) for each in times) / seconds
         # The busiest threads have a core each, so only the others' work can hold any thread up.
         in_the_way = sum(sorted(each.ran for each in times)[: -self.cpus])
@@ -127,7 +137,10 @@ class Oversubscription:
     def _count_heads(
         self, threads: dict[int, int], lasting: dict[int, processes.ThreadTimes], worked: float
     ) -> int:
-        """Threads that come and go between two looks show only here, and are judged as one kind."""
+        """The number of busy threads that are runnable now, or 0 if the busy ones fit the cores.
+
+        Threads that come and go between two looks show only here, and are judged as one kind.
+        """
         passing = worked - sum(each.ran for each in lasting.values())
         work = {t: lasting[t].ran if t in lasting else passing for t in threads}
         least = THRESHOLDS.share * max([passing, *work.values()])
@@ -136,7 +149,10 @@ class Oversubscription:
         return sum(processes.is_runnable(threads[thread], thread) for thread in counted)
 
     def _keep_within_cores(self, threads: list[int]) -> None:
-        """MPI visits each core for a moment when it starts, so it takes two looks to be sure."""
+        """Moves threads that have left the slot's cores back, and warns of them.
+
+        MPI visits each core for a moment when it starts, so it takes two looks to be sure.
+        """
         before, self._strays = self._strays, set()
         for thread in threads:
             with suppress(OSError):
@@ -148,7 +164,7 @@ class Oversubscription:
                     self._warn("binding", core_warnings.OWN_BINDING(option=self._option))
 
     def _seek_openmp(self, members: list[processes.ProcessInfo]) -> None:
-        """It sizes itself to the slot, so no thread of it ever waits."""
+        """Warns if the program uses OpenMP, which sizes itself to the slot and so never waits."""
         if self._warn and any(_OPENMP.search(processes.mapped_files(m.pid)) for m in members):
             self._seeks_openmp = False
             self._warn("openmp", core_warnings.ONE_OPENMP_THREAD())

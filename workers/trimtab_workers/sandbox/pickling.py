@@ -26,7 +26,11 @@ _MOST_SOURCE = 50 * 2**20
 
 @dataclass(frozen=True)
 class PickledObjective:
-    """While it `is_at_home`, `environment` is the owner's whole. Otherwise it adds to a node's."""
+    """A pickled objective, with the surroundings that its owner ran it in.
+
+    While it `is_at_home`, `environment` is the owner's whole environment. Otherwise it holds the
+    changes to a node's.
+    """
 
     objective: bytes | Script
     traits: Traits
@@ -58,7 +62,7 @@ class PickledObjective:
         return cls(payload, objective.traits, import_path, os.getcwdb(), environment, options)
 
     def with_local_modules(self) -> "PickledObjective":
-        """For nodes that cannot see this disk: the Python source that is not installed."""
+        """A copy with the uninstalled Python source, for nodes that cannot see this disk."""
         files = {str(file.relative_to(root)): file for root, file in source_files()}
         if sum(file.stat().st_size for file in files.values()) > _MOST_SOURCE:
             raise InputError(
@@ -67,7 +71,7 @@ class PickledObjective:
         return replace(self, sources={name: file.read_bytes() for name, file in files.items()})
 
     def away_from_home(self) -> "PickledObjective":
-        """A node has its own variables, so only those that this program has set go along."""
+        """A copy for another node, with only the variables that this program has set."""
         inherited = psutil.Process().environ()
         changes = {
             name: text
@@ -77,7 +81,7 @@ class PickledObjective:
         return replace(self, environment=changes, is_at_home=False)
 
     def open(self, folder: Path, warn: Callable[[Message], None]) -> Objective:
-        """In the sandbox. Source that came along is put into `folder`."""
+        """Unpickles the objective in the sandbox. Source that came along is put into `folder`."""
         for name, source in self.sources.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_bytes(source)

@@ -66,12 +66,15 @@ class _Runner:
                     self._fork_runners(may_fork=not process_control.children(os.getpid()))
 
     def find_spec(self, name: str, path: object = None, target: object = None) -> None:
-        """As the first of `sys.meta_path`, this hears of each module that a timed call loads."""
+        """Tells the slot of each module that a timed call loads, through `sys.meta_path`."""
         if self._timed_thread == (os.getpid(), threading.get_ident()):
             self._slot.send(messages.Importing(name))
 
     def _fork_runners(self, *, may_fork: bool) -> None:
-        """Returns in a fresh child, again and again; or in this process if it cannot fork."""
+        """Forks a runner, and a new one whenever it dies.
+
+        This returns in each new runner, or in this process if it cannot fork.
+        """
         with warnings.catch_warnings(action="ignore"):
             if may_fork and process_control.is_safe_to_fork():
                 generators, deaths = Generators() if self._is_function else None, 0

@@ -16,7 +16,10 @@ from trimtab_workers.sandbox.watch import Watch
 
 
 class Sandbox:
-    """`devices` are the slot's GPUs. `warnings` holds what the user should hear, by topic."""
+    """Evaluates an objective in a child process.
+
+    `devices` are the slot's GPUs. `warnings` holds what the user should hear, by topic.
+    """
 
     def __init__(
         self,

@@ -26,16 +26,26 @@ Case = tuple[Params, str | None]
 
 @dataclass(frozen=True)
 class Thresholds:
-    long_run: float = 10.0  # Seconds. Such a run dwarfs a usual start-up, and is not made twice.
-    first_grace: float = 2.0  # Seconds beyond its cap for a cold run, doubled after each kill.
-    as_usual: float = 1.1  # A rehearsal within this of the setting's last time had no cold start.
-    dear_start: float = 0.05  # Seconds. A cheaper start is paid again rather than kept in a copy.
-    longest_rehearsal: float = 60.0  # Seconds, beyond ten times what the setting took before.
-    most_snapshots: int = 5  # Each is a process, which keeps its memory.
-    own_start_tries: int = 3  # Slow settings that get extra time in vain before no more do.
-    own_start_room: float = 1.5  # That time, in cold starts of the warm-up.
-    unknown_input: float = 10.0  # What a run does not report may take this much longer on it.
-    most_repeats: int = 3  # For a call that imports something new every time.
+    # A run of this many seconds dwarfs a usual start-up, and is not made twice.
+    long_run: float = 10.0
+    # A cold run gets these seconds beyond its cap, doubled after each kill.
+    first_grace: float = 2.0
+    # A rehearsal within this factor of the setting's last time had no cold start.
+    as_usual: float = 1.1
+    # A start that takes fewer seconds than this is paid again rather than kept in a snapshot.
+    dear_start: float = 0.05
+    # A rehearsal may take these seconds, beyond ten times what the setting took before.
+    longest_rehearsal: float = 60.0
+    # Snapshots are limited, since each is a process that keeps its memory.
+    most_snapshots: int = 5
+    # Once this many slow settings have had extra time in vain, no more get it.
+    own_start_tries: int = 3
+    # That extra time is this multiple of the warm-up's cold start.
+    own_start_room: float = 1.5
+    # On a new input, the work that a run does not report may take this many times longer.
+    unknown_input: float = 10.0
+    # A call that imports something new every time is repeated at most this often.
+    most_repeats: int = 3
 
 
 THRESHOLDS = Thresholds()
@@ -44,7 +54,7 @@ _REMEMBERED = 50
 
 
 class WarmUp:
-    """`run` makes one run through the `link`."""
+    """Decides on a slot's warm-ups, rehearsals and snapshots. `run` makes one run."""
 
     def __init__(self, traits: Traits, run: Callable[[Request], Attempt], link: Link) -> None:
         self._warms_up = traits.warms_up
@@ -116,7 +126,7 @@ class WarmUp:
         return first, has_imported
 
     def _attempt(self, request: Request) -> tuple[Attempt, bool]:
-        """Also gives whether the call loaded a module that no run had needed before."""
+        """Makes one run. Also returns whether it loaded a module that no run had needed before."""
         grace = self._is_cold * THRESHOLDS.first_grace * 2.0 ** min(self._cold_kills, 20)
         pace = self._pace_on(request.input) if self._reports_cost else None
         attempt = self._run(replace(request, grace=grace or request.grace, pace=pace))

@@ -15,20 +15,28 @@ from trimtab_workers.sandbox.oversubscription import Oversubscription
 
 @dataclass(frozen=True)
 class Thresholds:
-    first_pause: float = 0.02  # A look takes 0.2 ms of the run's own core: 1% of a run this long.
+    # The first look comes after this long. It takes 0.2 ms of the run's own core, which is 1%.
+    first_pause: float = 0.02
     longest_pause: float = 0.25
-    pause_per_cost: float = 200.0  # Looks at a large family get rarer, to cost 0.5% at most,
-    pause_near_limit: float = 10.0  # unless it is about to pass its limit.
+    # A pause is at least this many times a look's cost, so that looks take 0.5% at most.
+    pause_per_cost: float = 200.0
+    # This smaller factor applies when the run is about to pass its memory limit.
+    pause_near_limit: float = 10.0
     shortest_pause: float = 0.005
-    fill_rate: float = 4e9  # Bytes a second: about the most that one core can get from the kernel.
-    new_peak: float = 1.05  # A joint figure is dear, and is taken only if it may be this much more.
+    # One core can get at most about this many bytes a second from the kernel.
+    fill_rate: float = 4e9
+    # Joint memory is slow to read, so it is read only if it may pass the peak by this factor.
+    new_peak: float = 1.05
 
 
 THRESHOLDS = Thresholds()
 
 
 class Watch:
-    """One for each request. The limit holds for all its steps, and the figures for the run."""
+    """Watches the processes of one request.
+
+    The memory limit holds for all its steps, but the figures are for the timed run alone.
+    """
 
     def __init__(
         self,
@@ -108,7 +116,7 @@ class Watch:
         return self._delay.seconds
 
     def cut_short(self) -> None:
-        """After a look: the runner is about to be killed, and will give no figures of its own."""
+        """Ends the run's figures at the last look, since the runner is about to be killed."""
         if self._began is not None:
             self._oversubscription.end(self._cpu_seconds or 0.0)
 

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from trimtab_workers.solvers.solution import Vector
 
-# A stencil of 27 points has this many.
+# A reach is a diagonal's distance from the main one. A stencil of 27 points has 12 above 1.
 _MOST_REACHES = 12
 # Stored zeros cost as much as the indices that they spare when there are half as many as entries.
 _MOST_PADDING = 1.5
@@ -25,7 +25,7 @@ class Diagonals(NamedTuple):
 
 
 def diagonals_of(A: sparse.csr_array, inverse: Vector) -> Diagonals | None:
-    """None if compressed rows would be as fast."""
+    """The matrix by its diagonals, or None if compressed rows would be as fast."""
     size = A.shape[0]
     distances = abs(A.indices - np.repeat(np.arange(size), np.diff(A.indptr)))
     reaches = 2 + np.flatnonzero(np.bincount(distances)[2:])

@@ -19,7 +19,10 @@ def project(norms: Vector, gap: float) -> float | None:
 
 
 def _rate(norms: Vector, spread: float) -> float | None:
-    """Taken between the means of consecutive parts, which evens out oscillation."""
+    """The steady fall of the norms' logarithm in each iteration, or None if it is not steady.
+
+    It is taken between the means of consecutive parts, which evens out oscillation.
+    """
     length = len(norms) // _PARTS
     if length < _SHORTEST_PART or not np.all((norms > 0) & (norms < np.inf)):
         return None

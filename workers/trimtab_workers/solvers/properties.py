@@ -1,4 +1,4 @@
-"""What it takes to know of a matrix to say which methods may solve it."""
+"""The properties of a matrix that decide which methods may solve it."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ _WORK, _FEWEST_STEPS, _MOST_STEPS = 10**8, 20, 2000
 
 @dataclass(frozen=True)
 class MatrixProperties:
-    """Symmetric means Hermitian for a complex matrix.
+    """A matrix's symmetry and definiteness. Symmetric means Hermitian for a complex matrix.
 
     A boundary condition is often a row that holds only its diagonal, in a matrix that is otherwise
     symmetric. Iterations then behave as on that other part, which is called the interior here.
@@ -57,7 +57,7 @@ class MatrixProperties:
 
 
 def _is_symmetric(A: sparse.csr_array) -> bool:
-    """To within rounding, beside the largest entry of each row."""
+    """Whether A is Hermitian to within rounding, relative to the largest entry of each row."""
     if not A.nnz:
         return True
     with np.errstate(all="ignore"):
@@ -66,7 +66,10 @@ def _is_symmetric(A: sparse.csr_array) -> bool:
 
 
 def _sign(A: sparse.csr_array) -> int:
-    """Conjugate gradients meet negative curvature on an indefinite matrix, given enough steps."""
+    """1 or −1 if A seems positive or negative definite, and otherwise 0.
+
+    Conjugate gradients meet negative curvature on an indefinite matrix, given enough steps.
+    """
     diagonal = A.diagonal().real
     sign = 1 if (diagonal > 0).all() else -1 if (diagonal < 0).all() else 0
     if not sign:

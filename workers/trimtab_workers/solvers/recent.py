@@ -1,4 +1,4 @@
-"""Spares a solver converting the matrix that it has just been given before.
+"""Caches the last converted matrix, for a solver that is called with it again.
 
 Converting a small system takes as long as solving it, and tuning leaves that out of its times. A
 loop of plain calls would otherwise see much less than the reported speed-up.
@@ -18,7 +18,10 @@ _latest: list[Operator] = []
 
 
 def operator_for(A: Any) -> Operator:
-    """It goes by the entries, so a matrix that was changed in place is converted afresh."""
+    """The prepared form of A, reused if its entries are those of the last matrix.
+
+    A matrix that was changed in place is therefore converted afresh.
+    """
     if not (sparse.issparse(A) and A.format == "csr" and A.nnz <= _MOST_ENTRIES):
         return prepare(A)
     for operator in _latest[:1]:

@@ -68,7 +68,7 @@ class SolveState:
         return self.residual < self.tolerance
 
     def at_limit(self, transient: float = 0.0) -> bool:
-        """Out of iterations, seconds or, once past its `transient` iterations, patience."""
+        """Whether the solve is out of iterations, seconds or, after `transient`, patience."""
         if self.iterations >= self.max_iterations:
             return True
         if self.iterations >= max(self._review, transient) and not self._reason:

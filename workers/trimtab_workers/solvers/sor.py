@@ -14,7 +14,7 @@ from trimtab_workers.solvers.rows import far_sum, upper_sum
 from trimtab_workers.solvers.run import HISTORY, MAX_ITERATIONS, SolveState, is_number, norm
 from trimtab_workers.solvers.solution import Solution, Vector
 
-# Residuals as multiples of the first one.
+# A residual that has grown `_SUSPECT` times may be diverging, and at `_HOPELESS` it surely is.
 _SUSPECT = 1e6
 _HOPELESS = 1e150
 
@@ -111,7 +111,7 @@ def _diverged(run: SolveState) -> Solution:
     norms = run.recent(run.iterations // 2 + 1)
     if len(norms) == 1:
         norms = np.append(1.0, norms)
-    norms = np.fmin(norms, 1e160)  # Stands in for a norm whose square overflowed.
+    norms = np.fmin(norms, 1e160)  # This stands in for a norm whose square overflowed.
     lowest = int(norms[:-1].argmin())
     growth = float(norms[-1] / norms[lowest]) ** (1 / (len(norms) - 1 - lowest))
     if not run.residual < math.inf:

@@ -25,7 +25,7 @@ def is_structurally_singular(A: sparse.csr_array) -> bool:
 
 
 def _banded(A: sparse.csr_array) -> sparse.csr_array:
-    """With rows and columns in the order of their distance, most are matched at the first try."""
+    """A's pattern in a banded order, in which most rows are matched at the first try."""
     from scipy.sparse.csgraph import reverse_cuthill_mckee
 
     graph = sparse.block_array([[None, pattern := A.astype(bool)], [pattern.T, None]], format="csr")

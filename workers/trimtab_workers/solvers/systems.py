@@ -16,7 +16,7 @@ System = tuple[sparse.csr_array, Vector]
 
 _ALPHA = 1e-4
 _DISTURBED_SHARE = 0.1
-# Enough to build a system and to prepare it for the solvers.
+# This many bytes an entry are enough to build a system and to prepare it for the solvers.
 _BYTES_PER_ENTRY = 70
 
 

@@ -19,7 +19,8 @@ from trimtab_workers.matrices.unpacking import Source
 from trimtab_workers.solvers.solution import Vector
 
 _HEADER = 20
-# By the tens of the first integer. Its units give the kind, and its thousands the machine.
+# The tens digit of a header's first integer indexes these types. Its units digit gives the kind,
+# and its thousands digit the machine.
 _TYPES = ("f8", "f4", "i4", "i2", "u2", "u1")
 _FULL, _TEXT, _SPARSE = range(3)
 
@@ -74,7 +75,10 @@ def _header(start: bytes) -> _Header | None:
 
 
 def _sparse(table: Vector, name: str) -> sparse.coo_array:
-    """Each row is an entry, with a fourth column if it is complex. The last gives the shape."""
+    """The sparse matrix that a table of row, column and value describes.
+
+    A complex matrix has a fourth column. The table's last row gives the shape.
+    """
     with np.errstate(all="ignore"):
         places = table[:, :2].real.astype(np.int64)
         if table.shape[1] not in (3, 4) or (places != table[:, :2]).any():

@@ -117,7 +117,8 @@ class _MatlabFile:
         while data:
             kind, size = self._tag(data[:8])
             start, end = 8, 8 + size + -size % 8
-            if kind >> 16:  # Up to four bytes share their tag's eight.
+            # An element of up to four bytes is packed into its tag's eight.
+            if kind >> 16:
                 kind, size, start, end = kind & 0xFFFF, kind >> 16, 4, 8
             self._require(start + size <= min(end, len(data)), "a variable ends early")
             yield _Element(kind, data[start : start + size])
@@ -161,6 +162,9 @@ class _MatlabFile:
 
 
 def _joined(parts: list[Vector]) -> Vector:
-    """Given both parts of a complex array, SciPy may round them to single precision."""
+    """The real and any imaginary part as one array.
+
+    They are loaded apart, since SciPy may round a complex array to single precision.
+    """
     with np.errstate(all="ignore"):
         return parts[0].astype(float) + 1j * parts[1] if parts[1:] else parts[0]

@@ -33,7 +33,7 @@ def read_matlab73(source: Source, options: Options) -> Contents:
     import h5py
 
     name = source.name
-    # HDF5 jumps about, and a decompressor starts again at each jump back.
+    # HDF5 seeks often, and a decompressor starts from the beginning at each backward seek.
     stream = source.stream if source.size else BytesIO(source.rest())
     try:
         with h5py.File(stream, "r") as file:
@@ -61,7 +61,7 @@ def _variables(group: Any, prefix: str) -> Iterator[tuple[str, Any]]:
 
 
 def _own_members(group: Any) -> dict[str, Any]:
-    """A link may lead to any other file on the machine."""
+    """A group's members, without links, which may lead to any other file on the machine."""
     import h5py
 
     links = {key: group.get(key, getlink=True) for key in group}
@@ -79,7 +79,7 @@ def _matrix(variable: Any, name: str) -> sparse.coo_array:
         return from_dense(_numbers(variable, name).T, name)
     parts, (height, width) = _own_members(variable), _shape(variable)
     starts = _numbers(parts["jc"], name).ravel()
-    # A matrix of zeros has neither, and any other may have room to spare.
+    # A matrix of zeros has neither array, and in any other they may be longer than needed.
     rows, values = (
         _numbers(parts[key], name).ravel()[: int(starts[-1])] if key in parts else np.zeros(0, int)
         for key in ("ir", "data")

@@ -29,7 +29,7 @@ from trimtab_workers.solvers.solution import Vector
 
 _VEC, _MAT, _IS = 1211214, 1211216, 1211218
 _CLASSES = range(1211211, 1211226)
-# In place of the number of entries.
+# A dense matrix has this in place of its number of entries.
 _DENSE = -1
 # complex64 is as wide as float64, and far rarer.
 _USUAL_SCALARS = ("float32", "float64", "complex128")
@@ -42,7 +42,7 @@ class _Object(NamedTuple):
     """The length of each row and then each entry's column, or nothing if it is dense."""
     start: int
     scalars: int
-    """How many follow `start`."""
+    """The number of values, which begin at the byte `start`."""
 
 
 def recognises(head: bytes) -> bool:
@@ -85,7 +85,7 @@ class _PetscFile:
         self.scalar = np.dtype(scalar or self._fitting_scalar()).newbyteorder(">")
 
     def objects(self) -> Iterator[tuple[str, _Object]]:
-        """Named Mat1, Mat2, Vec1 and so on, up to the first object of an unknown length."""
+        """Yields the objects as Mat1, Mat2, Vec1 and so on, until one has an unknown length."""
         at, seen = 0, Counter[int]()
         while self._class_at(at) in (_MAT, _VEC, _IS):
             found = self._object(at)
@@ -123,7 +123,7 @@ class _PetscFile:
         return _Object(kind, (rows, columns), indices, at + header.nbytes + indices.nbytes, count)
 
     def _fitting_scalar(self) -> str:
-        """The narrowest whose values end where the file does, or where another object begins."""
+        """The narrowest type whose values end where the file does, or where an object begins."""
         at = 0
         while self._class_at(at) in (_MAT, _VEC, _IS):
             found = self._object(at)
@@ -157,7 +157,9 @@ def _index_width(head: bytes) -> int | None:
 
 
 def _scalar_warnings(values: Vector, options: Options) -> list[Message]:
-    """Two types share each of the widths 8 and 16, and only the values can tell them apart.
+    """Warns or raises if the values look like those of another type of the same width.
+
+    Two types share each of the widths 8 and 16, and only the values can tell them apart.
 
     The second half of a wider number is noise or zero, and an imaginary part is neither.
     """

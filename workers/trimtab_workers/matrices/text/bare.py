@@ -37,7 +37,7 @@ def read_bare(source: Source, options: Options) -> Contents:
 
 
 def _layout(table: Table, options: Options) -> str:
-    """Raises where two readings make sense."""
+    """The table's layout: dense, triplets or size-line. Raises if two readings make sense."""
     if len(table.first) != table.rest.shape[1]:
         return "size-line" if _has_odd_size_line(table) else "dense"
     sparse_layout = "size-line" if _begins_with_sizes(table) else "triplets"
@@ -83,7 +83,10 @@ def _has_odd_size_line(table: Table) -> bool:
 
 
 def _begins_with_sizes(table: Table) -> bool:
-    """Sizes bound the indices below them. A wrong count then means damage, and not an entry."""
+    """Whether the first row is a size line, which shows in that it bounds the indices below.
+
+    A wrong count of entries then means that the file is damaged.
+    """
     if len(table.first) != 3 or not len(table.rest) or not are_indices(table.first).all():
         return False
     *shape, count = table.first.real
@@ -125,7 +128,7 @@ def _sized_column(table: Table, sizes: list[int]) -> Contents:
 
 
 def _is_numbered(rows: Vector) -> bool:
-    """pandas writes 0, 1, 2 and so on above a square matrix."""
+    """Whether the first row is 0, 1, 2 and so on, as pandas writes above a square matrix."""
     count, width = rows.shape
     return width > 1 and count == width + 1 and bool((rows[0] == np.arange(width)).all())
 

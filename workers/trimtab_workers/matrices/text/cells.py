@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from trimtab_workers.matrices.text.lines import value_of
 
-# As numpy.savetxt writes it, or with MATLAB's i.
+# This matches a complex number as numpy.savetxt writes it, or with MATLAB's i.
 _COMPLEX = re.compile(rb"\(?(?:(.*[\d.]) *(?=[+-]))?([+-]?) *([\d.][^ ]*)[ij]\)?")
 _COMMENT = re.compile(rb"(?:^|(?<=\s))%|#(?![A-Z/0]+[!?]|N/A)")
 _SWAP_MARKS = bytes.maketrans(b",.", b".,")
@@ -18,12 +18,12 @@ _TYPOGRAPHY = {"−".encode(): b"-", "\xa0".encode(): b" ", "\u202f".encode(): b
 
 class Dialect(NamedTuple):
     delimiter: bytes | None
-    """None for any run of blanks."""
+    """The delimiter between cells. None stands for any run of blanks."""
     has_decimal_comma: bool = False
 
     @classmethod
     def of(cls, sample: Sequence[bytes]) -> "Dialect":
-        """The delimiter of these lines of numbers."""
+        """The dialect that these lines of numbers are written in, judged by their delimiter."""
         text = b"\n".join(sample)
         for delimiter in (b";", b"|"):
             if delimiter in sample[0].rstrip(delimiter):
@@ -34,7 +34,7 @@ class Dialect(NamedTuple):
         return cls(b"\t" if len(tabs) == 1 and min(tabs) > 1 and b"\t\t" not in text else None)
 
     def cells(self, line: bytes) -> list[bytes]:
-        """Without the empty ones at the end, which spreadsheets add."""
+        """A line's cells, without the empty ones at the end, which spreadsheets add."""
         line = line.rstrip(b";")
         if b'"' in line:
             delimiter = (self.delimiter or b" ").decode()
@@ -51,11 +51,14 @@ class Dialect(NamedTuple):
         return cells
 
     def with_points(self, text: bytes) -> bytes:
-        """A point among decimal commas becomes a comma, which no number holds."""
+        """The text with decimal points in place of decimal commas.
+
+        A point among decimal commas becomes a comma, so that its cell is no longer a number.
+        """
         return text.translate(_SWAP_MARKS) if self.has_decimal_comma else text
 
     def number(self, cell: bytes) -> complex:
-        """NaN unless it is a finite number."""
+        """The cell's value, or NaN if it is not a finite number."""
         cell = self.with_points(cell)
         if cell.endswith((b"i", b"j", b")")) and len(cell) < 200:
             pair = _COMPLEX.fullmatch(cell.replace(b"+-", b"-"))
@@ -66,7 +69,7 @@ class Dialect(NamedTuple):
 
 
 def cleaned(line: bytes) -> bytes:
-    """Without a comment. A line of delimiters alone becomes empty."""
+    """The line without its comment or odd typography. A line of delimiters becomes empty."""
     if b"#" in line or b"%" in line:
         line = _COMMENT.split(line, maxsplit=1)[0]
     if not line.isascii() or b"\x1a" in line:
@@ -76,7 +79,7 @@ def cleaned(line: bytes) -> bytes:
 
 
 def proves_decimal_comma(cells: Sequence[bytes]) -> bool:
-    """1,5 does, and 1,500 does not."""
+    """Whether a cell has a comma that must be decimal, as in 1,5 but not in 1,500."""
     return any(
         re.fullmatch(rb"[+-]?\d*,\d+([eE][+-]?\d+)?", cell)
         and not re.fullmatch(rb"[+-]?[1-9]\d{0,2},\d{3}", cell)

@@ -40,7 +40,7 @@ class Format(NamedTuple):
         return cls(margin, repeat or 1, gap + width, 0 if b"I" in compact else decimals, scale)
 
     def indices(self, lines: Lines, count: int, bound: int) -> Vector:
-        """The next `count` whole numbers from 1 to `bound`, less one."""
+        """Reads the next `count` indices, which run from 1 to `bound`, and counts them from 0."""
         found = array("q")
         while missing := count - len(found):
             words = self._words(lines, missing)
@@ -58,7 +58,7 @@ class Format(NamedTuple):
         return np.frombuffer(found, float)
 
     def _value(self, lines: Lines, word: bytes) -> float:
-        """Fortran implies a missing point, and scales only a number without an exponent."""
+        """A field's value. Fortran implies a missing point, and scales only without an exponent."""
         word = re.sub(rb"(?<=[dDeE]) (?=\d)", b"+", word)
         shift = (0 if b"." in word else self.decimals) + (
             0 if _EXPONENT.search(word) else self.scale
@@ -91,7 +91,10 @@ class Format(NamedTuple):
 
 
 def _plain(words: list[bytes]) -> list[float] | None:
-    """The usual case, several times faster: each number has a point and an exponent."""
+    """The words' values if each has a point and an exponent, or else None.
+
+    This is the usual case, and is several times faster than the general one.
+    """
     text = b" ".join(words).translate(_LETTERS)
     if text.translate(None, b"0123456789+- ") != b".e" * len(words):
         return None

@@ -10,7 +10,7 @@ _IMAGINARY = r"(.*_)?im(ag(inary)?)?(_.*)?"
 
 
 def is_heading(line: bytes) -> bool:
-    """A title, or the columns' names. A line of numbers with one slip in it is neither."""
+    """Whether a line is a title or the columns' names, and not numbers with one typing error."""
     words = re.findall(r'[^\s,;|"]+', line.decode(errors="replace"))
     values = [word for word in words if _CELL.fullmatch(word)]
     # A title may hold a year or a size, but hardly a fraction.
@@ -23,7 +23,7 @@ def names_indices(headings: list[str]) -> bool:
 
 
 def triplet_order(headings: list[str]) -> list[int] | None:
-    """The places of row, column, value and any imaginary part, unless the names leave a doubt."""
+    """The positions of row, column, value and any imaginary part, or None if that is unclear."""
     if names_indices(headings):
         indices = _named(headings, _ROW) + _named(headings, _COLUMN)
     elif _named(headings[:2], _VALUE) or _named(headings[:1], _COLUMN):

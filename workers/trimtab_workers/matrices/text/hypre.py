@@ -35,14 +35,18 @@ class _Part(NamedTuple):
 
 
 class _Spaced(Dialect):
-    """A complex build writes a comma between the two parts of a value."""
+    """Cells between blanks, ignoring the comma that a complex build writes within a value."""
 
     def cells(self, line: bytes) -> list[bytes]:
         return line.replace(b" , ", b" ").split()
 
 
 def recognises(opening: str, *, vector: bool = False, is_part: bool = False) -> bool:
-    """A rank may own no rows, but only a part's name tells that from a row of numbers."""
+    """Whether a file begins like hypre's IJ format.
+
+    A rank may own no rows. Its file looks like any row of numbers, so it counts only if its name is
+    that of a part.
+    """
     lines = [line.split() for line in opening.split("\n") if line.strip()]
     ranges, entry = [*lines, [], []][:2]
     if len(ranges) not in (2, 4) or not all(re.fullmatch(r"-?\d{1,18}", word) for word in ranges):
@@ -58,7 +62,7 @@ def recognises(opening: str, *, vector: bool = False, is_part: bool = False) -> 
 
 
 def read_ij(sources: Iterable[Source]) -> Contents:
-    """The parts come in the order of their ranks."""
+    """Reads a matrix or a vector from its parts, which come in the order of their ranks."""
     parts = [_part(source) for source in sources]
     first, last = parts[0], parts[-1]
     if first.starts[0] > 1:
@@ -98,7 +102,8 @@ def _part(source: Source) -> _Part:
     places, values = entries(table, rows, indices)
     own = places[(places[:, 0] >= starts[0]) & (places[:, 0] < ends[0])]
     length = int(ends[0] - starts[0])
-    # No count tells of a cut, but hypre writes the rows in order, and a system has no empty one.
+    # The format has no count that would show truncation. But hypre writes the rows in order, and a
+    # system has no empty row.
     if length > len(own) or (length > 0 and own[:, 0].max() < ends[0] - 1):
         raise table.error(
             0,
@@ -113,7 +118,7 @@ def _part(source: Source) -> _Part:
 
 
 def _has_repeats(places: Vector) -> bool:
-    """hypre's own reader keeps the last, where every other format sums them."""
+    """Whether an entry is given twice. hypre keeps the last, but other formats sum them."""
     if not len(places):
         return False
     rows, columns = places[:, 0] - places[:, 0].min(), places[:, -1]

@@ -14,7 +14,7 @@ from trimtab_workers.solvers.solution import Vector
 # Fortran writes D or Q for E, and leaves the letter out before an exponent of three digits.
 _NUMBER = re.compile(rb"([+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:[edq]([+-]?\d{1,9})|([+-]\d{3}))?", re.I)
 _INDEX = re.compile(rb"\+?\d{1,18}")
-# Less text than this is read sooner than SciPy's reader loads.
+# Text shorter than this takes less time to read than SciPy's reader takes to import.
 WORTH_SCIPY = 2**19
 
 
@@ -151,7 +151,7 @@ class Lines:
 
 
 def value_of(word: bytes, shift: int = 0) -> float:
-    """NaN unless the word is a finite number."""
+    """The word's value times 10 to the power `shift`, or NaN if that is not a finite number."""
     if not (match := _NUMBER.fullmatch(word)):
         return math.nan
     value = float(b"%be%d" % (match[1], int(match[2] or match[3] or 0) + shift))
@@ -159,7 +159,10 @@ def value_of(word: bytes, shift: int = 0) -> float:
 
 
 def cut_number(block: bytes) -> str | None:
-    """A cut inside the last number shows only if the others all have one width."""
+    """An error message if the file seems to end inside its last number, or else None.
+
+    That can be seen only if the numbers before it all have one width.
+    """
     if not block[-1:].strip():
         return None
     tail = [line.split() for line in block[-2000:].splitlines()[-9:]]

@@ -11,7 +11,7 @@ import numpy as np
 
 from trimtab_workers.solvers.solution import Vector
 
-# Checked at a time, so that the masks stay in the processor's cache.
+# This many bytes are checked at a time, so that the masks stay in the processor's cache.
 _SLICE = 2**20
 
 
@@ -98,12 +98,15 @@ def _skip_one(at: Vector, mask: Vector) -> Vector:
 
 
 def _skip_all(at: Vector, mask: Vector) -> Vector:
-    """Adding a cursor to a run of ones carries it to the first bit past them."""
+    """Moves each cursor past a run of `mask`: the addition carries it to the first bit beyond."""
     return _add(at, mask) & ~mask
 
 
 def _add(left: Vector, right: Vector) -> Vector:
-    """A carry goes only one word on, so a run of over 64 characters may drop its cursor."""
+    """Adds two bit strings that are stored as 64-bit words.
+
+    A carry goes only one word on, so a run of over 64 characters may drop its cursor.
+    """
     total = left + right
     total[1:] += (total < left)[:-1]
     return total

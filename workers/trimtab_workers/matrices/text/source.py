@@ -7,7 +7,7 @@ from collections.abc import Generator
 from trimtab_protocol.errors import InputError
 from trimtab_workers.matrices.unpacking import Source
 
-# Large enough to share among threads.
+# A block of this many bytes is large enough to share among threads.
 BLOCK = 2**23
 _LONGEST_LINE = 2**20
 
@@ -23,7 +23,7 @@ def blocks(source: Source) -> Generator[bytes]:
 
 
 def opening(source: Source) -> str:
-    """The first lines, which stay to be read."""
+    """The file's first lines, without consuming them."""
     head = source.head().removeprefix(codecs.BOM_UTF8)
     return head.decode(_encoding(head) or "latin-1", "replace").replace("\r", "\n")
 

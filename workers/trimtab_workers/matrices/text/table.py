@@ -27,7 +27,10 @@ _SAMPLE_BYTES = 2**18
 
 
 class Table(NamedTuple):
-    """The first row stands apart, since it may give sizes and have another width."""
+    """The rows of numbers in a text file.
+
+    The first row stands apart, since it may give sizes and have another width.
+    """
 
     name: str
     headings: list[str]
@@ -37,10 +40,10 @@ class Table(NamedTuple):
     """Whether the first row is written in digits alone."""
     rest: Vector
     lines: Vector
-    """The line of each row, from the first."""
+    """The line number of each row, including the first."""
 
     def error(self, row: int, message: str) -> InputError:
-        """Rows count from the first, and from the end if negative."""
+        """An error that names this row's line. Row 0 is `first`, and −1 is the last."""
         return InputError(f"{self.name}, line {self.lines[row]}: {message}")
 
     def all_rows(self) -> Vector:
@@ -94,7 +97,7 @@ class _Reader:
         return Table(self._name, headings, first, is_whole, rest, np.concatenate(lines))
 
     def _first_row(self, pieces: Iterator[bytes]) -> tuple[bytes, bytes]:
-        """It, and the rest of its block."""
+        """The first row of numbers, and the rest of its block."""
         is_declared = bool(self._options.take("header"))
         for block in pieces:
             for raw in (stream := BytesIO(block)):
@@ -129,7 +132,7 @@ class _Reader:
         return dialect._replace(has_decimal_comma=is_proven and b"." not in b"".join(cells))
 
     def _column_names(self, sample: list[bytes]) -> list[str]:
-        """Also notes whether the first column only labels the rows."""
+        """The columns' names, if any. Also notes whether the first column only labels the rows."""
         rows = [self._dialect.cells(line) for line in sample]
         heading = self._headings[-1] if self._headings else b""
         names = [name.decode("latin-1") for name in self._dialect.cells(heading)]
@@ -148,7 +151,7 @@ class _Reader:
         return []
 
     def _fast(self, block: bytes) -> tuple[Vector, Vector] | None:
-        """NumPy reads a block in which every line is a row of plain numbers."""
+        """A block's rows and line numbers, read by NumPy. None unless all are plain numbers."""
         text = self._dialect.with_points(block.rstrip())
         if not re.search(rb"\d", text) or text.translate(None, b"0123456789+-.eEdD,;| \t\r\n"):
             return None

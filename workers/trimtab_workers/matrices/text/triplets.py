@@ -12,7 +12,7 @@ from trimtab_workers.solvers.solution import Vector
 
 
 def are_indices(numbers: Vector) -> Vector:
-    """Programs that write every number alike give 1.000e+00 for an index."""
+    """Which numbers could be indices. Some programs write an index as 1.000e+00."""
     real = numbers.real
     return np.asarray((numbers == np.floor(real)) & (real >= 0) & (real < 2**53))
 
@@ -33,7 +33,10 @@ def in_named_order(table: Table) -> Vector:
 def from_triplets(
     table: Table, rows: Vector, shape: tuple[int, int] | None, options: Options
 ) -> Contents:
-    """`rows` are the table's last ones. Without a shape, the largest indices give it."""
+    """The matrix whose entries are `rows`, the table's last rows.
+
+    Without a shape, the largest indices give it.
+    """
     places, values = entries(table, rows, 2)
     declared = options.take("base")
     base = int(declared or places.min(initial=1))

@@ -10,7 +10,10 @@ from trimtab_workers.objectives.commands.execution import execute
 
 @dataclass(frozen=True)
 class Alternatives:
-    """The parameter `which` is an index into the commands. One runner starts them all, alike."""
+    """Several commands as one objective, whose parameter `which` is an index into them.
+
+    One runner starts them all in the same way.
+    """
 
     commands: Sequence[Sequence[str]]
     environment: Mapping[str, str]
@@ -25,7 +28,7 @@ class Alternatives:
         if self.prepare and (ran := execute(self.prepare, self.environment, None)).code != 0:
             return failure(ran.ending("the prepare step"))
         with run.metered() as meter:
-            # Reading its output would be timed too.
+            # The output is discarded, since reading it would be timed too.
             command = self.commands[run.params["which"]]
             ran = execute(command, self.environment, None, keeps_output=False)
             meter.note_main(ran.main)

@@ -17,7 +17,8 @@ _QUOTED = re.compile(r"""'[^']*'|"(?:\\.|[^"\\])*\"""", re.DOTALL)
 _WORD = re.compile(rf"""(?:{_QUOTED.pattern}|\\[^\n]|[^\s;&|()<>`'"\\])+""", re.DOTALL)
 _FLAG = re.compile(r"(--?|\+)[^\s=-][^\s=]*=?|/[A-Za-z][\w:-]*")
 _NUMBER = re.compile(r"-\d*\.?\d+([eE][+-]?\d+)?")
-# Their next word belongs to them, whatever it looks like: gcc's `--param name=1`, `-mllvm -x=1`.
+# The word after one of these flags belongs to it, whatever it looks like: gcc's `--param name=1`,
+# or `-mllvm -x=1`.
 _CARRIER = re.compile(
     r"-[DoOcdepxX]|-mllvm|-X[a-z][\w-]+|--?[\w.-]*(set|define|param|env|opt|conf|var|prop|arg)[\w-]*"
 )
@@ -42,7 +43,7 @@ def fill_command(command: Sequence[str], filler: Filler) -> list[str]:
 
 
 def fill_variable(text: str, filler: Filler) -> str | None:
-    """None leaves the variable unset."""
+    """A variable's text for one setting, or None if the variable is to stay unset."""
     return None if _goes_whole(text, filler) else filler.text(_without_inactive(text, filler))
 
 
@@ -112,7 +113,7 @@ def _goes_whole(text: str, filler: Filler) -> bool:
 
 
 def _companions(words: Sequence[str], index: int, filler: Filler) -> int:
-    """How many of the words before a vanished one belong to it."""
+    """How many of the words before one that is left out belong to it, and go with it."""
     word, before = words[index].strip("'\""), words[index - 1].strip("'\"") if index > 1 else ""
     if not before or filler.has_any(before) or filler.lacks(before):
         return 0

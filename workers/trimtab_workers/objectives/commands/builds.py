@@ -16,7 +16,7 @@ _BLOCK = 4096
 
 
 class Builds:
-    """Beyond `most_bytes`, the builds that were used longest ago go, unless they are in use."""
+    """A cache of builds. Beyond `most_bytes`, the least recently used go, unless in use."""
 
     def __init__(self, root: Path, most_bytes: int) -> None:
         self._root = root
@@ -34,7 +34,7 @@ class Builds:
         key = hashlib.sha256(ascii(inputs).encode()).hexdigest()[:24]
         self._root.mkdir(parents=True, exist_ok=True)
         folder, record = self._root / key, self._root / f"{key}.done"
-        # Users hold the first lock together, and it keeps the build from being removed.
+        # All users of a build share the first lock, which keeps it from being removed.
         with _locked(self._root / f"{key}.use", fcntl.LOCK_SH):
             with _locked(self._root / f"{key}.make", fcntl.LOCK_EX):
                 if not record.exists():

@@ -33,7 +33,7 @@ from trimtab_workers.objectives.commands.same_output import Answer
 from trimtab_workers.objectives.limits import limit_of, with_time
 
 _MOST_READING = 0.05
-# Of each input, this much is read in advance.
+# At most `_MOST_CACHED` bytes of each input are read in advance.
 _MOST_CACHED, _BLOCK = 2**30, 2**20
 
 
@@ -106,7 +106,7 @@ class _Trials:
     def __init__(self, recipe: Recipe, workplace: Workplace) -> None:
         self._recipe = recipe
         self._workplace = workplace
-        # Apart from the slot's own files, so that a program may empty or remove it.
+        # This folder holds none of the slot's own files, so a program may empty or remove it.
         self._scratch = workplace.scratch / "scratch"
         self._places = {name: place for place, name in enumerate(recipe.inputs)}
         self._builds = Builds(workplace.common, recipe.build_cache) if recipe.build_cache else None
@@ -149,10 +149,10 @@ class _Trials:
         return with_time(result, ran.seconds, is_cost=is_cost)
 
     def _warm_cache(self, name: str) -> None:
-        """Otherwise the first setting to meet an input would pay for reading it from the disk."""
+        """Reads an input once, so that the first setting to use it does not pay for the disk."""
         if name not in self._places:
             raise InputError(f"the study names the input {name!r}, which this worker was not given")
-        # A file keeps the note, since a run that is killed may take this process with it.
+        # A file records that it was read, since a killed run may take this process with it.
         mark, path = (
             self._workplace.scratch / f".read{self._places[name]}",
             self._recipe.inputs[name][0],
@@ -188,7 +188,10 @@ class _Trials:
     def _build(
         self, needed: Mapping[str, Any], name: str | None, limit: float | None, folder: Path
     ) -> str | None:
-        """It sees no run-time parameter, so what it makes cannot depend on one."""
+        """Runs the prepare step in `folder`, and returns its error, if any.
+
+        The step sees no run-time parameter, so what it builds cannot depend on one.
+        """
         steps = _Steps(self._recipe, needed, folder, None, name)
         steps.write_templates()
         given = _files_in(folder)
@@ -204,7 +207,10 @@ class _Trials:
         return ran.ending("the prepare step") if ran.code else None
 
     def _learn_answer(self, baseline: Mapping[str, Any], run: Run) -> None:
-        """Each slot runs the baseline itself, since another machine may round differently."""
+        """Runs the baseline, and keeps its output for comparison.
+
+        Each slot does this itself, since another machine may round differently.
+        """
         try:
             with self._prepared(baseline, replace(run, cap=None)) as steps:
                 ran = steps.run(run.side_timeout)

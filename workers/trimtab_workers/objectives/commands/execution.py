@@ -1,4 +1,4 @@
-"""Runs one program to its end or its limit, and leaves nothing of it."""
+"""Runs one program to its end or its limit, and leaves none of its processes behind."""
 
 import contextlib
 import fcntl
@@ -20,14 +20,16 @@ from trimtab_workers.objectives.commands.output import Stream
 _PIPE_BYTES = 1 << 20
 # Reading takes the program's own core, so small writes are left to gather for this long.
 _GATHER_SECONDS = 0.002
-# The others are the usual ones of a failure, or a shell's.
+# Statuses outside this range are the usual ones of a failure, or come from a shell.
 _UNUSUAL_STATUSES = range(3, 126)
 _OK_STATUS = "; if that means success, list it in --ok-status"
 
 
 @dataclass(frozen=True)
 class Execution:
-    """`code` is None for a program that was stopped at its limit.
+    """How one run of a program went.
+
+    `code` is None for a program that was stopped at its limit.
 
     `reading_seconds` is the processor time that it took to read its output meanwhile.
     """
@@ -68,7 +70,10 @@ def execute(
     *,
     keeps_output: bool = True,
 ) -> Execution:
-    """At the limit, `stretch` may give a longer one. The error output is always kept."""
+    """Runs a command for at most `limit` seconds.
+
+    At the limit, `stretch` may give a longer one. The error output is always kept.
+    """
     process_control.adopt_orphans()
     stdout, stderr = outputs or (Stream(), Stream())
     arguments = [process_control.encoded(word) for word in command]
@@ -79,7 +84,7 @@ def execute(
         except OSError as error:
             raise InputError(f"stdin: cannot read {stdin}: {error.strerror}") from None
         (out, out_end), (err, err_end) = _pipe(stack), _pipe(stack)
-        # Looked up before the clock starts, as a shell has it in its cache.
+        # The program is looked up before the clock starts, as a shell would have it cached.
         program = (
             shutil.which(arguments[0], path=environment.get("PATH", "")) if arguments else None
         )
@@ -133,7 +138,10 @@ class _Running:
         self._streams = streams
 
     def follow(self, deadline: float | None) -> float:
-        """Gives the time when the program itself exited: a child may hold the pipes for ever."""
+        """Reads output until the program exits or the deadline passes, and returns that time.
+
+        It does not wait for the pipes to close, since a child may hold them for ever.
+        """
         with contextlib.ExitStack() as stack:
             exit_fds, longest_wait = [], 0.001
             with contextlib.suppress(AttributeError, OSError):
@@ -170,7 +178,7 @@ class _Running:
         if self._process.returncode is None:
             os.kill(self._process.pid, signal.SIGKILL)
             self._has_ended(0)
-        # Those that left the group have been adopted by now. Usually there are none to look for.
+        # Processes that left the group have been adopted by now. Usually there are none.
         with contextlib.suppress(ChildProcessError):
             while True:
                 if not self._reap(-1, os.WNOHANG)[0]:
@@ -181,7 +189,7 @@ class _Running:
         return sum(len(stream.read_from(end) or b"") for end, stream in self._streams.items())
 
     def _has_exited(self) -> bool:
-        """It leaves the process to be waited for, so that its turns can still be read."""
+        """Whether the program has exited. It is not reaped, so its times can still be read."""
         if not hasattr(os, "waitid"):
             return self._has_ended(os.WNOHANG)
         return bool(os.waitid(os.P_PID, self._process.pid, os.WEXITED | os.WNOHANG | os.WNOWAIT))

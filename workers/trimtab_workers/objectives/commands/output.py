@@ -1,4 +1,4 @@
-"""What is kept of a program's output, in flat memory. None of it depends on how it was flushed."""
+"""What is kept of a program's output, in bounded memory and however it was flushed."""
 
 import hashlib
 import re
@@ -8,7 +8,7 @@ from trimtab_workers.tail import Tail
 
 _KEPT = 1 << 20
 _LONGEST_MATCH = 1 << 16
-# Up to this much is only stored while the clock runs, and searched or hashed afterwards.
+# Up to this many bytes are only stored while the clock runs, and searched or hashed afterwards.
 _PUT_OFF = 1 << 23
 _EXPONENT = re.compile(r"(?<=[\d.])[eEdD][+-]?\d+")
 
@@ -67,7 +67,7 @@ class Stream:
         elif is_last:
             self._search(self._pattern, _text(data), "")
         elif done := data.rfind(b"\n", -2 * _LONGEST_MATCH, -_LONGEST_MATCH) + 1:
-            # Whole lines, so that ^ matches where it should.
+            # The data is split between lines, so that ^ matches where it should.
             self._search(self._pattern, _text(data[:done]), _text(data[done:]))
         else:
             done = len(data) - _LONGEST_MATCH
@@ -114,7 +114,7 @@ def _bytes(text: str) -> bytes:
 
 
 def _matches(pattern: re.Pattern[str], text: str, start: int) -> Iterator[re.Match[str]]:
-    """A pattern may end at the end of the last line, with that line's break or without it."""
+    """Yields the pattern's matches, which may end before or after the last line's break."""
     for end in dict.fromkeys([len(text.removesuffix("\n")), len(text)]):
         for match in pattern.finditer(text, start, end):
             if match[0]:

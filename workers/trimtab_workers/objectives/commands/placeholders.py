@@ -18,7 +18,7 @@ class _Name(NamedTuple):
 
 
 def spelt(value: Any) -> str:
-    """Text as it is; numbers exactly; true, false and null as in JSON."""
+    """A value as a program gets it: text as it is, and anything else as in JSON."""
     return value if isinstance(value, str) else json.dumps(value)
 
 
@@ -28,7 +28,9 @@ def names_in(text: str) -> list[str]:
 
 @dataclass(frozen=True)
 class Filler:
-    """`values` are single words. Each of `lists` stands for any number of them.
+    """Fills placeholders with the values of one setting.
+
+    `values` are single words. Each of `lists` stands for any number of words.
 
     The `inactive` parameters have no value in this setting. Those that are `flag_like` hold whole
     options, so a flag before one is not its own.
@@ -46,7 +48,7 @@ class Filler:
         return any(name in self.values or name in self.lists for name in names_in(text))
 
     def text(self, text: str, *, for_shell: bool = False) -> str:
-        """Braces around anything unknown are left alone."""
+        """The text with its placeholders filled. Braces around an unknown name are left alone."""
         join = shlex.join if for_shell else " ".join
 
         def filled(name: str) -> str:
@@ -63,7 +65,10 @@ class Filler:
 
 @lru_cache(maxsize=4096)
 def _pieces(text: str) -> tuple[str | _Name, ...]:
-    """Two braces stand for one, unless they belong to different pairs, as in nested JSON."""
+    """Splits a text into literal pieces and names in braces.
+
+    Two braces stand for one, unless they belong to different pairs, as in nested JSON.
+    """
     places, partners = [found.start() for found in _BRACE.finditer(text)], _partners(text)
     pieces: list[str | _Name] = []
     seconds: set[int] = set()
@@ -89,7 +94,7 @@ def _pieces(text: str) -> tuple[str | _Name, ...]:
 
 
 def _partners(text: str) -> dict[int, int]:
-    """From each brace to the one that pairs with it."""
+    """Maps the position of each brace to that of the brace that pairs with it."""
     partners, opened = {}, []
     for found in _BRACE.finditer(text):
         if found[0] == "{":

@@ -10,12 +10,17 @@ from trimtab_protocol.warnings.base import Message
 from trimtab_workers.objectives import printed
 
 _LONGEST_LINE = 1 << 16
-# In a run this long, reports that all came within this share of it were held back.
+# If a run takes over `_LONG_RUN` seconds and all its reports come within the share `_BURST` of it,
+# the program has buffered them.
 _LONG_RUN, _BURST = 0.5, 0.02
 
 
 class ProgressReader:
-    """The groups are the step and the value. With one group, the step is the count of matches."""
+    """Reports each match of a pattern in a run's output as its progress.
+
+    The pattern's groups are the step and the value. With one group, the step is the count of
+    matches.
+    """
 
     def __init__(self, pattern: re.Pattern[str], report: Callable[[float, float], object]) -> None:
         self._pattern = pattern
@@ -25,7 +30,10 @@ class ProgressReader:
         self._first_at = self._last_at = 0.0
 
     def listener(self) -> Callable[[bytes], None]:
-        """For one stream. A carriage return ends a line too, as in a progress bar."""
+        """A function that takes one stream's chunks.
+
+        A carriage return ends a line too, as in a progress bar.
+        """
         waiting = bytearray()
 
         def listen(chunk: bytes) -> None:
@@ -39,7 +47,7 @@ class ProgressReader:
         return listen
 
     def warning(self, seconds: float) -> Message | None:
-        """After a run that finished in this time."""
+        """A warning if a run that took `seconds` reported no progress, or all of it at once."""
         if not self._matches:
             return command_warnings.PROGRESS_UNMATCHED()
         is_burst = self._last_at - self._first_at < _BURST * seconds

@@ -30,7 +30,9 @@ _RUN_TIME_VARIABLES = (
 
 @dataclass(frozen=True)
 class Recipe:
-    """`names` are all the parameters, with the `switches` among them.
+    """Everything that is needed to run a program for any setting.
+
+    `names` are all the parameters, with the `switches` among them.
 
     `spellings` hold what comes before a value in {args}, where that is not --name=.
 
@@ -72,7 +74,7 @@ class Recipe:
 
     @property
     def texts(self) -> list[str]:
-        """All that may hold placeholders, apart from the templates."""
+        """Every text that may hold placeholders, apart from the templates."""
         return [*self.command, *self.prepare, *self.check, *self.env.values(), self.stdin or ""]
 
     @cached_property
@@ -87,7 +89,10 @@ class Recipe:
     def filler(
         self, params: Mapping[str, Any], scratch: str, input_name: str | None = None
     ) -> Filler:
-        """A parameter outranks `scratch`, `flags` and `args` if it has one of those names."""
+        """The filler of placeholders for one setting.
+
+        A parameter outranks `scratch`, `flags` and `args` if it has one of those names.
+        """
         values, words, arguments = {"scratch": scratch}, {}, []
         for name in (name for name in self.names if name in params):
             if switch := self.switches.get(name):
@@ -104,7 +109,11 @@ class Recipe:
         return Filler(values, lists, set(self.names) - params.keys(), self.flag_like)
 
     def _arguments(self, name: str, value: str) -> list[str]:
-        """A space in a spelling ends an argument. If it is empty, a value holds whole options."""
+        """The words that one parameter adds to {args}.
+
+        A space in its spelling ends an argument. If the spelling is empty, the value holds whole
+        options.
+        """
         if not (before := self.spellings.get(name, f"--{name}=")).strip():
             return value.split()
         *first, last = re.split(r"\s+", before.lstrip())
@@ -122,7 +131,7 @@ class Recipe:
 
     @cached_property
     def build_parameters(self) -> list[str]:
-        """All but those that are seen to reach the run and not the prepare step.
+        """The parameters that a build may depend on: all but those seen to reach only the run.
 
         A needless build costs time, but one that is shared wrongly spoils the answer.
         """

@@ -12,7 +12,7 @@ _SHOWN = 100
 
 @dataclass(frozen=True)
 class Answer:
-    """`start` is the beginning of the output, kept to show where two differ."""
+    """A run's exit status and output. `start` is its beginning, to show where two differ."""
 
     code: int | None
     digest: str
@@ -24,7 +24,10 @@ class Answer:
 
     @classmethod
     def kept_in(cls, path: Path) -> "Answer | None":
-        """It is in a file, since a run that is killed may take this process with it."""
+        """The answer that was saved at `path`, if any.
+
+        It is kept in a file, since a run that is killed may take this process with it.
+        """
         return pickle.loads(path.read_bytes()) if path.exists() else None
 
     def keep_in(self, path: Path) -> None:

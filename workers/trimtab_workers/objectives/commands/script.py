@@ -13,7 +13,7 @@ from trimtab_workers.objectives.commands.placeholders import Filler, spelt
 from trimtab_workers.objectives.commands.recipe import Recipe
 from trimtab_workers.objectives.commands.templates import Template
 
-# Stands for the scratch folder until a word has been quoted.
+# This text stands for the scratch folder until a word has been quoted.
 _SCRATCH = "/trimtab-scratch-folder"
 _NAME = re.compile(r"[A-Za-z_]\w*", re.ASCII)
 
@@ -21,7 +21,10 @@ _NAME = re.compile(r"[A-Za-z_]\w*", re.ASCII)
 def script_for(
     recipe: Recipe, params: Mapping[str, Any], variables: Mapping[str, str] | None = None
 ) -> str:
-    """It is one line, unless there are templates to write. Of several inputs it takes the first."""
+    """The shell script that runs one setting, on the first input if there are several.
+
+    It is one line, unless there are templates to write.
+    """
     filler = recipe.filler(params, _SCRATCH, next(iter(recipe.inputs), None))
     settings = _settings({**(variables or {}), **_variables(recipe, params, filler)})
     steps = [
@@ -42,7 +45,10 @@ def script_for(
 
 
 def _variables(recipe: Recipe, params: Mapping[str, Any], filler: Filler) -> dict[str, str]:
-    """A parameter that no placeholder names can reach the program only through its variable."""
+    """The environment variables that the script must set.
+
+    A parameter that no placeholder names can reach the program only through its variable.
+    """
     texts = recipe.texts_with_templates
     mentions = " ".join([*texts, *recipe.scripts([*recipe.prepare, *recipe.command])])
     mentioned, placed = set(re.findall(r"TRIMTAB_\w+", mentions)), recipe.reached_through(texts)

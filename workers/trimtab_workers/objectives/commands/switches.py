@@ -16,7 +16,7 @@ class Switch(NamedTuple):
 
 
 def switches_from(texts: Sequence[str], taken: Collection[str]) -> dict[str, Switch]:
-    """By parameter name: that of `-funroll-loops` is funroll-loops."""
+    """The switches by parameter name. The name of `-funroll-loops` is funroll-loops."""
     switches: dict[str, Switch] = {}
     for text in texts:
         on, off = _sides(text.strip())
@@ -35,7 +35,7 @@ def switches_from(texts: Sequence[str], taken: Collection[str]) -> dict[str, Swi
 
 
 def _sides(text: str) -> tuple[str, str]:
-    """A slash within a path, as in -I/opt/include, does not part the two."""
+    """Splits ON/OFF into its two sides. A slash in a path, as in -I/opt/include, does not count."""
     if text.startswith(("-", "+")):
         parts = re.split(r"/(?=[-+])", text, maxsplit=1)
     else:

@@ -14,7 +14,7 @@ _WIDE = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
 
 @dataclass(frozen=True)
 class Template:
-    """Only its placeholders change: the encoding, the line ends and the mode stay as they are."""
+    """A file with placeholders. Filling them keeps its encoding, line ends and mode."""
 
     source: str
     target: str
@@ -24,7 +24,7 @@ class Template:
 
     @classmethod
     def read(cls, given: str, folder: Path) -> "Template":
-        """From IN:OUT. Without OUT, it is the name of IN less an ending like `.in`."""
+        """Reads a template given as IN:OUT. OUT defaults to IN's name, less an ending like .in."""
         source, colon, target = given.rpartition(":")
         if not colon:
             source, name = given, PurePath(given)
@@ -52,13 +52,13 @@ class Template:
 
     @property
     def lines(self) -> list[str]:
-        # Not splitlines, which also breaks at form feeds and at some letters of old code pages.
+        # `splitlines` would also break at form feeds and at some letters of old code pages.
         end = "\n" if "\n" in self.text or "\r" not in self.text else "\r"
         *whole, last = self.text.split(end)
         return [*(line + end for line in whole), last]
 
     def filled(self, filler: Filler) -> str:
-        """A line that names an inactive parameter is left out."""
+        """The text for one setting. A line that names an inactive parameter is left out."""
         text = filler.text("".join(line for line in self.lines if not filler.lacks(line)))
         has_lost_mark = self.text.startswith("\ufeff") and not text.startswith("\ufeff")
         return f"\ufeff{text}" if has_lost_mark else text
@@ -78,5 +78,5 @@ def _encoding_of(data: bytes) -> str:
 
 
 def _errors(encoding: str) -> str:
-    """Bytes of a legacy code page pass through unread."""
+    """The codec's error handler, which lets bytes of a legacy code page pass through unchanged."""
     return "surrogateescape" if encoding == "utf-8" else "strict"

@@ -12,7 +12,10 @@ def usual_variable(name: str) -> str:
 
 
 def variables_of(names: Sequence[str]) -> dict[str, str]:
-    """Names that would share a variable keep their case, and get a number if that is not enough."""
+    """The environment variable of each parameter, by its name.
+
+    Names that would share a variable keep their case, and get a number if that is not enough.
+    """
     sharers, uses = Counter(map(usual_variable, names)), Counter[str]()
     variables = {}
     # A name that needs no change has the first claim on its variable.

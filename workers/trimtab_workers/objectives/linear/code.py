@@ -8,7 +8,7 @@ from trimtab_protocol.errors import InputError
 from trimtab_protocol.solver_limits import LEAST_FILL_FACTOR
 from trimtab_workers.solvers.properties import MatrixProperties
 
-# The first of each is the library's own default.
+# The first value of each choice is the library's own default.
 CHOICES: dict[str, tuple[Any, ...]] = {
     "method": ("splu", "banded", "cg", "minres", "bicgstab", "amg", "gmres", "sor"),
     "ordering": ("COLAMD", "MMD_AT_PLUS_A", "MMD_ATA", "NATURAL"),
@@ -34,7 +34,10 @@ _MOST_CYCLES = 500
 
 @dataclass(frozen=True)
 class Code:
-    """`set_up` sees the sparse matrix A. `solve` also sees b, and leaves the solution in x."""
+    """The lines of Python that solve a system with one setting.
+
+    `set_up` sees the sparse matrix A. `solve` also sees b, and leaves the solution in x.
+    """
 
     imports: Sequence[str]
     set_up: Sequence[str]
@@ -47,7 +50,10 @@ class Code:
 
 
 class _Setting:
-    """A study's values come from a service, so only numbers and known words may become code."""
+    """Checked access to a setting's values.
+
+    They come from a service, so only numbers and known words may become code.
+    """
 
     def __init__(
         self, params: Mapping[str, Any], properties: MatrixProperties, rtol: float
@@ -91,7 +97,7 @@ def _splu(setting: _Setting) -> Code:
 
 
 def _banded(setting: _Setting) -> Code:
-    """LAPACK's band factorizations fill the whole band, but run at the speed of dense products."""
+    """Code for LAPACK's band factorizations, which fill the whole band but run at dense speed."""
     properties, is_reordered = setting.properties, setting.choice("band_ordering") == "rcm"
     imports, set_up = ["import numpy as np"], ["C = A.tocoo()", "i, j = C.row, C.col"]
     if is_reordered:
@@ -129,7 +135,7 @@ def _krylov(setting: _Setting) -> Code:
     method, kind = setting.choice("method"), setting.choice("preconditioner")
     names, imports, set_up, rtol = [method], [], [], setting.rtol
     if method == "minres":
-        # Its test is relative to ‖A‖‖x‖, which can be far larger than ‖b‖.
+        # MINRES's test is relative to ‖A‖‖x‖, which can be far larger than ‖b‖.
         rtol = float(f"{rtol / 10 ** min(setting.number('extra_digits', 2), 20):.6g}")
     if kind == "jacobi":
         imports.append("from scipy.sparse import diags_array")

@@ -25,18 +25,23 @@ from trimtab_workers.solvers.run import norm
 
 @dataclass(frozen=True)
 class Thresholds:
-    slack: float = 1.1  # Of the cap, before the slot kills a run,
-    cold_seconds: float = 0.02  # and this besides: a fresh process must fault its memory in.
-    loop_seconds: float = 0.02  # A quicker run is made again, since its first time is slow,
-    most_loops: int = 5  # up to this often.
-    most_solves: int = 5  # Of many solves, these are timed and stand for the rest.
+    # The slot kills a run after this multiple of its cap.
+    slack: float = 1.1
+    # A run gets these seconds more, since a fresh process must fault its memory in.
+    cold_seconds: float = 0.02
+    # A run quicker than this is repeated, since its first time is slow.
+    loop_seconds: float = 0.02
+    # A quick run is repeated at most this often.
+    most_loops: int = 5
+    # At most this many solves are timed, and they stand for the rest.
+    most_solves: int = 5
 
 
 THRESHOLDS = Thresholds()
 
 
 class _Attempt(NamedTuple):
-    """`seconds` are for the set-up and all the solves."""
+    """The seconds that the set-up and all the solves took, and the solution."""
 
     seconds: float
     x: Any
@@ -116,7 +121,10 @@ class LinearObjective:
 
 @contextmanager
 def _quiet() -> Iterator[None]:
-    """PyAMG prints a line for each row that it dislikes, and a method that diverges warns."""
+    """Discards all output inside the block.
+
+    PyAMG prints a line for each row that it dislikes, and a method that diverges warns.
+    """
     kept = {stream: os.dup(stream) for stream in (1, 2)}
     with open(os.devnull, "wb") as nowhere:
         for stream in kept:

@@ -18,13 +18,18 @@ from trimtab_workers.solvers.properties import MatrixProperties
 
 @dataclass(frozen=True)
 class Thresholds:
-    band_work: float = 2e10  # Multiply-adds: seconds of work, by when a sparse method is far ahead.
-    band_entries: float = 1e8  # Most of a gigabyte, or more for a complex matrix.
-    # The last block that a sparse factorization meets is dense and about as wide as the band. Above
-    # this cube of its width, `splu` takes tens of seconds and is nobody's way to solve the system,
+    # A band factorization may take this many multiply-adds. That is seconds of work, by when a
+    # sparse method is far ahead.
+    band_work: float = 2e10
+    # A band may have this many entries: most of a gigabyte, or more for a complex matrix.
+    band_entries: float = 1e8
+    # The last block that a sparse factorization meets is dense and about as wide as the band. If
+    # the cube of that width is above this, `splu` takes tens of seconds and is not the baseline.
     slow_factors: float = 1e9
-    small_order: int = 20_000  # unless the matrix is small, where a wide band says little.
-    hopeless_factors: float = 1e11  # Here it would only use up the memory.
+    # Up to this order a wide band says little about the cost, so `splu` counts as fast.
+    small_order: int = 20_000
+    # If the cube of the width is above this, `splu` would only use up the memory.
+    hopeless_factors: float = 1e11
 
 
 THRESHOLDS = Thresholds()
@@ -36,7 +41,10 @@ _LEAN_AMG: Params = {"method": "amg", "sweep": "forward", "max_coarse": 500}
 
 @dataclass(frozen=True)
 class Shape:
-    """`widths` are those of the band, by the ordering. Of several matrices, each is the largest."""
+    """What decides the methods that suit a matrix.
+
+    `widths` holds the band's width under each ordering. For several matrices, each is the largest.
+    """
 
     properties: MatrixProperties
     order: int
@@ -64,7 +72,7 @@ class Shape:
         _add_direct(builder, self._band_orderings())
         _add_krylov(builder, properties, self.order)
         _add_multigrid(builder, properties)
-        # Neither of these two takes a preconditioner that is not symmetric and definite.
+        # CG and MINRES need a preconditioner that is symmetric and definite.
         kinds = builder.space["preconditioner"]["values"]
         forbidden = [
             {"method": [method], "preconditioner": [kind]}
@@ -104,13 +112,13 @@ class Shape:
         ]
 
     def _usual(self) -> Params:
-        """What somebody would call who does not tune."""
+        """The baseline: what somebody who does not tune would call."""
         if self._factor_work < THRESHOLDS.slow_factors:
             return {"method": "splu"}
         return {"method": "cg" if self.properties.sign else "bicgstab"}
 
     def _first_settings(self) -> list[Params]:
-        """Those likeliest to be fast come first, since the best so far caps the others."""
+        """The settings to try first, likeliest to be fast first, since the best caps the rest."""
         krylov = "cg" if self.properties.sign else "bicgstab"
         # Young's factor for diffusion on a grid that is as many bands long as this matrix.
         omega = 2 / (1 + 2 * math.pi * self.widths["rcm"] / self.order)

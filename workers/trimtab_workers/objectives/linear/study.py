@@ -31,7 +31,7 @@ REMEDY = (
 
 @dataclass(frozen=True)
 class LinearFamily:
-    """All the systems are solved by the same lines, so they share one `properties`."""
+    """Several systems as one objective. The same code solves all, so they share `properties`."""
 
     names: Sequence[str]
     system: Callable[[str], LinearObjective]
@@ -56,7 +56,7 @@ class Prepared:
 
 class LinearStudy(SystemStudy):
     def prepared(self, names: Sequence[str] = ()) -> Prepared:
-        """`names` are those of the inputs, if there are several."""
+        """Reads or builds the systems. `names` are those of the inputs, if there are several."""
         if not names:
             objective, shape = self._system(0)
             return Prepared(objective, shape, objective)
@@ -74,10 +74,10 @@ class LinearStudy(SystemStudy):
         return Prepared(family, shape, largest[0], systems)
 
     def definition(self, prepared: Prepared) -> tuple[dict[str, Any], list[Params]]:
-        """Also gives the settings to try first."""
+        """The keys of the study's definition, and the settings to try first."""
         own, first_settings = prepared.shape.study()
         keys = {"goal": "fastest", "noisy": True, "unit": "s", "budget": {"trials": _TRIALS}}
-        # Until the baseline has finished, so that the first favourites are not cut short.
+        # This cap holds until the baseline has finished, and must not cut the first settings short.
         keys["caps"] = {"initial": max(1.0, _SECONDS_PER_UNKNOWN * prepared.shape.order)}
         return keys | own | {"objective": self.stored_arguments()}, first_settings
 

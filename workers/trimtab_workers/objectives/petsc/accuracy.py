@@ -20,7 +20,7 @@ class Accuracy:
 
     @classmethod
     def of(cls, residuals: Sequence[float], sides: Sequence[float], atol: float) -> "Accuracy":
-        """A solve that has met the program's absolute tolerance is left out."""
+        """The accuracy of these solves, without those that met the absolute tolerance."""
         pairs = [pair for pair in zip(residuals, sides, strict=True) if not pair[0] <= atol]
         shares = [r / b if math.isfinite(r) else math.inf for r, b in pairs if b] or [0.0]
         return cls(median_low(shares), max(shares))
@@ -46,11 +46,11 @@ class Accuracy:
 
     @property
     def rtol(self) -> float:
-        """For a method that is to meet this demand."""
+        """The relative tolerance to give a method that must reach this accuracy."""
         return rounded_down(_DRIFT * self.typical)
 
 
 def rounded_down(number: float) -> float:
-    """To two digits."""
+    """The number, rounded down to two significant digits."""
     exponent = math.floor(math.log10(number)) - 1
     return float(f"{math.floor(number / 10**exponent)}e{exponent}")

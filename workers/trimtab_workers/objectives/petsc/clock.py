@@ -11,12 +11,18 @@ _MARKS = re.compile(rb"KSP Object:|KSP final norm")
 
 @dataclass(frozen=True)
 class Thresholds:
-    slack: float = 1.1  # Of the cap, so that a run which is stopped was clearly beyond it.
-    looks: int = 20  # In the length of a cap. Each costs the run some microseconds,
-    shortest_wait: float = 0.01  # so they are at least these seconds apart.
-    rest_factor: float = 1.5  # The rest of the program may take this much longer than it has,
-    rest_seconds: float = 0.5  # and this besides, before the solvers get the blame.
-    most_stretch: float = 10.0  # A machine that slows a run more than this is past measuring on.
+    # A run is stopped at this multiple of its cap, so that it was clearly beyond it.
+    slack: float = 1.1
+    # The clock looks this many times within the length of a cap.
+    looks: int = 20
+    # Looks are at least this many seconds apart, since each costs the run some microseconds.
+    shortest_wait: float = 0.01
+    # The work outside the solvers may take this multiple of its time in the baseline.
+    rest_factor: float = 1.5
+    # That work may take these seconds more, before the excess counts as the solvers' time.
+    rest_seconds: float = 0.5
+    # A limit stretches by at most this factor. A machine that is busier cannot be measured on.
+    most_stretch: float = 10.0
 
 
 THRESHOLDS = Thresholds()
@@ -37,7 +43,9 @@ _NONE = Overheads(0.0)
 
 
 class SolverClock:
-    """PETSc marks each solve's start and end in a file, and this looks at it now and then.
+    """Bounds the time in a run's solves while it runs.
+
+    PETSc marks each solve's start and end in a file, and this looks at the file now and then.
 
     The solves have taken `at_least` the time between looks that fell into the same one. What that
     misses, such as a set-up before the solve or many short solves, meets a generous limit on the

@@ -21,7 +21,7 @@ _OF_BASELINE = 2.0
 
 @dataclass(frozen=True)
 class Standard:
-    """What the baseline has set. A run may have as many failed nonlinear solves as it had."""
+    """What every run must match: the baseline's accuracy, and no more failed nonlinear solves."""
 
     demand: Accuracy
     atol: float
@@ -30,7 +30,10 @@ class Standard:
 
 @dataclass(frozen=True)
 class PetscObjective:
-    """`baseline_seconds` is None if the baseline does not meet the standard."""
+    """A PETSc program as an objective.
+
+    `baseline_seconds` is None if the baseline does not meet the standard.
+    """
 
     program: Program
     spelling: Spelling

@@ -20,7 +20,9 @@ VARIABLE = "PETSC_OPTIONS"
 
 @dataclass(frozen=True)
 class Program:
-    """Options go into PETSC_OPTIONS, which reaches a program behind any script.
+    """A PETSc program, and how it is given options.
+
+    Options go into PETSC_OPTIONS, which reaches a program behind any script.
 
     The command line outranks that, so with `appends` they also go at its end. `threads` are
     those of each rank, if they are limited.
@@ -34,21 +36,24 @@ class Program:
 
     @property
     def has_own_options(self) -> bool:
-        """Whether its words include some that ours would have to outrank."""
+        """Whether the command has solver options of its own, which ours would have to outrank."""
         solver = r"-\w*(ksp|pc|snes)_\w+|-options_file\w*|-log_\w+"
         return any(re.fullmatch(solver, word) for word in self.command)
 
     def run(
         self, words: Sequence[str], timeout: float | None, look: Callable[[], float] | None = None
     ) -> Execution:
-        """`look` gives the second of the run at which to ask it again, or 0 to end the run."""
+        """Runs the program with these extra options.
+
+        `look` returns the second of the run at which to call it again, or 0 to end the run.
+        """
         options = " ".join([os.environ.get(VARIABLE, ""), *words]).strip()
         command = [*self.command, *(words if self.appends else ())]
 
         def limit() -> float:
             return min(look() if look else math.inf, timeout or math.inf)
 
-        # CHOLMOD asks for four threads whatever the others say.
+        # Without OMP_THREAD_LIMIT, CHOLMOD asks for four threads whatever the other variables say.
         limited = (*THREAD_VARIABLES, "OMP_THREAD_LIMIT") if self.threads else ()
         own = {VARIABLE: options} | dict.fromkeys(limited, str(self.threads))
         return execute(command, os.environ | own, limit(), stretch=limit)

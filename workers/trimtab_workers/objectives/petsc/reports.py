@@ -16,17 +16,20 @@ _ITERATIONS = re.compile(r"Linear (?:\S+ )?solve \w[^\n]* iterations (\d+)")
 
 @dataclass(frozen=True)
 class Log:
-    """`seconds` are those of all linear solvers, in set-up and solving, averaged over the ranks."""
+    """What PETSc's log says of a run.
+
+    `seconds` is the time of all linear solvers, in set-up and solving, averaged over the ranks.
+    """
 
     seconds: float
     has_solved: bool
     ranks: int
     build: str
-    """Words such as Debug, Complex and Single."""
+    """The build's options, in words such as Debug, Complex and Single."""
 
     @classmethod
     def of(cls, text: str) -> "Log | None":
-        """From `-log_view` as XML, which nests the events. The flat forms count some twice."""
+        """Reads the XML of `-log_view`, which nests the events. Flat forms count some twice."""
         if "</timertree>" not in text:
             return None
         percent, has_solved = 0.0, False
@@ -108,7 +111,7 @@ class View:
 
 
 def packages_in(text: str) -> set[str]:
-    """Those that PETSc was configured with. Its plain log and its errors both say so."""
+    """The packages that PETSc was configured with, as its plain log or an error lists them."""
     line = _first(r"Configure options:? (.*)", text).lower()
     flags = re.findall(r"--(?:with|download)-(\w+)(?:-(?:dir|lib|include))?(?:=(\S*))?(?!\S)", line)
     absent = {name for name, value in flags if value.strip("\"'") in ("0", "no", "false")}
@@ -116,7 +119,7 @@ def packages_in(text: str) -> set[str]:
 
 
 def prefixes_in(help_text: str) -> list[str]:
-    """Those of the solvers that `-help` has listed."""
+    """The prefixes of the solvers that `-help` has listed."""
     return list(dict.fromkeys(re.findall(r"^ *-(\S*)ksp_type ", help_text, re.MULTILINE)))
 
 

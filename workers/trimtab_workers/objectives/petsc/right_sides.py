@@ -19,7 +19,10 @@ _CHUNK = 1 << 20
 
 @contextmanager
 def norms_through(pipe: Path, build: str) -> Iterator[list[float]]:
-    """The list is complete once the block has ended. `build` is as in the log."""
+    """Collects the norms of the vectors that PETSc writes to a named pipe.
+
+    The list is complete once the block has ended. `build` is as in `Log.build`.
+    """
     norms: list[float] = []
     os.mkfifo(pipe)
     # With a writer of our own, the reader goes on when PETSc closes the pipe and opens it again.
@@ -38,7 +41,7 @@ def _collect(source: BinaryIO, build: str, norms: list[float]) -> None:
     try:
         norms.extend(read_norms(source, build))
     finally:
-        # Otherwise a program would wait for ever after something that cannot be read.
+        # The pipe is drained, or the program would block for ever after unreadable data.
         while source.read(_CHUNK):
             pass
 
@@ -49,7 +52,7 @@ def layout_of(build: str) -> tuple[np.dtype[Any], int]:
 
 
 def read_norms(source: BinaryIO, build: str) -> Iterator[float]:
-    """It ends at anything but a whole vector."""
+    """Yields the norm of each vector in the stream, until something is not a whole vector."""
     real, parts = layout_of(build)
     while head := source.read(4):
         # With 64-bit indices, the upper half of the number that marks a vector is zero.

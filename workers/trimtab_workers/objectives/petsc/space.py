@@ -44,8 +44,11 @@ def is_assembled(matrix: str) -> bool:
 
 @dataclass(frozen=True)
 class Offer:
-    """`matrix` is PETSc's name for its type. `is_flexible` says that the program's own method
-    allows for a preconditioner that varies."""
+    """What a program, its build of PETSc and its matrix allow a study to change.
+
+    `matrix` is PETSc's name for its type. `is_flexible` says that the program's own method allows
+    for a preconditioner that varies.
+    """
 
     takes_method: bool
     takes_preconditioner: bool
@@ -132,7 +135,7 @@ class Offer:
         builder.ordinal("pc_asm_overlap", [1, 2, 4], 1, pc_type=["asm"])
 
     def _first_settings(self) -> list[Params]:
-        """Those likeliest to be fast come first, since the best so far caps the others."""
+        """The settings to try first, likeliest to be fast first, since the best caps the rest."""
         levels: Params = {"pc_factor_levels": 2, "sub_pc_factor_levels": 2}
         one_level: list[Params] = [
             {"pc_type": kind}
@@ -166,7 +169,7 @@ class Offer:
 
 
 def _add_multigrid(builder: SpaceBuilder) -> None:
-    """Each usual value is PETSc's default."""
+    """Adds the multigrid parameters, with PETSc's defaults as their usual values."""
     hypre, gamg, levels = ["hypre"], ["gamg"], ["gamg", "ml"]
     thresholds = [0.1, 0.25, 0.5, 0.7, 0.9]
     builder.ordinal(f"{_HYPRE}strong_threshold", thresholds, 0.25, pc_type=hypre)

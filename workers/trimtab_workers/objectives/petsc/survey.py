@@ -61,7 +61,10 @@ class _Baseline:
 
 @dataclass(frozen=True)
 class Surveyor:
-    """As an objective, so that the program runs in a sandbox. The `Survey` goes to `target`."""
+    """Surveys a program, and writes the `Survey` to `target`.
+
+    It is an objective, so that the program runs in a sandbox.
+    """
 
     program: Program
     tol: float | None
@@ -243,7 +246,7 @@ def _freedom(offer: Offer) -> int:
 
 
 def _matrix_properties(path: Path, view: View) -> MatrixProperties:
-    """Without the matrix, the program's own choices are the evidence."""
+    """The properties of the matrix at `path`, or else a guess from the program's own solver."""
     try:
         return MatrixProperties.of(read_matrix(path))
     except (InputError, MemoryError):

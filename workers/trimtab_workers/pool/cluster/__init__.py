@@ -17,7 +17,10 @@ __all__ = ["LOOPBACK", "connect", "is_connected", "loopback_only", "node", "requ
 
 @contextmanager
 def connect(address: str | None, cpus: int, gpu_count: int = 0) -> Iterator[str]:
-    """Yields this machine's address in the cluster. The program's own Ray is used, and left."""
+    """Connects to Ray, and yields this machine's address in the cluster.
+
+    If the program is connected already, that connection is used and left open.
+    """
     with ExitStack() as stack:
         if is_connected():
             refuse_ray_client()

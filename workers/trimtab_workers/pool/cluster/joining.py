@@ -1,4 +1,7 @@
-"""Joins a cluster that somebody else started. Its release is theirs, so nothing here is private."""
+"""Joins a cluster that somebody else started.
+
+It may run any release of Ray, so nothing here uses Ray's private parts.
+"""
 
 import os
 import socket
@@ -50,7 +53,10 @@ def refuse_ray_client() -> None:
 
 
 def require_reachable(address: str, source: str = "--ray") -> str:
-    """This machine's address on the way there. Ray itself would retry for minutes."""
+    """This machine's address on the route to the head. Raises if the head cannot be reached.
+
+    Ray itself would retry for minutes.
+    """
     host, _, port = address.rpartition(":")
     if not (host and port.isdecimal()):
         raise InputError(f"{source}: {address!r} is no address; give the head node's HOST:PORT")
@@ -102,8 +108,9 @@ def _heads_of_running_nodes() -> set[str]:
 
 
 def _kept_on_loopback(address: str) -> str:
-    """A Ray that was imported earlier would swap loopback for the LAN, and may find nobody there.
+    """The address to give Ray so that it stays on loopback.
 
+    A Ray that was imported earlier would swap loopback for the LAN, and may find nobody there.
     It leaves 0.0.0.0 alone, and the system connects that to loopback.
     """
     host, _, port = address.rpartition(":")
@@ -112,7 +119,7 @@ def _kept_on_loopback(address: str) -> str:
 
 
 def _gpus_left() -> dict[str, Any]:
-    """Options for `ray.init`. A slot confines its runs to its GPUs by itself."""
+    """Options for `ray.init` that stop Ray hiding GPUs, since a slot confines its runs itself."""
     if release() >= _FIRST_TO_LEAVE_GPUS:
         return {}
     unset = {f"RAY_EXPERIMENTAL_NOSET_{name}": "1" for name in _GPU_VARIABLES}

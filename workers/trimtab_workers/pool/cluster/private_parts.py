@@ -1,4 +1,4 @@
-"""Holds a Ray that trimtab starts to its promises, which takes parts that are private to Ray."""
+"""Keeps a Ray that trimtab starts from reaching outside, by patching Ray's private parts."""
 
 import os
 import secrets
@@ -13,16 +13,16 @@ from trimtab_workers.pool.cluster.session import LOOPBACK, environment, is_conne
 # user of the machine could run code through it.
 OLDEST, NEWEST = (2, 52), (2, 61)
 
-# It makes the metadata requests, and no setting turns them off.
+# Ray's API server makes the metadata requests, and no setting turns them off.
 NO_API_SERVER = {"ray._private.services:start_api_server": lambda *args, **kwargs: (None, None)}
-# Neither has work to do in a local Ray, and both would take time from the cores being timed.
+# Neither monitor has work in a local Ray, and both would take time from the cores being timed.
 NO_MONITORS = dict.fromkeys(
     ["ray._private.node:Node.start_monitor", "ray._private.node:Node.start_log_monitor"],
     lambda node: None,
 )
 # To learn its own address Ray aims a socket at a public name server, even when it was told.
 _OWN_ADDRESS = "ray._private.services:get_node_ip_address"
-# These were read at import, which the user's program may have done earlier.
+# Ray reads these settings at import, which the user's program may have done earlier.
 _MANY_HOSTS = "ray._private.ray_constants:ENABLE_RAY_CLUSTER"
 _SWITCHED_OFF = {
     "ray._private.ray_constants:RAY_ENABLE_UV_RUN_RUNTIME_ENV": False,
@@ -92,7 +92,10 @@ def restrained(host: str, access: Mapping[str, str], *, many_hosts: bool) -> Ite
 
 
 def _read_access_again() -> None:
-    """Ray reads mode and token once, but the program's other clusters have their own."""
+    """Makes Ray read its authentication mode and token again.
+
+    It reads them only once, but the program's other clusters have their own.
+    """
     if not is_connected():
         resolve_name(_READ_SETTINGS)("")
         resolve_name(_TOKEN_LOADER)().reset_cache()

@@ -20,15 +20,15 @@ from trimtab_workers.pool.cluster.private_parts import (
 )
 from trimtab_workers.pool.cluster.session import LOOPBACK, environment, session
 
-# The health checks of docker-compose.yml knock here.
+# The health checks of docker-compose.yml connect to this port.
 _RAYLET_PORT = 6380
-# With the folder made in it, a place for Ray must stay under 40 bytes.
+# Ray's temporary folder must have a path under 40 bytes, so its parent may have this many.
 _LONGEST_PLACE = 22
 
 
 @contextmanager
 def node(address: str, cpus: int, *, is_head: bool) -> Iterator[Callable[[], bool]]:
-    """A node that other hosts can reach. Yields a check that all its processes are alive."""
+    """Starts a node that other hosts can reach. Yields a check that its processes are alive."""
     require_startable()
     options = [
         f"--num-cpus={cpus}",
@@ -95,7 +95,10 @@ def local(cpus: int, gpu_count: int) -> Iterator[None]:
 
 
 def _rays_own(roots: set[int]) -> list[psutil.Process]:
-    """A sandbox is left to its keeper, which may still be waiting for a run to clean up."""
+    """Ray's processes below these roots, without the sandboxes.
+
+    A sandbox is left to its keeper, which may still be waiting for a run to clean up.
+    """
     everyone, sandboxes = process_control.descendants(roots), []
     for process in everyone:
         with suppress(psutil.Error):

@@ -81,7 +81,8 @@ def iterate(
             )
         pivot = math.hypot(abs(h[column]), rest)
         estimate = 0.0
-        if pivot > noise:  # Otherwise singular or overflowed, and the column is dropped.
+        # A smaller pivot means singularity or overflow, and the column is dropped.
+        if pivot > noise:
             cosines[column], sines[column] = h[column] * (1 / pivot), rest / pivot
             h[column] = pivot
             rhs[column + 1] = -sines[column] * rhs[column]
@@ -105,7 +106,7 @@ def add_correction(space: Krylov, columns: int, x: Vector) -> None:
 
 @kernel
 def weigh(space: Krylov, columns: int) -> float:
-    """Find the weights of that combination. Returns about ‖M⁻¹A‖ times their norm."""
+    """Find the weights of the basis's best combination. Returns about ‖M⁻¹A‖ times their norm."""
     _, triangle, _, _, rhs, weights = space
     largest = squares = 0.0
     for k in range(columns):

@@ -73,7 +73,7 @@ def gmres(
 
 
 def load_large_kernels(operator: Operator, preconditioners: Iterable[str]) -> None:
-    """Load those that a small system does not, so that no timed solve has to."""
+    """Load the kernels that only large systems use, so that no timed solve has to."""
     if operator.size < SINGLE_FROM:
         return
     for name in preconditioners:
@@ -123,7 +123,7 @@ def _leg(
             difference = run.measure(candidate)
             if last or run.converged:
                 return difference, estimate
-            # What rounding has added to the residual, only a new cycle can see.
+            # Only a new cycle can see what rounding has added to the residual.
             if space.is_single and norm(_preconditioned(M, difference)) > _DRIFT * estimate:
                 return difference, estimate
             target = _target(run, estimate, floor)

@@ -22,7 +22,7 @@ class FactorizationError(Exception):
 
 
 def factorize(operator: Operator, drop_tol: float, fill_factor: float) -> Any:
-    """What `spilu` returns."""
+    """The incomplete factors of the matrix, as `spilu` returns them."""
     from scipy.sparse.linalg import spilu
 
     if not (is_number(drop_tol) and 0 <= drop_tol <= 1):

@@ -6,7 +6,7 @@ from trimtab_workers.solvers.memory import require_memory
 from trimtab_workers.solvers.run import SolveState, whole_number
 
 LEG = 50
-"""Progress is reviewed at the first restart after this many inner iterations."""
+"""A leg runs to the first restart after this many inner iterations. Each ends in a review."""
 _PROGRESS = 1 - 1e-4
 _IDLE_LEGS = 2
 
@@ -21,7 +21,7 @@ def cycle_length(run: SolveState, restart: int) -> int:
 
 
 class Stagnation:
-    """Notices when neither the true nor the preconditioned residual improves any more."""
+    """Detects when neither the true nor the preconditioned residual improves any more."""
 
     def __init__(self) -> None:
         self._true = self._preconditioned = math.inf

@@ -105,7 +105,7 @@ def scipy_call(
 
 
 class _Stop(Exception):
-    """The only way out of SciPy's loop."""
+    """Raised in a callback to end SciPy's loop, which has no other way out."""
 
 
 class _Watch:
