@@ -34,7 +34,8 @@ def _device_count(root: str) -> int:
     if not devices and os.path.exists(f"{root}/dev/kfd"):
         for node in glob.glob(f"{root}/dev/dri/renderD*"):
             driver = f"{root}/sys/class/drm/{os.path.basename(node)}/device/driver"
-            devices += [node] * os.path.realpath(driver).endswith("amdgpu")
+            if os.path.realpath(driver).endswith("amdgpu"):
+                devices.append(node)
     # Under a control group, other jobs' device files are visible but cannot be read.
     return sum(os.access(device, os.R_OK) for device in devices)
 

@@ -224,7 +224,8 @@ def _loaded(code: CodeType, *operations: str) -> list[str]:
     """The names that this code, or a function within it, uses in one of these operations."""
     names = [step.argval for step in dis.get_instructions(code) if step.opname in operations]
     for inner in code.co_consts:
-        names += _loaded(inner, *operations) if isinstance(inner, CodeType) else []
+        if isinstance(inner, CodeType):
+            names += _loaded(inner, *operations)
     return list(dict.fromkeys(names))
 
 

@@ -30,7 +30,8 @@ def mentions(program: UserCode) -> set[Mention]:
     waiting = [piece for piece in program.outside if piece.reached is not None]
     helpers: dict[str, list[Piece]] = defaultdict(list)
     for piece in program.outside:
-        helpers[piece.code.co_name] += [piece] * (piece.reached is None)
+        if piece.reached is None:
+            helpers[piece.code.co_name].append(piece)
     found: set[Mention] = set()
     while waiting:
         piece = waiting.pop()
@@ -39,7 +40,8 @@ def mentions(program: UserCode) -> set[Mention]:
         found.update(_mentions_in(steps, piece.names))
         for step in steps:
             is_name = step.opname.startswith("LOAD_") and isinstance(step.argval, str)
-            waiting += helpers.pop(step.argval, ()) if is_name else ()
+            if is_name:
+                waiting += helpers.pop(step.argval, ())
     return {
         mention
         for mention in found

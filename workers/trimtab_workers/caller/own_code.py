@@ -50,5 +50,7 @@ def source_files() -> Iterator[tuple[Path, Path]]:
             found = getattr(module, "__dict__", {})
             places.update(map(Path, filter(None, found.get("__path__") or [found.get("__file__")])))
     for place in (place for place in places if is_local(str(place))):
-        files = place.rglob("*.py") if place.is_dir() else [place] * (place.suffix == ".py")
-        yield from ((place.parent, file) for file in files if file.is_file())
+        if place.is_dir():
+            yield from ((place.parent, file) for file in place.rglob("*.py") if file.is_file())
+        elif place.suffix == ".py" and place.is_file():
+            yield place.parent, place

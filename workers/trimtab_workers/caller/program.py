@@ -49,7 +49,8 @@ def user_code_of(
             waiting += [inner for inner in code.co_consts if isinstance(inner, CodeType)]
             for name in (*code.co_names, *code.co_freevars):
                 waiting += by_name.pop(name, ())
-                waiting += _codes_of(pieces[key].names.get(name), 1) if key in pieces else ()
+                if key in pieces:
+                    waiting += _codes_of(pieces[key].names.get(name), 1)
     inside = {key for key in called & pieces.keys() if not pieces[key].top_of}
     return UserCode(
         [pieces[key] for key in inside], [pieces[key] for key in pieces.keys() - inside]
@@ -73,7 +74,8 @@ def _tops(modules: dict[str, ModuleType]) -> Iterator[Piece]:
     frames: list[FrameType] = []
     frame: FrameType | None = sys._getframe()
     while frame:
-        frames += [frame] * is_own(frame.f_globals.get("__name__"))
+        if is_own(frame.f_globals.get("__name__")):
+            frames.append(frame)
         frame = frame.f_back
     for each in reversed(frames):
         yield Piece(each.f_code, {**each.f_globals, **each.f_locals}, reached=each.f_lasti)

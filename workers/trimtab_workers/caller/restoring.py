@@ -145,7 +145,8 @@ class _Merger:
                 continue
             is_set = is_whole or meant is None or name in meant
             if not is_set and name in self._state.managed:
-                self.uncertain += [f"{path}.{name}"] * (not _is_lazy(name, old))
+                if not _is_lazy(name, old):
+                    self.uncertain.append(f"{path}.{name}")
             elif is_set or is_container(old) or is_plain_instance(old):
                 object.__setattr__(fresh, name, self.merged(old, new, f"{path}.{name}", is_set))
 

@@ -77,9 +77,9 @@ def in_order(parts: Iterable[str], named: str) -> list[str]:
     ranks: dict[int, str] = {}
     for part in sorted(parts, key=lambda part: (len(part) == len(named), part)):
         ranks[int(part.removeprefix(f"{stem_of(part)}.")[:5])] = part
-    for rank in (rank for rank in range(len(ranks)) if rank not in ranks):
+    if missing := [rank for rank in range(len(ranks)) if rank not in ranks]:
         raise InputError(
-            f"{named} is one of several parts, and {stem_of(named)}.{rank:05} is missing. "
+            f"{named} is one of several parts, and {stem_of(named)}.{missing[0]:05} is missing. "
             "Put every part in one folder."
         )
     return [ranks[rank] for rank in range(len(ranks))]

@@ -46,7 +46,8 @@ class Options:
         return ":".join([self._path, *(self._words | {_question(word) or word: word}).values()])
 
     def require_taken(self, form: str) -> None:
-        for question in sorted(self._words.keys() - self._taken):
+        if unused := self._words.keys() - self._taken:
+            question = min(unused)
             raise InputError(
                 f"{self._path}: the option {self._words[question]} does not apply to this file "
                 f"({form}). Drop it."

@@ -62,7 +62,10 @@ def traits(A: sparse.csr_array) -> MatrixTraits:
 
 
 def _symmetry(A: sparse.csr_array) -> str:
-    for name in ("hermitian", "symmetric", "skew-symmetric")[A.dtype.kind != "c" :]:
+    names = ["symmetric", "skew-symmetric"]
+    if A.dtype.kind == "c":
+        names.insert(0, "hermitian")
+    for name in names:
         image = A.T.tocsr()
         image.data = MIRRORS[name](image.data)
         if not (abs(A - image) > _ROUNDING * abs(A)).nnz:

@@ -65,8 +65,9 @@ class FunctionObjective:
                 )
         if self.load and not self.inputs:
             raise InputError("load: there are no inputs to load; give some, or use setup")
-        leads = [["input"] * bool(self.inputs)]
-        leads += [["state", *leads[0]]] * bool(self.setup)
+        leads = [["input"] if self.inputs else []]
+        if self.setup:
+            leads.append(["state", *leads[0]])
         if self.prepare:
             _require_fit("prepare", self.prepare, leads, names, optional)
             leads = [*leads, ["state"]]

@@ -216,7 +216,8 @@ class Capacity:
 
     def _collect_surveys(self) -> None:
         calls = {node.surveying: node for node in self.nodes if node.surveying}
-        for call in ray.wait(list(calls), num_returns=len(calls), timeout=0)[0] if calls else ():
+        ended = ray.wait(list(calls), num_returns=len(calls), timeout=0)[0] if calls else []
+        for call in ended:
             node = calls[call]
             node.surveying = None
             try:

@@ -221,9 +221,10 @@ class Pool:
     def _collect_last_warnings(self, seconds: float) -> None:
         """Waits briefly for warnings from slots that have just told a study's last result."""
         turns = {slot.call: slot.share.key for slot in self._slots if slot.share}
-        for call in (
-            ray.wait(list(turns), num_returns=len(turns), timeout=seconds)[0] if turns else ()
-        ):
+        if not turns:
+            return
+        ended, _ = ray.wait(list(turns), num_returns=len(turns), timeout=seconds)
+        for call in ended:
             with suppress(RayError):
                 for topic, text in ray.get(call).warnings.items():
                     self._notify(turns[call], topic, text)

@@ -70,7 +70,8 @@ class _Prepared:
     def work(self, seconds: float) -> Turn:
         """Runs trials for one turn. A new warning ends it, so that the user hears at once."""
         warnings, count = self._sandbox.warnings if self._sandbox else {}, 0
-        for trial in self._study.trials(seconds) if len(warnings) == self._told else ():
+        trials = self._study.trials(seconds) if len(warnings) == self._told else ()
+        for trial in trials:
             count += 1
             if (result := self._evaluate(trial)) is not None:
                 try:

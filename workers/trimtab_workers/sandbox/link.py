@@ -85,7 +85,8 @@ class Link:
         is_timing, is_pruned, began = False, False, 0.0
         while result is None:
             now = time.monotonic()
-            wake = min(deadline or math.inf, watch.next_look, now + _LOOK_SECONDS * (not is_pruned))
+            pause = 0.0 if is_pruned else _LOOK_SECONDS
+            wake = min(deadline or math.inf, watch.next_look, now + pause)
             match self._receive(max(0.0, wake - now)):
                 case messages.Deadline() as guard:
                     began = time.monotonic()

@@ -36,7 +36,8 @@ class UsageMeter:
         ended, living = _ended_seconds(), self._living_seconds()
         self._cpu_before = ended + living
         # The slot finds ended children's time only in their parent, if it looks at that.
-        return messages.Metering(living + ended * self._counts_self + self._own_seconds())
+        visible = living + ended if self._counts_self else living
+        return messages.Metering(visible + self._own_seconds())
 
     def begin(self) -> None:
         self._cpu_before += self._own_seconds()
@@ -70,7 +71,9 @@ class UsageMeter:
         return messages.Metered(seconds, cpu_seconds, peak, is_exact, preemptions, self._main)
 
     def _preemptions(self) -> int:
-        whose = [resource.RUSAGE_CHILDREN, *[resource.RUSAGE_SELF] * self._counts_self]
+        whose = [resource.RUSAGE_CHILDREN]
+        if self._counts_self:
+            whose.append(resource.RUSAGE_SELF)
         return sum(resource.getrusage(who).ru_nivcsw for who in whose)
 
     def _own_seconds(self) -> float:

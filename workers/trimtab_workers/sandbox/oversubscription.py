@@ -119,7 +119,7 @@ class Oversubscription:
             # The widest look may have caught the thread that starts the others.
             wanted = median_low(self._widths or [self.cpus + 1])
             enough = f"{wanted}, or to all" if wanted <= (os.cpu_count() or 1) else "all"
-            has = f"{self.cpus} core{'s' * (self.cpus > 1)}"
+            has = f"{self.cpus} cores" if self.cpus > 1 else f"{self.cpus} core"
             message = core_warnings.CROWDED(
                 count=wanted, cores=has, option=self._option, enough=enough
             )

@@ -108,7 +108,7 @@ class WarmUp:
             return first, False
         second, has_imported = self._attempt(request)
         if _was_cold(first, second):
-            self._cold_seconds = (first.seconds - second.seconds) * self._may_rehearse
+            self._cold_seconds = first.seconds - second.seconds if self._may_rehearse else 0.0
             # A copy's first writes to its memory are slow, which is a cold start too.
             self._needs_rehearsal = self._keep()
         return second, has_imported
@@ -118,7 +118,8 @@ class WarmUp:
         first, has_imported = self._attempt(replace(request, grace=room))
         is_proven = self._own_start_tries == math.inf
         if not first.is_ok:
-            self._own_start_tries -= first.result["status"] == "capped"
+            if first.result["status"] == "capped":
+                self._own_start_tries -= 1
         elif is_proven or first.seconds > self._usual_seconds + THRESHOLDS.dear_start:
             second, has_imported = self._attempt(request)
             self._own_start_tries += math.inf if _was_cold(first, second) else -1
@@ -127,7 +128,7 @@ class WarmUp:
 
     def _attempt(self, request: Request) -> tuple[Attempt, bool]:
         """Makes one run. Also returns whether it loaded a module that no run had needed before."""
-        grace = self._is_cold * THRESHOLDS.first_grace * 2.0 ** min(self._cold_kills, 20)
+        grace = THRESHOLDS.first_grace * 2.0 ** min(self._cold_kills, 20) if self._is_cold else 0.0
         pace = self._pace_on(request.input) if self._reports_cost else None
         attempt = self._run(replace(request, grace=grace or request.grace, pace=pace))
         news = [module for module in attempt.imports if module not in self._imports]
@@ -200,7 +201,8 @@ class WarmUp:
             return False
         self._kept_at = self._pace.cost
         is_kept = self._link.snapshot()
-        self._snapshots += is_kept
+        if is_kept:
+            self._snapshots += 1
         return is_kept
 
 

@@ -65,7 +65,9 @@ def read_matlab4(source: Source, options: Options) -> Contents:
 
 
 def _header(start: bytes) -> _Header | None:
-    for order in "<>" if len(start) == _HEADER else "":
+    if len(start) != _HEADER:
+        return None
+    for order in "<>":
         code, rows, columns, is_complex, name_length = struct.unpack(order + "5I", start)
         machine, (precision, kind) = code // 1000, divmod(code % 1000, 10)
         is_known = machine < 2 and precision < len(_TYPES) and kind <= _SPARSE

@@ -31,7 +31,9 @@ def read_bare(source: Source, options: Options) -> Contents:
             "the file has several columns. Write one value on each line. If its commas are "
             f"decimal, give {options.spelt('decimal-comma')}.",
         )
-    matrix = from_dense(_real_if_possible(rows[_is_numbered(rows) :]), table.name)
+    if _is_numbered(rows):
+        rows = rows[1:]
+    matrix = from_dense(_real_if_possible(rows), table.name)
     form = "text column" if 1 in matrix.shape else "dense text"
     return Contents(matrix, None, form, tuple(triangle_warnings(matrix, options)))
 

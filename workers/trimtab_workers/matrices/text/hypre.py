@@ -77,7 +77,9 @@ def read_ij(sources: Iterable[Source]) -> Contents:
             )
     starts, ends = filled[0].starts, filled[-1].ends
     places = np.concatenate([part.places for part in filled])
-    for place in places[((places < starts) | (places >= ends)).any(axis=1)][:1].tolist():
+    outside = places[((places < starts) | (places >= ends)).any(axis=1)]
+    if len(outside):
+        place = outside[0].tolist()
         raise InputError(
             f"{last.name} ends at row {ends[0] - 1}, but there is an entry at {tuple(place)}, so a "
             f"part is missing. {_MISSING}"
@@ -88,7 +90,8 @@ def read_ij(sources: Iterable[Source]) -> Contents:
     height, width = (*(ends - starts).tolist(), 1)[:2]
     matrix = from_entries(values, places[:, 0], columns, (height, width), first.name)
     form = f"hypre IJ, {len(parts):,} parts" if parts[1:] else "hypre IJ"
-    return Contents(matrix, None, form, (PATTERN,) * any(part.is_pattern for part in parts))
+    warnings = (PATTERN,) if any(part.is_pattern for part in parts) else ()
+    return Contents(matrix, None, form, warnings)
 
 
 def _part(source: Source) -> _Part:

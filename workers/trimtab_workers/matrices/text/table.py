@@ -188,7 +188,9 @@ class _Reader:
     def _row(self, line: bytes) -> list[complex]:
         cells = self._cells(line) or [b""]
         row = list(map(self._dialect.number, cells))
-        for cell in (cell for cell, value in zip(cells, row, strict=True) if value != value):
+        # Only NaN differs from itself.
+        if wrong := [cell for cell, value in zip(cells, row, strict=True) if value != value]:
+            cell = wrong[0]
             if not cell:
                 raise self._error("a cell is empty. Write 0 where that is meant.")
             remedy = "Write values like -1234.5 or 1.5e-3."

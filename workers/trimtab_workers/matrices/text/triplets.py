@@ -43,7 +43,9 @@ def from_triplets(
     places -= base
     is_sized = shape is not None
     height, width = shape or (places.max(axis=0) + 1).tolist()
-    for row in np.flatnonzero(((places < 0) | (places >= (height, width))).any(axis=1))[:1]:
+    outside = np.flatnonzero(((places < 0) | (places >= (height, width))).any(axis=1))
+    if len(outside):
+        row = outside[0]
         raise table.error(
             row - len(rows),
             f"entry {tuple((places[row] + base).tolist())} lies outside a {height:,} × {width:,} "
@@ -70,7 +72,9 @@ def entries(table: Table, rows: Vector, indices: int) -> tuple[Vector, Vector]:
             f"the line has {rows.shape[1]:,} values, where an entry has its indices and then one "
             "value, or a real and an imaginary part. Correct it.",
         )
-    for row, column in np.argwhere(~are_indices(rows[:, :indices]))[:1]:
+    wrong = np.argwhere(~are_indices(rows[:, :indices]))
+    if len(wrong):
+        row, column = wrong[0]
         found = rows[row, column] if rows[row, column].imag else rows[row, column].real
         raise table.error(
             row - len(rows),

@@ -80,7 +80,8 @@ def word_lists(command: Sequence[str], filler: Filler) -> Iterator[Sequence[str]
         if filler.lacks(word) and not is_left_out(command, index, filler):
             for inner in _commands_in(word if is_script(command, index) else word.strip("'\"")):
                 words = ["", *(each[0] for each in inner)]
-                yield from word_lists(words, filler) if words[1:] != [word] else ()
+                if words[1:] != [word]:
+                    yield from word_lists(words, filler)
 
 
 def is_left_out(command: Sequence[str], index: int, filler: Filler) -> bool:

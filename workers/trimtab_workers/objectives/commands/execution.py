@@ -57,7 +57,7 @@ class Execution:
 
     def refusal(self) -> str:
         """Why a run with this status does not count."""
-        return self.ending("the command", _OK_STATUS * (self.code in _UNUSUAL_STATUSES))
+        return self.ending("the command", _OK_STATUS if self.code in _UNUSUAL_STATUSES else "")
 
 
 def execute(

@@ -26,12 +26,16 @@ def switches_from(texts: Sequence[str], taken: Collection[str]) -> dict[str, Swi
         if name in switches or name in taken:
             raise InputError(f"flag {text}: there is a parameter named {name} already; keep one")
         try:
-            switches[name] = Switch(
-                *(shlex.split(s) if " " in s else [s] * bool(s) for s in (on, off))
-            )
+            switches[name] = Switch(_words(on), _words(off))
         except ValueError as error:
             raise InputError(f"flag {text}: {error}; check its quotes") from None
     return switches
+
+
+def _words(side: str) -> list[str]:
+    if " " in side:
+        return shlex.split(side)
+    return [side] if side else []
 
 
 def _sides(text: str) -> tuple[str, str]:

@@ -44,9 +44,8 @@ class Code:
     solve: Sequence[str]
 
     def text(self, solves: int = 1) -> str:
-        return "\n".join(
-            [*self.imports, *self.set_up, *["# For each b:"] * (solves > 1), *self.solve]
-        )
+        comment = ["# For each b:"] if solves > 1 else []
+        return "\n".join([*self.imports, *self.set_up, *comment, *self.solve])
 
 
 class _Setting:
@@ -85,8 +84,11 @@ def code_for(params: Mapping[str, Any], properties: MatrixProperties, rtol: floa
 
 def _splu(setting: _Setting) -> Code:
     ordering, threshold = setting.choice("ordering"), setting.number("pivot_threshold", 1.0)
-    keywords = [f"permc_spec={ordering!r}"] * (ordering != "COLAMD")
-    keywords += [f"diag_pivot_thresh={threshold!r}"] * (threshold != 1)
+    keywords = []
+    if ordering != "COLAMD":
+        keywords.append(f"permc_spec={ordering!r}")
+    if threshold != 1:
+        keywords.append(f"diag_pivot_thresh={threshold!r}")
     for name, usual in (("relax", RELAX), ("panel_size", PANEL_SIZE)):
         if (value := setting.number(name, usual)) != usual:
             keywords.append(f"{name}={value}")
@@ -102,7 +104,7 @@ def _banded(setting: _Setting) -> Code:
     imports, set_up = ["import numpy as np"], ["C = A.tocoo()", "i, j = C.row, C.col"]
     if is_reordered:
         imports.append("from scipy.sparse.csgraph import reverse_cuthill_mckee")
-        mode = ", symmetric_mode=True" * properties.is_symmetric
+        mode = ", symmetric_mode=True" if properties.is_symmetric else ""
         set_up[1:] = [
             f"order = reverse_cuthill_mckee(A{mode})",
             "place = np.argsort(order)",
@@ -111,7 +113,7 @@ def _banded(setting: _Setting) -> Code:
     b, back = ("b[order]", "[place]") if is_reordered else ("b", "")
     letter = "z" if properties.is_complex else "d"
     if properties.is_symmetric and properties.sign:
-        minus = "-" * (properties.sign < 0)
+        minus = "-" if properties.sign < 0 else ""
         imports.append("from scipy.linalg import cho_solve_banded, cholesky_banded")
         set_up += [
             "band = np.zeros(((i - j).max() + 1, A.shape[0]), A.dtype, order='F')",
@@ -151,7 +153,8 @@ def _krylov(setting: _Setting) -> Code:
             "M = LinearOperator(A.shape, ilu.solve, dtype=A.dtype)",
         ]
     imports.append(f"from scipy.sparse.linalg import {', '.join(sorted(names))}")
-    solve = f"x, info = {method}(A, b, rtol={rtol!r}{', M=M' * (kind != 'none')})"
+    preconditioner = "" if kind == "none" else ", M=M"
+    solve = f"x, info = {method}(A, b, rtol={rtol!r}{preconditioner})"
     return Code(imports, set_up, [solve])
 
 
@@ -160,7 +163,8 @@ def _amg(setting: _Setting) -> Code:
     if hierarchy == "ruge_stuben":
         if (theta := setting.number("theta", 0.25)) != 0.25:
             keywords.append(f"strength=('classical', {{'theta': {theta!r}}})")
-        keywords += ["interpolation='direct'"] * (setting.choice("interpolation") == "direct")
+        if setting.choice("interpolation") == "direct":
+            keywords.append("interpolation='direct'")
     elif not setting.properties.has_symmetric_interior:
         keywords.append("symmetry='nonsymmetric'")
     if hierarchy != "ruge_stuben" and not setting.number("improve_candidates", 1):
@@ -173,10 +177,10 @@ def _amg(setting: _Setting) -> Code:
     if (coarse := setting.number("max_coarse", 10)) != 10:
         keywords.append(f"max_coarse={coarse}, coarse_solver='splu'")
     # PyAMG's conjugate gradients refuse a negative definite matrix.
-    minus = "-" * (setting.properties.sign < 0 and accel == "cg")
-    options = f"tol={setting.rtol!r}, maxiter={_MOST_CYCLES}" + f", accel={accel!r}" * (
-        accel != "none"
-    )
+    minus = "-" if setting.properties.sign < 0 and accel == "cg" else ""
+    options = f"tol={setting.rtol!r}, maxiter={_MOST_CYCLES}"
+    if accel != "none":
+        options += f", accel={accel!r}"
     return Code(
         ["import pyamg"],
         [f"ml = pyamg.{hierarchy}_solver({', '.join([f'{minus}A', *keywords])})"],
@@ -191,7 +195,11 @@ def _own(setting: _Setting) -> Code:
     else:
         kind = setting.choice("preconditioner")
         keywords = f"restart={setting.number('restart', 20)}, preconditioner={kind!r}"
-        keywords += f", omega={omega!r}" * (kind == "ssor") + f", {_ilu(setting)}" * (kind == "ilu")
+        ilu = _ilu(setting)  # This checks the values, whichever preconditioner is chosen.
+        if kind == "ssor":
+            keywords += f", omega={omega!r}"
+        elif kind == "ilu":
+            keywords += f", {ilu}"
     return Code(
         [f"from trimtab.solvers import {method}, prepare"],
         ["operator = prepare(A)"],

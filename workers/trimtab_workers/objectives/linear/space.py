@@ -88,7 +88,7 @@ class Shape:
 
     @property
     def _factor_work(self) -> float:
-        return min(self.widths.values()) ** 3 * (self.order > THRESHOLDS.small_order)
+        return min(self.widths.values()) ** 3 if self.order > THRESHOLDS.small_order else 0
 
     def _methods(self) -> list[str]:
         properties = self.properties
@@ -176,7 +176,8 @@ def _add_krylov(builder: SpaceBuilder, properties: MatrixProperties, order: int)
 def _add_multigrid(builder: SpaceBuilder, properties: MatrixProperties) -> None:
     amg, classical = ["amg"], ["ruge_stuben"]
     # PyAMG's classical coarsening is for real matrices.
-    builder.choice("hierarchy", CHOICES["hierarchy"][properties.is_complex :], method=amg)
+    hierarchies = CHOICES["hierarchy"][1:] if properties.is_complex else CHOICES["hierarchy"]
+    builder.choice("hierarchy", hierarchies, method=amg)
     accels = [each for each in CHOICES["accel"] if each != "cg" or properties.sign]
     builder.choice("accel", accels, method=amg)
     builder.choice("sweep", CHOICES["sweep"], method=amg)

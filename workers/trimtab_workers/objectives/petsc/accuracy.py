@@ -42,7 +42,9 @@ class Accuracy:
 
     def in_words(self) -> str:
         text = f"a true relative residual of at most {self.worst:.3g}"
-        return text + f", and {self.typical:.3g} in the median solve" * (self.typical < self.worst)
+        if self.typical < self.worst:
+            text += f", and {self.typical:.3g} in the median solve"
+        return text
 
     @property
     def rtol(self) -> float:

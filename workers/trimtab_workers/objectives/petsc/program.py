@@ -62,10 +62,12 @@ class Program:
         """The same run as a line for a shell."""
         line = shlex.join([*self.command, *(words if self.appends else ())])
         if words and not self.appends:
-            own = f'"${VARIABLE} "' * (VARIABLE in os.environ)
+            own = f'"${VARIABLE} "' if VARIABLE in os.environ else ""
             line = f"{VARIABLE}={own}{shlex.quote(' '.join(words))} {line}"
         is_away = self.folder and os.path.realpath(self.folder) != os.getcwd()
-        return f"cd {shlex.quote(os.path.abspath(self.folder or ''))} && " * bool(is_away) + line
+        if is_away:
+            line = f"cd {shlex.quote(os.path.abspath(self.folder or ''))} && {line}"
+        return line
 
 
 class Reports:

@@ -48,7 +48,7 @@ def _collect(source: BinaryIO, build: str, norms: list[float]) -> None:
 
 def layout_of(build: str) -> tuple[np.dtype[Any], int]:
     """The type of a real number, and how many of them make an entry."""
-    return np.dtype(">f4" if "Single" in build else ">f8"), 1 + ("Complex" in build)
+    return np.dtype(">f4" if "Single" in build else ">f8"), 2 if "Complex" in build else 1
 
 
 def read_norms(source: BinaryIO, build: str) -> Iterator[float]:
@@ -56,7 +56,8 @@ def read_norms(source: BinaryIO, build: str) -> Iterator[float]:
     real, parts = layout_of(build)
     while head := source.read(4):
         # With 64-bit indices, the upper half of the number that marks a vector is zero.
-        head += b"" if any(head) else source.read(4)
+        if not any(head):
+            head += source.read(4)
         if int.from_bytes(head) != _VECTOR:
             return
         left = int.from_bytes(source.read(len(head))) * real.itemsize * parts

@@ -73,7 +73,7 @@ class Offer:
         if self.is_nonlinear:
             builder.ordinal("snes_lag_preconditioner", [1, 2, 4, 100], 1, pc_type=kinds)
         # The program's method would stop by its own test, which means little with another one's M.
-        rules = [f"ksp_type != {AS_IS!r} or pc_type == {AS_IS!r}"] * self.takes_method
+        rules = [f"ksp_type != {AS_IS!r} or pc_type == {AS_IS!r}"] if self.takes_method else []
         keys = {"space": builder.space, "rules": rules, "baseline": builder.setting({})}
         return keys, builder.settings(self._first_settings())
 
@@ -81,7 +81,8 @@ class Offer:
         if not self.takes_method:
             return []
         gmres = "fgmres" if self.is_flexible else "gmres"
-        return [*["cg"] * abs(self.properties.sign), gmres, "bcgs", "lgmres", "bcgsl"]
+        methods = [gmres, "bcgs", "lgmres", "bcgsl"]
+        return ["cg", *methods] if self.properties.sign else methods
 
     def _preconditioners(self) -> list[str]:
         matrix, is_serial = self.matrix, self.ranks == 1
@@ -94,11 +95,15 @@ class Offer:
             if "baij" not in matrix:
                 kinds += ["gamg", *(name for name in ("hypre", "ml") if name in self.packages)]
             kinds += self._incomplete() if is_serial else ["bjacobi", "asm"]
-            kinds += ["sor"] * ("baij" not in matrix)
+            if "baij" not in matrix:
+                kinds.append("sor")
         return [*kinds, "jacobi"]
 
     def _incomplete(self) -> list[str]:
-        return ["icc"] * self.properties.takes_cholesky + ["ilu"] * ("sbaij" not in self.matrix)
+        kinds = ["icc"] if self.properties.takes_cholesky else []
+        if "sbaij" not in self.matrix:
+            kinds.append("ilu")
+        return kinds
 
     def _packages(self, kind: str) -> list[str]:
         properties, matrix = self.properties, self.matrix
@@ -117,7 +122,7 @@ class Offer:
         ]
 
     def _add_factors(self, builder: SpaceBuilder) -> None:
-        orderings = ["nd", *["amd"] * ("suitesparse" in self.packages), "rcm"]
+        orderings = ["nd", "amd", "rcm"] if "suitesparse" in self.packages else ["nd", "rcm"]
         for kind in DIRECT:
             builder.choice(f"{kind}_package", self._packages(kind), pc_type=[kind])
             if "sbaij" not in self.matrix and "dense" not in self.matrix:

@@ -162,13 +162,18 @@ class _Surveying:
             else:
                 self._program = replace(self._program, appends=False)
         view = baseline.view
-        fixed = [f"method ({view.method})"] * (not offer.takes_method)
-        fixed += [f"preconditioner ({view.preconditioner})"] * (not offer.takes_preconditioner)
+        fixed = []
+        if not offer.takes_method:
+            fixed.append(f"method ({view.method})")
+        if not offer.takes_preconditioner:
+            fixed.append(f"preconditioner ({view.preconditioner})")
         if len(fixed) == 2:
             raise InputError(
                 f"the program fixes its {' and its '.join(fixed)}. {petsc_warnings.UNFIX}"
             )
-        for part in [*fixed, *["tolerance"] * (not takes_rtol)]:
+        if not takes_rtol:
+            fixed.append("tolerance")
+        for part in fixed:
             self._warnings.append(petsc_warnings.FIXED_PART(part=part))
         return offer
 
