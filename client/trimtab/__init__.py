@@ -23,8 +23,8 @@ if TYPE_CHECKING:
     from trimtab._comparing.result import Comparison
     from trimtab._comparing.verify import verify
     from trimtab._io.space_files.reading import read_space
-    from trimtab._launch.doors.tune import tune
-    from trimtab._launch.doors.tune_solver import tune_solver
+    from trimtab._launch.api.tune import tune
+    from trimtab._launch.api.tune_solver import tune_solver
     from trimtab._local.minimize import minimize
     from trimtab._sdk.client import Client
     from trimtab._sdk.study import Study
@@ -74,8 +74,8 @@ _HOMES = {
     "verify": "trimtab._comparing.verify",
     "minimize": "trimtab._local.minimize",
     "read_space": "trimtab._io.space_files.reading",
-    "tune": "trimtab._launch.doors.tune",
-    "tune_solver": "trimtab._launch.doors.tune_solver",
+    "tune": "trimtab._launch.api.tune",
+    "tune_solver": "trimtab._launch.api.tune_solver",
 } | dict.fromkeys(["Best", "Speedup", "Status", "TrialRecord"], "trimtab_protocol.schemas")
 _RUN_TRIALS = ("compare", "tune", "tune_solver", "verify")
 _NEED_THE_WHOLE = (*_RUN_TRIALS, "minimize")

@@ -1,4 +1,4 @@
-"""The front door for the command line."""
+"""Turns a command's options into what the user asked for, runs the study, and prints the answer."""
 
 import json
 import re

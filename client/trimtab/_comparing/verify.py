@@ -13,11 +13,11 @@ from trimtab._comparing.result import Comparison
 from trimtab._io.input_lists import find_inputs
 from trimtab._io.study_files.objectives import Command, Petsc
 from trimtab._launch import subjects
+from trimtab._launch.api.from_file import spec_from_file
+from trimtab._launch.commands.command_line import recorded
 from trimtab._launch.commands.fingerprint import checks_in
-from trimtab._launch.commands.pasting import recorded
 from trimtab._launch.commands.petsc import petsc_study
 from trimtab._launch.commands.subject import command_study
-from trimtab._launch.doors.from_file import spec_from_file
 from trimtab._launch.embedded import Location, service
 from trimtab._launch.inputs import objects_of, with_matrices
 from trimtab._launch.resources import Resources

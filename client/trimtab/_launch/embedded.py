@@ -16,7 +16,7 @@ from trimtab._sdk.errors import InputError, ServiceError
 from trimtab._sdk.transport import Endpoint
 
 Location = str | Path
-SPELLER = "trimtab._launch.commands.pasting:served_script"
+SPELLER = "trimtab._launch.commands.command_line:served_script"
 
 
 class EmbeddedClient(Client):

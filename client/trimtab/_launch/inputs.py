@@ -1,4 +1,4 @@
-"""A family's inputs, from what each front door was given."""
+"""Builds a study's inputs from what a Python call, a command line or a study file gave."""
 
 import os
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""All that a user asked for, and the launch rules, which are the same at every front door."""
+"""All that a user asked for, and the launch rules, which are the same at every entry point."""
 
 import secrets
 import time
@@ -39,7 +39,7 @@ class Start:
 
 @dataclass(frozen=True)
 class Asked:
-    """What a front door has gathered. With `needs_name`, a study without one is given one."""
+    """What an entry point has gathered. With `needs_name`, an unnamed study is given a name."""
 
     keys: Keys
     resources: Resources

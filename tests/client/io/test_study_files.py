@@ -5,7 +5,7 @@ import pytest
 
 from trimtab._io.study_files.starters import STARTERS
 from trimtab._io.study_files.study_file import read_study_file
-from trimtab._launch.doors.from_file import spec_from_file
+from trimtab._launch.api.from_file import spec_from_file
 from trimtab._launch.resources import Resources
 from trimtab._launch.spec import Asked, Start
 from trimtab_protocol.errors import InputError

@@ -9,7 +9,7 @@ import pytest
 
 from tests.client.commands import study_of
 from trimtab._launch.changes import Changes
-from trimtab._launch.commands.pasting import recorded_script
+from trimtab._launch.commands.command_line import recorded_script
 from trimtab_protocol.errors import InputError
 
 WHEN = {"pc": ["ssor", "ilu"], "w": {"type": "int", "low": 1, "high": 4, "when": {"pc": ["ssor"]}}}

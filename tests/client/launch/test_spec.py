@@ -11,7 +11,7 @@ import trimtab
 from trimtab._cli import launch
 from trimtab._cli.commands.app import app
 from trimtab._cli.options import Where
-from trimtab._launch.doors import tune, tune_solver
+from trimtab._launch.api import tune, tune_solver
 from trimtab.solvers import poisson
 from trimtab_protocol.schemas import Budget, Definition
 from trimtab_workers.allotment import Allotment
@@ -21,20 +21,20 @@ LINE = {"x": {"type": "float", "low": 0, "high": 1}}
 
 @pytest.fixture
 def spec_of(monkeypatch, tmp_path):
-    """The spec that a front door would run: a call's, a command line's, or a file's."""
+    """The spec that an entry point would run: a call's, a command line's, or a file's."""
     specs = []
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(Where, "start_service_early", lambda _: None)
     for module, name in ((launch, "launch"), (tune, "find_best"), (tune_solver, "find_best")):
         monkeypatch.setattr(module, name, lambda spec, _: specs.append(spec))
 
-    def spec_of(door, file=None):
+    def spec_of(call, file=None):
         if file:
             (tmp_path / "s.json").write_text(json.dumps(file, indent=1))
-        if callable(door):
-            door()
+        if callable(call):
+            call()
         else:
-            CliRunner().invoke(app, door.split(), catch_exceptions=False)
+            CliRunner().invoke(app, call.split(), catch_exceptions=False)
         return specs.pop()
 
     return spec_of
@@ -53,7 +53,7 @@ def command(**keys):
 
 
 @pytest.mark.parametrize(
-    ("door", "file", "trials"),
+    ("call", "file", "trials"),
     [
         (function(target=0.5), None, 200),
         (function(budget={"target": 0.5}), None, 200),
@@ -70,12 +70,12 @@ def command(**keys):
         ("run s.json --target 0.5 --seconds 9", command(budget={"trials": 7}), None),
     ],
 )
-def test_a_target_alone_leaves_the_usual_limit_on_trials(spec_of, door, file, trials):
-    budget = spec_of(door, file).definition.budget
+def test_a_target_alone_leaves_the_usual_limit_on_trials(spec_of, call, file, trials):
+    budget = spec_of(call, file).definition.budget
     assert (budget.target, budget.trial_limit) == (0.5, trials)
 
 
-def test_the_three_doors_give_one_study(spec_of):
+def test_the_three_entry_points_give_one_study(spec_of):
     keys = {"seed": 3, "name": "s", "optimizer": "pso", "timeout_seconds": 2, "caps": False}
     options = "--seed 3 --name s --optimizer pso --timeout 2 --no-caps --seconds 5"
     mmwrite("A.mtx", poisson(0.25)[0])
@@ -87,10 +87,10 @@ def test_the_three_doors_give_one_study(spec_of):
 
 
 @pytest.mark.parametrize(
-    ("door", "file"), [(function(), None), ("tune sor", None), ("run s.json", command())]
+    ("call", "file"), [(function(), None), ("tune sor", None), ("run s.json", command())]
 )
-def test_without_a_budget_a_resumed_study_keeps_its_own(spec_of, door, file):
-    assert spec_of(door, file).new_budget is None
+def test_without_a_budget_a_resumed_study_keeps_its_own(spec_of, call, file):
+    assert spec_of(call, file).new_budget is None
 
 
 @pytest.mark.parametrize(
@@ -115,7 +115,7 @@ def test_only_a_budget_that_nobody_stated_has_time_to_settle(
 
 
 @pytest.mark.parametrize(
-    ("door", "file", "message"),
+    ("call", "file", "message"),
     [
         (function(enqueue=[{"x": 2}]), None, r"^enqueue\.0\.x: 2 lies outside"),
         (function(optimizer="psoo"), None, r"^optimizer\.name: there is no"),
@@ -128,12 +128,12 @@ def test_only_a_budget_that_nobody_stated_has_time_to_settle(
         ("run s.json --optimizer psoo", command(optimizer="pso"), r"^optimizer\.name"),
     ],
 )
-def test_a_mistake_is_refused_before_anything_runs(spec_of, door, file, message):
+def test_a_mistake_is_refused_before_anything_runs(spec_of, call, file, message):
     with pytest.raises(trimtab.InputError, match=message):
-        spec_of(door, file)
+        spec_of(call, file)
 
 
-def test_each_door_says_what_a_run_gets(spec_of):
+def test_each_entry_point_says_what_a_run_gets(spec_of):
     needs = {"cpus_per_trial": "all", "gpus_per_trial": 2, "memory_per_trial": "1G"}
     options = "--cpus-per-trial all --gpus-per-trial 2 --memory-per-trial 1G"
     specs = [spec_of(function(**needs)), spec_of("run s.json", command(**needs))]
@@ -146,8 +146,8 @@ def test_each_door_says_what_a_run_gets(spec_of):
 
 
 def test_a_timed_function_is_in_seconds_unless_it_says_otherwise(spec_of):
-    doors = (function(goal="fastest", **unit) for unit in ({}, {"unit": None}, {"unit": "J"}))
-    assert [spec_of(door).definition.unit for door in doors] == ["s", None, "J"]
+    calls = (function(goal="fastest", **unit) for unit in ({}, {"unit": None}, {"unit": "J"}))
+    assert [spec_of(call).definition.unit for call in calls] == ["s", None, "J"]
 
 
 @pytest.mark.parametrize("call", [trimtab.tune, trimtab.tune_solver, trimtab.Client.create_study])

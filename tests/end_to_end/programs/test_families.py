@@ -1,4 +1,4 @@
-"""Inputs, pruning and trade-offs through each front door, with real Ray."""
+"""Inputs, pruning and trade-offs through each entry point, with real Ray."""
 
 import csv
 import io

@@ -56,7 +56,7 @@ def best(name: StudyName, where: Where, as_json: AsJson = False) -> None:
     """
     found = _status(name, where)
     from trimtab._cli.output import print_best
-    from trimtab._launch.commands.pasting import recorded, recorded_script
+    from trimtab._launch.commands.command_line import recorded, recorded_script
 
     line = recorded_script(found.definition, found.best.params) if found.best else None
     has_options = found.best and found.best.options is not None

@@ -37,7 +37,7 @@ def run(
     if not is_dry:
         where.start_service_early()
     from trimtab._cli.launch import asked_by, launch
-    from trimtab._launch.doors.from_file import spec_from_file
+    from trimtab._launch.api.from_file import spec_from_file
 
     sources = {name: context.get_parameter_source(name) for name in vars(slots)}
     typed = [name for name, source in sources.items() if source and source.name != "DEFAULT"]

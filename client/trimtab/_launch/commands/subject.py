@@ -9,8 +9,8 @@ from trimtab._io.input_lists import words_of
 from trimtab._io.study_files.objectives import Command
 from trimtab._launch.commands import refusals
 from trimtab._launch.commands.cautions import cautions
+from trimtab._launch.commands.command_line import ByHand, flag_like
 from trimtab._launch.commands.fingerprint import fingerprint
-from trimtab._launch.commands.pasting import ByHand, flag_like
 from trimtab._launch.commands.standard_input import input_file, is_copy
 from trimtab._launch.inputs import with_found_inputs
 from trimtab._launch.resources import Resources

@@ -1,4 +1,4 @@
-"""The front door for study files."""
+"""Builds a `StudySpec` from a study file."""
 
 import os
 from collections.abc import Container

@@ -4,7 +4,7 @@ import pytest
 
 from tests.client.commands import study_of
 from trimtab._launch.changes import Changes
-from trimtab._launch.commands.pasting import recorded_script, served_script
+from trimtab._launch.commands.command_line import recorded_script, served_script
 from trimtab_protocol.schemas import Definition
 from trimtab_service.errors import Conflict
 from trimtab_service.study.definitions import complete, require_same

@@ -1,1 +1,0 @@
-"""The front doors for Python and for study files. Each builds a `StudySpec`."""
