@@ -17,16 +17,16 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from trimtab_service.access import Access, Role, is_loopback
 from trimtab_service.catalog import Catalog
-from trimtab_service.door import Door
 from trimtab_service.errors import Invalid
 from trimtab_service.http.app import create_app
 from trimtab_service.http.problems import problem
+from trimtab_service.owner_socket import OwnerSocket
 from trimtab_service.storage.errors import InUse
 from trimtab_service.storage.store import NOT_OWNER, Store
 from trimtab_service.study.clock import Clock
 
-# An owner that is starting or leaving holds the database with its door shut.
-_DOOR_SECONDS = 8.0
+# An owner that is starting or leaving holds the database, but does not listen on its socket.
+_OWNER_WAIT_SECONDS = 8.0
 
 
 @dataclass(frozen=True)
@@ -65,24 +65,24 @@ def serve(settings: Settings, access: Access, announce: Callable[[str, bool], No
         _listen(settings.host, settings.port) as listener,
         closing(Store(settings.db, read_only=settings.read_only, wait=True)) as store,
     ):
-        door = Door(store.identity)
+        owner_socket = OwnerSocket(store.identity)
         # On PostgreSQL a second `serve` is a standby, so that a proxy can find the owner.
-        borrows = (store.is_local or settings.reclaim) and _must_borrow(store, door)
+        borrows = (store.is_local or settings.reclaim) and _must_borrow(store, owner_socket)
         catalog = Catalog(store, Clock(), reclaim=settings.reclaim and not borrows)
-        onward = door if borrows else None
+        onward = owner_socket if borrows else None
         app = create_app(catalog, access, onward, settings.root_path, settings.speller)
         own = _while_owner(store, app)
         host = f"[{settings.host}]" if ":" in settings.host else settings.host
         announce(f"http://{host}:{listener.getsockname()[1]}", borrows)
-        _Server(app if borrows else own, _trusting(own), catalog, door).run([listener])
+        _Server(app if borrows else own, _trusting(own), catalog, owner_socket).run([listener])
 
 
-def _must_borrow(store: Store, door: Door) -> bool:
-    """Refuses unless the database is this service's, or its owner is at the door."""
-    give_up = time.monotonic() + _DOOR_SECONDS
+def _must_borrow(store: Store, owner_socket: OwnerSocket) -> bool:
+    """Whether another service owns the database and answers. Raises if neither can serve."""
+    give_up = time.monotonic() + _OWNER_WAIT_SECONDS
     while store.term is None:
         obstacle = store.obstacle
-        if isinstance(obstacle, InUse) and door.is_answered():
+        if isinstance(obstacle, InUse) and owner_socket.is_answered():
             return True
         if obstacle and (not isinstance(obstacle, InUse) or time.monotonic() > give_up):
             raise obstacle
@@ -91,15 +91,17 @@ def _must_borrow(store: Store, door: Door) -> bool:
 
 
 class _Server(uvicorn.Server):
-    """While it owns the database, it also serves `at_door` at the door."""
+    """Serves `app`, and while it owns the database also `socket_app` on the owner's socket."""
 
-    def __init__(self, app: ASGIApp, at_door: ASGIApp, catalog: Catalog, door: Door) -> None:
+    def __init__(
+        self, app: ASGIApp, socket_app: ASGIApp, catalog: Catalog, owner_socket: OwnerSocket
+    ) -> None:
         super().__init__(_config(app))
-        self._at_door = _config(at_door)
+        self._socket_app = _config(socket_app)
         self._catalog = catalog
-        self._door = door
-        self._door_server: asyncio.Server | None = None
-        self._door_term: str | None = None
+        self._owner_socket = owner_socket
+        self._socket_server: asyncio.Server | None = None
+        self._socket_term: str | None = None
 
     def handle_exit(self, sig: int, frame: FrameType | None) -> None:
         # Requests that wait for a trial get their answer, and are not cut off.
@@ -110,28 +112,28 @@ class _Server(uvicorn.Server):
         store = self._catalog.store
         term = None if store.read_only else store.term
         # Some systems clear out /tmp by age.
-        is_missing = counter % 50 == 0 and not os.path.exists(self._door.path)
-        if term and (term != self._door_term or is_missing):
-            await self._open_door()
-            self._door_term = term
+        is_missing = counter % 50 == 0 and not os.path.exists(self._owner_socket.path)
+        if term and (term != self._socket_term or is_missing):
+            await self._open_socket()
+            self._socket_term = term
         return await super().on_tick(counter)
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
-        if self._door_server:
-            self._door_server.close()
+        if self._socket_server:
+            self._socket_server.close()
             if self._catalog.store.term:
-                self._door.remove()
+                self._owner_socket.remove()
         await super().shutdown(sockets)
 
-    async def _open_door(self) -> None:
-        if self._door_server:
-            self._door_server.close()
-        if listener := self._door.open():
-            if not (config := self._at_door).loaded:
+    async def _open_socket(self) -> None:
+        if self._socket_server:
+            self._socket_server.close()
+        if listener := self._owner_socket.open():
+            if not (config := self._socket_app).loaded:
                 config.load()
             protocol: Callable[..., asyncio.Protocol] = config.http_protocol_class
             shared = {"server_state": self.server_state, "app_state": self.lifespan.state}
-            self._door_server = await asyncio.get_running_loop().create_unix_server(
+            self._socket_server = await asyncio.get_running_loop().create_unix_server(
                 lambda: protocol(config=config, **shared),
                 sock=listener,
                 backlog=config.backlog,

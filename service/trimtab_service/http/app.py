@@ -13,11 +13,11 @@ from trimtab_optimizers.registry import METHODS
 from trimtab_protocol.schemas import OptimizerInfo, OptimizerList
 from trimtab_service.access import Access, Role
 from trimtab_service.catalog import Catalog
-from trimtab_service.door import Door
 from trimtab_service.http import exports, files, pages, pools, problems, studies, trials
 from trimtab_service.http.gate import Gate
 from trimtab_service.http.metrics import Metrics
 from trimtab_service.http.routes import guarded_router, needs
+from trimtab_service.owner_socket import OwnerSocket
 
 about = guarded_router(tags=["service"])
 
@@ -53,11 +53,11 @@ async def metrics(request: Request) -> Response:
 def create_app(
     catalog: Catalog,
     access: Access,
-    door: Door | None = None,
+    owner_socket: OwnerSocket | None = None,
     root_path: str = "",
     speller: str | None = None,
 ) -> FastAPI:
-    """With a `door`, requests go there whenever another service owns the database."""
+    """With an `owner_socket`, requests go there whenever another service owns the database."""
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
@@ -78,11 +78,11 @@ def create_app(
     )
     app.state.catalog, app.state.metrics, app.state.pools = catalog, Metrics(), {}
     app.state.relay, app.state.speller = None, speller
-    if door:
+    if owner_socket:
         # Few services need httpx, which is slow to import.
         from trimtab_service.http.relay import Relay
 
-        app.state.relay = Relay(catalog, door)
+        app.state.relay = Relay(catalog, owner_socket)
     app.add_middleware(Gate, access=access, metrics=app.state.metrics)
     refusals = problems.documented(
         unauthorized="The service has tokens, and none of them was sent.",

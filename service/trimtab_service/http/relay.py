@@ -10,8 +10,8 @@ from fastapi.responses import StreamingResponse
 from starlette.background import BackgroundTask
 
 from trimtab_service.catalog import Catalog
-from trimtab_service.door import Door
 from trimtab_service.errors import Unavailable
+from trimtab_service.owner_socket import OwnerSocket
 from trimtab_service.storage.store import NOT_OWNER
 
 # An owner that leaves takes up to five seconds over its last requests.
@@ -23,17 +23,19 @@ _PASSED_HEADERS = (b"content-type", b"content-length", b"user-agent")
 
 
 class Relay:
-    def __init__(self, catalog: Catalog, door: Door) -> None:
+    def __init__(self, catalog: Catalog, owner_socket: OwnerSocket) -> None:
         self._catalog = catalog
-        self._door = door
+        self._owner_socket = owner_socket
         limits = httpx.Limits(max_connections=None)
-        self._transport = httpx.AsyncHTTPTransport(uds=door.path, verify=False, limits=limits)
+        self._transport = httpx.AsyncHTTPTransport(
+            uds=owner_socket.path, verify=False, limits=limits
+        )
 
     async def answer(self, request: Request) -> Response | None:
         """None if the request is this service's own to answer."""
         give_up = time.monotonic() + _HANDOVER_SECONDS
         while self._catalog.store.term is None:
-            if self._door.is_private() and (response := await self._pass_on(request)):
+            if self._owner_socket.is_private() and (response := await self._pass_on(request)):
                 return response
             if time.monotonic() > give_up or self._catalog.is_stopping:
                 raise Unavailable(NOT_OWNER)
@@ -41,7 +43,7 @@ class Relay:
         return None
 
     async def _pass_on(self, request: Request) -> Response | None:
-        """None if nobody is at the door, in which case the body is still unread."""
+        """The owner's response, or None if it is not listening. The body is then still unread."""
         is_sent = False
 
         async def body() -> AsyncIterator[bytes]:

@@ -13,7 +13,7 @@ import trimtab
 from tests.processes import Server, wait_for
 from tests.service.harness import SQUARE
 from trimtab._launch.embedded import service
-from trimtab_service.door import Door
+from trimtab_service.owner_socket import OwnerSocket
 from trimtab_service.storage.store import Store
 
 pytestmark = pytest.mark.process
@@ -101,28 +101,28 @@ def test_a_caller_that_left_while_it_waited_is_given_no_trial(own_server):
         assert study.ask().id == 1
 
 
-def test_only_the_owners_user_can_reach_the_door(own_server):
+def test_only_the_owners_user_can_reach_its_socket(own_server):
     reader = Store(str(own_server.db), read_only=True)
     reader.close()
-    door = Door(reader.identity)
-    wait_for(door.is_answered)
-    folder = os.lstat(os.path.dirname(door.path))
+    owner_socket = OwnerSocket(reader.identity)
+    wait_for(owner_socket.is_answered)
+    folder = os.lstat(os.path.dirname(owner_socket.path))
     assert (stat.S_IMODE(folder.st_mode), folder.st_uid) == (0o700, os.geteuid())
     own_server.process.terminate()
     own_server.process.wait()
-    assert not os.path.exists(door.path)
+    assert not os.path.exists(owner_socket.path)
 
 
 @pytest.mark.parametrize("flaw", ["open to others", "another user's", "a link"])
-def test_a_door_in_a_folder_that_others_control_is_not_used(tmp_path, monkeypatch, flaw):
+def test_a_socket_in_a_folder_that_others_control_is_not_used(tmp_path, monkeypatch, flaw):
     monkeypatch.setattr(os, "access", lambda *_: False)
     monkeypatch.setattr("tempfile.tempdir", ".")
     monkeypatch.chdir(tmp_path)
-    door = Door("database")
-    with door.open() as listener:
+    owner_socket = OwnerSocket("database")
+    with owner_socket.open() as listener:
         listener.listen()
-        assert door.is_answered()
-        folder = os.path.dirname(door.path)
+        assert owner_socket.is_answered()
+        folder = os.path.dirname(owner_socket.path)
         if flaw == "open to others":
             os.chmod(folder, 0o777)
         elif flaw == "a link":
@@ -130,10 +130,10 @@ def test_a_door_in_a_folder_that_others_control_is_not_used(tmp_path, monkeypatc
             os.symlink("elsewhere", folder)
         else:
             monkeypatch.setattr(os, "geteuid", lambda: os.getuid() + 1)
-        assert (door.is_answered(), door.open()) == (False, None)
+        assert (owner_socket.is_answered(), owner_socket.open()) == (False, None)
 
 
-def test_an_owner_without_a_door_is_named_in_a_refusal(cli, tmp_path):
+def test_an_owner_without_a_socket_is_named_in_a_refusal(cli, tmp_path):
     store = Store(str(tmp_path / "trimtab.db"))
     try:
         run = cli("pause", "s").finish()

@@ -10,16 +10,16 @@ import socket
 import stat
 import tempfile
 
-_HAS_DOORS = os.name == "posix"
+_HAS_UNIX_SOCKETS = os.name == "posix"
 
 
-class Door:
+class OwnerSocket:
     """`identity` is the same for every way of naming one database."""
 
     def __init__(self, identity: str) -> None:
         # TMPDIR may differ between two terminals, and may be too long for a socket.
         place = "/tmp" if os.access("/tmp", os.W_OK) else tempfile.gettempdir()
-        self._folder = os.path.join(place, f"trimtab.{os.geteuid() if _HAS_DOORS else ''}")
+        self._folder = os.path.join(place, f"trimtab.{os.geteuid() if _HAS_UNIX_SOCKETS else ''}")
         name = hashlib.sha256(os.fsencode(identity)).hexdigest()[:24]
         self.path = os.path.join(self._folder, name)
 
@@ -33,7 +33,7 @@ class Door:
         return is_closed and found.st_uid == os.geteuid()
 
     def is_answered(self) -> bool:
-        if not (_HAS_DOORS and self.is_private()):
+        if not (_HAS_UNIX_SOCKETS and self.is_private()):
             return False
         with socket.socket(socket.AF_UNIX) as caller, contextlib.suppress(OSError):
             caller.settimeout(1.0)
@@ -42,7 +42,7 @@ class Door:
 
     def open(self) -> socket.socket | None:
         """For the owner alone, since it replaces what is there. None if that is not safe."""
-        if not _HAS_DOORS:
+        if not _HAS_UNIX_SOCKETS:
             return None
         listener = socket.socket(socket.AF_UNIX)
         with contextlib.suppress(OSError):
