@@ -26,7 +26,7 @@ def asked_by(options: StudyOptions, slots: Slots, where: Where, **keys: Any) -> 
 
 
 def launch(spec: StudySpec, as_json: bool) -> Status:
-    status, interrupted, notices = run_study(spec, progress=True)
+    status, interrupted, warnings = run_study(spec, progress=True)
     if status.best or not interrupted:
         notes = [*spec.subject.notes(status.best.params)] if status.best else []
         if status.best and spec.subject.code:
@@ -35,7 +35,7 @@ def launch(spec: StudySpec, as_json: bool) -> Status:
                 update={"best": status.best.model_copy(update={"code": code})}
             )
         # They were said when they arose, but progress has pushed them off the screen since.
-        notes += [("Warning", notice) for notice in notices if not as_json]
+        notes += [("Warning", warning) for warning in warnings if not as_json]
         print_best(status, as_json, notes, spec.subject.remedy, spec.subject.script)
     if interrupted:
         note(f"Interrupted. To resume, run it again with --name {status.name}")

@@ -126,7 +126,7 @@ def contest_of(
     )
     resources.require_gpus()
     allotment, is_cost = resources.allotment(cores), definition.goal == "fastest"
-    warnings = [*subject.cautions(), *_differences(definition, subject)]
+    warnings = [*subject.warnings(), *_differences(definition, subject)]
     if (wanted := allotment.cpus if cpus_per_trial else cpus) > cores:
         warnings.append(measuring.FEWER_CORES(wanted=wanted, count=cores))
     if not best.changes:

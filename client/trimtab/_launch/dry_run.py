@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from trimtab._io.tables.reading import read_trials
-from trimtab._launch.slots import Notices
+from trimtab._launch.slots import WarningLog
 from trimtab._launch.spec import StudySpec
 from trimtab._sdk import wording
 from trimtab._sdk.errors import InputError, NoResultError
@@ -25,9 +25,9 @@ _MOST_DRAWS = 10_000
 
 def dry_run(spec: StudySpec) -> dict[str, Any]:
     definition, results = spec.definition, spec.start.results
-    allotment, notices = spec.resources.allotment(usable_cores()), Notices()
+    allotment, warnings = spec.resources.allotment(usable_cores()), WarningLog()
     spec.resources.require_gpus()
-    notices.add_all(spec.subject.cautions())
+    warnings.add_all(spec.subject.warnings())
     known = read_trials(Path(results), definition) if results else []
     params, pickled = _setting(definition), PickledObjective.of(spec.subject.objective)
     is_cost, devices = definition.goal == "fastest", [str(n) for n in range(allotment.gpus)]
@@ -37,7 +37,7 @@ def dry_run(spec: StudySpec) -> dict[str, Any]:
         result = (
             sandbox.evaluate(params, None, timeout, input_name=first, advise=lambda *_: False) or {}
         )
-    notices.add_all(sandbox.warnings.values())
+    warnings.add_all(sandbox.warnings.values())
     if result["status"] == "failed":
         raise NoResultError(f"the run of {wording.setting(params)} failed: {result.get('error')}")
     try:

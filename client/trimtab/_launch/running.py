@@ -14,7 +14,7 @@ from trimtab._launch.embedded import dashboard, remote_url, service
 from trimtab._launch.progress import is_shown, progress_display
 from trimtab._launch.resources import Resources
 from trimtab._launch.slot_handle import SlotHandle
-from trimtab._launch.slots import Notices, Waiting, slots_on
+from trimtab._launch.slots import Waiting, WarningLog, slots_on
 from trimtab._launch.spec import StudySpec
 from trimtab._sdk.client import Client
 from trimtab._sdk.definition import with_objects
@@ -34,11 +34,11 @@ _PARTING_SECONDS = 3.0
 
 
 class Finish(NamedTuple):
-    """`notices` are what the slots found amiss while they ran. They have been logged."""
+    """`warnings` are what the slots found amiss while they ran. They have been logged."""
 
     status: Status
     interrupted: bool
-    notices: Sequence[Message] = ()
+    warnings: Sequence[Message] = ()
 
 
 def run_study(spec: StudySpec, progress: bool | None) -> Finish:
@@ -48,11 +48,11 @@ def run_study(spec: StudySpec, progress: bool | None) -> Finish:
         spec.subject.packed.embed()
     pickled = PickledObjective.of(spec.subject.objective)
     is_remote = remote_url(resources.server, db)
-    cautions = Notices()
+    warnings = WarningLog()
     with ExitStack() as stack:
-        cautions.add_all(spec.subject.cautions())
+        warnings.add_all(spec.subject.warnings())
         # Input from a pipe may come late.
-        stack.callback(lambda: cautions.add_all(spec.subject.cautions()))
+        stack.callback(lambda: warnings.add_all(spec.subject.warnings()))
         if not (definition.name or spec.start.study or db or is_remote):
             db = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="trimtab-")), "db")
         watch, host = stack.enter_context(progress_display(progress)), cluster.LOOPBACK
@@ -98,7 +98,7 @@ def _upload(client: Client, matrices: Sequence[str]) -> None:
 
 def find_best(spec: StudySpec, progress: bool | None) -> Best:
     """Run the study, and answer as a Python function does."""
-    status, interrupted, notices = run_study(spec, progress)
+    status, interrupted, warnings = run_study(spec, progress)
     labels = spec.subject.labels
     if interrupted:
         raise Interrupted(status.best and with_objects(status.best, labels))
@@ -109,12 +109,12 @@ def find_best(spec: StudySpec, progress: bool | None) -> Best:
     if is_missed and status.stop_reason == TRIALS_SPENT:
         warn(studies.TARGET_MISSED(value=target, count=status.progress))
     code = spec.subject.code and spec.subject.code(best.params)
-    more = {"warnings": [*notices, *best.warnings], "code": code}
+    more = {"warnings": [*warnings, *best.warnings], "code": code}
     return with_objects(best.model_copy(update=more), labels)
 
 
 def work_on(study: Study, assignment: Assignment, resources: Resources, watch: Watcher) -> Finish:
-    notices, is_paused = Notices(), False
+    warnings, is_paused = WarningLog(), False
 
     def note(status: Status) -> None:
         nonlocal is_paused
@@ -123,7 +123,7 @@ def work_on(study: Study, assignment: Assignment, resources: Resources, watch: W
 
     def work(is_going: Callable[[], bool]) -> None:
         is_timed, traits = study.status().definition.unit == "s", assignment.pickled.traits
-        with slots_on(resources, notices, traits, is_timed=is_timed) as (pool, capacity):
+        with slots_on(resources, warnings, traits, is_timed=is_timed) as (pool, capacity):
             waiting = Waiting(capacity)
 
             def look() -> dict[str, Assignment] | None:
@@ -136,7 +136,7 @@ def work_on(study: Study, assignment: Assignment, resources: Resources, watch: W
 
             pool.run(look)
 
-    return _follow(study, note, work, pauses=False)._replace(notices=notices.texts)
+    return _follow(study, note, work, pauses=False)._replace(warnings=warnings.texts)
 
 
 def _follow(

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 _QUIET_SECONDS = 2.0
 
 
-class Notices:
+class WarningLog:
     """Warnings, of which each topic is logged once however many slots raise it."""
 
     def __init__(self) -> None:
@@ -48,7 +48,7 @@ class Notices:
 
 @contextmanager
 def slots_on(
-    resources: Resources, notices: Notices, traits: Traits, *, is_timed: bool = False
+    resources: Resources, warnings: WarningLog, traits: Traits, *, is_timed: bool = False
 ) -> Iterator[tuple["Pool", "Capacity"]]:
     """A pool, and the room that it has. `traits` are those of what it will run."""
     is_users = traits.kind != "built-in"
@@ -60,7 +60,7 @@ def slots_on(
         if is_timed and needed > cores:
             warn(core_warnings.OVERSUBSCRIBED(count=needed, available=cores))
         if is_users and not traits.sets_threads:
-            notices.add_all(_replaced_variables(allotment))
+            warnings.add_all(_replaced_variables(allotment))
     gpu_count = gpus.visible_count() if allotment.gpus else 0
     with ExitStack() as afterwards, cluster.connect(resources.ray, needed, gpu_count):
         from trimtab_workers.pool.capacity import Capacity
@@ -71,8 +71,8 @@ def slots_on(
             sizes = [(node.cores, node.gpus) for node in capacity.nodes]
             nodes = [(needed, gpus.visible_count())] if is_local else sizes
             if any(count and cores >= 2 * capacity.allotment.cpus for cores, count in nodes):
-                notices.add_all([core_warnings.SHARED_GPU()])
-        pool = Pool(capacity, notices.add)
+                warnings.add_all([core_warnings.SHARED_GPU()])
+        pool = Pool(capacity, warnings.add)
         afterwards.callback(pool.release_late_trials)
         yield pool, capacity
 

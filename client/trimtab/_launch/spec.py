@@ -64,7 +64,7 @@ class Subject:
 
     `defaults` are keys that the user's outrank, and `files` those that a standing pool would need.
     `notes` are rows to show beside an answer, and `remedy` is advice for when there is none.
-    `cautions` say how a trial will differ from a run by hand, and `script` runs a setting by hand.
+    `warnings` say how a trial will differ from a run by hand, and `script` runs a setting by hand.
     `packed` are the inputs that the objective reads from this machine's disk. `favourites` are
     settings to try early, as far as the study's space allows them. `code` uses a setting in Python.
     """
@@ -75,7 +75,7 @@ class Subject:
     files: Sequence[str] = ()
     notes: Callable[[Params], list[tuple[str, str]]] = lambda _: []
     remedy: str = ""
-    cautions: Callable[[], list[Message]] = list
+    warnings: Callable[[], list[Message]] = list
     fingerprint: Callable[[], Fingerprint] | None = None
     labels: Labels = field(default_factory=Labels)
     script: Callable[[Params], str] | None = None

@@ -9,7 +9,7 @@ from urllib.parse import quote
 
 from trimtab._launch.resources import Resources
 from trimtab._launch.slot_handle import SlotHandle
-from trimtab._launch.slots import Notices, dying_slots, slots_on
+from trimtab._launch.slots import WarningLog, dying_slots, slots_on
 from trimtab._sdk.client import Client
 from trimtab._sdk.errors import InputError, NotFoundError, ServiceError
 from trimtab._sdk.leases import Leases
@@ -60,7 +60,7 @@ class StandingPool:
         self._offer(0, None)
         is_local = resources.is_local
         traits = Traits("function" if self._registered else "built-in")
-        with slots_on(resources, Notices(), traits) as (pool, capacity):
+        with slots_on(resources, WarningLog(), traits) as (pool, capacity):
 
             def look() -> dict[str, Assignment]:
                 self._check(capacity.fault)

@@ -61,11 +61,11 @@ def minimize(
     if not isinstance(budget, int | np.integer) or budget < 1:
         raise InputError(f"budget: {budget!r} allows no call; give a whole number from 1")
     choice = validated(OptimizerChoice, {"name": method, **(options or {})})
-    optimizer, cautions = local_optimizer(
+    optimizer, method_warnings = local_optimizer(
         choice, box, seed, Traits(equality_tolerance=equality_tolerance)
     )
-    for caution in cautions:
-        warnings.warn(caution, OptimizeWarning, stacklevel=2)
+    for warning in method_warnings:
+        warnings.warn(warning, OptimizeWarning, stacklevel=2)
     residuals = Residuals(constraints, equalities)
 
     best_x, best_value, least_violation = np.full(len(box.axes), np.nan), math.inf, math.inf

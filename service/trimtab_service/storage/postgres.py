@@ -144,8 +144,8 @@ class PostgresDatabase:
 
     def _failure(self, error: psycopg.Error) -> Refusal:
         refusal = Unavailable if isinstance(error, psycopg.OperationalError) else Invalid
-        advice = remedy(error) or "check that PostgreSQL runs, and lets this user write"
-        return refusal(f"cannot take {self.label}: {cause(error)}; {advice}")
+        what_to_do = remedy(error) or "check that PostgreSQL runs, and lets this user write"
+        return refusal(f"cannot take {self.label}: {cause(error)}; {what_to_do}")
 
     def _unreachable(self, error: psycopg.Error) -> Unavailable:
         return Unavailable(

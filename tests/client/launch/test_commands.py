@@ -24,7 +24,7 @@ def test_switches_are_off_in_the_baseline():
     keys = {"baseline": {"n": 2, "fa": True}}
     mixed = study_of("echo", "{args}", flags=flags, space={"n": [1, 2]}, keys=keys)
     assert mixed.definition.baseline == {"funroll-loops": False, "fa": True, "n": 2}
-    assert mixed.subject.cautions() == []
+    assert mixed.subject.warnings() == []
 
 
 @pytest.mark.parametrize(
@@ -64,9 +64,9 @@ def test_warnings(command, options, warning, tmp_path):
     if "templates" in options:
         (tmp_path / "in").write_text("{t}")
         options = options | {"folder": tmp_path}
-    cautions = study_of(*shlex.split(command), **options).subject.cautions()
-    assert len(cautions) == bool(warning), cautions
-    assert not warning or re.search(warning, cautions[0])
+    warnings = study_of(*shlex.split(command), **options).subject.warnings()
+    assert len(warnings) == bool(warning), warnings
+    assert not warning or re.search(warning, warnings[0])
 
 
 @pytest.mark.parametrize(

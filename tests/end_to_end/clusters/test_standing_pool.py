@@ -90,7 +90,7 @@ LATE_ASK = """
 import sys, time, trimtab
 from contextlib import suppress
 from trimtab._launch.resources import Resources
-from trimtab._launch.slots import Notices, slots_on
+from trimtab._launch.slots import WarningLog, slots_on
 from trimtab._launch.standing import assignment_for
 from trimtab_workers.objective import Traits
 
@@ -106,7 +106,7 @@ def look():
         raise KeyboardInterrupt
     return {"s": assignment}
 
-with slots_on(Resources(workers=1), Notices(), Traits()) as (pool, _):
+with slots_on(Resources(workers=1), WarningLog(), Traits()) as (pool, _):
     with suppress(KeyboardInterrupt):
         pool.run(look)
     client._transport.request("POST", "/v1/studies/s/ask", {"worker": workers[0]})

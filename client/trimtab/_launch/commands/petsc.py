@@ -52,7 +52,7 @@ def petsc_study(
     record = {"name": "petsc", "command": list(map(printable, options.command))}
     record |= objective.spelling.model_dump(exclude_defaults=True)
     record |= options.model_dump(include={"tol"}, exclude_none=True)
-    resources, cautions = _for_ranks(asked.resources, objective.ranks)
+    resources, warnings = _for_ranks(asked.resources, objective.ranks)
     if isinstance(cpus := resources.cpus_per_trial, int):
         program = replace(objective.program, threads=max(1, cpus // objective.ranks))
         objective = replace(objective, program=program)
@@ -66,7 +66,7 @@ def petsc_study(
         {"goal": "fastest", "unit": "s", "budget": {"trials": _TRIALS}, "objective": record} | own,
         notes=lambda _: [("Accuracy", objective.standard.demand.in_words())],
         remedy="Try a larger --tol.",
-        cautions=lambda: [*survey.warnings, *cautions],
+        warnings=lambda: [*survey.warnings, *warnings],
         fingerprint=lambda: program_files(recipe),
         script=script,
         favourites=[added | each for each in favourites],

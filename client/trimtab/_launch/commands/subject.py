@@ -8,10 +8,10 @@ from pathlib import Path
 from trimtab._io.input_lists import words_of
 from trimtab._io.study_files.objectives import Command
 from trimtab._launch.commands import refusals
-from trimtab._launch.commands.cautions import cautions
 from trimtab._launch.commands.command_line import ByHand, flag_like
 from trimtab._launch.commands.fingerprint import fingerprint
 from trimtab._launch.commands.standard_input import input_file, is_copy
+from trimtab._launch.commands.warnings import warnings_about
 from trimtab._launch.inputs import with_found_inputs
 from trimtab._launch.resources import Resources
 from trimtab._launch.spec import Asked, Subject
@@ -88,7 +88,7 @@ def command_study(
         "command",
         CommandObjective(recipe),
         defaults,
-        cautions=partial(cautions, recipe, definition, resources),
+        warnings=partial(warnings_about, recipe, definition, resources),
         fingerprint=partial(fingerprint, recipe, definition),
         script=partial(script_for, by_hand, variables=threads),
     )

@@ -21,9 +21,9 @@ from trimtab_workers.objectives.commands.variables import usual_variable
 _RANKS = ("-n", "-np", "--np", "--n", "-c")
 
 
-def cautions(recipe: Recipe, definition: Definition, resources: Resources) -> list[Message]:
+def warnings_about(recipe: Recipe, definition: Definition, resources: Resources) -> list[Message]:
     found = [*_unreached(recipe), *_empty_choices(recipe, definition), *_shared_variables(recipe)]
-    found += _doubtful_omissions(recipe, definition)
+    found += _risky_omissions(recipe, definition)
     if isinstance(cpus := resources.cpus_per_trial, int):
         found += _too_parallel(recipe, definition, cpus)
     if recipe.switches and definition.baseline is None:
@@ -82,7 +82,7 @@ def _shared_variables(recipe: Recipe) -> Iterator[Message]:
             )
 
 
-def _doubtful_omissions(recipe: Recipe, definition: Definition) -> Iterator[Message]:
+def _risky_omissions(recipe: Recipe, definition: Definition) -> Iterator[Message]:
     everything = recipe.filler(dict.fromkeys(recipe.names, True), "")
     for name, when in ((name, each.when) for name, each in definition.space.items() if each.when):
         alike = {other for other, each in definition.space.items() if each.when == when}
