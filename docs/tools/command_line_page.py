@@ -9,7 +9,7 @@ from typer.main import get_command
 
 from docs.tools.markdown import form, joined, link, table
 from trimtab._cli.commands.app import app
-from trimtab._cli.help import COMMON, OWN, Entry, Page, page_of
+from trimtab._cli.help import COMMON, OWN, HelpItem, Page, page_of
 
 _OPENING = """
 # Command line
@@ -81,11 +81,11 @@ def _contents(root: Page, pages: dict[str, Page]) -> Iterator[str]:
     )
 
 
-def _entries(page: Page) -> list[Entry]:
+def _entries(page: Page) -> list[HelpItem]:
     return [entry for entries in page.groups.values() for entry in entries]
 
 
-def _options(entries: list[Entry]) -> str:
+def _options(entries: list[HelpItem]) -> str:
     return table(["Option", "Meaning"], [(f"`{term}`", _marked(text)) for term, text in entries])
 
 

@@ -10,7 +10,7 @@ from typing import Any, Literal, TypeVar, get_args, get_origin
 from typer.core import TyperCommand, TyperGroup
 
 _Function = TypeVar("_Function", bound=Callable[..., None])
-Entry = tuple[str, str]
+HelpItem = tuple[str, str]
 
 COMMON, OWN = "Common options", "Options"
 SPACE, PREPARING, JUDGING = "Parameters", "Preparing a run", "Judging a run"
@@ -32,7 +32,7 @@ class Page:
     usage: str
     paragraphs: list[str]
     example: str
-    groups: dict[str, list[Entry]]
+    groups: dict[str, list[HelpItem]]
 
 
 def common(*options: str) -> Callable[[_Function], _Function]:
@@ -55,8 +55,8 @@ def page_of(command: Any, path: str) -> Page:
     return Page(" ".join([path, "[OPTIONS]", *arguments]), paragraphs, example, options)
 
 
-def _command_groups(commands: dict[str, Any]) -> dict[str, list[Entry]]:
-    groups: dict[str, list[Entry]] = {}
+def _command_groups(commands: dict[str, Any]) -> dict[str, list[HelpItem]]:
+    groups: dict[str, list[HelpItem]] = {}
     # Typer puts a group such as `tune` after all plain commands.
     for name, each in sorted(commands.items(), key=lambda pair: not hasattr(pair[1], "commands")):
         summary = " ".join(inspect.cleandoc(each.help).partition("\n\n")[0].split())
@@ -64,8 +64,8 @@ def _command_groups(commands: dict[str, Any]) -> dict[str, list[Entry]]:
     return groups
 
 
-def _parameter_groups(command: Any) -> dict[str, list[Entry]]:
-    groups: dict[str, list[Entry]] = {title: [] for title in _ORDER}
+def _parameter_groups(command: Any) -> dict[str, list[HelpItem]]:
+    groups: dict[str, list[HelpItem]] = {title: [] for title in _ORDER}
     by_name = {each.opts[0]: each for each in command.params}
     for name in getattr(command.callback, "common_options", ()):
         groups[COMMON].append(_option(by_name.pop(name), command))
@@ -86,7 +86,7 @@ def _argument(argument: Any) -> str:
     return word if argument.required or word.startswith("--") else f"[{word}]"
 
 
-def _option(option: Any, command: Any) -> Entry:
+def _option(option: Any, command: Any) -> HelpItem:
     names = ", ".join([*option.opts, *option.secondary_opts])
     if option.is_flag:
         return names, option.help

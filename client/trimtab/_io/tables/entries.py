@@ -13,7 +13,7 @@ from trimtab_protocol.schemas import Known, Result, TrialRecord
 _LATER_KEYS = ("disturbance", "correction")
 
 
-class Entry(NamedTuple):
+class ImportedRow(NamedTuple):
     """Equal rows may be separate runs, so a row counts as held only if it says where it is from.
 
     `stamp` is a trial's id and the moment of its end, in the study that ran it. A copy says that it
@@ -28,7 +28,7 @@ class Entry(NamedTuple):
 class Table(NamedTuple):
     """`is_foreign` says that the rows are from another space, and may only guide the search."""
 
-    entries: Sequence[Entry]
+    entries: Sequence[ImportedRow]
     is_foreign: bool = False
 
     def digest(self) -> str:
@@ -63,7 +63,7 @@ class Table(NamedTuple):
         return held
 
 
-def _is_run_of(entry: Entry, trial: TrialRecord | None) -> bool:
+def _is_run_of(entry: ImportedRow, trial: TrialRecord | None) -> bool:
     """A row that was copied and then filled in anew is another run."""
     if trial is None or entry.stamp != (trial.id, trial.finished_at):
         return False

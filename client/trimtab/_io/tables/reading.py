@@ -9,7 +9,7 @@ from typing import Any
 
 from trimtab._io.tables.columns import Column
 from trimtab._io.tables.delimited import Row, delimited_rows
-from trimtab._io.tables.entries import Entry, Table
+from trimtab._io.tables.entries import ImportedRow, Table
 from trimtab._io.tables.json_lines import json_rows
 from trimtab._io.tables.tools.fitting import fitted
 from trimtab._io.tables.tools.hyperfine import hyperfine_history
@@ -71,7 +71,7 @@ def _table(rows: Iterable[tuple[int, Row]], definition: Definition) -> Table:
             raise LineError(line, str(error).removeprefix("params.")) from None
         if known:
             is_copy = str(row.get(Column("record", "imported"))).casefold() == "true"
-            entries.append(Entry(known, _stamp(row), is_copy))
+            entries.append(ImportedRow(known, _stamp(row), is_copy))
     return Table(entries)
 
 

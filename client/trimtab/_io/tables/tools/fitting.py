@@ -6,9 +6,9 @@ from collections.abc import Collection, Mapping, Sequence
 from itertools import islice
 
 from trimtab._io.tables.cells import WRITE_A_NUMBER, choice, scalar
-from trimtab._io.tables.entries import Entry, Table
+from trimtab._io.tables.entries import ImportedRow, Table
 from trimtab._io.tables.numbers import Numbers
-from trimtab._io.tables.tools.history import History, Run
+from trimtab._io.tables.tools.history import ForeignRun, History
 from trimtab._io.tables.tools.value import value_column, value_scale
 from trimtab._io.text import LineError
 from trimtab_protocol.schemas import (
@@ -54,7 +54,9 @@ def fitted(
             continue
         except ValueError as error:
             raise LineError(None, f"{run.place}: {error}") from None
-        entries.append(Entry(known, is_copy=any(title in run.figures for title in history.clocks)))
+        entries.append(
+            ImportedRow(known, is_copy=any(title in run.figures for title in history.clocks))
+        )
     if not entries:
         raise LineError(None, f"no run fits the study. The first is {misfits[0]}")
     warnings = list(history.warnings)
@@ -95,7 +97,7 @@ class _Fit:
         self._scale = value_scale(history, definition, self.title)
         self._constraints = max(len(run.constraints) for run in history.runs)
 
-    def params(self, run: Run) -> Params:
+    def params(self, run: ForeignRun) -> Params:
         space, given = self._space, Params()
         for name, theirs in self._theirs.items():
             if (cell := run.params.get(theirs)) is not None:
@@ -107,7 +109,7 @@ class _Fit:
         self.lacking.update(filled)
         return params
 
-    def result(self, run: Run) -> Result:
+    def result(self, run: ForeignRun) -> Result:
         metrics, value = self._metrics(run), run.figures.get(self.title)
         if run.state != "ok":
             return validated(Result, {"status": run.state, "error": run.error, "metrics": metrics})
@@ -124,7 +126,7 @@ class _Fit:
         given = {"value": value * self._scale, "constraints": list(run.constraints)}
         return validated(Result, given | {"metrics": metrics})
 
-    def _metrics(self, run: Run) -> dict[str, Scalar]:
+    def _metrics(self, run: ForeignRun) -> dict[str, Scalar]:
         names, clocks = self._history.columns, self._history.clocks
         # If there are too many, those that the study reads stay, and those that tell runs apart.
         titles = sorted(

@@ -8,7 +8,7 @@ from trimtab_protocol.schemas import Scalar
 from trimtab_protocol.warnings.base import Message
 
 
-class Run(NamedTuple):
+class ForeignRun(NamedTuple):
     """`params` are text, since only the space knows their types. `figures` go by their column.
 
     A run with a `series` counts only if that column is the value.
@@ -31,7 +31,7 @@ class History(NamedTuple):
     whose title says too little, and `warnings` are for the user.
     """
 
-    runs: Sequence[Run]
+    runs: Sequence[ForeignRun]
     numbers: Numbers
     columns: Mapping[str, str]
     results: Sequence[str]

@@ -8,7 +8,7 @@ from typing import Self
 from pydantic import BaseModel, FiniteFloat, ValidationError, model_validator
 
 from trimtab._io.tables.numbers import Numbers
-from trimtab._io.tables.tools.history import History, Run
+from trimtab._io.tables.tools.history import ForeignRun, History
 from trimtab._io.text import LineError
 
 
@@ -51,7 +51,7 @@ def hyperfine_history(text: str) -> History | None:
         title = titles[commands[frozenset(params.items())].index(benchmark.command)]
         codes = benchmark.exit_codes or [0] * len(benchmark.times)
         for seconds, code in zip(benchmark.times, codes, strict=True):
-            run = Run(f"{benchmark.command!r:.80}", params, {title: seconds}, series=title)
+            run = ForeignRun(f"{benchmark.command!r:.80}", params, {title: seconds}, series=title)
             error = "a signal ended it" if code is None else f"it exited with code {code}"
             runs.append(run if code == 0 else run._replace(state="failed", error=error))
     hints = {title: f"{command:.60}" for title, command in zip(titles, examples, strict=True)}

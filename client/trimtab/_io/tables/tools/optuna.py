@@ -5,7 +5,7 @@ from collections.abc import Collection
 from typing import Literal
 
 from trimtab._io.tables.tools.frames import Cells, Frame, find_frame, folded, renamed
-from trimtab._io.tables.tools.history import History, Run
+from trimtab._io.tables.tools.history import ForeignRun, History
 from trimtab._io.text import LineError
 
 _ENDED: dict[str, Literal["ok", "pruned", "failed"]] = {
@@ -52,7 +52,7 @@ def optuna_history(text: str, parameters: Collection[str]) -> History | None:
         if cells.get(duration):
             figures[duration] = _seconds(line, cells[duration], frame)
         error = "it failed in Optuna" if word == "FAIL" else None
-        run = Run(f"line {line}", renamed(cells, params), figures, _ENDED[word], error)
+        run = ForeignRun(f"line {line}", renamed(cells, params), figures, _ENDED[word], error)
         runs.append(run._replace(constraints=_constraints(line, cells, limits, frame)))
     clocks = {duration: "duration"} if duration in frame.titles else {}
     return History(runs, frame.numbers, columns | clocks, list(objectives), clocks)

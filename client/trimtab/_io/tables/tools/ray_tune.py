@@ -3,7 +3,7 @@
 from collections.abc import Collection
 
 from trimtab._io.tables.tools.frames import find_frame, folded, renamed
-from trimtab._io.tables.tools.history import History, Run
+from trimtab._io.tables.tools.history import ForeignRun, History
 from trimtab_protocol.warnings import imports
 from trimtab_protocol.warnings.base import Message
 
@@ -37,7 +37,9 @@ def ray_tune_history(text: str, parameters: Collection[str], value: str | None) 
     runs = []
     for line, cells in frame.rows:
         figures = frame.figures(line, cells, columns)
-        run = Run(f"line {line}", renamed(cells, params), figures, host=cells.get(host) or None)
+        run = ForeignRun(
+            f"line {line}", renamed(cells, params), figures, host=cells.get(host) or None
+        )
         if knows_done and cells[done].casefold() not in ("true", "1", "1.0"):
             run = run._replace(state="failed", error="it did not finish in Ray Tune")
         runs.append(run)
@@ -47,7 +49,7 @@ def ray_tune_history(text: str, parameters: Collection[str], value: str | None) 
     return History(runs, frame.numbers, columns, results or clocks, clocks, warnings=warnings)
 
 
-def _prune_short_runs(runs: list[Run], steps: str) -> list[Message]:
+def _prune_short_runs(runs: list[ForeignRun], steps: str) -> list[Message]:
     """Neither table says whether a scheduler stopped a trial, so only its length can tell."""
     lengths = {
         place: length
