@@ -64,7 +64,7 @@ __all__ = [
     "verify",
 ]
 
-# Loaded on first use, so that importing trimtab costs a timed program next to nothing.
+# These names are loaded on first use, so that importing trimtab hardly slows a timed program.
 _HOMES = {
     "Client": "trimtab._sdk.client",
     "Comparison": "trimtab._comparing.result",
@@ -85,7 +85,7 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> Any:
         if name not in _HOMES:
             raise AttributeError(f"module 'trimtab' has no attribute {name!r}")
-        # It is the call that fails, so that `from trimtab import *` works everywhere.
+        # A function that cannot work here fails only when called, so `import *` works everywhere.
         if name in _RUN_TRIALS and not _errors.can_run_trials():
             return lambda *_, **__: _errors.require_posix(f"trimtab.{name}")
         if name in _NEED_THE_WHOLE and not _errors.is_whole():

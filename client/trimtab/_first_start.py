@@ -24,7 +24,7 @@ def _secret(path: Path, mode: int) -> str:
 
 
 def _write(path: Path, line: str, mode: int) -> None:
-    """A crash must not leave half a secret, which the next start would keep."""
+    """Write the file atomically, since the next start would keep half a secret left by a crash."""
     draft = path.with_suffix(".draft")
     with draft.open("w") as file:
         draft.chmod(mode)

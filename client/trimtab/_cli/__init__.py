@@ -42,14 +42,14 @@ def main() -> None:
 
 
 def _check_platform(arguments: list[str]) -> None:
-    """Ahead of the command's own imports, which would fail with a traceback."""
+    """Refuse an unsupported platform before the command's own imports fail with a traceback."""
     own = list(takewhile(lambda word: word != "--", arguments))
     if own and own[0] in _RUN_TRIALS and not {"-h", "--help"} & {*own}:
         require_posix(f"`{own[0]}`")
 
 
 def _accept_any_text() -> None:
-    """An ASCII locale can spell neither a user's values nor the signs in our own output."""
+    """Restart in UTF-8 mode under an ASCII locale, and escape what stdout cannot encode."""
     if sys.getfilesystemencoding() == "ascii" and "utf8" not in sys._xoptions:
         os.execv(sys.executable, [sys.executable, "-Xutf8", *sys.orig_argv[1:]])
     if isinstance(sys.stdout, io.TextIOWrapper):

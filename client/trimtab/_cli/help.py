@@ -10,6 +10,7 @@ from typing import Any, Literal, TypeVar, get_args, get_origin
 from typer.core import TyperCommand, TyperGroup
 
 _Function = TypeVar("_Function", bound=Callable[..., None])
+# A help item is an option, argument or command, with the text that explains it.
 HelpItem = tuple[str, str]
 
 COMMON, OWN = "Common options", "Options"
@@ -20,7 +21,7 @@ _ORDER = (
     *("Arguments", COMMON, OWN, SPACE, SYSTEM, PREPARING, JUDGING),
     *(INPUTS, BUDGET, GOALS, SEARCH, WORKERS, SERVICE),
 )
-# It takes a list only so that a second one is not dropped in silence.
+# These options are declared as lists only so that a second use can be refused.
 _REFUSED_TWICE = ("--space",)
 _NARROWEST, _WIDEST = 60, 100
 # A longer option gets a line to itself, so that it does not narrow the text beside the others.
@@ -93,7 +94,7 @@ def _option(option: Any, command: Any) -> HelpItem:
     declared = inspect.signature(command.callback).parameters[option.name].annotation
     value = option.metavar or "|".join(_choices(declared))
     repeats = option.multiple and names not in _REFUSED_TWICE and "repeat it" not in option.help
-    return f"{names} {value}", option.help + " You can repeat it." * repeats
+    return f"{names} {value}", f"{option.help} You can repeat it." if repeats else option.help
 
 
 def _choices(annotation: Any) -> list[str]:

@@ -34,7 +34,7 @@ def launch(spec: StudySpec, as_json: bool) -> Status:
             status = status.model_copy(
                 update={"best": status.best.model_copy(update={"code": code})}
             )
-        # They were said when they arose, but progress has pushed them off the screen since.
+        # Warnings are repeated here, since the progress display has pushed them off the screen.
         notes += [("Warning", warning) for warning in warnings if not as_json]
         print_best(status, as_json, notes, spec.subject.remedy, spec.subject.script)
     if interrupted:
@@ -44,7 +44,7 @@ def launch(spec: StudySpec, as_json: bool) -> Status:
 
 
 def scalar(text: str) -> Any:
-    """What JSON would read, or else the text itself."""
+    """The text's value as JSON, or the text itself if it is not JSON."""
     try:
         return json.loads(text, parse_constant=str)
     except ValueError:

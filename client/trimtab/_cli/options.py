@@ -100,7 +100,7 @@ class Slots:
 
 
 def one_or_all(given: list[str] | None) -> str | list[str] | None:
-    """An option that was given once is its text, and otherwise the list."""
+    """The value of an option that was given once, the list if it was repeated, or else None."""
     return given[0] if given and len(given) == 1 else given or None
 
 
@@ -113,7 +113,7 @@ def inputs_from(given: list[str] | None) -> str | list[str] | None:
 
 
 def cores_from(text: str) -> Any:
-    """`Resources` refuses what is neither a count nor "all"."""
+    """The count in the text, or else the text, which `Resources` refuses unless it is "all"."""
     return int(text) if text.isdecimal() else text
 
 
@@ -149,14 +149,14 @@ class Limits:
 
 
 def _moment(text: str) -> datetime:
-    """Local unless it has a zone. A time of day means the next such."""
+    """Read a deadline, in local time by default. A bare time of day means its next occurrence."""
     try:
         if "-" in text[:5]:
             return datetime.fromisoformat(text).astimezone()
         today = datetime.combine(date.today(), time.fromisoformat(text.zfill(5))).astimezone()
     except (ValueError, OverflowError):
         raise InputError(f"--deadline {text}: write 18:00, or 2030-01-31T18:00") from None
-    return today + timedelta(days=today < datetime.now().astimezone())
+    return today + timedelta(days=1) if today < datetime.now().astimezone() else today
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ _LONGEST_SCRIPT = 300
 
 
 def print_rows(rows: Sequence[Sequence[str]]) -> None:
-    """Aligned columns. Lines are never wrapped, so that they can be copied and searched."""
+    """Print aligned columns. Lines are never wrapped, so that they can be copied and searched."""
     widths = [max(len(row[column]) for row in rows) + 2 for column in range(len(rows[0]) - 1)]
     for *cells, last in rows:
         start = "".join(cell.ljust(width) for cell, width in zip(cells, widths, strict=True))
@@ -38,17 +38,17 @@ def print_best(
     else:
         print_rows([*wording.summary(status), *notes])
         if best.front:
-            means = ", by their means on the search's inputs" * bool(status.definition.inputs)
+            means = ", by their means on the search's inputs" if status.definition.inputs else ""
             print(f"\nThe settings that nothing beats on every goal{means}:\n")
             print_rows(wording.front(best.front, status.definition))
         if best.command:
-            _print_script(best.command, " on the first input" * bool(status.definition.inputs))
+            _print_script(best.command, " on the first input" if status.definition.inputs else "")
     if not best.feasible and status.stop_reason:
         raise NoResultError(f"no setting of study {status.name!r} has met its constraints")
 
 
 def _print_script(script: str, where: str) -> None:
-    """Last and with no margin, so that it can be copied as it is."""
+    """Print the script with no margin, so that it can be copied as it is."""
     lines = script.split("\n")
     if len(lines) > _LONGEST_SCRIPT:
         lines = [lines[0], "# The templates are too long to show; --json has them.", lines[-1]]

@@ -14,7 +14,7 @@ from trimtab_workers.objectives.printed import number
 _FORMS = "write NAME=LOW..HIGH, with :log or :step=S if you like, or NAME=A,B,C[:ordered]"
 _ORDERED = ":ordered"
 _SWITCH_WORDS = {"on": True, "off": False}
-# A number with something before or after it: 256m, 1.5 GiB, -O3, 0x10, 2^10, 90%.
+# This matches a number with something before or after it: 256m, 1.5 GiB, -O3, 0x10, 2^10, 90%.
 _END = r"[-+]?[^\W\d]{0,3}\.?\d[\w^*/%+-]*(\.\d[\w%+-]*)? ?[^\W\d]{0,5}"
 _SCALE = r"(:log|:step=.*)?"
 _RANGE = re.compile(rf" *(?P<low>{_END}) *(?P<mark>\.{{2,3}}|…) *(?P<high>{_END}){_SCALE}")
@@ -48,7 +48,7 @@ def space_from(texts: Sequence[str]) -> dict[str, Any]:
 
 
 def setting_from(option: str, texts: Sequence[str], space: Mapping[str, Any]) -> dict[str, Any]:
-    """Each text holds one NAME=VALUE, or several with commas between."""
+    """Read a setting. Each text holds one NAME=VALUE, or several with commas between."""
     parts = [part for text in texts for part in re.split(r",(?=[\w.@:-]+=)", text)]
     return {
         name: _value(text, space.get(name, {}))
@@ -57,7 +57,10 @@ def setting_from(option: str, texts: Sequence[str], space: Mapping[str, Any]) ->
 
 
 def with_conditions(texts: Sequence[str], space: Mapping[str, Any]) -> dict[str, Any]:
-    """Each text is NAME: EXPRESSION. Several for one name must all hold, as must its own."""
+    """The space with the conditions added. Each text has the form NAME: EXPRESSION.
+
+    All the conditions of a parameter must hold, including one that it already had.
+    """
     space = dict(space)
     for text in texts:
         # A name may have colons of its own.
@@ -74,7 +77,10 @@ def with_conditions(texts: Sequence[str], space: Mapping[str, Any]) -> dict[str,
 
 
 def choice(text: str) -> Any:
-    """A JSON value if that is spelt the same again, so that a program gets what was typed."""
+    """The value of a choice: a JSON scalar if that prints as the same text, or else the text.
+
+    A program thus gets exactly what was typed.
+    """
     try:
         value = json.loads(text, parse_constant=str)
     except ValueError:
@@ -120,12 +126,12 @@ def _value(text: str, parameter: Mapping[str, Any]) -> Any:
 
 
 def _refuse_units(name: str, text: str) -> None:
-    """A range whose ends are not plain numbers would pass for a choice."""
+    """Refuse a range whose ends are not plain numbers, which would be taken for a choice."""
     choices = text.split(",")
     for each in choices:
         found = _RANGE.fullmatch(each) or (len(choices) == 1 and _LONE_RANGE.fullmatch(each))
         if found and len(choices) > 1 and found["low"][0].isalpha():
-            # Such as git's v1..v2.
+            # A choice may look like a range, as git's v1..v2 does.
             continue
         if found and None in (number(found["low"]), number(found["high"])):
             raise InputError(
@@ -138,7 +144,7 @@ def _refuse_units(name: str, text: str) -> None:
 
 
 def _is_mistyped_range(text: str) -> bool:
-    """Such as 1-5, 1:5, [1,5] or 1..5,log, each of which would pass for choices."""
+    """Whether the text is like 1-5, 1:5, [1,5] or 1..5,log, which would be taken for choices."""
     figure = r"\s*[+-]?[\d.]+(?:e[+-]?\d+)?\s*"
     forms = (f"{figure}([-:]{figure})+(:log)?", rf"[\[(]{figure},.*", rf"{figure}\.\.{figure},.*")
     return any(re.fullmatch(form, text) for form in forms)

@@ -1,4 +1,4 @@
-"""The option --ok-status. It is apart from the other parsers, which `compare` would wait for."""
+"""Parses --ok-status. It has its own module so that `compare` need not load the other parsers."""
 
 from trimtab_protocol.errors import InputError
 

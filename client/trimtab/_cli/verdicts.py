@@ -22,7 +22,7 @@ _CLEAR_LINE = "\r\x1b[K"
 
 
 def show(contest: Contest, as_json: bool, study: "Status | None" = None) -> Comparison:
-    """Ctrl-C prints what is known by then."""
+    """Run the contest and print its result. After Ctrl-C, print what is known by then."""
     line = _Line() if sys.stderr.isatty() else None
     try:
         try:
@@ -64,7 +64,8 @@ def _print(found: Comparison, as_json: bool, study: "Status | None") -> None:
     width = max(map(len, values))
     is_cost = not study or study.definition.goal == "fastest"
     rows = [("Verdict", wording.inert(_verdict(found, "faster" if is_cost else "better")))]
-    rows += [("Speed-up" if is_cost else "Gain", str(found.speedup))] if found.speedup else []
+    if found.speedup:
+        rows.append(("Speed-up" if is_cost else "Gain", str(found.speedup)))
     if study and study.best and study.best.speedup:
         rows.append(("The study had", str(study.best.speedup)))
     rows.append(("Runs", f"{found.runs:,} in {wording.duration(found.seconds)}"))
@@ -76,7 +77,7 @@ def _print(found: Comparison, as_json: bool, study: "Status | None") -> None:
     print_rows([*rows, *(("Warning", wording.inert(text)) for text in found.warnings)])
     print()
     # With two contenders, the row above has given the only ratio.
-    ratios = [str(each.speedup or "") * (len(values) > 2) for each in found.contenders]
+    ratios = [str(each.speedup or "") if len(values) > 2 else "" for each in found.contenders]
     names = [wording.inert(each.name) for each in found.contenders]
     print_rows([*zip(names, (value.rjust(width) for value in values), ratios, strict=True)])
     if study and found.inputs:
@@ -85,7 +86,7 @@ def _print(found: Comparison, as_json: bool, study: "Status | None") -> None:
 
 
 def _inputs_table(found: Comparison, study: "Status") -> list[tuple[str, ...]]:
-    """The inputs that gain least come first, and a long list is cut."""
+    """A row for each input, with the smallest gain first. A long list is cut short."""
     ranked = sorted(found.inputs, key=lambda each: each.ratio or 0.0)
     rows: list[tuple[str, ...]] = [("Input", "Baseline", "Best", "Gain")]
     for each in ranked[:_MOST_INPUTS]:

@@ -89,7 +89,7 @@ def _call(functions: Sequence[Callable[[], Any]], which: int) -> Any:
 
 
 def _arguments(commands: Sequence[Any]) -> list[list[str]]:
-    """If one command needs a shell, all get one, so that all pay for its start."""
+    """Each command's arguments. If one needs a shell, all get one, so all pay for its start."""
     words = [_split(each) if isinstance(each, str) else _listed(each) for each in commands]
     for program in (each[0] for each in words if each):
         if not shutil.which(program):
@@ -105,7 +105,7 @@ def _arguments(commands: Sequence[Any]) -> list[list[str]]:
 
 
 def _split(text: str) -> list[str]:
-    """Nothing, if it takes a shell."""
+    """The command's words, or an empty list if it needs a shell."""
     if not text.strip():
         raise InputError("a command is empty; give a program to run")
     if _SHELL_SYNTAX.search(_QUOTED.sub("''", text)):

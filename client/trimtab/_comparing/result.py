@@ -1,4 +1,4 @@
-"""What `compare` and `verify` answer: plain classes, since the schemas are slow to load."""
+"""The results of `compare` and `verify`. They are plain classes, since schemas are slow to load."""
 
 from dataclasses import dataclass, field
 

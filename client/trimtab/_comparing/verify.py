@@ -37,7 +37,7 @@ from trimtab_workers.pool.pinning import pinned
 from trimtab_workers.sandbox.pickling import PickledObjective
 from trimtab_workers.sandbox.sandbox import Sandbox
 
-# These only guard a run, and change nothing that it measures.
+# These options only check a run, and change nothing that it measures.
 _GUARDS = ("--check", "--same-output", "--ok-status")
 _FILES = (".toml", ".yaml", ".yml", ".json")
 
@@ -91,7 +91,7 @@ def verify(
 
 
 def stored(name: str, server: str | None, db: Location | None) -> Status:
-    """The service has gone again before anything is timed."""
+    """The status of a study that can be verified. An embedded service ends before any timing."""
     if (
         not isinstance(name, str)
         or "/" in name
@@ -116,7 +116,7 @@ def contest_of(
     cpus_per_trial: int | Literal["all"] | None,
     stack: ExitStack,
 ) -> Contest:
-    """Its runs get their cores as a trial does, for as long as the `stack` is open."""
+    """A contest of the baseline and the best setting. Cores stay pinned while `stack` is open."""
     definition, best, cores = status.definition, require_best(status), usable_cores()
     parts = definition.objective.digests if definition.objective else {}
     cpus, gpus = (_count(parts.get(key)) for key in ("cpus_per_trial", "gpus_per_trial"))
@@ -164,7 +164,7 @@ def file_subject(definition: Definition, path: Path, inputs: Any = None) -> Subj
 
 
 def command_subject(definition: Definition, options: Command, inputs: Any = None) -> Subject:
-    """Switches and the spellings of a space file need not be given again."""
+    """The subject for a command. Its switches and spellings default to the study's own."""
     if spelling := Spelling.of(definition):
         return _petsc(definition, options, spelling, inputs)
     options = options.model_copy(
@@ -201,7 +201,8 @@ def solver_subject(definition: Definition, files: Mapping[str, Any]) -> Subject:
             "--file STUDY_FILE, or pass the function in Python"
         )
     needed = {"matrix"} if definition.inputs else {"matrix", "rhs"}
-    for key in needed & objective.arguments.keys() - files.keys():
+    if missing := needed & (objective.arguments.keys() - files.keys()):
+        key = min(missing)
         raise InputError(f"{key}: the study knows this file only by its digest; give --{key}")
     if files and "matrix" not in objective.arguments:
         raise InputError(f"study {definition.name!r} solved a built-in system, so give it no file")
@@ -217,9 +218,9 @@ def _function(
     space: Space | None,
     inputs: Any,
 ) -> Subject:
-    for key in steps.keys() - {"setup", "load", "prepare", "check", "warm_up"}:
+    if unknown := steps.keys() - {"setup", "load", "prepare", "check", "warm_up"}:
         raise InputError(
-            f"options.{key}: a function has only setup, load, prepare, check and warm_up"
+            f"options.{min(unknown)}: a function has only setup, load, prepare, check and warm_up"
         )
     if definition.inputs and inputs is None:
         raise InputError("inputs: the study knows its inputs only by their names; give them again")
@@ -229,11 +230,14 @@ def _function(
 
 
 def _differences(definition: Definition, subject: Subject) -> list[Message]:
-    """A program's files may well have changed since. Other words are more likely a slip."""
+    """Warnings about how the given program differs from the study's.
+
+    Changed files get none, since they are expected. Changed arguments are more likely a slip.
+    """
     stored, given = definition.objective, subject.defaults.get("objective") or {}
     if stored is None or ("fingerprint" not in stored.arguments and stored.name not in SOLVERS):
         return []
-    # To measure on other inputs is a good use of this.
+    # A study with inputs may be verified on other ones, so its matrices are not compared.
     keys = ("command",) if definition.inputs else ("command", "matrix", "rhs")
     changed = [key for key in keys if given.get(key) != stored.arguments.get(key)]
     dropped: list[str] = []
@@ -242,8 +246,12 @@ def _differences(definition: Definition, subject: Subject) -> list[Message]:
         options = (part for part in then | now if part.startswith("--") and part not in _GUARDS)
         changed += [part for part in options if now.get(part) != then.get(part)]
         dropped = [part for part in checks_in(then) if part not in checks_in(now)]
-    found = [measuring.OTHER_PROGRAM(part=" and ".join(changed))] * bool(changed)
-    return found + [measuring.UNCHECKED(part=" and ".join(dropped))] * bool(dropped)
+    found = []
+    if changed:
+        found.append(measuring.OTHER_PROGRAM(part=" and ".join(changed)))
+    if dropped:
+        found.append(measuring.UNCHECKED(part=" and ".join(dropped)))
+    return found
 
 
 def _count(digest: object) -> int:

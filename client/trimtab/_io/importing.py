@@ -11,7 +11,7 @@ from trimtab_protocol.errors import InputError
 
 
 def imported(reference: str, folder: Path) -> Callable[..., Any]:
-    """The module is looked for in `folder` first, and may be given as a path."""
+    """Import MODULE:FUNCTION. The module is looked for in `folder` first, and may be a path."""
     module, colon, name = reference.rpartition(":")
     if not (module and colon and name):
         raise InputError(f"{reference!r} names no function; write MODULE:FUNCTION")

@@ -12,15 +12,16 @@ from trimtab_protocol.errors import InputError
 
 _LIST_ENDINGS = ("", ".txt", ".list", ".lst")
 _LARGEST_LIST = 2**24
-# So many entries, within so many characters, tell a list of files from other text.
+# To tell a list of files from other text, the first 20 entries within 65,536 characters are read.
 _SAMPLED, _GLANCE = 20, 2**16
 _COMMENT = re.compile(r"(^|\s)#.*")
 
 
 def find_inputs(given: object, folder: Path = Path(), key: str = "inputs") -> list[str]:
-    """Their names, which are paths as seen from the folder.
+    """The names of the inputs. A file's name is its path as seen from `folder`.
 
-    One text may be any of the four forms. In a list, each is a pattern or an input itself.
+    A single text is a pattern, a folder, a list file, or words with commas between. In a list,
+    each item is a pattern or an input itself.
     """
     if isinstance(given, str | os.PathLike):
         names = _from_one(os.path.expanduser(os.fspath(given)), folder, key)
@@ -32,15 +33,17 @@ def find_inputs(given: object, folder: Path = Path(), key: str = "inputs") -> li
     if not names:
         raise InputError(f"{key}: {given} holds no input")
     is_there = {name: _names_a_file(name, folder) for name in names}
-    for name in (name for name in names if not is_there[name] and any(is_there.values())):
-        raise InputError(f"{key}: there is no file {name}; check its path")
-    for name in (name for name in names if name != name.encode(errors="replace").decode()):
-        raise InputError(f"{key}: the name {name!a} is not valid Unicode; rename the file")
+    missing = [name for name in names if not is_there[name]]
+    if missing and any(is_there.values()):
+        raise InputError(f"{key}: there is no file {missing[0]}; check its path")
+    for name in names:
+        if name != name.encode(errors="replace").decode():
+            raise InputError(f"{key}: the name {name!a} is not valid Unicode; rename the file")
     return list(dict.fromkeys(names))
 
 
 def refuse_lists_among(given: Sequence[str]) -> None:
-    """Among several, a list file would be run as one input, which is hardly ever meant."""
+    """Refuse a list file among several inputs, where it would be run as one input itself."""
     folders = [text for text in given if os.path.isdir(text)]
     for text in given:
         if Path(text).suffix.lower() in _LIST_ENDINGS and _lists_files(text, folders):
@@ -65,7 +68,7 @@ def _lists_files(text: str, folders: Sequence[str]) -> bool:
 
 
 def words_of(name: str, folder: Path) -> list[str]:
-    """A line of a list file may hold arguments after its file."""
+    """An input's words: its file, and any arguments that follow it on a line of a list file."""
     try:
         return [name] if _exists(name, folder) else shlex.split(name) or [name]
     except ValueError:
@@ -73,7 +76,7 @@ def words_of(name: str, folder: Path) -> list[str]:
 
 
 def _names_a_file(name: str, folder: Path) -> bool:
-    """Arguments may follow it, or a matrix's options after a colon."""
+    """Whether the name starts with a file. Arguments or a matrix's `:options` may follow."""
     paths = words_of(name, folder)[0], name.partition(":")[0] or name
     return any(_exists(path, folder) for path in paths)
 
@@ -96,7 +99,7 @@ def _from_one(text: str, folder: Path, key: str) -> list[str]:
 
 
 def _matches(text: str, folder: Path, key: str) -> list[str]:
-    """Nothing unless it is a pattern."""
+    """The files that match the text, or an empty list if it is not a pattern."""
     if not glob.has_magic(text) or _exists(text, folder):
         return []
     for pattern in dict.fromkeys([text, text.partition(":")[0]]):
@@ -107,7 +110,7 @@ def _matches(text: str, folder: Path, key: str) -> list[str]:
 
 
 def _listed(text: str, folder: Path, key: str) -> Iterator[str]:
-    """Its paths may start from its own folder, or from the working one."""
+    """The inputs in a list file, whose paths start from its own folder or the working one."""
     path, home = folder / text, os.path.dirname(text)
     is_one = InputError(
         f"{key}: {text} is one input, and not a list of them. Put a pattern in quotes, so that "

@@ -11,7 +11,7 @@ from trimtab_protocol.errors import InputError
 from trimtab_protocol.warnings import imports
 from trimtab_protocol.warnings.base import warn
 
-# UTF-32's mark starts with UTF-16's.
+# UTF-32 is tested first, since its byte order mark starts with UTF-16's.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -34,7 +34,7 @@ class LineError(ValueError):
 
 
 def read_text(path: Path, expected: Iterable[str] = ()) -> str:
-    """With Unix line ends. A legacy code page is recognised by the `expected` words."""
+    """The file's text, with Unix line ends. The `expected` words identify a legacy code page."""
     try:
         data = path.read_bytes()
     except OSError as error:

@@ -1,1 +1,1 @@
-"""From what a user asked for to a finished study."""
+"""Turns what a user asked for into a study, and runs it to its end."""

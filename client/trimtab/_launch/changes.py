@@ -1,4 +1,4 @@
-"""Notices that a resumed study's program is no longer the one that gave its results."""
+"""Detects that a resumed study's program is no longer the one that gave its results."""
 
 import os
 from collections.abc import Callable
@@ -13,10 +13,10 @@ FILE = "the file "
 
 
 class Changes:
-    """`definition` is the study's, with the program's fingerprint in it.
+    """Compares the program's fingerprint with the one that its study has stored.
 
-    A study without a name cannot be resumed, and one for a pool holds only its arguments, so those
-    get none.
+    `definition` is the study's, with the present fingerprint in it. A study without a name cannot
+    be resumed, and one for a pool holds only its arguments, so those get no fingerprint.
     """
 
     def __init__(self, spec: StudySpec) -> None:

@@ -54,6 +54,7 @@ def _setting(definition: Definition) -> Params:
     if definition.baseline is not None:
         return space.check(definition.baseline, "baseline")
     middle = filter(space.allows, [np.full(len(space.axes), 0.5)])
-    for point in itertools.chain(middle, space.samples(np.random.default_rng(0), _MOST_DRAWS)):
-        return space.decode(point)
-    raise InputError("no allowed setting was found; give a baseline")
+    points = itertools.chain(middle, space.samples(np.random.default_rng(0), _MOST_DRAWS))
+    if (point := next(points, None)) is None:
+        raise InputError("no allowed setting was found; give a baseline")
+    return space.decode(point)

@@ -20,7 +20,7 @@ SPELLER = "trimtab._launch.commands.command_line:served_script"
 
 
 class EmbeddedClient(Client):
-    """It never goes through a proxy, in whichever process it ends up.
+    """A client of an embedded service. It never uses a proxy, even when sent to another process.
 
     With `borrows`, its service passes requests on to another command's, which owns the database.
     """
@@ -32,7 +32,7 @@ class EmbeddedClient(Client):
 
 
 def dashboard(client: Client, study: str) -> str:
-    """The address may end up in a log, so an embedded service's lets its holder only read."""
+    """The study's dashboard URL. It may end up in a log, so any token in it can only read."""
     page = f"{client.url}/#/{quote(study, safe='')}"
     return f"{page}&token={client.read_token}" if isinstance(client, EmbeddedClient) else page
 
@@ -71,11 +71,11 @@ def service(server: str | None, db: Location | None, **settings: Any) -> Iterato
             with EmbeddedClient(answer["url"], **tokens, borrows=answer["borrows"]) as client:
                 yield client
         finally:
-            # One that refused is already leaving, and a signal would break into its clean-up.
+            # A service that refused is already exiting, and a signal would disturb its clean-up.
             if "error" not in answer:
                 process.terminate()
             try:
                 process.wait(timeout=1.0)
             except subprocess.TimeoutExpired:
-                # Whatever it has acknowledged is on disk.
+                # Killing is safe, since whatever the service has acknowledged is on disk.
                 process.kill()

@@ -14,31 +14,31 @@ from trimtab_protocol.schemas import Definition
 from trimtab_workers.caller.digest import digest
 from trimtab_workers.objectives.inputs import THRESHOLDS
 
-# Of the memory that a run may take.
+# A slot's cache of inputs may use this share of the memory that a run may take.
 _KEPT_SHARE = 0.25
 
 
 def objects_of(given: Any, folder: Path = Path()) -> dict[str, Any]:
-    """By name. One text stands for the paths that it finds."""
+    """The inputs by name. A single text or path stands for the files that it finds."""
     is_place = isinstance(given, str | os.PathLike)
     return named(find_inputs(given, folder) if is_place else given, digest)
 
 
 def with_found_inputs(keys: Keys, folder: Path = Path()) -> Keys:
-    """With the names in place of a pattern, a folder or a list file, also for `held_out`."""
+    """The keys, with a pattern, folder or list file in `inputs` or `held_out` turned into names."""
     if keys.get("inputs") is None:
         return keys
     found = {"inputs": find_inputs(keys["inputs"], folder)}
     held_out = keys.get("held_out")
     if isinstance(held_out, str | list) and held_out and held_out[-1] != "%":
         found["held_out"] = find_inputs(held_out, folder, "held_out")
-        # They need not be listed twice.
+        # Held-out inputs count as inputs, so the user need not list them twice.
         found["inputs"] = list(dict.fromkeys([*found["inputs"], *found["held_out"]]))
     return keys | found
 
 
 def with_matrices(arguments: Keys, keys: Keys, folder: Path = Path()) -> tuple[Keys, Keys]:
-    """A solver's inputs are its matrices, whichever of the two keys has them."""
+    """Make a solver's `matrix` argument and the study's `inputs` name the same matrices."""
     matrix, rhs = arguments.get("matrix"), arguments.get("rhs")
     if matrix and keys.get("inputs"):
         raise InputError("inputs: a solver's inputs are its matrices; give either key, not both")
@@ -59,7 +59,7 @@ def with_matrices(arguments: Keys, keys: Keys, folder: Path = Path()) -> tuple[K
 
 
 def kept_bytes(definition: Definition, resources: Resources) -> int:
-    """How much of its inputs a slot keeps. They would count as a function's own memory."""
+    """How many bytes of inputs a slot may cache: none if they would count toward peak memory."""
     if "peak_memory" in " ".join([*definition.also, *definition.limits]):
         return 0
     limit = resources.allotment(1).memory

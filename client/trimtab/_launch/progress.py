@@ -18,7 +18,7 @@ _LONGEST_SETTING = 60
 
 
 def is_shown(show: bool | None) -> bool:
-    """With None, progress is shown only where it can be live."""
+    """Whether to show progress. With None, it is shown only where it can be redrawn live."""
     return _is_live(Console(stderr=True)) if show is None else show
 
 

@@ -13,7 +13,7 @@ Space = Mapping[str, Mapping[str, Any]]
 
 
 def with_subject_ranges(subject: Subject, ranges: Space) -> Subject:
-    """If the baseline's choices are gone, the first favourite that is left takes its place."""
+    """The subject with new ranges. The first favourite that fits replaces an unfit baseline."""
     own = subject.defaults
     space = with_ranges(own["space"], ranges)
     forbidden = [possible_of(each, space) for each in own.get("forbidden", ())]
@@ -28,7 +28,7 @@ def with_subject_ranges(subject: Subject, ranges: Space) -> Subject:
 
 
 def _fitted(setting: Params, space: Space) -> Params | None:
-    """A number that a list lacks becomes the nearest one that it has."""
+    """The setting with unlisted numbers moved to the nearest choice, or None if it cannot fit."""
     fitted = dict(setting)
     for name, value in setting.items():
         if value not in (values := space.get(name, {}).get("values", [value])):
@@ -39,8 +39,13 @@ def _fitted(setting: Params, space: Space) -> Params | None:
 
 
 def with_ranges(space: Space, ranges: Space, *, may_add: bool = False) -> dict[str, Any]:
-    """A parameter keeps its condition, and goes if the choice that it belongs to has gone."""
-    for name in () if may_add else (name for name in ranges if name not in space):
+    """The space with the given ranges in place of its own.
+
+    A parameter keeps its condition, and is dropped if that can no longer be met.
+    """
+    unknown = [name for name in ranges if name not in space]
+    if unknown and not may_add:
+        name = unknown[0]
         hint = suggestion(name, space) or f"; there are {', '.join(space)}"
         raise InputError(f"--param {name}: this study has no such parameter{hint}")
     changed: dict[str, Any] = {}
@@ -53,5 +58,5 @@ def with_ranges(space: Space, ranges: Space, *, may_add: bool = False) -> dict[s
 
 
 def _in_place_of(own: Mapping[str, Any], given: Mapping[str, Any]) -> Mapping[str, Any]:
-    """`omega=1..2` means all the numbers between, where the solver's own range does."""
+    """The given range, made real if the solver's own is, so that `omega=1..2` includes 1.5."""
     return {**given, "type": "float"} if (own["type"], given["type"]) == ("float", "int") else given

@@ -41,7 +41,7 @@ class Resources:
         return not self.ray and not cluster.is_connected()
 
     def allotment(self, cores: int) -> Allotment:
-        """On a machine with this many cores."""
+        """What each trial gets on a machine with this many cores."""
         size, cpus = self.memory_per_trial, self.cpus_per_trial
         memory = None if size is None else bytes_in("memory_per_trial", size)
         return Allotment(
@@ -49,13 +49,13 @@ class Resources:
         )
 
     def slots(self, cores: int) -> int:
-        """On this machine: by default as many as its cores and its memory allow."""
+        """How many slots this machine runs: by default as many as its cores and memory allow."""
         allotment = self.allotment(cores)
         room = usable_memory() // allotment.memory if allotment.memory else cores
         return self.workers or max(1, min(cores // allotment.cpus, room))
 
     def require_gpus(self) -> None:
-        """This machine must have enough for one trial."""
+        """Refuse to go on unless this machine has enough GPUs for one trial."""
         if self.gpus_per_trial and (count := gpus.visible_count()) < self.gpus_per_trial:
             is_job = slurm.allocation(os.environ) is not None
             place = "Slurm job" if is_job else "machine"

@@ -1,4 +1,4 @@
-"""Runs a study to its end: service, Ray, slots, and nothing left behind."""
+"""Runs a study to its end: starts the service, Ray and the slots, and stops them again."""
 
 import sys
 import tempfile
@@ -34,7 +34,7 @@ _PARTING_SECONDS = 3.0
 
 
 class Finish(NamedTuple):
-    """`warnings` are what the slots found amiss while they ran. They have been logged."""
+    """How the work on a study ended. `warnings` came from the slots, and have been logged."""
 
     status: Status
     interrupted: bool
@@ -42,7 +42,7 @@ class Finish(NamedTuple):
 
 
 def run_study(spec: StudySpec, progress: bool | None) -> Finish:
-    """Create or resume the study. One that nothing could find again is not kept."""
+    """Create or resume the study, and run it. If nothing could find it again, it is not kept."""
     definition, resources, db = spec.definition, spec.resources, spec.resources.db
     if spec.subject.packed and not resources.is_local:
         spec.subject.packed.embed()
@@ -51,7 +51,7 @@ def run_study(spec: StudySpec, progress: bool | None) -> Finish:
     warnings = WarningLog()
     with ExitStack() as stack:
         warnings.add_all(spec.subject.warnings())
-        # Input from a pipe may come late.
+        # The warnings are checked again at the end, since input from a pipe may come late.
         stack.callback(lambda: warnings.add_all(spec.subject.warnings()))
         if not (definition.name or spec.start.study or db or is_remote):
             db = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="trimtab-")), "db")
@@ -88,7 +88,7 @@ def run_study(spec: StudySpec, progress: bool | None) -> Finish:
 
 
 def _upload(client: Client, matrices: Sequence[str]) -> None:
-    # It loads SciPy, which a study without a matrix need not wait for.
+    # This import loads SciPy, which a study without a matrix need not wait for.
     from trimtab_workers.matrices.naming import portable
 
     for name in matrices:
@@ -97,7 +97,7 @@ def _upload(client: Client, matrices: Sequence[str]) -> None:
 
 
 def find_best(spec: StudySpec, progress: bool | None) -> Best:
-    """Run the study, and answer as a Python function does."""
+    """Run the study for a Python caller: return its best setting, or raise."""
     status, interrupted, warnings = run_study(spec, progress)
     labels = spec.subject.labels
     if interrupted:
@@ -161,7 +161,7 @@ def _follow(
 
 
 def _open(client: Client, spec: StudySpec) -> Study:
-    """Opening a study again adds nothing from its start a second time."""
+    """Create or resume the study, and add its starting results and settings, each only once."""
     changes = Changes(spec)
     definition, start = changes.definition, spec.start
     # A misspelt name or a bad file should leave no empty study behind.

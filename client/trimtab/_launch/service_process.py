@@ -17,9 +17,10 @@ def take() -> "subprocess.Popen[str]":
     """A service that waits for its settings on standard input."""
     if _spare:
         return _spare.pop()
-    # Its own session keeps Ctrl-C from it, so it can still answer with the best so far.
+    utf8 = ["-Xutf8"] if sys.flags.utf8_mode else []
+    # In its own session the service misses Ctrl-C, so it can still answer with the best so far.
     return subprocess.Popen(
-        [sys.executable, *["-Xutf8"] * sys.flags.utf8_mode, "-Pm", "trimtab_service"],
+        [sys.executable, *utf8, "-Pm", "trimtab_service"],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         text=True,

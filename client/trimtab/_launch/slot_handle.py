@@ -37,7 +37,7 @@ class SlotHandle:
         self, *, crashed: bool = False, error: str | None = None, trials: list[int] | None = None
     ) -> list[int]:
         if error is not None:
-            # An older service refuses the key.
+            # An older service refuses the key `error`, and is then told of a crash instead.
             with suppress(InputError):
                 return self.leases.release(error=error, trials=trials)
         return self.leases.release(crashed=crashed or error is not None, trials=trials)

@@ -27,7 +27,7 @@ _QUIET_SECONDS = 2.0
 
 
 class WarningLog:
-    """Warnings, of which each topic is logged once however many slots raise it."""
+    """Logs and keeps warnings, once for each topic however many slots raise it."""
 
     def __init__(self) -> None:
         self._by_topic: dict[tuple[str, str], Message] = {}
@@ -78,7 +78,7 @@ def slots_on(
 
 
 class Waiting:
-    """What a command with one study says when it has no slot: why it waits, or why it cannot."""
+    """Tells the user why a study has no slot yet, or raises if it can never get one."""
 
     def __init__(self, capacity: "Capacity") -> None:
         self._capacity = capacity
@@ -89,7 +89,7 @@ class Waiting:
         capacity, now = self._capacity, time.monotonic()
         if fault := capacity.fault:
             raise InputError(dying_slots(fault))
-        # Nodes that are lost may be replaced.
+        # A cluster that was once large enough is waited for, since lost nodes may be replaced.
         if capacity.is_too_small and not self._has_fitted:
             raise InputError(_too_small(capacity))
         self._has_fitted |= capacity.fits
@@ -125,8 +125,8 @@ def _too_small(capacity: "Capacity") -> str:
 
 
 def _in_words(cores: int, gpu_count: int) -> str:
-    words = f"{cores} physical core{'s' * (cores != 1)}"
-    return f"{words} and {gpu_count} GPU{'s' * (gpu_count != 1)}" if gpu_count else words
+    words = f"{cores} physical core{'' if cores == 1 else 's'}"
+    return f"{words} and {gpu_count} GPU{'' if gpu_count == 1 else 's'}" if gpu_count else words
 
 
 def _replaced_variables(allotment: Allotment) -> list[Message]:

@@ -62,8 +62,8 @@ class Fingerprint:
 class Subject:
     """An objective, with what it brings to a study.
 
-    `defaults` are keys that the user's outrank, and `files` those that a standing pool would need.
-    `notes` are rows to show beside an answer, and `remedy` is advice for when there is none.
+    `defaults` are study keys that the user may override. `files` are what a standing pool needs.
+    `notes` are rows to show beside an answer, and `remedy` says what to do when there is none.
     `warnings` say how a trial will differ from a run by hand, and `script` runs a setting by hand.
     `packed` are the inputs that the objective reads from this machine's disk. `favourites` are
     settings to try early, as far as the study's space allows them. `code` uses a setting in Python.
@@ -86,7 +86,10 @@ class Subject:
 
 @dataclass(frozen=True)
 class StudySpec:
-    """`new_budget` is the change for a resumed study: none, unless the user gave some of one."""
+    """Everything that is needed to launch a study.
+
+    `new_budget` is the change to a resumed study's budget, or None if the user gave no limit.
+    """
 
     definition: Definition
     subject: Subject
@@ -96,7 +99,7 @@ class StudySpec:
 
     @classmethod
     def of(cls, asked: Asked, subject: Subject) -> "StudySpec":
-        """Refuses what cannot be run, before anything is started or stored."""
+        """Build the spec, and refuse what cannot be run before anything is started or stored."""
         keys, given = layered(subject.defaults, asked.keys), asked.keys.get("budget")
         if "budget" in keys:
             keys = layered({"budget": {"trials": DEFAULT_TRIALS}}, keys)
@@ -122,7 +125,7 @@ class StudySpec:
 
 
 def layered(*layers: Keys) -> Keys:
-    """Each layer's keys replace those of the layers before it."""
+    """Merge layers of study keys. Each layer's keys replace those of the layers before it."""
     keys: Keys = {}
     for layer in layers:
         below, budget = keys.get("budget"), layer.get("budget")

@@ -55,7 +55,7 @@ class StandingPool:
         self._is_short = False
 
     def serve(self, resources: Resources) -> None:
-        """Until interrupted."""
+        """Run trials for the service's studies until interrupted."""
         # A wrong address or token should show before Ray starts.
         self._offer(0, None)
         is_local = resources.is_local
@@ -69,7 +69,7 @@ class StandingPool:
             pool.run(look)
 
     def _check(self, fault: Fault | None) -> None:
-        """A lack of memory may pass, so the pool outlasts it."""
+        """Raise if slots keep dying, unless it is for lack of memory, which may pass."""
         if fault and not fault.is_shortage:
             raise InputError(dying_slots(fault))
         if fault and not self._is_short:
@@ -105,7 +105,8 @@ class StandingPool:
             new = assignment_for(
                 self._client, status, self._registered, is_shared=True, is_local=is_local
             )
-            # If nobody has run it either, its failed trials tell its owner what is missing.
+            # A study whose files are missing is left to whoever already runs it. If nobody does,
+            # it is served anyway, so that its failed trials tell its owner what is missing.
             is_run_elsewhere = status.counts.ok or status.counts.running
             if not is_run_elsewhere or all(map(self._can_fetch, new.files)):
                 logger.info("serving study %s", status.name)

@@ -27,7 +27,7 @@ def function(
     resources: Resources,
     reference: str | None = None,
 ) -> Subject:
-    """Refuses one that no run could call. `reference` is the MODULE:FUNCTION that a file gave."""
+    """The subject for a function. `reference` is the MODULE:FUNCTION that a study file gave."""
     if inputs:
         kept = kept_bytes(definition, resources)
         objective = replace(objective, inputs=PackedInputs(inputs.items()), kept_bytes=kept)
@@ -55,7 +55,7 @@ def function(
 
 
 def problem(arguments: Keys, keys: Keys) -> Subject:
-    # It builds every suite of problems, which the other kinds need not wait for.
+    # This import builds every suite of problems, which the other kinds need not wait for.
     from trimtab_workers.objectives.problem import ProblemStudy
 
     if keys.get("goal", "minimize") != "minimize":
@@ -69,12 +69,12 @@ def problem(arguments: Keys, keys: Keys) -> Subject:
 
 
 def solver(arguments: Keys, keys: Keys, ranges: Keys | None = None) -> Subject:
-    """`ranges` take the place of some of the solver's own."""
+    """The subject for a built-in solver. `ranges` take the place of some of its own."""
     if keys.get("goal") == "maximize":
         raise InputError("goal: a solver's cost is to be made small; drop the key, or --goal")
     subject = (_linear if arguments.get("name") == "linear" else _sor_or_gmres)(arguments, keys)
     if "space" in keys:
-        # These name the parameters of the solver's own space.
+        # The default forbidden combinations name parameters that the user's space may lack.
         return replace(subject, defaults=subject.defaults | {"forbidden": []})
     return with_subject_ranges(subject, ranges) if ranges else subject
 
@@ -100,7 +100,7 @@ def _linear(arguments: Keys, keys: Keys) -> Subject:
 
 
 def _sor_or_gmres(arguments: Keys, keys: Keys) -> Subject:
-    # It loads SciPy and Numba, which the other kinds need not wait for.
+    # This import loads SciPy and Numba, which the other kinds need not wait for.
     from trimtab_workers.objectives.solver_study import SolverStudy
 
     study = validated(SolverStudy, arguments)

@@ -18,7 +18,7 @@ from trimtab_protocol.errors import InputError
 from trimtab_protocol.schemas import EQUALITY_TOLERANCE, OptimizerChoice, validated
 from trimtab_service.policy.endings import SPACE_EXHAUSTED, TARGET_REACHED, TRIALS_SPENT
 
-# SciPy passes these to every method. Only the limits on calls mean anything here.
+# SciPy passes these keywords to every method. Only the limits on calls mean anything here.
 _SCIPY_KEYWORDS = {"jac", "hess", "hessp", "tol", "disp", "maxfev", "maxiter"}
 
 

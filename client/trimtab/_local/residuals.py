@@ -16,11 +16,12 @@ class Residuals:
     def __init__(self, constraints: Any, equalities: Callable[[Vector], Any] | None) -> None:
         several = constraints if isinstance(constraints, list | tuple) else [constraints]
         self._ranges = [_as_range(each) for each in several if each is not None]
-        self._ranges += [(equalities, 0.0, 0.0)] if equalities else []
+        if equalities:
+            self._ranges.append((equalities, 0.0, 0.0))
         self._counts: tuple[int, int] | None = None
 
     def at(self, x: Vector) -> tuple[tuple[float, ...], tuple[float, ...]]:
-        """What must be at most 0, and what must be 0."""
+        """The residuals at `x`: those that must be at most 0, and those that must be 0."""
         below: list[float] = []
         zero: list[float] = []
         for function, *ends in self._ranges:
@@ -29,8 +30,10 @@ class Residuals:
                 if low == high:
                     zero.append(float(value - low))
                     continue
-                below += [float(low - value)] if low > -np.inf else []
-                below += [float(value - high)] if high < np.inf else []
+                if low > -np.inf:
+                    below.append(float(low - value))
+                if high < np.inf:
+                    below.append(float(value - high))
         self._counts = self._counts or (len(below), len(zero))
         if self._counts != (len(below), len(zero)):
             raise InputError("constraints: their number has changed; give each at every point")
@@ -38,7 +41,7 @@ class Residuals:
 
 
 def numbers_of(returned: Any) -> Vector:
-    """With NaN for each masked value, which `np.asarray` would unmask."""
+    """A function's result as an array, with NaN for masked values, which `np.asarray` unmasks."""
     if np.ma.isMaskedArray(returned):
         return np.where(np.ma.getmaskarray(returned), np.nan, np.ma.getdata(returned))
     return np.asarray(returned)

@@ -157,7 +157,7 @@ class Client(Session):
         return any(pool.slots and objective in pool.objectives for pool in pools)
 
     def _create(self, definition: Definition) -> Study:
-        # Named here, so that a retry does not create a second study.
+        # The client picks the name, so that a retry does not create a second study.
         name = definition.name or f"study-{secrets.token_hex(4)}"
         body = definition.model_dump() | {"name": name}
         relay(json.loads(self._transport.request("POST", "/v1/studies", body))["warnings"])

@@ -18,7 +18,7 @@ class Response(NamedTuple):
 
 
 class Request(NamedTuple):
-    """With a `sink`, a successful answer's body is written there."""
+    """An HTTP request. With a `sink`, a successful answer's body is written there."""
 
     method: str
     path: str
@@ -34,7 +34,7 @@ class Request(NamedTuple):
 
 
 class Connections(Protocol):
-    """Safe to share between threads. A failed exchange raises OSError."""
+    """A pool of connections that threads can share. A failed exchange raises OSError."""
 
     def send(self, request: Request) -> Response: ...
 
@@ -42,7 +42,10 @@ class Connections(Protocol):
 
 
 def connections_to(address: SplitResult, *, is_direct: bool) -> Connections:
-    """A proxy would see the token, and could not reach this machine's loopback anyway."""
+    """The quickest kind of connections that can reach the address.
+
+    Loopback never goes through a proxy, which would see the token and could not reach it anyway.
+    """
     is_direct = is_direct or _is_loopback(str(address.hostname))
     may_be_proxied = any(name.lower() in ("http_proxy", "all_proxy") for name in os.environ)
     if address.scheme == "http" and (is_direct or not may_be_proxied):
@@ -60,7 +63,7 @@ def _is_loopback(host: str) -> bool:
 
 
 class _Direct:
-    """httpx takes longer over a request than the service does, and slots would idle for it."""
+    """Plain HTTP with `http.client`, since httpx spends longer on a request than the service."""
 
     def __init__(self, address: SplitResult) -> None:
         self._address = address
@@ -70,7 +73,7 @@ class _Direct:
 
     def send(self, request: Request) -> Response:
         if self._owner != os.getpid():
-            # A forked child would read its parent's answers.
+            # A forked child drops its parent's connections, or it would read the parent's answers.
             self._owner = os.getpid()
             self.close()
         while True:
@@ -116,7 +119,7 @@ def _close_all(idle: list[http.client.HTTPConnection]) -> None:
 
 
 class _Httpx:
-    """For TLS and proxies."""
+    """Connections through httpx, which handles TLS and proxies."""
 
     def __init__(self, address: SplitResult, is_direct: bool) -> None:
         import httpx

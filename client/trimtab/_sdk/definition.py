@@ -18,12 +18,13 @@ T = TypeVar("T")
 
 
 def spell_checked(function: Callable[P, T]) -> Callable[P, T]:
-    """An unknown keyword raises an `InputError` that suggests a known one."""
+    """Make an unknown keyword raise an `InputError` that suggests a known one."""
     known = inspect.signature(function).parameters
 
     @wraps(function)
     def checked(*arguments: P.args, **keywords: P.kwargs) -> T:
-        for key in keywords.keys() - known:
+        if unknown := keywords.keys() - known:
+            key = min(unknown)
             raise InputError(f"{key}: unknown key{suggestion(key, known) or '; remove it'}")
         return function(*arguments, **keywords)
 
@@ -46,7 +47,8 @@ def labelled_keys(keywords: Mapping[str, Any]) -> tuple[Keys, Labels]:
                     raise InputError(f"space.{name}.values: a set has no order; give a list")
                 each["values"].sort(key=repr)
     for each in parameters.values():
-        each |= {"when": _with_labels(each["when"], labels)} if each.get("when") else {}
+        if each.get("when"):
+            each["when"] = _with_labels(each["when"], labels)
     if _is_listing(given.get("forbidden")):
         given["forbidden"] = [_with_labels(each, labels) for each in given["forbidden"]]
     if isinstance(given.get("baseline"), Mapping):
@@ -95,7 +97,7 @@ def _is_listing(value: object) -> TypeGuard[Iterable[Any]]:
 
 
 def study_keys(keywords: Mapping[str, Any]) -> Keys:
-    """Those keywords that are set and belong to a study. The budget's may stand among them."""
+    """The keywords that are set and belong to a study, with its limits gathered in `budget`."""
     given = {key: value for key, value in keywords.items() if value is not None}
     keys = {key: given[key] for key in Definition.model_fields if key in given}
     if limits := {key: given[key] for key in Budget.model_fields if key in given}:

@@ -53,11 +53,11 @@ def require_whole(what: str) -> None:
 
 
 class PlatformError(TrimtabError):
-    """This runs trials, which the operating system does not let trimtab do."""
+    """The call would run trials, which trimtab cannot do on this operating system."""
 
 
 def can_run_trials() -> bool:
-    """Sandboxes fork, and rely on the signals and locks that come with that."""
+    """Whether this system has fork, and with it the signals and locks that sandboxes need."""
     return hasattr(os, "fork")
 
 

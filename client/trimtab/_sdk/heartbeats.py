@@ -22,7 +22,7 @@ class _Lease:
 
 
 class Heartbeats:
-    """One thread, which sleeps through trials shorter than a third of their lease.
+    """Sends heartbeats from one thread. A trial shorter than a third of its lease needs none.
 
     A trial that the program has dropped gets no more heartbeats, and lapses.
     """
@@ -51,7 +51,7 @@ class Heartbeats:
                 self._changed.notify()
 
     def drop(self, trial: Trial) -> bool:
-        """Whether the trial was still held."""
+        """Stop the trial's heartbeats, and return whether it was still held."""
         with self._changed:
             return self._leases.pop(trial, None) is not None and not self._closed
 

@@ -45,13 +45,13 @@ class Leases:
         return held
 
     def drop(self, trial: Trial) -> bool:
-        """Whether the trial was still held."""
+        """Stop the trial's heartbeats, and return whether it was still held."""
         return self.session._heartbeats.drop(trial)
 
     def tell(self, trial: Trial, result: float | Result) -> bool:
         try:
             if time.monotonic() < trial._shares_until:
-                # In a long, brisk loop requests are the cost, so the next trial shares this one.
+                # Requests dominate a long loop of quick trials, so this one also asks for the next.
                 trial._shares_until = 0.0
                 offer = self.exchange({"results": [{"id": trial.id, **as_json(result)}]})
                 trial._follower = next(iter(self.hold(offer)), None)
@@ -64,7 +64,7 @@ class Leases:
         return True
 
     def report(self, trial: Trial, step: float, value: float) -> bool:
-        """Whether to stop the run. While the service is away, it goes on."""
+        """Report progress, and return whether to stop. Without the service, the run goes on."""
         if admitted := trial._reports.admitted(step, value):
             body, path = {"step": admitted[0], "value": admitted[1]}, f"/trials/{trial.id}/progress"
             try:
@@ -77,7 +77,7 @@ class Leases:
         return trial._is_hopeless or trial.cancelled
 
     def loop(self, ask: Callable[[], Trial | None], until: float, lone: int) -> Iterator[Trial]:
-        """After `lone` trials, a quick trial's result may fetch the next one."""
+        """Yield trials. After the first `lone`, telling a quick one also fetches the next."""
         trial = ask()
         while trial is not None:
             lone -= 1
@@ -97,7 +97,7 @@ class Leases:
             self.release(trials=[trial.id])
 
     def release(self, **release: Any) -> list[int]:
-        """The ids of the trials that the service took back."""
+        """Give trials back, and return the ids of those that the service took."""
         # If this does not get through, the leases lapse by themselves.
         with contextlib.suppress(ServiceError, NotFoundError):
             body = {"worker": self._worker_name(), **release}

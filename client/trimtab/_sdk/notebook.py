@@ -14,7 +14,7 @@ def dataframe(trials: Sequence[TrialRecord], names: Sequence[str]) -> Any:
     except ImportError:
         raise InputError("a DataFrame needs pandas; run `pip install pandas`") from None
     own = [field for field in TrialRecord.model_fields if field not in ("params", "metrics")]
-    # A parameter of one of these names had its column before the field existed.
+    # These fields are newer, and give way so that a parameter of their name keeps its column.
     own = [field for field in own if field != "disturbance" or field not in names]
     own = [field for field in own if field != "input" or any(trial.input for trial in trials)]
     columns = {name: f"params.{name}" if name in own else name for name in names}

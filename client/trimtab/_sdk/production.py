@@ -24,7 +24,7 @@ logger = logging.getLogger("trimtab")
 
 
 class Production:
-    """The program never waits long for the service, and never fails for want of it."""
+    """Times a program's real solves. It never waits long for the service, or fails without it."""
 
     def __init__(self, leases: Leases) -> None:
         self.baseline: Mapping[str, Any] | None = None

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any
 
-# An expression, or the values that each of some other parameters must have.
+# A condition is an expression, or the values that each of some other parameters must have.
 When = str | Mapping[str, Sequence[Any]]
 
 

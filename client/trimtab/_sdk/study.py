@@ -228,7 +228,7 @@ class Study:
         is_foreign: bool = False,
         held: Container[int] = (),
     ) -> int:
-        """How many were added, of those whose place is not `held`. The same `key` adds none."""
+        """Add the trials whose index is not `held`, and count them. A repeated `key` adds none."""
         added = 0
         for start in range(0, len(trials), LARGEST_BATCH):
             # A row stays in its batch whatever is held, so an import that broke off can go on.

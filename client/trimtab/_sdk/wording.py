@@ -20,7 +20,7 @@ def inert(text: str) -> str:
 
 
 def duration(seconds: float, like: float | None = None) -> str:
-    """In the unit that suits `like`, so that a column shares one."""
+    """A time in words, in the unit that suits `like` so that a column can share one."""
     size = seconds if like is None else like
     scale, unit = next((pair for pair in _TIME_UNITS if size >= pair[0]), _TIME_UNITS[0])
     number = seconds / scale
@@ -57,7 +57,7 @@ def trials_spent(status: Status, of: str = " of ") -> str:
 
 
 def changes(best: Best) -> str:
-    """A line for each. A gain that is not proven has no shares to speak of."""
+    """A line for each change from the baseline, with its share of the gain if that is proven."""
     shown = best.changes[:_MOST_CHANGES]
     moves = [f"{c.name}: {_value(c.from_)} → {_value(c.to)}" for c in shown]
     width, is_shared = max(map(len, moves)), best.gain_proven and len(best.changes) > 1
@@ -67,8 +67,9 @@ def changes(best: Best) -> str:
         else move
         for move, c in zip(moves, shown, strict=True)
     ]
-    more = len(best.changes) - len(shown)
-    return inert("\n".join([*lines, *[f"and {more} more"] * bool(more)]))
+    if more := len(best.changes) - len(shown):
+        lines.append(f"and {more} more")
+    return inert("\n".join(lines))
 
 
 def _share(share: float) -> str:
@@ -86,7 +87,7 @@ def _is_long(params: Mapping[str, Any], definition: Definition) -> bool:
 
 
 def _best_setting(best: Best, definition: Definition) -> str:
-    """A long setting would push the answer off the screen, and its changes say all."""
+    """The best setting in words. A long one is given by its changes, to fit on the screen."""
     if not _is_long(best.params, definition):
         return setting(best.params, exact=True)
     if 0 < (count := len(best.changes)) <= _MOST_CHANGES:
@@ -106,7 +107,7 @@ def _value(value: Any) -> str:
 
 
 def inputs(best: Best, definition: Definition) -> list[tuple[str, str]]:
-    """A row, in a study with inputs."""
+    """The summary's row about the inputs, or no row if the study has none."""
     if not definition.inputs:
         return []
     text, held = f"{len(definition.inputs):,}", [each for each in best.inputs if each.held_out]
@@ -123,7 +124,7 @@ def inputs(best: Best, definition: Definition) -> list[tuple[str, str]]:
 
 
 def front(settings: Sequence[FrontSetting], definition: Definition) -> list[list[str]]:
-    """A table, with its titles."""
+    """The settings on the front as a table, whose first row holds the titles."""
     rows = [
         ["Time" if definition.unit == "s" else "Value", *map(inert, definition.also), "Setting"]
     ]
@@ -138,7 +139,7 @@ def _figure(value: Any) -> str:
 
 
 def disturbance(share: float, runs_set_aside: int) -> list[tuple[str, str]]:
-    """A row, unless the machine was quiet."""
+    """The summary's row about disturbed runs, or no row if the machine was quiet."""
     if not share:
         return []
     text = f"{max(share, 0.01):.0%} of the runs waited for a core"
@@ -168,8 +169,10 @@ def summary(status: Status) -> list[tuple[str, str]]:
             rows.append((label, str(best.speedup)))
         elif best.baseline_value is not None and best.confirmed:
             rows.append(("Gain", "proven" if best.gain_proven else "no gain proven"))
-        rows += [("Changes", changes(best))] if best.changes else []
-        rows += [("Options", inert(best.options))] if best.options else []
+        if best.changes:
+            rows.append(("Changes", changes(best)))
+        if best.options:
+            rows.append(("Options", inert(best.options)))
         values = {"Value": best.value, "Baseline": best.baseline_value}
         texts = {k: quantity(v, definition, best.value) for k, v in values.items() if v is not None}
         width = max(map(len, texts.values()))

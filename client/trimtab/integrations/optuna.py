@@ -76,7 +76,7 @@ class TrimtabSampler(BaseSampler):
         return random.sample_independent(study, trial, param_name, param_distribution)
 
     def _seed(self, trial: FrozenTrial, name: str = "") -> int | None:
-        """Processes share the sampler's seed, but never a trial's number."""
+        """A seed for this trial alone, since several processes may share the sampler's seed."""
         _, seed, _ = self._options
         return None if seed is None else int(_digest([int(seed), trial.number, name])[:8], 16)
 
@@ -95,11 +95,11 @@ class _SharedSearch(Search):
         super().__init__(parameters, method, seed, noisy)
         self._distributions = distributions
         self._told: set[int] = set()
-        # By their claims, the points that the method waits for.
+        # These are the points whose results the method waits for, keyed by their claims.
         self._awaited: dict[str, tuple[object, dict[str, Any]]] = {}
 
     def claim(self, study: Study, trial: FrozenTrial) -> dict[str, Any]:
-        """Empty once every setting has been handed out."""
+        """Claim a setting for the trial. It is empty once every setting has been handed out."""
         claims = self._catch_up(study, trial)
         # Where two trials each gave way to the other, the point is still to be run.
         claim = next((claim for claim in self._awaited if claim not in claims), None)

@@ -91,7 +91,11 @@ class TrimtabSearcher(Searcher):
 
 
 def _filled(part: Any, path: _Path, values: dict[_Path, Any], *, is_whole: bool) -> Any:
-    """Tune merges a suggestion's dictionaries into the space, but takes a list as it comes."""
+    """A part of the space, with the suggested values filled in.
+
+    Tune merges a suggestion's dictionaries into the space, so those need only the keys that vary.
+    It replaces a list outright, so everything in a list must be whole.
+    """
     if path in values:
         return values[path]
     inner = {each[len(path)] for each in values if each[: len(path)] == path}

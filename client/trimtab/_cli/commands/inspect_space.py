@@ -42,9 +42,13 @@ def space(
 def _described(parameter: dict[str, Any]) -> str:
     if values := parameter.get("values"):
         text = ", ".join(str(value) or "''" for value in values[:_MOST_SHOWN])
-        text += f" and {len(values) - _MOST_SHOWN} more" * (len(values) > _MOST_SHOWN)
+        if len(values) > _MOST_SHOWN:
+            text += f" and {len(values) - _MOST_SHOWN} more"
     else:
-        text = f"{parameter['low']} to {parameter['high']}" + ", log" * ("log" in parameter)
-        text += f", in steps of {parameter['step']}" if "step" in parameter else ""
+        text = f"{parameter['low']} to {parameter['high']}"
+        if "log" in parameter:
+            text += ", log"
+        if "step" in parameter:
+            text += f", in steps of {parameter['step']}"
     when = f"; when {parameter['when']}" if "when" in parameter else ""
     return f"{parameter['type']}: {text}{when}"

@@ -42,7 +42,10 @@ def run(
     sources = {name: context.get_parameter_source(name) for name in vars(slots)}
     typed = [name for name, source in sources.items() if source and source.name != "DEFAULT"]
     spec = spec_from_file(path, asked_by(study, slots, where), typed)
-    (_print_dry_run if is_dry else launch)(spec, as_json)
+    if is_dry:
+        _print_dry_run(spec, as_json)
+    else:
+        launch(spec, as_json)
 
 
 def _print_dry_run(spec: "StudySpec", as_json: bool) -> None:

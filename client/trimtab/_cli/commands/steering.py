@@ -50,7 +50,7 @@ def budget(name: StudyName, limits: Limits, where: Where) -> None:
     with _changing(name, where) as study:
         kept = study.status().definition.budget.model_dump()
         if limits.trials or limits.seconds:
-            # These are exact, unless time to settle is given with them.
+            # A new limit is exact, so the old extra time to settle does not carry over.
             kept.pop("settle_seconds", None)
         kept["unlimited"] &= not (limits.trials or limits.seconds)
         study.set_budget(**kept | given)

@@ -23,7 +23,7 @@ class WithProgram(HelpfulCommand):
     hint = "If it is your program's, put -- before the program."
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        """Without `--`, the program's own options are taken for ours."""
+        """Add a hint to an unknown option, which without `--` may be the program's own."""
         is_separated = "--" in args
         try:
             return super().parse_args(ctx, args)
@@ -119,7 +119,7 @@ class Program:
         from trimtab._io.study_files.objectives import Command
         from trimtab._io.text import words
 
-        # Without validation, which would refuse a file name that is not valid Unicode.
+        # Validation is skipped, since it would refuse a file name that is not valid Unicode.
         return Command.model_construct(
             command=program or [],
             prepare=words("--prepare", self.prepare),

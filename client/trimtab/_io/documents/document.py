@@ -14,7 +14,7 @@ from trimtab._io.documents.spaces import with_plain_spaces
 from trimtab._io.text import LineError, read_text
 from trimtab_protocol.errors import InputError
 
-# From a dotted field, such as space.omega.low, to its line.
+# A locator gives the line of a dotted field, such as space.omega.low.
 Locator = Callable[[str], int | None]
 
 _JSON_TOKEN = re.compile(r'("(?:[^"\\]|\\.)*")(\s*:)?|[\[\]{},\n]')
@@ -124,7 +124,7 @@ def _read_toml(text: str) -> tuple[Any, Locator]:
 
 
 def _toml_line(lines: list[str], field: str) -> int | None:
-    """tomllib keeps no positions, so this finds the shortest start of the file with the field."""
+    """The field's line. tomllib keeps no positions, so ever longer prefixes are parsed."""
     start = 0
     for end in range(1, len(lines) + 1):
         with suppress(tomllib.TOMLDecodeError):

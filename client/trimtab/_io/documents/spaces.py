@@ -16,7 +16,7 @@ _TOKEN = re.compile(rf"{_KEPT}|(?P<odd>(?<!\w){_ODD}+|{_ODD}+(?!\w|{_ODD}))")
 
 
 def with_plain_spaces(text: str, path: Path) -> str:
-    """Those around keys and values become plain. Quoted text and comments stay as they are."""
+    """The text with unusual spaces made plain, except in quoted text and in comments."""
     places: list[int] = []
 
     def plain(token: re.Match[str]) -> str:

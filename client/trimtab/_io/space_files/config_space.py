@@ -80,7 +80,7 @@ def _parameter(name: str, entry: dict[str, Any], notes: list[Message]) -> dict[s
 
 
 def _test(entry: Any) -> Node:
-    """A condition or a forbidden clause; they differ only in their keys."""
+    """The tree of a condition or a forbidden clause. The two differ only in their keys."""
     kind = field_of(entry, "type", str)
     if kind in ("AND", "OR"):
         if not (parts := field_of(entry, "clauses" if "clauses" in entry else "conditions", list)):

@@ -21,7 +21,7 @@ from trimtab_protocol.warnings.base import Message
 
 _MOST_CASES = 100
 
-# A line, or None where a document's reader cannot tell.
+# A line number is None where a document's reader cannot tell it.
 Line = int | None
 
 
@@ -34,7 +34,7 @@ def joined(kind: Kind, parts: Sequence[Node]) -> Node:
 
 
 def compared(name: str, sign: str, other: Any) -> Node:
-    """`other` is a value, a list of them, or a tree."""
+    """The tree that compares a parameter with `other`: a value, a list of values, or a tree."""
     if isinstance(other, list):
         other = Node("list", 0, None, tuple(Node("value", 0, value) for value in other))
     right = other if isinstance(other, Node) else Node("value", 0, other)
@@ -52,7 +52,10 @@ def number_in(text: Any) -> int | float | None:
 
 
 def values_from(words: Sequence[str]) -> list[Any]:
-    """Numbers where they are spelt the same again, so that a program gets what the file says."""
+    """The words as values. A word becomes a number only if that prints as the same word.
+
+    A program thus gets exactly what the file says.
+    """
 
     def value_of(word: str) -> Any:
         number = (
@@ -78,7 +81,10 @@ def at_line(line: Line, about: str = "") -> Iterator[None]:
 
 @dataclass
 class Draft:
-    """`spellings` hold what comes before a parameter's value on a command line."""
+    """What has been read from a space file so far.
+
+    `spellings` hold what comes before each parameter's value on a command line.
+    """
 
     format: str
     space: dict[str, dict[str, Any]] = field(default_factory=dict)
@@ -100,7 +106,7 @@ class Draft:
         self.space[name] = parameter
 
     def add_condition(self, name: str, condition: Node, line: Line) -> None:
-        """All of a parameter's conditions must hold."""
+        """Add a condition. A parameter is active only if all of its conditions hold."""
         self.conditions.setdefault(name, []).append((condition, line))
 
     def keys(self) -> dict[str, Any]:
@@ -127,7 +133,7 @@ class Draft:
         return text
 
     def _resolved(self, node: Node, line: Line) -> Node:
-        """Each value as its parameter has it: these formats do not tell "1" from 1."""
+        """The tree with each value typed like its parameter, as these files mix up "1" and 1."""
         node = node._replace(parts=tuple(self._resolved(part, line) for part in node.parts))
         if node.kind != "comparison" or len(node.parts) != 2:
             return node
@@ -144,16 +150,17 @@ class Draft:
         values = [self._own_value(left.detail, item.detail) for item in items]
         if sign not in ("==", "!=", "in", "not in"):
             return compared(left.detail, sign, self._bound(left.detail, right.detail, values[0]))
-        for item in (item for item, value in zip(items, values, strict=True) if value is ...):
-            self.notes.append(
-                space_file_warnings.IMPOSSIBLE_VALUE(parameter=left.detail, value=item.detail)
-            )
+        for item, value in zip(items, values, strict=True):
+            if value is ...:
+                self.notes.append(
+                    space_file_warnings.IMPOSSIBLE_VALUE(parameter=left.detail, value=item.detail)
+                )
         if len(known := [value for value in values if value is not ...]) == 1:
             return compared(left.detail, "==" if sign in ("==", "in") else "!=", known[0])
         return compared(left.detail, "in" if sign in ("==", "in") else "not in", known)
 
     def _bound(self, name: str, given: Any, own: Any) -> Any:
-        """The words of an ordinal compare by their places, and all else as numbers."""
+        """The right side of an inequality: a number, unless the parameter is ordered words."""
         parameter, number = self.space[name], number_in(given)
         is_ordinal = parameter["type"] == "ordinal"
         is_by_place = is_ordinal and all(isinstance(v, str) for v in parameter["values"])
@@ -162,7 +169,7 @@ class Draft:
         return given if own is ... else own
 
     def _own_value(self, name: str, given: Any) -> Any:
-        """The ellipsis, if the parameter cannot have it."""
+        """The parameter's own value that matches `given`, or `...` if it has none."""
         values, number = self.space[name].get("values"), number_in(given)
         if values is None:
             return ... if number is None else number
@@ -174,7 +181,11 @@ class Draft:
         return next(itertools.chain(same, alike, equal), number if is_numeric else ...)
 
     def _cases(self, node: Node) -> list[Node]:
-        """A rule lapses with any inactive parameter, so alternatives with one are kept apart."""
+        """Split a forbidden clause into alternatives, each of which becomes a rule.
+
+        A rule is ignored if any of its parameters is inactive, so in a single rule one inactive
+        parameter would lift the other alternatives too.
+        """
         if node.kind not in ("and", "or") or not self.conditions.keys() & node.names:
             return [node]
         parts = [self._cases(part) for part in node.parts]

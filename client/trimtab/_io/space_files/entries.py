@@ -27,7 +27,7 @@ def entries(
 
 
 def left_out(entry: Any, known: Collection[str], place: str) -> list[Message]:
-    """A note for each other key, which may be a misspelt list of conditions."""
+    """A warning for each key that is not `known`, since it may be a misspelt one that matters."""
     others = [str(key) for key in entry if key not in known] if isinstance(entry, dict) else []
     return [
         space_file_warnings.UNKNOWN_KEY(key=key, place=place, hint=suggestion(key, known) or ".")

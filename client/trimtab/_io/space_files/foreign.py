@@ -18,7 +18,7 @@ _TOKEN = re.compile(
 )
 _SIGNS = {"%in%": "in", "%/%": "//", "%%": "%", "^": "**", "!=": "!=", "!": "not"}
 _CONSTANTS = {"TRUE": "True", "T": "True", "FALSE": "False", "F": "False"}
-# R keeps categorical values as text, and these turn it into the numbers that it already is here.
+# These calls of R are dropped: here a list needs no `c`, and numeric choices are numbers already.
 _CONVERSIONS = ("c", "as.numeric", "as.double")
 
 
@@ -61,7 +61,7 @@ def _tree(text: str, names: Container[str], *, bare_values: bool) -> Node:
 
 
 def _with_tight_remainders(node: Node) -> Node:
-    """In R, %% and %/% bind more tightly than * and /."""
+    """The tree regrouped as in R, where %% and %/% bind more tightly than * and /."""
     node = node._replace(parts=tuple(map(_with_tight_remainders, node.parts)))
     if node.kind != "arithmetic" or not {"*", "/"} & set(node.detail):
         return node

@@ -43,7 +43,7 @@ def read_irace(text: str) -> Draft:
                 raise ValueError(f"this is not a parameter; {_FORM}")
             declared.append((number, found))
     names = [found["name"] for _, found in declared]
-    # A range that depends on other parameters needs theirs first.
+    # A parameter whose range depends on other parameters is added after them.
     while declared:
         ready = [each for each in declared if _needs(each[1], names) <= draft.space.keys()]
         for number, found in ready or declared[:1]:
@@ -100,7 +100,7 @@ def _add(draft: Draft, found: re.Match[str], names: list[str], line: int) -> Non
             end = (math.ceil if extreme is min else math.floor)(end) if kind == "int" else end
             draft.rules.append((compared(name, sign, tree), line))
             draft.notes.append(space_file_warnings.DEPENDENT_RANGE(parameter=name, expression=word))
-            # irace makes it inactive along with those that its range names.
+            # In irace, a parameter is inactive whenever one that its range names is.
             for condition, _ in (
                 each for other in tree.names for each in draft.conditions.get(other, ())
             ):
@@ -113,7 +113,7 @@ def _add(draft: Draft, found: re.Match[str], names: list[str], line: int) -> Non
 
 
 def _reach(draft: Draft, name: str, bound: Node) -> list[Any]:
-    """What a bound gives at the ends of the ranges that it names."""
+    """The values that a bound takes at the ends of the ranges of the parameters in it."""
     try:
         others = (draft.space[other] for other in bound.names)
         corners = itertools.product(

@@ -49,7 +49,7 @@ def read_t1(document: Document) -> Draft:
 
 
 class _Lists:
-    """Lists, ranges, comprehensions and sums of them, whose items are trimtab's own expressions."""
+    """Reads Python lists, ranges, comprehensions and their sums, with trimtab's own evaluator."""
 
     def __init__(self) -> None:
         self._steps = 0

@@ -61,12 +61,12 @@ def _add(draft: Draft, found: re.Match[str]) -> None:
         draft.add(name, parameter | ({"log": True} if "l" in flags else {}))
     if found["default"] is not None:
         draft.defaults[name] = found["default"].strip()
-    # SMAC calls a program's wrapper so.
+    # SMAC passes each parameter to a program's wrapper as `-NAME VALUE`.
     draft.spellings[name] = f"-{name} "
 
 
 def _condition(text: str) -> Node:
-    """There are no brackets, and && binds more tightly than ||."""
+    """The tree of a condition, which has no brackets, and where && binds more tightly than ||."""
     cases = ([_test(part.strip()) for part in case.split("&&")] for case in text.split("||"))
     return joined("or", [joined("and", tests) for tests in cases])
 
@@ -82,7 +82,11 @@ def _test(text: str) -> Node:
 
 
 def _forbidden(text: str, draft: Draft) -> Node:
-    """Names and values may hold any sign, so only what is not a plain test is read as a sum."""
+    """The tree of a forbidden clause.
+
+    Names and values may contain operators, so the clause is read as arithmetic only if it is not
+    made of plain comparisons.
+    """
     tests = [_COMPARISON.fullmatch(part.strip()) for part in re.split(r",|&&|\|\|", text)]
     if all(test and _is_plain(test, draft) for test in tests):
         return _condition(text.replace(",", "&&"))

@@ -40,7 +40,7 @@ class SpaceFile(dict[str, Any]):
         self.spellings = draft.spellings
 
     def under(self, keys: dict[str, Any]) -> dict[str, Any]:
-        """A study's keys over the file's. Rules add up, and a baseline may give only changes."""
+        """Merge `keys` over the file's. Rules add up, and a baseline need only give changes."""
         rules, baseline = keys.get("rules") or [], keys.get("baseline")
         return keys | {
             "space": self.space | keys.get("space", {}),
@@ -61,7 +61,7 @@ def read_space(path: str | os.PathLike[str]) -> SpaceFile:
 
 
 def space_file_at(path: str | os.PathLike[str], *, has_baseline: bool) -> SpaceFile:
-    """A study that has a baseline of its own is not told that the file lacks one."""
+    """Read a space file. With `has_baseline`, there is no warning that the file lacks one."""
     path = Path(path)
     try:
         draft = _draft(with_plain_spaces(read_text(path), path), path)
@@ -98,7 +98,7 @@ def _draft(text: str, path: Path) -> Draft:
 
 
 def _with_note_on_rules(draft: Draft, path: Path) -> Draft:
-    """Before version 4, irace kept its rules in a file of their own."""
+    """Warn of an unread forbidden.txt, where irace kept its rules before version 4."""
     if path.with_name(_FORBIDDEN).is_file() and not draft.forbidden:
         draft.notes.append(space_file_warnings.UNREAD_RULES(file=_FORBIDDEN))
     return draft

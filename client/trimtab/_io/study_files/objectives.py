@@ -33,7 +33,7 @@ class _Program(BaseModel):
 
 
 class Command(_Program):
-    """The options of `trimtab tune command`, which come here too."""
+    """A command's options, from a study file or from `trimtab tune command`."""
 
     name: Literal["command"] = "command"
     command: _Words
@@ -72,7 +72,7 @@ class Function(_Program):
 
 
 class Petsc(BaseModel):
-    """The options of `trimtab tune petsc`, which come here too."""
+    """A PETSc program's options, from a study file or from `trimtab tune petsc`."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 

@@ -38,7 +38,7 @@ class StudyFile:
         return self.document.path.absolute().parent
 
     def beside(self, path: str) -> str:
-        """A path from the file, as seen from the working folder."""
+        """Turn a path that is relative to the study file into one from the working folder."""
         given = Path(path).expanduser()
         if not (self.folder / given).exists():
             given = Path(str(given).replace("\\", "/"))

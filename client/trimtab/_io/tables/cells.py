@@ -1,4 +1,4 @@
-"""From the text of a cell to the value that its column calls for."""
+"""Turns the text of a cell into the value that its column calls for."""
 
 import json
 import re
@@ -58,7 +58,7 @@ def scalar(cell: str, numbers: Numbers) -> Scalar:
 
 
 def choice(cell: str, choices: list[Scalar], numbers: Numbers) -> Scalar:
-    """A bare 1 is the number if the space has it, and otherwise the text."""
+    """The choice that a cell names. A bare 1 is the number if that is a choice, or else text."""
     if unquoted(cell) != cell:
         return unquoted(cell)
     if cell in choices:

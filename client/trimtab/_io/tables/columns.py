@@ -16,10 +16,10 @@ class Column(NamedTuple):
 def columns_of(titles: Sequence[str], parameters: Collection[str]) -> list[Column]:
     columns = [column_of(title, parameters) for title in titles]
     for index, (title, column) in enumerate(zip(titles, columns, strict=True)):
-        # A parameter keeps a title such as `host` unless it has a column of its own.
+        # A title such as `host` means the parameter of that name, unless that has another column.
         own = Column("params", title)
         if column.name == "input" and column.group == "record" and title not in parameters:
-            # A parameter such as `Input` had such titles before records had inputs.
+            # In older files, the title `input` may mean a parameter such as `Input`.
             own = next((Column("params", n) for n in parameters if column_key(n) == "input"), own)
         if column.group == "record" and own.name in parameters and own not in columns:
             if title == "value":

@@ -51,13 +51,13 @@ def delimited_rows(text: str, definition: Definition) -> Iterator[tuple[int, Row
 
 
 def _may_be_blank(column: Column, definition: Definition) -> bool:
-    """An empty cell is then that choice, unless the parameter is inactive."""
+    """Whether "" is a choice of the column's parameter, so that an empty cell may mean it."""
     parameter = definition.space.get(column.name) if column.group == "params" else None
     return isinstance(parameter, ListedParameter) and "" in parameter.values
 
 
 def _is_na(cell: str, column: Column, definition: Definition) -> bool:
-    """R and irace write NA for an inactive parameter."""
+    """Whether the cell is the NA that R and irace write for an inactive parameter."""
     if cell != "NA" or column.group != "params":
         return False
     parameter = definition.space[column.name]
@@ -66,7 +66,7 @@ def _is_na(cell: str, column: Column, definition: Definition) -> bool:
 
 
 def first_rows(text: str, delimiters: str = _DELIMITERS) -> Iterator[tuple[str, int, list[str]]]:
-    """The rows that may be the header, after their delimiter and their line."""
+    """The delimiter, line number and cells of each row that may be the header."""
     if declared := re.match(r'"?sep=(.)"?[,;\t ]*(?=\n)', text, re.IGNORECASE):
         delimiters, text = declared[1], text[declared.end() :]
     for delimiter in delimiters:
@@ -80,7 +80,7 @@ def rows_from(text: str, delimiter: str, start: int) -> Iterator[tuple[int, list
 
 
 def _split(text: str, delimiter: str, *, strict: bool) -> Iterator[tuple[int, list[str]]]:
-    """Each row that is not empty, after the line on which it starts."""
+    """The first line's number and the cells of each row that is not empty."""
     csv.field_size_limit(max(csv.field_size_limit(), len(text)))
     reader = csv.reader(
         io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict
@@ -102,7 +102,9 @@ def _find_header(text: str, parameters: Collection[str]) -> tuple[str, str, int]
     spaced = re.sub(r"(?m)^ *#.*| +$", "", text.replace("\t", " "))
     if found := _best_header(spaced, parameters, " "):
         return spaced, *found
-    titles = ",".join([*islice(parameters, _MOST_TITLES), *"…" * (len(parameters) > _MOST_TITLES)])
+    titles = ",".join(islice(parameters, _MOST_TITLES))
+    if len(parameters) > _MOST_TITLES:
+        titles += ",…"
     remedy = f"start with a line such as {titles},value (value is optional)"
     raise LineError(1, f"no header names the study's parameters; {remedy}")
 

@@ -14,10 +14,11 @@ _LATER_KEYS = ("disturbance", "correction")
 
 
 class ImportedRow(NamedTuple):
-    """Equal rows may be separate runs, so a row counts as held only if it says where it is from.
+    """One row of a file of results, with what is known of its origin.
 
-    `stamp` is a trial's id and the moment of its end, in the study that ran it. A copy says that it
-    is no run of its own: it was imported, or it has a figure that no other run would repeat.
+    Equal rows may be separate runs, so a row is matched to a study's trial only if it has a `stamp`
+    or `is_copy`. `stamp` is a trial's id and end time in the study that ran it. `is_copy` says that
+    an equal trial is the same run: the row was imported, or has a figure that no run would repeat.
     """
 
     known: Known
@@ -26,13 +27,13 @@ class ImportedRow(NamedTuple):
 
 
 class Table(NamedTuple):
-    """`is_foreign` says that the rows are from another space, and may only guide the search."""
+    """A file's rows. With `is_foreign` they are from another space, and only guide the search."""
 
     entries: Sequence[ImportedRow]
     is_foreign: bool = False
 
     def digest(self) -> str:
-        """Studies remember it, so it must stay what the first release made of the same rows."""
+        """The rows' hash. Studies store it, so it must stay as the first release computed it."""
         rows = [entry.known.model_dump() for entry in self.entries]
         for result in filter(None, (row["result"] for row in rows)):
             for key in [key for key in _LATER_KEYS if result[key] is None]:
@@ -40,7 +41,7 @@ class Table(NamedTuple):
         return hashlib.sha256(json.dumps(rows).encode()).hexdigest()
 
     def held(self, trials: Callable[[], Sequence[TrialRecord]]) -> set[int]:
-        """The places of the entries that are among a study's trials."""
+        """The indices of the rows that are already among a study's trials."""
         if not any(entry.stamp or entry.is_copy for entry in self.entries):
             return set()
         records = {trial.id: trial for trial in trials()}
@@ -50,7 +51,7 @@ class Table(NamedTuple):
             if entry.stamp and _is_run_of(entry, records.get(entry.stamp[0]))
         }
         held, taken = set(stamped), set(stamped.values())
-        # Each trial answers for one copy, so a run that was really repeated stays repeated.
+        # Each trial matches at most one copy, so a run that was really repeated stays repeated.
         spare = Counter(
             _content(trial, trial)
             for trial in records.values()
@@ -64,7 +65,7 @@ class Table(NamedTuple):
 
 
 def _is_run_of(entry: ImportedRow, trial: TrialRecord | None) -> bool:
-    """A row that was copied and then filled in anew is another run."""
+    """Whether the row is this trial. A row with its stamp but other values is another run."""
     if trial is None or entry.stamp != (trial.id, trial.finished_at):
         return False
     pairs = [(entry.known.params.get(name), value) for name, value in trial.params.items()]
@@ -77,7 +78,7 @@ def _is_run_of(entry: ImportedRow, trial: TrialRecord | None) -> bool:
 
 
 def _content(run: Known | TrialRecord, result: Result | TrialRecord) -> Hashable:
-    """Without the state, which changes when a trial is invalidated."""
+    """A key for matching runs. It omits the state, which changes when a trial is invalidated."""
     figures = (result.value, result.estimate, *result.constraints, *result.equalities)
     named = (
         frozenset((name, _rounded(value)) for name, value in each.items())
@@ -87,5 +88,5 @@ def _content(run: Known | TrialRecord, result: Result | TrialRecord) -> Hashable
 
 
 def _rounded(value: Any) -> Any:
-    """pandas and spreadsheets alter a number's last digits."""
+    """The value to 12 digits, since pandas and spreadsheets alter a number's last ones."""
     return float(f"{value:.12g}") if isinstance(value, float) and value % 1 else value

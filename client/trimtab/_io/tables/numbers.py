@@ -10,7 +10,7 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '’\xa0\u202f])\d{3}(?:\1\d{3})*(
 
 
 class Numbers:
-    """1,234 can be read in two ways, so a file's other numbers must show its decimal mark."""
+    """Reads a file's numbers. Where 1,234 is ambiguous, the others must show the decimal mark."""
 
     def __init__(self, cells: Iterable[str], delimiter: str) -> None:
         clear = (_ungrouped(cell) for cell in cells if not _EITHER.fullmatch(cell))
@@ -19,7 +19,7 @@ class Numbers:
         self._marks = marks or (set() if delimiter == ";" else {"."})
 
     def read(self, cell: str) -> int | float | None:
-        """None unless the cell is a number."""
+        """The number in the cell, or None if it holds none."""
         cell = cell.replace("\N{MINUS SIGN}", "-")
         if not (either := _EITHER.fullmatch(cell)):
             cell = _ungrouped(cell)

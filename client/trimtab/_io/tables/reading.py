@@ -38,7 +38,7 @@ def read_trials(path: Path, definition: Definition) -> list[Known]:
 
 
 def read_table(path: Path, definition: Definition, value: str | None = None) -> Table:
-    """The content tells the form. `value` names the result's column in another tool's file."""
+    """Read results in any known format. `value` names their column in another tool's file."""
     text = read_text(path, _words(definition))
     is_json = bool(re.match(r'[\s\[]*\{\s*["}]', text))
     try:
@@ -62,7 +62,7 @@ def read_table(path: Path, definition: Definition, value: str | None = None) -> 
 
 
 def _table(rows: Iterable[tuple[int, Row]], definition: Definition) -> Table:
-    """Every row, or an error that names the first bad one."""
+    """A table of all the rows. The first bad row raises an error with its line."""
     space, entries = Space.of(definition), []
     for line, row in rows:
         try:
@@ -113,7 +113,7 @@ def _known(row: Row, space: Space) -> Known | None:
 
 
 def _name(record: dict[str, Any]) -> str | None:
-    """An input's name may look like a number."""
+    """The name of the record's input, as text even if it looks like a number."""
     return None if record.get("input") in (None, "") else str(record["input"])
 
 

@@ -17,7 +17,7 @@ from trimtab_protocol.schemas import Definition, SolverArguments, validated
 
 
 def spec_from_file(path: Path, options: Asked, typed: Container[str] = ()) -> StudySpec:
-    """`options` are those of the command line. They outrank the file if they were `typed`."""
+    """The spec of a study file. The command line's `options` override it if they were `typed`."""
     file = read_study_file(path)
     with file.document.blamed():
         needs = {key: value for key, value in file.allotment.items() if key not in typed}
@@ -42,7 +42,7 @@ def spec_from_file(path: Path, options: Asked, typed: Container[str] = ()) -> St
 
 
 def _seen_from(folder: Path, keys: Keys, typed: Keys) -> Keys:
-    """Inputs that were typed on the command line are found from the working folder."""
+    """The keys, with inputs typed on the command line made relative to the file's `folder`."""
     if "inputs" not in typed or folder.resolve() == Path.cwd():
         return keys
     found = with_found_inputs({key: typed.get(key) for key in ("inputs", "held_out")})

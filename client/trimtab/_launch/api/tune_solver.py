@@ -173,7 +173,7 @@ def _each_as_files(systems: Mapping[str, Any], folder: Path) -> dict[str, Any]:
 
 
 def _as_files(A: Any, b: Any, folder: Path) -> dict[str, Any]:
-    """Paths that a pool can be sent. Equal values give equal bytes, whatever their format."""
+    """Save A and b as files for a pool. Equal values give equal bytes, whatever their format."""
     matrix = None
     if not _is_path(A):
         matrix, A = canonical(A), folder / "A.npz"

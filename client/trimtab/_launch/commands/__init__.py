@@ -1,1 +1,1 @@
-"""From the options of a command to its study."""
+"""Builds the study of a command from its options."""

@@ -1,4 +1,4 @@
-"""The command for a stored study's answer, from the record that the study keeps of its program."""
+"""The command line that runs a stored study's answer, built from its record of the program."""
 
 import re
 import shlex
@@ -23,7 +23,7 @@ _KINDS = {"command": list, "flags": list, "spellings": dict, "folder": str}
 
 
 class ByHand(BaseModel):
-    """What the line needs beyond the command's words, so that any machine can spell it.
+    """What a study records besides the command's words, so that any machine can print the line.
 
     `mentions` are trimtab's variables that the program's scripts read, and `input` has the words
     of the first input. Values of --env and templates may hold secrets, so `withheld` only says
@@ -56,7 +56,7 @@ class ByHand(BaseModel):
 
 @dataclass(frozen=True)
 class _Recalled(Recipe):
-    """It reads a record's words for what its scripts mention, and never a file that they name."""
+    """A recipe rebuilt from a record. It uses the stored `mentions`, and never opens a script."""
 
     mentions: Sequence[str] = ()
 
@@ -65,7 +65,7 @@ class _Recalled(Recipe):
 
 
 def recorded(definition: Definition, key: str) -> Any:
-    """Anyone may have written the record, so what is not of the usual kind is None."""
+    """One field of the program's record, or None if it is malformed: anyone may have written it."""
     objective = definition.objective
     found = objective.arguments.get(key) if objective and objective.name in _PROGRAMS else None
     entries: Any = found.values() if isinstance(found, dict) else found
@@ -83,12 +83,12 @@ def flag_like(definition: Definition) -> set[str]:
 
 
 def recorded_script(definition: Definition, params: Params) -> str | None:
-    """For a shell in this process's folder. None if the record lacks a part of the line."""
+    """The line for a shell in the working folder, or None if the record lacks a part of it."""
     return _script(definition, params, is_here=True) if can_run_trials() else None
 
 
 def served_script(definition: Definition, params: Params) -> str | None:
-    """For a page. The service's own folder and files have nothing to do with the study's."""
+    """The line for the dashboard. It depends on neither the service's folder nor its files."""
     line, folder = _script(definition, params, is_here=False), recorded(definition, "folder")
     return f"cd {shlex.quote(folder)} && {line}" if line and folder else line
 

@@ -16,7 +16,7 @@ from trimtab_workers.objectives.commands.placeholders import Filler, names_in, s
 from trimtab_workers.objectives.commands.recipe import Recipe
 
 _MOST_FILES = 100
-# Of a larger file, this much is read at each end, so that a huge input does not delay the start.
+# Only this many bytes are read at each end of a file, so that a huge one does not delay the start.
 _SAMPLE, _INPUT_SAMPLE = 2**26, 2**16
 _SEPARATORS = re.compile(r"""[\s;&|()<>=,:@'"]+""")
 _WRITTEN = re.compile(r"(?:>|(?<!\S)(?:-o|--output|tee)[ =]) *([^\s;&|)>]+)")
@@ -58,14 +58,14 @@ def checks_in(digests: Mapping[str, object]) -> list[str]:
 
 
 def program_files(recipe: Recipe) -> Fingerprint:
-    """For a command that has no other step, and no placeholder."""
+    """The fingerprint of the files alone, for a command with no other step and no placeholder."""
     files = dict(islice(_files(recipe, {}), _MOST_FILES))
     outputs = {part: path for part, path in files.items() if not os.access(path, os.X_OK)}
     return Fingerprint({part: digest(_content(Path(p))) for part, p in files.items()}, outputs)
 
 
 def _files(recipe: Recipe, space: Mapping[str, object]) -> Iterator[tuple[str, str]]:
-    """The programs and files that its words name, also within a script or after an = sign."""
+    """The programs and files that the recipe names, also within a script or after an = sign."""
     steps = (*recipe.steps, list(recipe.env.values()))
     written = {name for step in steps for name in _WRITTEN.findall(" ".join(step))}
     words = (word for step in steps for word in step)

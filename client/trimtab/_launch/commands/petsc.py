@@ -1,4 +1,4 @@
-"""What a PETSc program brings to a study. It has to run before that is known."""
+"""Builds the study of a PETSc program, which first has to be run to survey its solver."""
 
 import pickle
 import tempfile
@@ -34,7 +34,10 @@ _TRIALS = 150
 def petsc_study(
     options: Petsc, asked: Asked, folder: Path | None = None, spelling: Spelling | None = None
 ) -> tuple[Asked, Subject]:
-    """The user's `space` changes the ranges, or adds options. `spelling` is a stored study's."""
+    """Survey the program, and return what was asked for with its subject.
+
+    The user's `space` changes the ranges, or adds options. `spelling` is a stored study's.
+    """
     keys = dict(asked.keys)
     recipe = Recipe(options.command, (), folder=str(folder) if folder else None)
     _require_sense(recipe, keys)
@@ -90,7 +93,7 @@ def _require_sense(recipe: Recipe, keys: Keys) -> None:
 
 
 def _survey(options: Petsc, folder: str | None, asked: Asked) -> "Survey":
-    # It loads SciPy, which a study of another kind need not wait for.
+    # This import loads SciPy, which a study of another kind need not wait for.
     from trimtab_workers.objectives.petsc.program import Program
     from trimtab_workers.objectives.petsc.survey import Surveyor
 
@@ -108,7 +111,7 @@ def _survey(options: Petsc, folder: str | None, asked: Asked) -> "Survey":
 
 
 def _with_own_value(name: str, given: Keys, own: Keys) -> Keys:
-    """The baseline must stay in the space, and it leaves to the program whatever it has."""
+    """The user's parameter with the choice AS_IS added, so that the baseline stays in the space."""
     if name in own["space"] and name not in own["baseline"]:
         return given
     if not isinstance(values := given.get("values"), list):
@@ -120,10 +123,11 @@ def _with_own_value(name: str, given: Keys, own: Keys) -> Keys:
 
 
 def _for_ranks(resources: Resources, ranks: int) -> tuple[Resources, list[Message]]:
-    """Each rank needs a core, or the times say nothing."""
+    """Resources with a core for each MPI rank, and a warning if there are too few cores."""
     if resources.cpus_per_trial == 1 and ranks > 1:
         is_whole = resources.is_local and ranks >= usable_cores()
         resources = replace(resources, cpus_per_trial="all" if is_whole else ranks)
     cores = resources.allotment(usable_cores()).cpus
-    crowded = petsc_warnings.TOO_MANY_RANKS(count=ranks, available=cores)
-    return resources, [crowded] * (resources.is_local and ranks > cores)
+    if resources.is_local and ranks > cores:
+        return resources, [petsc_warnings.TOO_MANY_RANKS(count=ranks, available=cores)]
+    return resources, []

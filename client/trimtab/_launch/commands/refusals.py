@@ -23,15 +23,18 @@ def require_sense(recipe: Recipe, definition: Definition) -> None:
     _require_sound_progress(recipe.progress)
     if recipe.inputs and "input" in recipe.names:
         raise InputError("space.input: {input} stands for the run's input; rename the parameter")
-    known = {*recipe.names, "scratch", "args", *["flags"] * bool(recipe.switches)}
-    known |= {"input"} if recipe.inputs else set()
+    known = {*recipe.names, "scratch", "args"}
+    if recipe.switches:
+        known.add("flags")
+    if recipe.inputs:
+        known.add("input")
     texts = recipe.texts_with_templates
     unused = known - {"scratch", "args"} - {name for text in texts for name in names_in(text)}
     _refuse_misspelt("the command", recipe.texts, known, unused)
     conditions = {name: each.when for name, each in definition.space.items()}
     for step in recipe.steps:
         for word in (word for index, word in enumerate(step) if is_code(step, index)):
-            for name in filter(conditions.get, names_in(word)):
+            if name := next(filter(conditions.get, names_in(word)), None):
                 raise InputError(
                     f"the command's code names {{{name}}}, which has no value in some settings; "
                     f"pass it as an argument, or read it from {recipe.variables[name]}"
@@ -76,7 +79,7 @@ def _require_sound_templates(
 def _refuse_misspelt(
     where: str, texts: Iterable[str], names: Collection[str], unused: Collection[str]
 ) -> None:
-    """An unknown name in braces is a slip if it is close to an unused one, or stands alone."""
+    """Refuse an unknown name in braces if it is close to an unused one, or stands alone."""
     for text in texts:
         for name in names_in(text):
             hint = name not in names and name.isidentifier() and suggestion(name, unused)

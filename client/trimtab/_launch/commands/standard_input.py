@@ -42,12 +42,12 @@ def input_file(given: str | None, folder: Path, *, runs_here: bool) -> str | Non
 
 
 def is_copy(path: str | None) -> bool:
-    """Whether `input_file` made this file, which goes when trimtab ends."""
+    """Whether `input_file` made this file, which is removed when trimtab ends."""
     return Path(path or "").name.startswith(_COPY)
 
 
 def has_unread_input() -> bool:
-    """A job runner's empty pipe, a terminal and /dev/null do not count."""
+    """Whether data waits on standard input. An empty pipe, a terminal and /dev/null have none."""
     try:
         if stat.S_ISCHR(os.fstat(0).st_mode):
             return False

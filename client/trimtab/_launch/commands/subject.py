@@ -38,7 +38,7 @@ def command_study(
     folder: Path | None = None,
     spellings: Mapping[str, str] | None = None,
 ) -> tuple[Asked, Subject]:
-    """The keys come back with the switches among them.
+    """What was asked for, with the switches added to its space, and the command's subject.
 
     `folder` is where the command runs, and `spellings` are those of a space file.
     """
@@ -68,7 +68,7 @@ def command_study(
     if not resources.ray:
         refusals.require_programs(recipe)
     is_timed = keys.get("goal", "fastest") == "fastest" and not options.metric
-    # No worker runs a command that it finds in a study. The record only serves to spell answers.
+    # No worker runs a command that it finds in a study. The record only serves to print answers.
     record: Keys = {"name": "command", "command": list(map(printable, options.command))}
     record |= {"flags": list(map(printable, options.flags))} if switches else {}
     record |= {"spellings": dict(spellings)} if spellings else {}
@@ -96,7 +96,7 @@ def command_study(
 
 
 def _threads(recipe: Recipe, resources: Resources) -> dict[str, str]:
-    """By hand a program would take every core, and not the few that its trials had."""
+    """The variables that hold a run by hand to as many threads as its trials had."""
     cpus = resources.cpus_per_trial
     is_limited = cpus not in (1, "all") and not recipe.starts_mpi
     return {"OMP_NUM_THREADS": str(cpus)} if is_limited else {}

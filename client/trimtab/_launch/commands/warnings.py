@@ -1,4 +1,4 @@
-"""What can be seen, before any run, of how a command will differ from what its owner meant."""
+"""Warnings, found before any run, that a command will not do what its owner meant."""
 
 import os
 import re
@@ -119,7 +119,7 @@ def _too_parallel(recipe: Recipe, definition: Definition, cpus: int) -> Iterator
     for source, text in counts.items():
         if (most := _largest(text, definition)) > cpus:
             kind = "threads" if source in THREAD_VARIABLES else "ranks"
-            has = f"{cpus} core{'s' * (cpus > 1)}"
+            has = f"{cpus} core{'s' if cpus > 1 else ''}"
             yield cores.TOO_PARALLEL(source=source, count=most, threads_or_ranks=kind, cores=has)
 
 

@@ -1,4 +1,4 @@
-"""Another tool's runs as a study's trials. Its space is rarely the study's to the letter."""
+"""Turns another tool's runs into a study's trials, although their spaces may differ a little."""
 
 import math
 import re
@@ -73,7 +73,10 @@ def fitted(
 
 
 class _Fit:
-    """`unknown` are the runs' parameters that the study lacks, and `lacking` the reverse."""
+    """Maps another tool's parameters and results to a study's.
+
+    `unknown` are the runs' parameters that the study lacks, and `lacking` the reverse.
+    """
 
     def __init__(self, history: History, definition: Definition, value: str | None) -> None:
         self._history, self._definition = history, definition
@@ -128,7 +131,7 @@ class _Fit:
 
     def _metrics(self, run: ForeignRun) -> dict[str, Scalar]:
         names, clocks = self._history.columns, self._history.clocks
-        # If there are too many, those that the study reads stay, and those that tell runs apart.
+        # Only so many metrics are kept. Those that the study reads or that identify a run go first.
         titles = sorted(
             run.figures, key=lambda t: not (names[t] in self._goals.names or t in clocks)
         )
@@ -145,7 +148,10 @@ def _is_storable(figure: Scalar) -> bool:
 
 
 def _paired(own: Collection[str], theirs: Collection[str]) -> dict[str, str]:
-    """Their name for each parameter. A nested solver/pc may be solver.pc, solver_pc or just pc."""
+    """The other tool's name for each of the study's parameters.
+
+    Its nested name solver/pc matches solver.pc, solver_pc or just pc.
+    """
 
     def loose(name: str) -> str:
         return column_key(re.sub(r"[/.]", "_", name))
@@ -164,7 +170,7 @@ def _paired(own: Collection[str], theirs: Collection[str]) -> dict[str, str]:
 
 
 def _typed(name: str, cell: str, parameter: Parameter, numbers: Numbers) -> Mapping[str, Scalar]:
-    """Empty if the run had no such parameter."""
+    """The cell as `{name: value}`, or an empty mapping if the run had no such parameter."""
     choices: Sequence[Scalar] = parameter.values if isinstance(parameter, ListedParameter) else []
     # pandas writes None as it writes a parameter that was inactive.
     if cell not in choices and cell.casefold() in ("", "nan", "none"):
@@ -172,6 +178,6 @@ def _typed(name: str, cell: str, parameter: Parameter, numbers: Numbers) -> Mapp
     value = choice(cell, list(choices), numbers) if choices else scalar(cell, numbers)
     if identity(value) in map(identity, choices):
         return {name: value}
-    # It also writes 8 as 8.0 in a column with gaps.
+    # pandas also writes 8 as 8.0 in a column with gaps.
     texts = (each for each in choices if each == cell or f"{each}.0" == cell)
     return {name: next(texts, value)}

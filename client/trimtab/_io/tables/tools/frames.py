@@ -13,7 +13,7 @@ Cells = dict[str, str]
 
 
 class Frame(NamedTuple):
-    """Each row comes after its line. The index has no title, and is left out."""
+    """A saved DataFrame, without its untitled index. `rows` holds each row's line and cells."""
 
     line: int
     titles: list[str]
@@ -30,7 +30,7 @@ class Frame(NamedTuple):
         }
 
     def title(self, name: str) -> str:
-        """As the file spells it."""
+        """The title for `name`, as the file spells it."""
         return next((title for title in self.titles if folded(title) == name), name)
 
     def figures(self, line: int, cells: Cells, titles: Iterable[str]) -> dict[str, Scalar]:
@@ -41,7 +41,7 @@ class Frame(NamedTuple):
 
 
 def folded(title: str) -> str:
-    """Of the same length, and the same however a spreadsheet's user spelt it."""
+    """The title in lower case, with underscores for spaces. Its length stays the same."""
     return title.lower().replace(" ", "_")
 
 

@@ -1,4 +1,4 @@
-"""Another tool's runs, before they meet a study."""
+"""Another tool's runs, as read from its file and before they are fitted to a study."""
 
 from collections.abc import Collection, Mapping, Sequence
 from typing import Literal, NamedTuple
@@ -9,9 +9,10 @@ from trimtab_protocol.warnings.base import Message
 
 
 class ForeignRun(NamedTuple):
-    """`params` are text, since only the space knows their types. `figures` go by their column.
+    """One run that another tool recorded.
 
-    A run with a `series` counts only if that column is the value.
+    `params` are text, since only the space knows their types. `figures` are keyed by column title.
+    A run with a `series` counts only if that column is chosen as the value.
     """
 
     place: str
@@ -25,8 +26,9 @@ class ForeignRun(NamedTuple):
 
 
 class History(NamedTuple):
-    """`columns` gives each figure's name as a metric, and `results` those that may be the value.
+    """All the runs in another tool's file, and what its columns mean.
 
+    `columns` gives each figure's name as a metric, and `results` those that may be the value.
     `clocks` are the columns in seconds that the tool measured itself. `hints` explain a column
     whose title says too little, and `warnings` are for the user.
     """

@@ -15,7 +15,7 @@ from trimtab._io.text import LineError
 class _Benchmark(BaseModel, coerce_numbers_to_str=True):
     command: str
     times: list[FiniteFloat]
-    # Old releases give none, and a run that a signal ended has null.
+    # Old releases of hyperfine give no exit codes, and a run that a signal ended has null.
     exit_codes: list[int | None] | None = None
     parameters: dict[str, str] = {}
 
@@ -31,7 +31,7 @@ class _Export(BaseModel):
 
 
 def hyperfine_history(text: str) -> History | None:
-    """None unless the text is such an export."""
+    """The runs in hyperfine's JSON export, or None if the text is not one."""
     if not re.search(r'"results"\s*:\s*\[', text):
         return None
     benchmarks = _benchmarks(text)

@@ -18,7 +18,7 @@ _DURATION = re.compile(r"(?:(\d+)\sdays?,?\s)?(\d+):(\d\d):(\d\d(?:[.,]\d+)?)")
 
 
 def optuna_history(text: str, parameters: Collection[str]) -> History | None:
-    """None unless the text is such a table."""
+    """The runs in Optuna's table of trials, or None if the text is not one."""
 
     def is_header(cells: list[str]) -> bool:
         titles = {folded(cell) for cell in cells if cell not in parameters}
@@ -42,7 +42,7 @@ def optuna_history(text: str, parameters: Collection[str]) -> History | None:
     limits = list(frame.under("system_attrs_constraints"))
     runs = []
     for line, cells in frame.rows:
-        # Early releases put the name of the class first.
+        # Early releases of Optuna write a state as TrialState.COMPLETE.
         if (word := cells[state].upper().removeprefix("TRIALSTATE.")) in _OPEN:
             continue
         if word not in _ENDED:
@@ -68,7 +68,7 @@ def _seconds(line: int, cell: str, frame: Frame) -> float:
 
 
 def _constraints(line: int, cells: Cells, titles: list[str], frame: Frame) -> list[float]:
-    """A sampler's `constraints_func` fills one column, and `set_constraint` one for each name."""
+    """A row's constraints. `constraints_func` fills one column, and `set_constraint` one each."""
     found = []
     for title in titles:
         cell = cells[title]

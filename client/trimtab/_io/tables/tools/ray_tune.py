@@ -9,7 +9,7 @@ from trimtab_protocol.warnings.base import Message
 
 _CONFIG = ("config/", "config.")
 _STEPS, _CLOCK = "training_iteration", "time_total_s"
-# What Tune adds to the metrics that a trial reports.
+# Tune adds these columns to the metrics that a trial reports.
 _BOOKKEEPING = {
     *("trial_id", "experiment_id", "experiment_tag", "logdir", "checkpoint_dir_name"),
     *("date", "timestamp", "pid", "hostname", "node_ip", "done", "should_checkpoint"),
@@ -19,7 +19,7 @@ _BOOKKEEPING = {
 
 
 def ray_tune_history(text: str, parameters: Collection[str], value: str | None) -> History | None:
-    """None unless the text is such a table."""
+    """The runs in Ray Tune's table of results, or None if the text is not one."""
 
     def is_header(cells: list[str]) -> bool:
         titles = {folded(cell) for cell in cells if cell not in parameters}
@@ -50,7 +50,7 @@ def ray_tune_history(text: str, parameters: Collection[str], value: str | None) 
 
 
 def _prune_short_runs(runs: list[ForeignRun], steps: str) -> list[Message]:
-    """Neither table says whether a scheduler stopped a trial, so only its length can tell."""
+    """Mark runs shorter than the longest as pruned, since Tune does not say which it stopped."""
     lengths = {
         place: length
         for place, run in enumerate(runs)

@@ -21,7 +21,7 @@ _REMEDY = "`trimtab import NAME FILE --value COLUMN`, or value= in import_result
 def value_column(
     history: History, definition: Definition, metrics: Collection[str], given: str | None
 ) -> str:
-    """`metrics` are those that the study reads besides its value."""
+    """The title of the value's column. `metrics` are the other figures that the study reads."""
     columns = history.columns
     if given is not None:
         for spell in (str, columns.__getitem__):
@@ -49,7 +49,7 @@ def value_column(
 
 
 def value_scale(history: History, definition: Definition, title: str) -> float:
-    """What a trial reported is taken to be in the study's unit."""
+    """The factor from a column's unit to the study's. Only the tool's own clocks are scaled."""
     return _PER_SECOND.get(definition.unit or "", 1.0) if title in history.clocks else 1.0
 
 
