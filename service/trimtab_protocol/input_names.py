@@ -20,7 +20,7 @@ def _pickle_digest(value: object) -> str:
 
 
 def named(given: Inputs, digest: Callable[[Any], str] = _pickle_digest) -> dict[str, Any]:
-    """A mapping gives its own names. What has none goes by its type and its content's digest."""
+    """The inputs by name. One with no name of its own is named by its type and its digest."""
     if isinstance(given, Mapping):
         return {str(name): value for name, value in given.items()}
     if isinstance(given, str | bytes) or not isinstance(given, Iterable):
@@ -43,7 +43,7 @@ def named(given: Inputs, digest: Callable[[Any], str] = _pickle_digest) -> dict[
 
 
 def input_keys(inputs: Mapping[str, Any], held_out: Any) -> dict[str, Any]:
-    """A study's two keys. What is held out may be given as the objects, or by their names."""
+    """The study keys `inputs` and `held_out`. Held-out inputs may be objects or their names."""
     if not inputs:
         raise InputError("inputs: the list is empty; give some, or drop the key")
     if isinstance(held_out, Iterable) and not isinstance(held_out, str):

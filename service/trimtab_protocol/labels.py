@@ -26,7 +26,7 @@ class Labels:
         return bool(self._objects)
 
     def add(self, name: str, values: Iterable[Any]) -> list[Any]:
-        """The choices as they are stored."""
+        """Register a parameter's choices, and return them as they are stored."""
         given = [_native(value) for value in values]
         stored: list[Any] = [
             value if isinstance(value, _SCALARS) else _label(value) for value in given
@@ -57,7 +57,7 @@ class Labels:
         return next(is_same, None) or next((s for s in spellings if s in known), spellings[1])
 
     def stored(self, params: Any) -> Any:
-        """What is no mapping is left for the schema to refuse."""
+        """A setting with labels for its objects. A non-mapping is left for the schema to refuse."""
         if not isinstance(params, Mapping):
             return params
         return {name: self.label(name, value) for name, value in params.items()}
@@ -93,7 +93,7 @@ def _spelt(value: Any, in_full: bool) -> str:
     if isinstance(value, _SCALARS):
         return repr(value)
     if isinstance(value, tuple):
-        return f"({', '.join(each(value))}{',' * (len(value) == 1)})"
+        return f"({', '.join(each(value))}{',' if len(value) == 1 else ''})"
     if isinstance(value, list):
         return f"[{', '.join(each(value))}]"
     if isinstance(value, set | frozenset):
@@ -134,7 +134,7 @@ def _named(value: Any, name: str, in_full: bool) -> str:
 
 
 def _code(code: CodeType) -> list[Any]:
-    """Without line numbers, so that moving a lambda does not rename it."""
+    """A function's code without its line numbers, so that moving a lambda does not rename it."""
     constants = [_code(c) if isinstance(c, CodeType) else _spelt(c, False) for c in code.co_consts]
     return [code.co_code, code.co_names, constants]
 

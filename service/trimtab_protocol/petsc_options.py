@@ -12,7 +12,7 @@ AS_IS = "as-is"
 """The value that leaves a choice to the program."""
 DIRECT = ("lu", "cholesky")
 
-# PETSc refuses any other side for these methods, and any other norm for the last few.
+# PETSc refuses any other side for these methods, and any other norm for those in _OWN_NORM.
 _FROM_THE_LEFT = {"cg", "cr", "fcg", "pipecg", "groppcg", "cgne", "bicg", "lsqr"}
 _FROM_THE_LEFT |= {"richardson", "chebyshev"}
 _OWN_NORM = {"preonly": "none"} | dict.fromkeys(
@@ -30,7 +30,7 @@ def _levels(method: str, preconditioner: str) -> Options:
     return {"mg_levels_ksp_type": method, "mg_levels_pc_type": preconditioner}
 
 
-# Any other parameter is an option by its own name. These stand for several, or for none.
+# These parameters stand for several options, or for none. Any other is the option of its name.
 COMPOUNDS: dict[str, dict[Any, Options]] = {
     "boomeramg_smoother": {
         "symmetric-sor": _sweeps("symmetric-SOR/Jacobi", "symmetric-SOR/Jacobi"),
@@ -56,7 +56,7 @@ _ALIASES = {
 
 
 class Spelling(BaseModel):
-    """What a study's record holds for this purpose.
+    """What a study records so that a setting can be written as PETSc options.
 
     `rtol` is the true residual at which a Krylov method stops. `own_rtol` is set if the program's
     own method needs a tighter tolerance than it has. `has_guess` says that its solves start from
@@ -72,7 +72,7 @@ class Spelling(BaseModel):
 
     @classmethod
     def of(cls, definition: Definition) -> "Spelling | None":
-        """Anyone may have written the record, so an unusual one gives None."""
+        """The study's spelling, or None if it has none or its record is malformed."""
         if definition.objective is None or definition.objective.name != "petsc":
             return None
         try:
@@ -94,7 +94,7 @@ class Spelling(BaseModel):
         return shlex.join(self.words(params))
 
     def _method(self, params: Mapping[str, Any]) -> Options:
-        """A method tests the unpreconditioned residual, so it stops at the accuracy asked for."""
+        """The Krylov method's options. It tests the unpreconditioned residual where it can."""
         method, preconditioner = params.get("ksp_type", AS_IS), params.get("pc_type", AS_IS)
         if preconditioner in DIRECT:
             if not self.has_guess and params.get("snes_lag_preconditioner", 1) == 1:

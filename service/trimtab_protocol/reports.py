@@ -11,19 +11,19 @@ _GROWTH = 1.1
 
 
 def counts(step: float, first: float, last: float) -> bool:
-    """`first` and `last` are the steps of the reports that have counted so far."""
+    """Whether a report at `step` counts, given the `first` and `last` steps that have counted."""
     return step > last and step - first >= _GROWTH * (last - first)
 
 
 class Thinning:
-    """For one run."""
+    """Chooses which of one run's reports count."""
 
     def __init__(self) -> None:
         self._first: float | None = None
         self._last = 0.0
 
     def admitted(self, step: Any, value: Any) -> tuple[float, float] | None:
-        """The two as plain numbers, if they count. A value that is not finite does not."""
+        """The step and value as floats, or None if they do not count or the value is not finite."""
         step = _number(step, "step")
         if not abs(step) <= _LARGEST:
             raise InputError(f"report: the step is {step}; give a finite number")

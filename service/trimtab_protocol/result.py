@@ -6,12 +6,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-# Within the schemas' limits. Those are not imported, since `import trimtab` would load pydantic.
+# These lie within the schemas' limits, which are not imported since that would load pydantic.
 _LARGEST = 1e300
 _LONGEST_TEXT = 4000
 _MOST_METRICS = 100
 
-# On the wire, a capped run with an estimate from this on has diverged.
+# On the wire, a capped run with an estimate of at least this has diverged.
 DIVERGED = 1e12
 
 

@@ -1,4 +1,4 @@
-"""Files that go by their content, and where a machine keeps its copies."""
+"""Files that are named by their content's digest, and where a machine keeps its copies."""
 
 import hashlib
 import os

@@ -30,7 +30,7 @@ VARIABLES = {
 
 @dataclass(frozen=True)
 class Access:
-    """Without tokens, anyone on this machine has full access, but no web page does."""
+    """A service's tokens. With none, anyone on this machine has full access, but no web page."""
 
     tokens: Mapping[Role, str] = field(default_factory=dict, repr=False)
     hosts: Sequence[str] = ()
@@ -71,7 +71,7 @@ class Access:
 
 
 def tokens_from_environment() -> dict[Role, str]:
-    """Each variable holds a token, or with _FILE after its name, the path of one."""
+    """Each role's token, from its variable or from the file that VARIABLE_FILE names."""
     tokens = {}
     for role, variable in VARIABLES.items():
         token, file = os.environ.get(variable), os.environ.get(f"{variable}_FILE")

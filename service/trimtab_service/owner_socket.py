@@ -14,7 +14,7 @@ _HAS_UNIX_SOCKETS = os.name == "posix"
 
 
 class OwnerSocket:
-    """`identity` is the same for every way of naming one database."""
+    """The socket of one database, whose `identity` is the same however the database is named."""
 
     def __init__(self, identity: str) -> None:
         # TMPDIR may differ between two terminals, and may be too long for a socket.
@@ -24,7 +24,7 @@ class OwnerSocket:
         self.path = os.path.join(self._folder, name)
 
     def is_private(self) -> bool:
-        """Anyone could have made a folder of that name first."""
+        """Whether the folder is this user's alone. Anyone could have made one of its name first."""
         try:
             found = os.lstat(self._folder)
         except OSError:
@@ -41,7 +41,7 @@ class OwnerSocket:
         return False
 
     def open(self) -> socket.socket | None:
-        """For the owner alone, since it replaces what is there. None if that is not safe."""
+        """Bind the socket in place of any old one, or return None if unsafe. Only the owner may."""
         if not _HAS_UNIX_SOCKETS:
             return None
         listener = socket.socket(socket.AF_UNIX)
@@ -64,7 +64,7 @@ class OwnerSocket:
             os.unlink(self.path)
 
     def _remove_folder(self) -> None:
-        """If it is empty, and lies in a TMPDIR, which may be a job's own and must be left clean."""
+        """Remove the folder if it is empty and in a TMPDIR, which a job may have to leave clean."""
         if os.path.dirname(self._folder) != "/tmp" and self.is_private():
             with contextlib.suppress(OSError):
                 os.rmdir(self._folder)

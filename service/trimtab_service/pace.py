@@ -13,7 +13,7 @@ _STREAK = 4
 
 
 class Pace:
-    """For one kind of work. Handing it to a thread takes longer than most of it does."""
+    """Runs one kind of work, in a thread only if it is slow, since the handover costs time."""
 
     def __init__(self, threads: Executor) -> None:
         self._threads = threads

@@ -31,10 +31,10 @@ _OWNER_WAIT_SECONDS = 8.0
 
 @dataclass(frozen=True)
 class Settings:
-    """`reclaim` is for a service that a command embeds: no worker outlives one of those.
+    """How to serve. `reclaim` is for a service that a command embeds, which no worker outlives.
 
-    `speller` names, as MODULE:FUNCTION, what gives the line to paste for a definition and a
-    setting. Only the command line knows how; it is loaded when a page first needs it.
+    `speller` is the MODULE:FUNCTION that turns a definition and a setting into a command line.
+    It lives in the client, and is loaded when a page first needs it.
     """
 
     db: str
@@ -158,12 +158,12 @@ def _config(app: ASGIApp) -> uvicorn.Config:
 
 
 def _is_not_about_upgrades(record: logging.LogRecord) -> bool:
-    """To decline a client's offer of another protocol is no fault."""
+    """A log filter that drops uvicorn's warnings about declining a client's protocol upgrade."""
     return not record.getMessage().startswith(("Unsupported upgrade", "No supported WebSocket"))
 
 
 def _while_owner(store: Store, app: ASGIApp) -> ASGIApp:
-    """Refuses health checks too, so that a proxy finds the owner."""
+    """The app, but a non-owner answers 503, even to health checks, so a proxy finds the owner."""
 
     async def guarded(scope: Scope, receive: Receive, send: Send) -> None:
         is_refused = scope["type"] == "http" and store.term is None
@@ -173,7 +173,7 @@ def _while_owner(store: Store, app: ASGIApp) -> ASGIApp:
 
 
 def _trusting(app: ASGIApp) -> ASGIApp:
-    """A service that passes a request on has checked it against its own tokens."""
+    """The app without token checks, for requests that a relaying service has already checked."""
 
     async def trusted(scope: Scope, receive: Receive, send: Send) -> None:
         await app({**scope, "access": Access()}, receive, send)

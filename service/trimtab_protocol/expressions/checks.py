@@ -29,15 +29,16 @@ def checked(text: str, parameters: Mapping[str, Parameter]) -> Node:
 
 
 def _refuse_bare_values(node: Node) -> None:
-    """As in `pc == 'ssor' or 'ilu'`, which is always true."""
+    """Refuse a value that stands as a test, as in `pc == 'ssor' or 'ilu'`, which is always true."""
     if node.kind == "value" and not isinstance(node.detail, bool):
         raise ExpressionError("a value by itself tests nothing; write NAME in [A, B]", node.at)
-    for part in node.parts if node.kind in ("and", "or", "not") else ():
-        _refuse_bare_values(part)
+    if node.kind in ("and", "or", "not"):
+        for part in node.parts:
+            _refuse_bare_values(part)
 
 
 def _unquoted_name(text: str, at: int, names: Mapping[str, Parameter]) -> ExpressionError | None:
-    """A name such as `block-size` reads as a subtraction."""
+    """The error for a name at `at` that needs backticks, as `block-size` does, or else None."""
     for name in sorted(names, key=len, reverse=True):
         start = text.find(name, max(0, at - len(name)), at + len(name))
         if start >= 0 and written_name(name) != name and text[start - 1 : start] != "`":
@@ -60,7 +61,7 @@ class _Checker:
         return self._comparison(node) if node.kind == "comparison" else node
 
     def magnitude(self, node: Node) -> float:
-        """About the largest that it can be. A quotient is taken to be no more than its dividend."""
+        """A rough bound on the node's size. A quotient is taken to be at most its dividend."""
         sizes = [self.magnitude(part) for part in node.parts]
         if node.kind in ("name", "value"):
             numbers = (value for value in self._values(node) if isinstance(value, int | float))
@@ -118,7 +119,7 @@ class _Checker:
         return node
 
     def _as_number(self, node: Node) -> Node:
-        """A list may hold 0.10 as text, so that the program gets it as it was written."""
+        """The node, with choices that are numbers kept as text, such as "0.10", read as numbers."""
         if node.kind == "list":
             return node._replace(parts=tuple(map(self._as_number, node.parts)))
         texts = self._values(node) if node.kind == "name" else ()
@@ -140,7 +141,7 @@ class _Checker:
         return node._replace(parts=tuple(Node("lookup", p.at, order, (p,)) for p in node.parts))
 
     def _require_possible(self, name: Node, value: Node) -> None:
-        """A misspelt value would quietly never match. A number may be one that was left out."""
+        """Refuse a value that the parameter never has, unless both are numeric."""
         if name.kind != "name" or value.kind != "value" or value.detail in self._values(name):
             return
         if self._may_be_number(value) and self._may_be_number(name):
@@ -148,7 +149,7 @@ class _Checker:
         shown = [written_value(each) for each in self._values(name)]
         hint = "; it is a number" if self._may_be_number(name) else ""
         if isinstance(self._parameters[name.detail], ListedParameter):
-            hint = f"; its values are {', '.join(shown[:8])[:200]}{' …' * (len(shown) > 8)}"
+            hint = f"; its values are {', '.join(shown[:8])[:200]}{' …' if len(shown) > 8 else ''}"
         cause = f"{name.detail} is never {written_value(value.detail)[:200]}{hint}"
         raise ExpressionError(cause, value.at)
 
@@ -162,7 +163,7 @@ class _Checker:
         return not is_plain or any(isinstance(value, int | float) for value in self._values(node))
 
     def _values(self, node: Node) -> Sequence[Any]:
-        """Those of a list, or the ends of a range."""
+        """The values that a node can have: a constant, a list's choices, or a range's ends."""
         if node.kind == "value":
             return [node.detail]
         parameter = self._parameters[node.detail]

@@ -14,7 +14,7 @@ Gap = Callable[[Values], float]
 
 # Python's integers have no limit, so a power is measured before it is computed.
 MOST_BITS = 1023
-# An inactive parameter raises KeyError, and the others come from sums that have no result.
+# An inactive parameter raises KeyError, and the others come from undefined arithmetic.
 UNDEFINED = (KeyError, ArithmeticError, TypeError, ValueError)
 
 
@@ -71,7 +71,7 @@ def meaning_of(node: Node) -> Meaning:
 
 
 def test_of(node: Node) -> Callable[[Values], bool]:
-    """Whether it is true. One that has no value, as after a division by 0, is not."""
+    """A test of a setting. An expression with no value, as after a division by 0, is false."""
     meaning = meaning_of(node)
 
     def holds(values: Values) -> bool:
@@ -84,7 +84,7 @@ def test_of(node: Node) -> Callable[[Values], bool]:
 
 
 def gap_of(node: Node, *, wanted: bool = True) -> Gap:
-    """0 where its truth is as wanted. Elsewhere it is positive, and less where that is nearer."""
+    """A function that says how far a setting is from making the node `wanted`, and 0 if it does."""
     if node.kind == "not":
         return gap_of(node.parts[0], wanted=not wanted)
     if node.kind in ("and", "or"):
@@ -115,7 +115,7 @@ def gap_of(node: Node, *, wanted: bool = True) -> Gap:
 
 
 def _connective(parts: list[Meaning], *, decisive: bool) -> Meaning:
-    """An inactive parameter is unknown, so the other parts may still decide, as in SQL and R."""
+    """An `and` or `or`. As in SQL, an inactive parameter is unknown, and other parts may decide."""
 
     def joined(values: Values) -> Any:
         value = unknown = None

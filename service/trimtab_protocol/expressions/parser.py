@@ -1,4 +1,4 @@
-"""From text to a tree, with Python's precedence.
+"""Parses text into a tree, with Python's precedence.
 
 Python's own parser would not do: real parameters are called `lambda`, `sp.restart` or `@1:otfs`.
 """
@@ -21,7 +21,7 @@ _FOREIGN_WORDS = {
 
 
 def parse(text: str) -> Node:
-    """Raises an `ExpressionError` for anything that is not in the language."""
+    """The text's tree. Anything that is not in the language raises an `ExpressionError`."""
     return _Parser(tokens_of(text)).whole()
 
 
@@ -60,7 +60,7 @@ class _Parser:
         self._depth -= 1
 
     def _chain(self, kind: Kind, operand: Callable[[], Node], *signs: str) -> Node:
-        """A long sum is one node, so that its length does not count as depth."""
+        """Parse operands joined by `signs` into one node, so that a long sum adds no depth."""
         parts, between = [operand()], []
         while sign := self._take(*signs):
             between.append(sign)

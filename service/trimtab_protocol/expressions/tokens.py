@@ -20,7 +20,7 @@ _TOKEN = re.compile(
 _SPACE = re.compile(r"\s*")
 _KEYWORDS = ("and", "or", "not", "in")
 _CONSTANTS = {"True": True, "False": False, "None": None}
-# As JSON and the command line spell them. A parameter of the same name outranks these.
+# JSON and the command line spell the constants so. A parameter of the same name outranks them.
 SOFT_CONSTANTS = {"true": True, "false": False, "null": None}
 _ESCAPES = {"n": "\n", "t": "\t", "r": "\r", **{mark: mark for mark in "\\'\"`"}}
 _REMEDIES = {

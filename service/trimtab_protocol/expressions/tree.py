@@ -9,7 +9,7 @@ Kind = Literal[
 
 
 class Node(NamedTuple):
-    """`at` is where it starts in the text.
+    """One node of an expression's tree. `at` is where it starts in the text.
 
     `detail` is a value, the name of a parameter or a function, or the operators that stand between
     the parts. A `lookup` stands for what `detail` maps its one part to, or else for that part.
@@ -41,5 +41,6 @@ class ExpressionError(ValueError):
     def within(self, text: str) -> str:
         """The message, with the place marked in the text around it."""
         before, after = text[: self.at], text[self.at :]
-        shown = "…" * (len(before) > 30) + f"{before[-30:]}▶{after[:30]}" + "…" * (len(after) > 30)
+        start, end = "…" if len(before) > 30 else "", "…" if len(after) > 30 else ""
+        shown = f"{start}{before[-30:]}▶{after[:30]}{end}"
         return f"{self} (column {self.at + 1}: {' '.join(shown.split())})"

@@ -1,4 +1,4 @@
-"""From a tree back to text, with no more brackets than its meaning needs."""
+"""Writes a tree as text, with no more brackets than its meaning needs."""
 
 from trimtab_protocol.expressions.tokens import written_name, written_value
 from trimtab_protocol.expressions.tree import Node
@@ -8,7 +8,7 @@ _SUM, _PRODUCT, _POWER, _ATOM = range(4, 8)
 
 
 def written(node: Node) -> str:
-    """The tree is a parsed one; the lookups of a checked tree have no spelling."""
+    """The text of a tree from the parser. The lookups of a checked tree cannot be written."""
     match node.kind:
         case "value":
             return written_value(node.detail)

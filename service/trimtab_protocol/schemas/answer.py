@@ -166,7 +166,7 @@ class Best(Answer):
     )
 
     def _repr_html_(self) -> str:
-        """For notebooks."""
+        """The answer as a notebook shows it."""
         lines = [f"{name} = {value!r}" for name, value in self.params.items()]
         lines.append(f"value {self.value:.6g}")
         if gain := self.speedup:

@@ -73,5 +73,5 @@ InputName = Annotated[str, Field(min_length=1, max_length=_LONGEST_SCALAR)]
 
 
 def identity(value: Scalar) -> tuple[bool, Scalar]:
-    """Tells true from 1, which Python's equality does not."""
+    """A key for the value that tells true from 1, which Python's equality does not."""
     return isinstance(value, bool), value

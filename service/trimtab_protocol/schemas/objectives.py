@@ -32,7 +32,7 @@ class SolverArguments(BaseModel):
     omega_max: float = Field(2.0, gt=1, le=100)
     engine: Literal["compiled", "scipy"] = "compiled"
     preconditioner: str | None = None
-    """Those to search: "all", or their names with commas between."""
+    """The preconditioners to search: "all", or their names with commas between."""
     measure: Literal["time", "iterations"] = "time"
     tol: float | None = Field(None, gt=0)
     solves: int = Field(1, ge=1, le=10**9)
@@ -85,7 +85,7 @@ class SolverArguments(BaseModel):
 
     @property
     def files(self) -> list[tuple[str, str]]:
-        """Each with its key."""
+        """The key and the name of each file that the arguments give."""
         given = {"matrix": self.matrix, "rhs": self.rhs}
         listed = {key: each if isinstance(each, list) else [each] for key, each in given.items()}
         return [(key, file) for key, files in listed.items() for file in files if file]

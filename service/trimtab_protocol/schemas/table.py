@@ -1,4 +1,4 @@
-"""Trials as CSV and as JSON Lines, in a form that imports again without loss."""
+"""Writes trials as CSV and as JSON Lines, in a form that imports again without loss."""
 
 import csv
 import io
@@ -33,7 +33,7 @@ def csv_header(definition: Definition, metric_names: Sequence[str]) -> str:
 def csv_rows(
     definition: Definition, metric_names: Sequence[str], records: Iterable[TrialRecord]
 ) -> str:
-    """A metric without a column of its own goes into the column `metrics`."""
+    """The trials as CSV. A metric without a column of its own goes into the column `metrics`."""
     named, trailing = set(metric_names), _trailing(definition)
 
     def row(record: TrialRecord) -> list[str]:
@@ -68,7 +68,7 @@ def _field(value: Any) -> str:
 
 
 def _cell(value: Any) -> str:
-    """Text that could pass for a formula or for another type is written as a JSON string."""
+    """A value's cell. Text that could pass for a formula or another type becomes a JSON string."""
     if value is ...:
         return ""
     if isinstance(value, str) and _is_plain(value):

@@ -76,7 +76,7 @@ class Result(Request):
     @model_validator(mode="before")
     @classmethod
     def _fail_on_error(cls, given: Any) -> Any:
-        """A crash is often quick, so it must not pass for the fastest run."""
+        """Default to "failed" if there is an error, so that a quick crash cannot win."""
         has_error = isinstance(given, dict) and given.get("error")
         return {"status": "failed", **given} if has_error else given
 

@@ -15,7 +15,7 @@ _BORROWED = {
 
 @cache
 def own_files() -> dict[str, Path]:
-    """By their names in an address. A request's text is only ever looked up here."""
+    """The dashboard's files by their names in a URL. No path is ever built from a request."""
     paths = (path for path in sorted(FOLDER.rglob("*")) if path.is_file())
     return {path.relative_to(FOLDER).as_posix(): path for path in paths}
 

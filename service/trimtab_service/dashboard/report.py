@@ -8,7 +8,7 @@ from pathlib import Path
 from trimtab_protocol.schemas import Overview
 from trimtab_service.dashboard.assets import asset, own_files
 
-# Their scripts only define things, so they load in any order.
+# The scripts in these folders only define things, so they load in any order.
 _FOLDERS = ("common/", "panels/")
 _POLICY = (
     "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"

@@ -57,7 +57,7 @@ def create_app(
     root_path: str = "",
     speller: str | None = None,
 ) -> FastAPI:
-    """With an `owner_socket`, requests go there whenever another service owns the database."""
+    """Build the app. It relays to `owner_socket`, if given, while another service is the owner."""
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
@@ -101,7 +101,7 @@ def create_app(
 
 
 def _describe_tokens(app: FastAPI) -> None:
-    """Routes check them before FastAPI sees the request, so it knows nothing of them."""
+    """Add tokens to the OpenAPI description. FastAPI cannot, since our routes check them."""
     describe = app.openapi
 
     def with_tokens() -> dict[str, Any]:

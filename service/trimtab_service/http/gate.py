@@ -1,4 +1,4 @@
-"""What every request passes first and last: the check of its site, and the count."""
+"""Middleware that checks each request's Host and Origin, and counts it in the metrics."""
 
 import time
 
@@ -12,7 +12,7 @@ from trimtab_service.http.problems import refusal_response
 
 
 class Gate:
-    """`access` holds for a request unless its listener has put another into the scope."""
+    """Applies `access` to each request, unless its listener has put another into the scope."""
 
     def __init__(self, app: ASGIApp, access: Access, metrics: Metrics) -> None:
         self._app = app

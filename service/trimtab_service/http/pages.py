@@ -38,7 +38,7 @@ async def api_description() -> Response:
 @router.get("/rights")
 @needs(Role.ANYONE)
 async def rights(request: Request) -> dict[str, bool]:
-    """So that a page offers only what its token may do. Another service's answer would not do."""
+    """Tell a page whether its token may write. This is never relayed, since tokens are local."""
     try:
         request.scope["access"].require(Role.FULL, request.headers.get("authorization", ""))
     except Refusal:

@@ -32,7 +32,7 @@ class Relay:
         )
 
     async def answer(self, request: Request) -> Response | None:
-        """None if the request is this service's own to answer."""
+        """The owner's response, or None if this service is now the owner and should answer."""
         give_up = time.monotonic() + _HANDOVER_SECONDS
         while self._catalog.store.term is None:
             if self._owner_socket.is_private() and (response := await self._pass_on(request)):
@@ -61,7 +61,7 @@ class Relay:
         sending = asyncio.create_task(self._transport.handle_async_request(onward))
         try:
             while not (await asyncio.wait([sending], timeout=_LOOK_SECONDS))[0]:
-                # The owner must see the caller leave, or it would lease it a trial.
+                # The owner must see the caller leave, or it would lease the caller a trial.
                 if self._catalog.is_stopping or (is_sent and await request.is_disconnected()):
                     raise Unavailable("the request was broken off; try again")
             response = sending.result()
@@ -79,7 +79,7 @@ class Relay:
 
 
 def _target(request: Request) -> bytes:
-    """The path as it was sent, but for this service's own prefix."""
+    """The path and query as they were sent, without this service's own prefix."""
     scope = request.scope
     path: bytes = scope["raw_path"]
     if path.startswith((prefix := scope.get("root_path", "").encode()) + b"/"):

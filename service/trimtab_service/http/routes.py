@@ -23,7 +23,7 @@ _DEMANDS: dict[Callable[..., Any], _Demands] = {}
 
 
 def needs(role: Role, *, largest_body: int = LARGEST_BODY) -> Callable[[Endpoint], Endpoint]:
-    """Without this, a GET needs the read token and any other method the full one."""
+    """Set the role that a route needs. By default GET needs READ, and other methods FULL."""
 
     def declare(endpoint: Endpoint) -> Endpoint:
         _DEMANDS[endpoint] = _Demands(role, largest_body)
@@ -37,7 +37,7 @@ def guarded_router(**options: Any) -> APIRouter:
 
 
 class _GuardedRoute(APIRoute):
-    """A dependency would not do: FastAPI reads the body before it runs one."""
+    """Checks the token and size first. FastAPI would run a dependency after reading the body."""
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         answer = super().get_route_handler()

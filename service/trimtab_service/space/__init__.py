@@ -1,1 +1,1 @@
-"""Parameters and their conditions, to and from the optimizer's domain."""
+"""Maps parameters and their conditions to and from the optimizer's domain."""

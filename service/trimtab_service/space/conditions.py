@@ -11,7 +11,7 @@ from trimtab_service.space.scales import Scale
 
 
 class Conditions:
-    """`order` has each parameter after its `parents`, which are those that its condition names."""
+    """A space's conditions. `order` puts each parameter after the `parents` that it depends on."""
 
     def __init__(self, parameters: Mapping[str, Parameter], scales: Mapping[str, Scale]) -> None:
         self.parents: dict[str, tuple[str, ...]] = dict.fromkeys(parameters, ())
@@ -29,11 +29,11 @@ class Conditions:
         return bool(self._tests)
 
     def is_active(self, name: str, params: Params) -> bool:
-        """`params` holds the active parameters that come before this one."""
+        """Whether a parameter is active, given the active `params` that come before it."""
         return name not in self._tests or self._tests[name](params)
 
     def active_among(self, values: Params) -> Params:
-        """From a value for every parameter to a setting."""
+        """The active parameters among `values`, which has a value for every parameter."""
         params: Params = {}
         for name in self.order:
             if self.is_active(name, params):
@@ -44,7 +44,8 @@ class Conditions:
         """These parameters, and all that decide whether they are active."""
         found = set(names)
         for name in reversed(self.order):
-            found.update(self.parents[name] if name in found else ())
+            if name in found:
+                found.update(self.parents[name])
         return found
 
     def _parents_first(self) -> list[str]:

@@ -16,10 +16,10 @@ from trimtab_service.space.scales import Scale
 
 @dataclass(frozen=True)
 class Thresholds:
-    steps: int = 30  # Beyond this a new start does better,
-    steps_per_name: int = 4  # unless the rules name many parameters, which may all have to change.
-    values: int = 12  # Tried in one step. A wide range gets steps of every size.
-    uphill: float = 0.15  # The share of steps that are taken even if they lose, to leave a trap.
+    steps: int = 30  # After this many steps, a new start does better.
+    steps_per_name: int = 4  # Each parameter in the rules may have to change, so it adds steps.
+    values: int = 12  # One step tries this many values, at all distances in a wide range.
+    uphill: float = 0.15  # This share of losing steps is taken anyway, to leave a trap.
 
 
 THRESHOLDS = Thresholds()
@@ -41,7 +41,7 @@ class Mender:
                 self._touched.setdefault(name, []).append(index)
 
     def mended(self, values: Params, random: Random, held: str | None) -> Params | None:
-        """Both hold a value for every parameter, active or not. `held` is left as it is."""
+        """`values`, inactive ones included, changed to meet the rules, or None. `held` is fixed."""
         values, params = dict(values), self._conditions.active_among(values)
         gaps = [rule.gap(params) for rule in self._rules]
         for _ in range(THRESHOLDS.steps + THRESHOLDS.steps_per_name * len(self._touched)):

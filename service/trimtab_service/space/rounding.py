@@ -8,7 +8,7 @@ _MOST_DIGITS = 15
 
 
 def digits_of(value: Scalar) -> int:
-    """Its significant digits, or 1 for a value that is not to be rounded."""
+    """The number of significant digits, or 1 for a value that is not to be rounded."""
     if isinstance(value, bool) or not isinstance(value, int | float):
         return 1
     if isinstance(value, int) and (abs(value) < _LEAST_ROUNDED_INTEGER or value.bit_count() == 1):
@@ -17,7 +17,7 @@ def digits_of(value: Scalar) -> int:
 
 
 def roundings(value: Scalar) -> list[Scalar]:
-    """The shortest first, and the value itself last."""
+    """The value rounded to each number of digits, the shortest first and the value itself last."""
     counts = range(min(digits_of(value) - 1, _MOST_DIGITS))
     shorter = (float(f"{value:.{count}e}") for count in counts)
     return [*dict.fromkeys(int(n) if isinstance(value, int) else n for n in shorter), value]

@@ -21,7 +21,7 @@ from trimtab_service.space.scales import Scale
 
 
 class Rule(NamedTuple):
-    """`text` is None for a forbidden combination. `distance` says how far it is from holding."""
+    """A rule, or with no `text` a forbidden combination. `distance` is how badly it is broken."""
 
     names: frozenset[str]
     text: str | None
@@ -29,7 +29,7 @@ class Rule(NamedTuple):
     distance: Callable[[Params], float]
 
     def is_broken(self, params: Params) -> bool:
-        """A rule that names an inactive parameter does not apply."""
+        """Whether the setting breaks the rule, which is void if it names an inactive parameter."""
         return self.names <= params.keys() and not self.holds(params)
 
     def gap(self, params: Params) -> float:

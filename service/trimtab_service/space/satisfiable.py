@@ -11,7 +11,7 @@ from trimtab_protocol.schemas import Definition
 from trimtab_service.errors import Invalid
 from trimtab_service.space.space import Space
 
-# Enough to find one setting in 10,000 by luck alone, if the rules give no hint of the way.
+# These draws are enough to find one setting in 10,000 by luck, if the rules give no hint.
 _ROUNDS, _DRAWS = 200, 50
 _ROUNDS_FOR_ONE_RULE = 10
 # Hundreds of long rules must not hold up the request that brought them.

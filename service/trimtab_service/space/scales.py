@@ -28,7 +28,7 @@ class Scale(Protocol):
     def encode(self, value: Scalar) -> float: ...
 
     def snap(self, units: Vector) -> Vector:
-        """The units that stand for the values of these."""
+        """Each unit coordinate moved to the one that encodes its value."""
 
     def check(self, value: Scalar) -> Scalar:
         """The value as the scale would hand it out, or a ValueError."""
@@ -89,7 +89,7 @@ class Continuous(_Interval):
 
 
 class Stepped(_Interval):
-    """Each value owns the half step on either side, so the ends are as likely as the rest."""
+    """A range in steps. Each value owns half a step on either side, so the ends are as likely."""
 
     def __init__(self, parameter: FloatParameter | IntParameter) -> None:
         self._parameter = parameter

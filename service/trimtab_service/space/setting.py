@@ -16,6 +16,6 @@ class Setting:
 
     @property
     def params(self) -> Params:
-        """Made on demand: a long study holds too many settings to keep a mapping for each."""
+        """The values by name, built on demand since a long study cannot keep a dict for each."""
         values = (value[0] if isinstance(value, tuple) else value for value in self.key)
         return {name: v for name, v in zip(self.names, values, strict=True) if v is not ...}

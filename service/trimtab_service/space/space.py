@@ -29,7 +29,7 @@ _MOST_STEPS_IN_VAIN = 300_000
 
 
 class Space(Domain):
-    """Constants take no axis, and an inactive parameter is left out of a setting."""
+    """A study's parameters. Constants take no axis, and inactive ones are left out of a setting."""
 
     def __init__(
         self,
@@ -143,7 +143,7 @@ class Space(Domain):
                     yield name, "upper"
 
     def setting_key(self, params: Params) -> Key:
-        # Brackets tell true from 1, and the ellipsis tells an absent parameter from null.
+        # A tuple tells true from 1, and the ellipsis tells an absent parameter from null.
         values = (params.get(name, ...) for name in self._scales)
         key = tuple((value,) if isinstance(value, bool) else value for value in values)
         # The optimizer and the study ask for the same key in turn, and can then share it.
@@ -152,7 +152,7 @@ class Space(Domain):
         return self._last_key
 
     def expect(self, key: Key) -> None:
-        """The next setting is probably this one, whose key exists already."""
+        """Offer an existing key for `setting_key` to reuse, since it is probably the next one."""
         self._last_key = key
 
     def key(self, point: Vector) -> Hashable | None:

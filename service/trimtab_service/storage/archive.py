@@ -24,7 +24,7 @@ from trimtab_service.storage.schema import require_known
 from trimtab_service.storage.tables import REVISION
 
 CONTENTS = "trimtab.json"
-# What zipfile, its decompressors and the parsers raise on arbitrary bytes.
+# zipfile, its decompressors and the parsers raise these errors on arbitrary bytes.
 _DAMAGE = (
     BadZipFile,
     EOFError,
@@ -65,7 +65,7 @@ def file_member(index: int) -> str:
 
 @contextmanager
 def creating(path: Path) -> Iterator[ZipFile]:
-    """`path` changes only once the whole archive is on disk."""
+    """Open a new archive for writing. `path` changes only once the whole of it is on disk."""
     try:
         if path.exists() and not _is_backup(path):
             raise Invalid(f"{path} exists and is not a backup; choose another name")
@@ -86,7 +86,7 @@ def creating(path: Path) -> Iterator[ZipFile]:
 
 @contextmanager
 def opening(path: Path) -> Iterator[tuple[ZipFile, Contents]]:
-    """Checks the whole archive first, so that a damaged one never touches a database."""
+    """Open an archive and check all of it, so that a damaged one never touches a database."""
     try:
         stream = path.open("rb")
     except OSError as error:

@@ -13,7 +13,7 @@ _ROUTINE_EVENTS = 32
 
 
 class Journal:
-    """One loaded study's way to the store. After one failed commit it takes no more."""
+    """Tracks the commits of one loaded study. After one has failed, it takes no more events."""
 
     def __init__(self, study_id: int, term: str | None) -> None:
         self.study_id = study_id
@@ -38,7 +38,7 @@ class Committer:
         self._writer: asyncio.Task[None] | None = None
 
     def submit(self, journal: Journal, events: list[Event]) -> None:
-        """Without events, it only confirms that the journal's term still lasts."""
+        """Queue events for the next commit. With none, only confirm that the term still lasts."""
         self._waiting.append((journal, events))
         journal.last_commit = self._next_commit
         if self._writer is None:

@@ -6,7 +6,7 @@ from sqlalchemy import Connection, Engine
 
 
 class Database(Protocol):
-    """A term is one unbroken stretch of ownership, known by a token that never comes back."""
+    """A database with one owner. A term is an unbroken stretch of ownership, with its own token."""
 
     label: str
     identity: str
@@ -16,7 +16,7 @@ class Database(Protocol):
     def require_existing(self) -> None: ...
 
     def take(self, *, as_standby: bool) -> None:
-        """Raises Conflict while another owns it, and Unavailable while it does not answer."""
+        """Take ownership. Raises Conflict if the database is owned, or Unavailable if down."""
 
     def begin_term(self) -> str: ...
 

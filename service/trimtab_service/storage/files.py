@@ -27,7 +27,7 @@ class Files:
         self._one_at_a_time = threading.RLock()
 
     def size(self, digest: str) -> int | None:
-        """None unless the whole file is there."""
+        """The file's size in bytes, or None unless the whole file is stored."""
         with self._store.reading() as connection:
             size = connection.scalar(select(func.max(files.c.size)).where(files.c.digest == digest))
         return None if size is None else int(size)

@@ -19,7 +19,7 @@ logger = logging.getLogger(__name__)
 
 
 class Ownership:
-    """`prepare` makes a database that was just taken ready, and begins a term."""
+    """Keeps a database owned. `prepare` readies one that was just taken, and begins a term."""
 
     def __init__(self, database: Database, prepare: Callable[[], str]) -> None:
         self._database = database
@@ -36,8 +36,8 @@ class Ownership:
         return self._term if time.monotonic() < self._valid_until else None
 
     def start(self, *, wait: bool) -> None:
-        """With `wait`, a database that is owned or down is no error: the term begins later."""
-        # Whoever waits for a file need not first wait for its lock.
+        """Take the database. With `wait`, one that is owned or down is taken once it is free."""
+        # The keeper will retry a file's lock anyway, so the first try need not wait for it.
         self._is_standby = wait and self._database.is_local
         try:
             self._take()

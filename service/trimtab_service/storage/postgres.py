@@ -89,7 +89,7 @@ class PostgresDatabase:
         assert self._session is not None
         self._term = uuid.uuid4().hex
         try:
-            # Through the lock's own session, so that none but its holder can begin a term.
+            # This uses the lock's own session, so that only its holder can begin a term.
             self._session.execute("UPDATE owner SET term = %s", (self._term,))
         except psycopg.Error as error:
             raise self._failure(error) from None
@@ -122,7 +122,7 @@ class PostgresDatabase:
         return connection
 
     def _first_contact(self) -> psycopg.Connection[Any]:
-        """Tells a server that is not up yet from one that turns us away."""
+        """Connect, and on failure tell a server that is not up from one that turns us away."""
         try:
             return self._connect()
         except psycopg.Error as error:
@@ -154,7 +154,7 @@ class PostgresDatabase:
 
 
 def _parse(url: str) -> dict[str, str]:
-    """The driver's own messages would quote the URL, or a password misread as a host."""
+    """The URL's parts. The driver's own errors are hidden, since they may quote the password."""
     try:
         given = {key: str(value) for key, value in conninfo_to_dict(url).items()}
         is_misread = "@" in given.get("host", "") + given.get("dbname", "")

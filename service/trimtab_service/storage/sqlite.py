@@ -23,7 +23,7 @@ _SHARED = re.compile(
 
 
 class SqliteDatabase:
-    """The lock lasts as long as the process, so there is one term and nobody to fence out."""
+    """An SQLite file. Its lock lasts as long as the process, so there is only ever one term."""
 
     is_local = True
 
@@ -72,7 +72,7 @@ class SqliteDatabase:
         self._copies.close()
 
     def _read_without_writing(self) -> None:
-        """SQLite reads a WAL database through files beside it, which it cannot make here."""
+        """Open a database in a read-only folder, where SQLite cannot make its WAL files."""
         logs = [Path(f"{self._path}-{kind}") for kind in ("wal", "journal")]
         logs = [log for log in logs if log.exists() and log.stat().st_size]
         with suppress(sqlite3.Error), closing(sqlite3.connect(self._path)) as connection:
