@@ -37,12 +37,12 @@ class BeeColonyOptions(StoppingOptions):
 
 
 def fitness(value: float) -> float:
-    """Equation 2.6."""
+    """The fitness of a source with this value (equation 2.6)."""
     return 1.0 / (1.0 + value) if value >= 0 else 1.0 - value
 
 
 def roulette(values: Sequence[float], draw: float) -> int:
-    """Equation 2.5, for a draw in [0, 1). If every source failed, all are equally likely."""
+    """The source that a draw in [0, 1) picks (2.5). If all failed, they are equally likely."""
     weights = [fitness(value) for value in values]
     most = max(weights)
     edges = list(accumulate(weight / most if most else 1.0 for weight in weights))
@@ -98,7 +98,7 @@ class BeeColony(Method):
             )
 
     def _scout(self, phase: int) -> Task:
-        """§2.1.4: at most one source a cycle, the worst of those that stagnate."""
+        """Redraw at most one source a cycle, the worst of those that stagnate (§2.1.4)."""
         while True:
             yield Turn(phase, lambda: bool(self._stagnant()))
             index = max(self._stagnant(), key=lambda index: self._sources[index].value)
@@ -121,7 +121,7 @@ class BeeColony(Method):
         self._rules.observe(origin, found)
         held = self._sources[index]
         self._flight.note(found.value < held.value)
-        # (2.4). The same setting or another failed run is no success, or no scout would fly.
+        # In (2.4), the same setting or another failed run is no success, or no scout would fly.
         if found.value <= held.value and found.value < math.inf and found.record is not held.record:
             self._sources[index], self._failures[index] = found, 0
         else:

@@ -41,7 +41,7 @@ class Flight:
         return point
 
     def note(self, has_gained: bool) -> None:
-        """The multi-variable update's steps grow while more than a fifth of them gain."""
+        """Count a flight. Multi-variable steps grow while more than a fifth of them gain."""
         self._flights += 1
         self._gains += has_gained
         if self._flights == _SCALE_PERIOD:

@@ -18,7 +18,7 @@ _NEAR_BOUND = 0.01  # ε
 
 
 def dispersion(points: Vector) -> float:
-    """Δ of equations 3.7 to 3.11: near 1 for points that fill the cube evenly."""
+    """The dispersion Δ (3.7 to 3.11), which is near 1 for points that fill the cube evenly."""
     count = len(points)
     centroid = points.mean(axis=0)
     even = np.mean((np.arange(1, count + 1) / (count + 1)) ** 2)
@@ -30,10 +30,10 @@ def dispersion(points: Vector) -> float:
 
 
 def diagonal_share(points: Vector, cycle: int, last_cycle: int) -> float:
-    """α of equations 3.4 to 3.6."""
+    """The share α of the sources that follow the diagonal (3.4 to 3.6)."""
     share = _LEAST_SHARE + dispersion(points) * (_MOST_SHARE - _LEAST_SHARE)
     if cycle > min(points.size / (_ONSET * last_cycle), _ONSET * last_cycle):
-        share *= math.exp(min(_GROWTH * cycle, 2.0))  # Any share has passed 1 by then.
+        share *= math.exp(min(_GROWTH * cycle, 2.0))  # At exponent 2, any share is above 1.
     return min(share, 1.0)
 
 
@@ -48,7 +48,7 @@ class Diagonal:
         self._served: set[int] = set()  # H
 
     def enlist(self, share: float) -> None:
-        """Algorithm 3: sources that have not had their turn come first."""
+        """Choose the followers (Algorithm 3). Sources that have not had their turn come first."""
         sources = len(self._columns)
         queue = sorted(self._rng.permutation(sources).tolist(), key=self._served.__contains__)
         self.followers = set(queue[: round(share * sources)])
@@ -58,20 +58,20 @@ class Diagonal:
             self._served |= self.followers
 
     def next_variable(self, source: int) -> int:
-        """§3.2.1, with the safeguard that shifts a column to the right after each use."""
+        """The source's variable on the diagonal, which shifts right after each use (§3.2.1)."""
         self._columns[source] += 1
         return (self._columns[source] - 1) % self._dimension
 
 
 class ConstraintRules:
-    """§5.3. The paper reads each constraint's variables off its formula; here they are learnt."""
+    """The rules of §5.3. Each constraint's variables are learnt, not read off its formula."""
 
     def __init__(self, dimension: int) -> None:
         self._variables: dict[int, set[int]] = {}
         self._untried = set(range(dimension))
 
     def observe(self, before: Sample, after: Sample) -> None:
-        """A constraint depends on a variable if a move of that one alone changed it."""
+        """Learn that a constraint depends on a variable if moving that one alone changed it."""
         old, new = excesses(before), excesses(after)
         if not old.size or old.size != new.size or before.record is after.record:
             return

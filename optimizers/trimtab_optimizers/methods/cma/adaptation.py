@@ -34,7 +34,7 @@ class Adaptation:
         self.adopt(covariance)
 
     def adopt(self, covariance: Vector) -> None:
-        """`axes` and `lengths` become its eigenvectors, and the roots of its eigenvalues."""
+        """Set the covariance, its eigenvectors `axes` and its eigenvalues' roots `lengths`."""
         variances, self.axes = np.linalg.eigh((covariance + covariance.T) / 2)
         self.lengths = np.sqrt(np.where(variances < 0, _TINY, variances))
         self._covariance = self.axes * self.lengths**2 @ self.axes.T

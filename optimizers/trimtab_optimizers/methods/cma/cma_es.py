@@ -43,7 +43,7 @@ class CmaEs(Method):
         return self._distribution.has_collapsed
 
     def _evolve(self) -> Task:
-        """A generation is whichever results land next, so no worker waits for the slowest."""
+        """Sample and adapt. A generation is whichever results land next, so no worker waits."""
         distribution, out = self._distribution, list[Sample]()
         while True:
             out += yield Evaluate(list(distribution.sample(1)), wait=False)

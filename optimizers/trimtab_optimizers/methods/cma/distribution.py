@@ -18,7 +18,7 @@ def default_population(dimension: int) -> int:
 
 
 class Distribution:
-    """`shape` takes a standard normal vector to a step from the mean."""
+    """A normal distribution. `shape` maps a standard normal vector to a step from the mean."""
 
     def __init__(self, context: Context, mean: Vector, shape: Vector, population: int) -> None:
         size = float(np.exp(np.linalg.slogdet(shape)[1] / len(mean)))
@@ -55,13 +55,13 @@ class Distribution:
         return clip(self.mean + normal[0] @ self.shape.T + normal[1] * np.sqrt(lacking.clip(0.0)))
 
     def update(self, points: Vector, values: Sequence[float]) -> None:
-        """A point that lies too far out to be a sample is drawn in (Hansen 2011, injection)."""
+        """Adapt to a generation. Points too far out are pulled in (Hansen 2011, injection)."""
         n, steps = len(self.mean), points - self.mean
         lengths = np.linalg.norm(steps @ self.whitening.T, axis=1) + 1e-300
         steps *= np.minimum(1.0, (math.sqrt(n) + 2 * n / (n + 2)) / lengths)[:, None]
         self._cma.update((self.mean + steps)[np.argsort(values, kind="stable")])
         self._decompose()
-        # Any wider, and most samples would be clipped onto the faces of the cube.
+        # A wider distribution would have most of its samples clipped onto the faces of the cube.
         if self.longest > _WIDEST:
             self._adopt(self.shape * np.minimum(1.0, _WIDEST / self._lengths))
 

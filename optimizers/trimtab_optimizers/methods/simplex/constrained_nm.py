@@ -30,7 +30,7 @@ class ConstrainedNmOptions(SimplexOptions):
 def safeguarded_step(
     context: Context, ranked: Sequence[Sample], options: SimplexOptions
 ) -> Steps[list[Sample]]:
-    """Algorithm 6, lines 13 to 21: a second contraction and a merge replace the shrink."""
+    """One step, with a second contraction and a merge for the shrink (Algorithm 6, 13 to 21)."""
     *kept, worst = ranked
     move = yield from replace_worst(ranked, options)
     if not isinstance(move, Stuck):
@@ -59,7 +59,7 @@ class ConstrainedNm(Method):
         return [self._search()]
 
     def _search(self) -> Task:
-        """Algorithm 6. Returning is its restart from a random point."""
+        """Run Algorithm 6. It returns where the paper restarts from a random point."""
         context, options = self._context, self._options
         points = options.first_simplex(context)
         best, fruitless = math.inf, 0
@@ -76,7 +76,7 @@ class ConstrainedNm(Method):
             points = fresh_simplex(context, self._centre(has_stalled), options.restart_size)
 
     def _descend(self, points: Sequence[Vector]) -> Steps[bool]:
-        """Until a test of (5.16) fires. True if that is because the best vertex stalled."""
+        """Descend until a test of (5.16) fires, and return whether the best vertex stalled."""
         context = self._context
         stopping = Closeness(context, self._options)
         vertices = yield Evaluate(points)
@@ -100,7 +100,7 @@ class ConstrainedNm(Method):
             self._feasible[vertex] = vertex.record.outcome.value
 
     def _centre(self, has_stalled: bool) -> Vector:
-        """§5.4.1: the best feasible point, or after a stall any feasible point near it."""
+        """The restart's centre: the best feasible point, or after a stall one near it (§5.4.1)."""
         best = min(self._feasible, key=self._feasible.__getitem__).point
         if not has_stalled:
             return best

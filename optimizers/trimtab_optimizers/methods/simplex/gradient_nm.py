@@ -38,7 +38,7 @@ class GradientNmOptions(SimplexOptions):
 
 
 def simplex_gradient(ranked: Sequence[Sample]) -> Vector:
-    """Equations 4.2 and 4.3, up to a positive factor. Failed vertices are left out."""
+    """The simplex gradient (4.2, 4.3), up to a positive factor. Failed vertices are left out."""
     usable = [vertex for vertex in ranked if math.isfinite(vertex.value)]
     points = np.array([vertex.point for vertex in usable])
     values = np.array([vertex.value for vertex in usable])
@@ -62,7 +62,7 @@ class GradientNm(Method):
         return [self._search()]
 
     def _search(self) -> Task:
-        """Algorithm 4. Returning is its restart from a random point."""
+        """Run Algorithm 4. It returns where the paper restarts from a random point."""
         context = self._context
         is_blind = not context.restart and not context.known_points
         points = list(0.5 + self._basis) if is_blind else self._options.first_simplex(context)
@@ -87,7 +87,7 @@ class GradientNm(Method):
             self._record.append(found.point)
 
     def _poll(self, ranked: Sequence[Sample]) -> Steps[Sample | None]:
-        """Equation 4.9: halve a step from the best vertex until it gains enough."""
+        """Halve a step from the best vertex until it gains enough (4.9), or else return None."""
         context, best = self._context, ranked[0]
         if not math.isfinite(best.value):
             return None
@@ -100,7 +100,7 @@ class GradientNm(Method):
         return None
 
     def _descent_direction(self, ranked: Sequence[Sample]) -> Vector:
-        """The steepest in the record. The basis spans positively, so one of them goes down."""
+        """The steepest known direction. The basis spans positively, so one of them goes down."""
         visited = np.reshape(self._record, (-1, self._context.dimension)) - ranked[0].point
         directions = np.vstack([self._basis, visited])
         units = np.maximum(self._context.widths, 1.0)

@@ -19,7 +19,7 @@ SHAPE = "A step along each axis, or a regular simplex about the start."
 
 
 def gao_han(dimension: int) -> dict[str, float]:
-    """Mollinetti §4.3. One dimension takes the values for two, or a shrink would leave nothing."""
+    """Gao and Han's coefficients (Mollinetti §4.3), with n ≥ 2 or a shrink would leave nothing."""
     n = max(dimension, 2)
     return {
         "reflection": 1.0,
@@ -30,7 +30,7 @@ def gao_han(dimension: int) -> dict[str, float]:
 
 
 def has_slope(vertices: Sequence[Sample]) -> bool:
-    """Where every vertex failed or ties there is no downhill."""
+    """Whether the vertices show a way downhill, which they do not if all failed or all tie."""
     return len({vertex.value for vertex in vertices}) > 1
 
 
@@ -53,7 +53,7 @@ class SimplexOptions(Moves, StoppingOptions):
         return self
 
     def for_dimension(self, dimension: int) -> Self:
-        """With the coefficients that are in force."""
+        """These options, with the coefficients that are in force in this dimension."""
         if not self.adaptive:
             return self
         fields = type(self).model_fields

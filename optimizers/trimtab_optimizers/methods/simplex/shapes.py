@@ -12,7 +12,7 @@ _MERGE_STEP = 0.8  # γᵐ
 
 
 def canonical_simplex(n: int) -> Vector:
-    """Equations 2.15 and 2.16: n + 1 unit vectors at equal angles, one in each row."""
+    """A matrix whose n + 1 rows are unit vectors at equal angles (2.15, 2.16)."""
     left = np.arange(n, 0, -1)  # n - i + 1
     lengths = np.sqrt(left * (n + 1) / (n * (left + 1)))
     vertices: Vector = lengths * (np.eye(n + 1, n) - np.tri(n + 1, n, -1) / left)
@@ -20,7 +20,7 @@ def canonical_simplex(n: int) -> Vector:
 
 
 def uniform_simplex(context: Context, centre: Vector, radius: float | Vector) -> list[Vector]:
-    """Turned at random, and moved as a whole where it would leave the cube."""
+    """A regular simplex, turned at random, and moved as a whole if it would leave the cube."""
     normal = context.rng.standard_normal(context.dimension)
     normal /= np.linalg.norm(normal)
     vertices = canonical_simplex(context.dimension)
@@ -35,7 +35,7 @@ def fresh_simplex(context: Context, centre: Vector, radius: float) -> list[Vecto
 
 
 def merge(ranked: Sequence[Sample], other: Sequence[Vector]) -> Steps[list[Sample]]:
-    """Equations 4.10 and 5.14: the best vertex stays, and the rest move toward `other`'s."""
+    """Keep the best vertex, and move the rest toward those of `other` (4.10, 5.14)."""
     best, *rest = ranked
     moved = yield Evaluate(
         [

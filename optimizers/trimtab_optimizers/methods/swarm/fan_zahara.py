@@ -61,7 +61,7 @@ class FanZahara(Hybrid):
         yield from self._mutate(min(elite, key=lambda particle: particle.current.value))
 
     def _mutate(self, best: Particle) -> Steps[None]:
-        """Equation (12) and the 2/5 rule."""
+        """Try mutants of the best particle (12), and adapt their deviation by the 2/5 rule."""
         shape = (_MUTANTS, self._context.dimension)
         steps = self._context.rng.normal(0.0, self._deviation, shape)
         mutants = yield Evaluate(list(mirror(best.current.point + steps)))
@@ -76,7 +76,7 @@ class FanZahara(Hybrid):
 
 class _PairedSwarm(Population):
     def _pulls(self, particle: Particle, cognitive: float, social: float) -> Pulls:
-        """Equation (11): toward the better of its pair in the ranking, and toward the best."""
+        """The pulls toward the better of its pair in the ranking, and toward the best (11)."""
         ranked = self.leaders(len(self.particles))
         flying = ranked[self._context.dimension + 1 :]
         better = flying[flying.index(particle) // 2 * 2]
@@ -84,7 +84,7 @@ class _PairedSwarm(Population):
 
 
 def _starts(context: Context, options: FanZaharaOptions) -> list[Vector]:
-    """§III.A: a simplex, and along each axis a random point in either direction."""
+    """The first points: a simplex, and a random point each way along each axis (§III.A)."""
     (start,) = context.starting_points(1)
     hub = start if options.axes_through == "start" else np.full(context.dimension, 0.5)
     below, above = context.rng.random((2, context.dimension))

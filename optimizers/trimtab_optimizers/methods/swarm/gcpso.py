@@ -59,7 +59,7 @@ class _LedSwarm(Swarm):
         yield from self.fly(particle, coasting + homeward + search)  # (8)
 
     def _adapt_radius(self, best: Sample) -> None:
-        """Equation (9). An iteration lasts from one move of the leader to the next."""
+        """Adapt the search radius (9). An iteration is the time between the leader's moves."""
         previous, self._previous_best = self._previous_best, best
         if previous is None:
             return

@@ -45,7 +45,7 @@ class Particle:
 def neighbourhoods(topology: Topology, size: int) -> list[list[int]]:
     if topology == "star":
         return [list(range(size))] * size
-    # The squarest rectangle that the swarm fills, wrapped at its edges.
+    # The grid is the squarest rectangle that the swarm fills, wrapped at its edges.
     rows = max(r for r in range(1, math.isqrt(size) + 1) if size % r == 0)
     grid = np.arange(size).reshape(rows, -1)
     shifted = [np.roll(grid, step, axis).ravel() for axis in (0, 1) for step in (1, -1)]
@@ -71,13 +71,13 @@ class Population(ABC):
     def launch(self, index: int, point: Vector, velocity: Vector | None = None) -> Steps[Particle]:
         sample = yield from evaluate(point)
         if velocity is None:
-            # A tenth of the position, but no more than that of the range when zero is far away.
+            # The first velocity is a tenth of the position, but at most a tenth of the range.
             velocity = 0.1 * np.clip(point - self._context.origin, -1.0, 1.0)
         particle = self.particles[index] = Particle(sample, sample, velocity, index)
         return particle
 
     def move(self, particle: Particle, iteration: float) -> Steps[None]:
-        """Campana, Fasano and Pinto (2.3), of which every paper's move is a case."""
+        """Move a particle by Campana, Fasano and Pinto (2.3), which covers every paper's move."""
         options, progress = self._options, self._progress(iteration)
         velocity = self._coasting(particle, iteration)
         pulls = self._pulls(particle, *learning_factors(options.learning, progress))

@@ -19,7 +19,7 @@ Learning = Annotated[
 
 
 def inertia_weight(rule: Inertia, progress: float, rng: np.random.Generator) -> float:
-    """`progress` is the iteration over its limit."""
+    """The inertia that a rule gives. `progress` is the iteration divided by its limit."""
     return _inertia(rule, progress, rng.random() if rule == "random" else 0.0)
 
 

@@ -26,13 +26,13 @@ class Basins:
         self._travelled += float(np.linalg.norm(position(start) - position(minimum)))
 
     def contains(self, sample: Sample) -> Steps[bool]:
-        """Costs one evaluation at most."""
+        """Whether the sample lies in a known basin. Finding out costs one evaluation at most."""
         if not self._minima:
             return False
         point = position(sample)
         offsets = self._positions - point
         distances = np.linalg.norm(offsets, axis=1)
-        # A local search keeps its choices, so a minimum with others is out of its reach.
+        # A local search keeps its choices, so it cannot reach a minimum with other choices.
         distances[offsets[:, self._context.is_choice].any(axis=1)] = np.inf
         nearest = int(distances.argmin())
         typical_distance = self._travelled / len(self._minima)  # (9)

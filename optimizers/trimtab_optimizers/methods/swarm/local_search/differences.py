@@ -14,15 +14,15 @@ _FINE = math.sqrt(np.finfo(float).eps)
 _WIDER = (1e-4, 0.02, 0.1)
 _NOISY = _WIDER[1]
 _ROUNDING = 1e-13
-# Keeps products and quotients of slopes finite.
+# This bound keeps products and quotients of slopes finite.
 _STEEPEST = 1e100
 
-# Whether the first sample is better than the second by enough to matter.
+# Such a test says whether the first sample is better than the second by enough to matter.
 Improves = Callable[[Sample, Sample], bool]
 
 
 def is_measured(sample: Sample) -> bool:
-    """A failed run, or a capped one without an estimate, has a rank but no value to subtract."""
+    """Whether the sample has a value. A failed run, or a capped one with no estimate, has none."""
     outcome = sample.record.outcome
     has_value = outcome is not None and (outcome.status == "ok" or outcome.estimate is not None)
     return has_value and math.isfinite(sample.value)
@@ -56,7 +56,7 @@ class Stencil:
     is_forward: list[bool]
 
     def gradient(self) -> Vector:
-        """From the present scores. It is 0 along an axis that offers no way down."""
+        """The gradient at the present scores. It is 0 along an axis that offers no way down."""
         slopes = np.array([self._slope(axis) for axis in range(len(self.neighbours))])
         return np.where(np.abs(slopes) < 1.0 / _STEEPEST, 0.0, slopes)
 
@@ -85,7 +85,7 @@ class Stencil:
 
 
 def measure_stencil(context: Context, centre: Sample, is_rough: bool = False) -> Steps[Stencil]:
-    """All axes are probed together. Those where no difference shows get a wider step."""
+    """Probe all axes together, and again with a wider step where no difference shows."""
     axes, point = context.history.domain.axes, position(centre)
     steps = shortest_steps(context, point, is_rough).tolist()
     # One side is enough only for a tiny step, and only where no bound hides the other.
@@ -125,7 +125,7 @@ def _stands_out(centre: Sample, near: dict[float, Sample]) -> bool:
 
 
 def _neighbour(context: Context, point: Vector, index: int, step: float) -> Vector | None:
-    """At least the next level of a stepped axis. None at a bound, or if the axis is inactive."""
+    """The point a step away, and at least a level. It is None at a bound or on an inactive axis."""
     domain = context.history.domain
     levels = domain.axes[index].levels
     if levels:

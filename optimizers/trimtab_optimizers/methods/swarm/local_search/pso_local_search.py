@@ -58,7 +58,7 @@ def generation_inertia(rule: _Inertia, progress: float, rng: np.random.Generator
 
 
 class _Generations(Population):
-    """The particles of one generation share its inertia, and the best that the last one knew."""
+    """A swarm in which a generation shares one inertia, and the previous generation's best."""
 
     def __init__(self, context: Context, options: PsoLocalSearchOptions) -> None:
         motion = MotionOptions(learning=options.learning, max_iterations=options.max_iterations)
@@ -108,7 +108,7 @@ class PsoLocalSearch(Method):
                 yield from self._search(particle)
         self._flying -= 1
         if not self._flying:
-            # §3: a last local search, from the best point.
+            # A last local search starts from the best point (§3).
             yield from descend(context, swarm.best(), self._improves)
 
     def _begin_generation(self) -> None:

@@ -95,7 +95,7 @@ def _line_search(
             if length == 1.0 and gained > 0.75 * promised:
                 return (yield from _extend(origin, direction, trial))
             return trial
-        # Back to the lowest point of the parabola through what is known, within limits.
+        # Step back to the lowest point of the parabola through what is known, within limits.
         has_parabola = is_measured(trial) and promised > max(0.0, gained)
         length *= max(0.1, 0.5 * promised / (promised - gained)) if has_parabola else 0.5
     return start

@@ -13,7 +13,7 @@ from trimtab_optimizers.methods.swarm.local_search.differences import Improves, 
 
 
 class Margin:
-    """What counts as better. As in `Closeness`, it shrinks with values below 1."""
+    """The least fall in value that counts. As in `Closeness`, it shrinks with values below 1."""
 
     def __init__(self, tolerance: float) -> None:
         self._tolerance = tolerance
@@ -42,7 +42,7 @@ def is_unchanged(values: Sequence[float], generations: int) -> bool:
 
 
 def has_variance_halved(values: Sequence[float]) -> bool:
-    """The double box: the variance is below half of what it was at the last improvement."""
+    """Whether the variance has halved since the last improvement (the double-box rule)."""
     if len(set(values)) < 2:
         return False
     scaled = np.array(values) / max(map(abs, values))
