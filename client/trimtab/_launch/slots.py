@@ -62,7 +62,8 @@ def slots_on(
         if is_users and not traits.sets_threads:
             warnings.add_all(_replaced_variables(allotment))
     gpu_count = gpus.visible_count() if allotment.gpus else 0
-    with ExitStack() as afterwards, cluster.connect(resources.ray, needed, gpu_count):
+    connection = cluster.connect(resources.ray, needed, gpu_count, only_slots=True)
+    with ExitStack() as afterwards, connection:
         from trimtab_workers.pool.capacity import Capacity
         from trimtab_workers.pool.pool import Pool
 

@@ -16,16 +16,20 @@ __all__ = ["LOOPBACK", "connect", "is_connected", "loopback_only", "node", "requ
 
 
 @contextmanager
-def connect(address: str | None, cpus: int, gpu_count: int = 0) -> Iterator[str]:
+def connect(address: str | None, cpus: int, gpu_count: int = 0, *, only_slots: bool = False) -> Iterator[str]:
     """Connects to Ray, and yields this machine's address in the cluster.
 
     If the program is connected already, that connection is used and left open.
+
+    A Ray started with `only_slots` is ready sooner, but cannot build runtime environments.
     """
     with ExitStack() as stack:
         if is_connected():
             refuse_ray_client()
+        elif address:
+            stack.enter_context(joined(address))
         else:
-            stack.enter_context(joined(address) if address else local(cpus, gpu_count))
+            stack.enter_context(local(cpus, gpu_count, only_slots=only_slots))
         import ray
 
         here = ray.get_runtime_context().get_node_id()

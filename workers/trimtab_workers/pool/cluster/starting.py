@@ -10,6 +10,7 @@ from contextlib import ExitStack, contextmanager, suppress
 import psutil
 
 from trimtab_workers import gpus, process_control, sandbox
+from trimtab_workers.pool.cluster.agents import no_agents
 from trimtab_workers.pool.cluster.joining import require_reachable
 from trimtab_workers.pool.cluster.private_parts import (
     NO_MONITORS,
@@ -68,10 +69,12 @@ def node(address: str, cpus: int, *, is_head: bool) -> Iterator[Callable[[], boo
 
 
 @contextmanager
-def local(cpus: int, gpu_count: int) -> Iterator[None]:
+def local(cpus: int, gpu_count: int, *, only_slots: bool) -> Iterator[None]:
     with loopback_only(), ExitStack() as stack:
         folder = stack.enter_context(_short_folder())
         stack.enter_context(replaced(NO_MONITORS))
+        if only_slots:
+            stack.enter_context(replaced(no_agents()))
         strangers = process_control.children(os.getpid())
         # Ray then numbers the GPUs from 0, whoever made them, and a slot looks up its own.
         hidden = dict.fromkeys(gpus.VARIABLES if gpu_count else ())
