@@ -3,6 +3,8 @@
 The first line of input holds its settings, and the first line of output its URL or its error.
 """
 
+import atexit
+import gc
 import json
 import os
 import signal
@@ -24,6 +26,8 @@ def _announce(url: str, borrows: bool) -> None:
 
 
 def main() -> None:
+    # The command waits for this process to end, and a last collection would only delay that.
+    atexit.register(gc.freeze)
     if not (line := sys.stdin.readline()):
         return
     given = json.loads(line)

@@ -1,5 +1,7 @@
 """The command line. Heavy imports wait inside the commands, so that help is instant."""
 
+import atexit
+import gc
 import io
 import os
 import signal
@@ -20,6 +22,8 @@ _RUN_TRIALS = ("compare", "run", "tune", "verify", "worker")
 
 def main() -> None:
     _accept_any_text()
+    # Python would otherwise spend a third of a second collecting garbage on its way out.
+    atexit.register(gc.freeze)
     signal.signal(signal.SIGINT, _interrupt)
     signal.signal(signal.SIGTERM, _interrupt)
     try:
