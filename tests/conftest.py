@@ -92,13 +92,22 @@ def client(server):
         yield client
 
 
-@pytest.fixture
-def page():
-    from tests.browser import CHROMIUM, watched_page
+@pytest.fixture(scope="module")
+def browser(tmp_path_factory):
+    """It ends with the module, since Playwright's event loop would break `asyncio.run`."""
+    from tests.browser import CHROMIUM, chromium
 
     if not CHROMIUM:
         pytest.skip("there is no Chromium")
-    with watched_page() as page:
+    with chromium(tmp_path_factory.mktemp("browser")) as browser:
+        yield browser
+
+
+@pytest.fixture
+def page(browser):
+    from tests.browser import watched
+
+    with browser.new_context() as context, watched(context.new_page()) as page:
         yield page
 
 

@@ -5,7 +5,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser import DESK
+from tests.browser import DESK, watched
 from tests.end_to_end.dashboard import studies
 
 KINDS = ["timed", "plain", "inputs", "trade_off", "curves", "constrained", "switches", "failing"]
@@ -17,6 +17,21 @@ CLIPPED_LABELS = """() => [...document.querySelectorAll("[role=img] text")].filt
     const [own, all] = [text, text.closest("[role=img]")].map((e) => e.getBoundingClientRect());
     return own.width && (own.left < all.left - 2 || own.right > all.right + 2);
 }).map((text) => text.textContent)"""
+
+
+@pytest.fixture(scope="module")
+def tab(browser):
+    with browser.new_context() as context:
+        yield context.new_page()
+
+
+@pytest.fixture
+def page(tab):
+    """A blank page in a tab that these tests share, since a new tab compiles Plotly again."""
+    tab.context.clear_permissions()
+    tab.mouse.move(0, 0)
+    with watched(tab):
+        yield tab
 
 
 @pytest.fixture(scope="module")
