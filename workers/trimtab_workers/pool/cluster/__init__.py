@@ -16,7 +16,9 @@ __all__ = ["LOOPBACK", "connect", "is_connected", "loopback_only", "node", "requ
 
 
 @contextmanager
-def connect(address: str | None, cpus: int, gpu_count: int = 0, *, only_slots: bool = False) -> Iterator[str]:
+def connect(
+    address: str | None, cpus: int, gpu_count: int = 0, *, only_slots: bool = False
+) -> Iterator[str]:
     """Connects to Ray, and yields this machine's address in the cluster.
 
     If the program is connected already, that connection is used and left open.

@@ -10,8 +10,8 @@ from contextlib import ExitStack, contextmanager, suppress
 import psutil
 
 from trimtab_workers import gpus, process_control, sandbox
-from trimtab_workers.pool.cluster.agents import no_agents
 from trimtab_workers.pool.cluster.joining import require_reachable
+from trimtab_workers.pool.cluster.lean import lean_parts
 from trimtab_workers.pool.cluster.private_parts import (
     NO_MONITORS,
     loopback_only,
@@ -74,7 +74,7 @@ def local(cpus: int, gpu_count: int, *, only_slots: bool) -> Iterator[None]:
         folder = stack.enter_context(_short_folder())
         stack.enter_context(replaced(NO_MONITORS))
         if only_slots:
-            stack.enter_context(replaced(no_agents()))
+            stack.enter_context(replaced(lean_parts()))
         strangers = process_control.children(os.getpid())
         # Ray then numbers the GPUs from 0, whoever made them, and a slot looks up its own.
         hidden = dict.fromkeys(gpus.VARIABLES if gpu_count else ())
