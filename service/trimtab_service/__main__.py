@@ -11,10 +11,6 @@ import signal
 import sys
 import threading
 
-from trimtab_service.access import Access, Role
-from trimtab_service.errors import Refusal
-from trimtab_service.server import Settings, serve
-
 
 def _stop_with_parent() -> None:
     os.read(sys.stdin.fileno(), 1)
@@ -28,6 +24,14 @@ def _announce(url: str, borrows: bool) -> None:
 def main() -> None:
     # The command waits for this process to end, and a last collection would only delay that.
     atexit.register(gc.freeze)
+    # Imports leave little garbage, so looking for it can wait.
+    gc.disable()
+    from trimtab_service.access import Access, Role
+    from trimtab_service.errors import Refusal
+    from trimtab_service.server import Settings, serve
+
+    gc.freeze()
+    gc.enable()
     if not (line := sys.stdin.readline()):
         return
     given = json.loads(line)

@@ -24,6 +24,9 @@ def main() -> None:
     _accept_any_text()
     # Python would otherwise spend a third of a second collecting garbage on its way out.
     atexit.register(gc.freeze)
+    # Imports leave little garbage. Other commands may load a function, whose runs inherit this.
+    if sys.argv[1:2] in (["tune"], ["serve"]):
+        gc.set_threshold(50_000)
     signal.signal(signal.SIGINT, _interrupt)
     signal.signal(signal.SIGTERM, _interrupt)
     try:
