@@ -6,12 +6,15 @@ import pytest
 from benchmarks.peers import continuous, mixed_solvers, preconditioner, sor, store, targets
 from benchmarks.peers.__main__ import EXPERIMENTS, main
 from benchmarks.peers.experiment import on_common_seeds
+from benchmarks.peers.real.programs import table_names
 
 
 @pytest.mark.parametrize("name", EXPERIMENTS)
 def test_quick_run_fills_its_place_in_the_page(name, tmp_path):
     for package in EXPERIMENTS[name].NEEDS:
         pytest.importorskip(package)
+    if name == "tables" and not table_names():
+        pytest.skip("needs the recorded tables")
     page, file = tmp_path / "page.md", tmp_path / "results.json"
     page.write_text(f"before\n<!-- {name} -->\nstale\n<!-- /{name} -->\nafter\n")
     solver = "cma-es" if "cma-es" in EXPERIMENTS[name].SOLVERS else "auto"
