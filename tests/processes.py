@@ -14,7 +14,6 @@ import httpx
 import psutil
 
 ROOT = Path(__file__).parent.parent
-SHARED = ROOT.parent / "shared"
 TRIMTAB = [sys.executable, "-m", "trimtab"]
 
 

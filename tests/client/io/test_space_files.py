@@ -12,12 +12,12 @@ from hypothesis import strategies as st
 import trimtab
 from benchmarks.simulation import simulate
 from tests.client.io.test_study_files import launchable
-from tests.processes import ROOT
 from tests.service.harness import Bench
+from tests.shared_folder import SHARED
 from trimtab._cli.parameters import space_from
 from trimtab_protocol.errors import InputError
 
-REAL = ROOT.parent / "shared" / "spaces"
+REAL = SHARED / "spaces"
 
 IRACE = """# name switch type values
 solver  "--"          c      (cg, "gm res")   # a comment with a "quote

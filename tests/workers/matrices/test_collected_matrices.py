@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import io, sparse
 
-from tests.processes import SHARED
+from tests.shared_folder import SHARED
 from trimtab_protocol.errors import InputError
 from trimtab_workers.matrices.formats import read_contents
 from trimtab_workers.matrices.reading import read_described, read_matrix, read_system, read_vector
