@@ -1,10 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Tests that start processes wait much of the time, so two cores have room for more than two.
+WORKERS ?= 4
+SPREAD := -n $(WORKERS) --dist loadgroup --no-loadscope-reorder
 
 # Every worker imports Ray and Numba; without cached bytecode each start takes seconds longer.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo check test versions lint docs reference
+.PHONY: demo check smoke test versions lint docs reference
 
 demo: .venv/.installed
 	$(BIN)/trimtab tune sor
@@ -13,8 +16,12 @@ demo: .venv/.installed
 check: lint
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal --quiet -m 'not process'
 
+# The quick loop, and the main paths through a real service, Ray and command line.
+smoke: lint
+	$(BIN)/pytest $(SPREAD) --quiet -m 'smoke or not process'
+
 test: .venv/.installed-dev
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(BIN)/pytest $(SPREAD)
 
 # Other releases of Ray, and the lowest version of every dependency: make versions ON="lowest 2.52.0"
 versions:

@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 import textwrap
@@ -6,6 +7,7 @@ import uuid
 import pytest
 
 import trimtab
+from tests import shared_folder
 from tests.postgres import AVAILABLE, Postgres
 from tests.processes import TRIMTAB, Program, Server
 
@@ -13,7 +15,8 @@ for variable in ("TRIMTAB_SERVER", "TRIMTAB_TOKEN", "TRIMTAB_DB"):
     os.environ.pop(variable, None)
 
 PROCESS_FIXTURES = {"heat", "server", "own_server", "postgres", "start"}
-started = []
+LONG = ("tests/end_to_end/", "tests/manual/")
+started, borrowed = [], []
 
 
 def note_python(event, arguments):
@@ -21,7 +24,13 @@ def note_python(event, arguments):
         started.append(arguments[1])
 
 
+def note_shared(event, arguments):
+    if event in ("open", "os.listdir", "os.scandir") and shared_folder.is_inside(arguments[0]):
+        borrowed.append(arguments[0])
+
+
 sys.addaudithook(note_python)
+sys.addaudithook(note_shared)
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -30,6 +39,18 @@ def pytest_collection_modifyitems(items):
         location = item.callspec.params.get("location") if hasattr(item, "callspec") else None
         if PROCESS_FIXTURES & {*item.fixturenames, location}:
             item.add_marker("process")
+        # One worker takes a whole file, and builds its fixtures once, unless its tests are long.
+        is_long = item.get_closest_marker("process") and item.nodeid.startswith(LONG)
+        if "browser" in item.fixturenames or not is_long:
+            item.add_marker(pytest.mark.xdist_group(item.path.stem))
+    # The quick tests come last, where they fill the gaps.
+    items.sort(key=lambda item: not item.nodeid.startswith(LONG))
+
+
+def pytest_collection_finish():
+    # Every full collection would otherwise walk all the modules and tests.
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)
@@ -38,6 +59,16 @@ def quick_unless_marked(request):
     has_started, started[:] = bool(started), []
     is_marked = request.node.get_closest_marker("process")
     assert is_marked or not has_started, "this test starts a process; give it the mark `process`"
+
+
+@pytest.fixture(autouse=True)
+def known_to_use_shared(request):
+    borrowed.clear()
+    yield
+    assert not borrowed or shared_folder.may_use(request.path), (
+        f"this test reads {borrowed[0]}; import SHARED from tests.shared_folder, "
+        "so that .ci/alone runs it without that folder"
+    )
 
 
 @pytest.fixture(autouse=True)

@@ -14,6 +14,7 @@ from tests.processes import wait_for
 SMALL_ODE = ["tune", "sor", "--h", "0.04", "--measure", "iterations", "--seed", "1"]
 
 
+@pytest.mark.smoke
 def test_tune_resume_and_read_back(cli):
     first = cli(*SMALL_ODE, "--name", "ode", "--trials", "10", "--json").finish()
     assert (first.code, first.family()) == (0, [])
@@ -46,6 +47,7 @@ def test_the_scipy_call_can_be_pasted(cli):
     assert matrix @ scope["x"] == pytest.approx(rhs, abs=1e-6)
 
 
+@pytest.mark.smoke
 def test_everything_stays_on_loopback_and_ctrl_c_leaves_nothing(cli, tmp_path):
     home = tmp_path / "home"
     home.mkdir()
@@ -72,6 +74,7 @@ def test_everything_stays_on_loopback_and_ctrl_c_leaves_nothing(cli, tmp_path):
     assert (status["state"], status["counts"]["running"]) == ("running", 0)
 
 
+@pytest.mark.smoke
 def test_a_worker_serves_a_study_and_a_late_one_leaves(cli, server, client, name):
     objective = {"name": "sor", "h": 0.04, "measure": "iterations"}
     space = {"omega": trimtab.Float(1, 1.99)}

@@ -2,6 +2,8 @@
 
 import json
 
+import pytest
+
 TERMS = {"terms": {"type": "int", "low": 1, "high": 12}}
 
 FUNCTION_AND_COMMAND = """
@@ -20,6 +22,7 @@ FUNCTION_AND_COMMAND = """
 """
 
 
+@pytest.mark.smoke
 def test_from_a_function_and_a_command(script):
     program = ["sh", "-c", """echo '{"constraints": ['$((4 - {n}))']}'; sleep 0.0{n}"""]
     options = ["--param", "n=1,2,4,9", "--trials", "20", "--workers", "1", "--json"]

@@ -2,6 +2,8 @@
 
 import json
 
+import pytest
+
 import trimtab
 from tests.processes import wait_for
 
@@ -20,6 +22,7 @@ HELD_UP = """
 """
 
 
+@pytest.mark.smoke
 def test_a_slot_killed_mid_trial_is_replaced(script, server, client, name, tmp_path):
     run = script(HELD_UP, server.url, name, "dict(trials=12)")
     wait_for((tmp_path / "held").exists)
@@ -46,6 +49,7 @@ def test_a_time_budget_stops_a_long_run(script, server, client, name):
     run.assert_nothing_left()
 
 
+@pytest.mark.smoke
 def test_a_killed_service_gives_the_points_of_an_unbroken_run(own_server):
     space = {"x": trimtab.Float(-1, 1), "n": trimtab.Int(1, 50)}
 

@@ -9,6 +9,7 @@ from trimtab._cli.commands.app import app
 SPACE = {"x": trimtab.Float(0, 1), "pc": trimtab.Choice(["on", 1])}
 
 
+@pytest.mark.smoke
 def test_each_change_from_the_command_line(server, client, name):
     def change(command, *arguments):
         run = CliRunner().invoke(app, [command, name, *arguments, "--server", server.url])

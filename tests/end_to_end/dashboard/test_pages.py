@@ -13,6 +13,7 @@ HOSTILE = '</script><img src=//outside.example onerror="document.title=1"><a hre
 
 
 @pytest.mark.process
+@pytest.mark.smoke
 def test_signs_in_starts_a_study_follows_it_and_steers_it(page, tmp_path):
     server = Server(tmp_path, TRIMTAB_TOKEN="open-sesame").start()
     page.excused.append("status of 401")

@@ -26,6 +26,7 @@ def answer(run):
     return json.loads(run.stdout)
 
 
+@pytest.mark.smoke
 def test_a_command_on_a_pattern_is_tuned_exported_and_verified_on_other_files(cli, tmp_path):
     for size in range(1, 13):
         (tmp_path / f"{'case' if size < 11 else 'new'} {size}").write_text(f"{size}\n")
@@ -145,6 +146,7 @@ def test_tune_takes_objects_and_gives_the_front(script):
     assert [each["params"]["kind"] for each in answer(script(source))["front"]] == ["square"] * 2
 
 
+@pytest.mark.smoke
 def test_a_study_file_has_inputs_a_limit_and_a_further_goal(cli, tmp_path):
     (tmp_path / "mine.py").write_text(MODULE)
     (tmp_path / "s.toml").write_text(

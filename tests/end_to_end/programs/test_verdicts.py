@@ -38,6 +38,7 @@ def test_compare_names_the_fastest_other_and_loads_neither_ray_nor_numpy(cli, mo
     assert not loaded & {"ray", "numpy", "scipy", "fastapi", "trimtab_protocol.schemas"}
 
 
+@pytest.mark.smoke
 def test_compare_says_when_the_first_is_faster(cli):
     run = cli("compare", FAST, SLOW).finish()
     assert (run.code, f"no gain: {FAST} is faster than {SLOW}" in run.stdout) == (0, True)

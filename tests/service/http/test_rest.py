@@ -29,6 +29,7 @@ def refusal(response, status):
     return response.json()["detail"]
 
 
+@pytest.mark.smoke
 def test_a_whole_study(http, create, name):
     study = create(budget={"trials": 60}, baseline={"x": 1, "y": 1}, seed=1)
     refusal(http.get(f"{study}/best"), 404)
