@@ -21,7 +21,8 @@ smoke: lint
 	$(BIN)/pytest $(SPREAD) --quiet -m 'smoke or not process'
 
 test: .venv/.installed-dev
-	$(BIN)/pytest $(SPREAD)
+	$(BIN)/pytest $(SPREAD) -m 'not calm'
+	$(BIN)/pytest -m calm
 
 # Other releases of Ray, and the lowest version of every dependency: make versions ON="lowest 2.52.0"
 versions:

@@ -68,6 +68,7 @@ def test_uses_the_last_known_best_while_the_service_is_down(own_server):
             assert params == {"x": 0.25}
 
 
+@pytest.mark.calm
 def test_the_example_measures_every_step(start, server, client):
     run = start(sys.executable, ROOT / "examples/production.py", 40, TRIMTAB_SERVER=server.url)
     assert "40 steps in" in run.finish().stdout

@@ -38,6 +38,7 @@ HEAD = "node:__internal_head__"
 MODULE = "import time\ndef nap(x):\n    time.sleep(0.01)\n    return x"
 
 
+@pytest.mark.calm
 @pytest.mark.skipif(usable_cores() < 2, reason="needs two cores")
 def test_the_pool_takes_what_is_free_asks_for_no_more_and_gives_it_back(
     start, own_server, tmp_path
