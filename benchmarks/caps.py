@@ -29,10 +29,10 @@ def compare(solver: SolverStudy, method: str, trials: int, seeds: int) -> tuple[
     for seed in range(seeds):
         study = partial(lambda seed, keys: simulate(base | keys | {"seed": seed}, run), seed)
         on, off = study({}), study({"caps": False})
-        savings.append(off.ledger.spending.cost / on.ledger.spending.cost)
+        savings.append(off.state.spending.cost / on.state.spending.cost)
         with_caps, without = (true_cost(run, each.status().best.params) for each in (on, off))
         quality.append(with_caps / without)
-        ceilings.append(off.ledger.spending.cost / (trials * min(with_caps, without)))
+        ceilings.append(off.state.spending.cost / (trials * min(with_caps, without)))
     return tuple(map(geometric_mean, (savings, quality, ceilings)))
 
 

@@ -19,7 +19,7 @@ from trimtab_workers.objectives.timing import timed
 
 SPACE = {f"x{index}": trimtab.Float(0, 1) for index in range(5)}
 # Just short of a checkpoint, where a restart has the most to replay.
-LONG, LONG_FAMILY = 1_008_500, 102_400
+LONG, LONG_FAMILY = 1_007_500, 103_900
 
 
 def optuna_rate(storage, trials: int) -> float:

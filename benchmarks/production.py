@@ -29,7 +29,13 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder, service(None, f"{folder}/db") as client:
         for seed in range(3):
             study = client.create_study(
-                None, space, goal="fastest", baseline=DEFAULT, unlimited=True, seed=seed
+                None,
+                space,
+                goal="fastest",
+                baseline=DEFAULT,
+                production=True,
+                unlimited=True,
+                seed=seed,
             )
             plain, tuned = seconds(lambda: nullcontext(DEFAULT)), seconds(study.measure)
             print(f"default {plain:.1f} s, measured {tuned:.1f} s: {plain / tuned:.2f}×", end=" ")

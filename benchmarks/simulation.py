@@ -42,7 +42,7 @@ def simulate(
     if earlier:
         study.add_many(earlier)
     idle, running = list(range(len(hosts))), []
-    while not study.ledger.end:
+    while not study.state.end:
         for worker in list(idle):
             for trial in study.ask(Ask(worker=str(worker), host=hosts[worker])).trials:
                 result, seconds = objective(trial, hosts[worker], clock.now)
@@ -51,7 +51,7 @@ def simulate(
         if running:
             clock.now, trial_id, worker, result = heapq.heappop(running)
             study.review()
-            if not study.ledger.end:
+            if not study.state.end:
                 study.report(trial_id, Result(**result))
             idle.append(worker)
         else:

@@ -34,7 +34,9 @@ def main() -> None:
     for label, (arguments, before, after) in PAIRS.items():
         counts = []
         for seed in range(parser.parse_args().seeds):
-            runs = [t for t in study(arguments, before, seed).ledger.trials if t.state == "ok"]
+            runs = [
+                t for t in study(arguments, before, seed).state.held.values() if t.state == "ok"
+            ]
             known = [Known(params=t.setting.params, result=t.result) for t in runs]
             cold = study(arguments, after, seed)
             warm = study(arguments, after, seed, Import(trials=known, from_other_study=True))

@@ -30,6 +30,7 @@ def main(steps: int) -> None:
             {"omega": trimtab.Float(0.5, 1.99)},
             goal="fastest",
             baseline={"omega": 1.0},
+            production=True,
             unlimited=True,
         )
         began = time.perf_counter()

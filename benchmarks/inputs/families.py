@@ -8,6 +8,8 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any, NamedTuple
 
+from benchmarks.simulation import capped, simulate
+
 SHARED = Path(os.environ.get("TRIMTAB_FAMILY") or Path(__file__).parents[3] / "shared/family.py")
 SIZE = 50
 
@@ -75,6 +77,27 @@ def plain(seed: int) -> Problem:
     spec = importlib.util.spec_from_file_location("family", SHARED)
     spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
     return Problem(module.SPACE, module.BASELINE, module.Family(seed, SIZE))
+
+
+def unlike(seed: int) -> float:
+    """The pick over the best, where three small inputs want x at 0.1 and nine large ones at 0.9."""
+    sizes, rng = {f"n{k}": 10 ** (k / 5.5) for k in range(12)}, random.Random(seed)
+
+    def run(trial, host, now):
+        size = sizes[trial.input]
+        excess = 3 * (trial.params["x"] - (0.1 if size < 3 else 0.9)) ** 2
+        return capped(size * math.exp(excess) * rng.lognormvariate(0, 0.02), trial)
+
+    definition = {
+        "goal": "fastest",
+        "space": {"x": {"type": "float", "low": 0, "high": 1}},
+        "baseline": {"x": 0.1},
+        "inputs": list(sizes),
+        "held_out": 0,
+        "budget": {"trials": 120},
+        "seed": seed,
+    }
+    return math.exp(3 * (simulate(definition, run).status().best.params["x"] - 0.7) ** 2)
 
 
 FAMILIES = {"plain": plain, "misleading": misleading}

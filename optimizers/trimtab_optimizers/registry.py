@@ -7,7 +7,7 @@ from typing import NamedTuple
 from trimtab_optimizers.core.domain import Domain
 from trimtab_optimizers.core.method import Method, Options, Traits
 from trimtab_optimizers.core.optimizer import Optimizer
-from trimtab_optimizers.methods.auto.search import Auto
+from trimtab_optimizers.methods.auto import Auto
 from trimtab_optimizers.methods.bees.bee_colony import BeeColony, BeeColonyOptions
 from trimtab_optimizers.methods.cma.cma_es import CmaEs, CmaEsOptions
 from trimtab_optimizers.methods.simplex.constrained_nm import ConstrainedNm, ConstrainedNmOptions
@@ -24,7 +24,7 @@ from trimtab_optimizers.methods.swarm.nm_pso import NmPso, NmPsoOptions
 from trimtab_optimizers.methods.swarm.pso import Pso, PsoOptions
 
 
-class Entry(NamedTuple):
+class RegisteredMethod(NamedTuple):
     method: type[Method]
     options: type[Options]
 
@@ -33,23 +33,23 @@ class Entry(NamedTuple):
         return (inspect.getdoc(self.method) or "").partition("\n")[0]
 
 
-METHODS: Mapping[str, Entry] = {
-    "auto": Entry(Auto, Options),
-    "nelder-mead": Entry(NelderMead, NelderMeadOptions),
-    "pso": Entry(Pso, PsoOptions),
-    "nm-pso": Entry(NmPso, NmPsoOptions),
-    "nm-pso-fan-zahara": Entry(FanZahara, FanZaharaOptions),
-    "gcpso": Entry(Gcpso, GcpsoOptions),
-    "pso-local-search": Entry(PsoLocalSearch, PsoLocalSearchOptions),
-    "abc": Entry(BeeColony, BeeColonyOptions),
-    "g-nm": Entry(GradientNm, GradientNmOptions),
-    "c-nm": Entry(ConstrainedNm, ConstrainedNmOptions),
-    "cma-es": Entry(CmaEs, CmaEsOptions),
-    "random": Entry(Sobol, Options),
+METHODS: Mapping[str, RegisteredMethod] = {
+    "auto": RegisteredMethod(Auto, Options),
+    "nelder-mead": RegisteredMethod(NelderMead, NelderMeadOptions),
+    "pso": RegisteredMethod(Pso, PsoOptions),
+    "nm-pso": RegisteredMethod(NmPso, NmPsoOptions),
+    "nm-pso-fan-zahara": RegisteredMethod(FanZahara, FanZaharaOptions),
+    "gcpso": RegisteredMethod(Gcpso, GcpsoOptions),
+    "pso-local-search": RegisteredMethod(PsoLocalSearch, PsoLocalSearchOptions),
+    "abc": RegisteredMethod(BeeColony, BeeColonyOptions),
+    "g-nm": RegisteredMethod(GradientNm, GradientNmOptions),
+    "c-nm": RegisteredMethod(ConstrainedNm, ConstrainedNmOptions),
+    "cma-es": RegisteredMethod(CmaEs, CmaEsOptions),
+    "random": RegisteredMethod(Sobol, Options),
 }
 
 
-def find_method(name: str) -> Entry:
+def find_method(name: str) -> RegisteredMethod:
     if name not in METHODS:
         raise ValueError(f"there is no optimizer {name!r}; choose one of {', '.join(METHODS)}")
     return METHODS[name]

@@ -15,14 +15,13 @@ from trimtab_protocol.warnings import operating
 from trimtab_protocol.warnings.base import log
 from trimtab_service.errors import NotFound, Refusal, Unavailable
 from trimtab_service.pace import Pace
-from trimtab_service.storage.checkpoints import latest_checkpoint, save_checkpoint
 from trimtab_service.storage.committer import Committer, Journal
 from trimtab_service.storage.files import Files
-from trimtab_service.storage.store import Store, StoredStudy
+from trimtab_service.storage.store import Store, StoredStudy, latest_checkpoint, save_checkpoint
+from trimtab_service.study.checkpoints import keeping
+from trimtab_service.study.checkpoints.checkpoint import Checkpoint, UnusableCheckpoint
 from trimtab_service.study.clock import Clock
 from trimtab_service.study.definitions import complete, require_same
-from trimtab_service.study.long import keeping
-from trimtab_service.study.long.checkpoint import Checkpoint, UnusableCheckpoint
 from trimtab_service.study.study import Study
 
 T = TypeVar("T")
@@ -74,7 +73,9 @@ class Catalog:
 
         def confirm(study: Study) -> Status:
             if not is_new:
-                require_same(given, study.ledger.original, study.ledger.definition)
+                state = study.state
+                known = state.original, state.definition
+                require_same(given, *known, in_production=state.in_production)
             return study.status()
 
         return await self.run(name, confirm), is_new
@@ -152,11 +153,11 @@ class Catalog:
         async with self._lock(name):
             loaded = await self._load(name)
             try:
-                is_routine &= loaded.study.ledger.search.is_current
+                is_routine &= loaded.study.state.search.is_current
                 answer = await loaded.pace.run(
                     lambda: operation(loaded.study), is_routine=is_routine
                 )
-                if keeping.is_due(loaded.study.ledger) and not self.store.read_only:
+                if keeping.is_due(loaded.study.state) and not self.store.read_only:
                     await self.in_thread(loaded.study.condense)
             except Refusal as error:
                 refusal = error
@@ -212,7 +213,7 @@ class Catalog:
             self._loaded.pop(name, None)
             term = self.store.term
             study, study_id = await self.in_thread(lambda: self._read(name))
-            if self._reclaim and name not in self._seen and study.ledger.running:
+            if self._reclaim and name not in self._seen and study.state.running:
                 study.release(Release())
             self._seen.add(name)
             journal = Journal(study_id, term)
@@ -271,10 +272,10 @@ class Catalog:
             loaded.review = None
 
     def _unload_if_idle(self, name: str, loaded: _Loaded) -> None:
-        ledger = loaded.study.ledger
-        is_timed = ledger.state == "running" and ledger.definition.budget.is_timed
+        state = loaded.study.state
+        is_timed = state.phase == "running" and state.definition.budget.is_timed
         unused = self._clock.steady() - loaded.used_at > _IDLE_SECONDS
-        if unused and not ledger.running and not is_timed and name not in self._locks:
+        if unused and not state.running and not is_timed and name not in self._locks:
             del self._loaded[name]
             if not loaded.journal.failure:
                 self._resting[name] = loaded.journal.term, loaded.study.status()

@@ -21,7 +21,7 @@ from trimtab_service.errors import Invalid
 from trimtab_service.http.app import create_app
 from trimtab_service.http.problems import problem
 from trimtab_service.owner_socket import OwnerSocket
-from trimtab_service.storage.errors import InUse
+from trimtab_service.storage.database import InUse
 from trimtab_service.storage.store import NOT_OWNER, Store
 from trimtab_service.study.clock import Clock
 

@@ -11,6 +11,7 @@ import trimtab
 from benchmarks.sequences import cost
 from tests.processes import ROOT, Server
 from trimtab_service.storage.backup import back_up, restore
+from trimtab_service.storage.tables import REVISION
 
 pytestmark = pytest.mark.process
 
@@ -101,7 +102,7 @@ def test_a_database_of_format_1_is_backed_up_untouched_and_migrated_when_served(
     back_up(str(server.db), tmp_path / "saved.zip")
     assert format_of(server.db) == "1"
     server.start().kill()
-    assert format_of(server.db) == "4"
+    assert format_of(server.db) == REVISION
 
 
 def test_the_first_sdk_reads_pruned_trials_and_takes_none_with_an_input(client, http, server, name):

@@ -3,10 +3,16 @@
 import json
 
 from trimtab_protocol.schemas import Ask, Definition, Result
+from trimtab_service.study import events
 from trimtab_service.study.definitions import complete
 from trimtab_service.study.study import Study
 
 SQUARE = {name: {"type": "float", "low": -1, "high": 1} for name in "xy"}
+
+
+def as_stored(event):
+    fields = json.loads(json.dumps(events.as_json(event.data)))
+    return event._replace(data=events.from_json(events.KINDS[event.kind], fields))
 
 
 class FakeClock:
@@ -16,7 +22,7 @@ class FakeClock:
     def wall(self):
         return self.now
 
-    steady = wall
+    steady = work = wall
 
 
 class Bench:
@@ -28,7 +34,7 @@ class Bench:
 
     def restart(self):
         """Only what survives a trip through JSON comes back."""
-        self.events += [e._replace(data=json.loads(json.dumps(e.data))) for e in self.study.unsaved]
+        self.events += map(as_stored, self.study.unsaved)
         self.study = Study(self.definition, 0.0, self.events, self.clock)
 
     def ask(self, **request):

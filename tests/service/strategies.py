@@ -25,5 +25,5 @@ results = st.fixed_dictionaries(
         "error": st.sampled_from([None, "", "\n", "no"]),
     }
 )
-# Counted back from the newest, where the trials in flight and the finalists' runs are.
+# Counted back from the newest, where the trials in flight and the comparison's runs are.
 places = st.integers(0, 5) | st.integers(0, 99)

@@ -22,7 +22,7 @@ APART = ("optuna-gp", "smac")
 
 def replayed(solver: str, name: str, trials: int, seed: int, options: Options) -> dict[str, float]:
     if solver == "auto":
-        return _study(name, trials, seed)
+        return one_study(name, trials, seed)
     if solver not in APART:
         return outside.tuned(solver, name, trials, seed)
     command = [options.bayesian, "-m", outside.__name__, json.dumps([solver, name, trials, seed])]
@@ -31,7 +31,7 @@ def replayed(solver: str, name: str, trials: int, seed: int, options: Options) -
     return json.loads(subprocess.check_output(command, cwd=root, env=one_thread))
 
 
-def _study(name: str, trials: int, seed: int) -> dict[str, float]:
+def one_study(name: str, trials: int, seed: int) -> dict[str, float]:
     """Repeats, confirmation and failed runs count against the budget."""
     program, rng, spent = program_of(name, seed), np.random.default_rng([seed, 1]), []
 
@@ -53,7 +53,7 @@ def _study(name: str, trials: int, seed: int) -> dict[str, float]:
         "seed": seed,
     }
     began = time.process_time()
-    ledger = (study := simulate(definition, run)).ledger
-    milliseconds = 1e3 * (time.process_time() - began) / len(ledger.latest)
+    state = (study := simulate(definition, run)).state
+    milliseconds = 1e3 * (time.process_time() - began) / len(state.latest)
     figures = {"spent": sum(spent), "milliseconds": milliseconds}
     return program.figures(study.status().best.params) | figures

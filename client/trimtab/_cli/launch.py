@@ -17,6 +17,7 @@ def asked_by(options: StudyOptions, slots: Slots, where: Where, **keys: Any) -> 
     keys |= {"name": options.name, "goal": options.goal, "seed": options.seed, **options.given()}
     keys["optimizer"] = options.optimizer and _optimizer(options.optimizer)
     keys |= {"timeout_seconds": options.timeout, "caps": False if options.no_caps else None}
+    keys["production"] = options.production or None
     keys["rules"] = [*keys.get("rules", ()), *(options.rule or ())] or None
     keys |= {"inputs": inputs_from(options.inputs), "held_out": _held_out(options.held_out)}
     keys |= {"aggregate": options.aggregate, "limits": options.limit or None}

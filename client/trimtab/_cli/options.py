@@ -238,6 +238,10 @@ class StudyOptions(Limits):
     no_caps: Annotated[
         bool, switch("--no-caps", "Let slow runs finish, even when they cannot win.", SEARCH)
     ] = False
+    production: Annotated[
+        bool,
+        switch("--production", "Every run is real work: stop none, and explore with care.", SEARCH),
+    ] = False
     seed: Annotated[
         int | None, valued("The seed of the search's random choices.", "N", SEARCH, min=0)
     ] = None

@@ -107,6 +107,6 @@ def _verdict(found: Comparison, better: str) -> str:
     if gain.low > 1:
         return "no gain counts, for the reason in the warning"
     if gain.high < 1:
-        rival = other if len(found.contenders) == 2 else f"the best of the others, {other}"
-        return f"no gain: {first} is {better} than {rival}, by {1 / gain.ratio:.2f}×"
+        versus = other if len(found.contenders) == 2 else f"the best of the others, {other}"
+        return f"no gain: {first} is {better} than {versus}, by {1 / gain.ratio:.2f}×"
     return f"no gain proven: if {other} is {better} at all, it is by {gain.high - 1:.1%} at most"

@@ -1,12 +1,11 @@
-"""Runs contenders in turn until their differences are settled."""
+"""Runs the rounds of a comparison outside a study, until its differences are settled."""
 
 import math
 import time
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
-from statistics import median
 from typing import Any
 
 from trimtab._comparing.result import Comparison, Contender, OnInput, Ratio
@@ -14,23 +13,15 @@ from trimtab._sdk.errors import InputError, NoResultError
 from trimtab_protocol.warnings import inputs as input_warnings
 from trimtab_protocol.warnings import measuring
 from trimtab_protocol.warnings.base import Message
-from trimtab_service.measure.family.gain import FamilyGain, family_gain
+from trimtab_service.measure.comparison import Design, Gain, Pair, gain_of, order_in
 from trimtab_service.measure.intervals import RISK
-from trimtab_service.measure.readings import DISTURBED, Reading
-from trimtab_service.measure.speedup import Gain, paired_gain, typical_values
+from trimtab_service.measure.readings import DISTURBED, Reading, Task
 from trimtab_workers.sandbox.sandbox import Sandbox
 
-
-@dataclass(frozen=True)
-class Thresholds:
-    seconds: float = 60.0  # Unless another limit is given,
-    fewest_rounds: int = 3  # but at least enough for an interval.
-    fewest_passes: int = 2  # Over several inputs, since the interval rests on repeats.
-    warm_up_share: float = 0.1  # Of the time. A first round that takes longer has to count.
-    growth: float = 1.05  # Judging sorts all the pairs, so it waits for this many times as many.
-
-
-THRESHOLDS = Thresholds()
+SECONDS = 60.0  # A comparison may take this long, unless another limit is given.
+FEWEST_ROUNDS = 3  # Without a stated limit, it makes at least enough rounds for an interval.
+WARM_UP_SHARE = 0.1  # A first round that takes more than this share of the time has to count.
+GROWTH = 1.05  # Judging sorts all the pairs, so it waits for this many times as many.
 
 
 @dataclass(frozen=True)
@@ -52,7 +43,7 @@ class Terms:
         if seconds is not None and not (is_number and 0 < seconds < math.inf):
             raise InputError(f"seconds: {seconds!r} is no time limit; give a number above 0")
         now, reach = time.monotonic(), None if precision is None else math.log1p(_share(precision))
-        return cls(now, now + (seconds or THRESHOLDS.seconds), seconds is not None, reach)
+        return cls(now, now + (seconds or SECONDS), seconds is not None, reach)
 
 
 def _share(given: float | str) -> float:
@@ -85,18 +76,19 @@ class Contest:
         may_win: bool = True,
         inputs: Sequence[str] = (),
         is_total: bool = False,
+        is_noisy: bool = True,
         broken_limits: Callable[[dict[str, Any]], dict[str, str]] = lambda _: {},
     ) -> None:
         self._open_sandbox = open_sandbox
         self._settings = settings
         self._terms = terms
-        self._sign = sign
+        self._design = Design(sign, is_total, may_be_rounded=is_noisy)
         self._may_win = may_win
         self._timeout = timeout
         self._broken_limits = broken_limits
         self._runs: Counter[tuple[int, str | None]] = Counter()
         self._breaches: dict[tuple[int, str | None, str], list[str]] = {}
-        self._inputs, self._is_total = inputs, is_total
+        self._tasks: Sequence[Task] = inputs or [None]
         self._warnings = list(warnings)
         self._rounds: list[list[Reading]] = []
         # The fastest of several is chosen after the fact, so each gets a part of the risk.
@@ -124,11 +116,9 @@ class Contest:
         open_ = [each for each in gains.values() if not each.is_precise(precision)]
         rounds_needed = max((each.pairs_needed(self._risk, precision) for each in open_), default=0)
         contenders = [
-            Contender(
-                name,
-                self._typical(index, gains.get(index, gain)),
-                _ratio(gains[index]) if index else None,
-            )
+            Contender(name, gains[index].whole[1], _ratio(gains[index]))
+            if index
+            else Contender(name, gain.whole[0], None)
             for index, (name, _) in enumerate(self._settings)
         ]
         # A stated precision is owed. Otherwise it is enough to know who wins.
@@ -141,20 +131,20 @@ class Contest:
             runs_needed=0 if is_settled else rounds_needed * len(self._settings),
             seconds=time.monotonic() - self._terms.began,
             disturbed=sum(each.disturbance >= DISTURBED for each in readings) / len(readings),
-            runs_set_aside=2 * (gain.pairs - gain.counted),
+            runs_set_aside=2 * (len(gain.each) - len(gain.counted)),
             fastest_other=fastest,
             contenders=contenders,
             warnings=[
                 *self._warnings,
-                *filter(None, (each.caution for each in gains.values())),
-                *self._on_inputs(fastest),
+                *dict.fromkeys(text for each in gains.values() for text in each.warnings),
+                *self._on_inputs(gain),
                 *(
                     text
                     for index in range(len(self._settings))
                     for text in self._beyond_limits(index)
                 ),
             ],
-            inputs=self._each_input(fastest),
+            inputs=self._each_input(gain),
         )
 
     def _play(self, sandbox: Sandbox, watch: Callable[[Comparison], None] | None) -> None:
@@ -165,7 +155,7 @@ class Contest:
             terms = self._terms = replace(terms, began=began, deadline=deadline)
         first = self._round(sandbox)
         seconds = time.monotonic() - began
-        if first and seconds > THRESHOLDS.warm_up_share * (terms.deadline - terms.began):
+        if first and seconds > WARM_UP_SHARE * (terms.deadline - terms.began):
             self._rounds.append(first)
         while time.monotonic() + seconds < terms.deadline or self._is_owed():
             began = time.monotonic()
@@ -173,9 +163,10 @@ class Contest:
                 return
             self._rounds.append(readings)
             seconds = time.monotonic() - began
-            if len(self._rounds) >= THRESHOLDS.growth * judged:
+            if len(self._rounds) >= GROWTH * judged:
                 judged = len(self._rounds)
-                is_whole = len(self._rounds) >= THRESHOLDS.fewest_passes * len(self._inputs)
+                # The interval rests on repeats, so each task needs two rounds.
+                is_whole = len(self._rounds) >= 2 * len(self._tasks)
                 if is_whole and all(
                     gain.is_precise(terms.precision) for gain in self._gains().values()
                 ):
@@ -184,20 +175,17 @@ class Contest:
                     watch(self.result())
 
     def _is_owed(self) -> bool:
-        fewest = max(THRESHOLDS.fewest_rounds, THRESHOLDS.fewest_passes * len(self._inputs))
+        fewest = max(FEWEST_ROUNDS, 2 * len(self._tasks))
         return not self._terms.is_strict and len(self._rounds) < fewest
 
     def _is_out_of_time(self) -> bool:
         return self._terms.is_strict and time.monotonic() > self._terms.deadline
 
     def _round(self, sandbox: Sandbox) -> list[Reading] | None:
-        """None if the time ran out. Over the rounds, each comes in every place equally often."""
+        """One run of each setting, or None if the time ran out."""
         count, readings = len(self._settings), {}
-        passes, at = divmod(len(self._rounds), len(self._inputs) or 1)
-        on = self._inputs[at] if self._inputs else None
-        cycle, turn = divmod(passes + at, count)
-        order = [(turn + place) % count for place in range(count)]
-        for index in reversed(order) if cycle % 2 else order:
+        on = self._tasks[len(self._rounds) % len(self._tasks)]
+        for index in order_in(len(self._rounds), len(self._tasks), count):
             name, params = self._settings[index]
             result = sandbox.evaluate(
                 params, None, self._timeout, self._is_out_of_time, input_name=on
@@ -219,36 +207,26 @@ class Contest:
         return [readings[index] for index in range(count)]
 
     def _gains(self) -> dict[int, Gain]:
-        # A single round is given twice: it then has a ratio, and still no interval.
-        rounds = self._rounds * (2 if len(self._rounds) == 1 else 1)
+        tasks = [self._tasks[at % len(self._tasks)] for at in range(len(self._rounds))]
+        design = self._design._replace(is_sample=len(tasks) < len(self._tasks))
         return {
-            index: found.gain
-            if (found := self._by_input(index))
-            else paired_gain([(runs[0], runs[index]) for runs in rounds], self._sign, self._risk)
+            index: gain_of(
+                [
+                    Pair(runs[0], runs[index], t)
+                    for runs, t in zip(self._rounds, tasks, strict=True)
+                ],
+                design,
+                self._risk,
+            )
             for index in range(1, len(self._settings))
         }
 
-    def _by_input(self, index: int) -> FamilyGain | None:
-        count = len(self._inputs)
-        pairs = {
-            name: [(runs[0], runs[index]) for runs in self._rounds[at::count]]
-            for at, name in enumerate(self._inputs[: len(self._rounds)])
-        }
-        is_complete = len(pairs) == count
-        return family_gain(
-            pairs,
-            self._sign,
-            self._risk,
-            is_total=self._is_total,
-            is_complete=is_complete,
-            is_exact=False,
-        )
-
-    def _each_input(self, index: int) -> list[OnInput]:
-        found = self._by_input(index)
+    def _each_input(self, gain: Gain) -> list[OnInput]:
+        sign = self._design.sign
         return [
-            OnInput(name, old, new, (old / new) ** self._sign if min(old, new) > 0 else None)
-            for name, (old, new) in (found.inputs.items() if found else ())
+            OnInput(name, old, new, (old / new) ** sign if min(old, new) > 0 else None)
+            for name, (old, new) in gain.sides.items()
+            if name is not None
         ]
 
     def _beyond_limits(self, index: int) -> list[Message]:
@@ -263,19 +241,14 @@ class Contest:
         }
         return list(found.values())
 
-    def _on_inputs(self, index: int) -> list[Message]:
+    def _on_inputs(self, gain: Gain) -> Iterator[Message]:
         """Warnings about single inputs."""
-        found, done, count = self._by_input(index), len(self._rounds), len(self._inputs)
-        sides = found.inputs.items() if found and self._may_win else ()
-        behind = [name for name, (first, second) in sides if self._sign * (first - second) < 0]
-        warnings = [input_warnings.BEHIND_ON_SOME(inputs=", ".join(behind))] * bool(behind)
-        return warnings + [input_warnings.NOT_ALL_VERIFIED(done=done, count=count)] * (done < count)
-
-    def _typical(self, index: int, gain: Gain) -> float:
-        if found := self._by_input(index or 1):
-            return found.whole[bool(index)]
-        readings = [runs[index] for runs in self._rounds]
-        return median(typical_values(readings, is_corrected=gain.is_corrected))
+        sign, done, count = self._design.sign, len(self._rounds), len(self._tasks)
+        behind = [i.name for i in self._each_input(gain) if sign * (i.baseline - i.value) < 0]
+        if behind and self._may_win:
+            yield input_warnings.BEHIND_ON_SOME(inputs=", ".join(behind))
+        if done < count:
+            yield input_warnings.NOT_ALL_VERIFIED(done=done, count=count)
 
 
 def _is_decided(gain: Gain) -> bool:

@@ -13,7 +13,7 @@ Space = Mapping[str, Mapping[str, Any]]
 
 
 def with_subject_ranges(subject: Subject, ranges: Space) -> Subject:
-    """The subject with new ranges. The first favourite that fits replaces an unfit baseline."""
+    """The subject with new ranges. A suggested setting that fits replaces an unfit baseline."""
     own = subject.defaults
     space = with_ranges(own["space"], ranges)
     forbidden = [possible_of(each, space) for each in own.get("forbidden", ())]
@@ -21,10 +21,10 @@ def with_subject_ranges(subject: Subject, ranges: Space) -> Subject:
         "space": space,
         "forbidden": [each for each in forbidden if all(each.values())],
     }
-    fitted = (_fitted(each, space) for each in (own["baseline"], *subject.favourites))
+    fitted = (_fitted(each, space) for each in (own["baseline"], *subject.suggested))
     settings = [each for each in fitted if each is not None]
     keys["baseline"] = settings[0] if settings else None
-    return replace(subject, defaults=own | keys, favourites=settings[1:])
+    return replace(subject, defaults=own | keys, suggested=settings[1:])
 
 
 def _fitted(setting: Params, space: Space) -> Params | None:

@@ -23,7 +23,7 @@ from trimtab._sdk.study import Study
 from trimtab_protocol.schemas import Best, Status
 from trimtab_protocol.warnings import studies
 from trimtab_protocol.warnings.base import Message, relay, warn
-from trimtab_service.policy.endings import TRIALS_SPENT
+from trimtab_service.policy.progress import TRIALS_SPENT
 from trimtab_workers.pool import cluster
 from trimtab_workers.pool.slot import Assignment
 from trimtab_workers.sandbox.pickling import PickledObjective

@@ -65,7 +65,7 @@ class Subject:
     `defaults` are study keys that the user may override. `files` are what a standing pool needs.
     `notes` are rows to show beside an answer, and `remedy` says what to do when there is none.
     `warnings` say how a trial will differ from a run by hand, and `script` runs a setting by hand.
-    `packed` are the inputs that the objective reads from this machine's disk. `favourites` are
+    `packed` are the inputs that the objective reads from this machine's disk. `suggested` are
     settings to try early, as far as the study's space allows them. `code` uses a setting in Python.
     """
 
@@ -80,7 +80,7 @@ class Subject:
     labels: Labels = field(default_factory=Labels)
     script: Callable[[Params], str] | None = None
     packed: PackedInputs | None = None
-    favourites: Sequence[Params] = ()
+    suggested: Sequence[Params] = ()
     code: Callable[[Params], str] | None = None
 
 
@@ -117,7 +117,7 @@ class StudySpec:
         only_settles = isinstance(given, dict) and given.keys() == {"settle_seconds"}
         new_budget = given if given is None or only_settles else definition.budget.model_dump()
         space = Space.of(definition)
-        fitted = filter(None, (space.nearest(each, {}) for each in subject.favourites))
+        fitted = filter(None, (space.nearest(each, {}) for each in subject.suggested))
         # Queued settings all run first, and one run proves nothing, so half the trials stay free.
         most = (limit := definition.budget.trial_limit) and limit // 2
         start = replace(asked.start, settings=[*asked.start.settings, *[*fitted][:most]])

@@ -86,7 +86,7 @@ def _linear(arguments: Keys, keys: Keys) -> Subject:
     prepared = study.prepared(keys.get("inputs") or ())
     for warning in study.warnings(prepared):
         warn(warning)
-    defaults, favourites = study.definition(prepared)
+    defaults, suggested = study.definition(prepared)
     return Subject(
         study.name,
         prepared.objective,
@@ -95,7 +95,7 @@ def _linear(arguments: Keys, keys: Keys) -> Subject:
         remedy=REMEDY,
         code=lambda params: study.call(params, prepared),
         packed=prepared.packed,
-        favourites=favourites,
+        suggested=suggested,
     )
 
 

@@ -16,7 +16,7 @@ from trimtab_optimizers.core.method import Traits
 from trimtab_optimizers.core.outcome import Outcome
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.schemas import EQUALITY_TOLERANCE, OptimizerChoice, validated
-from trimtab_service.policy.endings import SPACE_EXHAUSTED, TARGET_REACHED, TRIALS_SPENT
+from trimtab_service.policy.progress import SPACE_EXHAUSTED, TARGET_REACHED, TRIALS_SPENT
 
 # SciPy passes these keywords to every method. Only the limits on calls mean anything here.
 _SCIPY_KEYWORDS = {"jac", "hess", "hessp", "tol", "disp", "maxfev", "maxiter"}

@@ -49,7 +49,7 @@ class Transport:
             ) from None
         self._connections = connections_to(address, is_direct=endpoint.is_direct)
         # The format tells a later service which definitions this client can read.
-        self._headers = {"Content-Type": "application/json", "User-Agent": "trimtab (format 3)"}
+        self._headers = {"Content-Type": "application/json", "User-Agent": "trimtab (format 5)"}
         if token := (endpoint.token or "").strip():
             if not (token.isascii() and token.isprintable()):
                 raise InputError("token: it must be printable ASCII; copy it again")

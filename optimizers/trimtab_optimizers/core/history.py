@@ -9,7 +9,7 @@ import numpy as np
 
 from trimtab_optimizers.core.domain import Domain, Vector
 from trimtab_optimizers.core.lagrangian import Lagrangian
-from trimtab_optimizers.core.outcome import EQUALITY_TOLERANCE, FAILED, Family, Outcome
+from trimtab_optimizers.core.outcome import EQUALITY_TOLERANCE, FAILED, ONE_TASK, Outcome
 
 _FEWEST_FOR_SCALES = 8
 
@@ -26,6 +26,10 @@ class Record:
     @property
     def has_succeeded(self) -> bool:
         return self.outcome is not None and self.outcome.status == "ok"
+
+    @property
+    def has_failed(self) -> bool:
+        return self.outcome is not None and self.outcome.status in ("failed", "diverged")
 
 
 class History:
@@ -45,18 +49,14 @@ class History:
         self.settled: list[Record] = []
         self.best: Record | None = None
         self.noise = 0.0
-        self.family: Family | None = None
-        # Those that a model ranked first when it was last asked for a point.
-        self.favourites: list[Record] = []
-        # By its key: what the run of that point would teach on each input.
-        self.worths: dict[Hashable, Vector] = {}
+        self.tasks = ONE_TASK
         self.by_key: dict[Hashable, Record] = {}
         self._ceiling = -math.inf
         self.lagrangian: Lagrangian | None = None
         self.epoch = 0
         self._period = 5 + 3 * len(domain.axes)
         self._recent: deque[Record] = deque(maxlen=4 * self._period)
-        self._champions: deque[Record] = deque(maxlen=20)
+        self._incumbents: deque[Record] = deque(maxlen=20)
         self._constrained = 0
 
     def claim(self, point: Vector, *, is_given: bool = False) -> tuple[Record, bool]:
@@ -81,7 +81,7 @@ class History:
         return key is not None and key not in self.by_key and key not in self.excluded
 
     def forget(self, is_kept: Callable[[Hashable], bool]) -> None:
-        """A method goes on with any records that it holds itself."""
+        """Drops the other records. A method goes on with any that it holds itself."""
         self.by_key = {key: record for key, record in self.by_key.items() if is_kept(key)}
         self.records = list(self.by_key.values())
         self.settled = [record for record in self.records if record.outcome]
@@ -131,15 +131,15 @@ class History:
         is_early = self._constrained <= _FEWEST_FOR_SCALES
         if not is_early and self._constrained % self._period:
             return
-        rivals = [r for r in (record, *self._champions, *self._recent) if r.has_succeeded]
+        compared = [r for r in (record, *self._incumbents, *self._recent) if r.has_succeeded]
         if is_early or self.lagrangian is None:
-            self.lagrangian = Lagrangian([r.outcome for r in rivals[1:] if r.outcome])
-        elif (incumbent := min(rivals, key=self.score)).outcome:
+            self.lagrangian = Lagrangian([r.outcome for r in compared[1:] if r.outcome])
+        elif (incumbent := min(compared, key=self.score)).outcome:
             self.lagrangian.update(incumbent.outcome)
-            if incumbent not in self._champions:
-                self._champions.append(incumbent)
+            if incumbent not in self._incumbents:
+                self._incumbents.append(incumbent)
         self.epoch += 1
-        self.best = min(rivals, key=self.score)
+        self.best = min(compared, key=self.score)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -157,3 +157,17 @@ class Sample:
 
 def by_value(sample: Sample) -> float:
     return sample.value
+
+
+def excesses(sample: Sample) -> Vector:
+    """Above 0 for each broken constraint; empty unless the run succeeded."""
+    outcome = sample.record.outcome
+    if outcome is None or outcome.status != "ok":
+        return np.empty(0)
+    gaps = (abs(each) - sample.history.equality_tolerance for each in outcome.equalities)
+    return np.array([*outcome.constraints, *gaps])
+
+
+def is_feasible(sample: Sample) -> bool:
+    """This only steers a search. Whether a trial may be the best is the caller's decision."""
+    return sample.record.has_succeeded and not np.any(excesses(sample) > 0)

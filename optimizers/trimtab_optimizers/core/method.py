@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, Literal, TypeVar
+from typing import Any, ClassVar, Literal, NamedTuple, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
@@ -26,12 +26,24 @@ class Evaluate:
     wait: bool = True
 
 
+class Proposal(NamedTuple):
+    """A point to run, with what else the method can say. Yielding one resumes without waiting.
+
+    `task` is the place in `Tasks` of the one to run it on. `believed` are the points, among those
+    that have run, which the method's model holds to be the best, in order.
+    """
+
+    point: Vector
+    task: int | None = None
+    believed: Sequence[Vector] = ()
+
+
 @dataclass(frozen=True, slots=True)
 class Turn:
     """Resume when a worker has nothing to do, this phase is next, and `when` holds.
 
-    All tasks that wait for a phase resume together. With one worker that is a paper's
-    generation; with many, it is whichever tasks have their result.
+    All routines that wait for a phase resume together. With one worker that is a paper's
+    generation; with many, it is whichever routines have their result.
     """
 
     phase: int = 0
@@ -39,8 +51,8 @@ class Turn:
 
 
 T = TypeVar("T")
-Steps = Generator[Evaluate | Turn, list[Sample], T]
-Task = Steps[None]
+Steps = Generator[Evaluate | Proposal | Turn, list[Sample], T]
+Routine = Steps[None]
 
 
 def evaluate(point: Vector, likely_next: Sequence[Vector] = ()) -> Steps[Sample]:
@@ -49,7 +61,7 @@ def evaluate(point: Vector, likely_next: Sequence[Vector] = ()) -> Steps[Sample]
 
 
 @dataclass(frozen=True)
-class Doubt:
+class OptionWarning:
     """A `value` that is valid, but unwise beside its `limit`. The service puts it into words."""
 
     kind: Literal["high inertia", "strong pull", "no pull"]
@@ -60,7 +72,7 @@ class Doubt:
 class Options(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
-    def doubts(self) -> list[Doubt]:
+    def warnings(self) -> list[OptionWarning]:
         """What the user should hear about options that are valid but unwise."""
         return []
 
@@ -71,9 +83,8 @@ class Traits:
 
     noisy: bool = False
     values_are_costs: bool = False
-    cautious: bool = False
+    in_production: bool = False
     baseline: Vector | None = None
-    has_inputs: bool = False
     has_further_goals: bool = False
     equality_tolerance: float = EQUALITY_TOLERANCE
 
@@ -139,14 +150,10 @@ class Abilities:
     probes: bool = False
     # A method that moves a population needs far more trials than one that does not.
     is_frugal: bool = False
-    # A method that averages noise over neighbouring settings gains little from repeats.
-    smooths_noise: bool = False
-    # Any other method searches for the first goal alone.
+    # A method without this searches for the first goal alone.
     trades_off: bool = False
-    # Such a method loses nothing when it is started anew.
+    # A method that ignores results loses nothing when it is started anew.
     ignores_results: bool = False
-    # Beyond this many trials, a restart begins from the results instead of replaying each step.
-    longest_replay: int | None = None
 
 
 class Method(ABC):
@@ -158,8 +165,8 @@ class Method(ABC):
     def __init__(self, context: Context, options: Any) -> None: ...
 
     @abstractmethod
-    def tasks(self) -> list[Task]: ...
+    def routines(self) -> list[Routine]: ...
 
     def finished(self) -> bool:
-        """Asked before each new cycle of phases."""
+        """Whether this start has converged. It is asked before each new cycle of phases."""
         return False

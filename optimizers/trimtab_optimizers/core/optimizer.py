@@ -6,9 +6,9 @@ from collections.abc import Callable, Container, Hashable
 import numpy as np
 
 from trimtab_optimizers.core.domain import Domain, Vector
-from trimtab_optimizers.core.history import History, Record
-from trimtab_optimizers.core.method import Context, Method, Traits
-from trimtab_optimizers.core.outcome import Family, Outcome
+from trimtab_optimizers.core.history import History
+from trimtab_optimizers.core.method import Context, Method, Proposal, Traits
+from trimtab_optimizers.core.outcome import ONE_TASK, Outcome, Tasks
 from trimtab_optimizers.core.scheduler import Scheduler
 
 _STARTS_PER_ASK = 2
@@ -32,29 +32,32 @@ class Optimizer:
         self._unvisited = domain.every_point()
         self._exhausted = False
 
-    def ask(self) -> Vector | None:
+    def propose(self) -> Proposal | None:
         """A point never handed out before, or None once the domain has no more."""
         if self._exhausted:
             return None
-        record = self._from_running() or self._from_restart() or self._any_new()
-        self._exhausted = record is None
-        return None if record is None else record.point
+        proposal = self._from_running() or self._from_restart() or self._any_new()
+        self._exhausted = proposal is None
+        return proposal
+
+    def ask(self) -> Vector | None:
+        """The point of the next proposal, for a caller that has one task and no repeats."""
+        proposal = self.propose()
+        return None if proposal is None else proposal.point
 
     def tell(
-        self, point: Vector, outcome: Outcome, noise: float = 0.0, family: Family | None = None
+        self, point: Vector, outcome: Outcome, noise: float = 0.0, tasks: Tasks = ONE_TASK
     ) -> None:
         """Give or revise any point's outcome, in any order.
 
         `noise` is the standard deviation of repeated runs near the best, in the value's unit.
         """
-        self._history.noise, self._history.family = noise, family
+        self._history.noise, self._history.tasks = noise, tasks
         self._history.settle(self._history.claim(point, is_given=True)[0], outcome)
 
-    def tell_known(
-        self, key: Hashable, outcome: Outcome, noise: float, family: Family | None
-    ) -> None:
+    def tell_known(self, key: Hashable, outcome: Outcome, noise: float, tasks: Tasks) -> None:
         """As `tell`, for a setting that `point_of` knows. It saves working out the key."""
-        self._history.noise, self._history.family = noise, family
+        self._history.noise, self._history.tasks = noise, tasks
         self._history.settle(self._history.by_key[key], outcome)
 
     def note_running(self, point: Vector) -> None:
@@ -73,27 +76,15 @@ class Optimizer:
         """The point by which this setting was first asked for or told."""
         return record.point if (record := self._history.by_key.get(key)) else None
 
-    def worths_of(self, key: Hashable) -> Vector | None:
-        """What the run of the latest point would teach on each input, if the method can tell."""
-        return self._history.worths.get(key)
-
-    def favourites(self) -> list[Vector]:
-        """The points that the method's model ranked first when it was last asked, if it has one."""
-        return [record.point for record in self._history.favourites]
-
-    def context(self) -> Context:
-        """All that has been asked and told, for a model. Using it changes no later point."""
-        return Context(self._history, np.random.default_rng(0), self._traits, 0, [])
-
-    def _from_running(self) -> Record | None:
-        record = None
+    def _from_running(self) -> Proposal | None:
+        proposal = None
         for scheduler in self._schedulers:
-            if record := scheduler.needed_point():
+            if proposal := scheduler.needed_point():
                 break
         self._schedulers = [s for s in self._schedulers if not s.finished]
-        return record or next(filter(None, (s.likely_point() for s in self._schedulers)), None)
+        return proposal or next(filter(None, (s.likely_point() for s in self._schedulers)), None)
 
-    def _from_restart(self) -> Record | None:
+    def _from_restart(self) -> Proposal | None:
         for _ in range(_STARTS_PER_ASK if self._history.domain.axes else 0):
             context = Context(
                 self._history,
@@ -104,9 +95,9 @@ class Optimizer:
             )
             self.starts += 1
             scheduler = Scheduler(self._start(context), self._history)
-            if record := scheduler.needed_point() or scheduler.likely_point():
+            if proposal := scheduler.needed_point() or scheduler.likely_point():
                 self._schedulers.append(scheduler)
-                return record
+                return proposal
         return None
 
     def _known_points(self) -> list[Vector]:
@@ -114,7 +105,7 @@ class Optimizer:
         promising = history.succeeded() or [r for r in history.records if r.outcome is None]
         return [r.point for r in heapq.nsmallest(_MOST_KNOWN_POINTS, promising, key=history.score)]
 
-    def _any_new(self) -> Record | None:
+    def _any_new(self) -> Proposal | None:
         domain = self._history.domain
         # Under rules, a search that finds nothing may only have been too short.
         last_tries = domain.samples(self._rng, _LAST_TRIES * domain.has_rules)
@@ -122,5 +113,5 @@ class Optimizer:
             for point in points:
                 record, is_new = self._history.claim(point)
                 if is_new:
-                    return record
+                    return Proposal(record.point)
         return None

@@ -4,30 +4,44 @@ import math
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from trimtab_optimizers.core.domain import Vector
 
 EQUALITY_TOLERANCE = 1e-4
 
 
 class Part(NamedTuple):
-    """A setting's mean score on one input, which is given by its place in the `Family`."""
+    """A setting's typical value on one task, which is given by its place in `Tasks`."""
 
-    input: int
-    score: float
+    task: int
+    value: float
     is_bound: bool = False
     runs: int = 1
 
 
-class Family(NamedTuple):
-    """The inputs met so far: the level of each one's scores, and its share of the whole.
+class Tasks(NamedTuple):
+    """What settings are run on. A problem without inputs has one task.
 
-    `noise` is the deviation of one run's score.
+    A level says how much higher the values on a task are than on the first: by its logarithm if
+    `is_logarithmic`, or else by a difference. The `weights` are the tasks' shares of the whole,
+    and the `costs` say what a run on each is charged.
     """
 
-    levels: Vector
-    weights: Vector
-    noise: float
-    is_logarithmic: bool
+    levels: Vector = np.zeros(1)
+    weights: Vector = np.ones(1)
+    costs: Vector = np.ones(1)
+    is_logarithmic: bool = False
+
+    def levelled(self, values: Vector, tasks: NDArray[np.intp]) -> Vector:
+        """The values as they would be on the first task."""
+        if self.is_logarithmic:
+            return values * np.exp(-np.sign(values) * self.levels[tasks])
+        return values - self.levels[tasks]
+
+
+ONE_TASK = Tasks()
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,8 +51,8 @@ class Outcome:
     The estimate of a run that diverged is no cost, and only ranks it behind all that can finish.
     Each constraint is at most 0 when met, and each equality is 0. The value sums up `runs` runs.
 
-    `others` are the values of any further goals. With several inputs, the value is an estimate for
-    them all, and `parts` are what it rests on.
+    `others` are the values of any further goals. The value is an estimate for all the tasks,
+    and `parts` are what it rests on. Without parts, it was measured on the first task.
     """
 
     value: float = math.inf
@@ -59,7 +73,7 @@ class Outcome:
         return all(map(math.isfinite, (self.value, *self.constraints, *self.equalities)))
 
     def violation(self, equality_tolerance: float) -> float:
-        """0 if feasible."""
+        """By how much the constraints are missed in all, which is 0 if they are met."""
         gaps = (abs(each) - equality_tolerance for each in self.equalities)
         return sum(max(0.0, gap) for gap in (*self.constraints, *gaps))
 

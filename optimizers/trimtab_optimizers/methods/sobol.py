@@ -5,7 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from trimtab_optimizers.core.domain import Vector
-from trimtab_optimizers.core.method import Abilities, Context, Evaluate, Method, Options, Task, Turn
+from trimtab_optimizers.core.method import (
+    Abilities,
+    Context,
+    Evaluate,
+    Method,
+    Options,
+    Routine,
+    Turn,
+)
 
 _BLOCK = 64
 
@@ -27,10 +35,10 @@ class Sobol(Method):
     def __init__(self, context: Context, options: Options) -> None:
         self._points = sobol_points(context.dimension, context.rng)
 
-    def tasks(self) -> list[Task]:
+    def routines(self) -> list[Routine]:
         return [self._sample()]
 
-    def _sample(self) -> Task:
+    def _sample(self) -> Routine:
         for point in self._points:
             yield Evaluate([point], wait=False)
             yield Turn()

@@ -1,1 +1,1 @@
-"""Models that fit results and predict others. They do no search."""
+"""The one posterior over settings and tasks, and its mathematics. Nothing here searches."""

@@ -94,8 +94,7 @@ class Budget(Request):
     )
     unlimited: Flag = Field(
         False,
-        description="Set no limit on trials, as for tuning in production. It cannot go with "
-        "`trials` or `seconds`.",
+        description="Set no limit on trials. It cannot go with `trials` or `seconds`.",
     )
     # Left out unless it is given, since clients and services of the first release refuse the key.
     settle_seconds: Number | None = Field(
@@ -305,6 +304,12 @@ class Definition(Request):
         ge=0,
         description="An equality counts as met when it is at most this far from 0.",
     )
+    production: Flag = Field(
+        False,
+        exclude_if=_is_empty,
+        description="Say that every run is real work. No run then has a cap, most use the best "
+        "setting so far, and the search takes short steps from it.",
+    )
     exploration: Number = Field(
         0.1,
         gt=0,
@@ -376,7 +381,7 @@ class Status(Answer):
         "`estimate`."
     )
     warnings: list[str] = Field(
-        description="Doubts about the definition or a new budget. Those about the answer are in "
+        description="Warnings about the definition or a new budget. Those about the answer are in "
         "`best`."
     )
     best: Best | None = Field(

@@ -53,7 +53,7 @@ LONE_RECORD = WarningType(
     cause="The study ended before it could repeat that run, so the time may have been luck.",
     remedy="Raise the budget and run the study again, so that the setting can be repeated.",
 )
-UNCONFIRMED_LEADER = WarningType(
+UNCONFIRMED_INCUMBENT = WarningType(
     "A newer setting looks better",
     "A setting found since this one was confirmed looks better, but the budget left no room to "
     "confirm it. Raise the budget further.",
@@ -68,6 +68,40 @@ BASELINE_UNFINISHED = WarningType(
     "limit. The best setting is still valid, but has nothing to be compared with.",
     remedy="Try the baseline by hand. If it is only slow, start a new study with a longer "
     "`--timeout`; otherwise give a `--baseline` that works.",
+)
+FASTER_BUT_FAILED = WarningType(
+    "A better setting is ruled out because it failed",
+    "The setting of trial {id} looked better, but it failed in {failures} of its {runs} runs, so "
+    "it cannot win.",
+    cause="A setting that sometimes crashes or gives a wrong result is never the answer, however "
+    "fast its other runs are.",
+    remedy="Read its errors in `trimtab export`. If the setting was not to blame, discard those "
+    "results with `trimtab invalidate`, and raise the budget.",
+)
+SHARES_A_FAILING_VALUE = WarningType(
+    "The best setting resembles settings that sometimes fail",
+    "Other settings with {value} worked in some runs and failed in others. This one has passed its "
+    "{runs} runs, but may fail too. Test it further before you rely on it.",
+    cause="Every setting that failed only now and then had this value, and so does the answer. A "
+    "few runs cannot show that a rare failure is absent.",
+    remedy="Read the errors in `trimtab export`. If the value is to blame, take it out of the "
+    "space and tune again.",
+)
+BOTH_FAIL = WarningType(
+    "The baseline and the best setting both fail now and then",
+    "This setting failed in {failures} of its {runs} runs. It still counts, because the baseline "
+    "failed in {baseline_failures} of {baseline_runs}.",
+    cause="The program fails at times even as you run it today. A setting is then ruled out only "
+    "if it clearly fails more often than the baseline.",
+    remedy="Read the errors in `trimtab export`, and mend their cause if you can.",
+)
+ALWAYS_FAILS = WarningType(
+    "One value always fails",
+    "All {count} runs with {value} failed. Mend the cause, or take that value out of the space.",
+    cause="No run with this value has worked, while others have. The search tries it less and "
+    "less, but the answer says nothing of how fast it would be.",
+    remedy="Read the errors in `trimtab export`. The program may lack that feature, or may need "
+    "another parameter to go with it, which a rule can express.",
 )
 BASELINE_INFEASIBLE = WarningType(
     "The baseline breaks a constraint",

@@ -23,6 +23,16 @@ BEHIND_ON_SOME = WarningType(
     remedy="Verify on those inputs alone to see whether the loss is real. If it is, keep the "
     "baseline for them, or tune them separately.",
 )
+WANT_DIFFERENT_SETTINGS = WarningType(
+    "The inputs want different settings",
+    "The inputs want different settings: {inputs} would gain a quarter or more from another one. "
+    "This answer is a compromise. Tune each kind of input by itself, or tune the threshold at "
+    "which your program switches between settings.",
+    cause="The model of all the runs finds that some inputs do clearly better with a setting that "
+    "is worse for the others, as when small inputs fit into a cache.",
+    remedy="If your program can choose by its input, follow "
+    "[Tuning for several inputs](../guides/inputs.md#when-the-inputs-want-different-settings).",
+)
 TOO_FEW_HELD_OUT = WarningType(
     "The answer holds only for these inputs",
     "Too few inputs were held out, so the answer holds for these inputs alone. For one that holds "

@@ -1,7 +1,7 @@
 """Measuring and comparing
 
-These warnings say that the measurements themselves are in doubt. The first three can come from a
-study, and the others come from `compare` and `verify`.
+These warnings say that the measurements themselves are in doubt. They come from a study, or from
+`compare` and `verify`.
 """
 
 from trimtab_protocol.warnings.base import WarningType
@@ -23,6 +23,33 @@ BUSY_MACHINE = WarningType(
     cause="Other programs kept your runs waiting for a core. trimtab can subtract that wait "
     "exactly for a single thread, but not for a parallel program.",
     remedy="Run `trimtab verify`, or repeat the comparison, when the machine is idle.",
+)
+BUSY_AND_UNCORRECTED = WarningType(
+    "The machine was busy, and the values cannot be corrected",
+    "The machine was busy during most of the comparison, and trimtab cannot tell how that changed "
+    "the values that the program reports. Measure the gain on a quiet machine too.",
+    cause="Other programs kept your runs waiting for a core. A wait can be taken off a time, but "
+    "not off another figure, such as requests a second.",
+    remedy="Run `trimtab verify`, or repeat the comparison, when the machine is idle.",
+)
+BASELINE_MOVED = WarningType(
+    "The baseline changed during the study",
+    "The baseline gave {before:.4g} in the search and {after:.4g} in the comparison, so the "
+    "machine or the program has changed. The gain holds for the later state, but the search may "
+    "have been misled.",
+    cause="The same setting gave clearly different values at the start and at the end. Other work "
+    "may have begun or ended, or the first run may have been cold.",
+    remedy="Check the gain with `trimtab verify`. If the machine was busy, tune again when it is "
+    "quiet.",
+)
+COARSE_VALUES = WarningType(
+    "The values are too coarse to show the gain",
+    "The values are rounded to steps of {step:g}, which is too coarse to tell these settings "
+    "apart. Report more digits, or make the runs longer.",
+    cause="A value such as 0.12 may stand for anything from 0.115 to 0.125. The interval allows "
+    "for that, and more runs do not narrow it.",
+    remedy="Have the program print more digits. If the values are exact counts, give the study "
+    "`noisy: false`.",
 )
 SMALL_PEAKS = WarningType(
     "Small memory peaks are inexact",

@@ -9,7 +9,7 @@ from fastapi import Request, Response
 from fastapi.responses import StreamingResponse
 
 from trimtab_protocol.schemas import TrialRecord, csv_header, csv_rows, json_line
-from trimtab_service.http.first_release import readable_trial
+from trimtab_service.http.earlier_sdks import readable_trial
 from trimtab_service.http.routes import guarded_router
 from trimtab_service.http.studies import NO_STUDY, Name, catalog
 
@@ -29,7 +29,7 @@ def _described(media_type: str) -> dict[int | str, dict[str, Any]]:
 async def export_csv(name: Name, request: Request) -> Response:
     """Download every trial as a CSV table, which `trimtab import` can read."""
     columns = await catalog(request).run(
-        name, lambda study: (study.ledger.definition, list(study.ledger.metric_names))
+        name, lambda study: (study.state.definition, list(study.state.metric_names))
     )
 
     async def lines() -> AsyncIterator[str]:

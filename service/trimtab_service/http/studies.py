@@ -9,7 +9,7 @@ from fastapi import Path, Request, Response
 from trimtab_protocol.schemas import Best, Change, Definition, Front, Overview, Status, StudyList
 from trimtab_service.catalog import Catalog
 from trimtab_service.errors import NotFound
-from trimtab_service.http.first_release import as_readable, readable_trial
+from trimtab_service.http.earlier_sdks import as_readable, readable_trial
 from trimtab_service.http.problems import documented
 from trimtab_service.http.routes import guarded_router
 from trimtab_service.study.study import Study

@@ -11,10 +11,7 @@ from trimtab_optimizers.core.pareto import front_of, is_covered
 from trimtab_service.measure.ranking import Evidence, Ranking
 from trimtab_service.space.setting import Setting
 
-# The worse of two runs hides a lucky one, and a third decides if the two disagree.
-_FEWEST_RUNS, _MOST_RUNS = 2, 3
-# On several inputs, a setting must have run on this many, or on all.
-_FEWEST_INPUTS = 4
+FEWEST_RUNS = 2  # The worse of two runs hides a lucky one, and a third decides if they disagree.
 
 Scores = tuple[float, ...]
 
@@ -30,14 +27,17 @@ class Front(NamedTuple):
 
 
 def front(ranking: Ranking) -> Front:
-    usable = {s: e for s, e in ranking.evidence.items() if e.is_usable}
-    fewest, most = _runs_wanted(ranking)
-    sure = {s: _scores(ranking, e, median_high) for s, e in usable.items() if len(e.runs) >= fewest}
+    usable = {setting: known for setting, known in ranking.evidence.items() if known.is_usable}
+    sure = {
+        setting: _scores(ranking, known, median_high)
+        for setting, known in usable.items()
+        if known.is_repeated or known.samples >= FEWEST_RUNS
+    }
     proven = _undominated(sure)
     hopes = {
         setting: _scores(ranking, known, median_low)
         for setting, known in usable.items()
-        if len(known.runs) < most and setting not in proven
+        if setting not in proven and _is_open_to_doubt(ranking, known)
     }
     hopes = _undominated(hopes)
     if not (proven and hopes):
@@ -47,24 +47,24 @@ def front(ranking: Ranking) -> Front:
 
 
 def scores_of(ranking: Ranking, setting: Setting) -> Scores:
-    """As the front would have them. It must have a run that finished."""
+    """The scores that the front would give a setting which has finished a run."""
     return _scores(ranking, ranking.of(setting), median_high)
 
 
-def _runs_wanted(ranking: Ranking) -> tuple[int, int]:
-    if ranking.family:
-        inputs = min(_FEWEST_INPUTS, len(ranking.family.levels))
-        return inputs, inputs
-    return (_FEWEST_RUNS, _MOST_RUNS) if ranking.is_noisy else (1, 1)
+def _is_open_to_doubt(ranking: Ranking, known: Evidence) -> bool:
+    can_run = ranking.is_noisy or len(known.scores) < len(ranking.tasks.levels)
+    return can_run and len(known.runs.measurements) <= FEWEST_RUNS
 
 
 def _scores(
     ranking: Ranking, known: Evidence, middle: Callable[[Iterable[float]], float]
 ) -> Scores:
-    if ranking.family:
-        return known.score, *known.others
-    others = zip(*(run.others for run in known.runs if run.is_finite), strict=True)
-    return middle(run.score for run in known.runs), *map(middle, others)
+    """Each goal's mean over the tasks, of the `middle` run on each."""
+    return tuple(
+        levels.effect({t: middle(each) for t, each in known.runs.scores(goal, levels).items()})
+        + levels.usual
+        for goal, levels in enumerate(ranking.goals)
+    )
 
 
 def _undominated(scores: dict[Setting, Scores]) -> dict[Setting, Scores]:

@@ -10,7 +10,7 @@ from trimtab_protocol.expressions.parser import parse
 from trimtab_protocol.expressions.tree import ExpressionError, Node
 from trimtab_protocol.schemas import LARGEST_NUMBER, Definition, suggestion
 from trimtab_service.errors import Invalid
-from trimtab_service.measure.observation import Observation
+from trimtab_service.measure.runs import Observation
 
 Metrics = Mapping[str, Any]
 
@@ -33,7 +33,7 @@ class Goals:
         self.names = list(dict.fromkeys([*definition.also, *limited]))
 
     def require(self, metrics: Metrics) -> None:
-        """A metric that is left out must not pass for one that is good."""
+        """Refuses a run that lacks a metric, which must not pass for a good one."""
         for name in self.names:
             if name not in metrics:
                 hint = (
@@ -71,13 +71,13 @@ class Goals:
         return found
 
     def applied(self, seen: Observation, metrics: Metrics) -> Observation:
-        """With each limit as a constraint, and each further goal turned so that lower is better."""
+        """The run with each limit as a constraint, and with the values of the further goals."""
         if seen.kind != "finished" or not (self.signs or self._residuals):
             return seen
         values = {"value": seen.value, **metrics}
         return seen._replace(
             constraints=(*seen.constraints, *(residual(values) for residual in self._residuals)),
-            others=tuple(sign * float(metrics[name]) for name, sign in self.signs.items()),
+            others=tuple(float(metrics[name]) for name in self.signs),
         )
 
 
@@ -112,7 +112,7 @@ def _parts(node: Node) -> Iterator[Node]:
 
 
 def _residual(node: Node) -> Callable[[Metrics], float]:
-    """At most 0 where it holds. For a bound, it is about the excess as a share of it."""
+    """A function that is at most 0 where the test holds, and about a bound's relative excess."""
     holds, side = test_of(node), _SIDES.get(node.detail[0]) if node.kind == "comparison" else None
     ends = [meaning_of(part) for part in node.parts] if side else []
 

@@ -6,11 +6,9 @@ from statistics import fmean
 from typing import NamedTuple
 
 RISK = 0.05
-# Up to here, the number that a logarithm stands for is finite.
-LARGEST_LOGARITHM = 690.0
-# Cut from each end, so that a disturbed run in five does not move the answer.
-_TRIM = 0.2
-_FEWEST_TO_TRIM = 6
+LARGEST_LOGARITHM = 690.0  # Up to here, the number that a logarithm stands for is finite.
+TRIM = 0.2  # This share is cut from each end, so that one outlier in five does not move a mean.
+FEWEST_TO_TRIM = 6  # Trimming fewer values would leave too few for an interval.
 
 
 class Interval(NamedTuple):
@@ -27,14 +25,15 @@ class Estimate(NamedTuple):
     kept: int
 
     def planned(self, risk: float) -> Interval:
-        """Valid if the count of values did not depend on them."""
+        """Student's interval, which is valid if the count of values did not depend on them."""
         # scipy.stats has this too, but importing it costs a second and 60 MB.
         from scipy.special import stdtrit
 
-        return self._within(float(stdtrit(self.kept - 1, 1 - risk / 2)))
+        margin = float(stdtrit(self.kept - 1, 1 - risk / 2)) if self.kept > 1 else math.inf
+        return self._within(margin)
 
     def anytime(self, risk: float) -> Interval:
-        """Valid at every count at once, so one may stop at any of them, for any reason."""
+        """An interval that is valid at every count at once, so that one may stop at any."""
         return self._within(anytime_margin(self.kept, risk))
 
     def _within(self, margin: float) -> Interval:
@@ -43,23 +42,24 @@ class Estimate(NamedTuple):
 
 
 def trimmed_mean(values: Sequence[float]) -> Estimate:
-    """Of two or more values, with Tukey and McLaughlin's standard error."""
+    """The trimmed mean, with Tukey and McLaughlin's standard error, or 0 for a single value."""
     ordered, count = sorted(values), len(values)
     cut = (count - kept_of(count)) // 2
     kept = ordered[cut : count - cut]
     winsorized = [kept[0]] * cut + kept + [kept[-1]] * cut
     middle = fmean(winsorized)
     spread = math.hypot(*(value - middle for value in winsorized)) if kept[0] < kept[-1] else 0.0
-    return Estimate(fmean(kept), spread / math.sqrt(len(kept) * (len(kept) - 1)), len(kept))
+    error = spread / math.sqrt(len(kept) * (len(kept) - 1)) if spread else 0.0
+    return Estimate(fmean(kept), error, len(kept))
 
 
 def kept_of(count: int) -> int:
     """How many of so many values a trimmed mean keeps."""
-    return count - 2 * int(_TRIM * count) if count >= _FEWEST_TO_TRIM else count
+    return count - 2 * int(TRIM * count) if count >= FEWEST_TO_TRIM else count
 
 
 def anytime_margin(count: int, risk: float) -> float:
-    """In standard errors: Wang and Ramdas's confidence sequence for Student's t.
+    """How many standard errors Wang and Ramdas's confidence sequence for Student's t reaches.
 
     The precision of their prior is set to the risk, so that three values can prove a large gain.
     """

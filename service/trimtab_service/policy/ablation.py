@@ -6,7 +6,6 @@ modelled cost is least with those added. It must have run, since a model knows n
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -16,38 +15,31 @@ from trimtab_service.space.rounding import digits_of, roundings
 from trimtab_service.space.setting import Key, Setting
 from trimtab_service.space.space import Space
 
-
-@dataclass(frozen=True)
-class Thresholds:
-    price: float = 0.5  # In deviations of one run. A change that gains less cannot be shown to.
-    least_price: float = 0.002  # Of the cost: nobody wants a change for less,
-    most_price: float = 0.01  # and however loud the noise, one that gains this is worth having.
-    most_in_all: float = 0.08  # For all the changes together, since many small gains add up.
-    aversion: float = 10.0  # Times the variance: a doubt of 5% costs 2.5%, and one of 1% little.
-    benefit: float = 1.5  # In deviations. A rounding is given this, or noise would often refuse it.
-    digit: float = 0.25  # Of the price of a change,
-    most_digits: int = 8  # up to this many.
-    short_digits: int = 3  # A number with no more is worth no run for its own sake.
-    finer: int = 2  # A rounding that loses is tried again with up to this many more digits.
-    worth_a_run: float = 0.2  # The gain that a run must promise, in prices of a change.
-    most_candidates: int = 40  # Of each kind; with hundreds of changes, the others say no more.
-
-
-THRESHOLDS = Thresholds()
+LEAST_PRICE, MOST_PRICE = 0.002, 0.01  # A change must gain half the noise, within these shares.
+MOST_IN_ALL = 0.08  # All the prices together stay below this, since many small gains add up.
+AVERSION = 10.0  # Putting a change back is charged this many times the model's variance.
+BENEFIT = 1.5  # A rounding may seem this many deviations worse, or noise would often refuse it.
+DIGIT_PRICE = 0.25  # A digit costs this share of the price of a change.
+SHORT, LONG = 3, 8  # A short number is worth no run of its own, and a long one is no answer.
+FINER = 2  # A rounding that loses is tried again with up to this many more digits.
+WORTH_A_RUN = 0.2  # A run must promise this share of the price of a change.
+MOST_CANDIDATES = 40  # With hundreds of changes, further candidates of each kind say no more.
+SHIFTS = (-0.1, -0.05, -0.02, 0.02, 0.05, 0.1)  # A number may move these shares of its range.
+SUPPORT = 2.0  # A change gets a share of the gain only if it gains this many deviations.
 
 
 class Effects(NamedTuple):
     """A model of all the runs. Its figures are shares of a cost, as is one run's `noise`.
 
-    `rises` gives how much worse each setting is than another, as a mean and a deviation.
+    `rises` gives how much worse each setting is than its partner, as a mean and a deviation.
     """
 
-    rises: Callable[[Sequence[Params], Params], list[tuple[float, float]]]
+    rises: Callable[[Sequence[Params], Sequence[Params]], list[tuple[float, float]]]
     noise: float
 
 
 def changed(params: Params, baseline: Params | None) -> list[str]:
-    """Without a baseline, nothing counts as a change."""
+    """The names of the parameters that differ. Without a baseline, none counts as a change."""
     if baseline is None:
         return []
     usual = {name: identity(value) for name, value in baseline.items()}
@@ -57,12 +49,12 @@ def changed(params: Params, baseline: Params | None) -> list[str]:
 def loose_ends(space: Space, params: Params, baseline: Params | None) -> int:
     """How many runs might simplify a setting. One change always stays, for confirming to judge."""
     digits = max(map(digits_of, _numbers(space, params, baseline).values()), default=0)
-    roundings = (1 + THRESHOLDS.finer) * (digits > THRESHOLDS.short_digits)
+    roundings = 1 + FINER if digits > SHORT else 0
     return max(0, len(changed(params, baseline)) - 1) + roundings
 
 
 def _numbers(space: Space, params: Params, baseline: Params | None) -> Params:
-    """Those that may be rounded. A value that is as in the baseline stays so."""
+    """The numbers that may be rounded. A value that is as in the baseline stays so."""
     names = params if baseline is None else changed(params, baseline)
     return {name: params[name] for name in names if space.is_range(name)}
 
@@ -80,12 +72,12 @@ class Ablation:
         tried: Sequence[Setting],
     ) -> None:
         self._space, self._rises, self._baseline = space, effects.rises, baseline
-        self._is_exact, self._noise = not ranking.is_noisy, effects.noise
-        limits = THRESHOLDS
-        self._price = min(max(limits.price * effects.noise, limits.least_price), limits.most_price)
+        self._is_exact, self._noise = not ranking.is_uncertain, effects.noise
+        self._price = min(max(effects.noise / 2, LEAST_PRICE), MOST_PRICE)
         count = len(changed(winner.params, baseline))
-        self._price = min(self._price, limits.most_in_all / max(1, count))
-        held = [winner, *(each for each in tried if ranking.may_equal(each, winner))]
+        self._price = min(self._price, MOST_IN_ALL / max(1, count))
+        safe = filter(ranking.is_safe, tried)
+        held = [winner, *(each for each in safe if ranking.may_equal(each, winner))]
         self._runs = {setting.key: ranking.of(setting).samples for setting in held}
         self._lost = {setting.key for setting in tried} - self._runs.keys()
         self.simplest = self._best_of(winner, list(dict.fromkeys(held)))
@@ -95,35 +87,41 @@ class Ablation:
         params = self.simplest.params
         digits = map(digits_of, self._numbers(params).values())
         # A last run that loses would leave every digit in the answer.
-        is_wary = is_last and max(digits, default=0) > THRESHOLDS.most_digits
+        is_wary = is_last and max(digits, default=0) > LONG
         found = {self._space.setting_key(each): each for each in self._candidates(is_wary)}
         candidates = [each for key, each in found.items() if self._may_run(key, each)]
         if not candidates:
             return params if must_run else None
         gains = self._gains(candidates, params)
-        beliefs = [mean - is_wary * deviation for mean, deviation in gains]
+        beliefs = [mean - deviation if is_wary else mean for mean, deviation in gains]
         hopes = [_expected_gain(*gain) for gain in gains]
         if is_wary or max(beliefs) > 0:
             return candidates[beliefs.index(max(beliefs))]
-        is_in_doubt = max(hopes) > THRESHOLDS.worth_a_run * self._price and not self._is_exact
+        is_in_doubt = max(hopes) > WORTH_A_RUN * self._price and not self._is_exact
         if not (is_in_doubt or must_run):
             return None
         # Of two settings that have both run, the one with fewer runs may have had more luck.
-        doubted = candidates[hopes.index(max(hopes))]
-        runs = self._runs.get(self._space.setting_key(doubted), 0)
-        return params if runs > self._runs[self.simplest.key] else doubted
+        unsure = candidates[hopes.index(max(hopes))]
+        runs = self._runs.get(self._space.setting_key(unsure), 0)
+        return params if runs > self._runs[self.simplest.key] else unsure
 
     def shares(self) -> dict[str, float]:
-        """Each change's part of the gain, on the way back to the baseline from the least first."""
+        """Each change's part of the gain, where the runs support one.
+
+        The changes are put back in turn, starting with the one that is missed least, as in Fawcett
+        and Hoos (2016). A change's part is what is lost at its step.
+        """
         params = self.simplest.params
-        if self._baseline is None:
+        if self._baseline is None or not (path := dict(self._path(self._ranked(params), params))):
             return {}
-        path = dict(self._path(self._ranked(params), params))
-        *rises, whole = (mean for mean, _ in self._rises([*path.values(), self._baseline], params))
-        steps = [max(0.0, b - a) for a, b in zip([0.0, *rises], [*rises, whole], strict=True)]
-        if whole <= 0 or not (total := sum(steps)):
-            return {}
-        return {name: round(step / total, 4) for name, step in zip(path, steps, strict=False)}
+        steps = self._rises([*path.values()], [params, *path.values()][:-1])
+        ((whole, _),) = self._rises([self._baseline], [params])
+        whole = max(whole, sum(max(0.0, mean) for mean, _ in steps))
+        return {
+            name: round(mean / whole, 4)
+            for name, (mean, deviation) in zip(path, steps, strict=True)
+            if mean > SUPPORT * deviation
+        }
 
     def _best_of(self, winner: Setting, held: list[Setting]) -> Setting:
         settings = [setting.params for setting in held]
@@ -132,13 +130,13 @@ class Ablation:
         for setting, (mean, deviation) in gains.items():
             is_rounding = setting is not winner and self._is_rounding(setting.params, winner.params)
             # One that may be as good as the winner takes its place.
-            if is_rounding and mean + THRESHOLDS.benefit * deviation > 0:
+            if is_rounding and mean + BENEFIT * deviation > 0:
                 merits[setting] = max(mean, 0.0)
                 merits.pop(winner, None)
         return max(merits, key=merits.__getitem__)
 
     def _candidates(self, is_wary: bool) -> Iterator[Params]:
-        params, most = self.simplest.params, THRESHOLDS.most_candidates
+        params, most = self.simplest.params, MOST_CANDIDATES
         names = self._ranked(params)
         path = [step for _, step in self._path(names, params)]
         singles = filter(None, (self._put_back(params, name) for name in names[:most]))
@@ -146,7 +144,7 @@ class Ablation:
         options = self._roundings(params, names[-most:] or list(params)[:most])
         for simpler in (params, *spaced, *singles):
             numbers = options.keys() & self._numbers(simpler).keys()
-            for extra in range(THRESHOLDS.finer * is_wary, THRESHOLDS.finer + 1):
+            for extra in range(FINER if is_wary else 0, FINER + 1):
                 rounded = {name: options[name][: extra + 1][-1] for name in numbers}
                 yield self._space.allowed(simpler | rounded) or simpler
 
@@ -157,6 +155,8 @@ class Ablation:
         """
         found = {}
         for name, value in self._numbers(params).items():
+            if name in weighed:
+                value = self._centred(params, name)
             found[name] = [each for each in roundings(value) if self._space.has(name, each)]
             if name not in weighed:
                 continue
@@ -167,11 +167,18 @@ class Ablation:
             found[name] = [other[name] for other in allowed] or [value]
         return found
 
+    def _centred(self, params: Params, name: str) -> Scalar:
+        """The nearby value that the model likes best, since luck has had a say in this one."""
+        moved = (self._space.moved(params, name, shift) for shift in SHIFTS)
+        near = [params, *filter(self._space.allowed, moved)]
+        rises = [mean for mean, _ in self._rises(near, [params])]
+        return near[rises.index(min(rises))][name]
+
     def _ranked(self, params: Params) -> list[str]:
         """The changes, from the one that is missed least. Last come those that a rule holds."""
         names = changed(params, self._baseline)
         singles = {name: back for name in names if (back := self._put_back(params, name))}
-        rises = dict(zip(singles, self._rises(list(singles.values()), params), strict=True))
+        rises = dict(zip(singles, self._rises([*singles.values()], [params]), strict=True))
         return sorted(names, key=lambda name: rises.get(name, (math.inf,))[0])
 
     def _path(self, names: list[str], params: Params) -> Iterator[tuple[str, Params]]:
@@ -187,13 +194,13 @@ class Ablation:
         return self._space.nearest(params | {name: usual[name]}, usual)
 
     def _gains(self, candidates: list[Params], params: Params) -> list[tuple[float, float]]:
-        """Over these parameters, with the prices counted, and the risk of losing a good change."""
-        rises, price = self._rises(candidates, params), self._price_of(params)
+        """Each candidate's gain over `params`, less prices and risk, with its deviation."""
+        rises, price = self._rises(candidates, [params]), self._price_of(params)
         gains = []
         for each, (mean, deviation) in zip(candidates, rises, strict=True):
-            # Once it has run, no more doubt is left than one run's noise.
-            doubt = 0.0 if self._is_rounding(each, params) else min(deviation, self._noise)
-            risk = THRESHOLDS.aversion * doubt**2
+            # Once it has run, no more is unknown than one run's noise.
+            unknown = 0.0 if self._is_rounding(each, params) else min(deviation, self._noise)
+            risk = AVERSION * unknown**2
             gains.append((price - self._price_of(each) - mean - risk, deviation))
         return gains
 
@@ -203,8 +210,8 @@ class Ablation:
 
     def _price_of(self, params: Params) -> float:
         numbers = self._numbers(params).values()
-        digits = sum(min(digits_of(value) - 1, THRESHOLDS.most_digits) for value in numbers)
-        return self._price * (len(changed(params, self._baseline)) + THRESHOLDS.digit * digits)
+        digits = sum(min(digits_of(value) - 1, LONG) for value in numbers)
+        return self._price * (len(changed(params, self._baseline)) + DIGIT_PRICE * digits)
 
     def _numbers(self, params: Params) -> Params:
         return {} if self._is_exact else _numbers(self._space, params, self._baseline)

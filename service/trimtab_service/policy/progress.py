@@ -1,15 +1,25 @@
-"""What a policy knows beside the ranking: the budget, what is spent, and what is in flight."""
+"""How far a study has come: what is spent, what is in flight, and whether it is time to stop."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple, Protocol
 
-from trimtab_protocol.schemas import Budget
-from trimtab_service.measure.observation import Observation
+from trimtab_protocol.schemas import Budget, StudyState
+from trimtab_service.measure.ranking import Ranking
+from trimtab_service.measure.readings import Task
+from trimtab_service.measure.runs import Observation
 from trimtab_service.space.setting import Setting
+
+TRIALS_SPENT = "trial budget spent"
+TARGET_REACHED = "target reached"
+DEADLINE_REACHED = "deadline reached"
+SPACE_EXHAUSTED = "space exhausted"
+ALL_FAILED = "every run failed"
+# A search can leave a region of failures in this many runs, and a typo is still found quickly.
+_MOST_FAILURES_IN_VAIN = 40
 
 
 class TimeLeft(NamedTuple):
-    """Until the nearer of a budget's two time limits, and what to say when that comes."""
+    """The time until the nearer of a budget's two time limits, and what to say then."""
 
     seconds: float
     reason: str
@@ -21,8 +31,10 @@ class TrialView(Protocol):
     setting: Setting
     worker: str | None
     host: str | None
-    input: str | None
     finished_at: float | None
+
+    @property
+    def task(self) -> Task: ...
 
     @property
     def is_open(self) -> bool: ...
@@ -31,10 +43,11 @@ class TrialView(Protocol):
 
 
 class Progress(NamedTuple):
-    """`cost` is that of all runs, and `lost` the part that the leader would have saved.
+    """`cost` is that of all runs, and `lost` the part that the incumbent would have saved.
 
-    `doubt` is how far off disturbance has left a run, on average and in logarithms.
-    `latest` are the settings of the last few results, and `seconds_on` each input's shortest run.
+    `uncertainty` is how far off disturbance has left a run, on average and in logarithms.
+    `failures_in_vain` counts from the study's last start, and is None unless every run has failed.
+    `span_of` gives the seconds from the start of a setting's run to that of the next run.
     """
 
     budget: Budget
@@ -43,14 +56,53 @@ class Progress(NamedTuple):
     trials_left: float
     trials: int
     repeats: int
-    failures_in_vain: int | None  # Since the study last started; None unless every run failed.
+    failures_in_vain: int | None
     running: Collection[TrialView]
     open_trials: Mapping[Setting, int]
     awaits_results: bool
     baseline: Setting | None
+    baseline_debt: int
     cost: float
     lost: float
-    doubt: float
-    seconds_of: Callable[[Setting], float]
-    latest: Sequence[Setting] = ()
-    seconds_on: Mapping[str, float] = {}
+    uncertainty: float
+    span_of: Callable[[Setting], float]
+
+    def is_in_flight(self, setting: Setting, task: Task) -> bool:
+        return any(trial.setting is setting and trial.task == task for trial in self.running)
+
+
+class Ending(NamedTuple):
+    state: StudyState
+    reason: str
+
+
+def plateau(ranking: Ranking, budget: Budget) -> str | None:
+    """The reason to stop, if the search has gone too long without a gain."""
+    is_flat = budget.plateau is not None and ranking.searches_since_gain >= budget.plateau
+    return f"plateau: no gain in {budget.plateau} trials" if is_flat else None
+
+
+def ending(
+    ranking: Ranking, progress: Progress, confirmed_for: str | None, *, is_exhausted: bool
+) -> Ending | None:
+    """`confirmed_for` is the reason of a confirmation whose runs have all been handed out."""
+    budget, time_left, failures = progress.budget, progress.time_left, progress.failures_in_vain
+    if (failures or 0) >= _MOST_FAILURES_IN_VAIN:
+        reason = ALL_FAILED
+    elif not ranking.is_uncertain and ranking.reaches(ranking.incumbent, budget.target):
+        reason = TARGET_REACHED
+    elif time_left and not time_left.seconds:
+        reason = time_left.reason
+    elif progress.awaits_results:
+        return None
+    elif (flat := plateau(ranking, budget)) and not (ranking.is_uncertain and ranking.incumbent):
+        reason = flat
+    elif progress.trials_left <= 0:
+        reason = TRIALS_SPENT
+    elif confirmed_for:
+        reason = confirmed_for
+    elif is_exhausted and not budget.unlimited:
+        reason = SPACE_EXHAUSTED
+    else:
+        return None
+    return Ending("finished", reason) if failures is None else Ending("failed", ALL_FAILED)

@@ -7,53 +7,45 @@ that is gaining fast enough to catch up goes on, until runs like it have had tha
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from statistics import median_low
 
-from trimtab_service.measure.curves import Curve, Curves
-from trimtab_service.measure.forecast import forecast
+from trimtab_service.measure.curves import Curve, Curves, forecast
+from trimtab_service.measure.readings import Task
+
+WINNERS = 5  # This many of the best finished runs show what a winner's curve looks like.
+ODDS = 0.8  # A run is stopped below these odds, times the share of it that is left to save.
+TREND = 0.25  # The present pace is that of this last share of the run so far.
+ALIKE = 1.25  # Runs are alike if their gap and their two changes agree to this factor.
+PRECEDENTS = 2  # This many like it must have lost, after running to the end or twice as far.
 
 
-@dataclass(frozen=True)
-class Thresholds:
-    fewest_reports: int = 3  # They show a level, a slope, and how the slope is changing.
-    winners: int = 5  # The best finished runs, which show what a winner's curve looks like.
-    odds: float = 0.8  # Times the share of the run that is left, since a late stop saves little.
-    trend: float = 0.25  # The present pace is that of this last share of the run so far.
-    alike: float = 1.25  # Runs are alike if their gap and their two changes agree to this factor.
-    precedents: int = 2  # This many like it must have lost,
-    further: float = 2.0  # after running to their end or this many times as far.
-
-
-THRESHOLDS = Thresholds()
-
-
-def is_hopeless(curves: Curves, name: str | None, curve: Curve, bar: float) -> bool:
-    """`name` is that of the run's input, and `bar` the result to beat."""
-    finished = curves.finished(name)
+def is_hopeless(curves: Curves, task: Task, curve: Curve, bar: float) -> bool:
+    """`bar` is the result to beat."""
+    finished = curves.finished(task)
     ranked = [run.curve for run in sorted(finished, key=lambda run: run.result)]
-    if len(curve.steps) < THRESHOLDS.fewest_reports or not ranked or _keeps_up(curve, ranked):
+    # Three reports show a level, a slope, and how the slope is changing.
+    if len(curve.steps) < 3 or not ranked or _keeps_up(curve, ranked):
         return False
-    if _may_catch_up(curve, ranked[0]) and not _has_precedents(curve, ranked, curves.pruned(name)):
+    if _may_catch_up(curve, ranked[0]) and not _has_precedents(curve, ranked, curves.pruned(task)):
         return False
     first, step, longest = curve.steps[0], curve.steps[-1], max(each.steps[-1] for each in ranked)
     # Beyond the longest run so far, nobody knows how much is left.
     left = (longest - step) / (longest - first) if step <= longest else 1.0
     foreseen = forecast(finished, curve)
-    return foreseen is not None and foreseen.odds(bar) < THRESHOLDS.odds * left
+    return foreseen is not None and foreseen.odds(bar) < ODDS * left
 
 
 def _keeps_up(curve: Curve, ranked: Sequence[Curve]) -> bool:
-    """With half of the winners, as they stood at this step. One poor report may be a spike."""
+    """Whether it matches half of the winners at this step. One poor report may be a spike."""
     way, step = _way(ranked[0]), curve.steps[-1]
-    usual = median_low(way * each.at(step) for each in ranked[: THRESHOLDS.winners])
+    usual = median_low(way * each.at(step) for each in ranked[:WINNERS])
     return max(way * value for value in curve.values[-2:]) >= usual
 
 
 def _may_catch_up(curve: Curve, best: Curve) -> bool:
     """Whether it would pass the best run's last value, if its gains went with the root of time."""
     (first, second, *_, step), value = curve.steps, curve.values[-1]
-    earlier = min(curve.steps[-2], step - THRESHOLDS.trend * (step - first))
+    earlier = min(curve.steps[-2], step - TREND * (step - first))
     marks = (earlier, step, max(step, best.steps[-1]))
     before, now, end = (math.sqrt(mark - first + (second - first)) for mark in marks)
     reach = (value - curve.at(earlier)) * (end - now) / (now - before or math.inf)
@@ -70,12 +62,12 @@ def _has_precedents(curve: Curve, ranked: Sequence[Curve], pruned: Iterable[Curv
 
     def is_alike(other: Curve) -> bool:
         ratios = (a / b if b else math.inf for a, b in zip(own, traits(other), strict=True))
-        return all(1 / THRESHOLDS.alike < ratio < THRESHOLDS.alike for ratio in ratios)
+        return all(1 / ALIKE < ratio < ALIKE for ratio in ratios)
 
-    own, far = traits(curve), second + THRESHOLDS.further * (step - first)
-    losers = [*ranked[THRESHOLDS.winners :], *(each for each in pruned if each.steps[-1] >= far)]
-    is_like_a_winner = any(map(is_alike, ranked[: THRESHOLDS.winners]))
-    return not is_like_a_winner and sum(map(is_alike, losers)) >= THRESHOLDS.precedents
+    own, far = traits(curve), second + 2 * (step - first)
+    losers = [*ranked[WINNERS:], *(each for each in pruned if each.steps[-1] >= far)]
+    is_like_a_winner = any(map(is_alike, ranked[:WINNERS]))
+    return not is_like_a_winner and sum(map(is_alike, losers)) >= PRECEDENTS
 
 
 def _way(best: Curve) -> float:

@@ -1,50 +1,61 @@
-"""Fresh runs that choose a finalist, simplify it, and compare it with the baseline.
+"""A confirmation that has begun: fresh runs that settle on a challenger, and then compare it.
 
-The stages share no run, so choosing cannot flatter the comparison. The first and the last come in
-rounds of one run for each setting, in rotating order, and a round stays on one worker where it can.
+The two stages share no run, so choosing cannot flatter the comparison. The comparison comes in
+rounds of one run for each setting, all on one task, and a round stays on one worker where it can.
 """
 
 import math
-from collections.abc import Iterator
-from statistics import median_low
+from collections import Counter
+from collections.abc import Mapping, Sequence
 
+from trimtab_service.measure.comparison import Design, Gain, Pair, gain_of, order_in
 from trimtab_service.measure.intervals import RISK
-from trimtab_service.measure.observation import Observation
 from trimtab_service.measure.ranking import Ranking
-from trimtab_service.measure.readings import Reading
-from trimtab_service.measure.speedup import Gain, Pair, paired_gain
-from trimtab_service.policy import confirmation
-from trimtab_service.policy.progress import TrialView
+from trimtab_service.measure.readings import Task
+from trimtab_service.measure.runs import Observation
+from trimtab_service.policy.progress import TRIALS_SPENT, Progress, TrialView
 from trimtab_service.space.setting import Setting
 
-# The comparison's risk has two parts: most for its planned end, and this for all other moments.
+# This part of the risk is for stopping at any moment. The rest is for the comparison's end.
 ANYTIME_RISK = 0.01
+ABANDONED_SECONDS = 5.0  # After this long, another host may finish a round.
+GROWTH = 0.25  # Rounds are added in batches of this share, to keep several slots busy.
+MOST_ROUNDS = 100  # Beyond these, only the time for settling pays for more.
+LEAST_ROUND_SECONDS = 0.1  # A quicker round is charged this, or thousands would be stored.
+TIME_MARGIN = 2.0  # A round may take this many times as long as the quickest did.
 
 
 class Confirmation:
-    """A schedule that has begun. It is superseded when the budget changes.
+    """It is superseded when the budget changes.
 
-    `runs` starts as `planned_runs`, and changes if the comparison stops early or goes on.
+    `runs` starts as `planned_runs`, and changes if the comparison stops early or goes on. `chosen`
+    are the trials that settled on the `challenger`, and `considered` the settings in view then.
     """
 
-    def __init__(self, schedule: confirmation.Schedule, noise: float) -> None:
-        self.reason, self.finalists, self.baseline, self.playoff_rounds, self.runs = schedule[:5]
-        self.may_stop_early = self.may_go_on = True
-        self.planned_runs = self.runs
-        self.extended_at: float | None = None
-        self.ablation_runs = schedule.ablation_runs or 0
-        self.ablated: list[TrialView] = []
-        self.shares: dict[str, float] = {}
-        self._is_sequential = schedule.ablation_runs is not None
-        self._simplest: Setting | None = None
+    def __init__(
+        self,
+        reason: str,
+        baseline: Setting | None,
+        considered: Sequence[Setting],
+        tasks: Sequence[Task],
+        design: Design,
+        runs: int,
+        choosing_runs: int,
+    ) -> None:
+        self.reason, self.baseline, self.considered = reason, baseline, considered
+        self.tasks, self.design = tasks, design
+        self.runs = self.planned_runs = runs
+        self.choosing_runs = choosing_runs
+        self.chosen: list[TrialView] = []
+        self.challenger: Setting | None = None
+        self.shares: Mapping[str, float] = {}
         self.rounds: list[list[TrialView]] = []
+        self.extended_at: float | None = None
         self.is_superseded = self.is_resumed = False
-        rounds = max(1, self.playoff_rounds)
-        self._handicap = confirmation.THRESHOLDS.handicap * noise / math.sqrt(rounds)
 
     @property
-    def is_handed_out(self) -> bool:
-        return self.runs_left <= 0
+    def width(self) -> int:
+        return 2 if self.baseline else 1
 
     @property
     def runs_left(self) -> int:
@@ -52,130 +63,154 @@ class Confirmation:
 
     @property
     def runs_begun(self) -> int:
-        """With those that the rounds in hand still lack."""
-        return sum(map(self._width, range(len(self.rounds))))
+        """The runs so far, with those that the rounds in hand still lack."""
+        return self.width * len(self.rounds)
 
     @property
-    def is_ablating(self) -> bool:
-        is_next = self._is_sequential and self._simplest is None
-        return is_next and len(self.rounds) == self.playoff_rounds and self._has_played_off()
+    def is_handed_out(self) -> bool:
+        return self.runs_left <= 0
 
     @property
-    def can_use_more_pairs(self) -> bool:
-        """A large gain needs no more than the fewest."""
-        fewest = 2 * confirmation.THRESHOLDS.large_gain_rounds
-        return self.baseline is None or self.runs - self.runs_begun != fewest
+    def has_ended(self) -> bool:
+        return self.is_handed_out and not any(t.is_open for runs in self.rounds for t in runs)
 
-    def input_of(self, round_: int) -> str | None:
-        return None
+    @property
+    def gains_from_repeats(self) -> bool:
+        """More runs of the same tasks say nothing of others, and nothing new if runs are exact."""
+        return not (self.design.is_sample or self.design.is_exact)
 
-    def is_void(self, ranking: Ranking) -> bool:
-        """Whether it can no longer give an answer, since its winner or its inputs have failed."""
-        return False
+    def has_seen(self, setting: Setting | None) -> bool:
+        return setting in (*self.considered, self.challenger, self.baseline)
 
-    def is_held_up(self, ranking: Ranking) -> bool:
-        """Whether only a run in flight can still give it a setting to confirm."""
-        return False
-
-    def note_simplest(self, setting: Setting, shares: dict[str, float], runs: int) -> None:
-        self._simplest, self.shares = setting, shares
+    def note_challenger(self, setting: Setting, shares: Mapping[str, float], runs: int) -> None:
+        self.challenger, self.shares = setting, shares
         self.runs = self.planned_runs = runs
+
+    def note_run(self, trial: TrialView, round_: int) -> None:
+        if round_ == len(self.rounds):
+            self.rounds.append([])
+        self.rounds[round_].append(trial)
 
     def replan(self, runs: int, elapsed: float) -> None:
         self.runs = runs
         if runs > self.planned_runs and self.extended_at is None:
             self.extended_at = elapsed
 
-    def winner(self, ranking: Ranking) -> Setting:
-        if self._simplest:
-            return self._simplest
-        final = (t.setting for trials in self.rounds[self.playoff_rounds :] for t in trials)
-        ran = next((setting for setting in final if setting is not self.baseline), None)
-        return ran or min(self.finalists, key=lambda each: self._playoff_score(ranking, each))
-
-    def note(self, trial: TrialView, round_: int) -> None:
-        if round_ == len(self.rounds):
-            self.rounds.append([])
-        self.rounds[round_].append(trial)
+    def is_void(self, ranking: Ranking) -> bool:
+        """Whether it can no longer give an answer, as its challenger or its tasks have failed."""
+        if self.design.is_sample and len(self._usable_tasks(ranking)) < 2:
+            return True
+        if self.challenger is None or ranking.of(self.challenger).is_usable:
+            return False
+        # A failure counts once its round has ended, since the baseline's own may excuse it.
+        return not any(
+            len(runs) < self.width and any(run.kind != "finished" for run in runs)
+            for trials, runs in zip(self.rounds, self._results(), strict=True)
+            if len(trials) < self.width or any(trial.is_open for trial in trials)
+        )
 
     def next_run(
         self, ranking: Ranking, worker: str | None, host: str | None, stale_before: float
-    ) -> tuple[Setting, int] | None:
-        """A setting and its round; None while this worker has to wait."""
+    ) -> tuple[Setting, Task, int] | None:
+        """A setting, its task and its round, or None while this worker has to wait."""
         if self.is_handed_out:
             return None
-        begun = [i for i, trials in enumerate(self.rounds) if len(trials) < self._width(i)]
-        owners = {i: self.rounds[i][-1] for i in begun}
-        same_host = [i for i in begun if owners[i].host == host]
-        own = [i for i in same_host if owners[i].worker == worker]
-        fresh = [len(self.rounds)] if self._may_open_round() else []
-        abandoned = [i for i in begun if (owners[i].finished_at or stale_before) < stale_before]
-        round_ = next(iter(own + fresh + same_host + abandoned), None)
-        if round_ is None:
+        begun = {i: runs[-1] for i, runs in enumerate(self.rounds) if len(runs) < self.width}
+        same_host = [i for i, last in begun.items() if last.host == host]
+        own = [i for i in same_host if begun[i].worker == worker]
+        fresh = [len(self.rounds)] if self.runs_begun < self.runs else []
+        abandoned = [
+            i for i, last in begun.items() if (last.finished_at or math.inf) < stale_before
+        ]
+        if (round_ := next(iter(own + fresh + same_host + abandoned), None)) is None:
             return None
-        members, done = self.finalists, len(self.rounds[round_]) if round_ in begun else 0
-        if round_ >= self.playoff_rounds:
-            members = [setting for setting in (self.winner(ranking), self.baseline) if setting]
-        return members[(done + round_) % len(members)], round_
+        members = [setting for setting in (self.challenger, self.baseline) if setting]
+        if round_ in begun:
+            members.remove(begun[round_].setting)
+            return members[0], begun[round_].task, round_
+        counts = Counter(trials[0].task for trials in self.rounds)
+        task = min(self._usable_tasks(ranking) or self.tasks, key=counts.__getitem__)
+        return members[order_in(round_, len(self.tasks), self.width)[0]], task, round_
 
-    def readings(self, setting: Setting) -> list[Reading]:
-        return [run.reading for runs in self._finished() for run in runs if run.setting is setting]
+    def finished_runs(self, setting: Setting) -> list[Observation]:
+        runs = (run for runs in self._results() for run in runs)
+        return [run for run in runs if run.setting is setting and run.kind == "finished"]
 
-    def gain(self, sign: float, *, is_over: bool = False) -> Gain | None:
-        """The winner's over the baseline. With `is_over`, no further run will be made."""
-        if self.baseline is None or len(pairs := self._pairs()) < 2:
-            return None
-        gain = paired_gain(pairs, sign, ANYTIME_RISK)
-        if not self._is_sequential and self.extended_at is None:
-            return gain._replace(interval=gain.estimate.planned(RISK))
-        playoff_runs = self.playoff_rounds * len(self.finalists)
-        planned = self.playoff_rounds + (self.planned_runs - playoff_runs) // 2
-        has_ended = [not any(t.is_open for t in runs) for runs in self.rounds if len(runs) > 1]
-        is_complete = len(has_ended) >= planned and all(has_ended[:planned])
-        # The clock knows nothing of the gain, so a cut-off is as good as the planned end.
-        is_cut_off = is_over and self.runs >= self.planned_runs
-        if (is_complete or is_cut_off) and len(first := self._pairs(planned)) >= 2:
-            at_end = paired_gain(first, sign, ANYTIME_RISK)
-            if at_end.is_ratio == gain.is_ratio:
-                return gain.or_narrower(at_end.estimate.planned(RISK - ANYTIME_RISK))
-        return gain if math.isfinite(gain.reach) else None
-
-    def paired_runs(self, rounds: int | None = None) -> list[tuple[Observation, Observation]]:
-        """The baseline's run and the winner's, from each round that one host ran in full."""
-        whole = (
-            runs
-            for runs in self._finished(rounds)
-            if len(runs) == 2 and runs[0].host == runs[1].host
-        )
+    def paired_runs(self) -> list[tuple[Observation, Observation]]:
+        """The baseline's run and the challenger's, from each round that one host ran in full."""
+        whole = (runs for runs in self._results() if len(runs) == 2 and _is_pair(*runs))
         return [(a, b) if a.setting is self.baseline else (b, a) for a, b in whole]
 
-    def _pairs(self, rounds: int | None = None) -> list[Pair]:
-        return [(first.reading, second.reading) for first, second in self.paired_runs(rounds)]
+    def gain(self, *, is_over: bool) -> Gain | None:
+        """The challenger's gain over the baseline, once every pair so far gives an interval."""
+        pairs = [Pair(a.reading, b.reading, a.task) for a, b in self.paired_runs()]
+        if not pairs:
+            return None
+        has_every_task = sum(len(runs) == 2 for runs in self._results()) >= len(self.tasks)
+        design = self.design._replace(is_sample=self.design.is_sample or not has_every_task)
+        risk = RISK - ANYTIME_RISK if is_over else ANYTIME_RISK
+        gain = gain_of(pairs, design, risk, is_over=is_over)
+        return gain if math.isfinite(gain.reach) else None
 
-    def _finished(self, rounds: int | None = None) -> Iterator[list[Observation]]:
-        for trials in self.rounds[self.playoff_rounds : rounds]:
-            runs = (trial.observation() for trial in trials)
-            yield [run for run in runs if run and run.kind == "finished"]
+    def _results(self) -> list[list[Observation]]:
+        return [[run for trial in trials if (run := trial.observation())] for trials in self.rounds]
 
-    def _width(self, round_: int) -> int:
-        return len(self.finalists) if round_ < self.playoff_rounds else 1 + bool(self.baseline)
+    def _usable_tasks(self, ranking: Ranking) -> list[Task]:
+        """All but those on which a whole round has failed, and nothing has ever finished."""
+        unfinished = ranking.tasks.unfinished
+        return [task for task in self.tasks if len(unfinished.get(task, ())) < self.width]
 
-    def _may_open_round(self) -> bool:
-        if self.runs_begun >= self.runs:
-            return False
-        return len(self.rounds) != self.playoff_rounds or self._has_played_off()
 
-    def _has_played_off(self) -> bool:
-        return all(
-            len(trials) == len(self.finalists) and not any(t.is_open for t in trials)
-            for trials in self.rounds
-        )
+def _is_pair(first: Observation, second: Observation) -> bool:
+    """A run that was stopped counts at what it had cost by then, if that is more than the other."""
+    dearer, cheaper = (first, second) if first.value > second.value else (second, first)
+    is_comparable = cheaper.kind == "finished" and dearer.kind in ("finished", "capped")
+    return is_comparable and first.host == second.host
 
-    def _playoff_score(self, ranking: Ranking, setting: Setting) -> float:
-        """Earlier runs may have been lucky, so only these count. The first finalist is favoured."""
-        known = ranking.of(setting)
-        if not self.playoff_rounds or not known.runs:
-            return known.score
-        score = median_low(run.score for run in known.runs[-self.playoff_rounds :])
-        handicap = self._handicap * (setting is not self.finalists[0])
-        return math.inf if known.violation else score + handicap
+
+def runs_wanted(progress: Progress, current: Confirmation) -> int:
+    """How many runs its rounds should have in all."""
+    if not current.gains_from_repeats:
+        return current.runs
+    if not current.is_handed_out:
+        # A stated number of trials is spent in full, and then narrows the interval.
+        is_fixed = current.reason == TRIALS_SPENT or current.runs > current.planned_runs
+        if is_fixed or len(current.rounds) < 2 * len(current.tasks):
+            return current.runs
+        gain = current.gain(is_over=False)
+        return current.runs_begun if gain and gain.is_final else current.runs
+    if progress.awaits_results:
+        return current.runs
+    # The end of the plan is the one moment that was fixed beforehand.
+    gain = current.gain(is_over=current.extended_at is None)
+    if gain is None or gain.is_final:
+        return current.runs
+    rounds = int(min(math.ceil(GROWTH * len(gain.each)), _affordable_rounds(progress, current)))
+    return current.runs_begun + 2 * rounds if rounds > 0 else current.runs
+
+
+def seconds_to_settle(progress: Progress, current: Confirmation, rounds: int) -> float:
+    """The `settle_seconds` that would pay for this many more rounds, and for those so far."""
+    each = max(_round_seconds(progress, current), LEAST_ROUND_SECONDS)
+    return _seconds_spent(progress, current) + TIME_MARGIN * rounds * each
+
+
+def _affordable_rounds(progress: Progress, current: Confirmation) -> float:
+    seconds = TIME_MARGIN * _round_seconds(progress, current)
+    in_time = progress.time_left.seconds / seconds if progress.time_left else math.inf
+    spare = progress.budget.overtime - _seconds_spent(progress, current)
+    in_budget = min(progress.trials_left / 2, MOST_ROUNDS - len(current.rounds))
+    has_limit = progress.time_left or math.isfinite(progress.trials_left)
+    in_overtime = spare / max(seconds, LEAST_ROUND_SECONDS)
+    return min(in_time, max(in_overtime, in_budget if has_limit else 0))
+
+
+def _seconds_spent(progress: Progress, current: Confirmation) -> float:
+    if current.extended_at is None:
+        return 0.0
+    rounds = (current.runs - current.planned_runs) / 2
+    return max(progress.elapsed - current.extended_at, rounds * LEAST_ROUND_SECONDS)
+
+
+def _round_seconds(progress: Progress, current: Confirmation) -> float:
+    return sum(map(progress.span_of, filter(None, (current.challenger, current.baseline))))

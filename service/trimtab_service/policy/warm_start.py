@@ -1,26 +1,21 @@
 """Results from another machine or problem. They say where to look first, and nothing more."""
 
 import bisect
+import heapq
 from collections.abc import Container, Hashable
-from dataclasses import dataclass
 
 import numpy as np
 
 from trimtab_optimizers.core.domain import Vector
 from trimtab_optimizers.core.outcome import Outcome
-from trimtab_service.measure.observation import Observation
+from trimtab_service.measure.readings import Task
+from trimtab_service.measure.runs import Observation
 from trimtab_service.space.setting import Setting
 from trimtab_service.space.space import Space
 
-
-@dataclass(frozen=True)
-class Thresholds:
-    kept: int = 500  # An earlier search crowds around its best, so few of these differ.
-    most_seeds: int = 10  # Or n + 2, which is enough for a slope.
-    apart: float = 0.003  # Nearer settings, as a share of each range, would teach nothing new.
-
-
-THRESHOLDS = Thresholds()
+KEPT = 500  # An earlier search crowds around its best, so few even of these differ.
+MOST_SEEDS = 10  # With n parameters there are n + 2 seeds at most, which is enough for a slope.
+APART = 0.003  # Settings that are nearer than this share of each range would teach nothing new.
 
 
 class WarmStart:
@@ -32,26 +27,21 @@ class WarmStart:
 
     @property
     def trials(self) -> list[int]:
-        return [each.trial for each in self._ranked]
+        return [each.trial for each in self._best()]
 
     def clear(self) -> None:
-        self._ranked: list[Observation] = []
-        self._by_input: dict[str, list[float]] = {}
+        self._runs: list[Observation] = []
+        self._by_task: dict[Task, list[float]] = {}
         self._seeds: list[Setting] | None = []
 
     def add(self, earlier: Observation) -> None:
         if earlier.kind == "finished":
-            if earlier.input:
-                bisect.insort(
-                    self._by_input.setdefault(earlier.input, []), self._sign * earlier.value
-                )
-            bisect.insort(self._ranked, earlier, key=self._rank)
-            # Runs on unlike inputs can be ranked only once all are known.
-            del self._ranked[len(self._ranked) if self._by_input else THRESHOLDS.kept :]
+            bisect.insort(self._by_task.setdefault(earlier.task, []), self._sign * earlier.value)
+            self._runs.append(earlier)
             self._seeds = None
 
     def remove(self, trial: int) -> None:
-        self._ranked, self._seeds = [each for each in self._ranked if each.trial != trial], None
+        self._runs, self._seeds = [each for each in self._runs if each.trial != trial], None
 
     def next_seed(self, tried: Container[Hashable]) -> Setting | None:
         """The best few that differ from each other are measured again."""
@@ -61,22 +51,20 @@ class WarmStart:
 
     def _spread(self) -> list[Setting]:
         seeds: dict[Setting, Vector] = {}
-        for earlier in sorted(self._ranked, key=self._standing) if self._by_input else self._ranked:
+        for earlier in self._best():
             point = self._space.encode(earlier.setting.params)
-            if all(np.abs(point - p).max(initial=0) > THRESHOLDS.apart for p in seeds.values()):
+            if all(np.abs(point - p).max(initial=0) > APART for p in seeds.values()):
                 seeds[earlier.setting] = point
-            if len(seeds) == min(len(point) + 2, THRESHOLDS.most_seeds):
+            if len(seeds) == min(len(point) + 2, MOST_SEEDS):
                 break
         return list(seeds)
 
-    def _standing(self, earlier: Observation) -> tuple[bool, float]:
-        """The share of the runs on its input that did better, with a doubt if those are few."""
-        (is_infeasible, value), rivals = (
-            self._rank(earlier),
-            self._by_input.get(str(earlier.input), []),
-        )
-        return is_infeasible, (bisect.bisect_left(rivals, value) + 1) / (len(rivals) + 1)
+    def _best(self) -> list[Observation]:
+        return heapq.nsmallest(KEPT, self._runs, key=self._standing)
 
-    def _rank(self, earlier: Observation) -> tuple[bool, float]:
+    def _standing(self, earlier: Observation) -> tuple[bool, float]:
+        """Whether it misses a constraint, and about what share of the runs on its task beat it."""
         outcome = Outcome(0.0, "ok", None, tuple(earlier.constraints), tuple(earlier.equalities))
-        return outcome.violation(self._equality_tolerance) > 0, self._sign * earlier.value
+        values = self._by_task[earlier.task]
+        better = bisect.bisect_left(values, self._sign * earlier.value)
+        return outcome.violation(self._equality_tolerance) > 0, (better + 1) / (len(values) + 1)

@@ -142,6 +142,11 @@ class Space(Domain):
                 elif unit > 1.0 - _NEAR_BOUND or value == scale.decode(1.0):
                     yield name, "upper"
 
+    def moved(self, params: Params, name: str, shift: float) -> Params:
+        """The setting with one number moved by a share of its range, or as far as a bound."""
+        scale = self._scales[name]
+        return params | {name: scale.decode(min(max(scale.encode(params[name]) + shift, 0.0), 1.0))}
+
     def setting_key(self, params: Params) -> Key:
         # A tuple tells true from 1, and the ellipsis tells an absent parameter from null.
         values = (params.get(name, ...) for name in self._scales)

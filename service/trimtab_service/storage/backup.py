@@ -12,9 +12,8 @@ from trimtab_service.errors import Conflict
 from trimtab_service.storage import archive
 from trimtab_service.storage.archive import Contents, SavedFile, SavedStudy
 from trimtab_service.storage.files import part_rows
-from trimtab_service.storage.store import Store, events_of
+from trimtab_service.storage.store import EVENT_COLUMNS, Store, events_of
 from trimtab_service.storage.tables import events, files, studies
-from trimtab_service.study.events import Event
 
 _BATCH = 2000
 _WHOLE_FILES = select(files.c.digest, files.c.size).where(files.c.size.is_not(None))
@@ -82,7 +81,7 @@ def _save_file(connection: Connection, digest: str, member: IO[bytes]) -> None:
 def _restore_study(connection: Connection, study: SavedStudy, member: IO[bytes]) -> None:
     study_id = connection.scalar(insert(studies).values(study.model_dump()).returning(studies.c.id))
     rows = (
-        dict(zip(Event._fields, json.loads(line), strict=True), study_id=study_id)
+        dict(zip(EVENT_COLUMNS, json.loads(line), strict=True), study_id=study_id)
         for line in member
     )
     while batch := list(itertools.islice(rows, _BATCH)):

@@ -9,8 +9,7 @@ from collections.abc import Callable
 from trimtab_protocol.warnings import operating
 from trimtab_protocol.warnings.base import log
 from trimtab_service.errors import Refusal, Unavailable
-from trimtab_service.storage.database import Database
-from trimtab_service.storage.errors import InUse
+from trimtab_service.storage.database import Database, InUse
 
 SILENCE_SECONDS = 5
 _CHECK_SECONDS = 0.25

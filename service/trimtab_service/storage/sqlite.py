@@ -13,7 +13,7 @@ from filelock import FileLock, Timeout
 from sqlalchemy import URL, Connection, Engine, create_engine, event
 
 from trimtab_service.errors import Invalid
-from trimtab_service.storage.errors import InUse
+from trimtab_service.storage.database import InUse
 
 # Any FUSE file system but a block device's or an overlay's may be backed by another machine.
 _SHARED = re.compile(

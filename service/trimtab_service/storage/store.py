@@ -9,21 +9,22 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pydantic_core import to_json
-from sqlalchemy import Connection, Executable, delete, insert, select
+from sqlalchemy import Connection, Executable, delete, insert, inspect, select, update
 from sqlalchemy.exc import OperationalError, SQLAlchemyError
 
 from trimtab_protocol.schemas import Definition
 from trimtab_service.errors import Conflict, Invalid, Refusal, Unavailable
 from trimtab_service.storage import schema
-from trimtab_service.storage.database import Database
-from trimtab_service.storage.errors import cause, remedy
+from trimtab_service.storage.database import Database, cause, remedy
 from trimtab_service.storage.ownership import Ownership
 from trimtab_service.storage.sqlite import SqliteDatabase
-from trimtab_service.storage.tables import events, studies
-from trimtab_service.study.events import Event
+from trimtab_service.storage.tables import checkpoints, events, studies
+from trimtab_service.study.checkpoints.checkpoint import Checkpoint
+from trimtab_service.study.events import KINDS, Event, as_json, from_json
 
 _encode = json.JSONEncoder(allow_nan=False, separators=(",", ":")).encode
-_EVENTS = select(*(events.c[name] for name in Event._fields))
+EVENT_COLUMNS = ("sequence", "kind", "trial", "at", "elapsed", "data")
+_EVENTS = select(*(events.c[name] for name in EVENT_COLUMNS))
 
 NOT_OWNER = (
     "this service does not own its database now: it is a standby, or the database is down; "
@@ -116,11 +117,14 @@ class Store:
     def events_of_trials(self, study_id: int, first: int, last: int) -> list[Event]:
         # Asked to sort them, SQLite would walk all the study's events instead of the index.
         query = _EVENTS.where(events.c.study_id == study_id, events.c.trial.between(first, last))
-        return sorted(self._events(query))
+        return sorted(self._events(query), key=lambda event: event.sequence)
 
     def append(self, batch: Sequence[tuple[int, Event]], term: str | None = None) -> None:
         """Commit events of any studies, all or none."""
-        rows = [(study_id, *event[:-1], _encode_data(event.data)) for study_id, event in batch]
+        rows = [
+            (study_id, e.sequence, e.kind, e.trial, e.at, e.elapsed, _encode_data(as_json(e.data)))
+            for study_id, e in batch
+        ]
         with self.writing(term) as connection:
             connection.exec_driver_sql(self._insert_events, rows)
 
@@ -149,7 +153,7 @@ class Store:
     def _events(self, query: Executable) -> Iterator[Event]:
         with self.reading() as connection, connection.execute(query) as rows:
             for sequence, kind, trial, at, elapsed, data in rows:
-                yield Event(sequence, kind, trial, at, elapsed, json.loads(data))
+                yield Event(sequence, trial, at, elapsed, from_json(KINDS[kind], json.loads(data)))
 
     @contextmanager
     def _transaction(self, term: str | None, *, is_write: bool) -> Iterator[Connection]:
@@ -201,3 +205,25 @@ def _database_at(location: str) -> Database:
         # It may hold a password, so it is not repeated.
         raise Invalid("give a file's path, or a URL like postgresql://user@host/name", "db")
     return SqliteDatabase(Path(path))
+
+
+def latest_checkpoint(store: Store, study_id: int) -> Checkpoint | None:
+    """With the retired settings of all those before it."""
+    query = select(checkpoints).where(checkpoints.c.study_id == study_id)
+    with store.reading() as connection:
+        if store.read_only and not inspect(connection).has_table(checkpoints.name):
+            return None
+        rows = connection.execute(query.order_by(checkpoints.c.sequence)).all()
+    if not rows:
+        return None
+    return Checkpoint(rows[-1].sequence, rows[-1].state, b"".join(row.retired for row in rows))
+
+
+def save_checkpoint(store: Store, study_id: int, new: Checkpoint, term: str | None) -> None:
+    own = checkpoints.c.study_id == study_id
+    row = {"sequence": new.sequence, "state": new.state, "retired": new.retired}
+    with store.writing(term) as connection:
+        connection.execute(delete(checkpoints).where(own, checkpoints.c.sequence > new.after))
+        earlier = update(checkpoints).where(own, checkpoints.c.sequence == new.after)
+        connection.execute(earlier.values(state=""))
+        connection.execute(insert(checkpoints).values(study_id=study_id, **row))

@@ -1,21 +1,26 @@
+"""A study's time: its clock, what it has spent and has left, and its workers' leases."""
+
 import time
 from datetime import datetime
 
 from trimtab_protocol.schemas import Budget
-from trimtab_service.policy.endings import DEADLINE_REACHED
-from trimtab_service.policy.progress import TimeLeft
+from trimtab_service.policy.progress import DEADLINE_REACHED, TimeLeft
 
 
 class Clock:
     """Tests put a clock of their own in its place."""
 
     def wall(self) -> float:
-        """For timestamps."""
+        """The time of day, for timestamps."""
         return time.time()
 
     def steady(self) -> float:
-        """For leases and budgets, which must not jump with the time of day."""
+        """The time for leases and budgets, which must not jump with the time of day."""
         return time.monotonic()
+
+    def work(self) -> float:
+        """The processor time of this thread, which does not grow on a busy machine."""
+        return time.thread_time()
 
 
 class Timer:
@@ -47,3 +52,23 @@ def time_left(budget: Budget, elapsed: float, now: float) -> TimeLeft | None:
         seconds = datetime.fromisoformat(budget.deadline).timestamp() - now
         limits.append(TimeLeft(max(0.0, seconds), DEADLINE_REACHED))
     return min(limits, default=None)
+
+
+class Leases:
+    """Who still holds a trial. They are in memory only, so a restart renews them all.
+
+    Another thread may use them while one works on the study, so heartbeats never wait.
+    """
+
+    def __init__(self, seconds: float) -> None:
+        self._seconds = seconds
+        self._expiry: dict[int, float] = {}
+
+    def extend(self, trial_id: int, now: float) -> None:
+        self._expiry[trial_id] = now + self._seconds
+
+    def drop(self, trial_id: int) -> None:
+        self._expiry.pop(trial_id, None)
+
+    def lapsed(self, now: float) -> list[int]:
+        return [trial_id for trial_id, expiry in self._expiry.copy().items() if expiry < now]

@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from trimtab_optimizers.core.method import Doubt, Options
+from trimtab_optimizers.core.method import Options, OptionWarning
 from trimtab_optimizers.registry import find_method
 from trimtab_protocol.schemas import (
     DIGEST,
@@ -70,23 +70,26 @@ def warnings_about(definition: Definition) -> list[Message]:
 
 
 def option_warnings(choice: OptimizerChoice) -> list[Message]:
-    return [_in_words(doubt) for doubt in check_optimizer(choice).doubts()]
+    return [_in_words(warning) for warning in check_optimizer(choice).warnings()]
 
 
-def _in_words(doubt: Doubt) -> Message:
-    match doubt.kind:
+def _in_words(warning: OptionWarning) -> Message:
+    match warning.kind:
         case "high inertia":
-            return studies.SWARM_INERTIA(product=doubt.value)
+            return studies.SWARM_INERTIA(product=warning.value)
         case "strong pull":
-            return studies.SWARM_PULL(pull=doubt.value, limit=doubt.limit)
+            return studies.SWARM_PULL(pull=warning.value, limit=warning.limit)
         case "no pull":
             return studies.SWARM_WITHOUT_PULL()
 
 
 def _check_inputs(given: Definition) -> None:
     _check_storable([given.inputs, given.also, given.limits], "inputs")
-    for name in (name for name, count in Counter(given.inputs).items() if count > 1):
-        raise Invalid(f"{name[:200]!r} is listed twice; keep one", "inputs")
+    if twice := [name for name, count in Counter(given.inputs).items() if count > 1]:
+        raise Invalid(f"{twice[0][:200]!r} is listed twice; keep one", "inputs")
+    if given.inputs and given.production:
+        cause = "real work brings its own input, and this study would choose one; drop either"
+        raise Invalid(cause, "production")
     if not given.inputs and (given.held_out is not None or given.aggregate != "geometric"):
         key = "aggregate" if given.held_out is None else "held_out"
         raise Invalid("this is for a study with inputs; give some, or drop it", key)
@@ -123,7 +126,9 @@ def _check_storable(value: object, field: str) -> None:
         raise Invalid("numbers must be finite, and text valid Unicode", field) from None
 
 
-def require_same(given: Definition, original: Definition, current: Definition) -> None:
+def require_same(
+    given: Definition, original: Definition, current: Definition, *, in_production: bool = False
+) -> None:
     """An absent seed matches any, and a budget matches the study's first or its present one."""
     wanted, stored = complete(given).model_dump(), current.model_dump()
     # A study that began without a name has no fingerprint, though it is as much a record.
@@ -136,6 +141,9 @@ def require_same(given: Definition, original: Definition, current: Definition) -
     if given.seed is None:
         wanted["seed"] = stored["seed"]
     wanted["unit"] = stored["unit"]
+    # Without a limit, a program may also go into production by asking for real work.
+    wanted["production"] = given.production or (in_production and given.budget.unlimited)
+    stored["production"] = in_production
     if given.budget == original.budget:
         wanted["budget"] = stored["budget"]
     # The budget comes last: a client that hears of it may take everything else as equal.

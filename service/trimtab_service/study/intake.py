@@ -1,65 +1,80 @@
 """Checks settings and results on their way in, and gives them their stored form."""
 
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import TypeVar
 
 from trimtab_protocol.schemas import Definition, Import, Params, Result, suggestion
 from trimtab_service.errors import Invalid
-from trimtab_service.study.ledger import Ledger, shape_of
+from trimtab_service.measure.runs import StoredResult
+from trimtab_service.study import events
+from trimtab_service.study.state import State
+
+Stored = TypeVar("Stored", bound=StoredResult)
 
 
-def stored_form(result: Result, definition: Definition, field: str = "value") -> dict[str, Any]:
+def stored_as(
+    kind: type[Stored], result: Result, definition: Definition, field: str = "value"
+) -> Stored:
     is_cost = definition.goal == "fastest" and result.status in ("ok", "capped")
     if is_cost and (result.value or 0.0) < 0:
         raise Invalid('a cost cannot be negative; use the goal "minimize"', field)
-    return result.model_dump(exclude={"id"}, exclude_defaults=True)
+    return kind(
+        status=result.status,
+        value=result.value,
+        estimate=result.estimate,
+        constraints=tuple(result.constraints),
+        equalities=tuple(result.equalities),
+        metrics=result.metrics,
+        error=result.error,
+        disturbance=result.disturbance,
+        correction=result.correction,
+    )
 
 
-def require_one_shape(ledger: Ledger, results: Iterable[dict[str, Any]]) -> None:
-    """A constraint that is left out must not pass for one that is met."""
-    known = ledger.shape
+def require_one_shape(state: State, results: Iterable[StoredResult]) -> None:
+    """Refuses a result that leaves a constraint out, which must not pass for one that is met."""
+    known = state.shape
     for result in results:
-        if (shape := shape_of(result)) is None:
+        if (shape := result.shape) is None:
             continue
-        ledger.goals.require(result.get("metrics", {}))
+        state.goals.require(result.metrics)
         known = known or shape
-        for kind, count in shape.items():
-            if count != known[kind]:
-                cause = f"{count} given, but earlier results have {known[kind]}"
+        for kind, count, usual in zip(("constraints", "equalities"), shape, known, strict=True):
+            if count != usual:
+                cause = f"{count} given, but earlier results have {usual}"
                 raise Invalid(f"{cause}; give each every time", kind)
 
 
-def enqueue_event(ledger: Ledger, params: Params) -> dict[str, Any]:
-    """The data of the `created` event for a setting that the user gave."""
-    baseline, key = ledger.definition.baseline, ledger.space.setting_key
-    is_baseline = ledger.needs_baseline and baseline is not None and key(baseline) == key(params)
-    return {"params": params, "purpose": "baseline" if is_baseline else "search", "origin": "user"}
+def enqueued(state: State, params: Params) -> events.Created:
+    """The event for a setting that the user gave."""
+    baseline, key = state.definition.baseline, state.space.setting_key
+    is_baseline = state.needs_baseline and baseline is not None and key(baseline) == key(params)
+    return events.Created(params, "baseline" if is_baseline else "search", "user")
 
 
-def import_events(
-    ledger: Ledger, request: Import, place: Callable[[int], str]
-) -> list[dict[str, Any]]:
-    """The data for each setting that fits. Nothing comes back unless all is valid."""
-    definition, events = ledger.definition, []
+def imported(
+    state: State, request: Import, place: Callable[[int], str]
+) -> list[events.Imported | Params]:
+    """Each result, or each setting without one, that fits. It raises unless all is valid."""
+    definition, found = state.definition, list[events.Imported | Params]()
     # A timing holds only for the machine and the moment of its run.
-    is_warm_start = request.from_other_study or ledger.ranking.is_timing or bool(definition.inputs)
+    guides = request.from_other_study or state.ranking.is_timing or bool(definition.inputs)
     for index, known in enumerate(request.trials):
         if request.from_other_study:
-            params = ledger.space.nearest(known.params, definition.baseline or {})
+            params = state.space.nearest(known.params, definition.baseline or {})
         else:
-            params = ledger.space.check(known.params, f"{place(index)}params")
-        if params is None:
-            continue
-        data = {"params": params, "host": known.host, "request_id": request.request_id}
-        event: dict[str, Any] = {key: value for key, value in data.items() if value is not None}
-        if known.result is not None:
-            result = stored_form(known.result, definition, f"{place(index)}result.value")
-            event |= {"result": result, "guides": is_warm_start}
-            event |= {"input": known.input} if known.input else {}
+            params = state.space.check(known.params, f"{place(index)}params")
         if known.input and known.input not in definition.inputs and not request.from_other_study:
             hint = suggestion(known.input, definition.inputs) or "; remove it"
             raise Invalid(f"is not one of the study's inputs{hint}", f"{place(index)}input")
-        events.append(event)
-    if not is_warm_start:
-        require_one_shape(ledger, (e["result"] for e in events if "result" in e))
-    return events
+        if params is not None and known.result is None:
+            found.append(params)
+        elif params is not None and known.result is not None:
+            result = stored_as(
+                StoredResult, known.result, definition, f"{place(index)}result.value"
+            )
+            source = known.host, known.input, request.request_id
+            found.append(events.Imported(params, result, guides, *source))
+    if not guides:
+        require_one_shape(state, (e.result for e in found if isinstance(e, events.Imported)))
+    return found

@@ -1,162 +1,139 @@
-"""Decides what a worker runs next, by asking each policy in turn and last the optimizer."""
+"""Decides what a worker runs next."""
 
 import logging
-from collections.abc import Callable
-from typing import TypeVar
 
-from trimtab_protocol.schemas import Ask, Params
+from trimtab_protocol.schemas import Ask, Purpose
 from trimtab_protocol.warnings import operating
 from trimtab_protocol.warnings.base import log
-from trimtab_service.measure.curves import Curve
-from trimtab_service.policy import racing
-from trimtab_service.policy.endings import plateau
-from trimtab_service.policy.family import racing as family_racing
-from trimtab_service.policy.family import stand_ins
-from trimtab_service.policy.family.inputs import input_for
+from trimtab_service.policy import repeats
 from trimtab_service.policy.production import may_explore
-from trimtab_service.policy.progress import Progress
-from trimtab_service.policy.pruning import is_hopeless
-from trimtab_service.space.setting import Setting
-from trimtab_service.study.closing import Closing, Emit
-from trimtab_service.study.ledger import Ledger
-from trimtab_service.study.search import ReplayDiffers, Search
-from trimtab_service.study.trials import Plan, TrialEntry
-
-T = TypeVar("T")
+from trimtab_service.policy.progress import Progress, plateau
+from trimtab_service.policy.repeats import Repeat, task_for
+from trimtab_service.study import events
+from trimtab_service.study.clock import Clock
+from trimtab_service.study.confirmation import Confirmer
+from trimtab_service.study.plan import Emit, Plan
+from trimtab_service.study.search import CannotReplay
+from trimtab_service.study.state import State
 
 logger = logging.getLogger(__name__)
 
 
 class Planner:
-    def __init__(self, ledger: Ledger, emit: Emit) -> None:
-        self.is_exhausted = False
-        self._ledger = ledger
-        self._emit = emit
-        self.closing = Closing(ledger, emit, self._consult)
+    """It `is_exhausted` if its last plan found nothing left to run."""
 
-    def plan(self, request: Ask, now: float, progress: Progress) -> Plan | None:
-        """None means that there is nothing to run just now."""
-        ledger, ranking, definition = self._ledger, self._ledger.ranking, self._ledger.definition
+    def __init__(self, state: State, emit: Emit, clock: Clock) -> None:
         self.is_exhausted = False
-        if ledger.needs_baseline:
-            assert definition.baseline is not None
-            return Plan(definition.baseline, "baseline")
-        if plan := self._owed(progress):
+        self.confirmer = Confirmer(state, emit)
+        self._state, self._emit, self._clock = state, emit, clock
+
+    def plan(self, request: Ask, progress: Progress) -> Plan | None:
+        """The first of these decisions that gives a run, or None if there is none just now."""
+        state, ranking, is_real_work = self._state, self._state.ranking, request.must_finish
+        self.is_exhausted = False
+        if plan := self._baseline(progress) or self._owed(progress):
             return plan
-        if ledger.confirming or self.closing.is_due(progress, is_exhausted=False):
-            return self._confirm(request, now, progress)
-        if plateau(ranking, progress.budget) and not ranking.is_noisy:
+        if state.confirming or self.confirmer.due(progress):
+            return self._confirm(request, progress)
+        if self._must_wait(request, progress):
             return None
-        if not request.must_finish and ledger.caps.must_wait(ranking, progress):
-            return None
-        share, axes = definition.exploration, len(ledger.space.axes)
-        if request.must_finish and not may_explore(ranking, progress, share, axes):
-            return _repeat(ranking.leader)
-        is_exact = not (ranking.is_noisy or request.must_finish)
-        if is_exact and (plan := self.closing.simplify_exactly(progress)):
+        if is_real_work and not self._may_explore(progress):
+            return self._best_known(progress)
+        if plan := (
+            (None if is_real_work else self.confirmer.simplify_exactly(progress))
+            or self._left_over(progress)
+            or self._again(repeats.upkeep(ranking, progress, request.host))
+            or self._again(repeats.for_front(ranking, progress, is_free=False))
+            or self._again(repeats.worth_more_than_new(ranking, progress, is_free=is_real_work))
+            or self._again(state.caps.retry(ranking, progress, at_once=False))
+            or self._new(progress)
+            # From here on, the space has no new setting.
+            or self._again(repeats.for_front(ranking, progress, is_free=True))
+            or self._again(state.caps.retry(ranking, progress, at_once=True))
+            or self._again(repeats.last_resort(ranking, progress))
+        ):
             return plan
-        if plan := self._known(request, progress) or self._new():
-            return plan
-        if plan := self._last_resort(progress):
-            return plan
-        if request.must_finish and progress.budget.unlimited:
-            return _repeat(ranking.leader)
+        if is_real_work and progress.budget.unlimited:
+            return self._best_known(progress)
         self.is_exhausted = True
-        return self._confirm(request, now, progress)
+        return self._confirm(request, progress)
+
+    def _baseline(self, progress: Progress) -> Plan | None:
+        state, params = self._state, self._state.definition.baseline
+        if params is None or not state.needs_baseline:
+            return None
+        return Plan(params, "baseline", task_for(state.ranking, progress, None))
 
     def _owed(self, progress: Progress) -> Plan | None:
-        ledger, ranking = self._ledger, self._ledger.ranking
-        if not ranking.family or ledger.confirming:
+        state = self._state
+        if state.confirming or not state.ranking.is_uncertain:
             return None
-        owed = family_racing.owed(ranking, progress)
-        return self._on_input(owed or stand_ins.next_check(ledger.space, ranking, progress))
+        return self._again(repeats.owed(state.space, state.ranking, progress))
 
-    def _known(self, request: Ask, progress: Progress) -> Plan | None:
-        ledger, ranking = self._ledger, self._ledger.ranking
-        for trial in ledger.interrupted.values():
-            return Plan(trial.setting.params, trial.purpose, input=trial.input)
-        if seed := ledger.warm_start.next_seed(ledger):
-            return Plan(seed.params, "search")
-        if plan := self._for_front(progress, is_exhausted=False):
-            return plan
-        if ranking.family:
-            keys = self._consult(Search.contenders)
-            # A method that is under way may still hold settings that have been retired.
-            favourites = [ledger.latest[key].setting for key in keys if key in ledger.latest]
-            return self._on_input(family_racing.next_repeat(ranking, progress, favourites))
-        raced = racing.next_repeat(
-            ranking,
-            progress,
-            request.host,
-            must_finish=request.must_finish,
-            is_smoothed=ledger.search.abilities.smooths_noise,
+    def _must_wait(self, request: Ask, progress: Progress) -> bool:
+        ranking = self._state.ranking
+        if plateau(ranking, progress.budget) and not ranking.is_uncertain:
+            return True
+        return not request.must_finish and self._state.caps.must_wait(ranking, progress)
+
+    def _may_explore(self, progress: Progress) -> bool:
+        state = self._state
+        share, axes = state.definition.exploration, len(state.space.axes)
+        return may_explore(state.ranking, progress, share, axes)
+
+    def _best_known(self, progress: Progress) -> Plan | None:
+        """For real work that may not explore: the incumbent, unless another looks better."""
+        ranking, incumbent = self._state.ranking, self._state.ranking.incumbent
+        repeat = repeats.worth_more_than_new(ranking, progress, is_free=True)
+        return self._again(repeat or (Repeat(incumbent, None) if incumbent else None))
+
+    def _left_over(self, progress: Progress) -> Plan | None:
+        """A run that the end of an earlier budget cut off, or a setting of an earlier study."""
+        state = self._state
+        if trial := next(iter(state.interrupted.values()), None):
+            return Plan(trial.setting.params, trial.purpose, trial.task)
+        if seed := state.warm_start.next_seed(state):
+            return Plan(seed.params, "search", task_for(state.ranking, progress, None))
+        return None
+
+    def _again(self, repeat: Repeat | None) -> Plan | None:
+        if repeat is None:
+            return None
+        setting, task = repeat
+        is_first_there = task not in self._state.ranking.of(setting).scores
+        purpose: Purpose = (
+            "baseline" if setting is self._state.baseline and is_first_there else "repeat"
         )
-        return _repeat(raced or ledger.caps.retry(ranking, progress, at_once=False))
+        return Plan(setting.params, purpose, task)
 
-    def input_for(self, params: Params, progress: Progress) -> str | None:
-        """In a family, for a run that has none yet."""
-        ledger = self._ledger
-        if not ledger.ranking.family:
-            return None
-        worths = self._consult(lambda search: search.worths(params))
-        return input_for(ledger.ranking, progress, ledger.find_setting(params), worths)
-
-    def prunes(self, trial: TrialEntry, curve: Curve) -> bool:
-        """Never a setting that the user gave, nor one that may be the best on a further goal."""
-        ledger, bar = self._ledger, self._ledger.ranking.bar(trial.input)
-        is_searched = trial.purpose == "search" and trial.origin in ("optimizer", "service")
-        if bar is None or not is_searched or ledger.definition.also:
-            return False
-        return is_hopeless(ledger.curves, trial.input, curve, bar)
-
-    def _last_resort(self, progress: Progress) -> Plan | None:
-        ranking, caps = self._ledger.ranking, self._ledger.caps
-        if plan := self._for_front(progress, is_exhausted=True):
-            return plan
-        if ranking.family:
-            return self._on_input(family_racing.last_doubt(ranking, progress))
-        retry = caps.retry(ranking, progress, at_once=True)
-        return _repeat(retry or racing.last_doubt(ranking, progress))
-
-    def _for_front(self, progress: Progress, *, is_exhausted: bool) -> Plan | None:
-        if not self._ledger.definition.also:
-            return None
-        ranking = self._ledger.ranking
-        return _repeat(racing.next_for_front(ranking, progress, is_exhausted=is_exhausted))
-
-    def _on_input(self, run: family_racing.Run | None) -> Plan | None:
-        if run is None:
-            return None
-        setting, name = run
-        return Plan(
-            setting.params, "baseline" if setting is self._ledger.baseline else "repeat", input=name
-        )
-
-    def _new(self) -> Plan | None:
-        params = self._consult(Search.propose)
-        return None if params is None else Plan(params, "search", "optimizer")
-
-    def _consult(self, question: Callable[[Search], T]) -> T:
+    def _new(self, progress: Progress) -> Plan | None:
+        state = self._state
         try:
-            return question(self._ledger.search)
-        except ReplayDiffers as cause:
-            name = self._ledger.definition.name
-            log(logger, operating.SEARCH_RESTARTED(study=name, reason=cause))
-            self._emit("warmed", None, {})
-            return question(self._ledger.search)
+            proposed = state.search.propose(self._clock.work)
+        except CannotReplay as cause:
+            log(logger, operating.SEARCH_RESTARTED(study=state.definition.name, reason=cause))
+            self._emit(events.Warmed())
+            proposed = state.search.propose(self._clock.work)
+        if proposed is None:
+            return None
+        ranking, latest = state.ranking, state.latest
+        if proposed.task is None:
+            task = task_for(ranking, progress, None)
+        else:
+            task = list(ranking.tasks.levels)[proposed.task]
+        # A method that is under way may still hold settings that have been retired.
+        believed = tuple(latest[key].id for key in proposed.believed if key in latest)
+        believed = believed if ranking.is_uncertain else ()
+        return Plan(proposed.params, "search", task, "optimizer", believed=believed)
 
-    def _confirm(self, request: Ask, now: float, progress: Progress) -> Plan | None:
-        ledger = self._ledger
-        if ledger.confirming is None:
-            # A run still in flight may yet be a finalist.
-            due = self.closing.is_due(progress, is_exhausted=self.is_exhausted)
-            if due is None or ledger.running:
+    def _confirm(self, request: Ask, progress: Progress) -> Plan | None:
+        state = self._state
+        if state.confirming is None:
+            due = self.confirmer.due(progress, is_exhausted=self.is_exhausted)
+            # A run that is still in flight may yet be the best.
+            if due is None or state.running:
                 return None
-            self.closing.begin(due, progress)
-        assert ledger.confirming is not None
+            self.confirmer.begin(due)
+        assert state.confirming is not None
         self.is_exhausted = False
-        return self.closing.plan(ledger.confirming, request, now)
-
-
-def _repeat(setting: Setting | None) -> Plan | None:
-    return Plan(setting.params, "repeat") if setting else None
+        return self.confirmer.plan(state.confirming, request, self._clock.wall(), progress)

@@ -2,49 +2,64 @@
 
 from collections import deque
 from collections.abc import Callable, Container, Hashable
-from typing import Literal
+from typing import Literal, NamedTuple
 
-from trimtab_optimizers.core.domain import Vector
 from trimtab_optimizers.core.method import Traits
 from trimtab_optimizers.core.optimizer import Optimizer
 from trimtab_optimizers.registry import create_optimizer, find_method
 from trimtab_protocol.schemas import Definition, Params
-from trimtab_service.measure.ranking import Told
-from trimtab_service.policy.ablation import Effects
+from trimtab_service.measure.standings import Told
 from trimtab_service.space.setting import Setting
 from trimtab_service.space.space import Space
 
+REPLAY_SECONDS = 2.5  # A restart replays the search only if that takes less processor time.
 _SHORT_BACKLOG = 16
 
 
-class ReplayDiffers(Exception):
-    """The optimizer cannot be brought to propose the points that were stored."""
+class CannotReplay(Exception):
+    """The optimizer cannot be brought to propose the stored points, or not in good time."""
+
+
+class Proposed(NamedTuple):
+    """A method's proposal in the study's terms. `believed` has the keys of settings."""
+
+    params: Params
+    task: int | None
+    believed: list[Hashable]
+
+
+def traits_of(definition: Definition, space: Space, in_production: bool = False) -> Traits:
+    return Traits(
+        noisy=bool(definition.noisy) or len(definition.inputs) > 1,
+        values_are_costs=definition.goal == "fastest",
+        in_production=in_production,
+        baseline=space.encode(definition.baseline) if definition.baseline else None,
+        has_further_goals=bool(definition.also),
+        equality_tolerance=definition.equality_tolerance,
+    )
 
 
 class Search:
     """It proposes none of the settings whose keys are `retired`."""
 
     def __init__(
-        self, definition: Definition, space: Space, retired: Container[object], generation: int = 0
+        self,
+        definition: Definition,
+        space: Space,
+        retired: Container[object],
+        in_production: bool,
+        generation: int = 0,
     ) -> None:
         self._retired = retired
         self.generation = generation
         self._space = space
-        self.abilities = find_method(definition.optimizer.name).method.abilities
+        self._abilities = find_method(definition.optimizer.name).method.abilities
         self._create: Callable[[], Optimizer] = lambda: create_optimizer(
             definition.optimizer.name,
             space,
             (definition.seed or 0) + (generation << 64),
             definition.optimizer.arguments,
-            Traits(
-                noisy=bool(definition.noisy or definition.inputs),
-                values_are_costs=definition.goal == "fastest",
-                cautious=definition.budget.unlimited and definition.goal == "fastest",
-                baseline=space.encode(definition.baseline) if definition.baseline else None,
-                has_inputs=bool(definition.inputs),
-                has_further_goals=bool(definition.also),
-                equality_tolerance=definition.equality_tolerance,
-            ),
+            traits_of(definition, space, in_production),
         )
         self._optimizer: Optimizer | None = None
         self._backlog: deque[tuple[Setting, Literal["ask", "running"] | Told]] = deque()
@@ -62,9 +77,9 @@ class Search:
 
         Only a new one can be replayed after a restart.
         """
-        if before._optimizer is None or self.abilities.ignores_results:
+        if before._optimizer is None or self._abilities.ignores_results:
             return False
-        self._optimizer = before._caught_up()
+        self._optimizer = before._caught_up(lambda: 0.0)
         self._optimizer.forget(lambda key: before._given.get(key, key) in kept)
         self._given = {own: key for own, key in before._given.items() if key in kept}
         return True
@@ -80,71 +95,47 @@ class Search:
     def note_outcome(self, setting: Setting, told: Told) -> None:
         self._backlog.append((setting, told))
 
-    def propose(self) -> Params | None:
-        """The next setting, which the caller must record; None if the space has no more."""
-        point = self._caught_up().ask()
-        self._is_proposed = point is not None
-        return None if point is None else self._space.decode(point)
+    def propose(self, work_clock: Callable[[], float]) -> Proposed | None:
+        """The next setting, which the caller must record, or None if the space has no more."""
+        proposal = self._caught_up(work_clock).propose()
+        self._is_proposed = proposal is not None
+        if proposal is None:
+            return None
+        believed = [self._given.get(key, key) for key in map(self._space.key, proposal.believed)]
+        return Proposed(self._space.decode(proposal.point), proposal.task, believed)
 
-    def favourites(self) -> list[Hashable]:
-        """The keys of the settings that a model of all the runs ranks best, in order."""
-        # It needs SciPy, which would slow the start of every service.
-        from trimtab_optimizers.methods.auto.smoothing import favourites
-
-        return self._keys_of(favourites(self._caught_up().context()))
-
-    def contenders(self) -> list[Hashable]:
-        """The keys of those that the method's own model ranked first at its last proposal."""
-        return self._keys_of(self._caught_up().favourites())
-
-    def worths(self, params: Params) -> list[float]:
-        """For each input met: what a run of this new setting would teach, if the method knows."""
-        found = self._caught_up().worths_of(self._space.setting_key(params))
-        return [] if found is None else list(found.tolist())
-
-    def effects(self) -> Effects:
-        """A model of all the runs, for settings whether they have run or not."""
-        if not self._space.axes or self._caught_up().context().history.best is None:
-            return Effects(lambda settings, _: [(0.0, 0.0)] * len(settings), 0.0)
-        from trimtab_optimizers.methods.auto.smoothing import Contrasts
-
-        optimizer, space = self._caught_up(), self._space
-        model = Contrasts(optimizer.context())
-
-        def point_of(params: Params) -> Vector:
-            point = optimizer.point_of(space.setting_key(params))
-            return space.encode(params) if point is None else point
-
-        return Effects(
-            lambda settings, other: model.rises([*map(point_of, settings)], point_of(other)),
-            model.noise,
-        )
-
-    def _keys_of(self, points: list[Vector]) -> list[Hashable]:
-        return [self._given.get(key, key) for key in map(self._space.key, points)]
-
-    def _caught_up(self) -> Optimizer:
-        longest = self.abilities.longest_replay
-        if longest and sum(step == "ask" for _, step in self._backlog) > longest:
-            raise ReplayDiffers("a replay of its models would take too long")
+    def _caught_up(self, work_clock: Callable[[], float]) -> Optimizer:
         optimizer = self._optimizer = self._optimizer or self._create()
         optimizer.exclude(self._retired)
+        asks, replayed = sum(step == "ask" for _, step in self._backlog), 0
         while self._backlog:
             setting, step = self._backlog.popleft()
-            if step == "ask":
-                self._space.expect(setting.key)
-                point = optimizer.ask()
-                if point is None or self._space.key(point) != setting.key:
-                    raise ReplayDiffers("the replay differs")
+            if step != "ask":
+                self._tell(optimizer, setting, step)
                 continue
-            if (point := optimizer.point_of(setting.key)) is None:
-                point = self._space.encode(setting.params)
-                self._given.setdefault(self._space.key(point), setting.key)
-            elif isinstance(step, Told):
-                optimizer.tell_known(setting.key, *step)
-                continue
-            if isinstance(step, Told):
-                optimizer.tell(point, *step)
-            else:
-                optimizer.note_running(point)
+            self._space.expect(setting.key)
+            point = optimizer.ask()
+            if point is None or self._space.key(point) != setting.key:
+                raise CannotReplay("the replay differs")
+            if not replayed:
+                # The first ask also imports the method, which says nothing of the others.
+                began = work_clock()
+            replayed += 1
+            spent = work_clock() - began
+            if spent > REPLAY_SECONDS / 5 and spent / replayed * asks > REPLAY_SECONDS:
+                raise CannotReplay("a replay would take too long")
         return optimizer
+
+    def _tell(
+        self, optimizer: Optimizer, setting: Setting, step: Literal["running"] | Told
+    ) -> None:
+        if optimizer.point_of(setting.key) is not None:
+            if isinstance(step, Told):
+                optimizer.tell_known(setting.key, *step)
+            return
+        point = self._space.encode(setting.params)
+        self._given.setdefault(self._space.key(point), setting.key)
+        if isinstance(step, Told):
+            optimizer.tell(point, *step)
+        else:
+            optimizer.note_running(point)

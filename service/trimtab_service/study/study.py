@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Iterable
-from typing import Any
+from dataclasses import astuple
 
 from trimtab_protocol import schemas
 from trimtab_protocol.reports import counts
@@ -11,28 +11,24 @@ from trimtab_protocol.warnings import operating
 from trimtab_protocol.warnings.base import log
 from trimtab_service.errors import Conflict, Invalid, NotFound
 from trimtab_service.measure.curves import Curve
-from trimtab_service.policy.endings import TARGET_REACHED, ending
-from trimtab_service.policy.progress import TimeLeft
+from trimtab_service.measure.readings import Task
+from trimtab_service.measure.runs import WORKER_LOST
+from trimtab_service.policy.progress import TARGET_REACHED, TimeLeft, ending
+from trimtab_service.policy.pruning import is_hopeless
+from trimtab_service.policy.repeats import task_for
 from trimtab_service.space.setting import Setting
-from trimtab_service.study.answer.advice import overspent
-from trimtab_service.study.answer.front import front_settings
-from trimtab_service.study.answer.overview import Overviewer
+from trimtab_service.study import events, intake
+from trimtab_service.study.answer.findings import findings
+from trimtab_service.study.answer.overview import Overviewer, front_settings
 from trimtab_service.study.answer.verdict import fallback_of, status_of
-from trimtab_service.study.clock import Clock, Timer, time_left
-from trimtab_service.study.events import Event, Kind
-from trimtab_service.study.intake import (
-    enqueue_event,
-    import_events,
-    require_one_shape,
-    stored_form,
-)
-from trimtab_service.study.leases import Leases
-from trimtab_service.study.ledger import Ledger
-from trimtab_service.study.long import keeping
-from trimtab_service.study.long.checkpoint import Checkpoint, condense, restore
-from trimtab_service.study.long.past import EventsOfTrials, trials_between
+from trimtab_service.study.answer.warnings import overspent
+from trimtab_service.study.checkpoints import keeping
+from trimtab_service.study.checkpoints.checkpoint import Checkpoint, condense, restore
+from trimtab_service.study.clock import Clock, Leases, Timer, time_left
+from trimtab_service.study.events import Event
 from trimtab_service.study.planner import Planner
-from trimtab_service.study.trials import TrialEntry
+from trimtab_service.study.state import State
+from trimtab_service.study.trials import EventsOfTrials, HeldTrial, trials_between
 
 _MOST_LAPSES = 3
 
@@ -44,20 +40,20 @@ class Study:
 
     One thread at a time may use a study, except for `heartbeat` and `is_due`.
 
-    With a `checkpoint`, the `events` are those after it. `read` gets the events of retired trials.
+    With a `checkpoint`, `past` has the events after it. `read` gets those of retired trials.
     """
 
     def __init__(
         self,
         definition: schemas.Definition,
         created_at: float,
-        events: Iterable[Event],
+        past: Iterable[Event],
         clock: Clock,
         checkpoint: Checkpoint | None = None,
         read: EventsOfTrials = lambda first, last: (),
     ) -> None:
         self.name = str(definition.name)
-        self.ledger = Ledger(definition)
+        self.state = State(definition)
         self.unsaved: list[Event] = []
         self.unsaved_checkpoint: Checkpoint | None = None
         self._checkpointed = checkpoint.sequence if checkpoint else 0
@@ -65,29 +61,35 @@ class Study:
         self._clock = clock
         self._read = read
         self._leases = Leases(definition.lease_seconds)
-        self._overviewer = Overviewer(self.ledger)
-        self._planner = Planner(self.ledger, self._emit)
+        self._overviewer = Overviewer(self.state)
+        self._planner = Planner(self.state, self._emit, clock)
         if checkpoint:
-            restore(self.ledger, checkpoint)
-        for event in events:
+            restore(self.state, checkpoint)
+        for event in past:
             self._apply(event)
-        self._timer = Timer(clock, self.ledger.elapsed)
-        for trial_id in self.ledger.running:
+        self._timer = Timer(clock, self.state.elapsed)
+        for trial_id in self.state.running:
             self._leases.extend(trial_id, clock.steady())
 
     def ask(self, request: schemas.Ask) -> schemas.Offer:
-        if request.must_finish and self.ledger.definition.inputs:
+        definition = self.state.definition
+        if request.must_finish and definition.inputs:
             cause = "this study chooses each run's input, so it cannot tune on real work; use ask"
             raise Invalid(cause, "must_finish")
+        if definition.production:
+            request = request.model_copy(update={"must_finish": True})
         results = [
-            (self._find(report.id), stored_form(report, self.ledger.definition))
+            (self._find(report.id), intake.stored_as(events.Settled, report, definition))
             for report in request.results
         ]
-        require_one_shape(self.ledger, (result for _, result in results))
+        intake.require_one_shape(self.state, (result for _, result in results))
+        if request.must_finish and definition.budget.unlimited and not self.state.in_production:
+            # That is how a program said so before `production` could.
+            self._emit(events.Warmed(production=True))
         self.review()
         refused = [trial.id for trial, result in results if not self._settle(trial, result)]
         self._stop_if_due()
-        earlier = self.ledger.requests.get((request.worker, request.request_id), [])
+        earlier = self.state.requests.get((request.worker, request.request_id), [])
         trials = [t for t, attempt in earlier if t.attempts == attempt and t.state != "queued"]
         if not trials:
             while len(trials) < request.count and (trial := self._hand_out(request)):
@@ -96,14 +98,15 @@ class Study:
         for trial in trials:
             if trial.state == "running":
                 self._leases.extend(trial.id, self._clock.steady())
-        done = self.ledger.end is not None and not trials
+        done = self.state.end is not None and not trials
         offered = [self._offered(trial) for trial in trials]
-        fallback = fallback_of(self.ledger) if request.must_finish else None
+        fallback = fallback_of(self.state) if request.must_finish else None
         return schemas.Offer(trials=offered, done=done, refused=refused, fallback=fallback)
 
     def report(self, trial_id: int, result: schemas.Result) -> schemas.Receipt:
-        trial, data = self._find(trial_id), stored_form(result, self.ledger.definition)
-        require_one_shape(self.ledger, [data])
+        trial = self._find(trial_id)
+        data = intake.stored_as(events.Settled, result, self.state.definition)
+        intake.require_one_shape(self.state, [data])
         self.review()
         if not self._settle(trial, data):
             raise self._not_held(trial)
@@ -111,13 +114,13 @@ class Study:
         return schemas.Receipt(id=trial.id, state=trial.state)
 
     def heartbeat(self, trial_id: int) -> schemas.Receipt:
-        if (trial := self.ledger.held.get(self._require(trial_id))) is None:
+        if (trial := self.state.held.get(self._require(trial_id))) is None:
             raise Conflict(f"trial {trial_id} is already over; ask for another")
         if not trial.is_open or not trial.attempts:
             raise self._not_held(trial)
         if self._seconds_left() == 0:
             raise Conflict(f"trial {trial.id} is past the time budget; stop its run")
-        if self.ledger.state == "running":
+        if self.state.phase == "running":
             # After a restart, this is the first sign that the study is being worked on.
             self._timer.start()
         self._leases.extend(trial.id, self._clock.steady())
@@ -131,45 +134,38 @@ class Study:
         is_news = not steps or counts(interim.step, steps[0], steps[-1])
         if is_news and trial.purpose in ("baseline", "search"):
             curve = Curve([*steps, interim.step], [*values, interim.value])
-            stop = trial.is_told_to_stop or self._planner.prunes(trial, curve)
-            self._emit(
-                "reported", trial.id, interim.model_dump() | ({"stop": True} if stop else {})
-            )
+            stop = trial.is_told_to_stop or self._prunes(trial, curve)
+            self._emit(events.Reported(interim.step, interim.value, stop), trial.id)
         return schemas.Advice(stop=trial.is_told_to_stop)
 
     def add(self, known: schemas.Known) -> schemas.TrialRecord:
-        if known.result is None:
-            return self._enqueue(self.ledger.space.check(known.params, "params")).record()
-        (data,) = import_events(self.ledger, schemas.Import(trials=[known]), lambda index: "")
-        return self._add_trial("imported", data).record()
+        (found,) = intake.imported(self.state, schemas.Import(trials=[known]), lambda index: "")
+        return self._add_known(found).record()
 
     def add_many(self, request: schemas.Import) -> schemas.Imported:
-        if request.request_id in self.ledger.imports:
+        if request.request_id in self.state.imports:
             return schemas.Imported(added=0, skipped=0)
-        events = import_events(self.ledger, request, "trials.{}.".format)
-        for data in events:
-            if "result" in data:
-                self._add_trial("imported", data)
-            else:
-                self._enqueue(data["params"])
-        return schemas.Imported(added=len(events), skipped=len(request.trials) - len(events))
+        found = intake.imported(self.state, request, "trials.{}.".format)
+        for each in found:
+            self._add_known(each)
+        return schemas.Imported(added=len(found), skipped=len(request.trials) - len(found))
 
     def invalidate(self, trial_id: int) -> schemas.Receipt:
         trial = self._find(trial_id)
         if trial.result is None:
             raise Conflict(f"trial {trial.id} is {trial.state}, so it has no result to invalidate")
         if trial.state != "invalid":
-            if trial.id not in self.ledger.held:
-                self._emit("recalled", trial.id, trial.fields())
-            self._emit("invalidated", trial.id, {})
-            self._recall_leader()
+            if trial.id not in self.state.held:
+                self._emit(trial.stored(), trial.id)
+            self._emit(events.Invalidated(), trial.id)
+            self._recall_best()
             self._reopen_short_of_target()
         return schemas.Receipt(id=trial.id, state="invalid")
 
     def release(self, request: schemas.Release) -> schemas.Released:
         trials = [
             trial
-            for trial in self.ledger.running.values()
+            for trial in self.state.running.values()
             if request.worker in (None, trial.worker)
             and (request.trials is None or trial.id in request.trials)
         ]
@@ -177,30 +173,27 @@ class Study:
             if request.error is None:
                 self._take_back(trial, lapsed=request.crashed)
             else:
-                self._settle(trial, {"status": "failed", "error": request.error})
+                self._settle(trial, events.Settled("failed", error=request.error))
         self._stop_if_due()
         return schemas.Released(trials=[trial.id for trial in trials])
 
     def change(self, change: schemas.Change) -> schemas.Status:
         self.review()
-        data: dict[str, Any] = change.model_dump(include={"paused"}, exclude_none=True)
-        if change.budget is not None:
-            data["budget"] = change.budget.model_dump(exclude_defaults=True)
-            if change.budget.model_fields_set == {"settle_seconds"}:
-                data["budget"] |= self.ledger.definition.budget.limits.model_dump(
-                    exclude_defaults=True
-                )
-        was_confirming = self.ledger.confirming and not self.ledger.end
-        if data:
-            self._emit("changed", None, data)
-        if was_confirming and not self.ledger.confirming:
-            self._planner.closing.resume_if_short(self.ledger.progress(self._time_left()))
-        if self.ledger.paused:
+        budget = change.budget
+        if budget is not None and budget.model_fields_set == {"settle_seconds"}:
+            seconds = {"settle_seconds": budget.settle_seconds}
+            budget = self.state.definition.budget.model_copy(update=seconds)
+        was_confirming = self.state.confirming and not self.state.end
+        if budget is not None or change.paused is not None:
+            self._emit(events.Changed(budget, change.paused))
+        if was_confirming and not self.state.confirming:
+            self._planner.confirmer.resume_if_short(self.state.progress(self._time_left()))
+        if self.state.paused:
             self._timer.stop()
-        elif self.ledger.running:
+        elif self.state.running:
             self._timer.start()
-        if self.ledger.end and (change.budget or change.paused is False):
-            self._emit("continued", None, {})
+        if self.state.end and (change.budget or change.paused is False):
+            self._emit(events.Continued())
         self._stop_if_due()
         status = self.status()
         if change.budget and (warning := overspent(status)):
@@ -209,196 +202,198 @@ class Study:
 
     def is_due(self) -> bool:
         """Whether time alone has given `review` something to do."""
-        out_of_time = self.ledger.end is None and self._seconds_left() == 0
+        out_of_time = self.state.end is None and self._seconds_left() == 0
         return out_of_time or bool(self._leases.lapsed(self._clock.steady()))
 
     def review(self) -> None:
         for trial_id in self._leases.lapsed(self._clock.steady()):
             self._leases.drop(trial_id)
-            if trial := self.ledger.running.get(trial_id):
+            if trial := self.state.running.get(trial_id):
                 silence = operating.WORKER_SILENT(study=self.name, worker=trial.worker, id=trial.id)
                 log(logger, silence)
                 self._take_back(trial, lapsed=True)
         self._stop_if_due()
 
     def status(self) -> schemas.Status:
-        return status_of(self.ledger, self._created_at, self._timer.elapsed())
+        return status_of(self.state, self._created_at, self._timer.elapsed())
 
     def front(self) -> schemas.Front:
-        return schemas.Front(settings=front_settings(self.ledger))
+        return schemas.Front(settings=front_settings(self.state))
 
     def overview(self) -> schemas.Overview:
         return self._overviewer.overview(self.status())
 
     def page(self, after: int, limit: int) -> schemas.TrialPage:
-        trials = trials_between(self.ledger, self._read, after + 1, after + limit)
-        more = after + limit < self.ledger.count
+        trials = trials_between(self.state, self._read, after + 1, after + limit)
+        more = after + limit < self.state.count
         return schemas.TrialPage(
             trials=[t.record() for t in trials], next=trials[-1].id if more else None
         )
 
     def condense(self) -> None:
         """Commit its event before the next operation, which may read the trials that it retires."""
-        self._emit("condensed", None, {"kept": keeping.kept(self.ledger)})
+        self._emit(events.Condensed(keeping.kept(self.state)))
 
-    def _recall_leader(self) -> None:
+    def _recall_best(self) -> None:
         """Once all the good settings in memory are invalid, the best is a retired one."""
-        ledger, leader = self.ledger, self.ledger.ranking.leader
-        better = ledger.retired.better_than(ledger.ranking.of(leader).score if leader else math.inf)
+        state, incumbent = self.state, self.state.ranking.incumbent
+        better = state.retired.better_than(
+            state.ranking.of(incumbent).score if incumbent else math.inf
+        )
         for trial in map(self._find, better):
-            if trial.state == "ok" and trial.setting.key not in ledger.latest:
-                self._emit("recalled", trial.id, trial.fields())
+            if trial.state == "ok" and trial.setting.key not in state.latest:
+                self._emit(trial.stored(), trial.id)
                 return
 
     def _reopen_short_of_target(self) -> None:
-        ledger = self.ledger
-        if ledger.ranking.has_reached(ledger.definition.budget.target):
+        state = self.state
+        if state.ranking.reaches(state.ranking.incumbent, state.definition.budget.target):
             return
-        if ledger.confirming and ledger.confirming.reason == TARGET_REACHED:
-            self._emit("reopened", None, {})
-        if ledger.end == ("finished", TARGET_REACHED):
-            self._emit("continued", None, {})
+        if state.confirming and state.confirming.reason == TARGET_REACHED:
+            self._emit(events.Reopened())
+        if state.end and state.end.reason == TARGET_REACHED:
+            self._emit(events.Continued())
             self._stop_if_due()
 
-    def _enqueue(self, params: schemas.Params) -> TrialEntry:
+    def _prunes(self, trial: HeldTrial, curve: Curve) -> bool:
+        """It never stops a setting that the user gave, nor one that may win on a further goal."""
+        state, bar = self.state, self.state.ranking.bar(trial.task)
+        is_searched = trial.purpose == "search" and trial.origin in ("optimizer", "service")
+        if bar is None or not is_searched or state.definition.also:
+            return False
+        return is_hopeless(state.curves, trial.task, curve, bar)
+
+    def _add_known(self, known: events.Imported | schemas.Params) -> HeldTrial:
+        return (
+            self._add_trial(known) if isinstance(known, events.Imported) else self._enqueue(known)
+        )
+
+    def _enqueue(self, params: schemas.Params) -> HeldTrial:
         """A setting that is waiting, running or measured is not run again."""
-        ledger = self.ledger
-        setting = ledger.find_setting(params)
-        retired = ledger.retired.trial_of(ledger.space.setting_key(params))
-        trials = [*ledger.trials_of(setting)] if setting else []
+        state = self.state
+        setting = state.find_setting(params)
+        retired = state.retired.trial_of(state.space.setting_key(params))
+        trials = [*state.trials_of(setting)] if setting else []
         for trial in reversed([*trials, self._find(retired)] if retired else trials):
             if trial.state not in ("invalid", "cancelled"):
                 return trial
-        return self._add_trial("created", enqueue_event(ledger, params))
+        return self._add_trial(intake.enqueued(state, params))
 
-    def _hand_out(self, request: schemas.Ask) -> TrialEntry | None:
-        ledger = self.ledger
-        if ledger.state != "running":
+    def _hand_out(self, request: schemas.Ask) -> HeldTrial | None:
+        state = self.state
+        if state.phase != "running":
             return None
-        progress = ledger.progress(self._time_left())
+        progress = state.progress(self._time_left())
         affordable = progress.trials_left > 0
         # An enqueued setting goes first, except before the baseline or within a confirmation.
-        may_begin = affordable and not ledger.needs_baseline and not ledger.confirming
-        waiting = next((t for t in ledger.queued.values() if t.attempts or may_begin), None)
+        may_begin = affordable and not state.needs_baseline and not state.confirming
+        waiting = next((t for t in state.queued.values() if t.attempts or may_begin), None)
         if waiting:
-            name = waiting.input or self._planner.input_for(waiting.setting.params, progress)
-            lease = self._lease(request, waiting.setting, waiting.purpose, name)
-            self._emit("leased", waiting.id, lease)
+            task = waiting.task or task_for(state.ranking, progress, waiting.setting)
+            self._emit(self._lease(request, waiting.setting, task), waiting.id)
             return waiting
-        plan = affordable and self._planner.plan(request, self._clock.wall(), progress)
-        if not plan:
+        if not affordable or (plan := self._planner.plan(request, progress)) is None:
             return None
-        setting = None if plan.origin == "optimizer" else ledger.find_setting(plan.params)
-        if setting is None and plan.origin == "ablation":
-            # As a new one it might get only a probe, and it has to finish.
-            setting = Setting(ledger.space.setting_key(plan.params), ledger.space.names)
-        data = {key: value for key, value in plan._asdict().items() if value is not None}
-        name = data.pop("input", None) or self._planner.input_for(plan.params, progress)
-        data["lease"] = self._lease(request, setting, plan.purpose, name)
-        return self._add_trial("created", data)
-
-    def _lease(
-        self,
-        request: schemas.Ask,
-        setting: Setting | None,
-        purpose: schemas.Purpose,
-        name: str | None,
-    ) -> dict[str, Any]:
-        self._timer.start()
-        caps, ranking = self.ledger.caps, self.ledger.ranking
-        cap = (
-            None if request.must_finish else caps.cap(ranking, setting, purpose, request.host, name)
+        # Only the method's own settings may be probed. Any other has to finish, even if it is new.
+        setting = None if plan.origin == "optimizer" else state.find_setting(plan.params)
+        if setting is None and (plan.origin == "ablation" or plan.purpose == "baseline"):
+            setting = Setting(state.space.setting_key(plan.params), state.space.names)
+        lease = self._lease(request, setting, plan.task)
+        return self._add_trial(
+            events.Created(plan.params, plan.purpose, plan.origin, plan.round, lease, plan.believed)
         )
-        lease = {"worker": request.worker, "host": request.host, "request_id": request.request_id}
-        return {
-            key: value
-            for key, value in (lease | {"cap": cap, "input": name}).items()
-            if value is not None
-        }
 
-    def _take_back(self, trial: TrialEntry, *, lapsed: bool) -> None:
+    def _lease(self, request: schemas.Ask, setting: Setting | None, task: Task) -> events.Leased:
+        self._timer.start()
+        caps, ranking = self.state.caps, self.state.ranking
+        cap = None if request.must_finish else caps.cap(ranking, setting, task, request.host)
+        return events.Leased(request.worker, request.host, request.request_id, cap, task)
+
+    def _take_back(self, trial: HeldTrial, *, lapsed: bool) -> None:
         if trial.lapses + lapsed < _MOST_LAPSES:
-            self._emit("released", trial.id, {"lapsed": lapsed})
+            self._emit(events.Released(lapsed), trial.id)
         else:
-            error = f"its worker was lost {_MOST_LAPSES} times; the setting may crash workers"
-            self._settle(trial, {"status": "failed", "error": error})
+            error = f"{WORKER_LOST} {_MOST_LAPSES} times; the setting may crash workers"
+            self._settle(trial, events.Settled("failed", error=error))
 
-    def _settle(self, trial: TrialEntry, result: dict[str, Any]) -> bool:
+    def _settle(self, trial: HeldTrial, result: events.Settled) -> bool:
+        """Whether the trial now has this result."""
         if not trial.is_open or not trial.attempts:
-            return trial.result == result
+            return trial.result is not None and astuple(trial.result) == astuple(result)
         self._leases.drop(trial.id)
-        self._emit("settled", trial.id, result)
+        self._emit(result, trial.id)
         # This result may call for a repeat.
         self._planner.is_exhausted = False
         return True
 
     def _stop_if_due(self) -> None:
-        ledger, confirming = self.ledger, self.ledger.confirming
-        if ledger.end:
+        state = self.state
+        if state.end:
             return
-        progress, is_exhausted = ledger.progress(self._time_left()), self._planner.is_exhausted
-        if self._planner.closing.review(progress):
-            progress = ledger.progress(self._time_left())
-        is_over = confirming and confirming.is_handed_out and not confirming.is_superseded
-        confirmed_for = confirming.reason if confirming and is_over else None
-        end = ending(ledger.ranking, progress, confirmed_for, is_exhausted=is_exhausted)
+        progress, is_exhausted = state.progress(self._time_left()), self._planner.is_exhausted
+        if self._planner.confirmer.review(progress):
+            progress = state.progress(self._time_left())
+            is_exhausted = False
+        confirming = state.confirming
+        confirmed_for = confirming.reason if confirming and confirming.is_handed_out else None
+        end = ending(state.ranking, progress, confirmed_for, is_exhausted=is_exhausted)
         if end is None:
             return
-        for trial in [*self.ledger.running.values(), *self.ledger.queued.values()]:
+        for trial in [*self.state.running.values(), *self.state.queued.values()]:
             if trial.attempts:
                 self._leases.drop(trial.id)
-                self._emit("cancelled", trial.id, {})
+                self._emit(events.Cancelled(), trial.id)
         self._timer.stop()
         self._planner.is_exhausted = False
-        self._planner.closing.break_ties()
-        self._emit("stopped", None, end._asdict())
+        self._planner.confirmer.break_ties()
+        self._emit(events.Stopped(*end, tuple(findings(state))))
         logger.info("study %s %s: %s", self.name, *end)
 
-    def _add_trial(self, kind: Kind, data: dict[str, Any]) -> TrialEntry:
-        self._emit(kind, self.ledger.count + 1, data)
-        return self.ledger.held[self.ledger.count]
+    def _add_trial(self, data: events.Created | events.Imported) -> HeldTrial:
+        self._emit(data, self.state.count + 1)
+        return self.state.held[self.state.count]
 
-    def _emit(self, kind: Kind, trial_id: int | None, data: dict[str, Any]) -> None:
-        sequence = self.ledger.sequence + 1
-        event = Event(sequence, kind, trial_id, self._clock.wall(), self._timer.elapsed(), data)
+    def _emit(self, data: events.Data, trial_id: int | None = None) -> None:
+        sequence = self.state.sequence + 1
+        event = Event(sequence, trial_id, self._clock.wall(), self._timer.elapsed(), data)
         self._apply(event)
         self.unsaved.append(event)
 
     def _apply(self, event: Event) -> None:
-        if event.kind != "condensed":
-            self.ledger.apply(event)
+        if not isinstance(event.data, events.Condensed):
+            self.state.apply(event)
             return
-        new, waiting = condense(self.ledger, event, self._checkpointed), self.unsaved_checkpoint
+        new, waiting = condense(self.state, event, self._checkpointed), self.unsaved_checkpoint
         self.unsaved_checkpoint = waiting.then(new) if waiting else new
         self._checkpointed = event.sequence
 
-    def _find(self, trial_id: int) -> TrialEntry:
-        held = self.ledger.held.get(self._require(trial_id))
-        return held or trials_between(self.ledger, self._read, trial_id, trial_id)[0]
+    def _find(self, trial_id: int) -> HeldTrial:
+        held = self.state.held.get(self._require(trial_id))
+        return held or trials_between(self.state, self._read, trial_id, trial_id)[0]
 
     def _require(self, trial_id: int) -> int:
-        if not 1 <= trial_id <= self.ledger.count:
+        if not 1 <= trial_id <= self.state.count:
             raise NotFound(f"study {self.name!r} has no trial {trial_id}; use an id from ask", "id")
         return trial_id
 
-    def _not_held(self, trial: TrialEntry) -> Conflict:
+    def _not_held(self, trial: HeldTrial) -> Conflict:
         return Conflict(f"trial {trial.id} is already {trial.state}; ask for another")
 
-    def _offered(self, trial: TrialEntry) -> schemas.Trial:
+    def _offered(self, trial: HeldTrial) -> schemas.Trial:
         return schemas.Trial(
             id=trial.id,
             params=trial.setting.params,
             cap=trial.cap,
             purpose=trial.purpose,
-            lease_seconds=self.ledger.definition.lease_seconds,
-            timeout_seconds=self.ledger.definition.timeout_seconds,
+            lease_seconds=self.state.definition.lease_seconds,
+            timeout_seconds=self.state.definition.timeout_seconds,
             seconds_left=self._seconds_left(),
             input=trial.input,
         )
 
     def _time_left(self) -> TimeLeft | None:
-        budget = self.ledger.definition.budget
-        overtime = budget.overtime if self.ledger.confirming else 0.0
+        budget = self.state.definition.budget
+        overtime = budget.overtime if self.state.confirming else 0.0
         return time_left(budget, self._timer.elapsed() - overtime, self._clock.wall())
 
     def _seconds_left(self) -> float | None:

@@ -1,124 +1,242 @@
-"""A trial as the service holds it."""
+"""A study's trials, and the state that each is in. Nothing here knows of their merit."""
 
-from dataclasses import dataclass, field
+import sys
+from collections import Counter, OrderedDict
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from dataclasses import dataclass, field, fields
 from datetime import UTC, datetime
-from typing import Any, Literal, NamedTuple
+from operator import attrgetter
 
 from trimtab_protocol.schemas import Params, Purpose, TrialRecord, TrialState
 from trimtab_service.measure.curves import Curve
-from trimtab_service.measure.observation import Observation, interpreted
+from trimtab_service.measure.readings import Task
+from trimtab_service.measure.runs import Observation, StoredResult
 from trimtab_service.space.setting import Setting
 from trimtab_service.space.space import Space
+from trimtab_service.study import events
+from trimtab_service.study.events import Event, Origin, Recalled, TrialFields
+from trimtab_service.study.retired import Retired
 
-Origin = Literal["optimizer", "user", "service", "ablation", "import"]
-
-_PLAIN = (
-    *("id", "purpose", "origin", "guides", "state", "cap", "worker", "host", "attempts", "lapses"),
-    *("started_at", "finished_at", "input", "is_told_to_stop"),
-)
-
-
-class Plan(NamedTuple):
-    """A trial that is about to be created."""
-
-    params: Params
-    purpose: Purpose
-    origin: Origin = "service"
-    round: int | None = None
-    input: str | None = None
+_REMEMBERED_REQUESTS = 10_000
+_FIELDS = [each.name for each in fields(TrialFields)]
+# A request is known by its worker, and the id that the worker gave it.
+_Request = tuple[str | None, str | None]
+# The stored events of the trials from one id to another, both included, in their order.
+EventsOfTrials = Callable[[int, int], Iterable[Event]]
 
 
-@dataclass(slots=True, eq=False)
-class TrialEntry:
-    """`previous` is the trial of the same setting before this one.
+@dataclass(slots=True, eq=False, kw_only=True)
+class HeldTrial(TrialFields):
+    """A trial in memory. `previous` is the trial of the same setting before this one."""
 
-    A trial that `guides` is an imported result that serves only as a warm start.
-    """
-
-    id: int
     setting: Setting
-    purpose: Purpose
-    origin: Origin
-    guides: bool = False
-    previous: "TrialEntry | None" = field(default=None, repr=False)
-    state: TrialState = "queued"
-    cap: float | None = None
-    worker: str | None = None
-    host: str | None = None
-    attempts: int = 0
-    lapses: int = 0
-    started_at: float | None = None
-    finished_at: float | None = None
-    input: str | None = None
-    curve: Curve | None = None
-    is_told_to_stop: bool = False
-    _result: dict[str, Any] | float | None = None
+    previous: "HeldTrial | None" = field(default=None, repr=False)
 
     @classmethod
-    def of(cls, fields: dict[str, Any], space: Space) -> "TrialEntry":
-        setting = Setting(space.setting_key(fields["params"]), space.names)
-        curve = Curve(*fields["curve"]) if "curve" in fields else None
-        plain = {name: fields[name] for name in _PLAIN if name in fields}
-        trial = cls(setting=setting, curve=curve, **plain)
-        if "result" in fields:
-            trial.result = fields["result"]
-        return trial
+    def of(cls, stored: Recalled, space: Space) -> "HeldTrial":
+        setting = Setting(space.setting_key(stored.params), space.names)
+        return cls(setting=setting, **{name: getattr(stored, name) for name in _FIELDS})
 
-    def fields(self) -> dict[str, Any]:
-        """As JSON, from which `of` makes it again."""
-        fields = {name: getattr(self, name) for name in (*_PLAIN, "curve", "result")}
-        given = {name: value for name, value in fields.items() if value is not None}
-        return given | {"params": self.setting.params}
+    def stored(self) -> Recalled:
+        return Recalled(params=self.setting.params, **{n: getattr(self, n) for n in _FIELDS})
 
     @property
-    def result(self) -> dict[str, Any] | None:
-        return {"value": self._result} if isinstance(self._result, float) else self._result
-
-    @result.setter
-    def result(self, result: dict[str, Any]) -> None:
-        # Most results are a value alone, which takes a tenth of the room.
-        self._result = float(result["value"]) if result.keys() == {"value"} else result
+    def task(self) -> Task:
+        return self.input
 
     @property
     def is_open(self) -> bool:
         return self.state in ("queued", "running")
 
-    def observation(self) -> Observation | None:
-        """None unless it has a result that counts."""
-        if (result := self.result) is None or self.state == "invalid":
-            return None
-        meaning: dict[str, Any] = {**interpreted(result), "input": self.input}
-        return Observation(self.id, self.setting, self.purpose, self.host, self.cap, **meaning)
+    @property
+    def progress(self) -> Curve | None:
+        return self.curve and Curve(*self.curve)
 
     @property
     def seconds(self) -> float:
         return max(0.0, (self.finished_at or 0.0) - (self.started_at or 0.0))
 
+    def observation(self) -> Observation | None:
+        """Its run, or None unless it has a result that counts."""
+        if self.result is None or self.state == "invalid":
+            return None
+        run = self.id, self.setting, self.purpose, self.host, self.cap, self.input
+        return Observation(*run, self.result.kind).with_result(self.result)
+
     def record(self) -> TrialRecord:
-        result = self.result or {}
-        reported = self.curve.values[-1] if self.curve and self.state == "pruned" else None
+        result = self.result or StoredResult()
+        reported = self.curve[1][-1] if self.curve and self.state == "pruned" else None
         return TrialRecord(
             id=self.id,
             params=self.setting.params,
             state=self.state,
             purpose=self.purpose,
-            value=result.get("value", reported),
-            estimate=result.get("estimate"),
+            value=reported if result.value is None else result.value,
+            estimate=result.estimate,
             cap=self.cap,
-            constraints=result.get("constraints", []),
-            equalities=result.get("equalities", []),
-            metrics=result.get("metrics", {}),
-            error=result.get("error"),
+            constraints=list(result.constraints),
+            equalities=list(result.equalities),
+            metrics=result.metrics,
+            error=result.error,
             worker=self.worker,
             host=self.host,
             attempts=self.attempts,
             imported=self.origin == "import",
             started_at=_moment(self.started_at),
             finished_at=_moment(self.finished_at),
-            disturbance=result.get("disturbance"),
+            disturbance=result.disturbance,
             input=self.input,
         )
 
 
 def _moment(seconds: float | None) -> datetime | None:
     return None if seconds is None else datetime.fromtimestamp(seconds, UTC)
+
+
+class Trials:
+    """`held` has the trials in memory, by id. The others are retired, and live in the store alone.
+
+    `count` and `counts` cover both. A setting's key is `in` these if the setting has a trial.
+    """
+
+    def __init__(self, space: Space) -> None:
+        self.space = space
+        self.count = 0
+        self.counts: Counter[TrialState] = Counter()
+        self.retired = Retired()
+        self.requests: OrderedDict[_Request, list[tuple[HeldTrial, int]]] = OrderedDict()
+        self.hold([])
+
+    def __contains__(self, key: object) -> bool:
+        return key in self.latest or key in self.retired
+
+    def first_trials(self, count: int) -> list[HeldTrial]:
+        return [trial for number in range(count) if (trial := self.held.get(number + 1))]
+
+    def find_setting(self, params: Params) -> Setting | None:
+        trial = self.latest.get(self.space.setting_key(params))
+        return trial.setting if trial else None
+
+    def trials_of(self, setting: Setting) -> Iterator[HeldTrial]:
+        """The setting's trials, the latest first."""
+        trial = self.latest.get(setting.key)
+        while trial:
+            yield trial
+            trial = trial.previous
+
+    def first_trial(self, setting: Setting) -> HeldTrial:
+        *_, first = self.trials_of(setting)
+        return first
+
+    def hold(self, trials: Iterable[HeldTrial]) -> None:
+        """These become the trials in memory."""
+        # Heartbeats read `held` from another thread, so it is never half filled.
+        self.held = {trial.id: trial for trial in sorted(trials, key=attrgetter("id"))}
+        self.latest: dict[Hashable, HeldTrial] = {}
+        for trial in self.held.values():
+            self._link(trial)
+        self.queued, self.running = (
+            {trial.id: trial for trial in self.held.values() if trial.state == state}
+            for state in ("queued", "running")
+        )
+        open_trials = (*self.queued.values(), *self.running.values())
+        self.open_trials = Counter(trial.setting for trial in open_trials)
+        self.requests = OrderedDict(
+            (request, leased)
+            for request, leased in self.requests.items()
+            if all(trial.id in self.held for trial, _ in leased)
+        )
+
+    def note(self, event: Event) -> HeldTrial:
+        """Applies what an event does to its own trial."""
+        assert event.trial is not None
+        match data := event.data:
+            case events.Created():
+                trial = self._append(event.trial, data.params, data.purpose, data.origin)
+                if data.lease:
+                    self._lease(trial, data.lease, event.at)
+            case events.Imported():
+                trial = self._append(event.trial, data.params, "search", "import", data.guides)
+                trial.result, trial.host, trial.input = data.result, data.host, data.input
+                self._move(trial, data.result.status)
+            case events.Recalled() if event.trial not in self.held:
+                self.hold([*self.held.values(), HeldTrial.of(data, self.space)])
+            case _:
+                self._change(self.held[event.trial], event)
+        return self.held[event.trial]
+
+    def _change(self, trial: HeldTrial, event: Event) -> None:
+        match data := event.data:
+            case events.Leased():
+                self._lease(trial, data, event.at)
+            case events.Reported():
+                steps, values = trial.curve = trial.curve or ([], [])
+                steps.append(data.step)
+                values.append(data.value)
+                trial.is_told_to_stop = data.stop
+            case events.Released():
+                trial.lapses += data.lapsed
+                self._move(trial, "queued")
+            case events.Cancelled():
+                trial.finished_at = event.at
+                self._move(trial, "cancelled")
+            case events.Settled():
+                trial.result, trial.finished_at = data, event.at
+                self._move(trial, data.status)
+            case events.Invalidated():
+                self._move(trial, "invalid")
+
+    def _append(
+        self, number: int, params: Params, purpose: Purpose, origin: Origin, guides: bool = False
+    ) -> HeldTrial:
+        setting = Setting(self.space.setting_key(params), self.space.names)
+        trial = HeldTrial(id=number, setting=setting, purpose=purpose, origin=origin, guides=guides)
+        self._link(trial)
+        self.held[trial.id] = self.queued[trial.id] = trial
+        self.count = trial.id
+        self.counts["queued"] += 1
+        self.open_trials[trial.setting] += 1
+        return trial
+
+    def _link(self, trial: HeldTrial) -> None:
+        trial.previous = previous = self.latest.get(trial.setting.key)
+        if previous:
+            trial.setting = previous.setting
+        if not trial.guides:
+            self.latest[trial.setting.key] = trial
+
+    def _lease(self, trial: HeldTrial, lease: events.Leased, at: float) -> None:
+        # Many trials share a few names, which are then held only once.
+        trial.worker, trial.host = (
+            name and sys.intern(name) for name in (lease.worker, lease.host)
+        )
+        trial.cap, trial.started_at = lease.cap, at
+        trial.input, trial.curve, trial.is_told_to_stop = lease.input, None, False
+        trial.attempts += 1
+        self._move(trial, "running")
+        if request_id := lease.request_id:
+            self.requests.setdefault((trial.worker, request_id), []).append((trial, trial.attempts))
+            if len(self.requests) > _REMEMBERED_REQUESTS:
+                self.requests.popitem(last=False)
+
+    def _move(self, trial: HeldTrial, state: TrialState) -> None:
+        was_open = trial.is_open
+        self.counts[trial.state] -= 1
+        self.counts[state] += 1
+        self.queued.pop(trial.id, None)
+        self.running.pop(trial.id, None)
+        trial.state = state
+        if trial.is_open:
+            (self.queued if state == "queued" else self.running)[trial.id] = trial
+        elif was_open and (others := self.open_trials.pop(trial.setting) - 1):
+            self.open_trials[trial.setting] = others
+
+
+def trials_between(trials: Trials, read: EventsOfTrials, first: int, last: int) -> list[HeldTrial]:
+    ids = range(first, min(last, trials.count) + 1)
+    past = Trials(trials.space)
+    if retired := [trial for trial in ids if trial not in trials.held]:
+        for event in read(retired[0], retired[-1]):
+            if event.trial not in trials.held:
+                past.note(event)
+    return [trials.held.get(trial) or past.held[trial] for trial in ids]

@@ -171,6 +171,6 @@ def test_a_target_out_of_reach_ends(script):
     assert "target of 0 was not reached in 200 trials" in ran.stderr
 
 
-def test_favourites_leave_half_of_a_small_budget_free(spec_of):
+def test_suggested_leave_half_of_a_small_budget_free(spec_of):
     few, many = (spec_of(f"tune linear --trials {trials}").start.settings for trials in (8, 300))
     assert few == many[:4] != many

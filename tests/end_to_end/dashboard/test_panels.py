@@ -106,8 +106,10 @@ def test_the_answer_comes_first_with_its_changes_and_their_shares(page, show):
     expect(page.locator(".headline")).to_contain_text(f"{best['speedup']['ratio']:.2f}× faster")
     shown = rows(page, "#answer")
     assert [(row[0], row[3]) for row in shown] == [
-        (change["name"], f"{change['share']:.0%}") for change in best["changes"]
+        (change["name"], "not measured" if change["share"] is None else f"{change['share']:.0%}")
+        for change in best["changes"]
     ]
+    assert all(row[3].endswith("%") for row in shown[:2])
     assert shown[0][:3] == ["layout", "rows", "tiles"]
     # On a phone, no name or number is broken across lines.
     lines = "(names) => names.map((name) => name.getClientRects().length)"
@@ -177,26 +179,30 @@ def test_it_says_when_the_ratios_are_corrected_and_the_times_are_not(
     expect(page.locator("#confirming")).to_contain_text("leave out time spent waiting")
 
 
-def test_on_a_busy_machine_the_marks_and_the_lines_all_leave_out_the_waiting(
-    page, server, http, name
+@pytest.mark.parametrize(
+    ("correction", "scale", "words"),
+    [("exact", 1, "drawn without its waiting"), ("rough", 4, "includes its waiting")],
+)
+def test_on_a_busy_machine_the_marks_and_the_lines_all_agree_with_the_answer(
+    page, server, http, name, correction, scale, words
 ):
     def run(trial, _):
         seconds = (1 + trial["params"]["x"]) / (1 - 0.75)
-        return {"value": seconds, "disturbance": 0.75, "correction": "rough"}
+        return {"value": seconds, "disturbance": 0.75, "correction": correction}
 
     keys = {"goal": "fastest", "baseline": {"x": 1}, "budget": {"trials": 30}, "caps": False}
     studies.play(http, name, {"space": {"x": studies.number(0, 1)}, **keys}, run)
     overview = studies.overview(http, name)
-    assert overview["status"]["best"]["baseline_value"] == pytest.approx(8)
+    assert overview["status"]["best"]["baseline_value"] == pytest.approx(2 * scale)
     page.goto(f"{server.url}/#/{name}")
     wait_until_drawn(page)
-    undisturbed = [1 + trial["params"]["x"] for trial in overview["trials"]]
-    assert trace(page, "#history", "disturbed")["y"] == pytest.approx(undisturbed)
-    assert overview["leads"][0]["value"] == pytest.approx(2)
-    assert trace(page, "#parameters", "baseline")["y"] == pytest.approx([2])
+    values = [scale * (1 + trial["params"]["x"]) for trial in overview["trials"]]
+    assert trace(page, "#history", "disturbed")["y"] == pytest.approx(values)
+    assert overview["leads"][0]["value"] == pytest.approx(2 * scale)
+    assert trace(page, "#parameters", "baseline")["y"] == pytest.approx([2 * scale])
     best = overview["status"]["best"]["params"]["x"]
-    assert trace(page, "#parameters", "best")["y"] == pytest.approx([1 + best])
-    expect(page.locator("#history")).to_contain_text("drawn without its waiting")
+    assert trace(page, "#parameters", "best")["y"] == pytest.approx([scale * (1 + best)])
+    expect(page.locator("#history")).to_contain_text(words)
 
 
 @pytest.mark.parametrize(

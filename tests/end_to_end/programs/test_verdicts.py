@@ -146,7 +146,9 @@ def test_a_function_and_a_built_in_solver_can_be_verified(server, client, name, 
     for trial in study:
         study.tell(trial, cost(**trial.params))
     found = trimtab.verify(name, cost, server=server.url)
-    assert (found.speedup.low, found.gain_proven, found.runs) == (pytest.approx(4), True, 6)
+    assert (found.speedup.ratio, found.gain_proven, found.runs) == (pytest.approx(4), True, 6)
+    # For all that trimtab knows, 0.25 has been rounded to two places.
+    assert found.speedup.low == pytest.approx(3.91, abs=0.01)
 
     options = ["--h", "0.1", "--measure", "iterations", "--trials", "20", "--name", "ode", "--json"]
     best = json.loads(cli("tune", "sor", *options).finish().stdout)

@@ -5,13 +5,14 @@ import random
 
 import pytest
 
-from trimtab_service.measure.family.gain import family_gain
+from trimtab_service.measure.comparison import Design, Pair, gain_of
 from trimtab_service.measure.readings import Reading
 
 
-def interval(pairs, **kind):
-    kind = {"is_total": False, "is_complete": False, "is_exact": False, **kind}
-    return family_gain(pairs, 1.0, 0.01, **kind).gain.estimate.planned(0.05)
+def interval(pairs, is_total=False, is_complete=False):
+    flat = [Pair(*pair, name) for name, each in pairs.items() for pair in each]
+    design = Design(is_total=is_total, is_sample=not is_complete)
+    return gain_of(flat, design, 0.05, is_over=True).interval
 
 
 def pairs_of(rng, size, gain, count):
@@ -46,4 +47,4 @@ def test_all_inputs_speak_for_themselves_however_they_differ(count):
 
 def test_one_input_says_nothing_of_others():
     pairs = {"a": pairs_of(random.Random(3), 1, 1, 9)}
-    assert family_gain(pairs, 1.0, 0.01, is_total=False, is_complete=False, is_exact=False) is None
+    assert interval(pairs)[1:] == (-math.inf, math.inf)

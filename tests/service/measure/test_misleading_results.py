@@ -15,7 +15,7 @@ def test_production_explores_again_once_a_bogus_cost_is_invalidated():
     assert bench.run(lambda trial: 1.0, most=1, must_finish=True)[0].purpose == "repeat"
     bench.study.invalidate(bogus.id)
     bench.restart()
-    spending = bench.study.ledger.spending
+    spending = bench.study.state.spending
     assert (spending.cost, spending.lost) == (2.0, 0.0)
     assert bench.one(must_finish=True).purpose == "search"
 
@@ -26,8 +26,8 @@ def test_a_run_that_diverged_on_a_slow_host_still_counts_as_diverged():
     bench.tell(bench.one(host="slow"), 4.0)
     trial = bench.one(host="slow")
     bench.tell(trial, 2.0, status="capped", estimate=DIVERGED)
-    ledger = bench.study.ledger
-    outcome = ledger.ranking.outcome(ledger.find_setting(trial.params))
+    state = bench.study.state
+    outcome = state.standings.told(state.find_setting(trial.params)).outcome
     assert (outcome.status, round(outcome.value, 9), outcome.estimate) == (
         "diverged",
         0.5,
@@ -46,12 +46,12 @@ def test_an_earlier_result_that_breaks_an_equality_goes_behind_one_that_meets_it
 def test_a_repeat_that_diverged_at_once_is_no_fast_timing():
     bench = Bench(goal="fastest", baseline=ORIGIN, optimizer="random")
     bench.tell(bench.one(), 1.0)
-    bench.tell(rival := bench.one(), 0.99)
+    bench.tell(challenger := bench.one(), 0.99)
 
     def run(trial):
-        if trial.params == rival.params:
+        if trial.params == challenger.params:
             return {"status": "capped", "value": 0.001, "estimate": DIVERGED}
         return 1.0 if trial.params == ORIGIN else 2.0
 
-    assert rival.params in [trial.params for trial in bench.run(run, most=20)]
+    assert challenger.params in [trial.params for trial in bench.run(run, most=20)]
     assert (bench.status.best.params, bench.status.best.value) == (ORIGIN, 1.0)

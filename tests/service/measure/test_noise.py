@@ -140,4 +140,4 @@ def test_noise_and_outliers_are_not_taken_for_drift(seed):
 
     bench = Bench(goal="fastest", optimizer="pso", seed=seed, budget={"trials": 100})
     bench.run(run)
-    assert abs(bench.study.ledger.ranking.host_level(None)) < 0.3
+    assert abs(bench.study.state.ranking.hosts.level(None)) < 0.3

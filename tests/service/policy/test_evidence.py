@@ -19,8 +19,8 @@ def purposes(gain, noise, **keys):
     keys = {"budget": {"trials": 100}} | keys
     bench = Bench(space=LINE, goal="fastest", baseline={"x": 1}, **keys)
     bench.run(run)
-    closing = {trial.id for trials in bench.study.ledger.confirmation.rounds for trial in trials}
-    closing |= {trial.id for trial in bench.study.ledger.confirmation.ablated}
+    closing = {trial.id for trials in bench.study.state.confirmation.rounds for trial in trials}
+    closing |= {trial.id for trial in bench.study.state.confirmation.chosen}
     kinds = [
         "closing" if trial.id in closing and trial.purpose != "confirm" else trial.purpose
         for trial in bench.records
@@ -36,11 +36,9 @@ def test_a_large_gain_needs_fewer_confirming_runs_than_a_small_one():
     assert len(large) == len(small) == 100
 
 
-def test_a_method_that_averages_neighbours_repeats_less_unless_its_ending_needs_a_leader():
-    sparing = purposes(3.0, 0.02)[0].count("repeat")
-    assert sparing <= 7
-    assert purposes(3.0, 0.02, optimizer="random")[0].count("repeat") > 2 * sparing
-    assert purposes(3.0, 0.02, budget={"trials": 100, "plateau": 99})[0].count("repeat") > sparing
+@pytest.mark.parametrize("optimizer", ["auto", "random"])
+def test_settings_that_are_all_alike_get_few_repeats(optimizer):
+    assert purposes(3.0, 0.02, optimizer=optimizer)[0].count("repeat") <= 12
 
 
 def test_many_workers_do_not_spend_the_budget_before_the_first_run_has_finished():
@@ -55,4 +53,6 @@ def test_many_workers_do_not_spend_the_budget_before_the_first_run_has_finished(
         definition, lambda t, host, now: capped(500 + 500 * t.params["x"], t), ["h"] * 8
     )
     assert study.status().best.speedup.ratio > 1.9
-    assert sum(trial.cap is not None and trial.cap < 500 for trial in study.ledger.trials) < 12
+    assert (
+        sum(trial.cap is not None and trial.cap < 500 for trial in study.state.held.values()) < 12
+    )

@@ -76,8 +76,12 @@ def test_it_learns_that_the_worse_start_ends_better():
 def test_a_pruned_run_steers_the_search_and_is_never_the_best():
     bench = Bench(budget={"trials": 40}, optimizer="random")
     play(bench, quick, most=30)
-    ledger = bench.study.ledger
-    told = [(ledger.ranking.outcome(t.setting), t) for t in ledger.trials if t.state == "pruned"]
+    state = bench.study.state
+    told = [
+        (state.standings.told(t.setting).outcome, t)
+        for t in state.held.values()
+        if t.state == "pruned"
+    ]
     assert all(outcome.value >= bench.status.best.value for outcome, _ in told)
     ordered = [outcome.value for outcome, _ in sorted(told, key=lambda p: bowl(p[1].setting))]
     assert ordered[0] < ordered[-1]
@@ -142,4 +146,4 @@ def test_a_pruned_run_is_charged_for_the_part_that_it_ran():
     runs = play(bench, curve)
     spent = sum(end * (steps - 1) / (STEPS - 1) for _, steps, end in runs)
     assert bench.status.counts.pruned > 20
-    assert bench.study.ledger.spending.cost == pytest.approx(spent, rel=0.2)
+    assert bench.study.state.spending.cost == pytest.approx(spent, rel=0.2)

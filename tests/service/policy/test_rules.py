@@ -1,4 +1,4 @@
-"""Each test fails without its rule. `benchmarks/rules.py` measures what the rule is worth."""
+"""Each test fails without its rule. `benchmarks/rules` measures what the rule is worth."""
 
 import random
 
@@ -10,18 +10,18 @@ from trimtab_protocol.schemas import Known
 LINE = {"x": {"type": "float", "low": 0, "high": 1}}
 
 
-def test_repeats_take_two_trials_in_five_even_if_every_first_run_is_lucky():
+def test_repeats_take_few_trials_even_if_every_first_run_is_lucky():
     bench = Bench(goal="fastest", caps=False, optimizer="random", budget={"trials": 200})
     trials = bench.run(lambda trial: 0.99 if trial.purpose == "search" else 1.0, most=100)
-    assert 35 <= sum(trial.purpose == "repeat" for trial in trials) <= 44
+    assert 0 < sum(trial.purpose == "repeat" for trial in trials) <= 20
 
 
-def test_a_record_waits_four_searches_for_its_repeat():
+def test_a_record_waits_five_searches_for_its_repeat():
     bench = Bench(goal="fastest", caps=False, baseline={"x": 1, "y": 1}, optimizer="random")
     bench.tell(bench.one(), 10.0)
     bench.tell(record := bench.one(), 5.0)
-    *searches, repeat = bench.run(lambda trial: 20.0, most=5)
-    assert [trial.purpose for trial in searches] == ["search"] * 4
+    *searches, repeat = bench.run(lambda trial: 20.0, most=6)
+    assert [trial.purpose for trial in searches] == ["search"] * 5
     assert (repeat.purpose, repeat.params) == ("repeat", record.params)
 
 
@@ -42,7 +42,7 @@ def test_one_disturbed_run_does_not_move_the_speed_up():
     assert (best.speedup.ratio, best.gain_proven) == (pytest.approx(2.0), True)
 
 
-def test_a_model_of_all_runs_picks_the_finalist_over_a_leader_that_was_lucky():
+def test_a_model_of_all_runs_picks_the_challenger_over_an_incumbent_that_was_lucky():
     rng, lucky = random.Random(2), {"x": 0.15}
 
     def run(trial):
@@ -56,24 +56,6 @@ def test_a_model_of_all_runs_picks_the_finalist_over_a_leader_that_was_lucky():
     assert bench.status.best.params == lucky
     bench.run(run)
     assert bench.status.best.params["x"] == pytest.approx(0.7, abs=0.2)
-
-
-@pytest.mark.parametrize(("rivals_cost", "first_wins"), [(0.99, True), (0.7, False)])
-def test_the_first_finalist_loses_the_play_off_only_to_a_clear_lead(rivals_cost, first_wins):
-    rng, confirming = random.Random(1), []
-
-    def run(trial):
-        if not bench.study.ledger.confirming:
-            return rng.lognormvariate(0, 0.05)
-        confirming.append(trial.params)
-        return 1.0 if trial.params == confirming[0] else rivals_cost
-
-    # Whole numbers, so that the winner is not rounded.
-    space = {"x": {"type": "int", "low": 1, "high": 900}}
-    bench = Bench(goal="fastest", space=space, optimizer="random", budget={"trials": 100})
-    bench.run(run)
-    assert confirming[1] != confirming[0]
-    assert (bench.status.best.params == confirming[0]) == first_wins
 
 
 def test_probes_lengthen_once_an_estimate_proves_far_too_low():

@@ -1,5 +1,7 @@
 """A comparison with the baseline stops early, or goes on until it is settled."""
 
+import itertools
+import math
 import random
 import re
 
@@ -30,6 +32,20 @@ def timed(bench, gain, noise, seconds=0.05, gain_in_search=None):
     return run
 
 
+def evenly_noisy(bench, gain, noise, seconds=0.05):
+    """The baseline's runs lie above and below its cost in turn, so luck settles no comparison."""
+    search, signs = timed(bench, gain, noise, seconds), itertools.cycle((1, -1))
+
+    def run(trial):
+        value = search(trial)
+        if trial.purpose != "confirm":
+            return value
+        is_baseline = trial.params == bench.definition.baseline
+        return seconds * (gain * math.exp(next(signs) * noise * 2**0.5) if is_baseline else 1)
+
+    return run
+
+
 def confirming_runs(bench):
     return sum(record.purpose == "confirm" for record in bench.records)
 
@@ -46,7 +62,7 @@ def test_a_threefold_gain_on_a_quiet_machine_takes_six_runs(space, budget, seed)
 def test_a_gain_that_proves_larger_than_it_seemed_stops_the_comparison_early():
     bench = study({"trials": 100}, TWO)
     bench.run(timed(bench, 3, 0.02, gain_in_search=1.02))
-    assert confirming_runs(bench) <= 8 < bench.study.ledger.confirmation.planned_runs
+    assert confirming_runs(bench) <= 8 < bench.study.state.confirmation.planned_runs
     assert bench.status.best.speedup.low > 2
 
 
@@ -63,7 +79,7 @@ def test_without_a_budget_quick_runs_go_on_until_a_small_gain_is_settled():
 @pytest.mark.parametrize("seconds", [1e-4, 0.5, 20])
 def test_going_on_ends_within_its_time(seconds):
     bench = study({})
-    bench.run(timed(bench, 1.0, 0.4, seconds))
+    bench.run(evenly_noisy(bench, 1.0, 0.4, seconds))
     more = bench.status.progress - 200
     assert (more > 0) == (seconds < 20)
     assert more * max(seconds, 0.05) <= 30
@@ -73,7 +89,7 @@ def test_going_on_ends_within_its_time(seconds):
 @pytest.mark.parametrize("budget", [{"trials": 60}, {"seconds": 3}])
 def test_a_stated_budget_is_exact_and_the_advice_settles_the_same_comparison(budget):
     bench = study(budget)
-    run = timed(bench, 1.07, 0.08)
+    run = evenly_noisy(bench, 1.07, 0.08)
     bench.run(run)
     before, spent = bench.status.best, bench.status.progress
     assert spent == 60 if "trials" in budget else bench.status.elapsed_seconds <= 3

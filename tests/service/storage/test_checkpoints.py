@@ -29,11 +29,11 @@ def test_checkpoints_are_rebuilt_and_retired_trials_are_read(location, tmp_path)
         with trimtab.Client(server.url) as client:
             study = client.create_study("long", SQUARE, optimizer="random", unlimited=True, seed=1)
             told = []
-            for _ in range(21):
+            for _ in range(9):
                 told += (batch := study.ask_many(1000))
                 study.tell_many((trial, trial.params["x"]) for trial in batch)
-            assert study.tell(told[5001], told[5001].params["x"])
-            study.invalidate(told[5003].id)
+            assert study.tell(told[2001], told[2001].params["x"])
+            study.invalidate(told[2003].id)
             status = study.status()
             server.kill()
             assert len(execute("SELECT sequence FROM checkpoints")) == 2
@@ -51,5 +51,5 @@ def test_checkpoints_are_rebuilt_and_retired_trials_are_read(location, tmp_path)
     assert [(r.id, r.params, r.value) for r in records] == [
         (trial.id, trial.params, trial.params["x"]) for trial in told
     ]
-    assert [record.id for record in records if record.state != "ok"] == [told[5003].id]
+    assert [record.id for record in records if record.state != "ok"] == [told[2003].id]
     assert status.best.value == min(record.value for record in records)

@@ -11,6 +11,7 @@ from trimtab_service.errors import Conflict, Invalid, Unavailable
 from trimtab_service.storage import schema
 from trimtab_service.storage.store import Store
 from trimtab_service.storage.tables import REVISION, metadata
+from trimtab_service.study.events import Settled
 
 
 @pytest.fixture
@@ -51,7 +52,8 @@ def test_a_batch_is_stored_whole_or_not_at_all(location):
 
 @pytest.mark.parametrize("text", ["é\0𝄞", "\ud800"])
 def test_an_events_data_come_back_exactly(location, text):
-    data = {text: [text, 1, 1.0, -0.0, 5e-324, 1e22, 0.1 + 0.2, 2**53, True, None]}
+    values = [text, 1, 1.0, -0.0, 5e-324, 1e22, 0.1 + 0.2, 2**53, True, None]
+    data = Settled(metrics={f"{text}{at}": each for at, each in enumerate(values)}, error=text)
     with closing(Store(location)) as store:
         bench, study_id = filled(store)
         store.append([(study_id, bench.study.unsaved[-1]._replace(sequence=99, data=data))])

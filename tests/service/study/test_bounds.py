@@ -1,5 +1,7 @@
 """Advice for a best value on a bound."""
 
+from random import Random
+
 import pytest
 
 from tests.service.harness import Bench
@@ -28,8 +30,16 @@ COMMAND = {"name": "command", "command": ["a"], "fingerprint": {"cpus_per_trial"
 def test_the_advice_can_be_followed(name, low, high, side, objective, remedy):
     space = {name: {"type": type(low).__name__, "low": low, "high": high}}
     value = low if side == "lower" else high
-    bench = Bench(space=space, objective=objective, baseline={name: value}, budget={"trials": 1})
-    bench.tell(bench.one(), 1.0)
+    bench = Bench(space=space, objective=objective, baseline={name: value}, budget={"trials": 12})
+    bench.run(lambda trial: 1 + abs(trial.params[name] - value) / (high - low))
     warnings = bench.status.best.warnings
     assert len(warnings) == bool(remedy)
     assert all(f"its {side} bound" in warning and remedy in warning for warning in warnings)
+
+
+def test_a_parameter_without_an_effect_gets_no_advice():
+    space = {name: {"type": "float", "low": 1, "high": 9} for name in ("idle", "x")}
+    bench = Bench(space=space, goal="fastest", baseline={"idle": 1, "x": 1}, budget={"trials": 60})
+    bench.run(lambda t: (1 + (t.params["x"] - 5) ** 2) * Random(t.id).lognormvariate(0, 0.02))
+    best = bench.status.best
+    assert (best.params["idle"], best.warnings) == (1, [])

@@ -6,7 +6,7 @@ import pytest
 
 from tests.service.harness import Bench, bowl
 from trimtab_protocol.schemas import Change, Interim
-from trimtab_service.study.answer.runs import evenly
+from trimtab_service.study.answer.overview import evenly
 
 BASELINE = {"x": -0.9, "y": 0.9}
 

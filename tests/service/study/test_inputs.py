@@ -12,8 +12,8 @@ from threadpoolctl import ThreadpoolController
 from tests.service.harness import Bench
 from trimtab_protocol.schemas import Import, Known, Result
 from trimtab_service.errors import Invalid
-from trimtab_service.measure.family.standings import FamilyStandings
-from trimtab_service.measure.observation import Observation
+from trimtab_service.measure.runs import Observation
+from trimtab_service.measure.standings import Standings
 from trimtab_service.space.setting import Setting
 from trimtab_service.study.definitions import require_same
 
@@ -65,7 +65,7 @@ def test_the_comparison_is_on_inputs_that_the_search_never_saw(finished):
     assert (best.gain_proven, best.confirmed, best.warnings, len(trials)) == (True, True, [], 120)
 
 
-def test_most_settings_run_once_on_a_cheap_input_and_contenders_on_many(finished):
+def test_most_settings_run_once_on_a_cheap_input_and_challengers_on_many(finished):
     inputs = defaultdict(set)
     for trial in finished[1]:
         inputs[trial.params["x"]].add(trial.input)
@@ -151,6 +151,7 @@ def test_cheap_inputs_that_mislead_do_not_decide():
     bench = family(trials=120, held_out=0)
     bench.run(timed(lambda x, name: usual(x, name, best=0.1 if SIZES[name] < 3 else 0.9)))
     assert 0.6 <= bench.status.best.params["x"] <= 0.8
+    assert "different settings" in " ".join(bench.status.best.warnings)
 
 
 @pytest.mark.parametrize("picky", ["n0", "n6", "n11"])
@@ -180,7 +181,7 @@ def test_a_winner_that_fails_on_a_held_out_input_gives_way():
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_a_stand_in_is_found_when_the_winner_and_its_neighbours_fail_late(seed):
+def test_a_replacement_is_found_when_the_winner_and_its_neighbours_fail_late(seed):
     def cost(x, name):
         return {"status": "failed"} if name == "n3" and x > 0.6 else usual(x, name)
 
@@ -240,7 +241,7 @@ def test_a_slow_host_is_allowed_for():
     for host in ["fast", "slow", "slow"] * 25:
         for trial in bench.ask(host=host).trials:
             bench.tell(trial, run(trial) * (2 if host == "slow" else 1))
-    assert bench.study.ledger.ranking.host_level("slow") == pytest.approx(math.log(2), abs=0.15)
+    assert bench.study.state.ranking.hosts.level("slow") == pytest.approx(math.log(2), abs=0.15)
 
 
 def test_earlier_results_are_ranked_within_their_input():
@@ -300,16 +301,6 @@ def test_a_baseline_that_fails_where_others_finish_is_named():
     assert "The baseline did not finish on n1" in " ".join(bench.status.best.warnings)
 
 
-def test_the_model_says_what_each_input_would_teach_of_a_new_setting():
-    bench = family()
-    bench.run(timed(usual), most=30)
-    while (trial := bench.one()).purpose != "search":
-        bench.tell(trial, usual(trial.params["x"], trial.input))
-    worths = bench.study.ledger.search.worths(trial.params)
-    assert len(worths) == len(bench.study.ledger.ranking.family.levels)
-    assert min(worths) >= 0 < max(worths)
-
-
 def test_every_model_of_a_study_keeps_to_one_thread(monkeypatch):
     pools, factor, seen = ThreadpoolController().select(user_api="blas"), lapack.dpotrf, set()
 
@@ -326,13 +317,11 @@ def test_every_model_of_a_study_keeps_to_one_thread(monkeypatch):
 
 
 def test_a_catch_counts_whether_or_not_the_ranking_was_read_before_it():
-    standings = FamilyStandings(family(held_out=[]).definition)
+    standings = Standings(family(held_out=[]).definition, [], {})
     caught, other = (Setting((x,), ("x",)) for x in (0.7, 0.2))
     runs = [(other, "n1", 1.0)] * 2 + [(caught, "n0", 9.0), (other, "n0", 1.0)]
     for trial, (setting, name, value) in enumerate(runs):
-        standings.add(
-            Observation(trial, setting, "search", None, None, "finished", value, input=name)
-        )
-    standings._table.revise(caught)
-    standings.add(Observation(9, caught, "repeat", None, None, "failed", input="n1"))
-    assert standings.ranking.family.picky == {"n1": 0.5}
+        standings.add(Observation(trial, setting, "search", None, None, name, "finished", value))
+    standings._table.forget([caught])
+    standings.add(Observation(9, caught, "repeat", None, None, "n1", "failed"))
+    assert standings.ranking.tasks.catching == ["n1"]

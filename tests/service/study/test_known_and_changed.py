@@ -91,7 +91,7 @@ def test_settings_of_another_study_are_fitted_to_the_space():
 def test_a_plateau_stops_the_study_and_a_new_budget_continues_it(noisy):
     bench = Bench(noisy=noisy, budget={"plateau": 7})
     bench.run(lambda t: 1.0, most=200)
-    searches = [t for t in bench.study.ledger.trials if t.origin == "optimizer"]
+    searches = [t for t in bench.study.state.held.values() if t.origin == "optimizer"]
     assert (len(searches), bench.status.stop_reason) == (8, "plateau: no gain in 7 trials")
     assert bench.status.best.confirmed
     bench.study.change(Change(budget={"plateau": 8}))

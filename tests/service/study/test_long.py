@@ -1,17 +1,16 @@
 """A study that is condensed forgets nothing that its users can see."""
 
 import itertools
-import json
 import random
 
 import pytest
 
-from tests.service.harness import SQUARE, Bench, bowl
+from tests.service.harness import SQUARE, Bench, as_stored, bowl
 from trimtab_optimizers.registry import METHODS
 from trimtab_protocol.schemas import Budget, Change, Import, Known, Result
 from trimtab_service.errors import Conflict
-from trimtab_service.study.answer import advice, overview
-from trimtab_service.study.long import keeping
+from trimtab_service.study.answer import overview, warnings
+from trimtab_service.study.checkpoints import keeping
 from trimtab_service.study.study import Study
 
 PERIOD = 100
@@ -20,9 +19,9 @@ GRID = {name: {"type": "int", "low": 1, "high": 20} for name in "xy"}
 
 @pytest.fixture(autouse=True)
 def small(monkeypatch):
-    thresholds = keeping.Thresholds(period=PERIOD, family_share=1, best=5)
-    monkeypatch.setattr(keeping, "THRESHOLDS", thresholds)
-    for module in (keeping, advice):
+    monkeypatch.setattr(keeping, "PERIOD", PERIOD)
+    monkeypatch.setattr(keeping, "KEPT_BEST", 5)
+    for module in (keeping, warnings):
         monkeypatch.setattr(module, "FIRST_TRIALS", 8)
     monkeypatch.setattr(overview, "_LATEST", 10)
     monkeypatch.setattr(overview, "_SAMPLED", 10)
@@ -39,7 +38,7 @@ class LongBench(Bench):
         self.restart()
 
     def restart(self, *, from_checkpoint=True):
-        self.events += [e._replace(data=json.loads(json.dumps(e.data))) for e in self.study.unsaved]
+        self.events += map(as_stored, self.study.unsaved)
         if new := self.study.unsaved_checkpoint:
             self.checkpoint = self.checkpoint.then(new) if new.after else new
         start = self.checkpoint if from_checkpoint else None
@@ -56,7 +55,7 @@ class LongBench(Bench):
 
     def condense(self):
         self.clock.now += 0.01
-        if keeping.is_due(self.study.ledger):
+        if keeping.is_due(self.study.state):
             self.study.condense()
 
 
@@ -105,7 +104,7 @@ def test_a_restart_changes_nothing_with_or_without_the_checkpoint(kind):
             bench.tell(trial, **result if isinstance(result, dict) else {"value": result})
             if trial.id in (101, 102, 250, 333):
                 restart(bench)
-        assert len(bench.study.ledger.held) < 350
+        assert len(bench.study.state.held) < 350
         # The clock stands still while a restarted study waits for work.
         status = bench.status.model_dump(exclude={"elapsed_seconds"})
         return bench.records, status, bench.study.front(), bench.study.overview().leads
@@ -126,7 +125,7 @@ def test_condensing_changes_neither_the_answer_nor_a_record(kind):
         bench.study.condense()
         after = bench.status, bench.records, bench.study.front(), bench.study.overview().leads
         assert after == before
-    assert len(bench.study.ledger.held) < 250
+    assert len(bench.study.state.held) < 250
 
 
 @pytest.mark.parametrize("optimizer", sorted(METHODS.keys() - {"random", "auto"}))
@@ -168,7 +167,7 @@ def test_a_retired_trial_answers_as_it_did():
         "kind": {"type": "choice", "values": ["é", True, None, 1.5]},
     }
     bench = LongBench(space=space)
-    trial = next(t for t in bench.run(bowl, most=300) if t.id not in bench.study.ledger.held)
+    trial = next(t for t in bench.run(bowl, most=300) if t.id not in bench.study.state.held)
     bench.restart()
     assert bench.tell(trial, bowl(trial)).state == "ok"
     with pytest.raises(Conflict):
@@ -210,11 +209,17 @@ def test_a_warm_start_an_import_and_a_changed_budget_outlast_it():
 @pytest.mark.parametrize("kind", [kind for kind in KINDS if "family" in kind])
 def test_a_family_keeps_what_it_has_learnt_of_its_inputs(kind):
     def knowledge():
-        ranking = bench.study.ledger.ranking
+        ranking = bench.study.state.ranking
         scores = [(setting.key, ranking.of(setting).score) for setting in ranking.shortlist]
-        tried = {name: len(each) for name, each in ranking.family.unfinished.items()}
-        inputs = ranking.family._replace(unfinished=tried, runs=dict(ranking.family.runs))
-        return inputs, scores, ranking.noise, ranking.is_logarithmic, ranking.host_level("b")
+        tried = {name: len(each) for name, each in ranking.tasks.unfinished.items()}
+        inputs = ranking.tasks._replace(unfinished=tried, runs=dict(ranking.tasks.runs))
+        return (
+            inputs,
+            scores,
+            ranking.noise,
+            ranking.levels.is_logarithmic,
+            ranking.hosts.level("b"),
+        )
 
     keys, objective = KINDS[kind]
     bench = LongBench(**keys, held_out=[])
@@ -239,8 +244,8 @@ def test_an_input_that_was_opened_to_the_search_is_never_held_out_again():
     for record in bench.records:
         if record.state == "failed":
             bench.study.invalidate(record.id)
-    family = bench.study.ledger.ranking.family
-    assert (sorted(family.held_out), family.picky) == (["2", "3"], {})
+    tasks = bench.study.state.ranking.tasks
+    assert (sorted(tasks.held_out), tasks.catching) == (["2", "3"], [])
 
 
 def test_the_default_method_goes_on_in_a_family_and_confirms_its_answer():
@@ -249,7 +254,7 @@ def test_the_default_method_goes_on_in_a_family_and_confirms_its_answer():
         bench.restart()
         bench.run(lambda trial: (1 + bowl(trial)) * int(trial.input), most)
     best = bench.status.best
-    assert bench.study.ledger.condensed_at > PERIOD
+    assert bench.study.state.condensed_at > PERIOD
     assert (best.confirmed, best.gain_proven) == (True, True)
     assert best.params == pytest.approx({"x": 0.3, "y": -0.2}, abs=0.15)
 
@@ -260,7 +265,7 @@ def test_a_study_opens_though_the_release_that_condensed_it_ranked_otherwise(kin
     bench = LongBench(**keys)
     bench.run(objective, most=PERIOD - 1)
     with monkeypatch.context() as patch:
-        patch.setattr(keeping, "kept", lambda ledger: [1, *range(PERIOD - 20, PERIOD)])
+        patch.setattr(keeping, "kept", lambda state: [1, *range(PERIOD - 20, PERIOD)])
         bench.study.condense()
     records = bench.records
     for from_checkpoint in (True, False):

@@ -1,9 +1,9 @@
+import itertools
 import random
 
 import pytest
 
 from tests.service.harness import SQUARE, Bench, bowl
-from trimtab_optimizers.core.method import Abilities
 from trimtab_optimizers.registry import METHODS
 
 MIXED = SQUARE | {
@@ -45,11 +45,16 @@ def test_a_changed_method_warm_starts_once_and_records_it():
     assert bench.status.counts.ok == 100
 
 
-@pytest.mark.parametrize(("trials", "is_replayed"), [(10, True), (11, False)])
-def test_a_method_is_replayed_only_as_far_as_it_declares(monkeypatch, trials, is_replayed):
-    monkeypatch.setattr(METHODS["pso"].method, "abilities", Abilities(longest_replay=10))
-    bench = Bench(optimizer="pso")
-    bench.run(bowl, most=trials)
+@pytest.mark.parametrize(("seconds_each", "is_replayed"), [(0.01, True), (0.2, False)])
+def test_a_search_is_replayed_only_if_that_is_quick(seconds_each, is_replayed):
+    bench = Bench(noisy=True, budget={"trials": 100})
+    bench.run(bowl, most=40)
+    readings = itertools.count(0.0, seconds_each)
+    bench.clock.work = lambda: next(readings)
     bench.restart()
-    bench.one()
+    trial = bench.one()
     assert ("warmed" not in [event.kind for event in bench.study.unsaved]) == is_replayed
+    assert next(readings) < 1
+    bench.tell(trial, bowl(trial))
+    bench.run(bowl)
+    assert bench.status.best.params == pytest.approx({"x": 0.3, "y": -0.2}, abs=0.05)

@@ -97,7 +97,7 @@ def test_ranges_replace_the_solver_s_own(arguments):
     subject = subjects.solver(arguments(L), {}, ranges)
     space = Definition.model_validate(subject.defaults).space
     assert ("ordering" in space, space["restart"].when) == (False, {"method": ["gmres"]})
-    settings = [subject.defaults["baseline"], *subject.favourites]
+    settings = [subject.defaults["baseline"], *subject.suggested]
     assert {(each["method"], each.get("restart")) for each in settings} == {
         ("cg", None),
         ("gmres", 7),

@@ -68,7 +68,9 @@ def delay_of(usage: Usage, others: Others, cores: float) -> Delay:
         waited = sum(thread.waited for thread in usage.threads)
         width = max(1.0, (cpu_seconds + waited) / seconds)
         unseen = max(0.0, 1.0 - sum(thread.ran for thread in usage.threads) / cpu_seconds)
-        waited += unseen * usage.preemptions * THRESHOLDS.turn
+        # Short-lived processes mostly preempt each other. A fair scheduler gives other work no more
+        # time than they ran, so this bound keeps a run's sleep from passing for a wait.
+        waited += unseen * min(usage.preemptions * THRESHOLDS.turn, cpu_seconds)
         most = others.seconds if others.seconds > others.uncertainty else 0.0
     stolen = others.stolen * cpu_seconds / max(seconds, cpu_seconds + others.seconds)
     left_over = seconds - cpu_seconds / min(width, cores)

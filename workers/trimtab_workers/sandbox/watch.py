@@ -69,12 +69,15 @@ class Watch:
         delay, span = self._delay, self._span
         if not delay.seconds or result["status"] in ("failed", "pruned"):
             return {}
-        keys: dict[str, float | str] = {"disturbance": processes.share_lost(delay.seconds, span)}
+        share = processes.share_lost(delay.seconds, span)
+        if is_timing:
+            return {"disturbance": share, "correction": "exact" if delay.is_exact else "rough"}
         # A reported value that fits into the run only with its waits is the program's own clock.
-        is_clock = result["status"] == "ok" and span - delay.seconds < result["value"] <= span
-        if is_timing or is_clock:
-            keys["correction"] = "exact" if is_timing and delay.is_exact else "rough"
-        return keys
+        if result["status"] == "ok" and span - delay.seconds < (value := result["value"]) <= span:
+            # The clock may have missed as much of the delay as it missed of the run.
+            share = processes.share_lost(delay.seconds - (span - value), value)
+            return {"disturbance": share, "correction": "rough"}
+        return {"disturbance": share}
 
     @property
     def complaint(self) -> str:

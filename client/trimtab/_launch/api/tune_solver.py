@@ -66,6 +66,7 @@ def tune_solver(
     lease_seconds: float | None = None,
     caps: bool | Mapping[str, Any] | None = None,
     equality_tolerance: float | None = None,
+    production: bool | None = None,
     exploration: float | None = None,
     objective: str | Mapping[str, Any] | None = None,
     start_from: str | None = None,
@@ -117,7 +118,7 @@ def tune_solver(
             default number of trials still applies.
         plateau: Stop after this many new settings without a gain.
         deadline: Stop at this time, which must include its time zone.
-        unlimited: Set no limit on trials, as for tuning in production.
+        unlimited: Set no limit on trials.
         settle_seconds: How long an unsettled comparison with the baseline may go on beyond
             those limits. It is 30 unless trials or a time limit are given, and then 0.
         budget: The keywords from `trials` to `settle_seconds`, as one mapping.
@@ -128,6 +129,8 @@ def tune_solver(
             `initial` and `probes`, which say when a run is stopped.
         equality_tolerance: An equality constraint counts as met within this distance of 0. The
             default is 1e-4.
+        production: Whether every run is real work. No run is then stopped, most get the best
+            setting so far, and the search takes short steps from it.
         exploration: In production, the share of the time that may be lost to slower settings.
             The default is 0.1.
         objective: What a standing pool should run, by its name and arguments.

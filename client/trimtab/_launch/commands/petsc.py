@@ -43,7 +43,7 @@ def petsc_study(
     _require_sense(recipe, keys)
     survey = _survey(options, recipe.folder, asked)
     objective = replace(survey.objective, spelling=spelling or survey.objective.spelling)
-    own, favourites = survey.offer.study()
+    own, suggested = survey.offer.study()
     ranges = {
         name: _with_own_value(name, each, own) for name, each in keys.pop("space", {}).items()
     }
@@ -72,7 +72,7 @@ def petsc_study(
         warnings=lambda: [*survey.warnings, *warnings],
         fingerprint=lambda: program_files(recipe),
         script=script,
-        favourites=[added | each for each in favourites],
+        suggested=[added | each for each in suggested],
     )
     return replace(asked, keys=keys, resources=resources), subject
 

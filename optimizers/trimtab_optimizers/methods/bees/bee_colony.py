@@ -4,21 +4,61 @@ import math
 from bisect import bisect_right
 from collections.abc import Sequence
 from itertools import accumulate
+from typing import Literal
 
 import numpy as np
 from pydantic import Field
 
 from trimtab_optimizers.core.domain import Vector
-from trimtab_optimizers.core.history import Sample
-from trimtab_optimizers.core.method import Context, Method, Steps, Task, Turn, evaluate
+from trimtab_optimizers.core.history import Sample, by_value
+from trimtab_optimizers.core.method import Context, Method, Routine, Steps, Turn, evaluate
 from trimtab_optimizers.core.stopping import Closeness, StoppingOptions
-from trimtab_optimizers.methods.bees.updates import PARTNERS, Flight, Update
 from trimtab_optimizers.methods.bees.variable_selection import (
     ConstraintRules,
     Diagonal,
     Selection,
     diagonal_share,
 )
+
+Update = Literal["neighbour", "best-1", "best-2", "multi-variable"]
+
+PARTNERS: dict[Update, int] = {"neighbour": 1, "best-1": 2, "best-2": 4, "multi-variable": 1}
+
+_FIRST_SCALE = 0.7  # SF
+_SCALE_PERIOD = 2500  # m: 2.5% of the paper's budget
+_SCALE_STEP = 0.85
+
+
+class Flight:
+    def __init__(self, update: Update, modification_rate: float, rng: np.random.Generator) -> None:
+        self._update = update
+        self._rate = modification_rate
+        self._rng = rng
+        self._scale = _FIRST_SCALE
+        self._flights = self._gains = 0
+
+    def target(self, own: Sample, others: Sequence[Sample], variable: int) -> Vector:
+        rng, point = self._rng, own.point.copy()
+        partners = [others[i].point for i in rng.permutation(len(others))[: PARTNERS[self._update]]]
+        if self._update == "neighbour":
+            point[variable] += rng.uniform(-1, 1) * (point - partners[0])[variable]  # (2.3)
+        elif self._update == "multi-variable":
+            changes = rng.random(point.size) < self._rate
+            changes[variable] = True
+            point += changes * self._scale * rng.uniform(-1, 1, point.size) * (point - partners[0])
+        else:
+            point[variable] = min([own, *others], key=by_value).point[variable]
+            for first, second in zip(partners[::2], partners[1::2], strict=True):
+                point[variable] += rng.uniform(-1, 1) * (first - second)[variable]
+        return point
+
+    def note(self, has_gained: bool) -> None:
+        """Count a flight. Multi-variable steps grow while more than a fifth of them gain."""
+        self._flights += 1
+        self._gains += has_gained
+        if self._flights == _SCALE_PERIOD:
+            self._scale /= _SCALE_STEP ** int(np.sign(5 * self._gains - self._flights))
+            self._flights = self._gains = 0
 
 
 class BeeColonyOptions(StoppingOptions):
@@ -64,7 +104,7 @@ class BeeColony(Method):
         self._failures = [0] * options.sources
         self._moves = 0
 
-    def tasks(self) -> list[Task]:
+    def routines(self) -> list[Routine]:
         # Each bee has a phase of its own, so that it sees the moves made before it.
         size = self._options.sources
         points = self._context.starting_points(size)
@@ -83,13 +123,13 @@ class BeeColony(Method):
     def _has_partners(self) -> bool:
         return len(self._sources) > PARTNERS[self._options.update]
 
-    def _employed(self, index: int, start: Vector) -> Task:
+    def _employed(self, index: int, start: Vector) -> Routine:
         self._sources[index] = yield from evaluate(start)
         while True:
             yield Turn(index, self._has_partners)
             yield from self._visit(index)
 
-    def _onlooker(self, phase: int) -> Task:
+    def _onlooker(self, phase: int) -> Routine:
         while True:
             yield Turn(phase, self._has_partners)
             values = [source.value for source in self._sources.values()]
@@ -97,7 +137,7 @@ class BeeColony(Method):
                 list(self._sources)[roulette(values, self._context.rng.random())]
             )
 
-    def _scout(self, phase: int) -> Task:
+    def _scout(self, phase: int) -> Routine:
         """Redraw at most one source a cycle, the worst of those that stagnate (§2.1.4)."""
         while True:
             yield Turn(phase, lambda: bool(self._stagnant()))

@@ -6,8 +6,7 @@ from typing import Literal
 import numpy as np
 
 from trimtab_optimizers.core.domain import Vector
-from trimtab_optimizers.core.feasibility import excesses
-from trimtab_optimizers.core.history import Sample
+from trimtab_optimizers.core.history import Sample, excesses
 
 Selection = Literal["random", "diagonal", "a-dvm"]
 

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from trimtab_optimizers.core.history import Sample
-from trimtab_optimizers.core.method import Context, Evaluate, Method, Options, Task, Turn
+from trimtab_optimizers.core.method import Context, Evaluate, Method, Options, Routine, Turn
 from trimtab_optimizers.methods.cma.distribution import Distribution, default_population
 
 
@@ -32,7 +32,7 @@ class CmaEs(Method):
         self._distribution = Distribution(context, start, options.initial_size * np.eye(n), size)
         self._bests: deque[Sample] = deque(maxlen=10 + 30 * n // size)
 
-    def tasks(self) -> list[Task]:
+    def routines(self) -> list[Routine]:
         return [self._evolve()]
 
     def finished(self) -> bool:
@@ -42,7 +42,7 @@ class CmaEs(Method):
                 return True
         return self._distribution.has_collapsed
 
-    def _evolve(self) -> Task:
+    def _evolve(self) -> Routine:
         """Sample and adapt. A generation is whichever results land next, so no worker waits."""
         distribution, out = self._distribution, list[Sample]()
         while True:

@@ -1,4 +1,8 @@
-"""The search distribution of CMA-ES, open to points from anywhere."""
+"""The search distribution of CMA-ES, open to points from anywhere.
+
+Equation numbers are those of Hansen's tutorial (2016). The order of the arithmetic is part of what
+is released: a stored study replays only if every digit of its points comes out the same.
+"""
 
 import math
 from collections.abc import Sequence
@@ -7,10 +11,10 @@ import numpy as np
 
 from trimtab_optimizers.core.domain import Vector, clip
 from trimtab_optimizers.core.method import Context
-from trimtab_optimizers.methods.cma.adaptation import Adaptation
 
 _NARROWEST, _WIDEST = 1e-12, 0.35
 _MOST_CONDITION = 1e7
+_TINY = 1e-8
 
 
 def default_population(dimension: int) -> int:
@@ -18,21 +22,27 @@ def default_population(dimension: int) -> int:
 
 
 class Distribution:
-    """A normal distribution. `shape` maps a standard normal vector to a step from the mean."""
+    """N(mean, size² × covariance). `shape` maps a standard normal vector to a step."""
 
     def __init__(self, context: Context, mean: Vector, shape: Vector, population: int) -> None:
-        size = float(np.exp(np.linalg.slogdet(shape)[1] / len(mean)))
-        covariance = shape @ shape.T / size**2
-        self.population = population
-        self._rng = context.rng
-        self._cma = Adaptation(mean.copy(), size, covariance, population)
+        n, self._parents = len(mean), population // 2
+        self.mean, self.population, self._rng = mean.copy(), population, context.rng
+        self._size = float(np.exp(np.linalg.slogdet(shape)[1] / n))
         # Without this much spread an integer, once rounded, would never move again.
         self._least_spread = 0.3 * context.cells
-        self._decompose()
-
-    @property
-    def mean(self) -> Vector:
-        return self._cma.mean
+        self._size_path, self._shape_path, self._generation = np.zeros(n), np.zeros(n), 0
+        raw = math.log((population + 1) / 2) - np.array([*map(math.log, range(1, population + 1))])
+        mu, mu_worse = (w.sum() ** 2 / np.sum(w**2) for w in np.split(raw, [self._parents]))
+        self._mu, self._c_sigma = mu, (mu + 2) / (n + mu + 5)  # (55)
+        self._d_sigma = 1 + 2 * max(0, math.sqrt((mu - 1) / (n + 1)) - 1) + self._c_sigma
+        self._c_c = (4 + mu / n) / (n + 4 + 2 * mu / n)  # (56)
+        c_1 = self._c_1 = 2 / ((n + 1.3) ** 2 + mu)  # (57)
+        c_mu = self._c_mu = min(1 - c_1 - _TINY, 2 * (mu - 2 + 1 / mu) / ((n + 2) ** 2 + mu))
+        # (50) to (53): the worse half pulls away, as far as the covariance stays positive.
+        pull = min(1 + c_1 / c_mu, 1 + 2 * mu_worse / (mu + 2), (1 - c_1 - c_mu) / (n * c_mu))
+        self._weights = raw * np.where(raw >= 0, 1 / raw[raw > 0].sum(), -pull / raw[raw < 0].sum())
+        self._usual_length = math.sqrt(n) * (1 - 1 / (4 * n) + 1 / (21 * n**2))
+        self._set_covariance(shape @ shape.T / self._size**2)
 
     @property
     def longest(self) -> float:
@@ -43,11 +53,8 @@ class Distribution:
     def has_collapsed(self) -> bool:
         spread = np.linalg.norm(self.shape, axis=1)
         is_frozen = np.all(spread < np.maximum(0.1 * self._least_spread, _NARROWEST))
-        return bool(
-            is_frozen
-            or self.longest > _MOST_CONDITION * self._lengths.min()
-            or self._cma.size > 1e20
-        )
+        is_thin = self.longest > _MOST_CONDITION * self._lengths.min()
+        return bool(is_frozen or is_thin or self._size > 1e20)
 
     def sample(self, count: int) -> Vector:
         normal = self._rng.standard_normal((2, count, len(self.mean)))
@@ -59,8 +66,7 @@ class Distribution:
         n, steps = len(self.mean), points - self.mean
         lengths = np.linalg.norm(steps @ self.whitening.T, axis=1) + 1e-300
         steps *= np.minimum(1.0, (math.sqrt(n) + 2 * n / (n + 2)) / lengths)[:, None]
-        self._cma.update((self.mean + steps)[np.argsort(values, kind="stable")])
-        self._decompose()
+        self._adapt((self.mean + steps)[np.argsort(values, kind="stable")])
         # A wider distribution would have most of its samples clipped onto the faces of the cube.
         if self.longest > _WIDEST:
             self._adopt(self.shape * np.minimum(1.0, _WIDEST / self._lengths))
@@ -72,12 +78,40 @@ class Distribution:
         self._adopt(self.shape @ axes * np.exp(-0.5 * rate * (logs - logs.mean())))
 
     def _adopt(self, shape: Vector) -> None:
-        root = shape / self._cma.size
-        self._cma.adopt(root @ root.T)
-        self._decompose()
+        root = shape / self._size
+        self._set_covariance(root @ root.T)
 
-    def _decompose(self) -> None:
-        axes, lengths = self._cma.axes, self._cma.lengths
-        self._lengths: Vector = np.maximum(self._cma.size * lengths, 1e-100)
-        self.shape: Vector = axes * self._lengths
-        self.whitening: Vector = (axes / self._lengths).T
+    def _set_covariance(self, covariance: Vector) -> None:
+        variances, self._axes = np.linalg.eigh((covariance + covariance.T) / 2)
+        self._roots = np.sqrt(np.where(variances < 0, _TINY, variances))
+        self._covariance = self._axes * self._roots**2 @ self._axes.T
+        self._lengths: Vector = np.maximum(self._size * self._roots, 1e-100)
+        self.shape: Vector = self._axes * self._lengths
+        self.whitening: Vector = (self._axes / self._lengths).T
+
+    def _adapt(self, ranked: Vector) -> None:
+        """Takes in one generation's points, the best first."""
+        n, weights, c_sigma, c_c = len(self.mean), self._weights, self._c_sigma, self._c_c
+        steps = (ranked - self.mean) / self._size
+        whitening = self._axes * (1 / self._roots) @ self._axes.T
+        move = np.sum(steps[: self._parents].T * weights[: self._parents], axis=1)  # (41)
+        self.mean = self.mean + self._size * move  # (42)
+        self._generation += 1
+
+        self._size_path = self._faded(self._size_path, c_sigma, whitening @ move)  # (43)
+        length = np.linalg.norm(self._size_path)
+        self._size *= np.exp(c_sigma / self._d_sigma * (length / self._usual_length - 1))  # (44)
+        # While the size grows quickly, the covariance must not grow with it.
+        settled = math.sqrt(1 - (1 - c_sigma) ** (2 * self._generation + 2))
+        is_steady = length / settled < (1.4 + 2 / (n + 1)) * self._usual_length
+        path = self._shape_path = self._faded(self._shape_path, c_c, is_steady * move)  # (45)
+
+        squares = np.linalg.norm(whitening @ steps.T, axis=0) ** 2 + _TINY
+        active = weights * np.where(weights < 0, n / squares, 1)  # (46)
+        spread = np.sum(active[:, None, None] * (steps[:, :, None] * steps[:, None]), axis=0)
+        missed = 0.0 if is_steady else c_c * (2 - c_c)
+        kept = (1 + self._c_1 * missed - self._c_1 - self._c_mu * weights.sum()) * self._covariance
+        self._set_covariance(kept + self._c_1 * np.outer(path, path) + self._c_mu * spread)  # (47)
+
+    def _faded(self, path: Vector, rate: float, step: Vector) -> Vector:
+        return (1 - rate) * path + math.sqrt(rate * (2 - rate) * self._mu) * step

@@ -7,13 +7,17 @@ import numpy as np
 from pydantic import Field
 
 from trimtab_optimizers.core.domain import Vector
-from trimtab_optimizers.core.feasibility import is_feasible
-from trimtab_optimizers.core.history import Sample, by_value
-from trimtab_optimizers.core.method import Context, Evaluate, Method, Steps, Task, Turn, evaluate
+from trimtab_optimizers.core.history import Sample, by_value, is_feasible
+from trimtab_optimizers.core.method import Context, Evaluate, Method, Routine, Steps, Turn, evaluate
 from trimtab_optimizers.core.stopping import Closeness
-from trimtab_optimizers.methods.simplex.moves import Stuck, replace_worst
+from trimtab_optimizers.methods.simplex.moves import (
+    Stuck,
+    fresh_simplex,
+    merge,
+    replace_worst,
+    uniform_simplex,
+)
 from trimtab_optimizers.methods.simplex.options import SHAPE, Shape, SimplexOptions, has_slope
-from trimtab_optimizers.methods.simplex.shapes import fresh_simplex, merge, uniform_simplex
 
 _STALL = 50  # t′
 _MERGE_RADIUS = 0.25
@@ -55,10 +59,10 @@ class ConstrainedNm(Method):
         self._options = options.for_dimension(context.dimension)
         self._feasible: dict[Sample, float] = {}  # R
 
-    def tasks(self) -> list[Task]:
+    def routines(self) -> list[Routine]:
         return [self._search()]
 
-    def _search(self) -> Task:
+    def _search(self) -> Routine:
         """Run Algorithm 6. It returns where the paper restarts from a random point."""
         context, options = self._context, self._options
         points = options.first_simplex(context)

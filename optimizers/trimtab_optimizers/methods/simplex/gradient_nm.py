@@ -14,15 +14,14 @@ from trimtab_optimizers.core.method import (
     Context,
     Evaluate,
     Method,
+    Routine,
     Steps,
-    Task,
     Turn,
     evaluate,
 )
 from trimtab_optimizers.core.stopping import Closeness
-from trimtab_optimizers.methods.simplex.moves import Stuck, replace_worst
+from trimtab_optimizers.methods.simplex.moves import Stuck, fresh_simplex, merge, replace_worst
 from trimtab_optimizers.methods.simplex.options import ADAPTIVE, SimplexOptions, has_slope
-from trimtab_optimizers.methods.simplex.shapes import fresh_simplex, merge
 
 _POLL_POINTS = 10
 _MERGE_RADIUS = 0.05
@@ -58,10 +57,10 @@ class GradientNm(Method):
         self._basis = np.vstack([np.diag(spans), -spans])  # W (4.7)
         self._record: deque[Vector] = deque(maxlen=_LONGEST_RECORD)  # (4.8)
 
-    def tasks(self) -> list[Task]:
+    def routines(self) -> list[Routine]:
         return [self._search()]
 
-    def _search(self) -> Task:
+    def _search(self) -> Routine:
         """Run Algorithm 4. It returns where the paper restarts from a random point."""
         context = self._context
         is_blind = not context.restart and not context.known_points

@@ -1,7 +1,7 @@
 """Nelder-Mead (van der Zeijden §3)."""
 
 from trimtab_optimizers.core.history import Sample, by_value
-from trimtab_optimizers.core.method import Abilities, Context, Evaluate, Method, Task, Turn
+from trimtab_optimizers.core.method import Abilities, Context, Evaluate, Method, Routine, Turn
 from trimtab_optimizers.core.stopping import Closeness
 from trimtab_optimizers.methods.simplex.moves import Coefficients, simplex_step
 from trimtab_optimizers.methods.simplex.options import SimplexOptions, has_slope
@@ -23,13 +23,13 @@ class NelderMead(Method):
         self._vertices: list[Sample] = []
         self._iteration = 0
 
-    def tasks(self) -> list[Task]:
+    def routines(self) -> list[Routine]:
         return [self._descend()]
 
     def finished(self) -> bool:
         return self._stopping.is_met(self._vertices, self._iteration)
 
-    def _descend(self) -> Task:
+    def _descend(self) -> Routine:
         self._vertices = yield Evaluate(self._options.first_simplex(self._context))
         while has_slope(self._vertices):
             yield Turn()

@@ -9,8 +9,7 @@ from trimtab_optimizers.core.domain import Vector
 from trimtab_optimizers.core.history import Sample
 from trimtab_optimizers.core.method import Context
 from trimtab_optimizers.core.stopping import StoppingOptions
-from trimtab_optimizers.methods.simplex.moves import Moves, axis_simplex
-from trimtab_optimizers.methods.simplex.shapes import fresh_simplex
+from trimtab_optimizers.methods.simplex.moves import Moves, axis_simplex, fresh_simplex
 
 Shape = Literal["axis", "uniform"]
 

@@ -11,9 +11,8 @@ from trimtab_optimizers.core.method import Context, Evaluate, Steps
 from trimtab_optimizers.core.stopping import Convergence
 from trimtab_optimizers.methods.simplex.moves import Coefficients, axis_simplex
 from trimtab_optimizers.methods.swarm.hybrid import Hybrid, step_as_simplex
-from trimtab_optimizers.methods.swarm.motion import MotionOptions
+from trimtab_optimizers.methods.swarm.motion import Inertia, Learning, MotionOptions
 from trimtab_optimizers.methods.swarm.particles import Particle, Population, Pulls
-from trimtab_optimizers.methods.swarm.schedules import Inertia, Learning
 
 _MUTANTS = 5
 _EXPECTED_SUCCESSES = 2

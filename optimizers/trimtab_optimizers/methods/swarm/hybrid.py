@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Sequence
 
 from trimtab_optimizers.core.domain import Vector
-from trimtab_optimizers.core.method import Context, Method, Steps, Task, Turn
+from trimtab_optimizers.core.method import Context, Method, Routine, Steps, Turn
 from trimtab_optimizers.core.stopping import Closeness, StoppingOptions
 from trimtab_optimizers.methods.simplex.moves import Coefficients, simplex_step
 from trimtab_optimizers.methods.swarm.particles import Particle, Population
@@ -27,7 +27,7 @@ class Hybrid(Method):
         self._starts = starts
         self._stopping = Closeness(context, options)
 
-    def tasks(self) -> list[Task]:
+    def routines(self) -> list[Routine]:
         return [self._simplex(), *(self._particle(*each) for each in enumerate(self._starts))]
 
     def finished(self) -> bool:
@@ -47,7 +47,7 @@ class Hybrid(Method):
         elite = self._elite()
         return len(elite) > self._context.dimension and not any(p.busy for p in elite)
 
-    def _simplex(self) -> Task:
+    def _simplex(self) -> Routine:
         while True:
             yield Turn(_SIMPLEX, self._elite_is_ready)
             vertices = self._elite()
@@ -57,7 +57,7 @@ class Hybrid(Method):
             for vertex in vertices:
                 vertex.busy = False
 
-    def _particle(self, index: int, start: Vector) -> Task:
+    def _particle(self, index: int, start: Vector) -> Routine:
         particle = yield from self._swarm.launch(index, start)
         while True:
             yield Turn(_SWARM, lambda: not particle.busy and particle not in self._elite())

@@ -1,17 +1,56 @@
-"""The coefficients of a particle's move, and whether they let it settle."""
+"""The coefficients of a particle's move over a swarm's life (van der Zeijden §4.2)."""
 
+import math
+import sys
+from typing import Annotated, Literal
+
+import numpy as np
 from pydantic import Field
 
-from trimtab_optimizers.core.method import Doubt
+from trimtab_optimizers.core.method import OptionWarning
 from trimtab_optimizers.core.stopping import StoppingOptions
-from trimtab_optimizers.methods.swarm.schedules import (
-    Inertia,
-    Learning,
-    inertia_range,
-    learning_factors,
-)
 
+Weight = Annotated[float, Field(ge=0, le=100)]
+Inertia = Annotated[
+    Literal["exponential", "linear", "random"] | Weight,
+    Field(description="The share of its velocity a particle keeps: a schedule, or a constant."),
+]
+Learning = Annotated[
+    Literal["time-varying", "constant", "cognitive"] | tuple[Weight, Weight],
+    Field(description="The pulls toward the best positions: a schedule, or [c1, c2]."),
+]
 _COEFFICIENTS = ("inertia", "learning", "constriction", "deterministic")
+
+
+def inertia_weight(rule: Inertia, progress: float, rng: np.random.Generator) -> float:
+    """The inertia that a rule gives. `progress` is the iteration divided by its limit."""
+    return _inertia(rule, progress, rng.random() if rule == "random" else 0.0)
+
+
+def inertia_range(rule: Inertia) -> tuple[float, float]:
+    """The least and the greatest weight that a rule gives."""
+    return _inertia(rule, 1.0, 0.0), _inertia(rule, 0.0, 1.0 - sys.float_info.epsilon)
+
+
+def _inertia(rule: Inertia, progress: float, draw: float) -> float:
+    if rule == "exponential":
+        return 0.4 + 0.55 * math.exp(-8.0 * progress)
+    if rule == "linear":
+        return 0.4 + 0.5 * (1.0 - progress)
+    if rule == "random":
+        return 0.5 + draw / 2.0
+    return rule
+
+
+def learning_factors(rule: Learning, progress: float) -> tuple[float, float]:
+    """The pulls toward a particle's own best and toward its neighbourhood's."""
+    if rule == "time-varying":
+        return 2.5 - 2.0 * progress, 0.5 + 2.0 * progress
+    if rule == "constant":
+        return 1.49445, 1.49445
+    if rule == "cognitive":
+        return 2.8, 1.3
+    return rule
 
 
 class MotionOptions(StoppingOptions):
@@ -25,23 +64,23 @@ class MotionOptions(StoppingOptions):
         None, gt=0, le=1, description="The longest move along an axis, as a share of its range."
     )
 
-    def doubts(self) -> list[Doubt]:
+    def warnings(self) -> list[OptionWarning]:
         # Some papers' own coefficients leave the region, and those are not the user's doing.
         fields = type(self).model_fields
         if all(getattr(self, name) == fields[name].default for name in _COEFFICIENTS):
-            return super().doubts()
-        return [*super().doubts(), *self._instabilities()]
+            return super().warnings()
+        return [*super().warnings(), *self._instabilities()]
 
-    def _instabilities(self) -> list[Doubt]:
+    def _instabilities(self) -> list[OptionWarning]:
         """Campana, Fasano and Pinto (4.6), with each random share at its largest (§7)."""
         least, most = (self.constriction * weight for weight in inertia_range(self.inertia))
         pull = self.constriction * sum(learning_factors(self.learning, 0.0))
         limit = 2.0 * (least + 1.0)
         found = []
         if most >= 1.0:
-            found.append(Doubt("high inertia", most, 1.0))
+            found.append(OptionWarning("high inertia", most, 1.0))
         if pull >= limit:
-            found.append(Doubt("strong pull", pull, limit))
+            found.append(OptionWarning("strong pull", pull, limit))
         if pull == 0.0:
-            found.append(Doubt("no pull", pull, 0.0))
+            found.append(OptionWarning("no pull", pull, 0.0))
         return found

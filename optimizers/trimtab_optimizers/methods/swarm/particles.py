@@ -11,8 +11,7 @@ from pydantic import Field
 from trimtab_optimizers.core.domain import Vector
 from trimtab_optimizers.core.history import Sample, by_value
 from trimtab_optimizers.core.method import Context, Steps, evaluate
-from trimtab_optimizers.methods.swarm.motion import MotionOptions
-from trimtab_optimizers.methods.swarm.schedules import inertia_weight, learning_factors
+from trimtab_optimizers.methods.swarm.motion import MotionOptions, inertia_weight, learning_factors
 
 Topology = Annotated[
     Literal["von-neumann", "star"],

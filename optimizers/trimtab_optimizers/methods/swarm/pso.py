@@ -4,12 +4,12 @@ from collections.abc import Callable
 from itertools import count
 from typing import Literal
 
+import numpy as np
 from pydantic import Field
 
 from trimtab_optimizers.core.domain import Vector
-from trimtab_optimizers.core.method import Context, Method, Task, Turn
+from trimtab_optimizers.core.method import Context, Method, Routine, Turn
 from trimtab_optimizers.core.stopping import Closeness
-from trimtab_optimizers.methods.swarm.orthogonal import orthogonal_start
 from trimtab_optimizers.methods.swarm.particles import Swarm, SwarmOptions
 
 
@@ -36,13 +36,13 @@ class Pso(Method):
         self._swarm = swarm(size) if swarm else Swarm(context, options, size)
         self._stopping = Closeness(context, options)
 
-    def tasks(self) -> list[Task]:
+    def routines(self) -> list[Routine]:
         return [self._particle(index, *start) for index, start in enumerate(self._starts)]
 
     def finished(self) -> bool:
         return self._stopping.is_met(self._swarm.positions(), self._swarm.moves / len(self._starts))
 
-    def _particle(self, index: int, point: Vector, velocity: Vector | None) -> Task:
+    def _particle(self, index: int, point: Vector, velocity: Vector | None) -> Routine:
         particle = yield from self._swarm.launch(index, point, velocity)
         for iteration in count(1):
             yield Turn()
@@ -59,3 +59,18 @@ def _starts(context: Context, options: PsoOptions) -> list[tuple[Vector, Vector 
     # The best known setting joins even a swarm that the pattern fills.
     others = max(size - len(placed), min(1, len(context.known_points)))
     return [*placed, *((point, None) for point in context.starting_points(others))]
+
+
+def orthogonal_start(dimension: int, count: int, spread: float) -> list[tuple[Vector, Vector]]:
+    """Positions about the cube's centre, with velocities, for up to 2n of `count` particles.
+
+    `spread` is the paper's sigma. At 1 the outermost particle touches a face of the cube.
+    """
+    n = dimension
+    j = np.arange(1, n + 1)[:, np.newaxis]
+    directions = 1.0 / np.sqrt(n) - np.sqrt(n) / 2.0 * np.eye(n)  # (6.1)
+    offsets = spread * j / n * directions / (2.0 * np.abs(directions).max())
+    if count <= n:
+        return [(0.5 + offset, offset) for offset in offsets[n - count :]]  # (6.2)
+    offsets *= (-1.0) ** j  # (6.8)
+    return [(0.5 + offset, np.zeros(n)) for offset in [*offsets, *-offsets][:count]]

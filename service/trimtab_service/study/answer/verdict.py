@@ -3,237 +3,250 @@
 import math
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
-from statistics import median
-from typing import Any
+from statistics import fmean
+from typing import NamedTuple
 
 from trimtab_protocol.petsc_options import Spelling
 from trimtab_protocol.schemas import (
     LARGEST_NUMBER,
     Best,
     ChangedParameter,
+    ComparedInput,
     Confirmed,
     Counts,
     Params,
     Speedup,
     Status,
 )
-from trimtab_protocol.warnings import answer as answer_warnings
-from trimtab_service.measure.intervals import RISK, Interval, trimmed_mean
+from trimtab_protocol.warnings import answer
+from trimtab_service.measure.comparison import Gain
+from trimtab_service.measure.intervals import RISK, trimmed_mean
 from trimtab_service.measure.ranking import Ranking
-from trimtab_service.measure.readings import Reading
-from trimtab_service.measure.speedup import Gain, typical_values
+from trimtab_service.measure.readings import Task
+from trimtab_service.measure.runs import Observation
 from trimtab_service.policy.ablation import changed
-from trimtab_service.policy.family.rounds import FamilyConfirmation
 from trimtab_service.policy.rounds import ANYTIME_RISK, Confirmation
 from trimtab_service.space.setting import Setting
-from trimtab_service.study.answer.advice import warnings_for
-from trimtab_service.study.answer.inputs import compared_inputs
-from trimtab_service.study.ledger import Ledger
+from trimtab_service.study.answer.warnings import warnings_for
+from trimtab_service.study.state import State
 
 _NO_GAIN = Speedup(ratio=1.0, low=1.0, high=1.0)
 
 
-def status_of(ledger: Ledger, created_at: float, elapsed: float) -> Status:
+class Verdict(NamedTuple):
+    """The answer without its warnings, and the confirmation and the gain that it rests on."""
+
+    setting: Setting
+    best: Best
+    confirmation: Confirmation | None = None
+    gain: Gain | None = None
+
+    def values(self, baseline: Setting | None) -> dict[Setting, float]:
+        """The values that it states, for the charts to agree. Held-out tasks have another scale."""
+        if self.confirmation and self.confirmation.design.is_sample:
+            return {}
+        stated = {baseline: self.best.baseline_value, self.setting: self.best.value}
+        return {s: value for s, value in stated.items() if s and value is not None}
+
+
+def status_of(state: State, created_at: float, elapsed: float) -> Status:
     return Status(
-        name=str(ledger.definition.name),
-        state=ledger.state,
-        stop_reason=ledger.end[1] if ledger.end else None,
-        error=ledger.last_error,
-        counts=Counts.model_validate(ledger.counts),
-        imported=ledger.imported.total(),
+        name=str(state.definition.name),
+        state=state.phase,
+        stop_reason=state.end.reason if state.end else None,
+        error=state.last_error,
+        counts=Counts.model_validate(state.counts),
+        imported=state.imported.total(),
         created_at=datetime.fromtimestamp(created_at, UTC),
         elapsed_seconds=elapsed,
-        saved_by_caps=min(ledger.caps.saved, LARGEST_NUMBER),
-        warnings=[*ledger.warnings],
-        best=best_of(ledger),
-        definition=ledger.definition,
+        saved_by_caps=min(state.caps.saved, LARGEST_NUMBER),
+        warnings=[*state.warnings],
+        best=best_of(state),
+        definition=state.definition,
     )
 
 
-def best_of(ledger: Ledger) -> Best | None:
-    ranking, confirmation, confirmed = ledger.ranking, ledger.confirmation, None
-    if (leader := ranking.leader) is None:
-        return _nearest_miss(ledger)
-    if confirmation and (
-        ledger.confirming or ledger.end or _has_seen(ledger, confirmation, leader)
-    ):
-        confirmed = _answer_of(ledger, confirmation)
-    if not confirmed and ledger.end and (confirmation := ledger.earlier_confirmation):
-        confirmed = _answer_of(ledger, confirmation)
-    if ledger.simplest_tie and ranking.may_equal(ledger.simplest_tie, leader):
-        leader = ledger.simplest_tie
-    setting, facts = confirmed or (leader, _from_search(ranking, leader, ledger.baseline))
-    shares = confirmation.shares if confirmation and confirmed else {}
-    runs = sum(ledger.counts[state] - ledger.imported[state] for state in ("ok", "capped"))
-    facts["warnings"] = [*facts.get("warnings", ()), *warnings_for(ledger, setting, facts)]
-    is_earlier = confirmed and confirmation and confirmation.is_superseded
-    if is_earlier and confirmation and not _has_seen(ledger, confirmation, leader):
-        facts["warnings"].append(answer_warnings.UNCONFIRMED_LEADER())
-    spelling = Spelling.of(ledger.definition)
-    return Best(
-        params=setting.params,
-        options=spelling.text(setting.params) if spelling else None,
-        feasible=True,
-        changes=_changes(setting, ledger.baseline, shares),
-        disturbed=ledger.spending.disturbed / max(1, runs),
-        **facts,
+def best_of(state: State) -> Best | None:
+    if (verdict := verdict_of(state, has_ended=state.end is not None)) is None:
+        return _nearest_miss(state)
+    setting, best, confirmation, gain = verdict
+    runs = sum(state.counts[each] - state.imported[each] for each in ("ok", "capped"))
+    spelling = Spelling.of(state.definition)
+    shares = confirmation.shares if confirmation else {}
+    return best.model_copy(
+        update={
+            "options": spelling.text(setting.params) if spelling else None,
+            "changes": _changes(setting, state.baseline, shares, is_proven=best.gain_proven),
+            "disturbed": state.spending.disturbed / max(1, runs),
+            "warnings": warnings_for(state, setting, best, confirmation, gain),
+        }
     )
 
 
-def fallback_of(ledger: Ledger) -> Params | None:
+def verdict_of(state: State, *, has_ended: bool) -> Verdict | None:
+    """The latest confirmation's word, if that still stands, or else the search's."""
+    ranking, current = state.ranking, state.confirmation
+    if (incumbent := ranking.incumbent) is None:
+        return None
+    confirmations = [current, state.earlier_confirmation] if has_ended else []
+    if current and not has_ended and (state.confirming or current.has_seen(incumbent)):
+        confirmations = [current]
+    for confirmation in filter(None, confirmations):
+        if verdict := _confirmed(state, confirmation, has_ended=has_ended):
+            return verdict
+    if state.simplest_tie and ranking.may_equal(state.simplest_tie, incumbent):
+        incumbent = state.simplest_tie
+    return Verdict(incumbent, _from_search(ranking, incumbent, state.baseline))
+
+
+def fallback_of(state: State) -> Params | None:
     """The setting for real work that gets no trial."""
-    best = best_of(ledger)
-    return best.params if best and best.feasible else ledger.definition.baseline
+    verdict = verdict_of(state, has_ended=state.end is not None)
+    return verdict.best.params if verdict else state.definition.baseline
 
 
-def _has_seen(ledger: Ledger, confirmation: Confirmation, setting: Setting) -> bool:
-    return setting in (
-        *confirmation.finalists,
-        confirmation.winner(ledger.ranking),
-        ledger.baseline,
-    )
-
-
-def _answer_of(ledger: Ledger, confirmation: Confirmation) -> tuple[Setting, dict[str, Any]] | None:
-    if isinstance(confirmation, FamilyConfirmation):
-        return _confirmed_on_inputs(ledger, confirmation)
-    return _confirmed(ledger, confirmation)
-
-
-def _nearest_miss(ledger: Ledger) -> Best | None:
-    ranking = ledger.ranking
+def _nearest_miss(state: State) -> Best | None:
+    ranking = state.ranking
     if (setting := ranking.nearest_miss) is None:
         return None
-    results = (trial.result for trial in ledger.trials_of(setting) if trial.state == "ok")
-    broken = (ledger.goals.broken(r["value"], r.get("metrics", {})) for r in results if r)
+    results = (trial.result for trial in state.trials_of(setting) if trial.state == "ok")
+    broken = (state.goals.broken(r.value or 0.0, r.metrics) for r in results if r)
     limits = [f"{text} ({figures})" for text, figures in next(filter(None, broken), {}).items()]
     miss = " and ".join(limits) or f"them by {ranking.of(setting).violation:.3g} in all"
-    warning = answer_warnings.NOTHING_FEASIBLE(limits=miss)
-    facts = _from_search(ranking, setting, None) | {"interval": None, "confirmed": False}
-    return Best(params=setting.params, feasible=False, warnings=[warning], **facts)
-
-
-def _from_search(ranking: Ranking, setting: Setting, baseline: Setting | None) -> dict[str, Any]:
-    is_exact, value = not ranking.is_noisy, _as_measured(ranking, setting)
-    reference, speedup, is_better = None, None, False
-    if baseline is not None and math.isfinite(ranking.of(baseline).score):
-        reference = _as_measured(ranking, baseline)
-        is_better = ranking.sign * (reference - value) > 0
-        if min(costs := (ranking.value(baseline), ranking.value(setting))) > 0:
-            before, after = costs if ranking.sign > 0 else costs[::-1]
-            ratio = min(before / after, LARGEST_NUMBER)
-            bound = ratio if is_exact else None
-            speedup = Speedup(ratio=ratio, low=bound, high=bound)
-    return {
-        "value": value,
-        "samples": ranking.of(setting).samples,
-        "interval": (value, value) if is_exact else None,
-        "confirmed": is_exact,
-        "speedup": speedup,
-        "baseline_value": reference,
-        "gain_proven": is_exact and is_better,
-    }
-
-
-def _confirmed(ledger: Ledger, confirmation: Confirmation) -> tuple[Setting, dict[str, Any]] | None:
-    ranking, baseline = ledger.ranking, confirmation.baseline
-    setting, speedup, reference, is_proven = confirmation.winner(ranking), None, None, False
-    comparison, gain = None, None
-    if baseline is not None:
-        is_over = ledger.end is not None and not confirmation.is_superseded
-        if (gain := confirmation.gain(ranking.sign, is_over=is_over)) is None:
-            return None
-        comparison = _comparison(setting, gain)
-        speedup, is_proven = comparison.speedup, gain.is_proven
-        if gain.interval.centre < 0 and not ranking.of(baseline).violation:
-            setting, speedup = baseline, speedup and _NO_GAIN
-        reference = _typical_value(ranking, confirmation.readings(baseline), gain).centre
-    readings, known = confirmation.readings(setting), ranking.of(setting)
-    if len(readings) < 2 or not math.isfinite(known.score) or known.violation:
-        return None
-    own = _typical_value(ranking, readings, gain)
-    if setting is ledger.baseline and baseline is None:
-        reference, speedup = own.centre, _NO_GAIN
-    return setting, {
-        "value": own.centre,
-        "samples": len(readings),
-        "interval": (own.low, own.high),
-        "confirmed": confirmation.is_superseded or ledger.end is not None,
-        "speedup": speedup,
-        "baseline_value": reference,
-        "gain_proven": is_proven,
-        "comparison": comparison,
-        "warnings": [gain.caution] if gain and gain.caution else [],
-    }
-
-
-def _confirmed_on_inputs(
-    ledger: Ledger, confirmation: FamilyConfirmation
-) -> tuple[Setting, dict[str, Any]] | None:
-    """Values are means over the inputs compared. Those differ too much for an interval."""
-    ranking, baseline = ledger.ranking, confirmation.baseline
-    setting = confirmation.winner(ranking)
-    if not ranking.of(setting).is_usable or not (samples := len(confirmation.readings(setting))):
-        return None
-    facts = {"samples": samples, "confirmed": confirmation.is_superseded or ledger.end is not None}
-    if baseline is None:
-        return setting, _from_search(ranking, setting, ledger.baseline) | facts
-    if (found := confirmation.by_input(ranking.sign)) is None:
-        return None
-    comparison, (reference, value) = _comparison(setting, found.gain), found.whole
-    if not (confirmation.may_go_on or comparison.settled):
-        comparison = comparison.model_copy(update={"runs_needed": 0})
-    speedup, inputs = comparison.speedup, compared_inputs(ledger, setting, confirmation, found)
-    if found.gain.interval.centre <= 0 and ranking.of(baseline).is_usable:
-        setting, speedup, value = baseline, speedup and _NO_GAIN, reference
-    return setting, facts | {
-        "value": value,
-        "interval": None,
-        "speedup": speedup,
-        "baseline_value": reference,
-        "gain_proven": found.gain.is_proven,
-        "comparison": comparison,
-        "inputs": inputs,
-    }
-
-
-def _comparison(challenger: Setting, gain: Gain) -> Confirmed:
-    ratio = gain.ratio
-    return Confirmed(
-        challenger=challenger.params,
-        speedup=ratio and Speedup(ratio=ratio.centre, low=ratio.low, high=ratio.high),
-        pairs=gain.pairs,
-        pairs_set_aside=gain.pairs - gain.counted,
-        settled=gain.is_settled,
-        runs_needed=0 if gain.is_settled else 2 * gain.pairs_needed(ANYTIME_RISK),
+    warnings = [answer.NOTHING_FEASIBLE(limits=miss)]
+    return _from_search(ranking, setting, None).model_copy(
+        update={"feasible": False, "interval": None, "confirmed": False, "warnings": warnings}
     )
 
 
-def _typical_value(ranking: Ranking, readings: Sequence[Reading], gain: Gain | None) -> Interval:
-    values = typical_values(readings, is_corrected=gain is None or gain.is_corrected)
-    estimate = trimmed_mean(list(map(ranking.score_of, values)))
-    centre, *ends = map(ranking.value_of, estimate.planned(RISK))
-    return Interval(centre, *sorted(ends))
+def _from_search(ranking: Ranking, setting: Setting, baseline: Setting | None) -> Best:
+    is_exact, value = not ranking.is_uncertain, ranking.value(setting)
+    reference, speedup = None, None
+    if baseline is not None and math.isfinite(ranking.of(baseline).score):
+        reference = ranking.value(baseline)
+        if (ratio := _ratio(ranking, reference, value)) is not None:
+            bound = ratio if is_exact else None
+            speedup = Speedup(ratio=ratio, low=bound, high=bound)
+    return Best(
+        params=setting.params,
+        value=value,
+        samples=ranking.of(setting).samples,
+        interval=(value, value) if is_exact else None,
+        feasible=True,
+        confirmed=is_exact,
+        speedup=speedup,
+        baseline_value=reference,
+        gain_proven=is_exact and reference is not None and ranking.sign * (reference - value) > 0,
+        warnings=[],
+    )
+
+
+def _confirmed(state: State, confirmation: Confirmation, *, has_ended: bool) -> Verdict | None:
+    ranking, setting, baseline = state.ranking, confirmation.challenger, confirmation.baseline
+    if setting is None or not ranking.of(setting).is_usable:
+        return None
+    runs, gain = confirmation.finished_runs(setting), None
+    if baseline is None:
+        if len(runs) < 2:
+            return None
+        value, interval = _typical_value(ranking, runs, is_corrected=True)
+        is_baseline = setting is state.baseline
+        reference, speedup = (value, _NO_GAIN) if is_baseline else (None, None)
+        comparison, inputs = None, []
+    else:
+        if (gain := confirmation.gain(is_over=has_ended or confirmation.has_ended)) is None:
+            return None
+        comparison, inputs = _comparison(confirmation, gain), _inputs(state, confirmation, gain)
+        (reference, value), speedup, side = gain.whole, comparison.speedup, 1
+        if gain.interval.centre < 0 and ranking.of(baseline).is_usable:
+            setting, value, speedup, side = baseline, reference, speedup and _NO_GAIN, 0
+        pairs = confirmation.paired_runs()
+        runs = [pairs[at][side] for at in gain.counted if pairs[at][side].kind == "finished"]
+        if not runs:
+            return None
+        _, interval = _typical_value(ranking, runs, is_corrected=gain.is_corrected)
+    best = Best(
+        params=setting.params,
+        value=value,
+        samples=len(runs),
+        interval=interval,
+        feasible=True,
+        confirmed=confirmation.is_superseded or has_ended,
+        speedup=speedup,
+        baseline_value=reference,
+        gain_proven=gain is not None and gain.is_proven,
+        warnings=[],
+        comparison=comparison,
+        inputs=inputs,
+    )
+    return Verdict(setting, best, confirmation, gain)
+
+
+def _comparison(confirmation: Confirmation, gain: Gain) -> Confirmed:
+    assert confirmation.challenger is not None
+    ratio, needs_more = gain.ratio, confirmation.gains_from_repeats and not gain.is_settled
+    return Confirmed(
+        challenger=confirmation.challenger.params,
+        speedup=ratio and Speedup(ratio=ratio.centre, low=ratio.low, high=ratio.high),
+        pairs=len(gain.each),
+        pairs_set_aside=len(gain.each) - len(gain.counted),
+        settled=gain.is_settled,
+        runs_needed=2 * gain.pairs_needed(ANYTIME_RISK) if needs_more else 0,
+    )
+
+
+def _typical_value(
+    ranking: Ranking, runs: Sequence[Observation], *, is_corrected: bool
+) -> tuple[float, tuple[float, float] | None]:
+    """The runs' typical value, and its interval unless they ran on tasks that differ."""
+    levels, by_task = ranking.levels, dict[Task, list[float]]()
+    for run in runs:
+        value = run.reading.undisturbed if is_corrected else run.reading.value
+        by_task.setdefault(run.task, []).append(value)
+    if len(by_task) > 1:
+        scores = (levels.score(fmean(values)) for values in by_task.values())
+        return levels.value(levels.mean(scores)), None
+    estimate = trimmed_mean([levels.score(value) for value in by_task[runs[0].task]])
+    centre, *ends = map(levels.value, estimate.planned(RISK))
+    return centre, (min(ends), max(ends)) if estimate.kept > 1 else None
+
+
+def _inputs(state: State, confirmation: Confirmation, gain: Gain) -> list[ComparedInput]:
+    """The inputs of the comparison, and those on which both settings ran during the search."""
+    ranking, value = state.ranking, state.ranking.levels.value
+    assert confirmation.challenger is not None
+    assert confirmation.baseline is not None
+    own, usual = (ranking.of(s).scores for s in (confirmation.challenger, confirmation.baseline))
+    sides = {task: (value(usual[task]), value(own[task])) for task in own if task in usual}
+    inputs = [
+        ComparedInput(
+            name=task, ratio=_ratio(ranking, *each), held_out=task in ranking.tasks.held_out
+        )
+        for task, each in (sides | gain.sides).items()
+        if task is not None
+    ]
+    return sorted(inputs, key=lambda each: (each.ratio is None, each.ratio, each.name))
+
+
+def _ratio(ranking: Ranking, reference: float, value: float) -> float | None:
+    if min(reference, value) <= 0:
+        return None
+    return min(reference / value if ranking.sign > 0 else value / reference, LARGEST_NUMBER)
 
 
 def _changes(
-    setting: Setting, baseline: Setting | None, shares: Mapping[str, float]
+    setting: Setting, baseline: Setting | None, shares: Mapping[str, float], *, is_proven: bool
 ) -> list[ChangedParameter]:
     params, usual = setting.params, baseline.params if baseline else {}
-    names = sorted(
-        changed(params, usual if baseline else None), key=lambda name: -shares.get(name, -1.0)
-    )
-    shares = {names[0]: 1.0} if len(names) == 1 else shares
+    names = changed(params, usual if baseline else None)
+    names.sort(key=lambda name: -shares.get(name, -1.0))
+    if not is_proven:
+        shares = {}
+    elif len(names) == 1:
+        shares = {names[0]: 1.0}
     return [
         ChangedParameter.model_validate(
             {"name": name, "from": usual.get(name), "to": params[name], "share": shares.get(name)}
         )
         for name in names
     ]
-
-
-def _as_measured(ranking: Ranking, setting: Setting) -> float:
-    """With no correction for the host, unless it is a mean over inputs."""
-    if ranking.family:
-        return ranking.value(setting)
-    return ranking.value_of(median(run.raw for run in ranking.of(setting).runs if run.is_finite))

@@ -7,7 +7,6 @@ from tests.optimizers.harness import bowl, drive
 from trimtab_optimizers.core.domain import Box
 from trimtab_optimizers.core.method import Traits
 from trimtab_optimizers.core.outcome import FAILED, Outcome
-from trimtab_optimizers.methods.auto.smoothing import favourites
 from trimtab_optimizers.registry import create_optimizer
 from trimtab_protocol.schemas import Definition
 from trimtab_service.space.space import Space
@@ -77,7 +76,8 @@ def test_favours_a_good_neighbourhood_over_a_lucky_run():
     for point in np.linspace(0, 1, 41)[:, None]:
         luck = -0.4 if point[0] == 0.375 else rng.normal(0, 0.08)
         optimizer.tell(point, Outcome(2 * bowl(0.7)(point) + luck))
-    assert favourites(optimizer.context())[0] == pytest.approx([0.7], abs=0.2)
+    optimizer.ask()
+    assert optimizer.propose().believed[0] == pytest.approx([0.7], abs=0.2)
 
 
 def test_goes_on_after_its_archive_is_full():

@@ -4,18 +4,13 @@ import math
 import random
 from statistics import fmean
 
-import numpy as np
 import pytest
 
 from benchmarks.peers.real.programs import SWITCHES, program_of
 from benchmarks.simulation import capped, simulate
 from tests.service.harness import Bench
-from trimtab_optimizers.core.domain import Axis
-from trimtab_optimizers.models.knob_features import KnobFeatures
-from trimtab_optimizers.models.knob_process import Data, KnobProcess
 
 SIZES = {name: {"type": "choice", "values": [2**n for n in range(8)]} for name in "abcd"}
-SWITCH = Axis(0, 2, 2, "choice", (0.25, 0.75))
 
 
 def valley(params):
@@ -84,22 +79,12 @@ def test_runs_in_flight_are_all_different_and_a_long_list_is_searched():
     assert len({tuple(trial.params.values()) for trial in trials}) == len(trials) > 8
 
 
-def test_a_bound_is_not_taken_for_a_value():
-    points = np.array([[0.25, 0.25], [0.25, 0.75], [0.75, 0.25], [0.75, 0.75]])
-    model = KnobProcess([SWITCH, SWITCH], np.random.default_rng(0))
-    values, is_censored = np.array([0.0, 0.0, 1.0, -1.0]), np.array([False, False, False, True])
-    model.fit(Data(points, values, is_censored, np.full(4, 1e-4)), 40, 10)
-    means = model.fitted().mean(axis=0)
-    assert means[:3] == pytest.approx(values[:3], abs=0.02)
-    assert means[3] > 0.3
+def test_a_choice_that_always_fails_is_left_alone_and_named():
+    space = SIZES | {"kind": {"type": "choice", "values": ["good", "fair", "broken"]}}
 
+    def cost(params):
+        return None if params["kind"] == "broken" else valley(params)
 
-def test_sizes_are_nearer_their_neighbours_and_choices_all_equally_far():
-    places = tuple((np.arange(5) + 0.5) / 5)
-
-    def distances(kind):
-        features = KnobFeatures([Axis(0, 5, 5, kind, places)]).of(np.array(places)[:, None])
-        return np.sum((features[1:] - features[0]) ** 2, axis=1)
-
-    assert np.all(np.diff(distances("ordinal")) > 0)
-    assert distances("choice") == pytest.approx([1.25] * 4)
+    best, trials = timed(space, cost, 80, 0, baseline=dict.fromkeys("abcd", 1) | {"kind": "fair"})
+    assert sum(trial.params["kind"] == "broken" for trial in trials) <= 5
+    assert any('kind = "broken"' in warning for warning in best.warnings)

@@ -10,8 +10,7 @@ from tests.optimizers.harness import bowl, drive
 from trimtab_optimizers.core.domain import Box
 from trimtab_optimizers.core.history import History, Record, Sample
 from trimtab_optimizers.core.outcome import Outcome
-from trimtab_optimizers.methods.bees.bee_colony import fitness, roulette
-from trimtab_optimizers.methods.bees.updates import Flight, Update
+from trimtab_optimizers.methods.bees.bee_colony import Flight, Update, fitness, roulette
 from trimtab_optimizers.methods.bees.variable_selection import (
     ConstraintRules,
     Diagonal,

@@ -12,9 +12,14 @@ from trimtab_optimizers.core.method import Context, Traits
 from trimtab_optimizers.core.outcome import FAILED, Outcome
 from trimtab_optimizers.methods.simplex.constrained_nm import ConstrainedNmOptions, safeguarded_step
 from trimtab_optimizers.methods.simplex.gradient_nm import simplex_gradient
-from trimtab_optimizers.methods.simplex.moves import Coefficients, simplex_step
+from trimtab_optimizers.methods.simplex.moves import (
+    Coefficients,
+    canonical_simplex,
+    merge,
+    simplex_step,
+    uniform_simplex,
+)
 from trimtab_optimizers.methods.simplex.options import gao_han
-from trimtab_optimizers.methods.simplex.shapes import canonical_simplex, merge, uniform_simplex
 from trimtab_optimizers.registry import create_optimizer
 
 TRIANGLE = [([0.4, 0.4], 1.0), ([0.5, 0.4], 2.0), ([0.45, 0.3], 3.0)]

@@ -6,8 +6,7 @@ import pytest
 from tests.optimizers.harness import bowl, drive
 from trimtab_optimizers.core.domain import Box
 from trimtab_optimizers.core.outcome import FAILED, Outcome
-from trimtab_optimizers.methods.swarm.orthogonal import orthogonal_start
-from trimtab_optimizers.methods.swarm.pso import PsoOptions
+from trimtab_optimizers.methods.swarm.pso import PsoOptions, orthogonal_start
 from trimtab_optimizers.registry import METHODS, create_optimizer
 from trimtab_protocol.schemas import OptimizerChoice
 from trimtab_service.study.definitions import option_warnings
@@ -76,7 +75,7 @@ def test_warns_exactly_when_the_free_response_grows(constriction, inertia, facto
     a, omega = constriction * inertia, constriction * 2 * factor
     grows = np.abs(np.linalg.eigvals([[a, -omega], [a, 1 - omega]])).max() >= 1  # (2.4)
     options = PsoOptions(constriction=constriction, inertia=inertia, learning=(factor, factor))
-    assert bool(options.doubts()) == grows
+    assert bool(options.warnings()) == grows
 
 
 @pytest.mark.parametrize(
@@ -97,4 +96,4 @@ def test_a_warning_names_the_condition(options, condition):
 @pytest.mark.parametrize("name", ["pso", "nm-pso", "nm-pso-fan-zahara", "gcpso"])
 def test_a_methods_own_coefficients_raise_no_warning(name):
     options = METHODS[name].options
-    assert options.model_validate(options().model_dump(mode="json")).doubts() == []
+    assert options.model_validate(options().model_dump(mode="json")).warnings() == []

@@ -56,11 +56,11 @@ def test_every_favourite_runs_and_is_as_accurate_as_the_baseline(heat, survey, s
         ranks > 1,
     )
     evaluate = sandbox(found.objective).evaluate
-    favourites = found.offer.study()[1]
-    results = [evaluate(params, None, 60) for params in favourites]
-    assert [result.get("error") for result in results] == [None] * len(favourites)
+    suggested = found.offer.study()[1]
+    results = [evaluate(params, None, 60) for params in suggested]
+    assert [result.get("error") for result in results] == [None] * len(suggested)
     assert {result["metrics"]["solves"] for result in results} == {3}
-    theirs = residuals_of(*command, *found.objective.spelling.words(favourites[0]))
+    theirs = residuals_of(*command, *found.objective.spelling.words(suggested[0]))
     assert results[0]["metrics"]["residual"] == pytest.approx(max(theirs), rel=1e-4)
     assert max(theirs) <= max(own)
 

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from trimtab_optimizers.core.domain import Vector
 from trimtab_optimizers.core.history import Sample, by_value
-from trimtab_optimizers.core.method import Context, Method, Options, Task, Turn
+from trimtab_optimizers.core.method import Context, Method, Options, Routine, Turn
 from trimtab_optimizers.methods.swarm.local_search.basins import Basins
 from trimtab_optimizers.methods.swarm.local_search.differences import is_measured
 from trimtab_optimizers.methods.swarm.local_search.quasi_newton import descend
@@ -18,9 +18,8 @@ from trimtab_optimizers.methods.swarm.local_search.stagnation import (
     is_unchanged,
     standing_values,
 )
-from trimtab_optimizers.methods.swarm.motion import MotionOptions
+from trimtab_optimizers.methods.swarm.motion import Learning, MotionOptions, Weight, inertia_weight
 from trimtab_optimizers.methods.swarm.particles import Particle, Population, Pulls
-from trimtab_optimizers.methods.swarm.schedules import Learning, Weight, inertia_weight
 
 _MOVE, _SEARCH = range(2)
 
@@ -89,11 +88,11 @@ class PsoLocalSearch(Method):
         self._has_stopped = False
         self._flying = options.particles
 
-    def tasks(self) -> list[Task]:
+    def routines(self) -> list[Routine]:
         points = self._context.starting_points(self._options.particles)
         return [self._particle(index, point) for index, point in enumerate(points)]
 
-    def _particle(self, index: int, start: Vector) -> Task:
+    def _particle(self, index: int, start: Vector) -> Routine:
         context, swarm = self._context, self._swarm
         velocity = context.rng.uniform(-0.5, 0.5, context.dimension)
         particle = yield from swarm.launch(index, start, velocity)
@@ -124,7 +123,7 @@ class PsoLocalSearch(Method):
             else is_unchanged(values, options.patience)
         )
 
-    def _search(self, particle: Particle) -> Task:
+    def _search(self, particle: Particle) -> Routine:
         # Searches start one by one as workers fall idle, so each knows the minima found so far.
         self._waiting_to_search.append(particle)
         yield Turn(_SEARCH, lambda: self._waiting_to_search[0] is particle)

@@ -15,8 +15,8 @@ class Runs {
     // The answer's own values will not do here: they may include waiting, or be for other inputs.
     this.bestLevel = best && ((definition.inputs ? leads.at(-1)?.value : this.typical(best.params)) ?? best.value);
     const ofBaseline = this.runsOf(definition.baseline);
-    const asLeader = leads.find((lead) => ofBaseline.some(({ id }) => id === lead.trial))?.value;
-    this.baselineLevel = asLeader ?? this.typical(definition.baseline);
+    const asIncumbent = leads.find((lead) => ofBaseline.some(({ id }) => id === lead.trial))?.value;
+    this.baselineLevel = asIncumbent ?? this.typical(definition.baseline);
 
     const confirming = definition.inputs ? [] : pairs.flatMap((pair) => [pair.baseline, pair.challenger]);
     const finished = this.ended.filter((trial) => trial.state === "ok").map((trial) => this.level(trial));
@@ -52,7 +52,7 @@ class Runs {
     return levels.sort((a, b) => a - b)[levels.length >> 1] ?? null;
   }
 
-  // A run is drawn as the search takes it, like the caps and the leads: without its waiting, and on a typical input.
+  // A run is drawn as the answer takes it: on a typical input, and without its waiting if that is known exactly.
   level(trial) {
     if (!["ok", "capped"].includes(trial.state) || trial.estimate >= DIVERGED) return null;
     if (this.definition.inputs || trial.id in this.levelled) return this.levelled[trial.id] ?? null;

@@ -1,0 +1,113 @@
+"""What each rule of the search and the policies is worth, on a simulated clock.
+
+Every study runs twice from one seed, with the rule and without it. A line gives the mean changes
+without the rule, each with its standard error, so a rule that helps shows as a rise.
+"""
+
+import argparse
+import math
+from functools import cache
+from statistics import fmean, stdev
+from typing import Any, NamedTuple
+from unittest.mock import patch
+
+from benchmarks.rules.cases import CASES, Figures
+from benchmarks.simulation import for_each
+from trimtab_optimizers.methods.bayes import search
+from trimtab_optimizers.methods.exact import evolution, portfolio, restarts, trust_region
+from trimtab_optimizers.models import features, kernel
+from trimtab_service.measure import comparison, intervals, noise, readings, standings
+from trimtab_service.policy import ablation, caps, repeats, schedule
+
+
+class Rule(NamedTuple):
+    """`without` is a patch that switches it off."""
+
+    name: str
+    without: Any
+    cases: tuple[str, ...]
+
+
+def rule(name: str, owner: object, attribute: str, value: object, *cases: str) -> Rule:
+    return Rule(name, patch.object(owner, attribute, value), cases)
+
+
+def nothing(*_: object) -> None:
+    return None
+
+
+NO_LEVELS = kernel.GLOBAL_PRIORS | {"by_level": (1e-9, 0.0)}
+SMOOTH = kernel.GLOBAL_PRIORS | {"roughness": (1e-9, 0.0)}
+RULES = [
+    rule("far turns", search, "FAR_EVERY", 10**9, "tables"),
+    rule("reluctance to change", search, "RELUCTANCE", 0.0, "150 switches"),
+    rule("combined changes", search.BayesSearch, "_combined", lambda *_: (), "150 switches"),
+    rule("mended changes", search, "MENDED", 0, "tied sizes"),
+    rule("penalty on failed values", search, "FAILURE_PENALTY", 0.0, "one failing choice"),
+    rule("powers of two", features, "POWER_SHARE", 1e-9, "aligned sizes"),
+    rule("bend in a range", features, "BEND_SHARE", 1e-9, "bowl"),
+    rule("roughness", kernel, "GLOBAL_PRIORS", SMOOTH, "SOR"),
+    rule("alike tasks by level", kernel, "GLOBAL_PRIORS", NO_LEVELS, "misleading family"),
+    rule("tasks by information", search, "FAIR_TURNS", 1.0, "family"),
+    rule("fair turns", search, "FAIR_TURNS", 0.0, "misleading family"),
+    rule("meeting tasks gradually", repeats, "MEETING_PACE", math.inf, "family"),
+    rule("incumbent on capped tasks", repeats, "MOST_STOPS", math.inf, "unlike inputs"),
+    rule("replacing a caught setting", repeats, "_replacement", nothing, "one failing input"),
+    rule("the model's incumbent", standings.Standings, "believe", nothing, "bowl"),
+    rule("price of a repeat", repeats, "PRICE", 0.0, "tables", "bowl, by a swarm"),
+    rule("repeats of challengers", repeats, "PRICE", math.inf, "bowl, by a swarm", "funnel"),
+    rule("watching the incumbent", repeats, "WATCH_EVERY", math.inf, "drift", "funnel"),
+    rule("following drift", noise, "DRIFT", math.inf, "drift"),
+    rule("watching a drift closely", noise.Hosts, "is_drifting", nothing, "drift"),
+    rule("calibrating hosts", noise, "CLEAR_GAP", math.inf, "slow host"),
+    rule("short comparison", schedule, "MARGINS", math.inf, "funnel"),
+    rule("room for an outlier", schedule, "LOUDEST", 0, "bowl, by a swarm"),
+    rule("trimmed mean", intervals, "TRIM", 0.0, "shallow bowl"),
+    rule("ablation", schedule, "CHOOSING_SHARE", 0.0, "idle parameters"),
+    rule("aversion to risk", ablation, "AVERSION", 0.0, "shallow bowl", "150 switches"),
+    rule("benefit of the doubt", ablation, "BENEFIT", 0.0, "idle parameters"),
+    rule("centring numbers", ablation, "SHIFTS", (), "bowl", "funnel"),
+    rule("wary last rounding", ablation, "LONG", 99, "funnel"),
+    rule("runs that settle a doubt", ablation, "WORTH_A_RUN", math.inf, "idle parameters"),
+    rule("correction for waits", readings.Reading, "scale", 1.0, "exact waits"),
+    rule("calmest pairs", comparison, "calmest", lambda v, _: range(len(v)), "reported times"),
+    rule("distrust of probes", caps, "TOO_LOW", math.inf, "low estimates"),
+    rule("explorer for costs", portfolio, "EXPLORING_COSTS", 0.0, "SOR"),
+    rule("explorer", portfolio, "EXPLORING", 1e-9, "bbob"),
+    rule("leading lines", portfolio, "LINE_PATIENCE", 0, "bbob"),
+    rule("restarts", restarts.Restarts, "propose", nothing, "bbob"),
+    rule("evolution", evolution.Evolution, "propose", nothing, "bbob"),
+    rule("leaning to the curvature", evolution, "LEANING", 0.0, "bbob"),
+    rule("shaping the trust region", trust_region, "RESHAPING", 0.0, "bbob"),
+]
+
+
+def measured(case: str, scale: float) -> list[Figures]:
+    study, seeds = CASES[case]
+    return for_each(study, range(max(2, round(scale * seeds))))
+
+
+def changes(usual: list[Figures], other: list[Figures]) -> str:
+    cells = []
+    for name in usual[0]:
+        each = [without[name] - own[name] for own, without in zip(usual, other, strict=True)]
+        cells.append(f"{name} {fmean(each):+.1f} ± {stdev(each) / len(each) ** 0.5:.1f}")
+    return ", ".join(cells)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--scale", type=float, default=1.0, help="A factor on each case's seeds.")
+    parser.add_argument("--only", nargs="+", default=[""], help="Words of rules or of cases.")
+    options = parser.parse_args()
+    with_every_rule = cache(measured)
+    for name, without, cases in RULES:
+        for case in (c for c in cases if any(word in f"{name}: {c}" for word in options.only)):
+            usual = with_every_rule(case, options.scale)
+            with without:
+                other = measured(case, options.scale)
+            print(f"| {name} | {case} | {changes(usual, other)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

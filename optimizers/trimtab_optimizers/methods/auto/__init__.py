@@ -1,1 +1,0 @@
-"""The default method: a few searchers that share one history."""

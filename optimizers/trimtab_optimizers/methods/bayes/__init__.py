@@ -1,0 +1,1 @@
+"""Bayesian optimization: the search that the posterior guides."""

@@ -1,0 +1,1 @@
+"""The search for exact, continuous problems: a trust region, CMA-ES, lines and restarts."""

@@ -1,0 +1,147 @@
+"""What all the runs together say of any setting.
+
+This one model proposes settings, names the best, and says what each parameter does. It puts a
+history on the scale of the Gaussian process, with bounds for the runs that did not finish.
+"""
+
+import math
+
+import numpy as np
+
+from trimtab_optimizers.core.domain import Mask, Vector
+from trimtab_optimizers.core.history import Record
+from trimtab_optimizers.core.outcome import Part
+from trimtab_optimizers.models.archive import Archive
+from trimtab_optimizers.models.kernel import WHOLE, Coupling
+from trimtab_optimizers.models.process import Data, GaussianProcess
+
+LARGE_EFFECT = 0.4  # The process's unit is this much in logarithms, which is half as much again.
+FAILURE = 1.5  # A run that failed counts as at least this many large effects behind the best.
+LEAST_NOISE = 1e-3  # Even exact values are fitted no closer, which keeps the matrix sound.
+GUESSED_NOISE = 0.1  # A noisy problem has this noise until repeats have measured it.
+
+MOST_ROWS = 200  # The cost of a fit grows with the cube of its rows.
+FIRST_STEPS = 24  # The chain starts from the centre of the prior.
+STEPS = 8  # A later fit only has to follow one more run.
+LATE_STEPS = 2  # One more run changes little once the rows are full.
+CAREFUL_ROWS, CAREFUL_STEPS = 400, 40  # An answer is worth more work than a proposal.
+DRAWS = 200  # A chart of importance needs only rough figures, and a person is waiting for it.
+
+
+def steps_for(process: GaussianProcess, rows: int) -> int:
+    """How many steps of the chain a search takes before it proposes a setting."""
+    if not process.is_fitted:
+        return FIRST_STEPS
+    return STEPS if rows < MOST_ROWS else LATE_STEPS
+
+
+def by_priority(count: int, best: list[int], most: int, rng: np.random.Generator) -> list[int]:
+    """The order in which results enter a model: the best and the latest, then a random draw."""
+    if count <= most // 2:
+        return list(range(count))
+    latest = range(count - 1, count - most // 4, -1)
+    return list(dict.fromkeys([*best[: most // 4], *latest, *rng.permutation(count).tolist()]))
+
+
+class Posterior:
+    """Fit it only once some run has a value. Its figures are in large effects.
+
+    After a fit, `records` and `points` list the settings that it rests on, the best first, and
+    `lowest` has each sample's lowest mean. `noise` is the deviation of one run.
+    """
+
+    def __init__(self, archive: Archive) -> None:
+        self._archive = archive
+        self.process = GaussianProcess(archive.history.domain.axes, archive.context.rng)
+
+    def fit(self, *, is_careful: bool = False) -> None:
+        """A search gains from varied kernels, but an answer should rest on the likeliest one."""
+        records, data = self._data(CAREFUL_ROWS if is_careful else MOST_ROWS)
+        steps = CAREFUL_STEPS if is_careful else steps_for(self.process, len(data.values))
+        self.process.fit(data, steps, is_cold=is_careful)
+        first_rows = np.unique(data.settings, return_index=True)[1]
+        means = self.process.fitted(first_rows)
+        order = np.argsort(means.mean(axis=0), kind="stable")
+        self.records, self.points = [records[at] for at in order], data.points[first_rows[order]]
+        self.lowest: Vector = means.min(axis=1)
+
+    def believed(self) -> list[Record]:
+        """The settings that have finished within their constraints, the best first.
+
+        The order leaves out each setting's own roughness, which its luck would pass for.
+        """
+        tolerance = self._archive.history.equality_tolerance
+        order = np.argsort(self.process.means(self.points).mean(axis=0), kind="stable")
+        return [
+            record
+            for record in map(self.records.__getitem__, order)
+            if record.outcome and record.has_succeeded and not record.outcome.violation(tolerance)
+        ]
+
+    def values_of(self, means: Vector) -> Vector:
+        """The values, in the objective's own unit, that these means of the process stand for."""
+        logs = (LARGE_EFFECT * (means + self._centre)).clip(-50.0, 50.0)
+        if self._archive.is_logarithmic:
+            return np.asarray(self._least * np.exp(math.copysign(1.0, self._least) * logs))
+        return np.asarray(self._least + self._unit * np.expm1(logs))
+
+    def total_effects(self) -> Vector:
+        """Each axis's share in the variation: Sobol's total index, by Jansen's estimator (1999)."""
+        domain = self._archive.history.domain
+        first, second = np.random.default_rng(0).random((2, DRAWS, len(domain.axes)))
+        mixed = (np.where(is_own, second, first) for is_own in np.eye(len(domain.axes), dtype=bool))
+        base, *others = (self.process.means(domain.masked(each)) for each in (first, *mixed))
+        effects = np.array([np.mean((other - base) ** 2) for other in others])
+        return np.asarray(effects / (effects.sum() or 1.0))
+
+    def _data(self, most_rows: int) -> tuple[list[Record], Data]:
+        archive, tasks = self._archive, self._archive.history.tasks
+        best = np.argsort(archive.values, kind="stable").tolist()
+        records: list[Record] = []
+        rows: list[tuple[int, int, float, bool, int, float]] = []
+        for at in by_priority(len(best), best, most_rows, archive.context.rng):
+            if len(rows) >= most_rows:
+                break
+            record = archive.records[at]
+            penalty = record.penalty if record.has_succeeded else 0.0
+            rows += [(len(records), *part, penalty) for part in _parts(record)]
+            records.append(record)
+        settings, on, values, is_bound, runs, penalties = map(np.array, zip(*rows, strict=True))
+        scores = self._scores(tasks.levelled(values, on) + penalties, is_failed=on == WHOLE)
+        # A task without a row would only add to what is unknown of the whole.
+        weights = tasks.weights * np.isin(np.arange(len(tasks.weights)), on)
+        levels = tasks.levels if tasks.is_logarithmic else tasks.levels / self._unit
+        coupling = Coupling.of(levels.clip(-1e6, 1e6), weights / (weights.sum() or 1.0))
+        points = archive.history.domain.masked(np.array([record.point for record in records]))
+        variances = max(self.noise, LEAST_NOISE) ** 2 / runs
+        return records, Data(points[settings], scores, is_bound, variances, settings, on, coupling)
+
+    def _scores(self, values: Vector, is_failed: Mask) -> Vector:
+        """The values on a logarithmic scale, so that a few huge ones do not flatten the rest."""
+        archive, noise = self._archive, self._archive.history.noise
+        self._least = float(values[~is_failed].min())
+        rises = np.where(is_failed, 0.0, values - self._least)
+        if archive.is_logarithmic:
+            self._unit = max(abs(self._least), 1e-30)
+            logs = np.array([*map(archive.scaled, values.tolist())]) - archive.scaled(self._least)
+        else:
+            known = rises[~is_failed]
+            self._unit = max(float(np.median(known)) or float(known.max()) or 1.0, noise)
+            logs = np.log1p(rises.clip(max=1e100 * self._unit) / self._unit)
+        is_unmeasured = archive.context.traits.noisy and not noise
+        self.noise = GUESSED_NOISE if is_unmeasured else min(noise / self._unit / LARGE_EFFECT, 1e6)
+        scores = np.where(is_failed, FAILURE, logs / LARGE_EFFECT)
+        self._centre = float(scores.mean())
+        return scores - self._centre
+
+
+def _parts(record: Record) -> tuple[Part, ...]:
+    outcome = record.outcome
+    if outcome is None or outcome.status in ("failed", "diverged"):
+        # A setting that fails on one task has failed on the whole.
+        return (Part(WHOLE, 0.0, is_bound=True),)
+    if outcome.parts:
+        return outcome.parts
+    if outcome.status == "capped" and outcome.estimate is not None:
+        return (Part(0, max(outcome.value, outcome.estimate)),)
+    return (Part(0, outcome.value, outcome.status == "capped", outcome.runs),)

@@ -1,1 +1,0 @@
-"""What is known in a study of several inputs."""

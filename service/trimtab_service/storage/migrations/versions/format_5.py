@@ -1,0 +1,11 @@
+"""A study may be in production, and its events hold a model's beliefs and have no play-off.
+
+No table changes. The number makes a release that cannot read such a study say so.
+"""
+
+revision = "5"
+down_revision = "4"
+
+
+def upgrade() -> None:
+    """Every study of format 4 is one of format 5."""

@@ -1,0 +1,160 @@
+"""A state at the moment of a `condensed` event, written out so that a restart can begin there.
+
+It is derived from the events like all else, and they rebuild it if it is missing or unreadable.
+"""
+
+import json
+import math
+from collections import Counter
+from collections.abc import Collection, Iterator
+from dataclasses import asdict
+from typing import Any, NamedTuple
+
+from pydantic import TypeAdapter
+
+from trimtab_protocol.schemas import Budget
+from trimtab_service.measure.spending import Spending
+from trimtab_service.measure.standings import Memory
+from trimtab_service.space.setting import Setting
+from trimtab_service.study import events
+from trimtab_service.study.events import Event
+from trimtab_service.study.retired import packed
+from trimtab_service.study.state import State
+from trimtab_service.study.trials import HeldTrial
+
+# Raise it with any change to what is written here. Older checkpoints are then rebuilt.
+_VERSION = 3
+_MEMORY = TypeAdapter(Memory)
+_PLAIN = (
+    "sequence",
+    "elapsed",
+    "count",
+    "condensed_at",
+    "repeats",
+    "results",
+    "needs_baseline",
+    "paused",
+    "failures_since_start",
+    "last_error",
+    "metric_names",
+    "opened",
+    "in_production",
+)
+
+
+class UnusableCheckpoint(Exception):
+    pass
+
+
+class Checkpoint(NamedTuple):
+    """`state` is JSON. `retired` has the settings retired since the checkpoint at `after`."""
+
+    sequence: int
+    state: str
+    retired: bytes
+    after: int = 0
+
+    def then(self, later: "Checkpoint") -> "Checkpoint":
+        return later._replace(retired=self.retired + later.retired, after=self.after)
+
+
+def condense(state: State, event: Event, after: int) -> Checkpoint:
+    """Retires every trial that the event does not keep."""
+    assert isinstance(event.data, events.Condensed)
+    state.sequence, state.elapsed = event.sequence, event.elapsed
+    state.condensed_at = state.count
+    state.confirmation = state.earlier_confirmation = None
+    state.opened = list(state.ranking.tasks.searched)
+    trials = [state.held[trial] for trial in event.data.kept]
+    settings = {trial.setting: trial.id for trial in trials if not trial.guides}
+    state.retired.add(retired := packed(_retiring(state, settings)))
+    written = _written(state, trials, settings)
+    # From here on it is the very state that a restart gets from this checkpoint.
+    state.hold(trials)
+    _rank(state, written)
+    return Checkpoint(event.sequence, json.dumps(written), retired, after)
+
+
+def restore(state: State, checkpoint: Checkpoint) -> None:
+    """Fills a new state, which is of no use if this raises."""
+    try:
+        _restore(state, checkpoint)
+    except (LookupError, TypeError, ValueError) as error:
+        raise UnusableCheckpoint(repr(error)) from error
+
+
+def _restore(state: State, checkpoint: Checkpoint) -> None:
+    written = json.loads(checkpoint.state)
+    state.retired.add(checkpoint.retired)
+    if (written["version"], written["retired"]) != (_VERSION, len(state.retired)):
+        raise ValueError("it is of another release, or incomplete")
+    vars(state).update({name: written[name] for name in _PLAIN})
+    state.counts, state.imported = Counter(written["counts"]), Counter(written["imported"])
+    state.imports, state.seconds_on = set(written["imports"]), dict(written["seconds_on"])
+    state.end = written["end"] and events.from_json(events.Stopped, written["end"])
+    state.change_budget(Budget.model_validate(written["budget"]))
+    state.search.generation = written["generation"]
+    trials = (events.from_json(events.Recalled, fields) for fields in written["trials"])
+    state.hold(HeldTrial.of(trial, state.space) for trial in trials)
+    held = state.held
+    for worker, request, leased in written["requests"]:
+        state.requests[worker, request] = [(held[trial], attempt) for trial, attempt in leased]
+    state.baseline, state.simplest_tie = (n and held[n].setting for n in written["settings"])
+    state.interrupted = {held[trial].setting: held[trial] for trial in written["interrupted"]}
+    state.ablated = [held[trial] for trial in written["ablated"]]
+    _rank(state, written)
+
+
+def _retiring(state: State, kept: Collection[Setting]) -> Iterator[tuple[Any, int, float]]:
+    for key, latest in state.latest.items():
+        if (setting := latest.setting) not in kept:
+            known = state.ranking.of(setting)
+            trial = next((t for t in state.trials_of(setting) if t.state == "ok"), latest)
+            if trial.state == "ok" or not state.is_untried(setting):
+                yield key, trial.id, known.score if known.is_usable else math.inf
+
+
+def _written(state: State, trials: list[HeldTrial], ids: dict[Setting, int]) -> dict[str, Any]:
+    """The state as JSON, with each setting as the id of one of its trials."""
+    kept = set(trials)
+    return {name: getattr(state, name) for name in _PLAIN} | {
+        "version": _VERSION,
+        "retired": len(state.retired),
+        "counts": state.counts,
+        "imported": state.imported,
+        "imports": sorted(state.imports),
+        "seconds_on": [*state.seconds_on.items()],
+        "end": state.end and events.as_json(state.end),
+        "budget": state.definition.budget.model_dump(exclude_defaults=True),
+        "generation": state.search.generation,
+        "trials": [events.as_json(trial.stored()) for trial in trials],
+        "requests": [
+            [*request, [(trial.id, attempt) for trial, attempt in leased]]
+            for request, leased in state.requests.items()
+            if all(trial in kept for trial, _ in leased)
+        ],
+        "settings": [each and ids[each] for each in (state.baseline, state.simplest_tie)],
+        "interrupted": [trial.id for trial in state.interrupted.values()],
+        "ablated": [trial.id for trial in state.ablated],
+        "settled": [trial.id for trial in state.settled if trial in kept],
+        "standings": _MEMORY.dump_python(state.standings.memory(ids), mode="json"),
+        "spending": asdict(state.spending),
+        "saved": state.caps.saved,
+        "shape": state.shape,
+    }
+
+
+def _rank(state: State, written: dict[str, Any]) -> None:
+    """Ranks the trials in memory, with what the retired ones had taught."""
+    held = state.held
+    state.settled = [held[trial] for trial in written["settled"]]
+    state.rank_afresh()
+    settings = {number: trial.setting for number, trial in held.items()}
+    state.standings.remember(_MEMORY.validate_python(written["standings"]), settings)
+    state.spending = Spending(**written["spending"])
+    state.caps.saved, state.shape = written["saved"], written["shape"] and tuple(written["shape"])
+    state.warm_start.clear()
+    for trial in held.values():
+        if trial.guides and (earlier := trial.observation()):
+            state.warm_start.add(earlier)
+    state.rebuild_search(may_go_on=True)
