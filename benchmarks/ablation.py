@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from benchmarks.simulation import capped, for_each, simulate
-from trimtab_service.space.rounding import digits_of
+from trimtab_service.policy.ablation import digits_of
 
 KINDS = {
     "switch": ({"type": "choice", "values": [False, True]}, False),

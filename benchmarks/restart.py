@@ -15,7 +15,7 @@ from benchmarks.simulation import SimulatedClock, capped
 from tests.processes import Server
 from trimtab_protocol.schemas import Ask, Definition, OptimizerChoice, Result
 from trimtab_service.storage.store import Store, save_checkpoint
-from trimtab_service.study.checkpoints import keeping
+from trimtab_service.study import checkpoints
 from trimtab_service.study.definitions import complete
 from trimtab_service.study.study import Study
 from trimtab_workers.objectives.timing import timed
@@ -26,7 +26,7 @@ KINDS = {
     "goals": {"also": {"size": "minimize"}},
     "inputs": {"inputs": [str(size) for size in range(1, 31)]},
 }
-LENGTHS = {60: "auto", 300: "auto", 2 * keeping.PERIOD - 1: "random"}
+LENGTHS = {60: "auto", 300: "auto", 2 * checkpoints.PERIOD - 1: "random"}
 
 
 def store_study(database: Path, keys: dict, trials: int, method: str) -> None:
@@ -38,7 +38,7 @@ def store_study(database: Path, keys: dict, trials: int, method: str) -> None:
         cost = int(trial.input or 1) * (1 + sum((x - 0.3) ** 2 for x in trial.params.values()))
         result, _ = capped(cost * rng.lognormvariate(0, 0.05), trial)
         study.report(trial.id, Result(**result, metrics={"size": 2 - trial.params["x0"]}))
-        if keeping.is_due(study.state):
+        if checkpoints.is_due(study.state):
             study.condense()
     with closing(Store(str(database))) as store:
         store.add(definition.model_copy(update={"optimizer": OptimizerChoice()}), 0.0)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from trimtab_optimizers.core.domain import Box, Domain, Vector
-from trimtab_optimizers.core.outcome import Outcome
+from trimtab_optimizers.core.outcome import Outcome, violation_of
 from trimtab_optimizers.registry import create_optimizer
 from trimtab_protocol.schemas import IntParameter
 from trimtab_service.space.space import Space
@@ -48,7 +48,8 @@ def run(
             outcome = Outcome(float(problem.function(x)), constraints=constraints)
             optimizer.tell(point, outcome)
             evaluations += 1
-            if outcome.value < best and outcome.is_finite and not outcome.violation(0.0):
+            is_feasible = not violation_of(outcome.constraints, outcome.equalities, 0.0)
+            if outcome.value < best and outcome.is_finite and is_feasible:
                 best_x, best = x, outcome.value
     return Run(best_x, best, evaluations)
 

@@ -8,20 +8,20 @@ from trimtab_optimizers.core.domain import Domain
 from trimtab_optimizers.core.method import Method, Options, Traits
 from trimtab_optimizers.core.optimizer import Optimizer
 from trimtab_optimizers.methods.auto import Auto
-from trimtab_optimizers.methods.bees.bee_colony import BeeColony, BeeColonyOptions
-from trimtab_optimizers.methods.cma.cma_es import CmaEs, CmaEsOptions
+from trimtab_optimizers.methods.bee_colony import BeeColony, BeeColonyOptions
+from trimtab_optimizers.methods.cma_es import CmaEs, CmaEsOptions
 from trimtab_optimizers.methods.simplex.constrained_nm import ConstrainedNm, ConstrainedNmOptions
 from trimtab_optimizers.methods.simplex.gradient_nm import GradientNm, GradientNmOptions
 from trimtab_optimizers.methods.simplex.nelder_mead import NelderMead, NelderMeadOptions
 from trimtab_optimizers.methods.sobol import Sobol
 from trimtab_optimizers.methods.swarm.fan_zahara import FanZahara, FanZaharaOptions
 from trimtab_optimizers.methods.swarm.gcpso import Gcpso, GcpsoOptions
-from trimtab_optimizers.methods.swarm.local_search.pso_local_search import (
+from trimtab_optimizers.methods.swarm.nm_pso import NmPso, NmPsoOptions
+from trimtab_optimizers.methods.swarm.pso import Pso, PsoOptions
+from trimtab_optimizers.methods.swarm.pso_local_search import (
     PsoLocalSearch,
     PsoLocalSearchOptions,
 )
-from trimtab_optimizers.methods.swarm.nm_pso import NmPso, NmPsoOptions
-from trimtab_optimizers.methods.swarm.pso import Pso, PsoOptions
 
 
 class RegisteredMethod(NamedTuple):

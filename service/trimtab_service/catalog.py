@@ -18,8 +18,8 @@ from trimtab_service.pace import Pace
 from trimtab_service.storage.committer import Committer, Journal
 from trimtab_service.storage.files import Files
 from trimtab_service.storage.store import Store, StoredStudy, latest_checkpoint, save_checkpoint
-from trimtab_service.study.checkpoints import keeping
-from trimtab_service.study.checkpoints.checkpoint import Checkpoint, UnusableCheckpoint
+from trimtab_service.study import checkpoints
+from trimtab_service.study.checkpoints import Checkpoint, UnusableCheckpoint
 from trimtab_service.study.clock import Clock
 from trimtab_service.study.definitions import complete, require_same
 from trimtab_service.study.study import Study
@@ -157,7 +157,7 @@ class Catalog:
                 answer = await loaded.pace.run(
                     lambda: operation(loaded.study), is_routine=is_routine
                 )
-                if keeping.is_due(loaded.study.state) and not self.store.read_only:
+                if checkpoints.is_due(loaded.study.state) and not self.store.read_only:
                     await self.in_thread(loaded.study.condense)
             except Refusal as error:
                 refusal = error

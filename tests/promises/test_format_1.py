@@ -11,7 +11,7 @@ import trimtab
 from benchmarks.sequences import cost
 from tests.processes import ROOT, Server
 from trimtab_service.storage.backup import back_up, restore
-from trimtab_service.storage.tables import REVISION
+from trimtab_service.storage.schema import REVISION
 
 pytestmark = pytest.mark.process
 

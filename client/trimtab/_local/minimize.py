@@ -13,7 +13,7 @@ from trimtab._local.optimizer import local_optimizer
 from trimtab._local.residuals import Residuals, numbers_of
 from trimtab_optimizers.core.domain import Box, Vector
 from trimtab_optimizers.core.method import Traits
-from trimtab_optimizers.core.outcome import Outcome
+from trimtab_optimizers.core.outcome import Outcome, violation_of
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.schemas import EQUALITY_TOLERANCE, OptimizerChoice, validated
 from trimtab_service.policy.progress import SPACE_EXHAUSTED, TARGET_REACHED, TRIALS_SPENT
@@ -83,7 +83,7 @@ def minimize(
         )
         calls += 1
         optimizer.tell(point, outcome)
-        violation = outcome.violation(equality_tolerance)
+        violation = violation_of(outcome.constraints, outcome.equalities, equality_tolerance)
         if outcome.is_finite and (violation, outcome.value) < (least_violation, best_value):
             best_x, best_value, least_violation = x, outcome.value, violation
             if callback and _asks_to_stop(callback, x, best_value):

@@ -9,7 +9,13 @@ import numpy as np
 
 from trimtab_optimizers.core.domain import Domain, Vector
 from trimtab_optimizers.core.lagrangian import Lagrangian
-from trimtab_optimizers.core.outcome import EQUALITY_TOLERANCE, FAILED, ONE_TASK, Outcome
+from trimtab_optimizers.core.outcome import (
+    EQUALITY_TOLERANCE,
+    FAILED,
+    ONE_TASK,
+    Outcome,
+    violation_of,
+)
 
 _FEWEST_FOR_SCALES = 8
 
@@ -104,6 +110,12 @@ class History:
         ):
             self.best = record
 
+    def is_feasible(self, record: Record) -> bool:
+        """This only steers a search. Whether a trial may be the best is the caller's decision."""
+        if (outcome := record.outcome) is None or outcome.status != "ok":
+            return False
+        return not violation_of(outcome.constraints, outcome.equalities, self.equality_tolerance)
+
     def succeeded(self) -> list[Record]:
         return [record for record in self.records if record.has_succeeded]
 
@@ -159,15 +171,5 @@ def by_value(sample: Sample) -> float:
     return sample.value
 
 
-def excesses(sample: Sample) -> Vector:
-    """Above 0 for each broken constraint; empty unless the run succeeded."""
-    outcome = sample.record.outcome
-    if outcome is None or outcome.status != "ok":
-        return np.empty(0)
-    gaps = (abs(each) - sample.history.equality_tolerance for each in outcome.equalities)
-    return np.array([*outcome.constraints, *gaps])
-
-
 def is_feasible(sample: Sample) -> bool:
-    """This only steers a search. Whether a trial may be the best is the caller's decision."""
-    return sample.record.has_succeeded and not np.any(excesses(sample) > 0)
+    return sample.history.is_feasible(sample.record)

@@ -7,13 +7,12 @@ measured constraints differ by many orders of magnitude.
 from collections.abc import Sequence
 from statistics import median
 
-from trimtab_optimizers.core.outcome import Outcome
+from trimtab_optimizers.core.outcome import HUGE, Outcome
 
 _PROGRESS = 0.5  # τ
 _GROWTH = 2.0  # γ
 _RELIEF = 1.15
 _RANGE = 1e12
-_HUGE = 1e100
 
 
 class Lagrangian:
@@ -29,7 +28,7 @@ class Lagrangian:
         self._first_weights = [_bounded(10.0 * spread / size / size) for size in sizes]
         self.weights = list(self._first_weights)
         self.multipliers = [0.0] * len(sizes)
-        self._gaps = [_HUGE] * len(sizes)
+        self._gaps = [HUGE] * len(sizes)
 
     def penalty(self, outcome: Outcome) -> float:
         """Equation 5.3 without its constant, so that a point on every boundary pays nothing."""
@@ -44,7 +43,7 @@ class Lagrangian:
         """Equations 5.4 and 5.5."""
         for i, gap in enumerate(self._shifted(incumbent)):
             weight, first = self.weights[i], self._first_weights[i]
-            self.multipliers[i] = max(-_HUGE, min(self.multipliers[i] + weight * gap, _HUGE))
+            self.multipliers[i] = max(-HUGE, min(self.multipliers[i] + weight * gap, HUGE))
             is_violated = gap > 0 or (gap < 0 and i >= self._inequalities)
             if is_violated and abs(gap) > _PROGRESS * self._gaps[i]:
                 self.weights[i] = _bounded(min(weight * _GROWTH, first * _RANGE))
@@ -61,8 +60,8 @@ class Lagrangian:
 
 
 def _residuals(outcome: Outcome) -> list[float]:
-    return [max(-_HUGE, min(each, _HUGE)) for each in (*outcome.constraints, *outcome.equalities)]
+    return [max(-HUGE, min(each, HUGE)) for each in (*outcome.constraints, *outcome.equalities)]
 
 
 def _bounded(weight: float) -> float:
-    return max(1.0 / _HUGE, min(weight, _HUGE))
+    return max(1.0 / HUGE, min(weight, HUGE))

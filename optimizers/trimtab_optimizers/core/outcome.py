@@ -1,6 +1,7 @@
 """What a method is told about one setting."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from trimtab_optimizers.core.domain import Vector
 
 EQUALITY_TOLERANCE = 1e-4
+HUGE = 1e100  # Products and squares of values up to this size stay finite.
 
 
 class Part(NamedTuple):
@@ -72,10 +74,13 @@ class Outcome:
     def is_finite(self) -> bool:
         return all(map(math.isfinite, (self.value, *self.constraints, *self.equalities)))
 
-    def violation(self, equality_tolerance: float) -> float:
-        """By how much the constraints are missed in all, which is 0 if they are met."""
-        gaps = (abs(each) - equality_tolerance for each in self.equalities)
-        return sum(max(0.0, gap) for gap in (*self.constraints, *gaps))
-
 
 FAILED = Outcome(status="failed")
+
+
+def violation_of(
+    constraints: Sequence[float], equalities: Sequence[float], tolerance: float
+) -> float:
+    """By how much they are missed in all, which is 0 if they are met."""
+    gaps = (abs(each) - tolerance for each in equalities)
+    return sum(max(0.0, gap) for gap in (*constraints, *gaps))

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from trimtab_optimizers.core.domain import Vector, clip
 from trimtab_optimizers.core.history import Record
 from trimtab_optimizers.core.method import Context
+from trimtab_optimizers.core.outcome import HUGE
 
 Rows = NDArray[np.intp]
 
@@ -17,7 +18,6 @@ KEPT_BEST, KEPT_LATEST = 200, 700  # A full archive keeps these, and drops the r
 BEYOND_CAP = 1.5  # A capped run with no estimate is ranked as if it had cost this many caps.
 INFORMATIVE = 0.7  # A run that stopped below this share of the best cost says nothing.
 MOST_UNKNOWN = 40  # A model steers clear of this many runs that have told it nothing yet.
-HUGE = 1e100  # Larger values are compressed, since their squares would overflow.
 
 
 class Archive:

@@ -70,13 +70,8 @@ class Posterior:
 
         The order leaves out each setting's own roughness, which its luck would pass for.
         """
-        tolerance = self._archive.history.equality_tolerance
         order = np.argsort(self.process.means(self.points).mean(axis=0), kind="stable")
-        return [
-            record
-            for record in map(self.records.__getitem__, order)
-            if record.outcome and record.has_succeeded and not record.outcome.violation(tolerance)
-        ]
+        return list(filter(self._archive.history.is_feasible, (self.records[at] for at in order)))
 
     def values_of(self, means: Vector) -> Vector:
         """The values, in the objective's own unit, that these means of the process stand for."""

@@ -6,8 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from trimtab_protocol.expressions.meaning import MOST_BITS, UNDEFINED, meaning_of
-from trimtab_protocol.expressions.parser import parse
-from trimtab_protocol.expressions.tokens import SOFT_CONSTANTS, written_name, written_value
+from trimtab_protocol.expressions.parser import SOFT_CONSTANTS, parse, written_name, written_value
 from trimtab_protocol.expressions.tree import ExpressionError, Node
 from trimtab_protocol.schemas import ListedParameter, OrdinalParameter, Parameter, suggestion
 

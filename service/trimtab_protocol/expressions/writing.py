@@ -1,6 +1,6 @@
 """Writes a tree as text, with no more brackets than its meaning needs."""
 
-from trimtab_protocol.expressions.tokens import written_name, written_value
+from trimtab_protocol.expressions.parser import written_name, written_value
 from trimtab_protocol.expressions.tree import Node
 
 _LEVELS = {"or": 0, "and": 1, "not": 2, "comparison": 3}

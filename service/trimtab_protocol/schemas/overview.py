@@ -43,7 +43,7 @@ class ProgressCurve(Answer):
 
 
 class SwitchEffect(Answer):
-    """What a parameter with two values does to the study's value, by a linear model."""
+    """What a parameter with two values does to the study's value, by a model of all runs."""
 
     name: str
     to: Scalar = Field(description="The value that the baseline lacks, or else the second.")

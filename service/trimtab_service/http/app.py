@@ -13,10 +13,9 @@ from trimtab_optimizers.registry import METHODS
 from trimtab_protocol.schemas import OptimizerInfo, OptimizerList
 from trimtab_service.access import Access, Role
 from trimtab_service.catalog import Catalog
-from trimtab_service.http import exports, files, pages, pools, problems, studies, trials
-from trimtab_service.http.gate import Gate
+from trimtab_service.http import files, pages, pools, problems, studies, trials
+from trimtab_service.http.guards import Gate, guarded_router, needs
 from trimtab_service.http.metrics import Metrics
-from trimtab_service.http.routes import guarded_router, needs
 from trimtab_service.owner_socket import OwnerSocket
 
 about = guarded_router(tags=["service"])
@@ -91,7 +90,7 @@ def create_app(
         unprocessable_entity="The request is invalid; `detail` names the field and the remedy.",
         service_unavailable="The database failed. The request is safe to repeat.",
     )
-    for routes in (trials, studies, exports, files, pools):
+    for routes in (trials, studies, files, pools):
         app.include_router(routes.router, responses=refusals)
     app.include_router(about)
     app.include_router(pages.router)

@@ -10,8 +10,8 @@ from fastapi.responses import StreamingResponse
 from trimtab_protocol.schemas import DIGEST, LARGEST_UPLOAD, StoredFile
 from trimtab_service.access import Role
 from trimtab_service.errors import Invalid, NotFound, Unavailable
+from trimtab_service.http.guards import guarded_router, needs
 from trimtab_service.http.problems import documented
-from trimtab_service.http.routes import guarded_router, needs
 from trimtab_service.http.studies import catalog
 
 Digest = Annotated[str, Path(pattern=DIGEST, description="`sha256:` and the content's hash.")]

@@ -9,7 +9,7 @@ from fastapi.responses import FileResponse
 from trimtab_service.access import Role
 from trimtab_service.dashboard.assets import asset
 from trimtab_service.errors import NotFound, Refusal
-from trimtab_service.http.routes import guarded_router, needs
+from trimtab_service.http.guards import guarded_router, needs
 
 _HEADERS = {
     "Content-Security-Policy": (

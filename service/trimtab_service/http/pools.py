@@ -8,7 +8,7 @@ from fastapi import Path, Request
 from trimtab_protocol.schemas import PoolInfo, PoolList, PoolOffer, StudyList
 from trimtab_service.access import Role
 from trimtab_service.http.earlier_sdks import as_readable, is_first_sdk
-from trimtab_service.http.routes import guarded_router, needs
+from trimtab_service.http.guards import guarded_router, needs
 from trimtab_service.http.studies import catalog
 
 _SILENCE_SECONDS = 10.0

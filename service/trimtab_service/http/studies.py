@@ -10,8 +10,8 @@ from trimtab_protocol.schemas import Best, Change, Definition, Front, Overview, 
 from trimtab_service.catalog import Catalog
 from trimtab_service.errors import NotFound
 from trimtab_service.http.earlier_sdks import as_readable, readable_trial
+from trimtab_service.http.guards import guarded_router
 from trimtab_service.http.problems import documented
-from trimtab_service.http.routes import guarded_router
 from trimtab_service.study.study import Study
 
 Name = Annotated[str, Path(description="The study's name.")]

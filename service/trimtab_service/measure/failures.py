@@ -9,7 +9,7 @@ from collections import Counter
 
 from trimtab_service.measure.readings import Task
 from trimtab_service.measure.runs import Runs
-from trimtab_service.space.setting import Setting
+from trimtab_service.space.space import Setting
 
 UNLIKELY = 0.1  # A setting is out if the baseline's rate gives so many failures less often.
 MOST_HARD_TASKS = 4  # Checking more would take the runs that a challenger has.

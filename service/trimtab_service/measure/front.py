@@ -9,7 +9,7 @@ import numpy as np
 
 from trimtab_optimizers.core.pareto import front_of, is_covered
 from trimtab_service.measure.ranking import Evidence, Ranking
-from trimtab_service.space.setting import Setting
+from trimtab_service.space.space import Setting
 
 FEWEST_RUNS = 2  # The worse of two runs hides a lucky one, and a third decides if they disagree.
 

@@ -10,14 +10,14 @@ from collections.abc import Sequence
 from statistics import median
 
 from trimtab_service.measure.runs import Measurement
-from trimtab_service.space.setting import Setting
+from trimtab_service.space.space import Setting
 
 CLEAR_GAP = 3.0  # A gap of this many deviations is rarely noise.
 TIMING_NOISE = 0.05  # This is assumed until it is measured, and is usual for a shared machine.
 FEWEST_GAPS, MOST_GAPS = 3, 60  # One outlier cannot set the median of three, and old gaps go.
 WINDOW = 3  # Outliers mimic drift, so this many runs in a row must show it.
 DRIFT = 2.0  # A run of the incumbent that is this many deviations off is a sign of drift.
-LEAST_DRIFT = 0.01  # Even a very quiet host wavers by this much.
+LEVEL_TIMING = 0.01  # Timings this close are level, since even a quiet host wavers by this much.
 MOST_UNCHECKED = 200  # A change of level is applied to at most this many earlier runs.
 LARGEST_LEVEL = math.log(1e6)  # A clock that reads 0 must not give an infinite level.
 
@@ -117,7 +117,7 @@ class Hosts:
                 host.unchecked.clear()
             return []
         host.residuals.append(latest.raw - median(each.score for each in trusted))
-        tolerance = DRIFT * noise + LEAST_DRIFT
+        tolerance = DRIFT * noise + LEVEL_TIMING
         if abs(host.residuals[-1] - host.level) <= tolerance:
             host.close_checks = max(0, host.close_checks - 1)
             if host.is_calibrated:

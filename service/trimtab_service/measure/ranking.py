@@ -10,13 +10,11 @@ from collections.abc import Mapping, Sequence
 from statistics import NormalDist
 from typing import NamedTuple
 
-from trimtab_service.measure.noise import CLEAR_GAP, Hosts
+from trimtab_service.measure.noise import CLEAR_GAP, LEVEL_TIMING, Hosts
 from trimtab_service.measure.readings import Task
 from trimtab_service.measure.runs import Runs
 from trimtab_service.measure.tasks import Levels, Tasks
-from trimtab_service.space.setting import Setting
-
-LEVEL_TIMING = 0.01  # Timings this close are level, however quiet the clock is.
+from trimtab_service.space.space import Setting
 
 
 class Evidence(NamedTuple):

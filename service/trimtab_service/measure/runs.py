@@ -11,7 +11,7 @@ from trimtab_protocol.result import DIVERGED
 from trimtab_protocol.schemas import Correction, Params, Purpose, ResultStatus
 from trimtab_service.measure.readings import Reading, Task
 from trimtab_service.measure.tasks import Levels
-from trimtab_service.space.setting import Setting
+from trimtab_service.space.space import Setting
 
 Kind = Literal["finished", "capped", "pruned", "diverged", "failed", "lost"]
 

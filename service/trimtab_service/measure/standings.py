@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trimtab_optimizers.core import outcome
-from trimtab_optimizers.core.outcome import Outcome
+from trimtab_optimizers.core.outcome import Outcome, violation_of
 from trimtab_protocol.schemas import Definition
 from trimtab_service.measure.noise import Host
 from trimtab_service.measure.ranking import Ranking
@@ -18,7 +18,7 @@ from trimtab_service.measure.readings import Task
 from trimtab_service.measure.runs import Observation, Runs
 from trimtab_service.measure.table import Table
 from trimtab_service.measure.tasks import Tasks, split_of
-from trimtab_service.space.setting import Setting
+from trimtab_service.space.space import Setting
 
 SHORTLIST = 16  # No setting further down could still be raced to the top.
 BELIEF_LIFE = 8  # After this many results without a proposal, the model's word is out of date.
@@ -198,8 +198,8 @@ class Standings:
             failures.baseline, failures.baseline_runs = setting, runs
         if seen.kind in ("pruned", "lost"):
             return []
-        residuals = Outcome(0.0, "ok", None, tuple(seen.constraints), tuple(seen.equalities))
-        is_miss = seen.has_failed or residuals.violation(self._definition.equality_tolerance) > 0
+        tolerance = self._definition.equality_tolerance
+        is_miss = seen.has_failed or violation_of(seen.constraints, seen.equalities, tolerance) > 0
         if seen.kind == "capped" and seen.task not in table.goals[0].of:
             # On a task without a level, a cap stops a good setting only if it hangs.
             is_miss |= table[setting].is_usable

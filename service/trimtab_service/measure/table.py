@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from statistics import fmean, median, median_high
 
-from trimtab_optimizers.core.outcome import FAILED, Outcome, Part
+from trimtab_optimizers.core.outcome import FAILED, Outcome, Part, violation_of
 from trimtab_protocol.schemas import Definition
 from trimtab_service.measure.failures import Failures
 from trimtab_service.measure.noise import CLEAR_GAP, TIMING_NOISE, Hosts, Noise
@@ -12,7 +12,7 @@ from trimtab_service.measure.ranking import Evidence
 from trimtab_service.measure.readings import Task
 from trimtab_service.measure.runs import Measurement, Observation, Runs
 from trimtab_service.measure.tasks import Levels
-from trimtab_service.space.setting import Setting
+from trimtab_service.space.space import Setting
 
 FITTED_SETTINGS = 60  # The levels rest on the latest, so a result's cost does not grow.
 
@@ -171,13 +171,10 @@ class Table(Mapping[Setting, Evidence]):
         is_known = not self._definition.noisy and len(scores) >= self._task_count
         is_repeated = is_known or count > 2 or (count == 2 and self._agree(runs.measurements))
         residuals = _worst_residuals(runs)
-        violation = 0.0
-        if residuals != ((), ()):
-            tolerance = self._definition.equality_tolerance
-            violation = Outcome(0.0, "ok", None, *residuals).violation(tolerance)
+        missed = violation_of(*residuals, self._definition.equality_tolerance)
         is_bound = not all(map(self.failures.is_excused, runs.stopped))
         score = levels.effect(scores)
-        return Evidence(runs, scores, score, error, is_repeated, is_bound, violation, residuals)
+        return Evidence(runs, scores, score, error, is_repeated, is_bound, missed, residuals)
 
     def _agree(self, two: Sequence[Measurement]) -> bool:
         first, second = (each.score - self.goals[0].of[each.run.task] for each in two)

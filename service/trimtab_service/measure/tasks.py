@@ -16,7 +16,7 @@ import numpy as np
 from trimtab_protocol.schemas import Definition
 from trimtab_service.measure.intervals import LARGEST_LOGARITHM
 from trimtab_service.measure.readings import Task
-from trimtab_service.space.setting import Setting
+from trimtab_service.space.space import Setting
 
 HELD_OUT_SHARE = 1 / 3  # By default, this share of the inputs is kept for the final comparison.
 FEWEST_HELD_OUT, MOST_HELD_OUT = 6, 20  # Fewer give a wide interval, and each costs two runs.

@@ -5,15 +5,14 @@ modelled cost is least with those added. It must have run, since a model knows n
 """
 
 import math
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from statistics import NormalDist
 from typing import NamedTuple
 
 from trimtab_protocol.schemas import Params, Scalar, identity
 from trimtab_service.measure.ranking import Ranking
-from trimtab_service.space.rounding import digits_of, roundings
-from trimtab_service.space.setting import Key, Setting
-from trimtab_service.space.space import Space
+from trimtab_service.space.space import Key, Setting, Space
 
 LEAST_PRICE, MOST_PRICE = 0.002, 0.01  # A change must gain half the noise, within these shares.
 MOST_IN_ALL = 0.08  # All the prices together stay below this, since many small gains add up.
@@ -26,6 +25,9 @@ WORTH_A_RUN = 0.2  # A run must promise this share of the price of a change.
 MOST_CANDIDATES = 40  # With hundreds of changes, further candidates of each kind say no more.
 SHIFTS = (-0.1, -0.05, -0.02, 0.02, 0.05, 0.1)  # A number may move these shares of its range.
 SUPPORT = 2.0  # A change gets a share of the gain only if it gains this many deviations.
+
+# An integer below this is short already, and its neighbours may differ for reasons of their own.
+_LEAST_ROUNDED_INTEGER = 1000
 
 
 class Effects(NamedTuple):
@@ -228,3 +230,19 @@ def _expected_gain(mean: float, deviation: float) -> float:
     return mean * NormalDist().cdf(mean / deviation) + deviation * NormalDist().pdf(
         mean / deviation
     )
+
+
+def digits_of(value: Scalar) -> int:
+    """The number of significant digits, or 1 for a value that is not to be rounded."""
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return 1
+    if isinstance(value, int) and (abs(value) < _LEAST_ROUNDED_INTEGER or value.bit_count() == 1):
+        return 1
+    return max(1, len(repr(abs(value)).partition("e")[0].replace(".", "").strip("0")))
+
+
+def roundings(value: Scalar) -> list[Scalar]:
+    """The value rounded to each number of digits, the shortest first and the value itself last."""
+    counts = range(min(digits_of(value) - 1, sys.float_info.dig))
+    shorter = (float(f"{value:.{count}e}") for count in counts)
+    return [*dict.fromkeys(int(n) if isinstance(value, int) else n for n in shorter), value]

@@ -13,7 +13,7 @@ from trimtab_service.measure.readings import Task
 from trimtab_service.measure.runs import Observation
 from trimtab_service.policy.progress import Progress
 from trimtab_service.policy.repeats import Repeat
-from trimtab_service.space.setting import Setting
+from trimtab_service.space.space import Setting
 
 BLIND_GROWTH = 3.0  # Until a run succeeds, caps grow by this, and waste half a run in all.
 BLIND_SHARE = 0.05  # Once such caps have stopped this share of the trials, one runs at a time.

@@ -15,4 +15,5 @@ def may_explore(ranking: Ranking, progress: Progress, share: float, axes: int) -
     if is_settled and progress.trials % SETTLED_EXPLORES_EVERY:
         return False
     exploring = sum(trial.setting is not ranking.incumbent for trial in progress.running)
-    return progress.lost + exploring * ranking.value(ranking.incumbent) <= share * progress.cost
+    lost = progress.spending.lost + exploring * ranking.value(ranking.incumbent)
+    return lost <= share * progress.spending.cost

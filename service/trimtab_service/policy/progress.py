@@ -1,13 +1,15 @@
 """How far a study has come: what is spent, what is in flight, and whether it is time to stop."""
 
+import math
 from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from trimtab_protocol.schemas import Budget, StudyState
 from trimtab_service.measure.ranking import Ranking
-from trimtab_service.measure.readings import Task
+from trimtab_service.measure.readings import DISTURBED, Task
 from trimtab_service.measure.runs import Observation
-from trimtab_service.space.setting import Setting
+from trimtab_service.space.space import Setting
 
 TRIALS_SPENT = "trial budget spent"
 TARGET_REACHED = "target reached"
@@ -16,6 +18,36 @@ SPACE_EXHAUSTED = "space exhausted"
 ALL_FAILED = "every run failed"
 # A search can leave a region of failures in this many runs, and a typo is still found quickly.
 _MOST_FAILURES_IN_VAIN = 40
+
+
+@dataclass
+class Spending:
+    """What a study's own runs have cost. `lost` is the part that the incumbent would have saved.
+
+    `uncertainty` sums how far off disturbance has left each run, in logarithms.
+    """
+
+    cost: float = 0.0
+    lost: float = 0.0
+    uncertainty: float = 0.0
+    disturbed: int = 0
+
+    def note(self, ranking: Ranking, seen: Observation, share_run: float) -> None:
+        """`ranking` is that before the run. `share_run` is how far a pruned one had come."""
+        incumbent = ranking.incumbent
+        usual = ranking.expected(incumbent, seen.task, seen.host) if incumbent else None
+        cost = seen.value
+        if seen.kind in ("failed", "lost"):
+            # The work has to be done again.
+            cost = 2.0 * (usual or 0.0)
+        elif seen.kind == "pruned":
+            cost = share_run * cost if math.isfinite(cost) else 0.0
+        self.cost += cost
+        self.disturbed += seen.reading.disturbance >= DISTURBED
+        if seen.kind == "finished":
+            self.uncertainty += seen.reading.uncertainty
+        if usual is not None and seen.setting is not incumbent:
+            self.lost += max(0.0, cost - usual)
 
 
 class TimeLeft(NamedTuple):
@@ -43,9 +75,8 @@ class TrialView(Protocol):
 
 
 class Progress(NamedTuple):
-    """`cost` is that of all runs, and `lost` the part that the incumbent would have saved.
+    """`results` is how many results count, and `repeats` how many trials were repeats.
 
-    `uncertainty` is how far off disturbance has left a run, on average and in logarithms.
     `failures_in_vain` counts from the study's last start, and is None unless every run has failed.
     `span_of` gives the seconds from the start of a setting's run to that of the next run.
     """
@@ -55,6 +86,7 @@ class Progress(NamedTuple):
     time_left: TimeLeft | None
     trials_left: float
     trials: int
+    results: int
     repeats: int
     failures_in_vain: int | None
     running: Collection[TrialView]
@@ -62,9 +94,7 @@ class Progress(NamedTuple):
     awaits_results: bool
     baseline: Setting | None
     baseline_debt: int
-    cost: float
-    lost: float
-    uncertainty: float
+    spending: Spending
     span_of: Callable[[Setting], float]
 
     def is_in_flight(self, setting: Setting, task: Task) -> bool:

@@ -12,8 +12,7 @@ from trimtab_service.measure.front import front
 from trimtab_service.measure.ranking import Ranking
 from trimtab_service.measure.readings import Task
 from trimtab_service.policy.progress import Progress
-from trimtab_service.space.setting import Setting
-from trimtab_service.space.space import Space
+from trimtab_service.space.space import Setting, Space
 
 PRICE = 5.0  # A repeat must be this many times as likely to change the answer as a new setting.
 LEAST_CHANCE = 0.02  # With no new setting left, even this chance of winning is worth a repeat.

@@ -14,7 +14,7 @@ from trimtab_service.measure.ranking import Ranking
 from trimtab_service.measure.readings import Task
 from trimtab_service.measure.runs import Observation
 from trimtab_service.policy.progress import TRIALS_SPENT, Progress, TrialView
-from trimtab_service.space.setting import Setting
+from trimtab_service.space.space import Setting
 
 # This part of the risk is for stopping at any moment. The rest is for the comparison's end.
 ANYTIME_RISK = 0.01

@@ -15,8 +15,7 @@ from trimtab_service.policy.progress import (
     Progress,
     plateau,
 )
-from trimtab_service.space.setting import Setting
-from trimtab_service.space.space import Space
+from trimtab_service.space.space import Setting, Space
 
 TRIAL_SHARE = 0.2  # The comparison gets this share of the trials at most, so that most search.
 TIME_SHARE = 0.25  # It gets this share of the time at most.
@@ -141,7 +140,8 @@ def _rounds_wanted(
     round_cost = sum(map(ranking.value, compared)) if ranking.is_timing else 0.0
     if round_cost:
         # A slow baseline needs few runs to be beaten, and many would outlast the search itself.
-        rounds = int(min(rounds, max(FEWEST_TO_TRIM, TIME_SHARE * progress.cost / round_cost)))
+        affordable = TIME_SHARE * progress.spending.cost / round_cost
+        rounds = int(min(rounds, max(FEWEST_TO_TRIM, affordable)))
     # If these tasks are all there are, the interval rests on repeats.
     fewest_passes = 1 if set(tasks) <= set(ranking.tasks.held_out) else 2
     if len(tasks) > 1:
@@ -154,7 +154,8 @@ def _rounds_to_prove(
     ranking: Ranking, progress: Progress, candidate: Setting, baseline: Setting
 ) -> int:
     gain = ranking.of(baseline).score - ranking.of(candidate).score
-    noise = math.hypot(ranking.noise, progress.uncertainty) if ranking.is_timing else ranking.noise
+    uncertainty = progress.spending.uncertainty / max(1, progress.results)
+    noise = math.hypot(ranking.noise, uncertainty) if ranking.is_timing else ranking.noise
     is_large = ranking.is_timing and gain > max(LARGE_GAIN, LOUDEST * noise)
     # Enough rounds to trim an outlier are worth having, unless they take much of the budget.
     has_room = TRIAL_SHARE * (progress.budget.trial_limit or math.inf) >= 2 * FEWEST_TO_TRIM

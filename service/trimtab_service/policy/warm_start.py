@@ -7,11 +7,10 @@ from collections.abc import Container, Hashable
 import numpy as np
 
 from trimtab_optimizers.core.domain import Vector
-from trimtab_optimizers.core.outcome import Outcome
+from trimtab_optimizers.core.outcome import violation_of
 from trimtab_service.measure.readings import Task
 from trimtab_service.measure.runs import Observation
-from trimtab_service.space.setting import Setting
-from trimtab_service.space.space import Space
+from trimtab_service.space.space import Setting, Space
 
 KEPT = 500  # An earlier search crowds around its best, so few even of these differ.
 MOST_SEEDS = 10  # With n parameters there are n + 2 seeds at most, which is enough for a slope.
@@ -64,7 +63,7 @@ class WarmStart:
 
     def _standing(self, earlier: Observation) -> tuple[bool, float]:
         """Whether it misses a constraint, and about what share of the runs on its task beat it."""
-        outcome = Outcome(0.0, "ok", None, tuple(earlier.constraints), tuple(earlier.equalities))
+        missed = violation_of(earlier.constraints, earlier.equalities, self._equality_tolerance)
         values = self._by_task[earlier.task]
         better = bisect.bisect_left(values, self._sign * earlier.value)
-        return outcome.violation(self._equality_tolerance) > 0, (better + 1) / (len(values) + 1)
+        return missed > 0, (better + 1) / (len(values) + 1)

@@ -1,6 +1,7 @@
-"""The one transform between parameters and the optimizers' unit cube."""
+"""Settings, and the one transform between them and the optimizers' unit cube."""
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from random import Random
 from typing import Any
@@ -17,15 +18,28 @@ from trimtab_protocol.schemas import (
     suggestion,
 )
 from trimtab_service.errors import Invalid
-from trimtab_service.space.conditions import Conditions
-from trimtab_service.space.mending import Mender
-from trimtab_service.space.rules import Rule, forbidding, written_rules
+from trimtab_service.space.rules import Conditions, Mender, Rule, forbidding, written_rules
 from trimtab_service.space.scales import Scale, scale_of
-from trimtab_service.space.setting import Key
+
+Key = tuple[Any, ...]
 
 _NEAR_BOUND = 0.002
 # Listing the settings ends after this many steps without an allowed one: about a second.
 _MOST_STEPS_IN_VAIN = 300_000
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Setting:
+    """One value for each active parameter. A study has one such object for each setting."""
+
+    key: Key
+    names: Sequence[str]
+
+    @property
+    def params(self) -> Params:
+        """The values by name, built on demand since a long study cannot keep a dict for each."""
+        values = (value[0] if isinstance(value, tuple) else value for value in self.key)
+        return {name: v for name, v in zip(self.names, values, strict=True) if v is not ...}
 
 
 class Space(Domain):
@@ -45,7 +59,6 @@ class Space(Domain):
         self._last_decoded: tuple[list[float] | None, Params] = None, {}
         self.names = tuple(parameters)
         self.varying = [name for name, scale in self._scales.items() if scale.axis.levels != 1]
-        self._position = {name: position for position, name in enumerate(self.varying)}
         self.axes = [self._scales[name].axis for name in self.varying]
         self.has_rules = bool(self._rules)
 
@@ -62,12 +75,8 @@ class Space(Domain):
         return dict(params)
 
     def _decoded(self, units: list[float]) -> Params:
-        params: Params = {}
-        for name in self._order:
-            if self._conditions.is_active(name, params):
-                position = self._position.get(name)
-                params[name] = self._scales[name].decode(0 if position is None else units[position])
-        return self._in_given_order(params)
+        at = dict(zip(self.varying, units, strict=True))
+        return self._conditions.setting_of(lambda name: self._scales[name].decode(at.get(name, 0)))
 
     def encode(self, params: Params) -> Vector:
         scales = self._scales
@@ -79,23 +88,13 @@ class Space(Domain):
             if name not in self._scales:
                 hint = suggestion(name, self._scales) or "; remove it"
                 raise Invalid(f"is not a parameter of the space{hint}", f"{field}.{name}")
-        params: Params = {}
-        for name in self._order:
-            if not self._conditions.is_active(name, params):
-                continue
-            if name in given:
-                params[name] = self._check_value(name, given[name], f"{field}.{name}")
-            elif name in self._position:
-                remedy = "give a value for every parameter, unless its condition leaves it out"
-                raise Invalid(f"is missing; {remedy}", f"{field}.{name}")
-            else:
-                params[name] = self._scales[name].decode(0.0)
+        params = self._conditions.setting_of(lambda name: self._checked(given, name, field))
         if rule := self._broken_rule(params):
             cause = (
                 f"breaks the rule {rule.text[:200]}" if rule.text else "is a forbidden combination"
             )
             raise Invalid(f"{cause}; change one of its values", field)
-        return self._in_given_order(params)
+        return params
 
     def allowed(self, params: Params) -> Params | None:
         """The setting as the space would hand it out, or None if it has no such setting."""
@@ -119,16 +118,12 @@ class Space(Domain):
 
     def nearest(self, given: Params, usual: Params) -> Params | None:
         """Another space's setting in this one. What it lacks is as `usual`, or else mid-range."""
-        params: Params = {}
-        for name in self._order:
-            if not self._conditions.is_active(name, params):
-                continue
-            scale = self._scales[name]
-            try:
-                params[name] = _fitted(scale, given.get(name, usual.get(name, scale.decode(0.5))))
-            except ValueError:
-                return None
-        return None if self._broken_rule(params) else self._in_given_order(params)
+        values = {name: scale.decode(0.5) for name, scale in self._scales.items()} | usual | given
+        try:
+            params = self._conditions.setting_of(lambda n: _fitted(self._scales[n], values[n]))
+        except ValueError:
+            return None
+        return None if self._broken_rule(params) else params
 
     def bounds_touched(self, params: Params) -> Iterator[tuple[str, str]]:
         """Each number at an end of its range, with "lower" or "upper"."""
@@ -219,25 +214,21 @@ class Space(Domain):
         return ({**partial, name: value} for value in self._scales[name].values())
 
     def _broken_rule(self, params: Params) -> Rule | None:
-        for rule in self._rules:
-            if rule.is_broken(params):
-                return rule
-        return None
+        return next((rule for rule in self._rules if rule.is_broken(params)), None)
 
     @cached_property
     def _mender(self) -> Mender:
         return Mender(self._scales, self._conditions, self._rules)
 
-    def _in_given_order(self, params: Params) -> Params:
-        if not self._conditions:
-            return params
-        return {name: params[name] for name in self._scales if name in params}
-
-    def _check_value(self, name: str, value: Scalar, field: str) -> Scalar:
+    def _checked(self, given: Params, name: str, field: str) -> Scalar:
+        scale = self._scales[name]
+        if name not in given and scale.axis.levels != 1:
+            remedy = "give a value for every parameter, unless its condition leaves it out"
+            raise Invalid(f"is missing; {remedy}", f"{field}.{name}")
         try:
-            return self._scales[name].check(value)
+            return scale.check(given[name]) if name in given else scale.decode(0.0)
         except ValueError as error:
-            raise Invalid(str(error), field) from None
+            raise Invalid(str(error), f"{field}.{name}") from None
 
 
 def _fitted(scale: Scale, value: Scalar) -> Scalar:

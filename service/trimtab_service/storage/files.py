@@ -9,8 +9,8 @@ from typing import IO
 from sqlalchemy import delete, func, insert, select
 
 from trimtab_service.errors import Unavailable
+from trimtab_service.storage.schema import files
 from trimtab_service.storage.store import Store
-from trimtab_service.storage.tables import files
 
 _PART = 2**20
 

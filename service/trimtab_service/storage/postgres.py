@@ -14,7 +14,7 @@ from sqlalchemy import Connection, create_engine, func, select
 from trimtab_service.errors import Invalid, Refusal, Unavailable
 from trimtab_service.storage.database import InUse, cause, remedy
 from trimtab_service.storage.ownership import SILENCE_SECONDS
-from trimtab_service.storage.tables import owner
+from trimtab_service.storage.schema import owner
 
 _LOCK = int.from_bytes(b"trimtab")
 _SILENCE = f"{SILENCE_SECONDS}s"

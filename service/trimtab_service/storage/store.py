@@ -17,9 +17,9 @@ from trimtab_service.errors import Conflict, Invalid, Refusal, Unavailable
 from trimtab_service.storage import schema
 from trimtab_service.storage.database import Database, cause, remedy
 from trimtab_service.storage.ownership import Ownership
+from trimtab_service.storage.schema import checkpoints, events, studies
 from trimtab_service.storage.sqlite import SqliteDatabase
-from trimtab_service.storage.tables import checkpoints, events, studies
-from trimtab_service.study.checkpoints.checkpoint import Checkpoint
+from trimtab_service.study.checkpoints import Checkpoint
 from trimtab_service.study.events import KINDS, Event, as_json, from_json
 
 _encode = json.JSONEncoder(allow_nan=False, separators=(",", ":")).encode

@@ -8,10 +8,10 @@ from trimtab_service.policy import ablation, rounds, schedule
 from trimtab_service.policy.progress import TRIALS_SPENT, Progress, TrialView
 from trimtab_service.policy.repeats import task_for
 from trimtab_service.policy.rounds import Confirmation
-from trimtab_service.space.setting import Setting
+from trimtab_service.space.space import Setting
 from trimtab_service.study import events
-from trimtab_service.study.plan import Emit, Plan
 from trimtab_service.study.state import State
+from trimtab_service.study.trials import Emit, Plan
 
 if TYPE_CHECKING:
     from trimtab_service.study.model import Model

@@ -1,13 +1,18 @@
 """Checks a definition beyond its shape, fills what it leaves open, and compares two."""
 
+import itertools
 import json
 import re
 import secrets
+import time
 from collections import Counter
+from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 
+from trimtab_optimizers.core.domain import Vector
 from trimtab_optimizers.core.method import Options, OptionWarning
 from trimtab_optimizers.registry import find_method
 from trimtab_protocol.schemas import (
@@ -24,15 +29,20 @@ from trimtab_protocol.warnings import studies
 from trimtab_protocol.warnings.base import Message
 from trimtab_service.errors import Conflict, Invalid, quoted
 from trimtab_service.measure.goals import Goals
-from trimtab_service.space.satisfiable import require_satisfiable
 from trimtab_service.space.space import Space
+
+# These draws are enough to find one setting in 10,000 by luck, if the rules give no hint.
+_ROUNDS, _DRAWS = 200, 50
+_ROUNDS_FOR_ONE_RULE = 10
+# Hundreds of long rules must not hold up the request that brought them.
+_MOST_SECONDS = 10.0
 
 
 def complete(given: Definition) -> Definition:
     space = Space.of(given)
     # A baseline that meets the rules is proof enough.
     if given.rules and given.baseline is None:
-        require_satisfiable(given, space)
+        _require_satisfiable(given, space)
     check_optimizer(given.optimizer)
     _check_inputs(given)
     Goals(given)
@@ -177,3 +187,26 @@ def _compare(wanted: Any, stored: Any, field: str, name: str) -> None:
                 f"--from {name}"
             )
         raise Conflict(f"study {name!r} exists with {has} here, not {asked}; {remedy}", field)
+
+
+def _require_satisfiable(definition: Definition, space: Space) -> None:
+    deadline = time.monotonic() + _MOST_SECONDS
+    if any(True for _ in itertools.chain(_found(space, _ROUNDS, deadline), space.every_point())):
+        return
+    remedy = "loosen the rules or widen the space, or, if you know one, give it as the baseline"
+    for index, text in enumerate(definition.rules):
+        alone = _found(Space(definition.space, rules=[text]), _ROUNDS_FOR_ONE_RULE, deadline)
+        if next(alone, None) is None and time.monotonic() < deadline:
+            raise Invalid(
+                f"no setting was found that meets {text[:200]}; {remedy}", f"rules.{index}"
+            )
+        if time.monotonic() > deadline:
+            break
+    raise Invalid(f"no setting was found that meets them all together; {remedy}", "rules")
+
+
+def _found(space: Space, rounds: int, deadline: float) -> Iterator[Vector]:
+    rng = np.random.default_rng(0)
+    for _ in range(rounds):
+        if time.monotonic() < deadline:
+            yield from space.samples(rng, _DRAWS)

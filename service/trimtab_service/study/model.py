@@ -19,7 +19,7 @@ from trimtab_optimizers.models.posterior import LARGE_EFFECT, Posterior
 from trimtab_protocol.schemas import ListedParameter, Params, Scalar, SwitchEffect, identity
 from trimtab_service.measure.readings import Task
 from trimtab_service.policy.ablation import Effects
-from trimtab_service.space.setting import Setting
+from trimtab_service.space.space import Setting
 from trimtab_service.study.search import traits_of
 from trimtab_service.study.state import State
 

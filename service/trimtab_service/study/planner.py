@@ -12,9 +12,9 @@ from trimtab_service.policy.repeats import Repeat, task_for
 from trimtab_service.study import events
 from trimtab_service.study.clock import Clock
 from trimtab_service.study.confirmation import Confirmer
-from trimtab_service.study.plan import Emit, Plan
 from trimtab_service.study.search import CannotReplay
 from trimtab_service.study.state import State
+from trimtab_service.study.trials import Emit, Plan
 
 logger = logging.getLogger(__name__)
 

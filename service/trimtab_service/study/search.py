@@ -9,8 +9,7 @@ from trimtab_optimizers.core.optimizer import Optimizer
 from trimtab_optimizers.registry import create_optimizer, find_method
 from trimtab_protocol.schemas import Definition, Params
 from trimtab_service.measure.standings import Told
-from trimtab_service.space.setting import Setting
-from trimtab_service.space.space import Space
+from trimtab_service.space.space import Setting, Space
 
 REPLAY_SECONDS = 2.5  # A restart replays the search only if that takes less processor time.
 _SHORT_BACKLOG = 16

@@ -11,14 +11,12 @@ from trimtab_service.measure.curves import Curves, foretold
 from trimtab_service.measure.goals import Goals
 from trimtab_service.measure.ranking import Ranking
 from trimtab_service.measure.readings import Task
-from trimtab_service.measure.spending import Spending
 from trimtab_service.measure.standings import Standings
 from trimtab_service.policy.caps import Caps
-from trimtab_service.policy.progress import Progress, TimeLeft
+from trimtab_service.policy.progress import Progress, Spending, TimeLeft
 from trimtab_service.policy.rounds import Confirmation
 from trimtab_service.policy.warm_start import WarmStart
-from trimtab_service.space.setting import Setting
-from trimtab_service.space.space import Space
+from trimtab_service.space.space import Setting, Space
 from trimtab_service.study import events
 from trimtab_service.study.definitions import warnings_about
 from trimtab_service.study.events import Event
@@ -109,6 +107,7 @@ class State(Trials):
             time_left=time_left,
             trials_left=self.trials_left,
             trials=self.count,
+            results=self.results,
             repeats=self.repeats,
             failures_in_vain=self.failures_since_start if is_in_vain else None,
             running=self.running.values(),
@@ -116,9 +115,7 @@ class State(Trials):
             awaits_results=bool(self.running) or any(t.attempts for t in self.queued.values()),
             baseline=self.baseline,
             baseline_debt=self.standings.baseline_debt,
-            cost=self.spending.cost,
-            lost=self.spending.lost,
-            uncertainty=self.spending.uncertainty / max(1, self.results),
+            spending=self.spending,
             span_of=self._span_of,
         )
 

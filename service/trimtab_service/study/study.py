@@ -16,14 +16,13 @@ from trimtab_service.measure.runs import WORKER_LOST
 from trimtab_service.policy.progress import TARGET_REACHED, TimeLeft, ending
 from trimtab_service.policy.pruning import is_hopeless
 from trimtab_service.policy.repeats import task_for
-from trimtab_service.space.setting import Setting
-from trimtab_service.study import events, intake
+from trimtab_service.space.space import Setting
+from trimtab_service.study import checkpoints, events, intake
 from trimtab_service.study.answer.findings import findings
 from trimtab_service.study.answer.overview import Overviewer, front_settings
 from trimtab_service.study.answer.verdict import fallback_of, status_of
 from trimtab_service.study.answer.warnings import overspent
-from trimtab_service.study.checkpoints import keeping
-from trimtab_service.study.checkpoints.checkpoint import Checkpoint, condense, restore
+from trimtab_service.study.checkpoints import Checkpoint, condense, restore
 from trimtab_service.study.clock import Clock, Leases, Timer, time_left
 from trimtab_service.study.events import Event
 from trimtab_service.study.planner import Planner
@@ -232,7 +231,7 @@ class Study:
 
     def condense(self) -> None:
         """Commit its event before the next operation, which may read the trials that it retires."""
-        self._emit(events.Condensed(keeping.kept(self.state)))
+        self._emit(events.Condensed(checkpoints.kept(self.state)))
 
     def _recall_best(self) -> None:
         """Once all the good settings in memory are invalid, the best is a retired one."""

@@ -6,16 +6,19 @@ from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, field, fields
 from datetime import UTC, datetime
 from operator import attrgetter
+from typing import NamedTuple
 
 from trimtab_protocol.schemas import Params, Purpose, TrialRecord, TrialState
 from trimtab_service.measure.curves import Curve
 from trimtab_service.measure.readings import Task
 from trimtab_service.measure.runs import Observation, StoredResult
-from trimtab_service.space.setting import Setting
-from trimtab_service.space.space import Space
+from trimtab_service.space.space import Setting, Space
 from trimtab_service.study import events
-from trimtab_service.study.events import Event, Origin, Recalled, TrialFields
+from trimtab_service.study.events import Data, Event, Origin, Recalled, TrialFields
 from trimtab_service.study.retired import Retired
+
+# This records an event of the study as a whole, and applies it.
+Emit = Callable[[Data], None]
 
 _REMEMBERED_REQUESTS = 10_000
 _FIELDS = [each.name for each in fields(TrialFields)]
@@ -23,6 +26,17 @@ _FIELDS = [each.name for each in fields(TrialFields)]
 _Request = tuple[str | None, str | None]
 # The stored events of the trials from one id to another, both included, in their order.
 EventsOfTrials = Callable[[int, int], Iterable[Event]]
+
+
+class Plan(NamedTuple):
+    """A trial that is about to be created."""
+
+    params: Params
+    purpose: Purpose
+    task: Task
+    origin: Origin = "service"
+    round: int | None = None
+    believed: tuple[int, ...] = ()
 
 
 @dataclass(slots=True, eq=False, kw_only=True)

@@ -8,8 +8,11 @@ from scipy.optimize import minimize, rosen
 from tests.optimizers.harness import bowl, drive
 from trimtab_optimizers.core.domain import Box
 from trimtab_optimizers.core.outcome import Outcome
-from trimtab_optimizers.methods.swarm.motion import inertia_weight, learning_factors
-from trimtab_optimizers.methods.swarm.particles import neighbourhoods
+from trimtab_optimizers.methods.swarm.particles import (
+    inertia_weight,
+    learning_factors,
+    neighbourhoods,
+)
 from trimtab_optimizers.registry import create_optimizer
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks.ablation import SPACES, one_study
 from tests.service.harness import Bench
-from trimtab_service.space.rounding import digits_of, roundings
+from trimtab_service.policy.ablation import digits_of, roundings
 
 SWITCH = {"type": "choice", "values": [False, True]}
 UNIT = {"type": "float", "low": 0, "high": 1}

@@ -9,8 +9,8 @@ from sqlalchemy import create_engine, text
 from tests.service.harness import Bench, bowl
 from trimtab_service.errors import Conflict, Invalid, Unavailable
 from trimtab_service.storage import schema
+from trimtab_service.storage.schema import REVISION, metadata
 from trimtab_service.storage.store import Store
-from trimtab_service.storage.tables import REVISION, metadata
 from trimtab_service.study.events import Settled
 
 

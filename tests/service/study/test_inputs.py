@@ -14,7 +14,7 @@ from trimtab_protocol.schemas import Import, Known, Result
 from trimtab_service.errors import Invalid
 from trimtab_service.measure.runs import Observation
 from trimtab_service.measure.standings import Standings
-from trimtab_service.space.setting import Setting
+from trimtab_service.space.space import Setting
 from trimtab_service.study.definitions import require_same
 
 LINE = {"x": {"type": "float", "low": 0, "high": 1}}

@@ -9,8 +9,8 @@ from tests.service.harness import SQUARE, Bench, as_stored, bowl
 from trimtab_optimizers.registry import METHODS
 from trimtab_protocol.schemas import Budget, Change, Import, Known, Result
 from trimtab_service.errors import Conflict
+from trimtab_service.study import checkpoints
 from trimtab_service.study.answer import overview, warnings
-from trimtab_service.study.checkpoints import keeping
 from trimtab_service.study.study import Study
 
 PERIOD = 100
@@ -19,9 +19,9 @@ GRID = {name: {"type": "int", "low": 1, "high": 20} for name in "xy"}
 
 @pytest.fixture(autouse=True)
 def small(monkeypatch):
-    monkeypatch.setattr(keeping, "PERIOD", PERIOD)
-    monkeypatch.setattr(keeping, "KEPT_BEST", 5)
-    for module in (keeping, warnings):
+    monkeypatch.setattr(checkpoints, "PERIOD", PERIOD)
+    monkeypatch.setattr(checkpoints, "KEPT_BEST", 5)
+    for module in (checkpoints, warnings):
         monkeypatch.setattr(module, "FIRST_TRIALS", 8)
     monkeypatch.setattr(overview, "_LATEST", 10)
     monkeypatch.setattr(overview, "_SAMPLED", 10)
@@ -55,7 +55,7 @@ class LongBench(Bench):
 
     def condense(self):
         self.clock.now += 0.01
-        if keeping.is_due(self.study.state):
+        if checkpoints.is_due(self.study.state):
             self.study.condense()
 
 
@@ -265,7 +265,7 @@ def test_a_study_opens_though_the_release_that_condensed_it_ranked_otherwise(kin
     bench = LongBench(**keys)
     bench.run(objective, most=PERIOD - 1)
     with monkeypatch.context() as patch:
-        patch.setattr(keeping, "kept", lambda state: [1, *range(PERIOD - 20, PERIOD)])
+        patch.setattr(checkpoints, "kept", lambda state: [1, *range(PERIOD - 20, PERIOD)])
         bench.study.condense()
     records = bench.records
     for from_checkpoint in (True, False):

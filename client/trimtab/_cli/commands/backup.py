@@ -10,7 +10,7 @@ from trimtab._cli.options import Database
 from trimtab._sdk.errors import InputError, ServiceError
 
 if TYPE_CHECKING:
-    from trimtab_service.storage.archive import Contents
+    from trimtab_service.storage.backup import Contents
 
 File = Annotated[Path, Argument(metavar="FILE", help="The backup, such as studies.zip.")]
 

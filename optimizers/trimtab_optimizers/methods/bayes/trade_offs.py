@@ -13,10 +13,11 @@ from scipy.special import log_ndtr
 from trimtab_optimizers.core.domain import Vector
 from trimtab_optimizers.core.history import Record
 from trimtab_optimizers.core.method import Proposal
+from trimtab_optimizers.core.outcome import HUGE
 from trimtab_optimizers.core.pareto import front_of
 from trimtab_optimizers.methods.bayes.candidates import ANYWHERE, MOST_MOVES, Candidates
 from trimtab_optimizers.models.algebra import TINY
-from trimtab_optimizers.models.archive import HUGE, Archive, Rows
+from trimtab_optimizers.models.archive import Archive, Rows
 from trimtab_optimizers.models.posterior import (
     GUESSED_NOISE,
     LEAST_NOISE,

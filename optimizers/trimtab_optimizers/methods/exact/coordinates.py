@@ -11,9 +11,10 @@ import numpy as np
 
 from trimtab_optimizers.core.domain import Vector
 from trimtab_optimizers.core.history import Record
+from trimtab_optimizers.core.outcome import HUGE
 from trimtab_optimizers.methods.exact.region import ATTEMPTS
 from trimtab_optimizers.models.algebra import TINY
-from trimtab_optimizers.models.archive import HUGE, Archive
+from trimtab_optimizers.models.archive import Archive
 
 SPREAD_POINTS = 4  # A line starts with this many even points, and one in so many ignores its dips.
 MOST_POINTS = 300  # By then a line has nothing left to show.

@@ -11,7 +11,7 @@ import numpy as np
 
 from trimtab_optimizers.core.domain import Vector
 from trimtab_optimizers.core.history import Record
-from trimtab_optimizers.methods.cma.distribution import Distribution
+from trimtab_optimizers.methods.cma_es import Distribution, leaned
 from trimtab_optimizers.methods.exact.local_models import Surrogate
 from trimtab_optimizers.methods.exact.region import ATTEMPTS, MOST_POINTS, points_for
 from trimtab_optimizers.models.archive import Archive
@@ -95,7 +95,8 @@ class Evolution:
             self._model.centre = distribution.mean
         if self._model is not None and self._error < TRUSTED_ERROR:
             rate = LEANING * (1.0 - self._error / TRUSTED_ERROR)
-            distribution.lean(self._model.hessian(distribution.mean), rate)
+            hessian = self._model.hessian(distribution.mean)
+            distribution.adopt(leaned(distribution.shape, hessian, rate))
         patience = PATIENCE * (len(distribution.mean) + 2) + GAINING * len(values) + len(self._out)
         self.is_done = distribution.has_collapsed or self._idle > patience
 

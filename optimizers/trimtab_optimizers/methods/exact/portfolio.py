@@ -8,7 +8,7 @@ from trimtab_optimizers.core.domain import Vector, clip
 from trimtab_optimizers.core.history import Record
 from trimtab_optimizers.core.method import Proposal
 from trimtab_optimizers.methods.bayes.search import BayesSearch
-from trimtab_optimizers.methods.cma.distribution import default_population
+from trimtab_optimizers.methods.cma_es import default_population
 from trimtab_optimizers.methods.exact.coordinates import Coordinates
 from trimtab_optimizers.methods.exact.evolution import Evolution
 from trimtab_optimizers.methods.exact.restarts import MARGIN, Restarts

@@ -11,9 +11,9 @@ import numpy as np
 
 from trimtab_optimizers.core.domain import Vector
 from trimtab_optimizers.core.history import Record
+from trimtab_optimizers.methods.cma_es import leaned
 from trimtab_optimizers.methods.exact.local_models import Surrogate
 from trimtab_optimizers.methods.exact.region import ATTEMPTS, LEAST_CELLS, Region
-from trimtab_optimizers.models.algebra import TINY
 from trimtab_optimizers.models.archive import Archive
 
 FITS_PER_WAVE = 6  # A wave is one result from each worker. More fits gain nothing.
@@ -22,7 +22,6 @@ SPREAD = 0.4  # The cloud's radius is this share of its step, or of the region i
 LEAST_PATIENCE = 16  # The region shrinks after half a wave without a gain, or this many results.
 SHRINKING, MOST_SHRINKINGS = 0.7, 10  # It shrinks by this factor, and gives up after so many.
 RESHAPING = 0.3  # One fit moves the region this far toward its Hessian at most.
-FLAT = 0.01  # No curvature counts as less than this share of the median.
 
 
 class WideDescent(Region):
@@ -83,11 +82,9 @@ class WideDescent(Region):
         model = Surrogate(archive.points[rows][:, self._free], values, here, whitening)
         self._ends = [model.descend(here, length) for length in LENGTHS]
         self._untried = list(self._ends)
-        curvatures, axes = np.linalg.eigh(self.shape.T @ model.hessian(self._ends[0]) @ self.shape)
-        logs = np.log(np.abs(curvatures) + FLAT * np.median(np.abs(curvatures)) + TINY)
         # The Hessian has about n²/2 entries, so it takes that many results to renew it.
         rate = min(2 * landed / ((n + 1) * (n + 2)) * min(1.0, len(rows) / n**2), RESHAPING)
-        self._take_shape(self.shape @ axes * np.exp(-0.5 * rate * (logs - logs.mean())))
+        self._take_shape(leaned(self.shape, model.hessian(self._ends[0]), rate))
 
     def _sample(self) -> Vector:
         rng, n = self._archive.context.rng, len(self._cells)

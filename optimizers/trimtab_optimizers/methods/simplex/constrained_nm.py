@@ -17,7 +17,7 @@ from trimtab_optimizers.methods.simplex.moves import (
     replace_worst,
     uniform_simplex,
 )
-from trimtab_optimizers.methods.simplex.options import SHAPE, Shape, SimplexOptions, has_slope
+from trimtab_optimizers.methods.simplex.nelder_mead import SHAPE, Shape, SimplexOptions, has_slope
 
 _STALL = 50  # t′
 _MERGE_RADIUS = 0.25

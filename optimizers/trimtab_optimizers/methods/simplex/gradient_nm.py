@@ -21,7 +21,7 @@ from trimtab_optimizers.core.method import (
 )
 from trimtab_optimizers.core.stopping import Closeness
 from trimtab_optimizers.methods.simplex.moves import Stuck, fresh_simplex, merge, replace_worst
-from trimtab_optimizers.methods.simplex.options import ADAPTIVE, SimplexOptions, has_slope
+from trimtab_optimizers.methods.simplex.nelder_mead import ADAPTIVE, SimplexOptions, has_slope
 
 _POLL_POINTS = 10
 _MERGE_RADIUS = 0.05

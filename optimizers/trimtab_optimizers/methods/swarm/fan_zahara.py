@@ -10,9 +10,15 @@ from trimtab_optimizers.core.history import by_value
 from trimtab_optimizers.core.method import Context, Evaluate, Steps
 from trimtab_optimizers.core.stopping import Convergence
 from trimtab_optimizers.methods.simplex.moves import Coefficients, axis_simplex
-from trimtab_optimizers.methods.swarm.hybrid import Hybrid, step_as_simplex
-from trimtab_optimizers.methods.swarm.motion import Inertia, Learning, MotionOptions
-from trimtab_optimizers.methods.swarm.particles import Particle, Population, Pulls
+from trimtab_optimizers.methods.swarm.nm_pso import Hybrid, step_as_simplex
+from trimtab_optimizers.methods.swarm.particles import (
+    Inertia,
+    Learning,
+    MotionOptions,
+    Particle,
+    Population,
+    Pulls,
+)
 
 _MUTANTS = 5
 _EXPECTED_SUCCESSES = 2

@@ -8,8 +8,7 @@ from pydantic import Field
 from trimtab_optimizers.core.history import Sample
 from trimtab_optimizers.core.method import Context, Steps
 from trimtab_optimizers.core.stopping import Convergence
-from trimtab_optimizers.methods.swarm.motion import Inertia, Learning
-from trimtab_optimizers.methods.swarm.particles import Particle, Swarm, Topology
+from trimtab_optimizers.methods.swarm.particles import Inertia, Learning, Particle, Swarm, Topology
 from trimtab_optimizers.methods.swarm.pso import Pso, PsoOptions
 
 

@@ -18,7 +18,7 @@ from trimtab_protocol.warnings import answer, inputs
 from trimtab_protocol.warnings.base import Message
 from trimtab_service.errors import quoted
 from trimtab_service.policy.ablation import SUPPORT, changed
-from trimtab_service.space.setting import Setting
+from trimtab_service.space.space import Setting
 from trimtab_service.study.answer.verdict import verdict_of
 from trimtab_service.study.answer.warnings import LARGE_CHANGE, listed
 from trimtab_service.study.confirmation import model_of

@@ -20,7 +20,7 @@ from trimtab_service.measure.front import Scores, front, scores_of
 from trimtab_service.measure.intervals import LARGEST_LOGARITHM
 from trimtab_service.measure.readings import DISTURBED
 from trimtab_service.measure.runs import Observation
-from trimtab_service.space.setting import Setting
+from trimtab_service.space.space import Setting
 from trimtab_service.study.answer.verdict import Verdict, verdict_of
 from trimtab_service.study.confirmation import model_of
 from trimtab_service.study.state import State

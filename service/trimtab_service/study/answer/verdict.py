@@ -26,7 +26,7 @@ from trimtab_service.measure.readings import Task
 from trimtab_service.measure.runs import Observation
 from trimtab_service.policy.ablation import changed
 from trimtab_service.policy.rounds import ANYTIME_RISK, Confirmation
-from trimtab_service.space.setting import Setting
+from trimtab_service.space.space import Setting
 from trimtab_service.study.answer.warnings import warnings_for
 from trimtab_service.study.state import State
 

@@ -11,7 +11,7 @@ from trimtab_service.measure.comparison import Gain
 from trimtab_service.measure.noise import CLEAR_GAP
 from trimtab_service.policy.progress import DEADLINE_REACHED
 from trimtab_service.policy.rounds import Confirmation, seconds_to_settle
-from trimtab_service.space.setting import Setting
+from trimtab_service.space.space import Setting
 from trimtab_service.study.state import State
 
 FIRST_TRIALS = 200  # The first trials are spread widely, and show what a poor setting costs.

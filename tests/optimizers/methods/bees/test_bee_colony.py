@@ -10,13 +10,16 @@ from tests.optimizers.harness import bowl, drive
 from trimtab_optimizers.core.domain import Box
 from trimtab_optimizers.core.history import History, Record, Sample
 from trimtab_optimizers.core.outcome import Outcome
-from trimtab_optimizers.methods.bees.bee_colony import Flight, Update, fitness, roulette
-from trimtab_optimizers.methods.bees.variable_selection import (
+from trimtab_optimizers.methods.bee_colony import (
     ConstraintRules,
     Diagonal,
+    Flight,
     Selection,
+    Update,
     diagonal_share,
     dispersion,
+    fitness,
+    roulette,
 )
 from trimtab_optimizers.registry import create_optimizer
 

@@ -5,7 +5,7 @@ from cmaes import CMA
 from trimtab_optimizers.core.domain import Box
 from trimtab_optimizers.core.history import History
 from trimtab_optimizers.core.method import Context, Traits
-from trimtab_optimizers.methods.cma.distribution import Distribution
+from trimtab_optimizers.methods.cma_es import Distribution
 
 
 @pytest.mark.parametrize(("n", "population"), [(1, 4), (2, 7), (5, 8), (12, 60)])

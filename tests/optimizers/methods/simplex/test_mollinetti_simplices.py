@@ -19,7 +19,7 @@ from trimtab_optimizers.methods.simplex.moves import (
     simplex_step,
     uniform_simplex,
 )
-from trimtab_optimizers.methods.simplex.options import gao_han
+from trimtab_optimizers.methods.simplex.nelder_mead import gao_han
 from trimtab_optimizers.registry import create_optimizer
 
 TRIANGLE = [([0.4, 0.4], 1.0), ([0.5, 0.4], 2.0), ([0.45, 0.3], 3.0)]

@@ -9,10 +9,8 @@ from trimtab_optimizers.core.domain import Box, clip
 from trimtab_optimizers.core.history import History, Sample
 from trimtab_optimizers.core.method import Context, Traits
 from trimtab_optimizers.core.outcome import FAILED, Outcome
-from trimtab_optimizers.methods.swarm.local_search.basins import Basins
-from trimtab_optimizers.methods.swarm.local_search.differences import measure_stencil
-from trimtab_optimizers.methods.swarm.local_search.quasi_newton import descend
-from trimtab_optimizers.methods.swarm.local_search.stagnation import Margin
+from trimtab_optimizers.methods.swarm.pso_local_search import Basins, Margin
+from trimtab_optimizers.methods.swarm.quasi_newton import descend, measure_stencil
 from trimtab_protocol.schemas import ChoiceParameter, FloatParameter, IntParameter
 from trimtab_service.space.space import Space
 

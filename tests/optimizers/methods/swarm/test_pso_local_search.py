@@ -9,9 +9,9 @@ from tests.optimizers.harness import bowl, drive
 from trimtab_optimizers.core.domain import Box
 from trimtab_optimizers.core.history import History, Record, Sample
 from trimtab_optimizers.core.outcome import Outcome
-from trimtab_optimizers.methods.swarm.local_search.pso_local_search import generation_inertia
-from trimtab_optimizers.methods.swarm.local_search.stagnation import (
+from trimtab_optimizers.methods.swarm.pso_local_search import (
     Margin,
+    generation_inertia,
     has_variance_halved,
     is_unchanged,
     standing_values,

@@ -1,24 +1,35 @@
-"""The search distribution of CMA-ES, open to points from anywhere.
+"""CMA-ES, asynchronous, with the growing populations of IPOP-CMA-ES.
 
 Equation numbers are those of Hansen's tutorial (2016). The order of the arithmetic is part of what
 is released: a stored study replays only if every digit of its points comes out the same.
 """
 
 import math
+from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
+from pydantic import Field
 
 from trimtab_optimizers.core.domain import Vector, clip
-from trimtab_optimizers.core.method import Context
+from trimtab_optimizers.core.history import Sample
+from trimtab_optimizers.core.method import Context, Evaluate, Method, Options, Routine, Turn
 
 _NARROWEST, _WIDEST = 1e-12, 0.35
 _MOST_CONDITION = 1e7
 _TINY = 1e-8
+_FLAT = 0.05  # No curvature counts as less than this share of the median.
 
 
 def default_population(dimension: int) -> int:
     return 4 + int(3 * math.log(dimension))
+
+
+def leaned(shape: Vector, hessian: Vector, rate: float) -> Vector:
+    """The shape, moved part of the way to one in which this Hessian is round, at equal volume."""
+    curvatures, axes = np.linalg.eigh(shape.T @ hessian @ shape)
+    logs = np.log(np.abs(curvatures) + _FLAT * np.median(np.abs(curvatures)) + 1e-300)
+    return np.asarray(shape @ axes * np.exp(-0.5 * rate * (logs - logs.mean())))
 
 
 class Distribution:
@@ -69,15 +80,9 @@ class Distribution:
         self._adapt((self.mean + steps)[np.argsort(values, kind="stable")])
         # A wider distribution would have most of its samples clipped onto the faces of the cube.
         if self.longest > _WIDEST:
-            self._adopt(self.shape * np.minimum(1.0, _WIDEST / self._lengths))
+            self.adopt(self.shape * np.minimum(1.0, _WIDEST / self._lengths))
 
-    def lean(self, hessian: Vector, rate: float) -> None:
-        """Move the covariance part of the way toward this Hessian's inverse, at equal volume."""
-        curvatures, axes = np.linalg.eigh(self.shape.T @ hessian @ self.shape)
-        logs = np.log(np.abs(curvatures) + 0.05 * np.median(np.abs(curvatures)) + 1e-300)
-        self._adopt(self.shape @ axes * np.exp(-0.5 * rate * (logs - logs.mean())))
-
-    def _adopt(self, shape: Vector) -> None:
+    def adopt(self, shape: Vector) -> None:
         root = shape / self._size
         self._set_covariance(root @ root.T)
 
@@ -115,3 +120,50 @@ class Distribution:
 
     def _faded(self, path: Vector, rate: float, step: Vector) -> Vector:
         return (1 - rate) * path + math.sqrt(rate * (2 - rate) * self._mu) * step
+
+
+class CmaEsOptions(Options):
+    population: int | None = Field(
+        None, ge=4, le=10_000, description="Of the first start; 4 + 3 ln n by default."
+    )
+    initial_size: float = Field(
+        0.2, gt=0, le=1, description="The first standard deviation, as a share of each range."
+    )
+
+
+class CmaEs(Method):
+    """Learns the objective's shape from ranks alone: robust, for hundreds of trials or more."""
+
+    def __init__(self, context: Context, options: CmaEsOptions) -> None:
+        n = context.dimension
+        size = (options.population or default_population(n)) * 2 ** min(context.restart, 5)
+        (start,) = context.starting_points(1)
+        if not context.restart and not context.known_points:
+            start = 0.25 + start / 2
+        self._context = context
+        self._distribution = Distribution(context, start, options.initial_size * np.eye(n), size)
+        self._bests: deque[Sample] = deque(maxlen=10 + 30 * n // size)
+
+    def routines(self) -> list[Routine]:
+        return [self._evolve()]
+
+    def finished(self) -> bool:
+        if len(self._bests) == self._bests.maxlen:
+            values = [sample.value for sample in self._bests]
+            if max(values) <= min(values) + 1e-12 * abs(min(values)) + self._context.history.noise:
+                return True
+        return self._distribution.has_collapsed
+
+    def _evolve(self) -> Routine:
+        """Sample and adapt. A generation is whichever results land next, so no worker waits."""
+        distribution, out = self._distribution, list[Sample]()
+        while True:
+            out += yield Evaluate(list(distribution.sample(1)), wait=False)
+            yield Turn()
+            landed = [sample for sample in out if sample.record.outcome is not None]
+            if len(landed) >= distribution.population:
+                generation = landed[: distribution.population]
+                out = [sample for sample in out if sample not in generation]
+                values = [sample.value for sample in generation]
+                distribution.update(np.array([sample.point for sample in generation]), values)
+                self._bests.append(generation[int(np.argmin(values))])

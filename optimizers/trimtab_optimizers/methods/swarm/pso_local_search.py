@@ -1,6 +1,11 @@
-"""A swarm whose particles now and then descend to a local minimum (Charilogis and Tsoulos §2)."""
+"""A swarm whose particles now and then descend to a local minimum (Charilogis and Tsoulos §2).
 
+The paper names two stopping rules in §2.4 and defines neither, so those are trimtab's reading.
+"""
+
+import math
 from collections import deque
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
@@ -8,22 +13,102 @@ from pydantic import Field
 
 from trimtab_optimizers.core.domain import Vector
 from trimtab_optimizers.core.history import Sample, by_value
-from trimtab_optimizers.core.method import Context, Method, Options, Routine, Turn
-from trimtab_optimizers.methods.swarm.local_search.basins import Basins
-from trimtab_optimizers.methods.swarm.local_search.differences import is_measured
-from trimtab_optimizers.methods.swarm.local_search.quasi_newton import descend
-from trimtab_optimizers.methods.swarm.local_search.stagnation import (
-    Margin,
-    has_variance_halved,
-    is_unchanged,
-    standing_values,
+from trimtab_optimizers.core.method import Context, Method, Options, Routine, Steps, Turn, evaluate
+from trimtab_optimizers.methods.swarm.particles import (
+    Learning,
+    MotionOptions,
+    Particle,
+    Population,
+    Pulls,
+    Weight,
+    inertia_weight,
 )
-from trimtab_optimizers.methods.swarm.motion import Learning, MotionOptions, Weight, inertia_weight
-from trimtab_optimizers.methods.swarm.particles import Particle, Population, Pulls
+from trimtab_optimizers.methods.swarm.quasi_newton import (
+    Improves,
+    blur,
+    descend,
+    is_measured,
+    position,
+    shortest_steps,
+)
 
 _MOVE, _SEARCH = range(2)
 
 _Inertia = Literal["random", "linear", "rising", "low"] | Weight
+
+
+class Margin:
+    """The least fall in value that counts. As in `Closeness`, it shrinks with values below 1."""
+
+    def __init__(self, tolerance: float) -> None:
+        self._tolerance = tolerance
+        self._scale = 0.0
+
+    def improves(self, new: Sample, old: Sample) -> bool:
+        before, after = old.value, new.value
+        if not math.isfinite(before) or not math.isfinite(after):
+            return after < before
+        self._scale = min(1.0, max(self._scale, abs(before), abs(after)))
+        return before - after > self._tolerance * self._scale + blur(old)
+
+
+def standing_values(bests: Sequence[Sample], improves: Improves) -> list[float]:
+    """Each generation's best value from the first finite one, changing only when it improves."""
+    values, standing = [], bests[0]
+    for best in bests:
+        if improves(best, standing):
+            standing = best
+        values.append(standing.value)
+    return [value for value in values if math.isfinite(value)]
+
+
+def is_unchanged(values: Sequence[float], generations: int) -> bool:
+    return len(values) > generations and values[-1 - generations] == values[-1]
+
+
+def has_variance_halved(values: Sequence[float]) -> bool:
+    """Whether the variance has halved since the last improvement (the double-box rule)."""
+    if len(set(values)) < 2:
+        return False
+    scaled = np.array(values) / max(map(abs, values))
+    return bool(scaled.var() < scaled[: values.index(values[-1]) + 1].var() / 2.0)
+
+
+class Basins:
+    """Tells whether a point drains to a known minimum (§2.3)."""
+
+    def __init__(self, context: Context, improves: Improves) -> None:
+        self._context = context
+        self._improves = improves
+        self._minima: list[Sample] = []
+        self._positions: Vector = np.empty((0, context.dimension))
+        self._travelled = 0.0
+
+    def add(self, start: Sample, minimum: Sample) -> None:
+        self._minima.append(minimum)
+        self._positions = np.vstack([self._positions, position(minimum)])
+        self._travelled += float(np.linalg.norm(position(start) - position(minimum)))
+
+    def contains(self, sample: Sample) -> Steps[bool]:
+        """Whether the sample lies in a known basin. Finding out costs one evaluation at most."""
+        if not self._minima:
+            return False
+        point = position(sample)
+        offsets = self._positions - point
+        distances = np.linalg.norm(offsets, axis=1)
+        # A local search keeps its choices, so it cannot reach a minimum with other choices.
+        distances[offsets[:, self._context.is_choice].any(axis=1)] = np.inf
+        nearest = int(distances.argmin())
+        typical_distance = self._travelled / len(self._minima)  # (9)
+        if distances[nearest] > typical_distance or self._improves(sample, self._minima[nearest]):
+            return False
+        steps = np.maximum(shortest_steps(self._context, point), self._context.cells)
+        step = np.linalg.norm(steps[offsets[nearest] != 0.0])
+        if distances[nearest] <= step:
+            return True
+        # With no gradient at the minimum, (13) says that the value falls on the way there.
+        probe = yield from evaluate(point + offsets[nearest] * (step / distances[nearest]))
+        return probe.value < sample.value
 
 
 class PsoLocalSearchOptions(Options):

@@ -1,4 +1,9 @@
-"""Finite differences that suit stepped axes, noise, bounds and failed runs."""
+"""A local search within the cube: BFGS on finite differences.
+
+The differences suit stepped axes, noise, bounds and failed runs. SciPy's minimizers call the
+objective themselves, so they can neither wait for a result nor hand out a gradient's points
+together.
+"""
 
 import math
 from collections.abc import Callable
@@ -7,18 +12,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from trimtab_optimizers.core.domain import Vector
-from trimtab_optimizers.core.history import Sample
-from trimtab_optimizers.core.method import Context, Evaluate, Steps
+from trimtab_optimizers.core.history import Sample, by_value
+from trimtab_optimizers.core.method import Context, Evaluate, Steps, evaluate
+from trimtab_optimizers.core.outcome import HUGE
 
 _FINE = math.sqrt(np.finfo(float).eps)
 _WIDER = (1e-4, 0.02, 0.1)
 _NOISY = _WIDER[1]
 _ROUNDING = 1e-13
-# This bound keeps products and quotients of slopes finite.
-_STEEPEST = 1e100
 
 # Such a test says whether the first sample is better than the second by enough to matter.
 Improves = Callable[[Sample, Sample], bool]
+
+_FIRST_STEP = 0.1
+_ARMIJO = 1e-4
+_MOST_ITERATIONS = 200
 
 
 def is_measured(sample: Sample) -> bool:
@@ -58,7 +66,7 @@ class Stencil:
     def gradient(self) -> Vector:
         """The gradient at the present scores. It is 0 along an axis that offers no way down."""
         slopes = np.array([self._slope(axis) for axis in range(len(self.neighbours))])
-        return np.where(np.abs(slopes) < 1.0 / _STEEPEST, 0.0, slopes)
+        return np.where(np.abs(slopes) < 1.0 / HUGE, 0.0, slopes)
 
     def samples(self) -> list[Sample]:
         return [sample for near in self.neighbours for sample in near.values()]
@@ -81,7 +89,7 @@ class Stencil:
             return 0.0
         below, above = min(0.0, *rises), max(0.0, *rises)
         slope = (rises.get(above, 0.0) - rises.get(below, 0.0)) / (above - below)
-        return max(-_STEEPEST, min(slope, _STEEPEST))
+        return max(-HUGE, min(slope, HUGE))
 
 
 def measure_stencil(context: Context, centre: Sample, is_rough: bool = False) -> Steps[Stencil]:
@@ -140,3 +148,90 @@ def _neighbour(context: Context, point: Vector, index: int, step: float) -> Vect
         if not levels or abs(step) > 1.0:
             return None
         step *= 2.0
+
+
+def descend(context: Context, start: Sample, improves: Improves) -> Steps[Sample]:
+    """The local minimum below `start`. Choices stay as they are."""
+    here, is_rough = start, False
+    previous: Stencil | None = None
+    inverse: Vector | None = None
+    for _ in range(_MOST_ITERATIONS):
+        if not is_measured(here):
+            break
+        stencil = yield from measure_stencil(context, here, is_rough)
+        gradient = stencil.gradient()
+        if previous is not None:
+            moved = position(here) - position(previous.centre)
+            inverse = _updated(inverse, moved, previous.gradient(), gradient)
+        reached = yield from _line_search(context, here, gradient, inverse)
+        if inverse is not None and reached is here:
+            inverse = None
+            reached = yield from _line_search(context, here, gradient, None)
+        # On a stepped axis a neighbour can be better than anything along the line.
+        reached = min([reached, *stencil.samples()], key=by_value)
+        is_stuck = not improves(reached, here)
+        if stencil.spans_a_jump(improves) and (is_stuck or reached in stencil.samples()):
+            # Such slopes describe a stair or a ripple, and not the hill that it lies on.
+            previous, inverse, is_rough = None, None, True
+        elif is_stuck:
+            return reached
+        else:
+            previous = stencil
+        here = reached
+    return here
+
+
+def _direction(inverse: Vector | None, gradient: Vector) -> Vector:
+    if inverse is None:
+        return np.asarray(-_FIRST_STEP * gradient / np.abs(gradient).max())
+    direction = np.where(gradient == 0.0, 0.0, -inverse @ gradient)
+    return np.asarray(direction / max(1.0, np.abs(direction).max()))
+
+
+def _updated(inverse: Vector | None, moved: Vector, old: Vector, new: Vector) -> Vector | None:
+    """The BFGS update of the inverse Hessian, over the axes that were free at both ends."""
+    is_free = (old != 0.0) & (new != 0.0)
+    s, y = moved * is_free, (new - old) * is_free
+    curvature = s @ y
+    if curvature <= 1e-8 * np.linalg.norm(s) * np.linalg.norm(y):
+        return inverse
+    identity = np.eye(len(s))
+    if inverse is None:
+        inverse = identity * (curvature / (y @ y))
+    shear = identity - np.outer(s, y / curvature)
+    return np.asarray(shear @ inverse @ shear.T + np.outer(s, s / curvature))
+
+
+def _line_search(
+    context: Context, start: Sample, gradient: Vector, inverse: Vector | None
+) -> Steps[Sample]:
+    """A sample that meets Armijo's condition along the path bent by the bounds, or `start`."""
+    if not gradient.any():
+        return start
+    origin, direction = position(start), _direction(inverse, gradient)
+    too_short = shortest_steps(context, origin) / 4.0
+    length = 1.0
+    while np.any(np.abs(length * direction) > too_short):
+        trial = yield from evaluate(origin + length * direction)
+        if trial.record is start.record:
+            break
+        promised = -float(gradient @ (position(trial) - origin))
+        gained = start.value - trial.value
+        if gained > max(0.0, _ARMIJO * promised):
+            # The line has hardly begun to curve, so its minimum is at least twice as far.
+            if length == 1.0 and gained > 0.75 * promised:
+                return (yield from _extend(origin, direction, trial))
+            return trial
+        # Step back to the lowest point of the parabola through what is known, within limits.
+        has_parabola = is_measured(trial) and promised > max(0.0, gained)
+        length *= max(0.1, 0.5 * promised / (promised - gained)) if has_parabola else 0.5
+    return start
+
+
+def _extend(origin: Vector, direction: Vector, best: Sample) -> Steps[Sample]:
+    while True:
+        direction = 2.0 * direction
+        trial = yield from evaluate(origin + direction)
+        if trial.value >= best.value:
+            return best
+        best = trial

@@ -1,17 +1,64 @@
-"""What a route demands of a request. The route that matched decides, and never the path's text."""
+"""What a request must pass: the check of its Host and Origin, and then its route's demands.
 
+The route that matched decides, and never the path's text.
+"""
+
+import time
 from collections.abc import Callable, Coroutine
 from typing import Any, NamedTuple, TypeVar
 
 from fastapi import APIRouter, Request, Response
 from fastapi.routing import APIRoute
-from starlette.types import Message
+from starlette.datastructures import MutableHeaders
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from trimtab_protocol.schemas import LARGEST_BODY
-from trimtab_service.access import Role
-from trimtab_service.errors import TooLarge
+from trimtab_service.access import Access, Role
+from trimtab_service.errors import Refusal, TooLarge
+from trimtab_service.http.metrics import Metrics
+from trimtab_service.http.problems import refusal_response
 
 Endpoint = TypeVar("Endpoint", bound=Callable[..., Any])
+
+
+class Gate:
+    """Applies `access` to each request, unless its listener has put another into the scope."""
+
+    def __init__(self, app: ASGIApp, access: Access, metrics: Metrics) -> None:
+        self._app = app
+        self._access = access
+        self._metrics = metrics
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self._app(scope, receive, send)
+        began, status = time.perf_counter(), 500
+
+        async def noted(message: Message) -> None:
+            nonlocal status
+            status = message.get("status", status)
+            if message.get("status") == 307:
+                MutableHeaders(scope=message)["location"] = _slash_toggled(scope)
+            await send(message)
+
+        try:
+            scope.setdefault("access", self._access).require_own_site(dict(scope["headers"]))
+        except Refusal as refusal:
+            await refusal_response(refusal)(scope, receive, noted)
+        else:
+            await self._app(scope, receive, noted)
+        finally:
+            operation = getattr(scope.get("route"), "name", "other")
+            self._metrics.count(operation, status, time.perf_counter() - began)
+
+
+def _slash_toggled(scope: Scope) -> str:
+    """Where the router redirects to. As a relative address it holds behind any proxy."""
+    path, query = (scope[key].decode("latin-1") for key in ("raw_path", "query_string"))
+    bare = path.rstrip("/")
+    last = bare.rpartition("/")[2]
+    target = f"./{last}/" if bare == path else "../" * (len(path) - len(bare)) + last
+    return f"{target}?{query}" if query else target
 
 
 class _Demands(NamedTuple):

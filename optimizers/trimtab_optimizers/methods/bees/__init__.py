@@ -1,1 +1,0 @@
-"""The artificial bee colony."""

@@ -1,1 +1,0 @@
-"""CMA-ES, and its search distribution."""

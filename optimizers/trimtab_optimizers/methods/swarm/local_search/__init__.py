@@ -1,1 +1,0 @@
-"""The swarm of Charilogis and Tsoulos, with its local search."""

@@ -1,1 +1,0 @@
-"""What bounds the memory and the restart of a long study."""
