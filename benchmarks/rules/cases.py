@@ -8,6 +8,7 @@ change in them reads as a percentage.
 import math
 from collections.abc import Callable
 from functools import partial
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ import numpy as np
 from benchmarks import ablation
 from benchmarks.inputs.families import FAMILIES, SIZE, unlike
 from benchmarks.noise import BASELINE, SHAPES, SPACE, X, Y
-from benchmarks.peers import bbob, sor
+from benchmarks.peers import bbob, mixint, sor, thesis
 from benchmarks.peers.experiment import Options
 from benchmarks.peers.real import replay
 from benchmarks.peers.real.programs import table_names
@@ -79,6 +80,20 @@ def busy(correction: str | None, seed: int) -> Figures:
         return {"value": seconds, "disturbance": share, "correction": correction}, seconds
 
     return _figures(SHAPES["shallow"], run, seed=seed)
+
+
+def steep_drift(seed: int) -> Figures:
+    """The 31st of forty settings gains a fifth, but by then the machine is half as slow again."""
+    order, rng = {}, np.random.default_rng(seed)
+
+    def run(trial, host, now):
+        cost = 0.8 if order.setdefault(trial.params["n"], len(order)) == 30 else 1.0
+        return capped(cost * (1 + trial.id / 60) * rng.uniform(0.98, 1.02), trial)
+
+    space = {"n": {"type": "int", "low": 1, "high": 40}}
+    definition = {"goal": "fastest", "space": space, "caps": False, "budget": {"trials": 150}}
+    best = simulate(definition | {"seed": seed}, run).status().best
+    return {"gain missed": 100.0 * (order[best.params["n"]] != 30)}
 
 
 def probed(seed: int) -> Figures:
@@ -177,7 +192,7 @@ def switches(seed: int) -> Figures:
 
 
 def idle_parameters(seed: int) -> Figures:
-    found = ablation.one_study("mixed", seed, trials=80)
+    found = ablation.one_study("mixed", seed)
     return {"pick": 100 * found.excess, "changes": found.needless, "digits": found.digits}
 
 
@@ -186,10 +201,14 @@ def five_factors(seed: int) -> Figures:
     return {"time": _percent(min(sor.run("auto", (0.01, 5, seed), Options()) or math.inf, 3000))}
 
 
-def test_functions(seed: int) -> Figures:
+def test_functions(suite: ModuleType, n: int, seed: int) -> Figures:
     instance, function = divmod(seed, 24)
-    shares = bbob.run("auto", (function + 1, 5, instance + 1), Options())["shares"]
+    shares = suite.run("auto", (function + 1, n, instance + 1), Options())["shares"]
     return {"targets missed": 100 * (1 - float(np.mean(shares)))}
+
+
+def thesis_problems(seed: int) -> Figures:
+    return {"unsolved": 100.0 * (thesis.run("auto", divmod(seed, 40)[::-1], Options()) is None)}
 
 
 CASES = {
@@ -202,16 +221,20 @@ CASES = {
     "unlike inputs": Case(unlike_inputs, 30),
     "one failing input": Case(catching, 30),
     "one failing choice": Case(broken_choice, 10),
-    "idle parameters": Case(idle_parameters, 24),
+    "idle parameters": Case(idle_parameters, 40),
     "bowl": Case(partial(timed, "bowl", 0.1), 60),
     "shallow bowl": Case(partial(timed, "shallow", 0.1), 60),
     "funnel": Case(partial(timed, "funnel", 0.1), 40),
     "bowl, by a swarm": Case(partial(timed, "bowl", 0.1, optimizer="pso"), 80),
     "drift": Case(partial(timed, "bowl", 0.03, drift=0.01), 40),
+    "steep drift": Case(steep_drift, 30),
     "slow host": Case(partial(timed, "bowl", 0.1, slow=2.0), 40),
     "exact waits": Case(partial(busy, "exact"), 20),
     "reported times": Case(partial(busy, None), 40),
     "low estimates": Case(probed, 20),
     "SOR": Case(five_factors, 16),
-    "bbob": Case(test_functions, 96),
+    "bbob with integers": Case(partial(test_functions, mixint, 5), 72),
+    "bbob in 5-D": Case(partial(test_functions, bbob, 5), 96),
+    "bbob in 10-D": Case(partial(test_functions, bbob, 10), 48),
+    "thesis": Case(thesis_problems, 40),
 }

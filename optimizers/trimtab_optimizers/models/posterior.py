@@ -1,7 +1,7 @@
 """What all the runs together say of any setting.
 
 This one model proposes settings, names the best, and says what each parameter does. It puts a
-history on the scale of the Gaussian process, with bounds for the runs that did not finish.
+history on the scale of the Gaussian process, with bounds for the runs that were stopped.
 """
 
 import math
@@ -16,7 +16,8 @@ from trimtab_optimizers.models.kernel import WHOLE, Coupling
 from trimtab_optimizers.models.process import Data, GaussianProcess
 
 LARGE_EFFECT = 0.4  # The process's unit is this much in logarithms, which is half as much again.
-FAILURE = 1.5  # A run that failed counts as at least this many large effects behind the best.
+FAILURE = 1.5  # A failure counts as the worst run, or as this many large effects behind the best.
+FAILURE_NOISE = 0.25  # Its value is loose, since no smooth model can follow the edge of a cliff.
 LEAST_NOISE = 1e-3  # Even exact values are fitted no closer, which keeps the matrix sound.
 GUESSED_NOISE = 0.1  # A noisy problem has this noise until repeats have measured it.
 
@@ -108,7 +109,7 @@ class Posterior:
         levels = tasks.levels if tasks.is_logarithmic else tasks.levels / self._unit
         coupling = Coupling.of(levels.clip(-1e6, 1e6), weights / (weights.sum() or 1.0))
         points = archive.history.domain.masked(np.array([record.point for record in records]))
-        variances = max(self.noise, LEAST_NOISE) ** 2 / runs
+        variances = np.where(on == WHOLE, FAILURE_NOISE, max(self.noise, LEAST_NOISE)) ** 2 / runs
         return records, Data(points[settings], scores, is_bound, variances, settings, on, coupling)
 
     def _scores(self, values: Vector, is_failed: Mask) -> Vector:
@@ -125,7 +126,8 @@ class Posterior:
             logs = np.log1p(rises.clip(max=1e100 * self._unit) / self._unit)
         is_unmeasured = archive.context.traits.noisy and not noise
         self.noise = GUESSED_NOISE if is_unmeasured else min(noise / self._unit / LARGE_EFFECT, 1e6)
-        scores = np.where(is_failed, FAILURE, logs / LARGE_EFFECT)
+        scores = logs / LARGE_EFFECT
+        scores[is_failed] = scores[~is_failed].max(initial=FAILURE)
         self._centre = float(scores.mean())
         return scores - self._centre
 
@@ -134,7 +136,7 @@ def _parts(record: Record) -> tuple[Part, ...]:
     outcome = record.outcome
     if outcome is None or outcome.status in ("failed", "diverged"):
         # A setting that fails on one task has failed on the whole.
-        return (Part(WHOLE, 0.0, is_bound=True),)
+        return (Part(WHOLE, 0.0),)
     if outcome.parts:
         return outcome.parts
     if outcome.status == "capped" and outcome.estimate is not None:

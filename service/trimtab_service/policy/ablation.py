@@ -16,14 +16,11 @@ from trimtab_service.space.space import Key, Setting, Space
 
 LEAST_PRICE, MOST_PRICE = 0.002, 0.01  # A change must gain half the noise, within these shares.
 MOST_IN_ALL = 0.08  # All the prices together stay below this, since many small gains add up.
-AVERSION = 10.0  # Putting a change back is charged this many times the model's variance.
 BENEFIT = 1.5  # A rounding may seem this many deviations worse, or noise would often refuse it.
 DIGIT_PRICE = 0.25  # A digit costs this share of the price of a change.
 SHORT, LONG = 3, 8  # A short number is worth no run of its own, and a long one is no answer.
 FINER = 2  # A rounding that loses is tried again with up to this many more digits.
-WORTH_A_RUN = 0.2  # A run must promise this share of the price of a change.
 MOST_CANDIDATES = 40  # With hundreds of changes, further candidates of each kind say no more.
-SHIFTS = (-0.1, -0.05, -0.02, 0.02, 0.05, 0.1)  # A number may move these shares of its range.
 SUPPORT = 2.0  # A change gets a share of the gain only if it gains this many deviations.
 
 # An integer below this is short already, and its neighbours may differ for reasons of their own.
@@ -74,7 +71,7 @@ class Ablation:
         tried: Sequence[Setting],
     ) -> None:
         self._space, self._rises, self._baseline = space, effects.rises, baseline
-        self._is_exact, self._noise = not ranking.is_uncertain, effects.noise
+        self._is_exact = not ranking.is_uncertain
         self._price = min(max(effects.noise / 2, LEAST_PRICE), MOST_PRICE)
         count = len(changed(winner.params, baseline))
         self._price = min(self._price, MOST_IN_ALL / max(1, count))
@@ -85,7 +82,7 @@ class Ablation:
         self.simplest = self._best_of(winner, list(dict.fromkeys(held)))
 
     def next_run(self, *, is_last: bool, must_run: bool) -> Params | None:
-        """What the model believes in comes first, and then what it is in doubt about."""
+        """A setting that the model likes better. If a run is due anyway, it settles a doubt."""
         params = self.simplest.params
         digits = map(digits_of, self._numbers(params).values())
         # A last run that loses would leave every digit in the answer.
@@ -93,16 +90,15 @@ class Ablation:
         found = {self._space.setting_key(each): each for each in self._candidates(is_wary)}
         candidates = [each for key, each in found.items() if self._may_run(key, each)]
         if not candidates:
-            return params if must_run else None
+            return None
         gains = self._gains(candidates, params)
         beliefs = [mean - deviation if is_wary else mean for mean, deviation in gains]
-        hopes = [_expected_gain(*gain) for gain in gains]
         if is_wary or max(beliefs) > 0:
             return candidates[beliefs.index(max(beliefs))]
-        is_in_doubt = max(hopes) > WORTH_A_RUN * self._price and not self._is_exact
-        if not (is_in_doubt or must_run):
+        if not must_run:
             return None
         # Of two settings that have both run, the one with fewer runs may have had more luck.
+        hopes = [_expected_gain(*gain) for gain in gains]
         unsure = candidates[hopes.index(max(hopes))]
         runs = self._runs.get(self._space.setting_key(unsure), 0)
         return params if runs > self._runs[self.simplest.key] else unsure
@@ -129,9 +125,10 @@ class Ablation:
         settings = [setting.params for setting in held]
         gains = dict(zip(held, self._gains(settings, winner.params), strict=True))
         merits = {setting: mean for setting, (mean, _) in gains.items()}
+        usual, changes = self._baseline, changed(winner.params, self._baseline)
         for setting, (mean, deviation) in gains.items():
-            is_rounding = setting is not winner and self._is_rounding(setting.params, winner.params)
-            # One that may be as good as the winner takes its place.
+            is_rounding = setting is not winner and changed(setting.params, usual) == changes
+            # A rounding that may be as good as the winner takes its place.
             if is_rounding and mean + BENEFIT * deviation > 0:
                 merits[setting] = max(mean, 0.0)
                 merits.pop(winner, None)
@@ -157,8 +154,6 @@ class Ablation:
         """
         found = {}
         for name, value in self._numbers(params).items():
-            if name in weighed:
-                value = self._centred(params, name)
             found[name] = [each for each in roundings(value) if self._space.has(name, each)]
             if name not in weighed:
                 continue
@@ -168,13 +163,6 @@ class Ablation:
                 allowed = allowed[means.index(max(means)) :]
             found[name] = [other[name] for other in allowed] or [value]
         return found
-
-    def _centred(self, params: Params, name: str) -> Scalar:
-        """The nearby value that the model likes best, since luck has had a say in this one."""
-        moved = (self._space.moved(params, name, shift) for shift in SHIFTS)
-        near = [params, *filter(self._space.allowed, moved)]
-        rises = [mean for mean, _ in self._rises(near, [params])]
-        return near[rises.index(min(rises))][name]
 
     def _ranked(self, params: Params) -> list[str]:
         """The changes, from the one that is missed least. Last come those that a rule holds."""
@@ -196,19 +184,12 @@ class Ablation:
         return self._space.nearest(params | {name: usual[name]}, usual)
 
     def _gains(self, candidates: list[Params], params: Params) -> list[tuple[float, float]]:
-        """Each candidate's gain over `params`, less prices and risk, with its deviation."""
+        """Each candidate's gain over `params` with the prices allowed for, and its deviation."""
         rises, price = self._rises(candidates, [params]), self._price_of(params)
-        gains = []
-        for each, (mean, deviation) in zip(candidates, rises, strict=True):
-            # Once it has run, no more is unknown than one run's noise.
-            unknown = 0.0 if self._is_rounding(each, params) else min(deviation, self._noise)
-            risk = AVERSION * unknown**2
-            gains.append((price - self._price_of(each) - mean - risk, deviation))
-        return gains
-
-    def _is_rounding(self, params: Params, other: Params) -> bool:
-        """Whether it puts none of the other's changes back."""
-        return changed(params, self._baseline) == changed(other, self._baseline)
+        return [
+            (price - self._price_of(each) - mean, deviation)
+            for each, (mean, deviation) in zip(candidates, rises, strict=True)
+        ]
 
     def _price_of(self, params: Params) -> float:
         numbers = self._numbers(params).values()
@@ -225,11 +206,8 @@ class Ablation:
 
 
 def _expected_gain(mean: float, deviation: float) -> float:
-    if not deviation:
-        return max(mean, 0.0)
-    return mean * NormalDist().cdf(mean / deviation) + deviation * NormalDist().pdf(
-        mean / deviation
-    )
+    z = mean / deviation if deviation else math.copysign(math.inf, mean)
+    return mean * NormalDist().cdf(z) + deviation * NormalDist().pdf(z)
 
 
 def digits_of(value: Scalar) -> int:

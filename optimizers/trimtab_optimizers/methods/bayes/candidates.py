@@ -18,7 +18,7 @@ SHORT_STEP = 0.15  # In production a step goes about this far along its range, a
 
 
 class Candidates:
-    """Except in the design, points are masked: an inactive parameter is NaN."""
+    """Except in the design and `aslant`, points are masked: an inactive parameter is NaN."""
 
     def __init__(self, context: Context) -> None:
         self._context, self._domain, self._rng = context, context.history.domain, context.rng
@@ -57,6 +57,15 @@ class Candidates:
         moved = self.filled(np.tile(point, (len(rows), 1)))
         moved[np.arange(len(rows)), axes[rows]] = units[rows]
         return self._domain.masked(moved), axes[rows]
+
+    def aslant(self, point: Vector) -> Vector:
+        """Steps along all the wide ranges at once, since a valley may run between the axes."""
+        ranges = self._ranges[~self._context.is_choice[self._ranges]]
+        count = RANGE_STEPS if len(ranges) > 1 else 0
+        sizes = 10.0 ** -self._rng.uniform(0.0, DECADES, (count, 1))
+        moved = self.filled(np.tile(point, (count, 1)))
+        moved[:, ranges] += sizes * self._rng.standard_normal((count, len(ranges)))
+        return mirror(moved)
 
     def anywhere(self) -> Vector:
         """Allowed points, which are fewer if the rules make them hard to find."""

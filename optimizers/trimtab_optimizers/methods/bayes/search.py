@@ -96,6 +96,7 @@ class BayesSearch:
         scores = acquisition(np.vstack([near, point]))
         order = np.argsort(-scores[:-1], kind="stable")
         wider = [*self._combined(point, near, axes, order[scores[order] > scores[-1]])]
+        wider += [*self._candidates.aslant(point)]
         for row in order[:MENDED] if self._domain.has_rules else ():
             whole = self._candidates.filled(near[row])
             if not self._domain.allows(whole):
