@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.simulation import for_each, simulate
-from trimtab_optimizers.core.pareto import front_of
+from trimtab_optimizers.core.outcome import front_of
 
 
 class Problem(NamedTuple):

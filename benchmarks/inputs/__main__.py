@@ -4,14 +4,20 @@ irace needs Debian's r-cran-irace. SMAC3 takes most of the time, so `--results` 
 """
 
 import argparse
+import time
 from functools import partial
 from pathlib import Path
 from statistics import median
 
 from benchmarks.inputs import peers
-from benchmarks.inputs.families import FAMILIES, SHARED, SIZE, Problem
+from benchmarks.inputs.families import FAMILIES, SHARED, SIZE, Problem, unlike
 from benchmarks.peers import store
 from benchmarks.simulation import capped, for_each, simulate
+
+
+def definition(problem: Problem, runs: int, seed: int) -> dict:
+    keys = {"goal": "fastest", "space": problem.space, "baseline": problem.baseline, "seed": seed}
+    return keys | {"inputs": list(map(str, range(SIZE))), "budget": {"trials": runs}}
 
 
 def trimtab(problem: Problem, budgets: list[int], seed: int) -> peers.Picks:
@@ -20,9 +26,7 @@ def trimtab(problem: Problem, budgets: list[int], seed: int) -> peers.Picks:
 
     picks = []
     for budget in budgets:
-        keys = {"goal": "fastest", "space": problem.space, "baseline": problem.baseline}
-        keys |= {"inputs": list(map(str, range(SIZE))), "budget": {"trials": budget}, "seed": seed}
-        status = simulate(keys, run).status()
+        status = simulate(definition(problem, budget, seed), run).status()
         picks.append((status.best.params, status.elapsed_seconds))
     return picks
 
@@ -41,12 +45,26 @@ def one_seed(family: str, tuner: str, budgets: list[int], seed: int) -> dict:
     return {(runs, seed): (problem.family.regret(pick), cost) for runs, (pick, cost) in picks}
 
 
+def milliseconds(family: str, runs: int, seed: int) -> float:
+    """The processor time of a whole study, for each new setting that it tried."""
+    problem, settings = FAMILIES[family](seed), set()
+
+    def run(trial, host, now):
+        settings.add(str(trial.params))
+        return capped(problem.family.cost(trial.params, int(trial.input)), trial)
+
+    began = time.process_time()
+    simulate(definition(problem, runs, seed), run)
+    return 1e3 * (time.process_time() - began) / len(settings)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--families", nargs="+", choices=FAMILIES, default=list(FAMILIES))
     parser.add_argument("--tuners", nargs="+", choices=TUNERS, default=list(TUNERS))
     parser.add_argument("--runs", nargs="+", type=int, default=[400, 1000])
     parser.add_argument("--seeds", type=int, default=7)
+    parser.add_argument("--unlike", type=int, default=20, help="seeds for very unlike inputs")
     parser.add_argument("--results", type=Path, help="keeps the peers' runs for the next time")
     options = parser.parse_args()
     budgets, seeds = options.runs, range(options.seeds)
@@ -66,6 +84,10 @@ def main() -> None:
             columns = (zip(*(found[runs, seed] for seed in seeds), strict=True) for runs in budgets)
             cells = (f"{median(picks):18.3f}{median(costs):8,.0f}" for picks, costs in columns)
             print(f"{tuner:14}" + "".join(cells), flush=True)
+        each = for_each(partial(milliseconds, family, max(budgets)), seeds[:2])
+        print(f"A new setting took {median(each):.1f} ms over {max(budgets)} runs.", flush=True)
+    picks = for_each(unlike, range(options.unlike))
+    print(f"Very unlike inputs: {sum(p > 1.1 for p in picks)} of {len(picks)} are over 10% off.")
 
 
 if __name__ == "__main__":

@@ -14,10 +14,10 @@ from unittest.mock import patch
 from benchmarks.rules.cases import CASES, Figures
 from benchmarks.simulation import for_each
 from trimtab_optimizers.methods.bayes import search
-from trimtab_optimizers.methods.exact import evolution, portfolio, restarts, trust_region
-from trimtab_optimizers.models import features, kernel
+from trimtab_optimizers.methods.exact import descent, evolution, portfolio, restarts
+from trimtab_optimizers.models import kernel
 from trimtab_service.measure import comparison, intervals, noise, readings, standings
-from trimtab_service.policy import ablation, caps, repeats, schedule
+from trimtab_service.policy import caps, repeats, schedule
 
 
 class Rule(NamedTuple):
@@ -44,8 +44,8 @@ RULES = [
     rule("combined changes", search.BayesSearch, "_combined", lambda *_: (), "150 switches"),
     rule("mended changes", search, "MENDED", 0, "tied sizes"),
     rule("penalty on failed values", search, "FAILURE_PENALTY", 0.0, "one failing choice"),
-    rule("powers of two", features, "POWER_SHARE", 1e-9, "aligned sizes"),
-    rule("bend in a range", features, "BEND_SHARE", 1e-9, "bowl"),
+    rule("powers of two", kernel, "POWER_SHARE", 1e-9, "aligned sizes"),
+    rule("bend in a range", kernel, "BEND_SHARE", 1e-9, "bowl"),
     rule("roughness", kernel, "GLOBAL_PRIORS", SMOOTH, "SOR"),
     rule("alike tasks by level", kernel, "GLOBAL_PRIORS", NO_LEVELS, "misleading family"),
     rule("tasks by information", search, "FAIR_TURNS", 1.0, "family"),
@@ -64,8 +64,6 @@ RULES = [
     rule("room for an outlier", schedule, "LOUDEST", 0, "bowl, by a swarm"),
     rule("trimmed mean", intervals, "TRIM", 0.0, "shallow bowl"),
     rule("ablation", schedule, "CHOOSING_SHARE", 0.0, "idle parameters"),
-    rule("benefit of the doubt", ablation, "BENEFIT", 0.0, "idle parameters"),
-    rule("wary last rounding", ablation, "LONG", 99, "idle parameters"),
     rule("correction for waits", readings.Reading, "scale", 1.0, "exact waits"),
     rule("calmest pairs", comparison, "calmest", lambda v, _: range(len(v)), "reported times"),
     rule("distrust of probes", caps, "TOO_LOW", math.inf, "low estimates"),
@@ -75,7 +73,7 @@ RULES = [
     rule("restarts", restarts.Restarts, "propose", nothing, "thesis"),
     rule("evolution", evolution.Evolution, "propose", nothing, "bbob in 10-D"),
     rule("leaning to the curvature", evolution, "LEANING", 0.0, "bbob in 10-D"),
-    rule("shaping the trust region", trust_region, "RESHAPING", 0.0, "bbob in 5-D"),
+    rule("shaping the trust region", descent, "RESHAPING", 0.0, "bbob in 5-D"),
 ]
 
 

@@ -236,5 +236,5 @@ CASES = {
     "bbob with integers": Case(partial(test_functions, mixint, 5), 72),
     "bbob in 5-D": Case(partial(test_functions, bbob, 5), 96),
     "bbob in 10-D": Case(partial(test_functions, bbob, 10), 48),
-    "thesis": Case(thesis_problems, 40),
+    "thesis": Case(thesis_problems, 120),
 }

@@ -10,14 +10,21 @@ from trimtab_optimizers.core.optimizer import Optimizer
 from trimtab_optimizers.methods.auto import Auto
 from trimtab_optimizers.methods.bee_colony import BeeColony, BeeColonyOptions
 from trimtab_optimizers.methods.cma_es import CmaEs, CmaEsOptions
-from trimtab_optimizers.methods.simplex.constrained_nm import ConstrainedNm, ConstrainedNmOptions
-from trimtab_optimizers.methods.simplex.gradient_nm import GradientNm, GradientNmOptions
 from trimtab_optimizers.methods.simplex.nelder_mead import NelderMead, NelderMeadOptions
+from trimtab_optimizers.methods.simplex.safeguarded import (
+    ConstrainedNm,
+    ConstrainedNmOptions,
+    GradientNm,
+    GradientNmOptions,
+)
 from trimtab_optimizers.methods.sobol import Sobol
-from trimtab_optimizers.methods.swarm.fan_zahara import FanZahara, FanZaharaOptions
-from trimtab_optimizers.methods.swarm.gcpso import Gcpso, GcpsoOptions
-from trimtab_optimizers.methods.swarm.nm_pso import NmPso, NmPsoOptions
-from trimtab_optimizers.methods.swarm.pso import Pso, PsoOptions
+from trimtab_optimizers.methods.swarm.hybrids import (
+    FanZahara,
+    FanZaharaOptions,
+    NmPso,
+    NmPsoOptions,
+)
+from trimtab_optimizers.methods.swarm.pso import Gcpso, GcpsoOptions, Pso, PsoOptions
 from trimtab_optimizers.methods.swarm.pso_local_search import (
     PsoLocalSearch,
     PsoLocalSearchOptions,

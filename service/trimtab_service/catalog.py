@@ -16,8 +16,13 @@ from trimtab_protocol.warnings.base import log
 from trimtab_service.errors import NotFound, Refusal, Unavailable
 from trimtab_service.pace import Pace
 from trimtab_service.storage.committer import Committer, Journal
-from trimtab_service.storage.files import Files
-from trimtab_service.storage.store import Store, StoredStudy, latest_checkpoint, save_checkpoint
+from trimtab_service.storage.store import (
+    Files,
+    Store,
+    StoredStudy,
+    latest_checkpoint,
+    save_checkpoint,
+)
 from trimtab_service.study import checkpoints
 from trimtab_service.study.checkpoints import Checkpoint, UnusableCheckpoint
 from trimtab_service.study.clock import Clock

@@ -7,7 +7,7 @@ from statistics import median_high
 
 from trimtab._sdk.errors import InputError, NoResultError
 from trimtab_protocol.expressions.meaning import test_of
-from trimtab_protocol.expressions.parser import parse
+from trimtab_protocol.expressions.syntax import parse
 from trimtab_protocol.schemas import Definition, Known, Result, Status, TrialRecord
 from trimtab_protocol.warnings import studies
 from trimtab_protocol.warnings.base import warn

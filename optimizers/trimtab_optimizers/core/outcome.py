@@ -1,4 +1,4 @@
-"""What a method is told about one setting."""
+"""What a method is told about one setting, and how settings compare on several goals."""
 
 import math
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from trimtab_optimizers.core.domain import Vector
+from trimtab_optimizers.core.domain import Mask, Vector
 
 EQUALITY_TOLERANCE = 1e-4
 HUGE = 1e100  # Products and squares of values up to this size stay finite.
@@ -84,3 +84,17 @@ def violation_of(
     """By how much they are missed in all, which is 0 if they are met."""
     gaps = (abs(each) - tolerance for each in equalities)
     return sum(max(0.0, gap) for gap in (*constraints, *gaps))
+
+
+def front_of(points: Vector) -> NDArray[np.intp]:
+    """The rows that no other beats on every goal, by the first. Of equal ones, the earliest."""
+    left, front = np.lexsort(points.T[::-1]), []
+    while len(left):
+        front.append(left[0])
+        left = left[(points[left] < points[left[0]]).any(axis=1)]
+    return np.array(front, np.intp)
+
+
+def is_covered(points: Vector, front: Vector) -> Mask:
+    """For each point, whether one of the front is at least as good on every goal."""
+    return np.asarray(np.any(np.all(front[None] <= points[:, None], axis=2), axis=1))

@@ -1,6 +1,6 @@
 """The default method, which chooses the search that suits the problem."""
 
-from typing import Protocol
+from collections.abc import Callable
 
 import numpy as np
 
@@ -20,10 +20,6 @@ from trimtab_optimizers.models.archive import Archive
 JITTER = 0.02  # The exact centre would flatter test problems, and tie symmetric axes.
 
 
-class Search(Protocol):
-    def propose(self) -> Proposal | None: ...
-
-
 class Auto(Method):
     """Local models, evolution and global search on one history: the fewest trials."""
 
@@ -41,7 +37,7 @@ class Auto(Method):
         # The searches need SciPy, which would slow the start of every service.
         from trimtab_optimizers.models.algebra import one_thread
 
-        search = self._search()
+        propose = self._search()
         # Earlier results take the design's place.
         for point in self._opening()[len(self._archive.history.records) :]:
             yield Proposal(self._context.allowed_near(point))
@@ -49,23 +45,23 @@ class Auto(Method):
         while True:
             self._archive.refresh()
             with one_thread():
-                proposal = search.propose() if self._archive.best else None
+                proposal = propose() if self._archive.best else None
             if (proposal := proposal or self._random()) is None:
                 return
             yield proposal
             yield Turn()
 
-    def _search(self) -> Search:
+    def _search(self) -> Callable[[], Proposal | None]:
         from trimtab_optimizers.methods.bayes.search import BayesSearch
         from trimtab_optimizers.methods.bayes.trade_offs import TradeOffs
         from trimtab_optimizers.methods.exact.portfolio import Portfolio
 
         traits = self._context.traits
         if traits.has_further_goals:
-            return TradeOffs(self._archive)
+            return TradeOffs(self._archive).propose
         if traits.noisy or traits.in_production or self._context.is_knob.all():
-            return BayesSearch(self._archive, explores=not traits.in_production)
-        return Portfolio(self._archive)
+            return BayesSearch(self._archive, explores=not traits.in_production).propose
+        return Portfolio(self._archive).propose
 
     def _opening(self) -> list[Vector]:
         """A point near the centre, and a design unless a descent can start from that alone."""

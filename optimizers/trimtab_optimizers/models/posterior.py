@@ -126,7 +126,7 @@ class Posterior:
             logs = np.log1p(rises.clip(max=1e100 * self._unit) / self._unit)
         is_unmeasured = archive.context.traits.noisy and not noise
         self.noise = GUESSED_NOISE if is_unmeasured else min(noise / self._unit / LARGE_EFFECT, 1e6)
-        scores = logs / LARGE_EFFECT
+        scores: Vector = logs / LARGE_EFFECT
         scores[is_failed] = scores[~is_failed].max(initial=FAILURE)
         self._centre = float(scores.mean())
         return scores - self._centre

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from trimtab_protocol.expressions.meaning import MOST_BITS, UNDEFINED, meaning_of
-from trimtab_protocol.expressions.parser import SOFT_CONSTANTS, parse, written_name, written_value
+from trimtab_protocol.expressions.syntax import SOFT_CONSTANTS, parse, written_name, written_value
 from trimtab_protocol.expressions.tree import ExpressionError, Node
 from trimtab_protocol.schemas import ListedParameter, OrdinalParameter, Parameter, suggestion
 

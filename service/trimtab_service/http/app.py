@@ -13,7 +13,7 @@ from trimtab_optimizers.registry import METHODS
 from trimtab_protocol.schemas import OptimizerInfo, OptimizerList
 from trimtab_service.access import Access, Role
 from trimtab_service.catalog import Catalog
-from trimtab_service.http import files, pages, pools, problems, studies, trials
+from trimtab_service.http import pages, pools, problems, studies, trials
 from trimtab_service.http.guards import Gate, guarded_router, needs
 from trimtab_service.http.metrics import Metrics
 from trimtab_service.owner_socket import OwnerSocket
@@ -90,8 +90,8 @@ def create_app(
         unprocessable_entity="The request is invalid; `detail` names the field and the remedy.",
         service_unavailable="The database failed. The request is safe to repeat.",
     )
-    for routes in (trials, studies, files, pools):
-        app.include_router(routes.router, responses=refusals)
+    for router in (trials.router, studies.router, pools.files, pools.router):
+        app.include_router(router, responses=refusals)
     app.include_router(about)
     app.include_router(pages.router)
     problems.install(app)

@@ -7,7 +7,7 @@ from fastapi import Request, Response
 from fastapi.responses import FileResponse
 
 from trimtab_service.access import Role
-from trimtab_service.dashboard.assets import asset
+from trimtab_service.dashboard.pages import asset
 from trimtab_service.errors import NotFound, Refusal
 from trimtab_service.http.guards import guarded_router, needs
 

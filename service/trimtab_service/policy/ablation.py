@@ -16,9 +16,8 @@ from trimtab_service.space.space import Key, Setting, Space
 
 LEAST_PRICE, MOST_PRICE = 0.002, 0.01  # A change must gain half the noise, within these shares.
 MOST_IN_ALL = 0.08  # All the prices together stay below this, since many small gains add up.
-BENEFIT = 1.5  # A rounding may seem this many deviations worse, or noise would often refuse it.
 DIGIT_PRICE = 0.25  # A digit costs this share of the price of a change.
-SHORT, LONG = 3, 8  # A short number is worth no run of its own, and a long one is no answer.
+SHORT = 3  # A number with this many digits is worth no run of its own.
 FINER = 2  # A rounding that loses is tried again with up to this many more digits.
 MOST_CANDIDATES = 40  # With hundreds of changes, further candidates of each kind say no more.
 SUPPORT = 2.0  # A change gets a share of the gain only if it gains this many deviations.
@@ -79,22 +78,19 @@ class Ablation:
         held = [winner, *(each for each in safe if ranking.may_equal(each, winner))]
         self._runs = {setting.key: ranking.of(setting).samples for setting in held}
         self._lost = {setting.key for setting in tried} - self._runs.keys()
-        self.simplest = self._best_of(winner, list(dict.fromkeys(held)))
+        gains = self._gains([setting.params for setting in held], winner.params)
+        self.simplest = held[gains.index(max(gains))]
 
-    def next_run(self, *, is_last: bool, must_run: bool) -> Params | None:
+    def next_run(self, *, must_run: bool) -> Params | None:
         """A setting that the model likes better. If a run is due anyway, it settles a doubt."""
         params = self.simplest.params
-        digits = map(digits_of, self._numbers(params).values())
-        # A last run that loses would leave every digit in the answer.
-        is_wary = is_last and max(digits, default=0) > LONG
-        found = {self._space.setting_key(each): each for each in self._candidates(is_wary)}
+        found = {self._space.setting_key(each): each for each in self._candidates()}
         candidates = [each for key, each in found.items() if self._may_run(key, each)]
         if not candidates:
             return None
         gains = self._gains(candidates, params)
-        beliefs = [mean - deviation if is_wary else mean for mean, deviation in gains]
-        if is_wary or max(beliefs) > 0:
-            return candidates[beliefs.index(max(beliefs))]
+        if max(gains)[0] > 0:
+            return candidates[gains.index(max(gains))]
         if not must_run:
             return None
         # Of two settings that have both run, the one with fewer runs may have had more luck.
@@ -121,20 +117,7 @@ class Ablation:
             if mean > SUPPORT * deviation
         }
 
-    def _best_of(self, winner: Setting, held: list[Setting]) -> Setting:
-        settings = [setting.params for setting in held]
-        gains = dict(zip(held, self._gains(settings, winner.params), strict=True))
-        merits = {setting: mean for setting, (mean, _) in gains.items()}
-        usual, changes = self._baseline, changed(winner.params, self._baseline)
-        for setting, (mean, deviation) in gains.items():
-            is_rounding = setting is not winner and changed(setting.params, usual) == changes
-            # A rounding that may be as good as the winner takes its place.
-            if is_rounding and mean + BENEFIT * deviation > 0:
-                merits[setting] = max(mean, 0.0)
-                merits.pop(winner, None)
-        return max(merits, key=merits.__getitem__)
-
-    def _candidates(self, is_wary: bool) -> Iterator[Params]:
+    def _candidates(self) -> Iterator[Params]:
         params, most = self.simplest.params, MOST_CANDIDATES
         names = self._ranked(params)
         path = [step for _, step in self._path(names, params)]
@@ -143,7 +126,7 @@ class Ablation:
         options = self._roundings(params, names[-most:] or list(params)[:most])
         for simpler in (params, *spaced, *singles):
             numbers = options.keys() & self._numbers(simpler).keys()
-            for extra in range(FINER if is_wary else 0, FINER + 1):
+            for extra in range(FINER + 1):
                 rounded = {name: options[name][: extra + 1][-1] for name in numbers}
                 yield self._space.allowed(simpler | rounded) or simpler
 
@@ -193,7 +176,7 @@ class Ablation:
 
     def _price_of(self, params: Params) -> float:
         numbers = self._numbers(params).values()
-        digits = sum(min(digits_of(value) - 1, LONG) for value in numbers)
+        digits = sum(digits_of(value) - 1 for value in numbers)
         return self._price * (len(changed(params, self._baseline)) + DIGIT_PRICE * digits)
 
     def _numbers(self, params: Params) -> Params:

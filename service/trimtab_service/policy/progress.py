@@ -1,8 +1,9 @@
-"""How far a study has come: what is spent, what is in flight, and whether it is time to stop."""
+"""How far a study has come: what is spent and in flight, and whether to explore or to stop."""
 
 import math
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
+from datetime import datetime
 from typing import NamedTuple, Protocol
 
 from trimtab_protocol.schemas import Budget, StudyState
@@ -18,6 +19,9 @@ SPACE_EXHAUSTED = "space exhausted"
 ALL_FAILED = "every run failed"
 # A search can leave a region of failures in this many runs, and a typo is still found quickly.
 _MOST_FAILURES_IN_VAIN = 40
+
+PATIENCE = 15  # A study settles after about this many searches without a gain for each axis.
+SETTLED_EXPLORES_EVERY = 100  # Exploring never stops altogether, since programs change.
 
 
 @dataclass
@@ -55,6 +59,16 @@ class TimeLeft(NamedTuple):
 
     seconds: float
     reason: str
+
+
+def time_left(budget: Budget, elapsed: float, now: float) -> TimeLeft | None:
+    limits = []
+    if budget.seconds:
+        limits.append(TimeLeft(max(0.0, budget.seconds - elapsed), "time budget spent"))
+    if budget.deadline:
+        seconds = datetime.fromisoformat(budget.deadline).timestamp() - now
+        limits.append(TimeLeft(max(0.0, seconds), DEADLINE_REACHED))
+    return min(limits, default=None)
 
 
 class TrialView(Protocol):
@@ -136,3 +150,15 @@ def ending(
     else:
         return None
     return Ending("finished", reason) if failures is None else Ending("failed", ALL_FAILED)
+
+
+def may_explore(ranking: Ranking, progress: Progress, share: float, axes: int) -> bool:
+    """In production, the time lost and a run's worth for each in flight stay within the share."""
+    if ranking.incumbent is None:
+        return not (progress.running and progress.baseline in progress.open_trials)
+    is_settled = ranking.searches_since_gain > PATIENCE * (axes + 2)
+    if is_settled and progress.trials % SETTLED_EXPLORES_EVERY:
+        return False
+    exploring = sum(trial.setting is not ranking.incumbent for trial in progress.running)
+    lost = progress.spending.lost + exploring * ranking.value(ranking.incumbent)
+    return lost <= share * progress.spending.cost

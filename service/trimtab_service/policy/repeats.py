@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trimtab_optimizers.core.domain import Vector
-from trimtab_service.measure.front import front
+from trimtab_service.measure.goals import front
 from trimtab_service.measure.ranking import Ranking
 from trimtab_service.measure.readings import Task
 from trimtab_service.policy.progress import Progress

@@ -25,9 +25,8 @@ from pydantic import BaseModel
 from sqlalchemy import Connection, delete, insert, select
 
 from trimtab_service.errors import Conflict, Invalid
-from trimtab_service.storage.files import part_rows
 from trimtab_service.storage.schema import REVISION, events, files, require_known, studies
-from trimtab_service.storage.store import EVENT_COLUMNS, Store, events_of
+from trimtab_service.storage.store import EVENT_COLUMNS, Store, events_of, part_rows
 
 CONTENTS = "trimtab.json"
 # zipfile, its decompressors and the parsers raise these errors on arbitrary bytes.

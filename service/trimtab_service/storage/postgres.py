@@ -12,8 +12,7 @@ from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from sqlalchemy import Connection, create_engine, func, select
 
 from trimtab_service.errors import Invalid, Refusal, Unavailable
-from trimtab_service.storage.database import InUse, cause, remedy
-from trimtab_service.storage.ownership import SILENCE_SECONDS
+from trimtab_service.storage.database import SILENCE_SECONDS, InUse, cause, remedy
 from trimtab_service.storage.schema import owner
 
 _LOCK = int.from_bytes(b"trimtab")

@@ -1,23 +1,24 @@
-"""Reads and writes studies. A write that returns is on disk."""
+"""Reads and writes studies, their checkpoints and uploads. A write that returns is on disk."""
 
+import itertools
 import json
 import re
 import sqlite3
+import threading
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 from pydantic_core import to_json
-from sqlalchemy import Connection, Executable, delete, insert, inspect, select, update
+from sqlalchemy import Connection, Executable, delete, func, insert, inspect, select, update
 from sqlalchemy.exc import OperationalError, SQLAlchemyError
 
 from trimtab_protocol.schemas import Definition
 from trimtab_service.errors import Conflict, Invalid, Refusal, Unavailable
 from trimtab_service.storage import schema
-from trimtab_service.storage.database import Database, cause, remedy
-from trimtab_service.storage.ownership import Ownership
-from trimtab_service.storage.schema import checkpoints, events, studies
+from trimtab_service.storage.database import Database, Ownership, cause, remedy
+from trimtab_service.storage.schema import checkpoints, events, files, studies
 from trimtab_service.storage.sqlite import SqliteDatabase
 from trimtab_service.study.checkpoints import Checkpoint
 from trimtab_service.study.events import KINDS, Event, as_json, from_json
@@ -30,6 +31,8 @@ NOT_OWNER = (
     "this service does not own its database now: it is a standby, or the database is down; "
     "try again, or use the service that owns it"
 )
+
+_PART = 2**20
 
 
 class StoredStudy(NamedTuple):
@@ -227,3 +230,52 @@ def save_checkpoint(store: Store, study_id: int, new: Checkpoint, term: str | No
         earlier = update(checkpoints).where(own, checkpoints.c.sequence == new.after)
         connection.execute(earlier.values(state=""))
         connection.execute(insert(checkpoints).values(study_id=study_id, **row))
+
+
+def part_rows(digest: str, source: IO[bytes], size: int) -> Iterator[dict[str, object]]:
+    for part, start in enumerate(range(0, max(size, 1), _PART)):
+        whole = size if start + _PART >= size else None
+        yield {"digest": digest, "part": part, "content": source.read(_PART), "size": whole}
+
+
+class Files:
+    """Uploads by their digest. They go in parts, so that no commit holds up a result."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._one_at_a_time = threading.RLock()
+
+    def size(self, digest: str) -> int | None:
+        """The file's size in bytes, or None unless the whole file is stored."""
+        with self._store.reading() as connection:
+            size = connection.scalar(select(func.max(files.c.size)).where(files.c.digest == digest))
+        return None if size is None else int(size)
+
+    def add(self, digest: str, source: IO[bytes], size: int) -> None:
+        with self._one_at_a_time:
+            if self.size(digest) is not None:
+                return
+            term = self._store.term
+            self.remove(digest, term)
+            try:
+                for row in part_rows(digest, source, size):
+                    with self._store.writing(term) as connection:
+                        connection.execute(insert(files), row)
+            except Unavailable:
+                # Its parts may be what filled the disk.
+                with suppress(Unavailable):
+                    self.remove(digest, term)
+                raise
+
+    def remove(self, digest: str, term: str | None = None) -> None:
+        with self._one_at_a_time, self._store.writing(term) as connection:
+            connection.execute(delete(files).where(files.c.digest == digest))
+
+    def parts(self, digest: str) -> Iterator[bytes]:
+        for part in itertools.count():
+            query = select(files.c.content).where(files.c.digest == digest, files.c.part == part)
+            with self._store.reading() as connection:
+                content = connection.scalar(query)
+            if content is None:
+                return
+            yield bytes(content)

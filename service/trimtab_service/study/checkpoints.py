@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 from pydantic import TypeAdapter
 
 from trimtab_protocol.schemas import Budget
-from trimtab_service.measure.front import front
+from trimtab_service.measure.goals import front
 from trimtab_service.measure.runs import KEPT_RUNS
 from trimtab_service.measure.standings import Memory
 from trimtab_service.policy.progress import Spending
@@ -26,9 +26,8 @@ from trimtab_service.study.answer.overview import charted
 from trimtab_service.study.answer.warnings import FIRST_TRIALS
 from trimtab_service.study.confirmation import simplest_tie
 from trimtab_service.study.events import Event
-from trimtab_service.study.retired import packed
 from trimtab_service.study.state import State
-from trimtab_service.study.trials import HeldTrial
+from trimtab_service.study.trials import HeldTrial, packed
 
 PERIOD = 4000  # A restart ranks up to this many trials again, and those that were kept.
 KEPT_BEST = 300  # This is more than any method starts from, or any search's model is fitted to.

@@ -1,10 +1,6 @@
-"""A study's time: its clock, what it has spent and has left, and its workers' leases."""
+"""A study's time: its clock, what it has spent, and its workers' leases."""
 
 import time
-from datetime import datetime
-
-from trimtab_protocol.schemas import Budget
-from trimtab_service.policy.progress import DEADLINE_REACHED, TimeLeft
 
 
 class Clock:
@@ -42,16 +38,6 @@ class Timer:
     def stop(self) -> None:
         elapsed, self._since = self.elapsed(), None
         self._before = elapsed
-
-
-def time_left(budget: Budget, elapsed: float, now: float) -> TimeLeft | None:
-    limits = []
-    if budget.seconds:
-        limits.append(TimeLeft(max(0.0, budget.seconds - elapsed), "time budget spent"))
-    if budget.deadline:
-        seconds = datetime.fromisoformat(budget.deadline).timestamp() - now
-        limits.append(TimeLeft(max(0.0, seconds), DEADLINE_REACHED))
-    return min(limits, default=None)
 
 
 class Leases:

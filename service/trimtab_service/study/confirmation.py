@@ -109,8 +109,7 @@ class Confirmer:
             return None
         if len(ablation.changed(incumbent.params, baseline.params)) < 2:
             return None
-        simplifier = self._ablation(model_of(state), incumbent, state.ablated)
-        step = simplifier.next_run(is_last=False, must_run=False)
+        step = self._ablation(model_of(state), incumbent, state.ablated).next_run(must_run=False)
         return self._run_of(step, progress) if step and not state.find_setting(step) else None
 
     def break_ties(self) -> None:
@@ -139,7 +138,7 @@ class Confirmer:
                 return self._run_of(hoped[0].params, progress)
             winner = next(filter(ranking.is_safe, hoped), winner)
             simplifier = self._ablation(model, winner, current.chosen)
-            if left > 0 and (step := simplifier.next_run(is_last=left == 1, must_run=spare > 0)):
+            if left > 0 and (step := simplifier.next_run(must_run=spare > 0)):
                 return self._run_of(step, progress)
             winner, shares = simplifier.simplest, simplifier.shares()
         is_lucky = not ranking.of(winner).is_repeated and not current.chosen

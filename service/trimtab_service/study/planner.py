@@ -6,8 +6,7 @@ from trimtab_protocol.schemas import Ask, Purpose
 from trimtab_protocol.warnings import operating
 from trimtab_protocol.warnings.base import log
 from trimtab_service.policy import repeats
-from trimtab_service.policy.production import may_explore
-from trimtab_service.policy.progress import Progress, plateau
+from trimtab_service.policy.progress import Progress, may_explore, plateau
 from trimtab_service.policy.repeats import Repeat, task_for
 from trimtab_service.study import events
 from trimtab_service.study.clock import Clock

@@ -7,13 +7,13 @@ from collections import Counter
 from trimtab_optimizers.registry import find_method
 from trimtab_protocol.schemas import Budget, Definition, StudyState, TrialState
 from trimtab_service.measure.comparison import Design
-from trimtab_service.measure.curves import Curves, foretold
 from trimtab_service.measure.goals import Goals
 from trimtab_service.measure.ranking import Ranking
 from trimtab_service.measure.readings import Task
 from trimtab_service.measure.standings import Standings
 from trimtab_service.policy.caps import Caps
 from trimtab_service.policy.progress import Progress, Spending, TimeLeft
+from trimtab_service.policy.pruning import Curves, foretold
 from trimtab_service.policy.rounds import Confirmation
 from trimtab_service.policy.warm_start import WarmStart
 from trimtab_service.space.space import Setting, Space
@@ -288,7 +288,7 @@ class State(Trials):
         ranking, curves, curve = self.ranking, self.curves, trial.progress
         share_run = 1.0
         if seen.kind == "pruned":
-            seen = foretold(ranking, curves.finished(seen.task), seen, curve)
+            seen = foretold(ranking, curves.finished[seen.task], seen, curve)
             share_run = curves.share_run(seen.task, curve) if curve else 1.0
         if curve:
             curves.note(seen, curve, ranking.sign)

@@ -10,20 +10,18 @@ from trimtab_protocol.reports import counts
 from trimtab_protocol.warnings import operating
 from trimtab_protocol.warnings.base import log
 from trimtab_service.errors import Conflict, Invalid, NotFound
-from trimtab_service.measure.curves import Curve
 from trimtab_service.measure.readings import Task
 from trimtab_service.measure.runs import WORKER_LOST
-from trimtab_service.policy.progress import TARGET_REACHED, TimeLeft, ending
-from trimtab_service.policy.pruning import is_hopeless
+from trimtab_service.policy.progress import TARGET_REACHED, TimeLeft, ending, time_left
+from trimtab_service.policy.pruning import Curve, is_hopeless
 from trimtab_service.policy.repeats import task_for
 from trimtab_service.space.space import Setting
 from trimtab_service.study import checkpoints, events, intake
-from trimtab_service.study.answer.findings import findings
 from trimtab_service.study.answer.overview import Overviewer, front_settings
-from trimtab_service.study.answer.verdict import fallback_of, status_of
-from trimtab_service.study.answer.warnings import overspent
+from trimtab_service.study.answer.verdict import fallback_of, status_of, verdict_of
+from trimtab_service.study.answer.warnings import findings, overspent
 from trimtab_service.study.checkpoints import Checkpoint, condense, restore
-from trimtab_service.study.clock import Clock, Leases, Timer, time_left
+from trimtab_service.study.clock import Clock, Leases, Timer
 from trimtab_service.study.events import Event
 from trimtab_service.study.planner import Planner
 from trimtab_service.study.state import State
@@ -345,7 +343,9 @@ class Study:
         self._timer.stop()
         self._planner.is_exhausted = False
         self._planner.confirmer.break_ties()
-        self._emit(events.Stopped(*end, tuple(findings(state))))
+        verdict = verdict_of(state, has_ended=True)
+        found = findings(state, verdict.setting, verdict.best) if verdict else ()
+        self._emit(events.Stopped(*end, tuple(found)))
         logger.info("study %s %s: %s", self.name, *end)
 
     def _add_trial(self, data: events.Created | events.Imported) -> HeldTrial:

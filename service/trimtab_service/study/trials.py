@@ -1,21 +1,26 @@
 """A study's trials, and the state that each is in. Nothing here knows of their merit."""
 
+import hashlib
+import marshal
 import sys
 from collections import Counter, OrderedDict
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, field, fields
 from datetime import UTC, datetime
 from operator import attrgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from trimtab_protocol.schemas import Params, Purpose, TrialRecord, TrialState
-from trimtab_service.measure.curves import Curve
 from trimtab_service.measure.readings import Task
 from trimtab_service.measure.runs import Observation, StoredResult
+from trimtab_service.policy.pruning import Curve
 from trimtab_service.space.space import Setting, Space
 from trimtab_service.study import events
 from trimtab_service.study.events import Data, Event, Origin, Recalled, TrialFields
-from trimtab_service.study.retired import Retired
+
+_ROW = np.dtype([("digest", "<u8"), ("trial", "<i8"), ("score", "<f8")])
 
 # This records an event of the study as a whole, and applies it.
 Emit = Callable[[Data], None]
@@ -26,6 +31,51 @@ _FIELDS = [each.name for each in fields(TrialFields)]
 _Request = tuple[str | None, str | None]
 # The stored events of the trials from one id to another, both included, in their order.
 EventsOfTrials = Callable[[int, int], Iterable[Event]]
+
+
+def _digest(key: Any) -> int:
+    """Python's own hash of a text differs from one process to the next, and `repr` is slow."""
+    # Later versions of marshal's format depend on which objects happen to be shared.
+    return int.from_bytes(hashlib.blake2b(marshal.dumps(key, 2), digest_size=8).digest())
+
+
+def packed(settings: Iterable[tuple[Hashable, int, float]]) -> bytes:
+    rows = [(_digest(key), trial, score) for key, trial, score in settings]
+    return np.array(rows, _ROW).tobytes()
+
+
+class Retired:
+    """All that memory keeps of retired settings, in the order of their keys' digests."""
+
+    def __init__(self) -> None:
+        self._columns = {name: np.empty(0, _ROW[name]) for name in _ROW.names or ()}
+
+    def __len__(self) -> int:
+        return len(self._columns["digest"])
+
+    def __contains__(self, key: object) -> bool:
+        return self.trial_of(key) is not None
+
+    def trial_of(self, key: object) -> int | None:
+        if not len(digests := self._columns["digest"]):
+            return None
+        place = digests.searchsorted(wanted := np.uint64(_digest(key)))
+        is_found = place < len(digests) and digests[place] == wanted
+        return int(self._columns["trial"][place]) if is_found else None
+
+    def better_than(self, score: float) -> list[int]:
+        """Their trials, the best first."""
+        scores, trials = self._columns["score"], self._columns["trial"]
+        rows = np.flatnonzero(scores < score)
+        return list(trials[rows[np.lexsort((trials[rows], scores[rows]))]].tolist())
+
+    def add(self, rows: bytes) -> None:
+        """`rows` come from `packed`. If a setting retires twice, the later row is found."""
+        new = np.frombuffer(rows, _ROW)[::-1]
+        order = np.argsort(new["digest"], kind="stable")
+        places = self._columns["digest"].searchsorted(new["digest"][order])
+        for name, column in self._columns.items():
+            self._columns[name] = np.insert(column, places, new[name][order])
 
 
 class Plan(NamedTuple):

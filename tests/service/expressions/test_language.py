@@ -8,9 +8,8 @@ from hypothesis import strategies as st
 
 from trimtab_protocol.expressions import meaning
 from trimtab_protocol.expressions.checks import checked
-from trimtab_protocol.expressions.parser import parse, written_name, written_value
+from trimtab_protocol.expressions.syntax import parse, written, written_name, written_value
 from trimtab_protocol.expressions.tree import ExpressionError
-from trimtab_protocol.expressions.writing import written
 from trimtab_protocol.schemas import Definition
 
 PARAMETERS = Definition(

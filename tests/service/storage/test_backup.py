@@ -10,8 +10,7 @@ from tests.service.storage.test_storage import filled
 from trimtab_service.errors import Conflict, Invalid
 from trimtab_service.storage import backup
 from trimtab_service.storage.backup import back_up, restore
-from trimtab_service.storage.files import Files
-from trimtab_service.storage.store import Store
+from trimtab_service.storage.store import Files, Store
 
 UPLOADS = {"empty": b"", "large": random.Random(0).randbytes(2**20 + 5)}
 

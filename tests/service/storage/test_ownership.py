@@ -18,7 +18,7 @@ from trimtab._launch.embedded import service
 from trimtab_protocol.schemas import Ask, Definition
 from trimtab_service.catalog import Catalog
 from trimtab_service.errors import Invalid, Unavailable
-from trimtab_service.storage import ownership
+from trimtab_service.storage import database
 from trimtab_service.storage.store import Store
 from trimtab_service.study.clock import Clock
 from trimtab_service.study.study import Study
@@ -47,8 +47,8 @@ def serve(tmp_path, url):
 @pytest.fixture
 def unaware(url, monkeypatch):
     """An owner that never checks its lock."""
-    monkeypatch.setattr(ownership.Ownership, "_keep", lambda _: None)
-    monkeypatch.setattr(ownership, "SILENCE_SECONDS", 600)
+    monkeypatch.setattr(database.Ownership, "_keep", lambda _: None)
+    monkeypatch.setattr(database, "SILENCE_SECONDS", 600)
     with closing(Store(url)) as store:
         yield store
 

@@ -51,7 +51,7 @@ def report(
     content = _fetch(name, where, "/overview")
     from trimtab._cli.machine import details
     from trimtab_protocol.schemas import Overview
-    from trimtab_service.dashboard.report import render
+    from trimtab_service.dashboard.pages import render
 
     page = render(Overview.model_validate_json(content), details())
     _write(output or Path(f"{name}.html"), page.encode())

@@ -13,8 +13,8 @@ from trimtab._io.text import LineError
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.expressions.checks import checked
 from trimtab_protocol.expressions.meaning import test_of
+from trimtab_protocol.expressions.syntax import written
 from trimtab_protocol.expressions.tree import ExpressionError, Kind, Node
-from trimtab_protocol.expressions.writing import written
 from trimtab_protocol.schemas import Definition, Params, identity, validated
 from trimtab_protocol.warnings import space_files as space_file_warnings
 from trimtab_protocol.warnings.base import Message

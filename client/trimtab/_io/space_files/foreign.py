@@ -3,7 +3,7 @@
 import re
 from collections.abc import Container
 
-from trimtab_protocol.expressions.parser import parse, written_name, written_value
+from trimtab_protocol.expressions.syntax import parse, written_name, written_value
 from trimtab_protocol.expressions.tree import ExpressionError, Node
 
 _TOKEN = re.compile(

@@ -10,6 +10,7 @@ from trimtab_optimizers.core.method import Context
 
 LARGEST_DESIGN = 7  # Far turns go on exploring after the design, so it can be small.
 MOST_CHOICES = 12  # The design gives each choice a first run, unless there are more than this.
+PARENTS = 3  # Candidates are changes of this many of the best settings.
 ANYWHERE = 60  # This many candidates come from the whole space.
 MOST_MOVES = 300  # Beyond this many changes of one parameter, a random draw of them is scored.
 RANGE_STEPS = 36  # The wide ranges share this many steps, and each gets six at least.

@@ -13,7 +13,7 @@ import numpy as np
 from trimtab_optimizers.core.domain import Vector
 from trimtab_optimizers.core.method import Proposal
 from trimtab_optimizers.methods.bayes.acquisition import failure_counts, log_expected_improvement
-from trimtab_optimizers.methods.bayes.candidates import Candidates
+from trimtab_optimizers.methods.bayes.candidates import PARENTS, Candidates
 from trimtab_optimizers.models.archive import Archive, Rows
 from trimtab_optimizers.models.posterior import Posterior
 
@@ -23,7 +23,6 @@ EARLY = 50  # Beyond this many settings there are no far turns, and the reluctan
 FAR_EVERY = 4  # Until then, one turn in this many is a far one.
 AMBITION = 0.8  # A far turn counts a gain only beyond this many large effects.
 RELUCTANCE = 0.015  # Each change from the baseline must promise this much.
-PARENTS = 3  # Candidates are changes of this many of the best settings.
 MENDED = 4  # In this many of the best changes, other parameters may follow to keep the rules.
 FAIR_TURNS = 0.5  # This share of the turns leaves the choice of a task to the study.
 FAILURE_PENALTY = 3.0  # Each failure of a value that has never worked takes this off a log score.

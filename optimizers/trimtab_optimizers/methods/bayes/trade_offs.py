@@ -13,9 +13,8 @@ from scipy.special import log_ndtr
 from trimtab_optimizers.core.domain import Vector
 from trimtab_optimizers.core.history import Record
 from trimtab_optimizers.core.method import Proposal
-from trimtab_optimizers.core.outcome import HUGE
-from trimtab_optimizers.core.pareto import front_of
-from trimtab_optimizers.methods.bayes.candidates import ANYWHERE, MOST_MOVES, Candidates
+from trimtab_optimizers.core.outcome import HUGE, front_of
+from trimtab_optimizers.methods.bayes.candidates import ANYWHERE, MOST_MOVES, PARENTS, Candidates
 from trimtab_optimizers.models.algebra import TINY
 from trimtab_optimizers.models.archive import Archive, Rows
 from trimtab_optimizers.models.posterior import (
@@ -31,7 +30,6 @@ RAYS = 96  # The hypervolume is measured along this many rays, which change on e
 DRAWS = 6  # The expected gain rests on this many draws from each sample of the models.
 MARGIN = 0.3  # The reference point lies this share of the front's span beyond its ends.
 KNEE = 2.0  # Values are modelled as logarithms from this many median rises on.
-PARENTS = 4  # Candidates are changes of this many settings of the front, and blends of two.
 REFINEMENTS = 2  # The best candidate gets this many further rounds of changes.
 
 

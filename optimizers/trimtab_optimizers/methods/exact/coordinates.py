@@ -12,7 +12,7 @@ import numpy as np
 from trimtab_optimizers.core.domain import Vector
 from trimtab_optimizers.core.history import Record
 from trimtab_optimizers.core.outcome import HUGE
-from trimtab_optimizers.methods.exact.region import ATTEMPTS
+from trimtab_optimizers.methods.exact.descent import ATTEMPTS
 from trimtab_optimizers.models.algebra import TINY
 from trimtab_optimizers.models.archive import Archive
 

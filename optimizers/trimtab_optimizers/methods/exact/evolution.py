@@ -12,8 +12,8 @@ import numpy as np
 from trimtab_optimizers.core.domain import Vector
 from trimtab_optimizers.core.history import Record
 from trimtab_optimizers.methods.cma_es import Distribution, leaned
+from trimtab_optimizers.methods.exact.descent import ATTEMPTS, MOST_POINTS, points_for
 from trimtab_optimizers.methods.exact.local_models import Surrogate
-from trimtab_optimizers.methods.exact.region import ATTEMPTS, MOST_POINTS, points_for
 from trimtab_optimizers.models.archive import Archive
 
 ERROR_RATE = 0.3  # The share of pairs that the surrogate misranks is averaged over a few fits.

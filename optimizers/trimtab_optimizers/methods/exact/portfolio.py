@@ -10,10 +10,9 @@ from trimtab_optimizers.core.method import Proposal
 from trimtab_optimizers.methods.bayes.search import BayesSearch
 from trimtab_optimizers.methods.cma_es import default_population
 from trimtab_optimizers.methods.exact.coordinates import Coordinates
+from trimtab_optimizers.methods.exact.descent import TrustRegion, WideDescent
 from trimtab_optimizers.methods.exact.evolution import Evolution
 from trimtab_optimizers.methods.exact.restarts import MARGIN, Restarts
-from trimtab_optimizers.methods.exact.trust_region import TrustRegion
-from trimtab_optimizers.methods.exact.wide_descent import WideDescent
 from trimtab_optimizers.models.archive import Archive
 
 Role = Literal["descent", "evolution", "explorer", "coordinates", "restarts"]

@@ -6,7 +6,7 @@ import numpy as np
 
 from trimtab_optimizers.core.domain import Vector, mirror
 from trimtab_optimizers.core.history import Record
-from trimtab_optimizers.methods.exact.trust_region import TrustRegion
+from trimtab_optimizers.methods.exact.descent import TrustRegion
 from trimtab_optimizers.models.algebra import squared_distances
 from trimtab_optimizers.models.archive import Archive
 

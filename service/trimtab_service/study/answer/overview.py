@@ -16,7 +16,7 @@ from trimtab_protocol.schemas import (
     Status,
     SwitchEffect,
 )
-from trimtab_service.measure.front import Scores, front, scores_of
+from trimtab_service.measure.goals import Scores, front, scores_of
 from trimtab_service.measure.intervals import LARGEST_LOGARITHM
 from trimtab_service.measure.readings import DISTURBED
 from trimtab_service.measure.runs import Observation

@@ -10,16 +10,19 @@ from trimtab_optimizers.core.domain import Box
 from trimtab_optimizers.core.history import History, Sample
 from trimtab_optimizers.core.method import Context, Traits
 from trimtab_optimizers.core.outcome import FAILED, Outcome
-from trimtab_optimizers.methods.simplex.constrained_nm import ConstrainedNmOptions, safeguarded_step
-from trimtab_optimizers.methods.simplex.gradient_nm import simplex_gradient
-from trimtab_optimizers.methods.simplex.moves import (
+from trimtab_optimizers.methods.simplex.nelder_mead import (
     Coefficients,
     canonical_simplex,
+    gao_han,
     merge,
     simplex_step,
     uniform_simplex,
 )
-from trimtab_optimizers.methods.simplex.nelder_mead import gao_han
+from trimtab_optimizers.methods.simplex.safeguarded import (
+    ConstrainedNmOptions,
+    safeguarded_step,
+    simplex_gradient,
+)
 from trimtab_optimizers.registry import create_optimizer
 
 TRIANGLE = [([0.4, 0.4], 1.0), ([0.5, 0.4], 2.0), ([0.45, 0.3], 3.0)]

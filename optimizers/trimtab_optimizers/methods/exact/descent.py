@@ -1,4 +1,7 @@
-"""Fast local descent: a quadratic model in a trust region whose shape follows its Hessian."""
+"""Local descent in an ellipsoid around the best setting, for few workers and for many.
+
+Lengths are shares of an axis, and n is the number of axes that move.
+"""
 
 import math
 from dataclasses import dataclass
@@ -7,25 +10,87 @@ import numpy as np
 
 from trimtab_optimizers.core.domain import Vector
 from trimtab_optimizers.core.history import Record
+from trimtab_optimizers.methods.cma_es import leaned
 from trimtab_optimizers.methods.exact.local_models import (
     Quadratic,
+    Surrogate,
     best_step,
     damping,
     fit_quadratic,
 )
-from trimtab_optimizers.methods.exact.region import ATTEMPTS, Region
 from trimtab_optimizers.models.algebra import TINY
-from trimtab_optimizers.models.archive import Archive
+from trimtab_optimizers.models.archive import Archive, Rows
+
+ATTEMPTS = 5  # A searcher tries this often to find a new point, and then passes its turn.
+MOST_POINTS = 140  # The cost of a local fit grows with the cube of its points.
+LEAST_RADIUS = 1e-10  # Over a shorter distance, differences in value are mostly rounding.
+LEAST_CELLS = 0.2  # A region this small, in steps of an integer, cannot move that integer.
+MOST_CONDITION = 1e6  # A thinner region cannot be inverted accurately.
 
 GOOD, POOR = 0.7, 0.1  # A step's gain over its promise is judged by these textbook thresholds.
 SHRINKING = 0.3  # After a poor step, or none, the radius falls to this share at most.
-INSIDE = 0.7  # A sample lies this far along the radius, and a region ends so far along a poor step.
+INSIDE = 0.7  # A sample lies this far along the radius, and a region shrinks to so much of a miss.
 PATIENCE = 4  # It ends once it could have rebuilt its gradient this often, without a gain.
 TRIALS = 6000  # It gives way to evolution after this many over n², as its Hessian has n² entries.
 RESHAPING = 0.1  # The region follows the Hessian slowly, since that is only an estimate.
 SLOPE_FLOOR = 0.03  # The region does not stretch along a flat axis while the slope dominates.
 VAGUE = 0.1  # A gradient whose variance is this share of its square is measured before a step.
 JITTER = 0.05  # Samples are turned a little, so that two workers never get the same one.
+
+FITS_PER_WAVE = 6  # A wave is one result from each worker. More fits gain nothing.
+LENGTHS = (0.5, 1.0, 2.0)  # Steps of these many radii run side by side.
+SPREAD = 0.4  # The cloud's radius is this share of its step, or of the region if that is longer.
+LEAST_PATIENCE = 16  # The region shrinks after half a wave without a gain, or this many results.
+MOST_SHRINKINGS = 10  # The cloud gives up once it has shrunk this often in a row.
+MOST_RESHAPING = 0.3  # One fit moves the region this far toward its Hessian at most.
+
+
+def points_for(n: int) -> int:
+    """How many points a local model rests on, which is twice a quadratic's coefficients."""
+    return min((n + 1) * (n + 2), max(MOST_POINTS, 2 * n + 2))
+
+
+class Region:
+    """It moves the active numbers of one setting. Choices stay as they are."""
+
+    def __init__(self, archive: Archive, start: Record, radius: float) -> None:
+        self.centre, self.radius = start, radius
+        self._archive, context = archive, archive.context
+        self._free = archive.history.domain.active(archive.place(start)) & ~context.is_choice
+        self._cells = context.cells[self._free]
+        self.shape = np.eye(len(self._cells))
+        self.is_done = not len(self._cells)
+
+    @property
+    def _here(self) -> Vector:
+        return np.asarray(self._archive.place(self.centre)[self._free])
+
+    @property
+    def _is_spent(self) -> bool:
+        """Whether it is too small to move any number, or its centre has turned out to fail."""
+        reach = self.radius * np.linalg.norm(self.shape, axis=1)
+        is_tiny = np.all(reach < np.maximum(LEAST_CELLS * self._cells, LEAST_RADIUS))
+        return bool(is_tiny) or self._archive.value(self.centre) == math.inf
+
+    def _neighbours(self, whitening: Vector) -> tuple[Rows, Vector]:
+        """The nearest results with the same choices, and the whitened steps that lead to them."""
+        offsets = self._archive.points - self._archive.place(self.centre)
+        steps = offsets[:, self._free] @ whitening.T
+        distances = np.sum(steps**2, axis=1)
+        distances[np.any(offsets[:, ~self._free] != 0, axis=1)] = math.inf
+        rows = self._archive.nearest(distances, points_for(len(self._cells)) + 1)
+        # Points that are farther still would ruin the conditioning.
+        rows = rows[distances[rows] < 1 / np.finfo(float).eps]
+        return rows, steps[rows]
+
+    def _take_shape(self, shape: Vector) -> None:
+        if np.linalg.cond(shape) < MOST_CONDITION:
+            self.shape = shape
+
+    def _moved(self, step: Vector) -> Vector:
+        point = self._archive.place(self.centre).copy()
+        point[self._free] += step
+        return self._archive.snapped(point)
 
 
 @dataclass
@@ -37,7 +102,10 @@ class _Step:
 
 
 class TrustRegion(Region):
-    """`spent` counts its results, and `promise` is the gain that its last step should bring."""
+    """A quadratic model in a region whose shape follows its Hessian.
+
+    `spent` counts its results, and `promise` is the gain that its last step should bring.
+    """
 
     def __init__(self, archive: Archive, start: Record, radius: float) -> None:
         super().__init__(archive, start, radius)
@@ -185,3 +253,81 @@ class TrustRegion(Region):
         here = self._here
         kept = [np.linalg.norm((here + s).clip(0, 1) - here) for s in (step, -step)]
         return self._moved(step if kept[0] >= 0.5 * kept[1] else -step)
+
+
+class WideDescent(Region):
+    """A descent for many workers: a cloud of runs that travels along a model's steps.
+
+    A trust region takes one step at a time, and so keeps few workers busy. Here a surrogate gives
+    steps of three lengths, several times in each wave of results. All other workers sample around
+    their ends, so the model already knows the ground when the best moves there.
+    """
+
+    is_slow = False
+
+    def __init__(self, archive: Archive, start: Record, radius: float) -> None:
+        # A cloud can afford a longer first step than a trust region.
+        super().__init__(archive, start, max(LENGTHS) * radius)
+        self._out: dict[Record, tuple[float, float]] = {}
+        self._ends: list[Vector] = []
+        self._untried: list[Vector] = []
+        self._unfitted = self._idle = self._shrinkings = 0
+
+    def propose(self) -> Vector | None:
+        self._take_results()
+        if self.is_done:
+            return None
+        if not self._ends or self._unfitted * FITS_PER_WAVE >= len(self._archive.pending):
+            self._fit()
+        for _ in range(ATTEMPTS):
+            end = self._untried.pop() if self._untried else self._sample()
+            if self._archive.is_new(point := self._moved(end - self._here)):
+                return point
+        self.is_done = not self._out
+        return None
+
+    def handed_out(self, record: Record) -> None:
+        self._out[record] = self._length(self._archive.place(record)[self._free]), self.radius
+
+    def _length(self, end: Vector) -> float:
+        return float(np.linalg.norm(np.linalg.solve(self.shape, end - self._here)))
+
+    def _take_results(self) -> None:
+        value, patience = self._archive.value, max(LEAST_PATIENCE, len(self._out) // 2)
+        for record in [record for record in self._out if record.outcome]:
+            length, radius = self._out.pop(record)
+            self._unfitted += 1
+            if value(record) < value(self.centre):
+                self.centre, self._idle, self._shrinkings = record, 0, 0
+                wanted = max(2.0 * length, 0.5 * self.radius)
+                self.radius = min(math.sqrt(self.radius * wanted), 1.0)
+            # A run from a wider region says nothing about this one.
+            elif radius <= self.radius:
+                self._idle += 1
+            if self._idle > patience:
+                self.radius *= INSIDE
+                self._idle, self._shrinkings = 0, self._shrinkings + 1
+        self.is_done |= self._is_spent or self._shrinkings > MOST_SHRINKINGS
+
+    def _fit(self) -> None:
+        archive, here, n = self._archive, self._here, len(self._cells)
+        whitening = np.linalg.inv(self.shape) / self.radius
+        rows, _ = self._neighbours(whitening)
+        landed, self._unfitted = self._unfitted, 0
+        self._ends, self._untried = [here], []
+        if len(rows) < n + 2 or not np.ptp(values := archive.values[rows]):
+            return
+        model = Surrogate(archive.points[rows][:, self._free], values, here, whitening)
+        self._ends = [model.descend(here, length) for length in LENGTHS]
+        self._untried = list(self._ends)
+        # The Hessian has about n²/2 entries, so it takes that many results to renew it.
+        rate = min(2 * landed / ((n + 1) * (n + 2)) * min(1.0, len(rows) / n**2), MOST_RESHAPING)
+        self._take_shape(leaned(self.shape, model.hessian(self._ends[0]), rate))
+
+    def _sample(self) -> Vector:
+        rng, n = self._archive.context.rng, len(self._cells)
+        end = self._ends[rng.integers(len(self._ends))]
+        spread = SPREAD * max(self._length(end), self.radius) / math.sqrt(n)
+        # Without some spread of its own, an integer that has been rounded would never move.
+        normal, whole = rng.standard_normal((2, n))
+        return np.asarray(end + spread * self.shape @ normal + LEAST_CELLS * self._cells * whole)

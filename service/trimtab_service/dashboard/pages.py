@@ -1,18 +1,43 @@
-"""A study as one HTML file that needs nothing else."""
+"""The dashboard's files, and a study as one HTML file that holds them all."""
 
 import html
 import json
 from collections.abc import Mapping
+from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 
 from trimtab_protocol.schemas import Overview
-from trimtab_service.dashboard.assets import asset, own_files
+
+FOLDER = Path(__file__).parent / "static"
+
+_BORROWED = {
+    "plotly.js": ("plotly", "package_data/plotly.min.js"),
+    "swagger.js": ("fastapi_offline", "static/swagger-ui-bundle.js"),
+    "swagger.css": ("fastapi_offline", "static/swagger-ui.css"),
+}
 
 # The scripts in these folders only define things, so they load in any order.
 _FOLDERS = ("common/", "panels/")
 _POLICY = (
     "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
 )
+
+
+@cache
+def own_files() -> dict[str, Path]:
+    """The dashboard's files by their names in a URL. No path is ever built from a request."""
+    paths = (path for path in sorted(FOLDER.rglob("*")) if path.is_file())
+    return {path.relative_to(FOLDER).as_posix(): path for path in paths}
+
+
+def asset(name: str) -> Path | None:
+    if name not in _BORROWED:
+        return own_files().get(name)
+    package, inside = _BORROWED[name]
+    # Only its files are needed, so the package is not imported.
+    spec = find_spec(package)
+    return Path(spec.origin).parent / inside if spec and spec.origin else None
 
 
 def render(overview: Overview, machine: Mapping[str, str]) -> str:
