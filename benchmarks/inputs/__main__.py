@@ -6,8 +6,9 @@ irace needs Debian's r-cran-irace. SMAC3 takes most of the time, so `--results` 
 import argparse
 import time
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
-from statistics import median
+from statistics import fmean, median
 
 from benchmarks.inputs import peers
 from benchmarks.inputs.families import FAMILIES, SHARED, SIZE, Problem, unlike
@@ -46,16 +47,16 @@ def one_seed(family: str, tuner: str, budgets: list[int], seed: int) -> dict:
 
 
 def milliseconds(family: str, runs: int, seed: int) -> float:
-    """The processor time of a whole study, for each new setting that it tried."""
-    problem, settings = FAMILIES[family](seed), set()
+    """The mean processor time from one result to the next trial, where that is a new setting."""
+    problem, marks = FAMILIES[family](seed), []
 
     def run(trial, host, now):
-        settings.add(str(trial.params))
+        marks.append((time.process_time(), trial.purpose))
         return capped(problem.family.cost(trial.params, int(trial.input)), trial)
 
-    began = time.process_time()
     simulate(definition(problem, runs, seed), run)
-    return 1e3 * (time.process_time() - began) / len(settings)
+    waits = (end - start for (start, _), (end, why) in pairwise(marks) if why == "search")
+    return 1e3 * fmean(waits)
 
 
 def main() -> None:

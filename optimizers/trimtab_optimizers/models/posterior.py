@@ -25,12 +25,12 @@ MOST_ROWS = 200  # The cost of a fit grows with the cube of its rows.
 FIRST_STEPS = 24  # The chain starts from the centre of the prior.
 STEPS = 8  # A later fit only has to follow one more run.
 LATE_STEPS = 2  # One more run changes little once the rows are full.
-CAREFUL_ROWS, CAREFUL_STEPS = 400, 40  # An answer is worth more work than a proposal.
+CAREFUL_ROWS = 400  # An answer is worth more work than a proposal.
 DRAWS = 200  # A chart of importance needs only rough figures, and a person is waiting for it.
 
 
 def steps_for(process: GaussianProcess, rows: int) -> int:
-    """How many steps of the chain a search takes before it proposes a setting."""
+    """How many steps of the chain a fit takes."""
     if not process.is_fitted:
         return FIRST_STEPS
     return STEPS if rows < MOST_ROWS else LATE_STEPS
@@ -48,7 +48,8 @@ class Posterior:
     """Fit it only once some run has a value. Its figures are in large effects.
 
     After a fit, `records` and `points` list the settings that it rests on, the best first, and
-    `lowest` has each sample's lowest mean. `noise` is the deviation of one run.
+    `believed` those that have finished within their constraints. `lowest` has each sample's lowest
+    mean, and `noise` is the deviation of one run.
     """
 
     def __init__(self, archive: Archive) -> None:
@@ -58,21 +59,16 @@ class Posterior:
     def fit(self, *, is_careful: bool = False) -> None:
         """A search gains from varied kernels, but an answer should rest on the likeliest one."""
         records, data = self._data(CAREFUL_ROWS if is_careful else MOST_ROWS)
-        steps = CAREFUL_STEPS if is_careful else steps_for(self.process, len(data.values))
-        self.process.fit(data, steps, is_cold=is_careful)
+        self.process.fit(data, steps_for(self.process, len(data.values)), is_cold=is_careful)
         first_rows = np.unique(data.settings, return_index=True)[1]
-        means = self.process.fitted(first_rows)
+        smooth = self.process.means(data.points[first_rows])
+        means = smooth + self.process.own_effects(first_rows)
         order = np.argsort(means.mean(axis=0), kind="stable")
         self.records, self.points = [records[at] for at in order], data.points[first_rows[order]]
         self.lowest: Vector = means.min(axis=1)
-
-    def believed(self) -> list[Record]:
-        """The settings that have finished within their constraints, the best first.
-
-        The order leaves out each setting's own roughness, which its luck would pass for.
-        """
-        order = np.argsort(self.process.means(self.points).mean(axis=0), kind="stable")
-        return list(filter(self._archive.history.is_feasible, (self.records[at] for at in order)))
+        # A setting's luck would pass for its roughness, so belief leaves that out.
+        ranked = (records[at] for at in np.argsort(smooth.mean(axis=0), kind="stable"))
+        self.believed = list(filter(self._archive.history.is_feasible, ranked))
 
     def values_of(self, means: Vector) -> Vector:
         """The values, in the objective's own unit, that these means of the process stand for."""

@@ -180,7 +180,7 @@ class GaussianProcess:
 
         This is the kriging believer of Ginsbourger, Le Riche and Carraro (2010).
         """
-        guesses, known = np.maximum(self.predict(points)[0], floors[:, None]), len(self._tasks)
+        guesses, known = np.maximum(self.means(points), floors[:, None]), len(self._tasks)
         sameness = np.eye(known + len(points))
         sameness[:known, :known] = self._sameness
         self._features = np.vstack([self._features, self._prior.features.of(points)])
@@ -212,15 +212,10 @@ class GaussianProcess:
         features = self._prior.features.of(points)
         return np.array([self._with_rows(s.kernel, features) @ s.weights for s in self._samples])
 
-    def fitted(self, rows: Indices) -> Vector:
-        """The means of the settings in these rows of the data."""
-        features, sameness = self._features[rows], self._sameness[rows]
-        return np.array(
-            [
-                (self._with_rows(s.kernel, features) + s.kernel.roughness * sameness) @ s.weights
-                for s in self._samples
-            ]
-        )
+    def own_effects(self, rows: Indices) -> Vector:
+        """What the roughness adds to the means of the settings in these rows of the data."""
+        sameness = self._sameness[rows]
+        return np.array([s.kernel.roughness * (sameness @ s.weights) for s in self._samples])
 
     def contrast(self, points: Vector, others: Vector, task: int = WHOLE) -> tuple[Vector, Vector]:
         """The mean and the deviation, over all samples, of each point's value less the other's.

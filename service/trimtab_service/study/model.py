@@ -46,7 +46,7 @@ class Model:
         archive.refresh()
         self._posterior = Posterior(archive)
         self._posterior.fit(is_careful=True)
-        self.believed: list[Setting] = [settings[record] for record in self._posterior.believed()]
+        self.believed: list[Setting] = [settings[record] for record in self._posterior.believed]
         self.effects = Effects(self.rises, LARGE_EFFECT * self._posterior.noise)
 
     @one_thread()

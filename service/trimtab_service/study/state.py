@@ -120,7 +120,7 @@ class State(Trials):
         )
 
     def apply(self, event: Event) -> None:
-        """Applies any event but `Condensed`, which `checkpoints/checkpoint.py` applies."""
+        """Applies any event but `Condensed`, which `checkpoints.py` applies."""
         self.sequence, self.elapsed = event.sequence, event.elapsed
         if isinstance(event.data, events.OfTrial):
             self._apply_to_trial(event)

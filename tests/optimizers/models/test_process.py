@@ -48,7 +48,7 @@ def test_a_bound_is_not_taken_for_a_value():
     model = GaussianProcess([SWITCH, SWITCH], np.random.default_rng(0))
     values, is_censored = np.array([0.0, 0.0, 1.0, -1.0]), np.array([False, False, False, True])
     model.fit(Data.plain(points, values, 1e-4)._replace(is_censored=is_censored), 40)
-    means = model.fitted(np.arange(4)).mean(axis=0)
+    means = (model.means(points) + model.own_effects(np.arange(4))).mean(axis=0)
     assert means[:3] == pytest.approx(values[:3], abs=0.02)
     assert means[3] > 0.3
 

@@ -17,7 +17,9 @@ from trimtab_optimizers.methods.bayes.candidates import PARENTS, Candidates
 from trimtab_optimizers.models.archive import Archive, Rows
 from trimtab_optimizers.models.posterior import Posterior
 
-Acquisition = Callable[[Vector], Vector]
+# These are candidates, with the score of each.
+Scored = tuple[Vector, Vector]
+Acquisition = Callable[[Vector], Scored]
 
 EARLY = 50  # Beyond this many settings there are no far turns, and the reluctance fades.
 FAR_EVERY = 4  # Until then, one turn in this many is a far one.
@@ -48,17 +50,18 @@ class BayesSearch:
             posterior.process.assume(points, posterior.lowest)
         self._turn += 1
         is_far = self._explores and len(posterior.points) < EARLY and not self._turn % FAR_EVERY
-        acquisition = self._acquisition(is_far)
-        drawn = [] if in_production else [self._candidates.anywhere()]
-        found = self._best_of(drawn, acquisition) if is_far else None
+        scored = self._acquisition(is_far)
+        groups = [] if in_production else [scored(self._candidates.anywhere())]
+        found = self._best_of(groups) if is_far else None
         if found is None:
-            near = (self._around(parent, acquisition) for parent in posterior.points[:PARENTS])
-            found = self._best_of([*drawn, *near], acquisition)
+            for parent in posterior.points[:PARENTS]:
+                groups += self._around(parent, scored)
+            found = self._best_of(groups)
             if found is not None and not in_production:
-                found = self._best_of([found[None], self._around(found, acquisition)], acquisition)
+                found = self._best_of(self._around(found, scored))
         if found is None:
             return None
-        believed = [record.point for record in posterior.believed()[:PARENTS]]
+        believed = [record.point for record in posterior.believed[:PARENTS]]
         return Proposal(self._candidates.filled(found), self._task_for(found), believed)
 
     def _acquisition(self, is_far: bool) -> Acquisition:
@@ -68,13 +71,13 @@ class BayesSearch:
         has_failed = np.array([record.has_failed for record in posterior.records])
         failed, others = posterior.points[has_failed], posterior.points[~has_failed]
 
-        def scores(points: Vector) -> Vector:
+        def scored(points: Vector) -> Scored:
             means, deviations = posterior.process.predict(points)
             means += reluctance * (changes(points) - changes(posterior.points[:1]))
-            penalties = FAILURE_PENALTY * failure_counts(points, failed, others)
-            return log_expected_improvement(means, deviations, goals, posterior.noise) - penalties
+            gains = log_expected_improvement(means, deviations, goals, posterior.noise)
+            return points, gains - FAILURE_PENALTY * failure_counts(points, failed, others)
 
-        return scores
+        return scored
 
     def _task_for(self, point: Vector) -> int | None:
         """The task that teaches most about the point for its cost, except on fair turns.
@@ -87,12 +90,12 @@ class BayesSearch:
         information = self._posterior.process.information(point, self._posterior.points[0])
         return int(np.argmax(information / costs))
 
-    def _around(self, point: Vector, acquisition: Acquisition) -> Vector:
-        """Its changes of one parameter, and wider ones that promise more or that rules demand."""
+    def _around(self, point: Vector, scored: Acquisition) -> list[Scored]:
+        """Itself, its changes of one parameter, and wider ones that promise more or keep rules."""
         near, axes = self._candidates.around(point)
-        if not len(near) or self._archive.context.traits.in_production:
-            return near
-        scores = acquisition(np.vstack([near, point]))
+        points, scores = scored(np.vstack([near, point]))
+        if self._archive.context.traits.in_production:
+            return [(points, scores)]
         order = np.argsort(-scores[:-1], kind="stable")
         wider = [*self._combined(point, near, axes, order[scores[order] > scores[-1]])]
         wider += [*self._candidates.aslant(point)]
@@ -101,7 +104,7 @@ class BayesSearch:
             if not self._domain.allows(whole):
                 mended = self._domain.mended(whole, self._rng, int(axes[row]))
                 wider += [] if mended is None else [mended]
-        return np.vstack([near, self._domain.masked(np.reshape(wider, (-1, len(point))))])
+        return [(points, scores), scored(self._domain.masked(np.reshape(wider, (-1, len(point)))))]
 
     def _combined(self, point: Vector, near: Vector, axes: Rows, rows: Rows) -> Iterator[Vector]:
         """The best two changes together, the best three, and so on."""
@@ -113,9 +116,6 @@ class BayesSearch:
                     yield combined.copy()
                 done.add(axis)
 
-    def _best_of(self, groups: list[Vector], acquisition: Acquisition) -> Vector | None:
-        candidates = np.vstack(groups)
-        if not len(candidates):
-            return None
-        order = np.argsort(-acquisition(candidates), kind="stable")
-        return self._archive.first_new(candidates[order])
+    def _best_of(self, groups: list[Scored]) -> Vector | None:
+        points, scores = map(np.concatenate, zip(*groups, strict=True))
+        return self._archive.first_new(points[np.argsort(-scores, kind="stable")])

@@ -145,7 +145,7 @@ class TradeOffs:
         fitted = []
         for model, warp, column in zip(self._models, self._warps, values.T, strict=True):
             _fit(model, points, warp.forth(column), noise)
-            fitted.append(warp.back(model.fitted(np.arange(len(points))).mean(axis=0)))
+            fitted.append(warp.back(model.means(points).mean(axis=0)))
         return np.transpose(fitted)
 
     def _fit_usability(self) -> None:
