@@ -18,7 +18,7 @@ from trimtab_optimizers.core.method import Context, Evaluate, Method, Options, R
 _NARROWEST, _WIDEST = 1e-12, 0.35
 _MOST_CONDITION = 1e7
 _TINY = 1e-8
-_FLAT = 0.05  # No curvature counts as less than this share of the median.
+_FLAT = 0.01  # No curvature counts as less than this share of the median.
 
 
 def default_population(dimension: int) -> int:

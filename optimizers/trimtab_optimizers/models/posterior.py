@@ -1,7 +1,7 @@
 """What all the runs together say of any setting.
 
 This one model proposes settings, names the best, and says what each parameter does. It puts a
-history on the scale of the Gaussian process, with bounds for the runs that were stopped.
+history on the scale of the Gaussian process, with bounds for the runs that did not finish.
 """
 
 import math
@@ -16,8 +16,8 @@ from trimtab_optimizers.models.kernel import WHOLE, Coupling
 from trimtab_optimizers.models.process import Data, GaussianProcess
 
 LARGE_EFFECT = 0.4  # The process's unit is this much in logarithms, which is half as much again.
-FAILURE = 1.5  # A failure counts as the worst run, or as this many large effects behind the best.
-FAILURE_NOISE = 0.25  # Its value is loose, since no smooth model can follow the edge of a cliff.
+FAILURE = 1.5  # A run that failed counts as at least this many large effects behind the best.
+CLIFF_NOISE = 0.25  # One that diverged counts as the worst, but no smooth model can follow a cliff.
 LEAST_NOISE = 1e-3  # Even exact values are fitted no closer, which keeps the matrix sound.
 GUESSED_NOISE = 0.1  # A noisy problem has this noise until repeats have measured it.
 
@@ -99,16 +99,17 @@ class Posterior:
             rows += [(len(records), *part, penalty) for part in _parts(record)]
             records.append(record)
         settings, on, values, is_bound, runs, penalties = map(np.array, zip(*rows, strict=True))
-        scores = self._scores(tasks.levelled(values, on) + penalties, is_failed=on == WHOLE)
+        has_diverged = (on == WHOLE) & ~is_bound
+        scores = self._scores(tasks.levelled(values, on) + penalties, on == WHOLE, has_diverged)
         # A task without a row would only add to what is unknown of the whole.
         weights = tasks.weights * np.isin(np.arange(len(tasks.weights)), on)
         levels = tasks.levels if tasks.is_logarithmic else tasks.levels / self._unit
         coupling = Coupling.of(levels.clip(-1e6, 1e6), weights / (weights.sum() or 1.0))
         points = archive.history.domain.masked(np.array([record.point for record in records]))
-        variances = np.where(on == WHOLE, FAILURE_NOISE, max(self.noise, LEAST_NOISE)) ** 2 / runs
+        variances = np.where(has_diverged, CLIFF_NOISE, max(self.noise, LEAST_NOISE)) ** 2 / runs
         return records, Data(points[settings], scores, is_bound, variances, settings, on, coupling)
 
-    def _scores(self, values: Vector, is_failed: Mask) -> Vector:
+    def _scores(self, values: Vector, is_failed: Mask, has_diverged: Mask) -> Vector:
         """The values on a logarithmic scale, so that a few huge ones do not flatten the rest."""
         archive, noise = self._archive, self._archive.history.noise
         self._least = float(values[~is_failed].min())
@@ -122,8 +123,8 @@ class Posterior:
             logs = np.log1p(rises.clip(max=1e100 * self._unit) / self._unit)
         is_unmeasured = archive.context.traits.noisy and not noise
         self.noise = GUESSED_NOISE if is_unmeasured else min(noise / self._unit / LARGE_EFFECT, 1e6)
-        scores: Vector = logs / LARGE_EFFECT
-        scores[is_failed] = scores[~is_failed].max(initial=FAILURE)
+        scores = np.where(is_failed, FAILURE, logs / LARGE_EFFECT)
+        scores[has_diverged] = scores.max()
         self._centre = float(scores.mean())
         return scores - self._centre
 
@@ -132,7 +133,7 @@ def _parts(record: Record) -> tuple[Part, ...]:
     outcome = record.outcome
     if outcome is None or outcome.status in ("failed", "diverged"):
         # A setting that fails on one task has failed on the whole.
-        return (Part(WHOLE, 0.0),)
+        return (Part(WHOLE, 0.0, is_bound=not (outcome and outcome.status == "diverged")),)
     if outcome.parts:
         return outcome.parts
     if outcome.status == "capped" and outcome.estimate is not None:

@@ -128,6 +128,11 @@ class Ranking(NamedTuple):
         margin = max(CLEAR_GAP * max(own.error, theirs.error), least)
         return own.is_usable and own.score <= theirs.score + margin
 
+    def may_beat(self, setting: Setting, other: Setting) -> bool:
+        """Like `may_equal`, but a setting that trails after its repeats has had its chance."""
+        trails = self.of(setting).is_repeated and self.of(setting).score > self.of(other).score
+        return self.may_equal(setting, other) and not trails
+
     def untested(self, setting: Setting, among: Sequence[Task] | None = None) -> list[Task]:
         """The tasks on which it has not finished, by default among the catching ones."""
         finished = self.of(setting).scores

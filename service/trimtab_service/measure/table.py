@@ -202,8 +202,6 @@ def _worst_residuals(runs: Runs) -> tuple[tuple[float, ...], tuple[float, ...]]:
         for on_task in runs.finished.values()
         if (measured := [m.run for m in on_task if m.run.constraints or m.run.equalities])
     ]
-    if not tasks:
-        return (), ()
     constraints = (map(median_high, zip(*(r.constraints for r in t), strict=True)) for t in tasks)
     equalities = (map(median, zip(*(r.equalities for r in t), strict=True)) for t in tasks)
     return (

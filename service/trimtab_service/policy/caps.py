@@ -188,7 +188,10 @@ def _best_cost(ranking: Ranking, host: str | None) -> float:
 
 
 def _size(ranking: Ranking, task: Task) -> float:
-    level = ranking.tasks.levels.get(task)
+    """How many times dearer it is than the first task, for the setting that the caps go by."""
+    fastest, level = _fastest(ranking), ranking.tasks.levels.get(task, 0.0)
+    if fastest and task in (known := ranking.of(fastest)).scores:
+        level = known.scores[task] - known.score
     return ranking.levels.value(level) or 1.0 if level else 1.0
 
 

@@ -28,12 +28,12 @@ SETTLED_EXPLORES_EVERY = 100  # Exploring never stops altogether, since programs
 class Spending:
     """What a study's own runs have cost. `lost` is the part that the incumbent would have saved.
 
-    `uncertainty` sums how far off disturbance has left each run, in logarithms.
+    `variance` sums the squared errors that disturbance has left in the runs, in logarithms.
     """
 
     cost: float = 0.0
     lost: float = 0.0
-    uncertainty: float = 0.0
+    variance: float = 0.0
     disturbed: int = 0
 
     def note(self, ranking: Ranking, seen: Observation, share_run: float) -> None:
@@ -49,7 +49,7 @@ class Spending:
         self.cost += cost
         self.disturbed += seen.reading.disturbance >= DISTURBED
         if seen.kind == "finished":
-            self.uncertainty += seen.reading.uncertainty
+            self.variance += seen.reading.uncertainty**2
         if usual is not None and seen.setting is not incumbent:
             self.lost += max(0.0, cost - usual)
 

@@ -50,9 +50,8 @@ def upkeep(ranking: Ranking, progress: Progress, host: str | None) -> Repeat | N
     unmet = _unmet(ranking, progress)
     if unmet and len(tasks.searched) - len(unmet) < MEETING_PACE * math.sqrt(progress.trials):
         return Repeat(incumbent, unmet[0])
-    if not ranking.is_noisy or any(
-        t.setting is incumbent and t.host == host for t in progress.running
-    ):
+    is_running_here = any(t.setting is incumbent and t.host == host for t in progress.running)
+    if is_running_here or not ranking.is_noisy:
         return None
     home = home_task(ranking, incumbent)
     runs = ranking.of(incumbent).runs.finished[home]

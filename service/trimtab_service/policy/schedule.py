@@ -51,19 +51,14 @@ def due(
     budget, incumbent = progress.budget, ranking.incumbent
     reason = plateau(ranking, budget) or (SPACE_EXHAUSTED if is_exhausted else None)
     fitting = min(FITTING_SECONDS, CHOOSING_SHARE * (budget.seconds or math.inf))
+    is_proven = incumbent is not None and ranking.of(incumbent).is_repeated
+    time_left = progress.time_left
     if progress.trials_left <= schedule.runs + schedule.choosing_runs:
         reason = TRIALS_SPENT
-    elif (
-        ranking.reaches(incumbent, budget.target)
-        and incumbent
-        and ranking.of(incumbent).is_repeated
-    ):
+    elif is_proven and ranking.reaches(incumbent, budget.target):
         reason = TARGET_REACHED
-    elif (
-        progress.time_left
-        and progress.time_left.seconds <= TIME_MARGIN * schedule.seconds + fitting
-    ):
-        reason = progress.time_left.reason
+    elif time_left and time_left.seconds <= TIME_MARGIN * schedule.seconds + fitting:
+        reason = time_left.reason
     return schedule._replace(reason=reason) if reason else None
 
 
@@ -154,7 +149,7 @@ def _rounds_to_prove(
     ranking: Ranking, progress: Progress, candidate: Setting, baseline: Setting
 ) -> int:
     gain = ranking.of(baseline).score - ranking.of(candidate).score
-    uncertainty = progress.spending.uncertainty / max(1, progress.results)
+    uncertainty = math.sqrt(progress.spending.variance / max(1, progress.results))
     noise = math.hypot(ranking.noise, uncertainty) if ranking.is_timing else ranking.noise
     is_large = ranking.is_timing and gain > max(LARGE_GAIN, LOUDEST * noise)
     # Enough rounds to trim an outlier are worth having, unless they take much of the budget.

@@ -39,9 +39,8 @@ class Confirmer:
         self._emit = emit
 
     def due(self, progress: Progress, *, is_exhausted: bool = False) -> schedule.Schedule | None:
-        return schedule.due(
-            self._state.space, self._state.ranking, progress, is_exhausted=is_exhausted
-        )
+        state = self._state
+        return schedule.due(state.space, state.ranking, progress, is_exhausted=is_exhausted)
 
     def resume_if_short(self, progress: Progress) -> None:
         """A new budget has broken off the confirmation, and may have no room for another."""
@@ -133,7 +132,7 @@ class Confirmer:
         if state.space.axes and winner is not state.baseline:
             model = model_of(state)
             believed = (s for s in model.believed if s is not state.baseline)
-            hoped = [s for s in believed if ranking.may_equal(s, winner)]
+            hoped = [s for s in believed if ranking.may_beat(s, winner)]
             if left > 0 and hoped and ranking.untested(hoped[0]):
                 return self._run_of(hoped[0].params, progress)
             winner = next(filter(ranking.is_safe, hoped), winner)

@@ -261,13 +261,10 @@ class Study:
         return is_hopeless(state.curves, trial.task, curve, bar)
 
     def _add_known(self, known: events.Imported | schemas.Params) -> HeldTrial:
-        return (
-            self._add_trial(known) if isinstance(known, events.Imported) else self._enqueue(known)
-        )
-
-    def _enqueue(self, params: schemas.Params) -> HeldTrial:
-        """A setting that is waiting, running or measured is not run again."""
-        state = self.state
+        """A setting that is waiting, running or measured is not enqueued again."""
+        if isinstance(known, events.Imported):
+            return self._add_trial(known)
+        state, params = self.state, known
         setting = state.find_setting(params)
         retired = state.retired.trial_of(state.space.setting_key(params))
         trials = [*state.trials_of(setting)] if setting else []

@@ -138,6 +138,13 @@ def test_few_inputs_are_all_used_and_the_answer_names_where_it_is_slower():
     assert "holds for these inputs alone" in best.warnings[1]
 
 
+def test_a_setting_that_is_capped_on_an_input_is_not_retried_under_the_same_cap():
+    bench = family(["n0", "n1", "n11"], aggregate="total", noisy=False)
+    bench.run(timed(lambda x, name: usual(x, name, best=0.8 if name == "n11" else 0.2), noise=0))
+    stops = [(r.params["x"], r.input, r.cap) for r in bench.records if r.state == "capped"]
+    assert len(stops) == len(set(stops)) > 0
+
+
 @pytest.mark.parametrize(("aggregate", "best"), [("geometric", 0.4), ("total", 0.8)])
 def test_the_aggregate_decides_whether_a_dear_input_counts_more(aggregate, best):
     bench = family(["n0", "n1", "n11"], aggregate=aggregate, noisy=False)

@@ -14,12 +14,12 @@ from trimtab_optimizers.methods.simplex.nelder_mead import (
     Coefficients,
     canonical_simplex,
     gao_han,
-    merge,
     simplex_step,
     uniform_simplex,
 )
 from trimtab_optimizers.methods.simplex.safeguarded import (
     ConstrainedNmOptions,
+    merge,
     safeguarded_step,
     simplex_gradient,
 )
