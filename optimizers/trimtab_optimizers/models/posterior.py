@@ -11,7 +11,7 @@ import numpy as np
 from trimtab_optimizers.core.domain import Mask, Vector
 from trimtab_optimizers.core.history import Record
 from trimtab_optimizers.core.outcome import Part
-from trimtab_optimizers.models.archive import Archive
+from trimtab_optimizers.models.archive import MOST_RESULTS, Archive
 from trimtab_optimizers.models.kernel import WHOLE, Coupling
 from trimtab_optimizers.models.process import Data, GaussianProcess
 
@@ -25,7 +25,7 @@ MOST_ROWS = 200  # The cost of a fit grows with the cube of its rows.
 FIRST_STEPS = 24  # The chain starts from the centre of the prior.
 STEPS = 8  # A later fit only has to follow one more run.
 LATE_STEPS = 2  # One more run changes little once the rows are full.
-CAREFUL_ROWS = 400  # An answer is worth more work than a proposal.
+CAREFUL_ROWS = 400  # The kernel of an answer is worth more work than that of a proposal.
 DRAWS = 200  # A chart of importance needs only rough figures, and a person is waiting for it.
 
 
@@ -60,6 +60,10 @@ class Posterior:
         """A search gains from varied kernels, but an answer should rest on the likeliest one."""
         records, data = self._data(CAREFUL_ROWS if is_careful else MOST_ROWS)
         self.process.fit(data, steps_for(self.process, len(data.values)), is_cold=is_careful)
+        if is_careful and len(data.values) >= CAREFUL_ROWS:
+            # Some of the runs are enough to learn the kernel, but an answer rests on them all.
+            records, data = self._data(MOST_RESULTS)
+            self.process.fit(data, LATE_STEPS, is_cold=True)
         first_rows = np.unique(data.settings, return_index=True)[1]
         smooth = self.process.means(data.points[first_rows])
         means = smooth + self.process.own_effects(first_rows)

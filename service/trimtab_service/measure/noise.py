@@ -124,9 +124,9 @@ class Hosts:
                 host.unchecked.clear()
             return []
         changes = [residual - host.level for residual in host.residuals]
-        is_steady = min(changes) > tolerance or max(changes) < -tolerance
-        if len(changes) < WINDOW or not is_steady:
-            host.is_suspect = True
+        host.is_suspect = len(changes) < WINDOW or max(min(changes), -max(changes)) <= tolerance
+        # The incumbent's earlier runs were lucky, and the fewer they are, the more that matters.
+        if host.is_suspect or abs(median(changes)) < tolerance * (1 + 1 / len(trusted) ** 0.5):
             return []
         host.close_checks = WINDOW**2
         return host.shift(min(changes, key=abs))

@@ -116,7 +116,7 @@ class Table(Mapping[Setting, Evidence]):
             self._note_gap(new, runs)
         runs.add(new)
         if self.is_timing and incumbent in (seen.setting, None):
-            revised += self.hosts.learn_from(runs.finished[seen.task], self.noise.deviation)
+            revised += self.hosts.learn_from(runs.finished[seen.task], self.spread)
         if len(runs.finished) > 1:
             others = (setting for setting in self.fitted if setting is not seen.setting)
             self.fitted = [*others, seen.setting][-FITTED_SETTINGS:]

@@ -1,5 +1,6 @@
 """Racing, confirmation, hosts and drift, on a simulated clock."""
 
+import math
 import random
 from statistics import fmean
 
@@ -9,6 +10,8 @@ from benchmarks.noise import one_study
 from benchmarks.simulation import simulate
 from tests.service.harness import Bench, bowl
 from trimtab_service.errors import Conflict
+from trimtab_service.measure.noise import Hosts
+from trimtab_service.measure.runs import Measurement, Observation
 
 KINDS = {"kind": {"type": "choice", "values": ["steady", "lucky", "poor"]}}
 
@@ -141,3 +144,14 @@ def test_noise_and_outliers_are_not_taken_for_drift(seed):
     bench = Bench(goal="fastest", optimizer="pso", seed=seed, budget={"trials": 100})
     bench.run(run)
     assert abs(bench.study.state.ranking.hosts.level(None)) < 0.3
+
+
+@pytest.mark.parametrize(("later", "level"), [(1.6, 0.0), (3.0, math.log(3.0))])
+def test_a_lucky_first_run_of_the_incumbent_does_not_pass_for_drift(later, level):
+    hosts, runs = Hosts(), []
+    for trial, value in enumerate([1.0, later, later, later]):
+        seen = Observation(trial, None, "repeat", "host", None, None, "finished", value)
+        runs.append(Measurement(seen, math.log(value)))
+        hosts.note(runs[-1])
+        hosts.learn_from(runs, noise=0.2)
+    assert hosts.level("host") == pytest.approx(level)
