@@ -110,9 +110,9 @@ def test_the_answer_comes_first_with_its_changes_and_their_shares(page, show):
         for change in best["changes"]
     ]
     assert all(row[3].endswith("%") for row in shown[:2])
-    # The block's true gain is 1.56× or more, and the layout's is 1.5×, so either may seem larger.
-    block, layout = sorted(shown[:2])
-    assert (block[:2], layout[:3]) == (["block", "8"], ["layout", "rows", "tiles"])
+    # The block's true gain is 1.56× or more, and the layout's is 1.5×.
+    assert shown[0][:2] == ["block", "8"]
+    assert shown[1][:3] == ["layout", "rows", "tiles"]
     # On a phone, no name or number is broken across lines.
     lines = "(names) => names.map((name) => name.getClientRects().length)"
     assert set(page.locator("#answer td :is(code, strong)").evaluate_all(lines)) == {1}
