@@ -208,7 +208,8 @@ def test_functions(suite: ModuleType, n: int, seed: int) -> Figures:
 
 
 def thesis_problems(seed: int) -> Figures:
-    return {"unsolved": 100.0 * (thesis.run("auto", divmod(seed, 40)[::-1], Options()) is None)}
+    repeat, problem = divmod(seed, 40)
+    return {"unsolved": 100.0 * (thesis.run("auto", (problem, repeat), Options()) is None)}
 
 
 CASES = {

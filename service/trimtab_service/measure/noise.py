@@ -124,7 +124,8 @@ class Hosts:
                 host.unchecked.clear()
             return []
         changes = [residual - host.level for residual in host.residuals]
-        host.is_suspect = len(changes) < WINDOW or max(min(changes), -max(changes)) <= tolerance
+        is_steady = min(changes) > tolerance or max(changes) < -tolerance
+        host.is_suspect = len(changes) < WINDOW or not is_steady
         # The incumbent's earlier runs were lucky, and the fewer they are, the more that matters.
         if host.is_suspect or abs(median(changes)) < tolerance * (1 + 1 / len(trusted) ** 0.5):
             return []

@@ -11,7 +11,7 @@ from trimtab_service.policy.rounds import Confirmation
 from trimtab_service.space.space import Setting
 from trimtab_service.study import events
 from trimtab_service.study.state import State
-from trimtab_service.study.trials import Emit, Plan
+from trimtab_service.study.trials import Plan
 
 if TYPE_CHECKING:
     from trimtab_service.study.model import Model
@@ -34,7 +34,7 @@ def model_of(state: State) -> "Model":
 
 
 class Confirmer:
-    def __init__(self, state: State, emit: Emit) -> None:
+    def __init__(self, state: State, emit: events.Emit) -> None:
         self._state = state
         self._emit = emit
 

@@ -4,7 +4,7 @@ Each kind of event is a class here, and is stored under that class's name in sma
 that has its default is left out, so no default may ever change.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, TypeVar, get_args
 
@@ -198,6 +198,8 @@ OfTrial = (
 )
 OfConfirmation = Confirming | Simplified | Replanned | Resumed | Superseded | Reopened
 Data = OfTrial | OfConfirmation | Changed | Stopped | Continued | Warmed | Condensed
+# This records an event of the study as a whole, and applies it.
+Emit = Callable[[Data], None]
 
 Kind = TypeVar("Kind", bound=Data)
 KINDS: Mapping[str, type[Data]] = {kind.__name__.lower(): kind for kind in get_args(Data)}

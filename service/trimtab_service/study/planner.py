@@ -13,7 +13,7 @@ from trimtab_service.study.clock import Clock
 from trimtab_service.study.confirmation import Confirmer
 from trimtab_service.study.search import CannotReplay
 from trimtab_service.study.state import State
-from trimtab_service.study.trials import Emit, Plan
+from trimtab_service.study.trials import Plan
 
 logger = logging.getLogger(__name__)
 
@@ -21,7 +21,7 @@ logger = logging.getLogger(__name__)
 class Planner:
     """It `is_exhausted` if its last plan found nothing left to run."""
 
-    def __init__(self, state: State, emit: Emit, clock: Clock) -> None:
+    def __init__(self, state: State, emit: events.Emit, clock: Clock) -> None:
         self.is_exhausted = False
         self.confirmer = Confirmer(state, emit)
         self._state, self._emit, self._clock = state, emit, clock

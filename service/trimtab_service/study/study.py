@@ -264,14 +264,14 @@ class Study:
         """A setting that is waiting, running or measured is not enqueued again."""
         if isinstance(known, events.Imported):
             return self._add_trial(known)
-        state, params = self.state, known
-        setting = state.find_setting(params)
-        retired = state.retired.trial_of(state.space.setting_key(params))
+        state = self.state
+        setting = state.find_setting(known)
+        retired = state.retired.trial_of(state.space.setting_key(known))
         trials = [*state.trials_of(setting)] if setting else []
         for trial in reversed([*trials, self._find(retired)] if retired else trials):
             if trial.state not in ("invalid", "cancelled"):
                 return trial
-        return self._add_trial(intake.enqueued(state, params))
+        return self._add_trial(intake.enqueued(state, known))
 
     def _hand_out(self, request: schemas.Ask) -> HeldTrial | None:
         state = self.state

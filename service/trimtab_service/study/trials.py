@@ -18,12 +18,9 @@ from trimtab_service.measure.runs import Observation, StoredResult
 from trimtab_service.policy.pruning import Curve
 from trimtab_service.space.space import Setting, Space
 from trimtab_service.study import events
-from trimtab_service.study.events import Data, Event, Origin, Recalled, TrialFields
+from trimtab_service.study.events import Event, Origin, Recalled, TrialFields
 
 _ROW = np.dtype([("digest", "<u8"), ("trial", "<i8"), ("score", "<f8")])
-
-# This records an event of the study as a whole, and applies it.
-Emit = Callable[[Data], None]
 
 _REMEMBERED_REQUESTS = 10_000
 _FIELDS = [each.name for each in fields(TrialFields)]
