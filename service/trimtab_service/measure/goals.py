@@ -150,8 +150,8 @@ class Front(NamedTuple):
     hopeful: list[Setting]
 
 
-def front(ranking: Ranking) -> Front:
-    usable = {setting: known for setting, known in ranking.evidence.items() if known.is_usable}
+def front(ranking: Ranking, among: Iterable[Setting] | None = None) -> Front:
+    usable = {s: known for s in among or ranking.evidence if (known := ranking.of(s)).is_usable}
     sure = {
         setting: _scores(ranking, known, median_high)
         for setting, known in usable.items()

@@ -12,6 +12,7 @@ import numpy as np
 from trimtab_optimizers.core import outcome
 from trimtab_optimizers.core.outcome import Outcome, violation_of
 from trimtab_protocol.schemas import Definition
+from trimtab_service.measure.goals import front
 from trimtab_service.measure.noise import Host
 from trimtab_service.measure.ranking import Ranking
 from trimtab_service.measure.readings import Task
@@ -74,6 +75,7 @@ class Standings:
         self._runs_since_incumbent: dict[str | None, int] = {}
         self._leads: list[tuple[int, Setting]] = []
         self._last_gain: Setting | None = None
+        self._unbeaten: list[Setting] = []
         self._last_trial = self._age_of_belief = 0
         self.ranking = Ranking(
             goals=table.goals,
@@ -114,10 +116,20 @@ class Standings:
         table.forget(revised)
         if has_news or seen.constraints or seen.equalities or len(self._searched) > 1:
             self._refresh()
+        # A first run cannot bring a beaten setting back to the front, but any other news may.
+        self._unbeaten = [*self._unbeaten, *revised] if self._unbeaten and not has_news else []
         self._count(seen)
         self._shortlist(revised)
         self._elect()
         return revised
+
+    def hopeful(self) -> list[Setting]:
+        """The settings that would be on the front of several goals if more runs bore them out."""
+        if len(self.ranking.goals) == 1 or not self.ranking.is_uncertain:
+            return []
+        proven, hopeful = front(self.ranking, self._unbeaten)
+        self._unbeaten = [*proven, *hopeful]
+        return hopeful
 
     def believe(self, settings: Sequence[Setting]) -> None:
         """Takes the model's word for which settings are the best."""

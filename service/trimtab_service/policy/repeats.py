@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from trimtab_optimizers.core.domain import Vector
-from trimtab_service.measure.goals import front
 from trimtab_service.measure.ranking import Ranking
 from trimtab_service.measure.readings import Task
 from trimtab_service.policy.progress import Progress
@@ -82,14 +81,14 @@ def worth_more_than_new(ranking: Ranking, progress: Progress, *, is_free: bool) 
     return None
 
 
-def for_front(ranking: Ranking, progress: Progress, *, is_free: bool) -> Repeat | None:
-    """A setting that would be on the front if more runs bore it out."""
-    is_spent = progress.repeats > FRONT_SHARE * progress.trials and not is_free
-    if len(ranking.goals) == 1 or not ranking.is_uncertain or is_spent:
+def for_front(
+    ranking: Ranking, progress: Progress, hopeful: list[Setting], *, is_free: bool
+) -> Repeat | None:
+    """One of the `hopeful` settings. The nearly proven come first, so a short study has a front."""
+    if progress.repeats > FRONT_SHARE * progress.trials and not is_free:
         return None
-    hopeful = [each for each in front(ranking).hopeful if each not in progress.open_trials]
-    # Those that are nearly proven come first, so that a short study still has a front.
-    best = max(hopeful, key=lambda setting: ranking.of(setting).samples, default=None)
+    idle = (each for each in hopeful if each not in progress.open_trials)
+    best = max(idle, key=lambda setting: ranking.of(setting).samples, default=None)
     return _repeat_of(ranking, progress, best)
 
 

@@ -38,16 +38,17 @@ class Planner:
             return None
         if is_real_work and not self._may_explore(progress):
             return self._best_known(progress)
+        hopeful = state.standings.hopeful()
         if plan := (
             (None if is_real_work else self.confirmer.simplify_exactly(progress))
             or self._left_over(progress)
             or self._again(repeats.upkeep(ranking, progress, request.host))
-            or self._again(repeats.for_front(ranking, progress, is_free=False))
+            or self._again(repeats.for_front(ranking, progress, hopeful, is_free=False))
             or self._again(repeats.worth_more_than_new(ranking, progress, is_free=is_real_work))
             or self._again(state.caps.retry(ranking, progress, at_once=False))
             or self._new(progress)
             # From here on, the space has no new setting.
-            or self._again(repeats.for_front(ranking, progress, is_free=True))
+            or self._again(repeats.for_front(ranking, progress, hopeful, is_free=True))
             or self._again(state.caps.retry(ranking, progress, at_once=True))
             or self._again(repeats.last_resort(ranking, progress))
         ):

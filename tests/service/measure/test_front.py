@@ -7,6 +7,7 @@ import pytest
 
 from tests.service.harness import Bench
 from trimtab_service.errors import Invalid
+from trimtab_service.measure import goals
 
 PLANE = {name: {"type": "float", "low": 0, "high": 1} for name in "xy"}
 LEVELS = {
@@ -161,3 +162,20 @@ def test_a_commands_small_peak_gets_a_warning(peak, warnings):
         sum("upper bound" in each and "25 MB" in each for each in bench.status.best.warnings)
         == warnings
     )
+
+
+@pytest.mark.parametrize("inputs", [{}, {"inputs": ["1", "2", "3"]}])
+def test_leaving_beaten_settings_aside_does_not_change_the_hopeful_ones(inputs):
+    keys = {"goal": "fastest", "also": "size", "optimizer": "random", "budget": {"trials": 200}}
+    bench, rng, counts = Bench(space=PLANE, **keys, **inputs), random.Random(0), []
+
+    def run(trial):
+        state, (x, y) = bench.study.state, trial.params.values()
+        hopeful = state.standings.hopeful()
+        assert hopeful == goals.front(state.ranking).hopeful
+        counts.append(len(hopeful))
+        value = int(trial.input or 1) * (1 + x + y) * rng.lognormvariate(0, 0.1)
+        return {"value": value, "metrics": {"size": 2 - x + y}}
+
+    bench.run(run)
+    assert sum(counts) > 10
