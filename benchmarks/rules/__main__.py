@@ -13,8 +13,8 @@ from unittest.mock import patch
 
 from benchmarks.rules.cases import CASES, Figures
 from benchmarks.simulation import for_each
-from trimtab_optimizers.methods.bayes import search
-from trimtab_optimizers.methods.exact import descent, evolution, portfolio, restarts
+from trimtab_optimizers.methods.bayes import candidates, search
+from trimtab_optimizers.methods.exact import coordinates, descent, evolution, portfolio, restarts
 from trimtab_optimizers.models import kernel
 from trimtab_service.measure import comparison, intervals, noise, readings, standings
 from trimtab_service.policy import caps, repeats, schedule
@@ -46,7 +46,7 @@ RULES = [
     rule("penalty on failed values", search, "FAILURE_PENALTY", 0.0, "one failing choice"),
     rule("powers of two", kernel, "POWER_SHARE", 1e-9, "aligned sizes"),
     rule("bend in a range", kernel, "BEND_SHARE", 1e-9, "bowl"),
-    rule("roughness", kernel, "GLOBAL_PRIORS", SMOOTH, "SOR"),
+    rule("roughness", kernel, "GLOBAL_PRIORS", SMOOTH, "tables", "family", "SOR"),
     rule("alike tasks by level", kernel, "GLOBAL_PRIORS", NO_LEVELS, "misleading family"),
     rule("tasks by information", search, "FAIR_TURNS", 1.0, "family"),
     rule("fair turns", search, "FAIR_TURNS", 0.0, "misleading family"),
@@ -67,9 +67,10 @@ RULES = [
     rule("correction for waits", readings.Reading, "scale", 1.0, "exact waits"),
     rule("calmest pairs", comparison, "calmest", lambda v, _: range(len(v)), "reported times"),
     rule("distrust of probes", caps, "TOO_LOW", math.inf, "low estimates"),
-    rule("explorer for costs", portfolio, "EXPLORING_COSTS", 0.0, "SOR"),
-    rule("explorer", portfolio, "EXPLORING", 1e-9, "bbob with integers"),
-    rule("leading lines", portfolio, "LINE_PATIENCE", 0, "bbob in 5-D"),
+    rule("explorer for costs", portfolio, "EXPLORING", 0.0, "SOR"),
+    rule("gain for its cost", search, "LARGE_EFFECT", 0.0, "SOR", "SOR with two factors"),
+    rule("steps aslant", candidates.Candidates, "aslant", lambda *_: (), "SOR"),
+    rule("leading lines", coordinates, "ADDITIVE", -1.0, "bbob in 5-D", "thesis"),
     rule("restarts", restarts.Restarts, "propose", nothing, "thesis"),
     rule("evolution", evolution.Evolution, "propose", nothing, "bbob in 10-D"),
     rule("leaning to the curvature", evolution, "LEANING", 0.0, "bbob in 10-D"),

@@ -8,7 +8,6 @@ change in them reads as a percentage.
 import math
 from collections.abc import Callable
 from functools import partial
-from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +15,7 @@ import numpy as np
 from benchmarks import ablation
 from benchmarks.inputs.families import FAMILIES, SIZE, unlike
 from benchmarks.noise import BASELINE, SHAPES, SPACE, X, Y
-from benchmarks.peers import bbob, mixint, sor, thesis
+from benchmarks.peers import bbob, sor, thesis
 from benchmarks.peers.experiment import Options
 from benchmarks.peers.real import replay
 from benchmarks.peers.real.programs import table_names
@@ -196,14 +195,15 @@ def idle_parameters(seed: int) -> Figures:
     return {"pick": 100 * found.excess, "changes": found.needless, "digits": found.digits}
 
 
-def five_factors(seed: int) -> Figures:
+def relaxation(factors: int, seed: int) -> Figures:
     """A search that never arrives counts at the cost of 3,000 good solves."""
-    return {"time": _percent(min(sor.run("auto", (0.01, 5, seed), Options()) or math.inf, 3000))}
+    spent = sor.run("auto", (0.01, factors, seed), Options())
+    return {"time": _percent(min(spent or math.inf, 3000))}
 
 
-def test_functions(suite: ModuleType, n: int, seed: int) -> Figures:
+def test_functions(n: int, seed: int) -> Figures:
     instance, function = divmod(seed, 24)
-    shares = suite.run("auto", (function + 1, n, instance + 1), Options())["shares"]
+    shares = bbob.run("auto", (function + 1, n, instance + 1), Options())["shares"]
     return {"targets missed": 100 * (1 - float(np.mean(shares)))}
 
 
@@ -233,9 +233,9 @@ CASES = {
     "exact waits": Case(partial(busy, "exact"), 20),
     "reported times": Case(partial(busy, None), 40),
     "low estimates": Case(probed, 20),
-    "SOR": Case(five_factors, 16),
-    "bbob with integers": Case(partial(test_functions, mixint, 5), 72),
-    "bbob in 5-D": Case(partial(test_functions, bbob, 5), 96),
-    "bbob in 10-D": Case(partial(test_functions, bbob, 10), 48),
+    "SOR": Case(partial(relaxation, 5), 24),
+    "SOR with two factors": Case(partial(relaxation, 2), 200),
+    "bbob in 5-D": Case(partial(test_functions, 5), 96),
+    "bbob in 10-D": Case(partial(test_functions, 10), 48),
     "thesis": Case(thesis_problems, 120),
 }

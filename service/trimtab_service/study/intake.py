@@ -1,6 +1,7 @@
 """Checks settings and results on their way in, and gives them their stored form."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import fields
 from typing import TypeVar
 
 from trimtab_protocol.schemas import Definition, Import, Params, Result, suggestion
@@ -18,17 +19,9 @@ def stored_as(
     is_cost = definition.goal == "fastest" and result.status in ("ok", "capped")
     if is_cost and (result.value or 0.0) < 0:
         raise Invalid('a cost cannot be negative; use the goal "minimize"', field)
-    return kind(
-        status=result.status,
-        value=result.value,
-        estimate=result.estimate,
-        constraints=tuple(result.constraints),
-        equalities=tuple(result.equalities),
-        metrics=result.metrics,
-        error=result.error,
-        disturbance=result.disturbance,
-        correction=result.correction,
-    )
+    given = {each.name: getattr(result, each.name) for each in fields(StoredResult)}
+    given.update(constraints=tuple(result.constraints), equalities=tuple(result.equalities))
+    return kind(**given)
 
 
 def require_one_shape(state: State, results: Iterable[StoredResult]) -> None:

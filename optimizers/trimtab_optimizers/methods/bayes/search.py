@@ -15,7 +15,7 @@ from trimtab_optimizers.core.method import Proposal
 from trimtab_optimizers.methods.bayes.acquisition import failure_counts, log_expected_improvement
 from trimtab_optimizers.methods.bayes.candidates import PARENTS, Candidates
 from trimtab_optimizers.models.archive import Archive, Rows
-from trimtab_optimizers.models.posterior import Posterior
+from trimtab_optimizers.models.posterior import LARGE_EFFECT, Posterior
 
 # These are candidates, with the score of each.
 Scored = tuple[Vector, Vector]
@@ -70,11 +70,15 @@ class BayesSearch:
         reluctance = 0.0 if is_far else RELUCTANCE * min(1.0, EARLY / len(posterior.points))
         has_failed = np.array([record.has_failed for record in posterior.records])
         failed, others = posterior.points[has_failed], posterior.points[~has_failed]
+        traits = self._archive.context.traits
+        # An exact cost is also the run's price, so gains count for each unit of it (Snoek, 2012).
+        log_cost_unit = LARGE_EFFECT if traits.values_are_costs and not traits.noisy else 0.0
 
         def scored(points: Vector) -> Scored:
             means, deviations = posterior.process.predict(points)
             means += reluctance * (changes(points) - changes(posterior.points[:1]))
             gains = log_expected_improvement(means, deviations, goals, posterior.noise)
+            gains -= log_cost_unit * means.mean(axis=0)
             return points, gains - FAILURE_PENALTY * failure_counts(points, failed, others)
 
         return scored

@@ -20,8 +20,7 @@ Role = Literal["descent", "evolution", "explorer", "coordinates", "restarts"]
 # The searchers' shares of the trials are relative to each other. n is the number of axes.
 BACKGROUND = 3.0  # Evolution always has this share, and restarts have it in a long study.
 LEADING = 30.0  # A searcher that is likely to solve the problem outright has this share.
-EXPLORING = 6.0  # The explorer has this share over n², since a global model fades with dimension.
-EXPLORING_COSTS = 4.0  # Caps make cliffs, so with costs it has this over n times all other shares.
+EXPLORING = 4.0  # Caps make cliffs, so with costs the explorer has this over n times all the rest.
 LONG = 100  # After this many trials for each axis, the choices and the first basin are settled.
 LINE_PATIENCE = 25  # Lines lead until this many trials for each axis have brought no gain.
 FIRST_RADIUS = 0.2  # A first search spans a fifth of the range, as is usual for CMA-ES.
@@ -97,7 +96,7 @@ class Portfolio:
         progress = min(len(self._finders) / (LONG * n), 1.0)
         shares: dict[Role, float] = {
             "evolution": BACKGROUND,
-            "explorer": EXPLORING / n**2,
+            "explorer": 0.0,
             "coordinates": 1.0,
             "restarts": BACKGROUND * (1 / n + progress**2),
         }
@@ -114,7 +113,7 @@ class Portfolio:
         if (self._has_choices or self._archive.history.domain.has_rules) and progress < 1:
             shares["explorer"] = sum(shares.values())
         elif self._archive.context.traits.values_are_costs:
-            shares["explorer"] += EXPLORING_COSTS / n * sum(shares.values())
+            shares["explorer"] = EXPLORING / n * sum(shares.values())
         return shares
 
     def _steer_descent(self, best: Record) -> None:
