@@ -23,10 +23,10 @@ ADDITIVE = 1e-4  # Rises that add up this closely show that the axes do not inte
 
 
 class Coordinates:
-    def __init__(self, archive: Archive, start: Record, is_separable: bool | None) -> None:
+    def __init__(self, archive: Archive, start: Record) -> None:
         self.centre = start
         self.idle = 0
-        self.is_separable = is_separable
+        self.is_separable: bool | None = None
         self._archive = archive
         self._lines = [{float(unit): 0.0} for unit in archive.place(start)]
         self._heights = [0.0] * len(self._lines)

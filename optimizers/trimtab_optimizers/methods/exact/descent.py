@@ -34,13 +34,13 @@ PATIENCE = 4  # It ends once it could have rebuilt its gradient this often, with
 TRIALS = 6000  # It gives way to evolution after this many over n², as its Hessian has n² entries.
 RESHAPING = 0.1  # The region follows the Hessian slowly, since that is only an estimate.
 SLOPE_FLOOR = 0.03  # The region does not stretch along a flat axis while the slope dominates.
-VAGUE = 0.1  # A gradient whose variance is this share of its square is measured before a step.
 JITTER = 0.05  # Samples are turned a little, so that two workers never get the same one.
 
 FITS_PER_WAVE = 6  # A wave is one result from each worker. More fits gain nothing.
 LENGTHS = (0.5, 1.0, 2.0)  # Steps of these many radii run side by side.
 SPREAD = 0.4  # The cloud's radius is this share of its step, or of the region if that is longer.
 LEAST_PATIENCE = 16  # The region shrinks after half a wave without a gain, or this many results.
+CLOUD_SHRINKING = 0.7  # It then keeps this share of its radius.
 MOST_SHRINKINGS = 10  # The cloud gives up once it has shrunk this often in a row.
 MOST_RESHAPING = 0.3  # One fit moves the region this far toward its Hessian at most.
 
@@ -113,7 +113,6 @@ class TrustRegion(Region):
         self._hessian = np.zeros_like(self.shape)
         self._model: Quadratic | None = None
         self._out: list[_Step] = []
-        self._was_poor = False
         self._idle = self._known = 0
 
     @property
@@ -134,7 +133,6 @@ class TrustRegion(Region):
                 return point
             if not self._out:
                 self._resize(0.5 * self.radius)
-                self._was_poor = not self._was_poor
                 self._fit()
         return None
 
@@ -160,7 +158,6 @@ class TrustRegion(Region):
         return bool(landed)
 
     def _judge(self, step: _Step, ratio: float) -> None:
-        self._was_poor = not ratio > POOR
         if ratio > GOOD:
             self._resize(max(0.5 * self.radius, 2.0 * step.length))
         elif ratio > POOR:
@@ -203,16 +200,13 @@ class TrustRegion(Region):
     def _next(self) -> tuple[Vector, _Step]:
         model, n = self._model, len(self._cells)
         assert model is not None
-        variances, directions = np.linalg.eigh(model.gradient_covariance)
-        is_vague = variances[-1] > VAGUE * model.gradient @ model.gradient
-        is_unsure = self._was_poor and is_vague
         is_stepping = any(step.promise and step.start is self.centre for step in self._out)
-        if self._known >= n and not is_unsure and not is_stepping:
+        if self._known >= n and not is_stepping:
             point, step = self._descend(model)
             if step.promise > 64 * math.ulp(self._archive.value(self.centre)):
                 return point, step
             self._resize(SHRINKING * self.radius)
-        self._was_poor = False
+        _, directions = np.linalg.eigh(model.gradient_covariance)
         samples = sum(not step.promise for step in self._out)
         return self._sample(model, directions[:, -1 - samples % n]), _Step(None, self.centre)
 
@@ -305,7 +299,7 @@ class WideDescent(Region):
             elif radius <= self.radius:
                 self._idle += 1
             if self._idle > patience:
-                self.radius *= INSIDE
+                self.radius *= CLOUD_SHRINKING
                 self._idle, self._shrinkings = 0, self._shrinkings + 1
         self.is_done |= self._is_spent or self._shrinkings > MOST_SHRINKINGS
 

@@ -165,7 +165,8 @@ class Portfolio:
         if role == "evolution":
             return self._running_evolution(best)
         if role == "coordinates":
-            return self._current_coordinates(best)
+            self._coordinates = self._coordinates or Coordinates(self._archive, best)
+            return self._coordinates
         return self._restarts if role == "restarts" else self._explorer
 
     def _running_evolution(self, best: Record) -> Evolution:
@@ -182,11 +183,3 @@ class Portfolio:
     def _population(self, growth: float = 1.0) -> int:
         workers = min(len(self._archive.pending), MOST_WORKERS)
         return max(int(growth * default_population(self._n)), workers)
-
-    def _current_coordinates(self, best: Record) -> Coordinates:
-        lines = self._coordinates
-        # Where the axes interact, what the lines know holds only at their own centre.
-        is_stale = lines and lines.is_separable is False and lines.centre is not best
-        if lines is None or (is_stale and lines.idle > 2 * self._n):
-            self._coordinates = lines = Coordinates(self._archive, best, False if lines else None)
-        return lines
