@@ -1,6 +1,6 @@
 """Settings, and the one transform between them and the optimizers' unit cube."""
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from random import Random
@@ -137,10 +137,10 @@ class Space(Domain):
                 elif unit > 1.0 - _NEAR_BOUND or value == scale.decode(1.0):
                     yield name, "upper"
 
-    def moved(self, params: Params, name: str, shift: float) -> Params:
-        """The setting with one number moved by a share of its range, or as far as a bound."""
-        scale = self._scales[name]
-        return params | {name: scale.decode(min(max(scale.encode(params[name]) + shift, 0.0), 1.0))}
+    def most_central(self, name: str, settings: Iterable[Setting]) -> Scalar:
+        """Of the values that a number has in these settings, the nearest to its range's middle."""
+        values = (params[name] for each in settings if name in (params := each.params))
+        return min(values, key=lambda value: abs(self._scales[name].encode(value) - 0.5))
 
     def setting_key(self, params: Params) -> Key:
         # A tuple tells true from 1, and the ellipsis tells an absent parameter from null.

@@ -79,7 +79,9 @@ class BayesSearch:
             means += reluctance * (changes(points) - changes(posterior.points[:1]))
             gains = log_expected_improvement(means, deviations, goals, posterior.noise)
             gains -= log_cost_unit * means.mean(axis=0)
-            return points, gains - FAILURE_PENALTY * failure_counts(points, failed, others)
+            gains -= FAILURE_PENALTY * failure_counts(points, failed, others)
+            # Far from all runs many scores tie. Their last digits differ between processors.
+            return points, gains.round(6)
 
         return scored
 

@@ -36,7 +36,6 @@ _LOUD_TIMING = 0.03
 _SMALL_PEAK = 25e6
 _MOST_NAMED = 8
 
-_INWARD = {"lower": 0.5, "upper": -0.5}  # A bound matters only if the middle is clearly worse.
 _FEWEST_FAILURES = 3  # Fewer runs may have failed for the sake of another parameter.
 
 _Value = tuple[str, tuple[bool, Scalar]]
@@ -212,7 +211,9 @@ def findings(state: State, setting: Setting, best: Best) -> Iterator[Message]:
     dissenting = model.dissenting(best.params, LARGE_CHANGE) if has_tasks else []
     if 0 < len(dissenting) < len(state.ranking.tasks.levels):
         yield inputs.WANT_DIFFERENT_SETTINGS(inputs=listed(dissenting))
-    inward = [state.space.moved(best.params, name, _INWARD[sides[name]]) for name in on_bounds]
+    # A bound matters only if a value that has been tried, well inside it, is clearly worse.
+    tried = state.ranking.evidence
+    inward = [best.params | {name: state.space.most_central(name, tried)} for name in on_bounds]
     rises = model.rises(inward, [best.params])
     for warning, (mean, deviation) in zip(on_bounds.values(), rises, strict=True):
         if warning and mean > SUPPORT * deviation:

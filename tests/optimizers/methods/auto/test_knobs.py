@@ -4,11 +4,13 @@ import math
 import random
 from statistics import fmean
 
+import numpy as np
 import pytest
 
 from benchmarks.peers.real.programs import SWITCHES, program_of
 from benchmarks.simulation import capped, simulate
 from tests.service.harness import Bench
+from trimtab_optimizers.models.process import GaussianProcess
 
 SIZES = {name: {"type": "choice", "values": [2**n for n in range(8)]} for name in "abcd"}
 
@@ -59,6 +61,21 @@ def test_among_150_switches_it_finds_those_that_help_and_leaves_most_others_alon
     figures = program.figures(best.params)
     assert figures["share"] > 0.8
     assert figures["changes"] < 45
+
+
+def test_the_last_digits_of_the_model_do_not_change_the_path(monkeypatch):
+    program, rng = program_of(SWITCHES, 0), np.random.default_rng(0)
+    space = {name: {"type": "int", "low": 0, "high": 1} for name in program.knobs}
+    predict = GaussianProcess.predict
+
+    def on_another_processor(process, points):
+        means, deviations = predict(process, points)
+        return means + 1e-14 * rng.standard_normal(means.shape), deviations
+
+    _, here = timed(space, program.cost, 40, 0, baseline=program.baseline)
+    monkeypatch.setattr(GaussianProcess, "predict", on_another_processor)
+    _, there = timed(space, program.cost, 40, 0, baseline=program.baseline)
+    assert [trial.params for trial in here] == [trial.params for trial in there]
 
 
 def test_knobs_follow_one_another_when_no_single_change_is_allowed():
