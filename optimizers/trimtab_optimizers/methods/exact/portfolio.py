@@ -25,7 +25,6 @@ LONG = 100  # After this many trials for each axis, the choices and the first ba
 LINE_PATIENCE = 25  # Lines lead until this many trials for each axis have brought no gain.
 FIRST_RADIUS = 0.2  # A first search spans a fifth of the range, as is usual for CMA-ES.
 SAME_BASIN = 0.02  # A new best that is this near is no reason to discard a model.
-GROWTH, MOST_GROWTHS = 1.5, 5  # Larger populations see through ripples, as in IPOP-CMA-ES.
 MOST_WORKERS = 200  # A population covers the trials in flight, up to this many.
 
 
@@ -170,16 +169,15 @@ class Portfolio:
         return self._restarts if role == "restarts" else self._explorer
 
     def _running_evolution(self, best: Record) -> Evolution:
-        """Each has more candidates than the last, and every other one starts at random."""
+        """When one ends, the next begins. They start at the best setting and at random in turn."""
         archive, n, count = self._archive, self._n, self._evolutions
         if self._evolution is None or self._evolution.is_done:
             drawn = archive.context.rng.uniform(2 * MARGIN, 1 - 2 * MARGIN, n)
             mean = drawn if count % 2 else archive.place(best)
-            population = self._population(GROWTH ** min(count, MOST_GROWTHS))
-            self._evolution = Evolution(archive, mean, FIRST_RADIUS * np.eye(n), population)
+            self._evolution = Evolution(archive, mean, FIRST_RADIUS * np.eye(n), self._population())
             self._evolutions += 1
         return self._evolution
 
-    def _population(self, growth: float = 1.0) -> int:
+    def _population(self) -> int:
         workers = min(len(self._archive.pending), MOST_WORKERS)
-        return max(int(growth * default_population(self._n)), workers)
+        return max(default_population(self._n), workers)
