@@ -1,6 +1,7 @@
 """Trials to reach a good setting, from scratch and from a study of a similar matrix."""
 
 import argparse
+from dataclasses import asdict
 from statistics import median
 
 from benchmarks.simulation import in_process, simulate
@@ -37,7 +38,7 @@ def main() -> None:
             runs = [
                 t for t in study(arguments, before, seed).state.held.values() if t.state == "ok"
             ]
-            known = [Known(params=t.setting.params, result=t.result) for t in runs]
+            known = [Known(params=t.setting.params, result=asdict(t.result)) for t in runs]
             cold = study(arguments, after, seed)
             warm = study(arguments, after, seed, Import(trials=known, from_other_study=True))
             goal = 1.05 * cold.status().best.value

@@ -85,5 +85,6 @@ def table(name: str, folder: Path | None) -> Table:
     else:
         curves = for_each(partial(_curve, name, settings), range(len(settings)))
         if file:
+            file.parent.mkdir(parents=True, exist_ok=True)
             file.write_text(json.dumps(curves))
     return Table(GRIDS[name], dict(zip(settings, curves, strict=True)))
