@@ -20,7 +20,7 @@ Role = Literal["descent", "evolution", "explorer", "coordinates", "restarts"]
 # The searchers' shares of the trials are relative to each other. n is the number of axes.
 BACKGROUND = 3.0  # Evolution always has this share, and restarts have it in a long study.
 LEADING = 30.0  # A searcher that is likely to solve the problem outright has this share.
-EXPLORING = 4.0  # Caps make cliffs, so with costs the explorer has this over n times all the rest.
+EXPLORING = 5.0  # Caps make cliffs, so with costs the explorer has this over √n times all the rest.
 LONG = 100  # After this many trials for each axis, the choices and the first basin are settled.
 LINE_PATIENCE = 25  # Lines lead until this many trials for each axis have brought no gain.
 FIRST_RADIUS = 0.2  # A first search spans a fifth of the range, as is usual for CMA-ES.
@@ -112,7 +112,7 @@ class Portfolio:
         if (self._has_choices or self._archive.history.domain.has_rules) and progress < 1:
             shares["explorer"] = sum(shares.values())
         elif self._archive.context.traits.values_are_costs:
-            shares["explorer"] = EXPLORING / n * sum(shares.values())
+            shares["explorer"] = EXPLORING / n**0.5 * sum(shares.values())
         return shares
 
     def _steer_descent(self, best: Record) -> None:
