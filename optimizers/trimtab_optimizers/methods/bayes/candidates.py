@@ -62,8 +62,10 @@ class Candidates:
     def aslant(self, point: Vector) -> Vector:
         """Steps along all the wide ranges at once, since a valley may run between the axes."""
         ranges = self._ranges[~self._context.is_choice[self._ranges]]
+        if len(ranges) < 2:
+            return np.empty((0, len(point)))
         # Exact values can show a valley so narrow that few steps stay in it.
-        count = (RANGE_STEPS if self._context.traits.noisy else MOST_MOVES) * (len(ranges) > 1)
+        count = RANGE_STEPS if self._context.traits.noisy else MOST_MOVES
         sizes = 10.0 ** -self._rng.uniform(0.0, DECADES, (count, 1))
         moved = self.filled(np.tile(point, (count, 1)))
         moved[:, ranges] += sizes * self._rng.standard_normal((count, len(ranges)))
