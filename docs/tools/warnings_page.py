@@ -19,12 +19,14 @@ from trimtab_protocol.warnings import (
     solvers,
     space_files,
     studies,
+    winner,
 )
 from trimtab_protocol.warnings.base import WarningType
 
 # In the page's order, each with a link to its background.
 TOPICS = {
     answer: "[how trimtab measures](../explanation/measuring.md)",
+    winner: "[checking the winner](../guides/checking.md)",
     measuring: "[comparing and verifying](../guides/comparing.md)",
     studies: "[steering a study](../guides/steering.md)",
     commands: "[the reference for commands](commands.md)",

@@ -60,7 +60,9 @@ class Spelling(BaseModel):
 
     `rtol` is the true residual at which a Krylov method stops. `own_rtol` is set if the program's
     own method needs a tighter tolerance than it has. `has_guess` says that its solves start from
-    a guess, which PETSc refuses to combine with a bare factorization.
+    a guess, which PETSc refuses to combine with a bare factorization. With `has_penalty`, some rows
+    are so large that they hide the true residual of the others, so methods test the
+    preconditioned one.
     """
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
@@ -69,6 +71,7 @@ class Spelling(BaseModel):
     rtol: float
     own_rtol: float | None = None
     has_guess: bool = False
+    has_penalty: bool = False
 
     @classmethod
     def of(cls, definition: Definition) -> "Spelling | None":
@@ -103,10 +106,13 @@ class Spelling(BaseModel):
         if method == AS_IS:
             rtol = self.own_rtol if preconditioner == AS_IS else self.rtol
             return {"ksp_rtol": f"{rtol:g}"} if rtol else {}
+        usual = "preconditioned" if self.has_penalty and method != "fgmres" else "unpreconditioned"
+        norm = _OWN_NORM.get(method, usual)
+        is_left = method in _FROM_THE_LEFT or norm != "unpreconditioned"
         return {
             "ksp_type": method,
-            "ksp_pc_side": "left" if method in _FROM_THE_LEFT or method in _OWN_NORM else "right",
-            "ksp_norm_type": _OWN_NORM.get(method, "unpreconditioned"),
+            "ksp_pc_side": "left" if is_left else "right",
+            "ksp_norm_type": norm,
             "ksp_rtol": f"{self.rtol:g}",
         }
 

@@ -1,5 +1,7 @@
 """A program written against a release keeps working."""
 
+import re
+
 import pytest
 
 import trimtab
@@ -13,6 +15,8 @@ def broken(released, now):
     """What has gone, and what something released did not require before."""
     # An option that may now be repeated may still be given once.
     now = now | {fact.replace("(many)", "(one)") for fact in now}
+    # A trial's cores were 1 by default. They are now what the program uses, and at least 1.
+    now |= {fact.replace("= None", "= 1") for fact in now if re.search("cpus.per.trial", fact)}
     gone = {fact for fact in released - now if not fact.startswith("required: ")}
     required = {fact for fact in now - released if fact.startswith("required: ")}
     return sorted(gone | {fact for fact in required if fact.split(": ")[1] in released})

@@ -145,6 +145,15 @@ def is_runnable(pid: int, thread: int) -> bool:
     return _read(f"{pid}/task/{thread}/stat").rpartition(")")[2].startswith(" R")
 
 
+def has_ended(pid: int) -> bool:
+    """Whether the process is gone, or only waits for its parent to read its status."""
+    return _read(f"{pid}/stat").rpartition(")")[2][1:2] in ("", "Z", "X")
+
+
+def arguments(pid: int) -> list[str]:
+    return _read(f"{pid}/cmdline").rstrip("\0").split("\0")
+
+
 def mapped_files(pid: int) -> str:
     return _read(f"{pid}/maps")
 

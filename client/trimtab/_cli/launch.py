@@ -27,7 +27,7 @@ def asked_by(options: StudyOptions, slots: Slots, where: Where, **keys: Any) -> 
 
 
 def launch(spec: StudySpec, as_json: bool) -> Status:
-    status, interrupted, warnings = run_study(spec, progress=True)
+    status, interrupted, warnings, cores = run_study(spec, progress=True)
     if status.best or not interrupted:
         notes = [*spec.subject.notes(status.best.params)] if status.best else []
         if status.best and spec.subject.code:
@@ -35,7 +35,8 @@ def launch(spec: StudySpec, as_json: bool) -> Status:
             status = status.model_copy(
                 update={"best": status.best.model_copy(update={"code": code})}
             )
-        # Warnings are repeated here, since the progress display has pushed them off the screen.
+        # These are repeated here, since the progress display has pushed them off the screen.
+        notes += [("Cores", cores)] if cores and not as_json else []
         notes += [("Warning", warning) for warning in warnings if not as_json]
         print_best(status, as_json, notes, spec.subject.remedy, spec.subject.script)
     if interrupted:

@@ -74,13 +74,14 @@ class Slots:
         ),
     ] = None
     cpus_per_trial: Annotated[
-        str,
+        str | None,
         valued(
-            "The cores and library threads that each trial gets. The default is 1.",
+            "The cores and library threads that each trial gets. The default is what your program "
+            "uses by hand, and otherwise 1.",
             "N|all",
             WORKERS,
         ),
-    ] = "1"
+    ] = None
     gpus_per_trial: Annotated[
         int, valued("The GPUs that each trial has to itself.", "N", WORKERS, min=0)
     ] = 0
@@ -112,9 +113,9 @@ def inputs_from(given: list[str] | None) -> str | list[str] | None:
     return inputs
 
 
-def cores_from(text: str) -> Any:
+def cores_from(text: str | None) -> Any:
     """The count in the text, or else the text, which `Resources` refuses unless it is "all"."""
-    return int(text) if text.isdecimal() else text
+    return int(text) if text and text.isdecimal() else text
 
 
 @dataclass(frozen=True)

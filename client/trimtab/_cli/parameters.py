@@ -13,6 +13,10 @@ from trimtab_workers.objectives.printed import number
 
 _FORMS = "write NAME=LOW..HIGH, with :log or :step=S if you like, or NAME=A,B,C[:ordered]"
 _ORDERED = ":ordered"
+# Quotes stay a part of a choice, unless they enclose all of one that holds a comma.
+_CHOICE = re.compile(
+    r"""(?:"(?P<double>[^"]*,[^"]*)"|'(?P<single>[^']*,[^']*)'|(?P<bare>(?:\\,|[^,])*))(?=,|\Z)"""
+)
 _SWITCH_WORDS = {"on": True, "off": False}
 # This matches a number with something before or after it: 256m, 1.5 GiB, -O3, 0x10, 2^10, 90%.
 _END = r"[-+]?[^\W\d]{0,3}\.?\d[\w^*/%+-]*(\.\d[\w%+-]*)? ?[^\W\d]{0,5}"
@@ -49,7 +53,7 @@ def space_from(texts: Sequence[str]) -> dict[str, Any]:
 
 def setting_from(option: str, texts: Sequence[str], space: Mapping[str, Any]) -> dict[str, Any]:
     """Read a setting. Each text holds one NAME=VALUE, or several with commas between."""
-    parts = [part for text in texts for part in re.split(r",(?=[\w.@:-]+=)", text)]
+    parts = [part for text in texts for part in re.split(r"(?<!\\),(?=[\w.@:-]+=)", text)]
     return {
         name: _value(text, space.get(name, {}))
         for name, text in assignments(option, parts, "write NAME=VALUE").items()
@@ -102,7 +106,10 @@ def _parameter(name: str, text: str) -> dict[str, Any]:
             raise InputError(f"--param {name}={text}: {_FORMS}")
         if flags and "," in span and suggestion(flags[-1], [_ORDERED[1:]]):
             warn(command_warnings.MISSPELT_ORDERED(name=name, suffix=flags[-1]))
-        return {"type": "choice", "values": [choice(value) for value in text.split(",")]}
+        values = [choice(value) for value in _choices_in(text)]
+        if _looks_paired(values):
+            warn(command_warnings.PAIRED_CHOICES(name=name, first=values[0], second=values[1]))
+        return {"type": "choice", "values": values}
     if low is None or high is None or end.startswith("."):
         raise InputError(f"--param {name}={text}: {_FORMS}")
     parameter = {"low": low, "high": high}
@@ -115,7 +122,28 @@ def _parameter(name: str, text: str) -> dict[str, Any]:
     return {"type": "int" if is_whole else "float", **parameter}
 
 
+def _choices_in(text: str) -> list[str]:
+    """Splits a list at its commas, but not at one that has a backslash or is within quotes."""
+    choices = []
+    while True:
+        found = _CHOICE.match(text)
+        assert found is not None
+        choices.append(found["double"] or found["single"] or found["bare"].replace("\\,", ","))
+        if found.end() == len(text):
+            return choices
+        text = text[found.end() + 1 :]
+
+
+def _looks_paired(values: Sequence[Any]) -> bool:
+    """Whether words and numbers take turns, as in static,4,dynamic,8."""
+    are_words = all(isinstance(value, str) for value in values[::2])
+    are_numbers = all(type(value) is int for value in values[1::2])
+    return len(values) >= 4 and len(values) % 2 == 0 and are_words and are_numbers
+
+
 def _value(text: str, parameter: Mapping[str, Any]) -> Any:
+    if len(choices := _choices_in(text)) == 1:
+        text = choices[0]
     if "low" in parameter:
         return _bound(text, choice(text))
     # A space file may hold "1" as text.
@@ -127,7 +155,7 @@ def _value(text: str, parameter: Mapping[str, Any]) -> Any:
 
 def _refuse_units(name: str, text: str) -> None:
     """Refuse a range whose ends are not plain numbers, which would be taken for a choice."""
-    choices = text.split(",")
+    choices = _choices_in(text)
     for each in choices:
         found = _RANGE.fullmatch(each) or (len(choices) == 1 and _LONE_RANGE.fullmatch(each))
         if found and len(choices) > 1 and found["low"][0].isalpha():

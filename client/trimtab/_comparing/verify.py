@@ -38,7 +38,7 @@ from trimtab_workers.sandbox.pickling import PickledObjective
 from trimtab_workers.sandbox.sandbox import Sandbox
 
 # These options only check a run, and change nothing that it measures.
-_GUARDS = ("--check", "--same-output", "--ok-status")
+_GUARDS = ("--check", "--same-output", "--same-file", "--tolerance", "--ok-status")
 _FILES = (".toml", ".yaml", ".yml", ".json")
 
 
@@ -161,7 +161,7 @@ def file_subject(definition: Definition, path: Path, inputs: Any = None) -> Subj
         raise InputError(
             f"{path} has other parameters than study {definition.name!r}; give its own file"
         )
-    return _on(spec.subject, spec.definition.inputs)
+    return _on(spec.subject.resumed(definition) or spec.subject, spec.definition.inputs)
 
 
 def command_subject(definition: Definition, options: Command, inputs: Any = None) -> Subject:
@@ -173,7 +173,8 @@ def command_subject(definition: Definition, options: Command, inputs: Any = None
     )
     keys = definition.model_dump(exclude={"objective", "held_out"})
     asked = Asked(keys | ({"inputs": inputs} if inputs else {}), Resources(), Start())
-    asked, subject = command_study(options, asked, None, recorded(definition, "spellings"))
+    spellings = recorded(definition, "spellings")
+    asked, subject = command_study(options, asked, None, spellings, definition)
     return _on(subject, asked.keys.get("inputs", ()))
 
 

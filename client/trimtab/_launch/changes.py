@@ -27,7 +27,7 @@ class Changes:
         )
         if definition.name and subject.fingerprint and record["name"] == subject.name:
             self._now, cpus = subject.fingerprint(), resources.cpus_per_trial
-            cpus = resources.allotment(usable_cores()).cpus if resources.is_local else cpus
+            cpus = resources.allotment(usable_cores()).cpus if resources.is_local else cpus or 1
             self._now.parts.update(
                 cpus_per_trial=str(cpus), gpus_per_trial=str(resources.gpus_per_trial)
             )

@@ -25,11 +25,11 @@ _MOST_DRAWS = 10_000
 
 def dry_run(spec: StudySpec) -> dict[str, Any]:
     definition, results = spec.definition, spec.start.results
-    allotment, warnings = spec.resources.allotment(usable_cores()), WarningLog()
+    allotment, warnings = spec.resources.allotment_by_hand(usable_cores()), WarningLog()
     spec.resources.require_gpus()
     warnings.add_all(spec.subject.warnings())
     known = read_trials(Path(results), definition) if results else []
-    params, pickled = _setting(definition), PickledObjective.of(spec.subject.objective)
+    params, pickled = first_setting(definition), PickledObjective.of(spec.subject.objective)
     is_cost, devices = definition.goal == "fastest", [str(n) for n in range(allotment.gpus)]
     with closing(Sandbox(pickled, allotment, is_cost=is_cost, devices=devices)) as sandbox:
         first = next(iter(definition.inputs), None)
@@ -48,7 +48,7 @@ def dry_run(spec: StudySpec) -> dict[str, Any]:
     return found | ({"input": first} if first else {})
 
 
-def _setting(definition: Definition) -> Params:
+def first_setting(definition: Definition) -> Params:
     """The baseline, or else the middle of the space, or else any setting that is allowed."""
     space = Space.of(definition)
     if definition.baseline is not None:

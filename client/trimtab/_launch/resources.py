@@ -2,7 +2,7 @@
 
 import os
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from trimtab._launch.embedded import Location
@@ -15,18 +15,24 @@ from trimtab_workers.pool import cluster
 
 @dataclass(frozen=True)
 class Resources:
+    """`cpus_per_trial` is None unless the user gave it, or it was found from the program.
+
+    In that case `why_these_cores` says how.
+    """
+
     server: str | None = None
     db: Location | None = None
     ray: str | None = None
     workers: int | None = None
-    cpus_per_trial: int | Literal["all"] = 1
+    cpus_per_trial: int | Literal["all"] | None = None
     gpus_per_trial: int = 0
     memory_per_trial: int | str | None = None
+    why_these_cores: str = ""
 
     def __post_init__(self) -> None:
         if self.workers is not None and not _is_count(self.workers, 1):
             raise InputError(f"workers: {self.workers!r} cannot run anything; give 1 or more")
-        if (cpus := self.cpus_per_trial) != "all" and not _is_count(cpus, 1):
+        if (cpus := self.cpus_per_trial) not in (None, "all") and not _is_count(cpus, 1):
             raise InputError(
                 f"cpus_per_trial: {cpus!r} cannot run anything; give 1 or more, or all"
             )
@@ -42,11 +48,34 @@ class Resources:
 
     def allotment(self, cores: int) -> Allotment:
         """What each trial gets on a machine with this many cores."""
-        size, cpus = self.memory_per_trial, self.cpus_per_trial
+        size, cpus = self.memory_per_trial, self.cpus_per_trial or 1
         memory = None if size is None else bytes_in("memory_per_trial", size)
         return Allotment(
             cores if cpus == "all" else cpus, cpus == "all", self.gpus_per_trial, memory
         )
+
+    def allotment_by_hand(self, cores: int) -> Allotment:
+        """What the program has when its owner runs it: all the cores, unless they named fewer."""
+        is_stated = self.cpus_per_trial is not None and not self.why_these_cores
+        return (self if is_stated else replace(self, cpus_per_trial="all")).allotment(cores)
+
+    def with_cores(self, count: int, cores: int, why: str) -> "Resources":
+        """A copy whose trials get this many cores, as far as a stated number of workers allows.
+
+        If there is no room for two such trials, one may as well have the whole machine.
+        """
+        count = min(count, max(1, cores // (self.workers or 1)))
+        is_whole = count > 1 and 2 * count > cores
+        return replace(self, cpus_per_trial="all" if is_whole else count, why_these_cores=why)
+
+    def cores_in_words(self, cores: int) -> str:
+        """What each trial gets and why, or nothing if the user has chosen that."""
+        if not self.why_these_cores:
+            return ""
+        cpus, slots = self.allotment(cores).cpus, self.slots(cores)
+        share = "1 core" if cpus == 1 else f"{'all ' if cpus == cores else ''}{cpus} cores"
+        together = f", {slots} at a time" if slots > 1 else ""
+        return f"each trial gets {share}{together}, since {self.why_these_cores}"
 
     def slots(self, cores: int) -> int:
         """How many slots this machine runs: by default as many as its cores and memory allow."""

@@ -5,10 +5,12 @@ import tempfile
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 from trimtab._io.tables.reading import read_table
+from trimtab._launch.by_hand.checker import Checker
 from trimtab._launch.changes import Changes
 from trimtab._launch.embedded import dashboard, remote_url, service
 from trimtab._launch.progress import is_shown, progress_display
@@ -18,13 +20,14 @@ from trimtab._launch.slots import Waiting, WarningLog, slots_on
 from trimtab._launch.spec import StudySpec
 from trimtab._sdk.client import Client
 from trimtab._sdk.definition import with_objects
-from trimtab._sdk.errors import ConflictError, Interrupted, require_best
+from trimtab._sdk.errors import ConflictError, Interrupted, NotFoundError, require_best
 from trimtab._sdk.study import Study
-from trimtab_protocol.schemas import Best, Status
+from trimtab_protocol.schemas import Best, Definition, Status
 from trimtab_protocol.warnings import studies
 from trimtab_protocol.warnings.base import Message, relay, warn
 from trimtab_service.policy.progress import TRIALS_SPENT
 from trimtab_workers.pool import cluster
+from trimtab_workers.pool.cpus import usable_cores
 from trimtab_workers.pool.slot import Assignment
 from trimtab_workers.sandbox.pickling import PickledObjective
 
@@ -34,11 +37,15 @@ _PARTING_SECONDS = 3.0
 
 
 class Finish(NamedTuple):
-    """How the work on a study ended. `warnings` came from the slots, and have been logged."""
+    """How the work on a study ended. `warnings` came from the slots, and have been logged.
+
+    `cores` says what each trial got, if trimtab chose that.
+    """
 
     status: Status
     interrupted: bool
     warnings: Sequence[Message] = ()
+    cores: str = ""
 
 
 def run_study(spec: StudySpec, progress: bool | None) -> Finish:
@@ -50,41 +57,83 @@ def run_study(spec: StudySpec, progress: bool | None) -> Finish:
     is_remote = remote_url(resources.server, db)
     warnings = WarningLog()
     with ExitStack() as stack:
-        warnings.add_all(spec.subject.warnings())
-        # The warnings are checked again at the end, since input from a pipe may come late.
-        stack.callback(lambda: warnings.add_all(spec.subject.warnings()))
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="trimtab-")))
         if not (definition.name or spec.start.study or db or is_remote):
-            db = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="trimtab-")), "db")
-        watch, host = stack.enter_context(progress_display(progress)), cluster.LOOPBACK
+            db = folder / "db"
+        host = cluster.LOOPBACK
         if resources.is_local:
             resources.require_gpus()
             # With a remote service, its pool may do the work.
             if not is_remote:
                 cluster.require_startable()
         else:
-            pickled = pickled.with_local_modules().away_from_home()
             # Slots on other nodes must reach an embedded service.
             host = stack.enter_context(cluster.connect(resources.ray, 0))
         client = stack.enter_context(service(resources.server, db, host=host, reclaim=True))
+        if (stored := _stored(client, definition.name)) and (old := spec.subject.resumed(stored)):
+            spec, pickled = replace(spec, subject=old), PickledObjective.of(old.objective)
+        warnings.add_all(spec.subject.warnings())
+        # The warnings are checked again at the end, since input from a pipe may come late.
+        stack.callback(lambda: warnings.add_all(spec.subject.warnings()))
         name = definition.objective and definition.objective.name
         has_pool = bool(name and client._has_pool_for(name))
         if (is_remote or has_pool) and spec.subject.files:
             _upload(client, spec.subject.files)
+        is_for_pool = has_pool and resources.is_local and not resources.workers
+        checker = Checker(spec, folder, runs_here=resources.is_local and not is_for_pool)
+        spec = replace(spec, resources=checker.resources(stored))
+        cores = spec.resources.cores_in_words(usable_cores())
         study = _open(client, spec)
+        checker.announce(study)
         if is_shown(progress):
-            print(f"Dashboard: {dashboard(client, study.name)}", file=sys.stderr, flush=True)
-        if has_pool and resources.is_local and not resources.workers:
+            lines = [
+                f"Dashboard: {dashboard(client, study.name)}",
+                *([f"Cores: {cores}"] if cores else []),
+            ]
+            print(*lines, sep="\n", file=sys.stderr, flush=True)
+        with progress_display(progress) as watch:
+            finish = _wait_for_pool(client, study, watch, bool(is_remote)) if is_for_pool else None
+            if not (finish and (finish.interrupted or finish.status.stop_reason)):
+                if not resources.is_local:
+                    pickled = pickled.with_local_modules().away_from_home()
+                is_cost = definition.goal == "fastest"
+                assignment = Assignment(SlotHandle(study._leases), checker.warmed(pickled), is_cost)
+                finish = work_on(study, assignment, spec.resources, watch)
+        return _with_last_check(study, checker, finish, progress)._replace(cores=cores)
 
-            def wait(is_going: Callable[[], bool]) -> None:
-                # A borrowed service takes its pool with it when it ends.
-                while is_going() and (is_remote or client._has_pool_for(str(name))):
-                    time.sleep(0.3)
 
-            finish = _follow(study, watch, wait, pauses=True)
-            if finish.interrupted or finish.status.stop_reason:
-                return finish
-        assignment = Assignment(SlotHandle(study._leases), pickled, definition.goal == "fastest")
-        return work_on(study, assignment, resources, watch)
+def _stored(client: Client, name: str | None) -> Definition | None:
+    """The definition of the study to resume, if there is one."""
+    try:
+        return client.study(name).status().definition if name else None
+    except NotFoundError:
+        return None
+
+
+def _wait_for_pool(client: Client, study: Study, watch: Watcher, is_remote: bool) -> Finish:
+    objective = study.status().definition.objective
+
+    def wait(is_going: Callable[[], bool]) -> None:
+        # A borrowed service takes its pool with it when it ends.
+        while is_going() and objective and (is_remote or client._has_pool_for(objective.name)):
+            time.sleep(0.3)
+
+    return _follow(study, watch, wait, pauses=True)
+
+
+def _with_last_check(
+    study: Study, checker: Checker, finish: Finish, progress: bool | None
+) -> Finish:
+    best = finish.status.best
+    if finish.interrupted or not (best and best.last_check == "due"):
+        return finish
+    if is_shown(progress):
+        print(f"{study.name}: checking the best setting by hand", file=sys.stderr, flush=True)
+    try:
+        checker.check(study, best)
+    except KeyboardInterrupt:
+        return finish._replace(interrupted=True)
+    return finish._replace(status=study._status_with_front())
 
 
 def _upload(client: Client, matrices: Sequence[str]) -> None:
@@ -98,7 +147,7 @@ def _upload(client: Client, matrices: Sequence[str]) -> None:
 
 def find_best(spec: StudySpec, progress: bool | None) -> Best:
     """Run the study for a Python caller: return its best setting, or raise."""
-    status, interrupted, warnings = run_study(spec, progress)
+    status, interrupted, warnings, _ = run_study(spec, progress)
     labels = spec.subject.labels
     if interrupted:
         raise Interrupted(status.best and with_objects(status.best, labels))

@@ -4,6 +4,7 @@ import secrets
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 from trimtab._launch.embedded import Location
@@ -59,6 +60,23 @@ class Fingerprint:
 
 
 @dataclass(frozen=True)
+class ByHand:
+    """How a program runs outside a study.
+
+    `objective` takes a folder for its traces, and the seconds that its work may take. With
+    `is_checked`, something judges each run's result. `cores` is the most threads or ranks that a
+    setting asks for, and `folder` is where a command works. Without `warms_up`, the user wants no
+    run before the first trial.
+    """
+
+    objective: Callable[[Path, float], Objective]
+    is_checked: bool
+    warms_up: bool = True
+    cores: int = 1
+    folder: Path | None = None
+
+
+@dataclass(frozen=True)
 class Subject:
     """An objective, with what it brings to a study.
 
@@ -67,6 +85,7 @@ class Subject:
     `warnings` say how a trial will differ from a run by hand, and `script` runs a setting by hand.
     `packed` are the inputs that the objective reads from this machine's disk. `suggested` are
     settings to try early, as far as the study's space allows them. `code` uses a setting in Python.
+    `checked` says how each run's result is checked. `resumed` adapts to a stored study's meaning.
     """
 
     name: str
@@ -82,6 +101,9 @@ class Subject:
     packed: PackedInputs | None = None
     suggested: Sequence[Params] = ()
     code: Callable[[Params], str] | None = None
+    checked: str = ""
+    by_hand: ByHand | None = None
+    resumed: "Callable[[Definition], Subject | None]" = lambda _: None
 
 
 @dataclass(frozen=True)
@@ -122,6 +144,12 @@ class StudySpec:
         most = (limit := definition.budget.trial_limit) and limit // 2
         start = replace(asked.start, settings=[*asked.start.settings, *[*fitted][:most]])
         return cls(definition, subject, asked.resources, start, new_budget)
+
+
+def is_measured(definition: Definition) -> bool:
+    """Whether its values are measurements, which depend on how and where the program runs."""
+    is_noisy = definition.goal == "fastest" if definition.noisy is None else definition.noisy
+    return is_noisy and not definition.production
 
 
 def layered(*layers: Keys) -> Keys:

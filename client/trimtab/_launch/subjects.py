@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from trimtab._launch.inputs import inputs_digest, kept_bytes
 from trimtab._launch.ranges import with_subject_ranges
 from trimtab._launch.resources import Resources
-from trimtab._launch.spec import Fingerprint, Subject
+from trimtab._launch.spec import ByHand, Fingerprint, Subject
 from trimtab._sdk.definition import Keys
 from trimtab_optimizers.registry import METHODS
 from trimtab_protocol.errors import InputError
@@ -15,8 +16,14 @@ from trimtab_protocol.schemas import Definition, OptimizerChoice, validated
 from trimtab_protocol.warnings.base import warn
 from trimtab_workers.caller.digest import digest
 from trimtab_workers.objective import Objective
+from trimtab_workers.objectives.called import CalledByHand
 from trimtab_workers.objectives.function import FunctionObjective
 from trimtab_workers.objectives.inputs import PackedInputs
+
+_FUNCTION_CHECKED = "Every run's result has passed the function `check`."
+_FUNCTION_UNCHECKED = (
+    "The runs' results were not checked; a function given as `check` would do that."
+)
 
 
 def function(
@@ -51,6 +58,8 @@ def function(
         fingerprint=fingerprint,
         labels=objective.labels,
         packed=objective.inputs,
+        checked=_FUNCTION_CHECKED if objective.check else _FUNCTION_UNCHECKED,
+        by_hand=ByHand(partial(CalledByHand, objective), bool(objective.check), objective.warm_up),
     )
 
 
@@ -96,6 +105,7 @@ def _linear(arguments: Keys, keys: Keys) -> Subject:
         code=lambda params: study.call(params, prepared),
         packed=prepared.packed,
         suggested=suggested,
+        checked=f"{prepared.largest.truth.in_words(prepared.largest.rtol)}.",
     )
 
 
@@ -120,4 +130,5 @@ def _sor_or_gmres(arguments: Keys, keys: Keys) -> Subject:
         remedy=study.remedy(objective),
         code=lambda params: study.call(params, objective),
         packed=packed,
+        checked=f"{objective.truth.in_words(objective.tol)}, or about as near as the baseline's.",
     )

@@ -165,6 +165,8 @@ def summary(status: Status) -> list[tuple[str, str]]:
         if measured and measured.speedup and not best.changes:
             rows.append((label, f"{measured.speedup}, so the baseline stays"))
             rows.append(("Challenger", _briefly(measured.challenger, definition)))
+        elif best.speedup and best.last_check in ("due", "failed"):
+            rows.append((label, f"no gain proven, though the trials gave {best.speedup}"))
         elif best.speedup:
             rows.append((label, str(best.speedup)))
         elif best.baseline_value is not None and best.confirmed:
@@ -181,6 +183,7 @@ def summary(status: Status) -> list[tuple[str, str]]:
             low, high = (quantity(end, definition, best.value) for end in best.interval)
             texts["Value"] += f" (95% interval {low} to {high}, from {best.samples} runs)"
         rows += [*texts.items(), *inputs(best, definition)]
+        rows += [("Checked", inert(best.checked))] if best.checked else []
     state = f"{status.state}: {status.stop_reason}" if status.stop_reason else status.state
     rows.append(("Study", f"{status.name}, {state}, after {clock(status.elapsed_seconds)}"))
     rows.append(("Trials", trial_counts(status)))

@@ -2,6 +2,7 @@
 
 from trimtab_protocol.schemas.answer import *
 from trimtab_protocol.schemas.base import *
+from trimtab_protocol.schemas.checks import *
 from trimtab_protocol.schemas.objectives import *
 from trimtab_protocol.schemas.overview import *
 from trimtab_protocol.schemas.parameters import *

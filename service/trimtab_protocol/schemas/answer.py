@@ -1,11 +1,14 @@
 """What a study has found."""
 
 import html
+from typing import Literal
 
 from pydantic import ConfigDict, Field
 
 from trimtab_protocol.ratios import ratio_in_words
 from trimtab_protocol.schemas.base import Answer, Params, Scalar
+
+LastCheck = Literal["due", "passed", "failed"]
 
 
 class Speedup(Answer):
@@ -123,7 +126,18 @@ class Best(Answer):
         description="The baseline's typical value, or null if it has none."
     )
     gain_proven: bool = Field(
-        description="Whether the setting is better than the baseline over the whole 95% interval."
+        description="Whether the setting is better than the baseline over the whole 95% interval, "
+        "and its last check is neither due nor has failed."
+    )
+    checked: str | None = Field(
+        None,
+        description="One line on how the setting's result was checked, or null if the program that "
+        "ran the trials has not said.",
+    )
+    last_check: LastCheck | None = Field(
+        None,
+        description="Whether the gain has held in a last check by hand, or null if there is none "
+        "to make.",
     )
     warnings: list[str] = Field(
         description="Reasons to doubt or improve the answer, each with its remedy."
@@ -171,4 +185,6 @@ class Best(Answer):
         lines.append(f"value {self.value:.6g}")
         if gain := self.speedup:
             lines.append(f"speed-up {gain}")
+        if self.checked:
+            lines.append(self.checked)
         return f"<pre>{html.escape(chr(10).join([*lines, *self.warnings]))}</pre>"

@@ -19,6 +19,7 @@ from trimtab_protocol.schemas.base import (
     Request,
     Seconds,
 )
+from trimtab_protocol.schemas.checks import Check
 from trimtab_protocol.schemas.parameters import Combination, Parameter
 
 MOST_PARAMETERS = 1000
@@ -333,6 +334,9 @@ class Change(Request):
         "`settle_seconds`, the old limits stay.",
     )
     paused: Flag | None = Field(None, description="True pauses the study, and false resumes it.")
+    check: Check | None = Field(
+        None, description="How the runs' results are checked. It replaces what was said before."
+    )
 
 
 class Counts(Answer):

@@ -60,6 +60,23 @@ DOUBLED_BRACES = WarningType(
     cause="Doubled braces stand for literal braces, so the parameter's value is not filled in.",
     remedy="Use single braces for the bare value, and triple braces for the value within braces.",
 )
+TEMPLATE_BRACES = WarningType(
+    "A Go or Jinja template loses its braces",
+    "{written} looks like a Go or Jinja template, but doubled braces stand for one, so the "
+    "program gets {passed}. To keep both, write {escaped}.",
+    cause="A brace is doubled to keep it from being read as a placeholder, so a template that "
+    "needs two must have four.",
+    remedy="Write it as the message shows.",
+)
+PAIRED_CHOICES = WarningType(
+    "Choices may have been split at a comma",
+    "--param {name} has the choices {first}, {second} and so on. If {first},{second} is one "
+    "choice, write '{first}\\,{second}'.",
+    cause="Commas separate the choices, and the shell removes quotes before trimtab sees them. In "
+    "this list, words and numbers take turns.",
+    remedy="Put a backslash before each comma within a choice, and the whole option in single "
+    "quotes. If the choices are as you meant, change their order.",
+)
 EMPTY_CHOICE = WarningType(
     "A choice is an empty argument",
     "The empty choice of {parameter} is passed as an empty argument. For an option that is there "
@@ -127,7 +144,7 @@ UNREAD_INPUT = WarningType(
 MUCH_OUTPUT = WarningType(
     "The program prints very much",
     "The program prints so much that reading its output may add over 5% to its time. Have it write "
-    "to a file in {{scratch}}, which --check can compare, or to /dev/null.",
+    "to a file in {{scratch}}, which --same-file can compare, or to /dev/null.",
     cause="A run's output goes through a pipe to trimtab, which reads it while the run is timed.",
     remedy="Use the program's own option for an output file, or redirect the output in a shell: "
     "`sh -c './program > /dev/null'`.",
@@ -135,11 +152,10 @@ MUCH_OUTPUT = WarningType(
 NO_OUTPUT = WarningType(
     "There is no output to compare",
     "The baseline prints nothing, so --same-output compares nothing. If the answer is in a file, "
-    "compare that with --check.",
+    "compare that with --same-file.",
     cause="`--same-output` looks only at standard output. Any setting that prints nothing will "
     "pass, even if its answer is wrong.",
-    remedy="Give a command that fails on a wrong answer, as in "
-    "`--check 'cmp {scratch}/out expected'`.",
+    remedy="Name the file, as in `--same-file {scratch}/out`, or give a `--check`.",
 )
 PROGRESS_UNMATCHED = WarningType(
     "The progress pattern matches nothing",

@@ -1,7 +1,7 @@
 """Cores, GPUs and memory
 
-Trials run side by side, each in a slot: a share of the machine that is one physical core by
-default. These warnings say that a program needs more than its slot, so its times may mislead. In
+Trials run side by side, each in a slot: a share of the machine with the cores that the baseline
+uses. These warnings say that a program needs more than its slot, so its times may mislead. In
 Python, `--cpus-per-trial` is the keyword `cpus_per_trial`. Times that were measured on different
 numbers of cores cannot be compared, so give the study a new name when you change that number.
 """

@@ -63,6 +63,16 @@ SINGULAR = WarningType(
     remedy="Fix the value of one unknown, or rescale the system. If it is singular by design, make "
     "sure that the right-hand side has a solution.",
 )
+ROWS_SCALED = WarningType(
+    "The rows have been scaled",
+    "Some rows are so much larger than others that a small residual would not show a wrong "
+    "solution. The study scales each row to a largest entry of 1. Do the same when you use its "
+    "answer, as its code does.",
+    cause="Boundary values that are imposed by a huge diagonal entry are the usual reason. The "
+    "solver would stop as soon as those rows were right.",
+    remedy="Paste the whole of the summary's row `Call`, or of `best.code`. The solution is the "
+    "same as that of your system.",
+)
 ZERO_DIAGONAL = WarningType(
     "A zero on the diagonal rules out preconditioners",
     "The diagonal has a zero, which rules out {preconditioners}.",

@@ -33,7 +33,7 @@ PERIOD = 4000  # A restart ranks up to this many trials again, and those that we
 KEPT_BEST = 300  # This is more than any method starts from, or any search's model is fitted to.
 
 # Raise it with any change to what is written here. Older checkpoints are then rebuilt.
-_VERSION = 3
+_VERSION = 4
 _MEMORY = TypeAdapter(Memory)
 _PLAIN = (
     "sequence",
@@ -154,6 +154,7 @@ def _restore(state: State, checkpoint: Checkpoint) -> None:
     state.counts, state.imported = Counter(written["counts"]), Counter(written["imported"])
     state.imports, state.seconds_on = set(written["imports"]), dict(written["seconds_on"])
     state.end = written["end"] and events.from_json(events.Stopped, written["end"])
+    state.checked = written["checked"] and events.from_json(events.Checked, written["checked"])
     state.change_budget(Budget.model_validate(written["budget"]))
     state.search.generation = written["generation"]
     trials = (events.from_json(events.Recalled, fields) for fields in written["trials"])
@@ -187,6 +188,7 @@ def _written(state: State, trials: list[HeldTrial], ids: dict[Setting, int]) -> 
         "imports": sorted(state.imports),
         "seconds_on": [*state.seconds_on.items()],
         "end": state.end and events.as_json(state.end),
+        "checked": state.checked and events.as_json(state.checked),
         "budget": state.definition.budget.model_dump(exclude_defaults=True),
         "generation": state.search.generation,
         "trials": [events.as_json(trial.stored()) for trial in trials],

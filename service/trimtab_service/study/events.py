@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple, TypeVar, get_args
 
 from pydantic import SkipValidation, TypeAdapter
 
-from trimtab_protocol.schemas import Budget, Params, Purpose, StudyState, TrialState
+from trimtab_protocol.schemas import Budget, Check, Params, Purpose, StudyState, TrialState
 from trimtab_service.measure.runs import StoredResult
 
 Origin = Literal["optimizer", "user", "service", "ablation", "import"]
@@ -118,6 +118,14 @@ class Changed:
 
 
 @dataclass(frozen=True)
+class Checked:
+    """The program that runs the trials has said this of their results, after so many `trials`."""
+
+    check: Check
+    trials: int
+
+
+@dataclass(frozen=True)
 class Confirming:
     """The confirmation begins. Settings are given by the id of one of their trials.
 
@@ -197,7 +205,7 @@ OfTrial = (
     Created | Imported | Leased | Reported | Released | Settled | Cancelled | Invalidated | Recalled
 )
 OfConfirmation = Confirming | Simplified | Replanned | Resumed | Superseded | Reopened
-Data = OfTrial | OfConfirmation | Changed | Stopped | Continued | Warmed | Condensed
+Data = OfTrial | OfConfirmation | Changed | Checked | Stopped | Continued | Warmed | Condensed
 # This records an event of the study as a whole, and applies it.
 Emit = Callable[[Data], None]
 

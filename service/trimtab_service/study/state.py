@@ -64,6 +64,7 @@ class State(Trials):
         self.needs_baseline = definition.baseline is not None
         self.paused = False
         self.end: events.Stopped | None = None
+        self.checked: events.Checked | None = None
         self.failures_since_start = 0
         self.last_error: str | None = None
         self.sequence = 0
@@ -165,6 +166,8 @@ class State(Trials):
                 self.paused = self.paused if data.paused is None else data.paused
                 if data.budget is not None:
                     self.change_budget(data.budget)
+            case events.Checked():
+                self.checked = data
             case events.Stopped():
                 self.end = data
             case events.Continued():

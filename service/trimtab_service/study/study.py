@@ -183,6 +183,8 @@ class Study:
         was_confirming = self.state.confirming and not self.state.end
         if budget is not None or change.paused is not None:
             self._emit(events.Changed(budget, change.paused))
+        if change.check:
+            self._emit(events.Checked(change.check, self.state.count))
         if was_confirming and not self.state.confirming:
             self._planner.confirmer.resume_if_short(self.state.progress(self._time_left()))
         if self.state.paused:

@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import time
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -11,14 +12,24 @@ from trimtab_protocol import current
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.labels import Labels
 from trimtab_protocol.result import Result, failure
+from trimtab_workers import processes
 from trimtab_workers.objective import Evaluate, Run, Traits, Workplace, timed_out
+from trimtab_workers.objectives.background import (
+    Background,
+    Leftover,
+    patience_for,
+    processes_left,
+    threads_left,
+)
 from trimtab_workers.objectives.inputs import InputCache, PackedInputs
-from trimtab_workers.objectives.limits import limit_of, with_time
+from trimtab_workers.objectives.limits import Limit, limit_of, with_time
+from trimtab_workers.objectives.originals import Originals
 from trimtab_workers.objectives.reporting import Reporting
-from trimtab_workers.objectives.timing import steady_seconds, timed_on_thread
+from trimtab_workers.objectives.timing import is_short, steady_seconds, timed_on_thread
 from trimtab_workers.objectives.unfinished import require_awaited, require_finished
 
 _STEPS = ("function", "setup", "load", "prepare", "check")
+_WAKING_SECONDS = 0.001
 _LAZY = (inspect.iscoroutinefunction, inspect.isgeneratorfunction, inspect.isasyncgenfunction)
 
 
@@ -74,57 +85,126 @@ class FunctionObjective:
         _require_fit("function", self.function, leads, names, optional)
 
     def start(self, workplace: Workplace) -> Evaluate:
+        return Calls(self, workplace).evaluate
+
+
+class Calls:
+    """The runs of one slot. Making it runs the set-up."""
+
+    def __init__(self, objective: FunctionObjective, workplace: Workplace) -> None:
         # Another node gets the function's source, but may not have its folder.
-        if self.folder and os.path.isdir(self.folder):
-            os.chdir(self.folder)
-        state = self.setup() if self.setup else None
-        require_awaited("setup", state)
-        cache = InputCache(
-            self.inputs.sources if self.inputs else (), self._loaded, self.kept_bytes
-        )
-        return partial(self._evaluate, state, cache, workplace.is_cost)
+        if objective.folder and os.path.isdir(objective.folder):
+            os.chdir(objective.folder)
+        self.background = Background(workplace)
+        self._objective = objective
+        self._workplace = workplace
+        self._template, self._keeper = os.getpid(), os.getppid()
+        self._own_arguments = processes.arguments(os.getpid())
+        self._state = objective.setup() if objective.setup else None
+        require_awaited("setup", self._state)
+        self._originals = self._originals_of(self._state, objective.function)
+        names = objective.inputs.sources if objective.inputs else ()
+        self._inputs = InputCache(names, self._loaded, objective.kept_bytes)
 
-    def _loaded(self, name: str) -> Any:
-        value = self.inputs.unpacked(name) if self.inputs else name
-        if self.load:
-            require_awaited("load", value := self.load(value))
-        return value
-
-    def _evaluate(self, state: Any, cache: InputCache, is_cost: bool, run: Run) -> Result:
+    def evaluate(self, run: Run) -> Result:
+        objective, is_cost = self._objective, self._workplace.is_cost
         current.caps[0] = run.cap
-        params = self.labels.objects(run.params)
-        limit = limit_of(run, is_cost=is_cost, warm_up=self.warm_up)
+        params = objective.labels.objects(run.params)
+        limit = limit_of(run, is_cost=is_cost, warm_up=objective.warm_up)
         untimed = partial(run.guard, run.side_timeout, timed_out(run.side_timeout))
-        leading = [] if state is None else [state]
+        leading, originals = [] if self._state is None else [self._state], [self._originals]
         if run.input is not None:
             with untimed():
-                leading.append(cache.get(run.input))
-        if self.prepare:
+                value, of_input = self._inputs.get(run.input)
+            leading.append(value)
+            originals.append(of_input)
+
+        def restore() -> bool:
+            changes = [each.restore() for each in originals]
+            return any(changes)
+
+        restore()
+        if objective.prepare:
             with untimed():
-                prepared = self.prepare(*leading, **params)
+                prepared = objective.prepare(*leading, **params)
             require_awaited("prepare", prepared)
             leading = leading if prepared is None else [prepared]
-        call, reporting = partial(self.function, *leading, **params), Reporting(run)
-        with run.metered() as meter, run.guard(*limit), reporting:
-            returned, main = timed_on_thread(call)
-            meter.note_main(main)
-        if reporting.is_stopped:
-            return Result(status="pruned")
-        seconds = max(0.0, main.seconds - reporting.seconds)
-        require_finished("the function", returned)
+        call, reporting = partial(objective.function, *leading, **params), Reporting(run)
+        earlier = self._leftovers() if is_cost else []
+        with run.metered() as meter:
+            with run.guard(*limit), reporting:
+                returned, main = timed_on_thread(call)
+                meter.note_main(main)
+            if reporting.is_stopped:
+                return Result(status="pruned")
+            require_finished("the function", returned)
+            more = self._wait_for_work(earlier, main.seconds, limit, run) if is_cost else 0.0
+        seconds = max(0.0, main.seconds - reporting.seconds) + more
         result = returned if isinstance(returned, Result) else Result(None if is_cost else returned)
-        if result.status == "ok" and self.check:
+        self._note_returned(returned)
+        if result.status == "ok" and objective.check:
             with untimed():
-                verdict = self.check(returned)
+                verdict = objective.check(returned)
             require_finished("check", verdict)
             if verdict is not None and not verdict:
                 return failure("the check refused the answer")
         # A call that needs preparing may have used up its input.
-        may_loop = is_cost and self.warm_up and not self.prepare
+        may_loop = is_cost and objective.warm_up and not objective.prepare and is_short(seconds)
         if may_loop and result.status == "ok" and result.value is None:
+            reset = restore if restore() else None
             with run.guard(limit.seconds and limit.seconds + 0.1, limit.overrun):
-                seconds = steady_seconds(call, seconds)
+                seconds = steady_seconds(call, seconds, reset)
         return with_time(result, seconds, is_cost=is_cost)
+
+    def _note_returned(self, returned: Any) -> None:
+        """A run by hand keeps the value, before a later call can change it."""
+
+    def _patience(self, limit: Limit) -> float:
+        return patience_for(limit.seconds)
+
+    def _loaded(self, name: str) -> tuple[Any, Originals]:
+        objective = self._objective
+        value = objective.inputs.unpacked(name) if objective.inputs else name
+        if objective.load:
+            require_awaited("load", value := objective.load(value))
+        return value, self._originals_of(value)
+
+    def _originals_of(self, argument: Any, function: Any = None) -> Originals:
+        """Where nothing is timed, a counter or a cache in an argument does no harm."""
+        if self._workplace.is_cost:
+            return Originals(self._workplace.scratch, [argument], [function])
+        return Originals(self._workplace.scratch, [], [argument, function])
+
+    def _leftovers(self) -> list[Leftover]:
+        # A process that has lost its parent becomes a child of the sandbox's keeper.
+        orphans = (pid for pid in processes.children(self._keeper) if pid != self._template)
+        roots = [*processes.children(os.getpid()), *orphans]
+        return [*processes_left(roots, self._own_arguments), *threads_left()]
+
+    def _wait_for_work(
+        self, earlier: list[Leftover], seconds: float, limit: Limit, run: Run
+    ) -> float:
+        """How long the threads and processes that a call has set going went on after it."""
+        was_idle = {each.id: not each.is_running for each in earlier}
+
+        def look() -> list[Leftover]:
+            return [
+                each
+                for each in self._leftovers()
+                if each.id not in was_idle or (was_idle[each.id] and each.is_running)
+            ]
+
+        if not (found := self._leftovers()):
+            self.background.helpers = set()
+            return 0.0
+        patience = self._patience(limit)
+        with run.guard(limit.seconds and limit.seconds + 2 * patience, limit.overrun):
+            # A pool's worker may not yet have woken up to its task.
+            time.sleep(_WAKING_SECONDS)
+            more = self.background.wait(look, patience)
+        # A worker that has just handed in its result may go on spinning for a while.
+        is_winding_down = more < seconds and all(each.id in was_idle for each in found)
+        return 0.0 if is_winding_down or not more else more + _WAKING_SECONDS
 
 
 def _require_fit(

@@ -9,10 +9,11 @@ from trimtab_protocol.solver_limits import LEAST_FILL_FACTOR
 from trimtab_protocol.warnings import solvers as solver_warnings
 from trimtab_protocol.warnings.base import Message
 from trimtab_workers.objectives.inputs import PackedInputs
-from trimtab_workers.objectives.solver import SolverFamily, SolverObjective
+from trimtab_workers.objectives.solver import SolverFamily, SolverObjective, usual_preconditioner
 from trimtab_workers.objectives.system_study import SystemStudy, packed
 from trimtab_workers.solvers.operator import Operator, prepare
 from trimtab_workers.solvers.run import DROP_TOL, FILL_FACTOR
+from trimtab_workers.solvers.truth import Truth, hides_rows, row_sizes, with_rows_scaled
 
 _BASELINE_RESTART = 20
 _LONGEST_RESTART = 300
@@ -22,7 +23,6 @@ _ILU_SPACE = {
     "drop_tol": {"type": "float", "low": 1e-10, "high": 0.1, "log": True},
     "fill_factor": {"type": "float", "low": LEAST_FILL_FACTOR, "high": 50.0, "log": True},
 }
-# The first of these that a study searches is its baseline.
 _BASELINES: dict[str, dict[str, float]] = {
     "ssor": {"omega": 1.0},
     "ilu": {"drop_tol": DROP_TOL, "fill_factor": FILL_FACTOR},
@@ -30,6 +30,10 @@ _BASELINES: dict[str, dict[str, float]] = {
     "none": {},
 }
 _TRIALS_PER_PARAMETER, _MOST_TRIALS = 200, 1000
+_SCALING = """from scipy.sparse import csr_array, diags_array
+sizes = abs(csr_array(A)).max(axis=1).toarray().ravel()
+A, b = diags_array(1 / sizes) @ A, b / sizes
+"""
 
 
 class SolverStudy(SystemStudy):
@@ -38,7 +42,14 @@ class SolverStudy(SystemStudy):
         matrix, rhs = self.read(place)
         searched = self._preconditioners(prepare(matrix))
         solver: Any = "scipy-gmres" if self.engine == "scipy" else self.name
-        return SolverObjective(solver, matrix, rhs, *self.tolerances(), self.measure, searched)
+        rtol, atol = self.tolerances()
+        # One line of code must solve all of several systems, so those are left as they are.
+        if is_scaled := isinstance(self.matrix, str) and hides_rows(matrix, rhs, rtol):
+            matrix, rhs = with_rows_scaled(matrix), rhs / row_sizes(matrix)
+        truth = Truth.of(matrix, rhs)
+        return SolverObjective(
+            solver, matrix, rhs, rtol, atol, self.measure, truth, searched, is_scaled
+        )
 
     def family(self, names: Sequence[str]) -> tuple[SolverFamily, PackedInputs, SolverObjective]:
         """Reads every system, one at a time.
@@ -95,6 +106,10 @@ class SolverStudy(SystemStudy):
 
     def call(self, params: dict[str, Any], objective: SolverObjective) -> str:
         """Python that solves A x = b with these parameters."""
+        scaling = _SCALING if objective.is_scaled else ""
+        return scaling + self._solving(params, objective)
+
+    def _solving(self, params: dict[str, Any], objective: SolverObjective) -> str:
         rtol, atol = self.tolerances()
         if self.engine == "scipy":
             from trimtab_workers.solvers.krylov.scipy_gmres import scipy_call
@@ -108,6 +123,8 @@ class SolverStudy(SystemStudy):
     def warnings(self, objective: SolverObjective) -> list[Message]:
         """The warnings to give before the first trial."""
         warnings, searched = self.condition_warnings(objective.matrix), objective.preconditioners
+        if objective.is_scaled:
+            warnings.append(solver_warnings.ROWS_SCALED())
         named = [name for name in PRECONDITIONERS if name in (self.preconditioner or "")]
         if left_out := [name for name in named if name not in searched]:
             warnings.append(solver_warnings.ZERO_DIAGONAL(preconditioners=" and ".join(left_out)))
@@ -142,7 +159,7 @@ def _preconditioner_space(
     names: tuple[str, ...], omega: dict[str, Any]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """The parameters that choose among these, and their baseline."""
-    first = next(name for name in _BASELINES if name in names)
+    first = usual_preconditioner(names)["preconditioner"]
     if names == ("ssor",):
         return {"omega": omega}, _BASELINES[first]
     space: dict[str, Any] = {"preconditioner": {"type": "choice", "values": list(names)}}

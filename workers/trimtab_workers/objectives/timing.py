@@ -13,6 +13,8 @@ T = TypeVar("T")
 
 LOOP_SECONDS = 0.003
 _MOST_LOOPS = 1000
+# This share of the time between the calls counts toward the loop's length.
+_SHARE_OF_RESET = 0.25
 
 
 def timed(call: Callable[[], T]) -> tuple[T, float]:
@@ -32,10 +34,21 @@ def timed_on_thread(call: Callable[[], T]) -> tuple[T, MainThread]:
     )
 
 
-def steady_seconds(call: Callable[[], object], first: float) -> float:
-    """The time of a call that took `first` once. A very short one is looped for its median."""
+def is_short(seconds: float) -> bool:
+    return seconds < LOOP_SECONDS / 3
+
+
+def steady_seconds(
+    call: Callable[[], object], first: float, reset: Callable[[], object] | None = None
+) -> float:
+    """The time of a call that took `first` once. A very short one is looped for its median.
+
+    `reset` runs untimed before each further call.
+    """
     timings, total = [first], first
-    while first < LOOP_SECONDS / 3 and total < LOOP_SECONDS and len(timings) < _MOST_LOOPS:
+    while is_short(first) and total < LOOP_SECONDS and len(timings) < _MOST_LOOPS:
+        if reset:
+            total += _SHARE_OF_RESET * timed(reset)[1]
         timings.append(timed(call)[1])
         total += timings[-1]
     return statistics.median(timings)

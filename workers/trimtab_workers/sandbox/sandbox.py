@@ -18,7 +18,8 @@ from trimtab_workers.sandbox.watch import Watch
 class Sandbox:
     """Evaluates an objective in a child process.
 
-    `devices` are the slot's GPUs. `warnings` holds what the user should hear, by topic.
+    `devices` are the slot's GPUs. `warnings` holds what the user should hear, by topic. `seconds`
+    is how long the last run took, whatever its value was.
     """
 
     def __init__(
@@ -31,6 +32,7 @@ class Sandbox:
         number: int = 0,
     ) -> None:
         self.warnings: dict[str, Message] = {}
+        self.seconds = 0.0
         traits, environment = pickled.traits, environment_for(pickled, allotment, devices)
         self._memory = allotment.memory
         self._link = Link(pickled, environment, self._warn, is_cost=is_cost, number=number)
@@ -77,7 +79,9 @@ class Sandbox:
         watch = Watch(
             self._link.process_tree, self._memory, self._oversubscription, self._disturbance
         )
-        return self._link.attempt(request, watch, self._is_cancelled, self._advise)
+        attempt = self._link.attempt(request, watch, self._is_cancelled, self._advise)
+        self.seconds = attempt.seconds
+        return attempt
 
     def _warn(self, topic: str, text: Message) -> None:
         self.warnings.setdefault(topic, text)

@@ -5,7 +5,8 @@ imports, threads and caches. The next runner then rehearses: it runs the slot's 
 untimed. Rehearsals stop once one has shown that a kill loses nothing.
 
 Each setting may also have a cold start of its own, as when a kernel is compiled for each type. If
-the warm-up was slow, the first few settings get time to show that.
+the warm-up was slow, the first few settings get time to show that. So does the first setting with
+each choice, since one method among several may have a table to fill.
 """
 
 import math
@@ -22,6 +23,8 @@ from trimtab_workers.sandbox.messages import Request
 Params = dict[str, Any]
 # A setting, and the input that it runs on.
 Case = tuple[Params, str | None]
+# A parameter, and one of its values.
+Choice = tuple[str, object]
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,10 @@ class Thresholds:
     most_snapshots: int = 5
     # Once this many slow settings have had extra time in vain, no more get it.
     own_start_tries: int = 3
-    # That extra time is this multiple of the warm-up's cold start.
+    # Choices get that time too, until this many named ones and this many numbers had it in vain.
+    name_tries: int = 12
+    number_tries: int = 2
+    # The extra time is this multiple of the warm-up's cold start.
     own_start_room: float = 1.5
     # On a new input, the work that a run does not report may take this many times longer.
     unknown_input: float = 10.0
@@ -50,6 +56,8 @@ class Thresholds:
 
 THRESHOLDS = Thresholds()
 
+# This metric is the time of a first run that was cold, and so was made again.
+COLD_SECONDS = "cold_seconds"
 _REMEMBERED = 50
 
 
@@ -74,15 +82,24 @@ class WarmUp:
         self._usual_seconds = self._cold_seconds = 0.0
         self._own_start_tries: float = THRESHOLDS.own_start_tries
         self._warm_settings: list[Case] = []
+        self._choice_tries: dict[type, int] = {
+            str: THRESHOLDS.name_tries,
+            int: THRESHOLDS.number_tries,
+        }
+        self._tried_choices: set[Choice] = set()
+        # The seconds of the cold start that each of these choices has shown.
+        self._cold_choices: dict[Choice, float] = {}
         # The best cost at the time when a kill was found to lose nothing, or a snapshot was made.
         self._proven_at = self._kept_at = math.inf
 
     def measure(self, request: Request, known_to_finish: Callable[[], Params | None]) -> Attempt:
         self._recover(request)
         was_cold, is_short = self._is_cold, (request.cap or 0.0) < THRESHOLDS.long_run
-        may_have_own_start = request.cap and self._cold_seconds and self._own_start_tries > 0
-        if may_have_own_start and (request.params, request.input) not in self._warm_settings:
+        may_be_cold = request.cap and (request.params, request.input) not in self._warm_settings
+        if may_be_cold and self._cold_seconds and self._own_start_tries > 0:
             attempt, has_imported = self._attempt_with_own_start(request)
+        elif may_be_cold and (choices := self._choices_that_may_be_cold(request)):
+            attempt, has_imported = self._attempt_with_choices(request, choices)
         else:
             attempt, has_imported = self._attempt(request)
         # Nobody can tell whether the setting was slow or only its start, until another has run.
@@ -99,6 +116,8 @@ class WarmUp:
                 break
             self._recover(request)
             attempt, has_imported = self._attempt(request)
+        if not was_cold or attempt.is_ok:
+            self._tried_choices.update(_choices_in(request.params))
         return attempt
 
     def _after_first_run(self, first: Attempt, request: Request) -> tuple[Attempt, bool]:
@@ -125,6 +144,34 @@ class WarmUp:
             self._own_start_tries += math.inf if _was_cold(first, second) else -1
             return second, has_imported
         return first, has_imported
+
+    def _choices_that_may_be_cold(self, request: Request) -> list[Choice]:
+        # Beside a longer run a cold start matters little, and a second run would cost much.
+        is_quick = self._usual_seconds < THRESHOLDS.first_grace
+        if self._is_cold or not (self._warms_up and is_quick):
+            return []
+        choices = _choices_in(request.params)
+        new = (each for each in choices if each not in self._tried_choices)
+        untried = [each for each in new if self._choice_tries[_kind_of(each)] > 0]
+        return [each for each in choices if each in self._cold_choices] or untried
+
+    def _attempt_with_choices(
+        self, request: Request, choices: list[Choice]
+    ) -> tuple[Attempt, bool]:
+        known = max(self._cold_choices.get(each, 0.0) for each in choices)
+        room = THRESHOLDS.own_start_room * known or THRESHOLDS.first_grace
+        first, has_imported = self._attempt(replace(request, grace=room))
+        is_slow = first.seconds > self._usual_seconds + THRESHOLDS.dear_start
+        last = first
+        if first.is_ok and is_slow:
+            last, has_imported = self._attempt(request)
+        if _was_cold(first, last):
+            self._cold_choices |= dict.fromkeys(choices, first.seconds - last.seconds)
+            metrics = last.result.get("metrics", {}) | {COLD_SECONDS: round(first.seconds, 6)}
+            return last._replace(result=last.result | {"metrics": metrics}), has_imported
+        if is_slow and not known:
+            self._choice_tries[str if str in map(_kind_of, choices) else int] -= 1
+        return last, has_imported
 
     def _attempt(self, request: Request) -> tuple[Attempt, bool]:
         """Makes one run. Also returns whether it loaded a module that no run had needed before."""
@@ -208,3 +255,12 @@ class WarmUp:
 
 def _was_cold(first: Attempt, second: Attempt) -> bool:
     return second.is_ok and first.seconds > 2 * second.seconds + THRESHOLDS.dear_start
+
+
+def _choices_in(params: Params) -> list[Choice]:
+    return [(name, value) for name, value in params.items() if isinstance(value, str | int)]
+
+
+def _kind_of(choice: Choice) -> type:
+    """A switch counts as a named choice."""
+    return int if type(choice[1]) is int else str

@@ -117,7 +117,7 @@ def verify(
         subject = verifying.command_subject(definition, how.options(program, flag), family)
     else:
         subject = verifying.solver_subject(definition, files)
-    cpus = None if cpus_per_trial is None else cores_from(cpus_per_trial)
+    cpus = cores_from(cpus_per_trial)
     with ExitStack() as stack:
         contest = verifying.contest_of(status, subject, terms, cpus, stack)
         if not show(contest, as_json, status).gain_proven:

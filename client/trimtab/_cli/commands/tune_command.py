@@ -80,6 +80,26 @@ class Program:
         bool,
         switch("--same-output", "Fail a run whose output differs from the baseline's.", JUDGING),
     ] = False
+    same_file: Annotated[
+        list[str] | None,
+        valued(
+            "Fail a run that does not write this file, or folder, as the baseline does.",
+            "PATH",
+            JUDGING,
+        ),
+    ] = None
+    tolerance: Annotated[
+        float | None,
+        valued(
+            "With --same-output or --same-file, let numbers differ by this share, such as 1e-6.",
+            "NUMBER",
+            JUDGING,
+        ),
+    ] = None
+    abs_tolerance: Annotated[
+        float | None,
+        valued("Also let them differ by this much, which matters near zero.", "NUMBER", JUDGING),
+    ] = None
     check: Annotated[
         str | None,
         valued(
@@ -133,6 +153,9 @@ class Program:
             stdin=self.stdin,
             ok_status=statuses_from(self.ok_status or "0"),
             same_output=self.same_output,
+            same_file=self.same_file or [],
+            tolerance=self.tolerance,
+            abs_tolerance=self.abs_tolerance,
             cache_builds=self.cache_builds,
             cache_size=self.cache_size,
         )
@@ -200,8 +223,8 @@ def command(
     """Tune any program that you can start from a shell.
 
     In the program's arguments, {NAME} stands for that parameter's value, {flags} for the switches
-    that are on, and {args} for every parameter. {input} is the run's input, and {scratch} is a
-    folder for its files. Write {{ and }} for plain braces. The default budget is 100 trials.
+    that are on, and {args} for every parameter. {input} is the run's input, and {scratch} is an
+    empty folder for its files. Write {{ and }} for plain braces. The default budget is 100 trials.
 
     Example: trimtab tune command --param w=1.0..1.99 --baseline w=1 -- ./solver -w {w}
     """

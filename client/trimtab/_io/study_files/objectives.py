@@ -24,6 +24,7 @@ _Argument = Annotated[str, BeforeValidator(_argument)]
 _Words = Annotated[
     list[_Argument], BeforeValidator(lambda v: words("text", v) if isinstance(v, str) else v)
 ]
+_Paths = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
 
 
 class _Program(BaseModel):
@@ -47,6 +48,9 @@ class Command(_Program):
     stdin: str | None = None
     ok_status: list[Annotated[int, Field(ge=0, le=255)]] = Field([0], min_length=1)
     same_output: bool = False
+    same_file: _Paths = []
+    tolerance: float | None = None
+    abs_tolerance: float | None = None
     cache_builds: bool = False
     cache_size: str | int | None = None
 

@@ -61,7 +61,7 @@ def tune(
     check: Callable[[Any], Any] | None = None,
     warm_up: bool = True,
     workers: int | None = None,
-    cpus_per_trial: int | Literal["all"] = 1,
+    cpus_per_trial: int | Literal["all"] | None = None,
     gpus_per_trial: int = 0,
     memory_per_trial: int | str | None = None,
     db: Location | None = None,
@@ -120,7 +120,7 @@ def tune(
         results: A file of earlier results, from trimtab, Optuna, Ray Tune or hyperfine.
         enqueue: Settings to try right after the baseline.
         setup: Runs once in each worker, untimed. What it returns, unless None, becomes the first
-            argument of `prepare` or `function`.
+            argument of `prepare` or `function`. What a timed run changes in it is put back.
         load: Turns an input, such as a path, into what a run gets. It is untimed, and each slot
             keeps what it gives.
         prepare: Runs untimed before each run, and gets the parameters. What it returns, unless
@@ -130,7 +130,8 @@ def tune(
         warm_up: Whether each worker makes an untimed call first. With False, a trial is exactly
             one call.
         workers: How many trials run at a time. The default is as many as fit on the cores.
-        cpus_per_trial: The cores and library threads that each trial gets, or "all".
+        cpus_per_trial: The cores and library threads that each trial gets, or "all". If the
+            function is timed, the default is what it uses by hand. Otherwise it is 1.
         gpus_per_trial: The GPUs that each trial has to itself.
         memory_per_trial: Fail a run that takes more memory than this, in bytes or as in "4G".
         db: An SQLite file or a PostgreSQL URL. The default is TRIMTAB_DB, or trimtab.db.

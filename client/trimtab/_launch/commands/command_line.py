@@ -22,7 +22,7 @@ _PROGRAMS = ("command", "petsc")
 _KINDS = {"command": list, "flags": list, "spellings": dict, "folder": str}
 
 
-class ByHand(BaseModel):
+class LineRecord(BaseModel):
     """What a study records besides the command's words, so that any machine can print the line.
 
     `mentions` are trimtab's variables that the program's scripts read, and `input` has the words
@@ -116,12 +116,12 @@ def _script(definition: Definition, params: Params, *, is_here: bool) -> str | N
         return None
 
 
-def _by_hand(definition: Definition, *, is_here: bool) -> ByHand | None:
+def _by_hand(definition: Definition, *, is_here: bool) -> LineRecord | None:
     if (objective := definition.objective) is None:
         return None
     if "by_hand" in objective.arguments:
         try:
-            return ByHand.model_validate(objective.arguments["by_hand"])
+            return LineRecord.model_validate(objective.arguments["by_hand"])
         except ValidationError:
             return None
     # An older record has only digests, which can show that there was nothing but the words.
@@ -130,7 +130,9 @@ def _by_hand(definition: Definition, *, is_here: bool) -> ByHand | None:
     if not is_bare or any(part.startswith(("--env", "--template")) for part in parts):
         return None
     if not is_here:
-        return None if any(" " in name for name in definition.inputs[:1]) else ByHand()
+        return None if any(" " in name for name in definition.inputs[:1]) else LineRecord()
     inputs = {name: words_of(name, Path(folder or "")) for name in definition.inputs[:1]}
     words = recorded(definition, "command") or []
-    return ByHand.of(Recipe(words, list(definition.space), folder=folder, inputs=inputs), {}, False)
+    return LineRecord.of(
+        Recipe(words, list(definition.space), folder=folder, inputs=inputs), {}, False
+    )

@@ -13,12 +13,11 @@ from trimtab._launch.spec import Fingerprint
 from trimtab_protocol.schemas import Definition, ListedParameter, printable
 from trimtab_workers.caller.digest import digest
 from trimtab_workers.objectives.commands.placeholders import Filler, names_in, spelt
-from trimtab_workers.objectives.commands.recipe import Recipe
+from trimtab_workers.objectives.commands.recipe import SEPARATORS, Recipe
 
 _MOST_FILES = 100
 # Only this many bytes are read at each end of a file, so that a huge one does not delay the start.
 _SAMPLE, _INPUT_SAMPLE = 2**26, 2**16
-_SEPARATORS = re.compile(r"""[\s;&|()<>=,:@'"]+""")
 _WRITTEN = re.compile(r"(?:>|(?<!\S)(?:-o|--output|tee)[ =]) *([^\s;&|)>]+)")
 
 
@@ -30,11 +29,15 @@ def fingerprint(recipe: Recipe, definition: Definition) -> Fingerprint:
         "--metric": recipe.metric,
         "--flag": {name: tuple(switch) for name, switch in recipe.switches.items()},
         "--ok-status": set(recipe.ok_status),
-        "--same-output": recipe.same_output_as is not None,
+        "--same-output": recipe.same_output_as is not None and recipe.compares_printed,
         "--stdin": _content(Path(stdin)) if os.path.isfile(stdin) else stdin,
         **{f"--env {name}": text for name, text in recipe.env.items()},
         **{f"--template {each.target}": each.text for each in recipe.templates},
     }
+    if recipe.same_files:
+        parts["--same-file"] = list(recipe.same_files)
+    if any(recipe.tolerance):
+        parts["--tolerance"] = tuple(recipe.tolerance)
     if recipe.spellings:
         parts["the switches in --space"] = dict(recipe.spellings)
     if recipe.inputs:
@@ -53,7 +56,7 @@ def fingerprint(recipe: Recipe, definition: Definition) -> Fingerprint:
 
 def checks_in(digests: Mapping[str, object]) -> list[str]:
     """The options that checked each run's answer, told from a fingerprint alone."""
-    unused = {"--check": digest([]), "--same-output": digest(False)}
+    unused = {"--check": digest([]), "--same-output": digest(False), "--same-file": None}
     return [part for part, blank in unused.items() if digests.get(part, blank) != blank]
 
 
@@ -69,7 +72,7 @@ def _files(recipe: Recipe, space: Mapping[str, object]) -> Iterator[tuple[str, s
     steps = (*recipe.steps, list(recipe.env.values()))
     written = {name for step in steps for name in _WRITTEN.findall(" ".join(step))}
     words = (word for step in steps for word in step)
-    parts = (part for word in words for part in (word, *_SEPARATORS.split(word)) if part)
+    parts = (part for word in words for part in (word, *SEPARATORS.split(word)) if part)
     names = (name for part in parts for name in _with_each_choice(part, space))
     for name in (name for name in dict.fromkeys(names) if name and name not in written):
         if os.path.isfile(path := os.path.join(recipe.folder or "", name)):

@@ -5,14 +5,14 @@ import tempfile
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from trimtab._io.study_files.objectives import Petsc
 from trimtab._launch.commands import refusals
 from trimtab._launch.commands.fingerprint import program_files
 from trimtab._launch.ranges import with_ranges
 from trimtab._launch.resources import Resources
-from trimtab._launch.spec import Asked, Subject
+from trimtab._launch.spec import Asked, ByHand, Subject
 from trimtab._sdk.definition import Keys
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.petsc_options import AS_IS, Spelling
@@ -20,7 +20,6 @@ from trimtab_protocol.schemas import Params, printable
 from trimtab_protocol.warnings import petsc as petsc_warnings
 from trimtab_protocol.warnings.base import Message
 from trimtab_workers.objectives.commands.recipe import Recipe
-from trimtab_workers.objectives.petsc.objective import NO_CAP_YET
 from trimtab_workers.pool.cpus import usable_cores
 from trimtab_workers.sandbox.pickling import PickledObjective
 from trimtab_workers.sandbox.sandbox import Sandbox
@@ -29,6 +28,8 @@ if TYPE_CHECKING:
     from trimtab_workers.objectives.petsc.survey import Survey
 
 _TRIALS = 150
+# A rank that keeps this many cores busy has threads. A library's idle ones spin for less.
+_THREADED = 1.5
 
 
 def petsc_study(
@@ -38,6 +39,9 @@ def petsc_study(
 
     The user's `space` changes the ranges, or adds options. `spelling` is a stored study's.
     """
+    # This import loads SciPy, which a study of another kind need not wait for.
+    from trimtab_workers.objectives.petsc.objective import NO_CAP_YET, PastedOptions
+
     keys = dict(asked.keys)
     recipe = Recipe(options.command, (), folder=str(folder) if folder else None)
     _require_sense(recipe, keys)
@@ -55,8 +59,8 @@ def petsc_study(
     record = {"name": "petsc", "command": list(map(printable, options.command))}
     record |= objective.spelling.model_dump(exclude_defaults=True)
     record |= options.model_dump(include={"tol"}, exclude_none=True)
-    resources, warnings = _for_ranks(asked.resources, objective.ranks)
-    if isinstance(cpus := resources.cpus_per_trial, int):
+    resources, warnings = _for_ranks(asked.resources, objective.ranks, survey.width)
+    if isinstance(cpus := resources.cpus_per_trial or 1, int):
         program = replace(objective.program, threads=max(1, cpus // objective.ranks))
         objective = replace(objective, program=program)
 
@@ -72,6 +76,8 @@ def petsc_study(
         warnings=lambda: [*survey.warnings, *warnings],
         fingerprint=lambda: program_files(recipe),
         script=script,
+        checked=objective.standard.in_words(),
+        by_hand=ByHand(lambda *_: PastedOptions(objective), is_checked=True),
         suggested=[added | each for each in suggested],
     )
     return replace(asked, keys=keys, resources=resources), subject
@@ -93,12 +99,11 @@ def _require_sense(recipe: Recipe, keys: Keys) -> None:
 
 
 def _survey(options: Petsc, folder: str | None, asked: Asked) -> "Survey":
-    # This import loads SciPy, which a study of another kind need not wait for.
     from trimtab_workers.objectives.petsc.program import Program
     from trimtab_workers.objectives.petsc.survey import Surveyor
 
     program = Program(options.command, options.prefix, folder)
-    allotment = asked.resources.allotment(usable_cores())
+    allotment = asked.resources.allotment_by_hand(usable_cores())
     timeout = asked.keys.get("timeout_seconds")
     with tempfile.TemporaryDirectory(prefix="trimtab-") as scratch:
         surveyor = Surveyor(program, options.tol, Path(scratch, "survey"))
@@ -122,11 +127,22 @@ def _with_own_value(name: str, given: Keys, own: Keys) -> Keys:
     return given | {"values": [AS_IS, *(value for value in values if value != AS_IS)]}
 
 
-def _for_ranks(resources: Resources, ranks: int) -> tuple[Resources, list[Message]]:
-    """Resources with a core for each MPI rank, and a warning if there are too few cores."""
-    if resources.cpus_per_trial == 1 and ranks > 1:
-        is_whole = resources.is_local and ranks >= usable_cores()
-        resources = replace(resources, cpus_per_trial="all" if is_whole else ranks)
+def _for_ranks(resources: Resources, ranks: int, width: float) -> tuple[Resources, list[Message]]:
+    """Resources with a core for each MPI rank, and a warning if there are too few cores.
+
+    `width` is how many cores the program has kept busy by hand.
+    """
+    usable = usable_cores()
+    if resources.cpus_per_trial is None and resources.is_local and width > _THREADED * ranks:
+        resources = resources.with_cores(usable, usable, "by hand the program's ranks use threads")
+    elif resources.cpus_per_trial in (None, 1):
+        is_whole = resources.is_local and ranks >= max(2, usable)
+        why = f"the program has {ranks} rank{'s' if ranks > 1 else ''}"
+        is_stated = resources.cpus_per_trial == ranks
+        cpus: Literal["all"] | int = "all" if is_whole else ranks
+        resources = replace(
+            resources, cpus_per_trial=cpus, why_these_cores="" if is_stated else why
+        )
     cores = resources.allotment(usable_cores()).cpus
     if resources.is_local and ranks > cores:
         return resources, [petsc_warnings.TOO_MANY_RANKS(count=ranks, available=cores)]

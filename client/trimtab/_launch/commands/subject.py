@@ -1,5 +1,7 @@
 """What a command brings to a study, from the command line or from a study file."""
 
+import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -8,13 +10,13 @@ from pathlib import Path
 from trimtab._io.input_lists import words_of
 from trimtab._io.study_files.objectives import Command
 from trimtab._launch.commands import refusals
-from trimtab._launch.commands.command_line import ByHand, flag_like
+from trimtab._launch.commands.command_line import LineRecord, flag_like
 from trimtab._launch.commands.fingerprint import fingerprint
 from trimtab._launch.commands.standard_input import input_file, is_copy
-from trimtab._launch.commands.warnings import warnings_about
+from trimtab._launch.commands.warnings import most_cores_named, warnings_about
 from trimtab._launch.inputs import with_found_inputs
 from trimtab._launch.resources import Resources
-from trimtab._launch.spec import Asked, Subject
+from trimtab._launch.spec import Asked, ByHand, Subject
 from trimtab._sdk.definition import Keys
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.schemas import Definition, Params, printable, validated
@@ -22,10 +24,12 @@ from trimtab_service.errors import Invalid
 from trimtab_service.space.space import Space
 from trimtab_workers.allotment import bytes_in
 from trimtab_workers.objectives.commands.command import CommandObjective
+from trimtab_workers.objectives.commands.pasted import PastedLine
 from trimtab_workers.objectives.commands.recipe import Recipe
 from trimtab_workers.objectives.commands.script import script_for
 from trimtab_workers.objectives.commands.switches import Switch, switches_from
 from trimtab_workers.objectives.commands.templates import Template
+from trimtab_workers.objectives.outputs import Tolerance
 
 _TRIALS = 100
 _CACHE_SIZE = "1G"
@@ -37,13 +41,18 @@ def command_study(
     asked: Asked,
     folder: Path | None = None,
     spellings: Mapping[str, str] | None = None,
+    stored: Definition | None = None,
 ) -> tuple[Asked, Subject]:
     """What was asked for, with the switches added to its space, and the command's subject.
 
-    `folder` is where the command runs, and `spellings` are those of a space file.
+    `folder` is where the command runs, and `spellings` are those of a space file. The braces of
+    the command mean what they did for the `stored` study, if there is one.
     """
     switches, keys = _with_switches(options, with_found_inputs(asked.keys, folder or Path()))
-    definition, resources = validated(Definition, keys), asked.resources
+    definition, resources = validated(Definition, {"goal": "fastest"} | keys), asked.resources
+    given, is_old = options, stored is not None and has_single_braces(stored)
+    if is_old:
+        options = _with_braces_doubled(options, [*definition.space, "scratch"])
     recipe = Recipe(
         command=options.command,
         names=list(definition.space),
@@ -59,7 +68,10 @@ def command_study(
         templates=[Template.read(given, folder or Path()) for given in options.templates],
         stdin=input_file(options.stdin, folder or Path(), runs_here=not resources.ray),
         ok_status=options.ok_status,
-        same_output_as=_baseline(definition) if options.same_output else None,
+        same_output_as=_baseline(definition, options),
+        compares_printed=options.same_output,
+        same_files=options.same_file,
+        tolerance=_tolerance(options),
         build_cache=_cache_size(options),
         inputs={name: words_of(name, folder or Path()) for name in definition.inputs},
         progress=options.progress,
@@ -69,7 +81,7 @@ def command_study(
         refusals.require_programs(recipe)
     is_timed = keys.get("goal", "fastest") == "fastest" and not options.metric
     # No worker runs a command that it finds in a study. The record only serves to print answers.
-    record: Keys = {"name": "command", "command": list(map(printable, options.command))}
+    record: Keys = {"name": "command", "command": list(map(printable, given.command))}
     record |= {"flags": list(map(printable, options.flags))} if switches else {}
     record |= {"spellings": dict(spellings)} if spellings else {}
     if folder and folder.resolve() != Path.cwd():
@@ -77,28 +89,91 @@ def command_study(
     # Input that was piped in has to be piped in again.
     is_piped, threads = is_copy(recipe.stdin), _threads(recipe, resources)
     by_hand = replace(recipe, stdin=None) if is_piped else recipe
-    record["by_hand"] = ByHand.of(by_hand, threads, is_piped).model_dump(exclude_defaults=True)
+    record["by_hand"] = LineRecord.of(by_hand, threads, is_piped).model_dump(exclude_defaults=True)
     defaults = {
         "goal": "fastest",
         "unit": "s" if is_timed else None,
         "budget": {"trials": _TRIALS},
         "objective": record,
     }
+    if any("{scratch}" not in path for path in options.same_file):
+        resources = _one_at_a_time(resources)
+    cores = most_cores_named(recipe, definition)
+
+    def resumed(study: Definition) -> Subject | None:
+        if not has_single_braces(study):
+            return None
+        return command_study(given, asked, folder, spellings, study)[1]
+
     subject = Subject(
         "command",
         CommandObjective(recipe),
         defaults,
-        warnings=partial(warnings_about, recipe, definition, resources),
+        warnings=partial(warnings_about, recipe, definition, resources, is_old=is_old),
         fingerprint=partial(fingerprint, recipe, definition),
         script=partial(script_for, by_hand, variables=threads),
+        checked=_checks_in_words(recipe),
+        by_hand=ByHand(
+            partial(PastedLine, recipe, threads),
+            is_checked=bool(recipe.check) or recipe.same_output_as is not None,
+            warms_up=recipe.warm_up,
+            cores=cores,
+            folder=folder or Path(),
+        ),
+        resumed=resumed,
     )
-    return replace(asked, keys=keys), subject
+    return replace(asked, keys=keys, resources=resources), subject
+
+
+def has_single_braces(study: Definition) -> bool:
+    """Whether it is a study of the first release, which passed doubled braces as they stood."""
+    record = study.objective
+    return bool(record and record.name == "command" and record.arguments.keys() == {"command"})
+
+
+def _with_braces_doubled(options: Command, names: Sequence[str]) -> Command:
+    """Today's spelling of a command in which only the placeholders of these names were special."""
+    placeholder = "|".join(rf"(?<!\$)\{{{re.escape(name)}\}}" for name in names)
+
+    def doubled(text: str) -> str:
+        return re.sub(rf"({placeholder})|[{{}}]", lambda found: found[1] or 2 * found[0], text)
+
+    steps = {
+        key: list(map(doubled, getattr(options, key))) for key in ("command", "prepare", "check")
+    }
+    env = {name: doubled(text) for name, text in options.env.items()}
+    return options.model_copy(update={**steps, "env": env})
+
+
+def _one_at_a_time(resources: Resources) -> Resources:
+    """Trials that write the same file would be judged by each other's results."""
+    if (resources.workers or 1) > 1:
+        raise InputError(
+            "same_file: several workers would write this one file at once; have the program "
+            "write it in {scratch}, or drop --workers"
+        )
+    return replace(resources, workers=1)
+
+
+def _checks_in_words(recipe: Recipe) -> str:
+    compared = ["output"] if recipe.same_output_as is not None and recipe.compares_printed else []
+    compared += map(printable, recipe.same_files)
+    parts = [f"matched the baseline's {' and '.join(compared)}"] if compared else []
+    if compared and any(recipe.tolerance):
+        parts[0] += f" to within {' or '.join(f'{each:g}' for each in recipe.tolerance if each)}"
+    if recipe.check:
+        parts.append("passed --check")
+    if parts:
+        return f"Every run has {', and '.join(parts)}."
+    return (
+        "The runs' results were not checked; --same-output, --same-file or --check would do that."
+    )
 
 
 def _threads(recipe: Recipe, resources: Resources) -> dict[str, str]:
     """The variables that hold a run by hand to as many threads as its trials had."""
     cpus = resources.cpus_per_trial
-    is_limited = cpus not in (1, "all") and not recipe.starts_mpi
+    is_limited = cpus not in (None, 1, "all") and not recipe.starts_mpi
     return {"OMP_NUM_THREADS": str(cpus)} if is_limited else {}
 
 
@@ -128,9 +203,24 @@ def _is_switch(parameter: object) -> bool:
     return isinstance(values, list) and all(isinstance(value, bool) for value in values)
 
 
-def _baseline(definition: Definition) -> Params:
+def _tolerance(options: Command) -> Tolerance:
+    for key in ("tolerance", "abs_tolerance"):
+        if (given := getattr(options, key)) is None:
+            continue
+        if not (options.same_output or options.same_file):
+            raise InputError(f"{key}: nothing is compared; add --same-output or --same-file")
+        if not 0 <= given < (1 if key == "tolerance" else math.inf):
+            raise InputError(f"{key}: {given:g} is no usable tolerance; write it like 1e-6")
+    return Tolerance(options.tolerance or 0.0, options.abs_tolerance or 0.0)
+
+
+def _baseline(definition: Definition, options: Command) -> Params | None:
+    """The setting whose result every run must give, if they are compared."""
+    if not (options.same_output or options.same_file):
+        return None
     if definition.baseline is None:
-        raise InputError("same_output: there is no baseline to compare with; give one")
+        key = "same_output" if options.same_output else "same_file"
+        raise InputError(f"{key}: there is no baseline to compare with; give one")
     try:
         return Space.of(definition).check(definition.baseline, "baseline")
     except Invalid as error:

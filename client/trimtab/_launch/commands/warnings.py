@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from trimtab._launch.commands.standard_input import has_unread_input
 from trimtab._launch.resources import Resources
+from trimtab._launch.spec import is_measured
 from trimtab_protocol.schemas import Definition, ListedParameter
 from trimtab_protocol.warnings import commands as command_warnings
 from trimtab_protocol.warnings import cores
@@ -17,14 +18,27 @@ from trimtab_workers.objectives.commands import arguments
 from trimtab_workers.objectives.commands.placeholders import names_in
 from trimtab_workers.objectives.commands.recipe import Recipe
 from trimtab_workers.objectives.commands.variables import usual_variable
+from trimtab_workers.pool.cpus import usable_cores
 
 _RANKS = ("-n", "-np", "--np", "--n", "-c")
+# This matches {{.Name}}, {{json .State}}, {{ name }} and {{name|upper}}, but not {{print $1}}.
+_TEMPLATE = re.compile(
+    r"(?<!\{)\{\{(-? ?(?:\w+ )?\$?\.[\w. |]*| [\w.]+(?: ?\|[^{}]*)? |\w+[.|][\w.|]+)-?\}\}"
+)
 
 
-def warnings_about(recipe: Recipe, definition: Definition, resources: Resources) -> list[Message]:
+def warnings_about(
+    recipe: Recipe, definition: Definition, resources: Resources, *, is_old: bool = False
+) -> list[Message]:
+    """With `is_old`, trimtab itself has doubled the braces, to keep a stored study's meaning."""
     found = [*_unreached(recipe), *_empty_choices(recipe, definition), *_shared_variables(recipe)]
-    found += _risky_omissions(recipe, definition)
-    if isinstance(cpus := resources.cpus_per_trial, int):
+    found += [*_risky_omissions(recipe, definition), *(() if is_old else _doubled_braces(recipe))]
+    cpus = resources.cpus_per_trial
+    if cpus is None:
+        # A timed study gives its trials the cores that they ask for, as far as there are any.
+        may_get_more = resources.is_local and is_measured(definition)
+        cpus = max(1, usable_cores() // (resources.workers or 1)) if may_get_more else 1
+    if isinstance(cpus, int):
         found += _too_parallel(recipe, definition, cpus)
     if recipe.switches and definition.baseline is None:
         found.append(command_warnings.NO_BASELINE())
@@ -58,6 +72,16 @@ def _unreached(recipe: Recipe) -> Iterator[Message]:
         first = re.escape(template.target.partition("/")[0])
         if not re.search(rf"(\{{scratch\}}|TRIMTAB_SCRATCH\}}?)(/{first}|(?![}}\"']*/\w))", texts):
             yield command_warnings.UNUSED_TEMPLATE(file=template.target)
+
+
+def _doubled_braces(recipe: Recipe) -> Iterator[Message]:
+    texts = "\n".join(recipe.texts_with_templates)
+    for found in _TEMPLATE.finditer(texts):
+        if found[1] not in recipe.names:
+            yield command_warnings.TEMPLATE_BRACES(
+                written=found[0], passed=found[0][1:-1], escaped="{{" + found[0] + "}}"
+            )
+            break
     for name in recipe.names:
         if re.search(rf"(?<!\{{)\{{\{{{re.escape(name)}\}}\}}", texts):
             yield command_warnings.DOUBLED_BRACES(name=name)
@@ -106,7 +130,21 @@ def _risky_omissions(recipe: Recipe, definition: Definition) -> Iterator[Message
                     )
 
 
+def most_cores_named(recipe: Recipe, definition: Definition) -> int:
+    """The most threads or ranks that the command asks for in any setting."""
+    return max([1, *_counts(recipe, definition).values()])
+
+
 def _too_parallel(recipe: Recipe, definition: Definition, cpus: int) -> Iterator[Message]:
+    for source, most in _counts(recipe, definition).items():
+        if most > cpus:
+            kind = "threads" if source in THREAD_VARIABLES else "ranks"
+            has = f"{cpus} core{'s' if cpus > 1 else ''}"
+            yield cores.TOO_PARALLEL(source=source, count=most, threads_or_ranks=kind, cores=has)
+
+
+def _counts(recipe: Recipe, definition: Definition) -> dict[str, int]:
+    """The largest count that each thread variable and each MPI launcher is given."""
     words = [part for word in recipe.command for part in word.split()]
     counts = {name: text for name, text in recipe.env.items() if name in THREAD_VARIABLES}
     counts |= {
@@ -116,11 +154,7 @@ def _too_parallel(recipe: Recipe, definition: Definition, cpus: int) -> Iterator
         if MPI_LAUNCHER.fullmatch(os.path.basename(word)):
             pairs = zip(words[at + 1 :], words[at + 2 :], strict=False)
             counts[word] = next((count for flag, count in pairs if flag in _RANKS), "")
-    for source, text in counts.items():
-        if (most := _largest(text, definition)) > cpus:
-            kind = "threads" if source in THREAD_VARIABLES else "ranks"
-            has = f"{cpus} core{'s' if cpus > 1 else ''}"
-            yield cores.TOO_PARALLEL(source=source, count=most, threads_or_ranks=kind, cores=has)
+    return {source: _largest(text, definition) for source, text in counts.items()}
 
 
 def _largest(text: str, definition: Definition) -> int:

@@ -18,7 +18,7 @@ from trimtab_protocol.schemas import (
     Speedup,
     Status,
 )
-from trimtab_protocol.warnings import answer
+from trimtab_protocol.warnings import answer, winner
 from trimtab_service.measure.comparison import Gain
 from trimtab_service.measure.intervals import RISK, trimmed_mean
 from trimtab_service.measure.ranking import Ranking
@@ -73,12 +73,36 @@ def best_of(state: State) -> Best | None:
     runs = sum(state.counts[each] - state.imported[each] for each in ("ok", "capped"))
     spelling = Spelling.of(state.definition)
     shares = confirmation.shares if confirmation else {}
+    warnings = warnings_for(state, setting, best, confirmation, gain)
+    best = _as_checked(state, best.model_copy(update={"warnings": warnings}))
     return best.model_copy(
         update={
             "options": spelling.text(setting.params) if spelling else None,
             "changes": _changes(setting, state.baseline, shares, is_proven=best.gain_proven),
             "disturbed": state.spending.disturbed / max(1, runs),
-            "warnings": warnings_for(state, setting, best, confirmation, gain),
+        }
+    )
+
+
+def _as_checked(state: State, best: Best) -> Best:
+    """The answer, with what the program that ran the trials has said of their results."""
+    if state.checked is None:
+        return best
+    check, found = state.checked.check, list[str]()
+    line, outcome = check.method, check.last_check if best.gain_proven else None
+    if check.params is None:
+        if outcome == "due" and state.end:
+            found = [winner.CHECK_DUE(study=state.definition.name)]
+    elif check.params == best.params and state.checked.trials == state.count:
+        line, found = f"{check.method} {check.finding}".strip(), check.warnings
+    else:
+        outcome = None
+    return best.model_copy(
+        update={
+            "checked": line,
+            "last_check": outcome,
+            "gain_proven": best.gain_proven and outcome not in ("due", "failed"),
+            "warnings": [*found, *best.warnings],
         }
     )
 

@@ -7,8 +7,8 @@ import pytest
 from trimtab_protocol.schemas import Definition
 from trimtab_workers.objectives.petsc.accuracy import Accuracy
 from trimtab_workers.objectives.petsc.reports import Log, Outcomes, packages_in
-from trimtab_workers.objectives.petsc.right_sides import read_norms
 from trimtab_workers.objectives.petsc.space import Offer
+from trimtab_workers.objectives.petsc.vectors import Sketch, read_vectors
 from trimtab_workers.solvers.properties import MatrixProperties
 
 
@@ -24,6 +24,8 @@ def test_each_moment_in_a_solver_counts_once():
     text = f"<timertree><totaltime>2.0</totaltime>{events}</timertree>"
     assert Log.of(text).seconds == pytest.approx(1.0)
     assert Log.of(text[:-20]) is None
+    table = f"<selftimertable>{event('PCSetUp', 5)}{event('KSPSolve', 12)}</selftimertable>"
+    assert Log.of(text + table).seconds == pytest.approx(1.0)
 
 
 def test_a_residual_that_is_no_number_fails():
@@ -43,7 +45,8 @@ def test_one_poor_solve_of_the_baseline_excuses_no_others():
 )
 def test_right_sides_of_every_build(index, build, dtype):
     vector = np.array([1211214, 2], index).tobytes() + np.array([3, 4], dtype).tobytes()
-    assert list(read_norms(io.BytesIO(2 * vector + vector[:-1]), build)) == [5, 5]
+    vectors = read_vectors(io.BytesIO(2 * vector + vector[:-1]), build)
+    assert [Sketch.of(each).norm for each in vectors] == [5, 5]
 
 
 def test_packages():

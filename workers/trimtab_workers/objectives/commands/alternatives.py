@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from trimtab_protocol.result import Result, failure
 from trimtab_workers.objective import Evaluate, Run, Timing, Traits, Workplace
+from trimtab_workers.objectives.background import Background
 from trimtab_workers.objectives.commands.execution import execute
 
 
@@ -22,14 +23,30 @@ class Alternatives:
     traits = Traits("command")
 
     def start(self, workplace: Workplace) -> Evaluate:
-        return self._evaluate
+        return _Runs(self, Background(workplace)).evaluate
 
-    def _evaluate(self, run: Run) -> Result:
-        if self.prepare and (ran := execute(self.prepare, self.environment, None)).code != 0:
+
+class _Runs:
+    def __init__(self, alternatives: Alternatives, background: Background) -> None:
+        self._alternatives = alternatives
+        self._background = background
+        self._longest = 0.0
+
+    def evaluate(self, run: Run) -> Result:
+        given = self._alternatives
+        if given.prepare and (ran := execute(given.prepare, given.environment, None)).code != 0:
             return failure(ran.ending("the prepare step"))
         with run.metered() as meter:
             # The output is discarded, since reading it would be timed too.
-            command = self.commands[run.params["which"]]
-            ran = execute(command, self.environment, None, keeps_output=False)
+            command = given.commands[run.params["which"]]
+            ran = execute(
+                command,
+                given.environment,
+                None,
+                keeps_output=False,
+                background=self._background,
+                patience=2 * self._longest,
+            )
             meter.note_main(ran.main)
-        return Timing(ran.seconds) if ran.code in self.ok_status else failure(ran.refusal())
+        self._longest = max(self._longest, ran.seconds)
+        return Timing(ran.seconds) if ran.code in given.ok_status else failure(ran.refusal())

@@ -8,6 +8,7 @@ import fcntl
 import hashlib
 import os
 import shutil
+import stat
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -29,7 +30,8 @@ class Builds:
     ) -> Iterator[str | None]:
         """Puts the build into `scratch`, or yields why it failed.
 
-        `build` fills a folder and gives its error, if any. If it raises, nothing is kept.
+        `build` fills a folder and gives its error, if any. If it raises, nothing is kept. What is
+        in `scratch` and no part of the build is removed.
         """
         key = hashlib.sha256(ascii(inputs).encode()).hexdigest()[:24]
         self._root.mkdir(parents=True, exist_ok=True)
@@ -38,8 +40,7 @@ class Builds:
         with _locked(self._root / f"{key}.use", fcntl.LOCK_SH):
             with _locked(self._root / f"{key}.make", fcntl.LOCK_EX):
                 if not record.exists():
-                    _remove(folder)
-                    folder.mkdir()
+                    empty(folder)
                     error = build(folder) or ""
                     (draft := record.with_suffix(".draft")).write_bytes(
                         f"{_size(folder)}\n{error}".encode(errors="replace")
@@ -52,17 +53,19 @@ class Builds:
             yield error or None
 
     def _copy(self, key: str, folder: Path, scratch: Path) -> None:
-        if key != self._in_place:
-            _remove(scratch)
+        """Copies only what the last run has changed, since a build may be large."""
+        if key != self._in_place or scratch.is_symlink():
+            empty(scratch)
         self._in_place = None
-        scratch.mkdir(exist_ok=True)
         for parent, folders, files in os.walk(folder):
             there = scratch / Path(parent).relative_to(folder)
             there.mkdir(exist_ok=True)
-            links = (name for name in folders if Path(parent, name).is_symlink())
-            for name in (*files, *links):
-                if _stamp(source := Path(parent, name)) != _stamp(there / name):
-                    (there / name).unlink(missing_ok=True)
+            built = {name: _stamp(Path(parent, name)) for name in (*folders, *files)}
+            for path in list(there.iterdir()):
+                if _stamp(path) != built.get(path.name):
+                    _remove(path)
+            for name in (name for name in built if _stamp(there / name) is None):
+                if (source := Path(parent, name)).is_symlink() or not source.is_dir():
                     shutil.copy2(source, there / name, follow_symlinks=False)
         self._in_place = key
 
@@ -100,13 +103,32 @@ def _size(folder: Path) -> int:
     return _BLOCK + sum(max(_BLOCK, path.lstat().st_size) for path in folder.rglob("*"))
 
 
-def _stamp(path: Path) -> tuple[int, int] | None:
+def _stamp(path: Path) -> tuple[int, ...] | None:
+    """What a copy shares with its original. A folder is judged by its entries instead."""
     try:
         status = path.lstat()
     except OSError:
         return None
-    return status.st_size, status.st_mtime_ns
+    return () if stat.S_ISDIR(status.st_mode) else (status.st_size, status.st_mtime_ns)
 
 
-def _remove(folder: Path) -> None:
-    shutil.rmtree(folder, ignore_errors=True)
+def empty(folder: Path) -> None:
+    """Makes sure that the folder exists, and holds nothing."""
+    with suppress(OSError):
+        if not os.listdir(folder):
+            return
+    _remove(folder)
+    folder.mkdir()
+
+
+def _remove(path: Path) -> None:
+    if path.is_symlink() or not path.is_dir():
+        path.unlink(missing_ok=True)
+        return
+    shutil.rmtree(path, ignore_errors=True)
+    if path.exists():
+        # Some tools, such as Go, make their folders read-only.
+        path.chmod(stat.S_IRWXU)
+        for each in list(path.iterdir()):
+            _remove(each)
+        path.rmdir()

@@ -2,6 +2,7 @@
 
 import contextlib
 import fcntl
+import math
 import os
 import select
 import shutil
@@ -15,6 +16,7 @@ from pathlib import Path
 from trimtab_protocol.errors import InputError
 from trimtab_workers import process_control, processes
 from trimtab_workers.objective import MainThread
+from trimtab_workers.objectives.background import Background, patience_for, processes_left
 from trimtab_workers.objectives.commands.output import Stream
 
 _PIPE_BYTES = 1 << 20
@@ -37,6 +39,7 @@ class Execution:
     code: int | None
     main: MainThread
     reading_seconds: float
+    cpu_seconds: float
     peak_memory: int
     stdout: Stream
     stderr: Stream
@@ -69,10 +72,15 @@ def execute(
     stretch: Callable[[], float] = float,
     *,
     keeps_output: bool = True,
+    background: Background | None = None,
+    patience: float | None = None,
 ) -> Execution:
     """Runs a command for at most `limit` seconds.
 
     At the limit, `stretch` may give a longer one. The error output is always kept.
+
+    With `background`, the run lasts until the work that it has left going is over too. Something
+    idle is waited for as long as `patience` says.
     """
     process_control.adopt_orphans()
     stdout, stderr = outputs or (Stream(), Stream())
@@ -105,10 +113,19 @@ def execute(
         try:
             ended = running.follow(None if limit is None else began + limit)
             while process.returncode is None and time.perf_counter() + processes.LEAST_DELAY < (
-                limit := began + stretch()
+                deadline := began + stretch()
             ):
-                ended = running.follow(limit)
-            main, code = MainThread(process.pid, ended - began, running.times), process.returncode
+                ended = running.follow(deadline)
+            seconds, code = ended - began, process.returncode
+            if background and code is not None:
+                more = background.wait(
+                    lambda: processes_left(processes.children(os.getpid()), command),
+                    patience_for(patience),
+                    limit and limit - seconds,
+                    running.read_for,
+                )
+                seconds, code = (seconds + more, code) if more < math.inf else (seconds, None)
+            main = MainThread(process.pid, seconds, running.times)
             if code is None:
                 everyone = process_control.descendants(process_control.children(os.getpid()))
                 process_control.ask_to_end(everyone, running.read_for)
@@ -116,7 +133,8 @@ def execute(
             running.end_everything()
         stdout.drain(out)
         stderr.drain(err)
-        return Execution(code, main, running.reading_seconds, running.peak_memory, stdout, stderr)
+        usage = running.reading_seconds, running.cpu_seconds, running.peak_memory
+        return Execution(code, main, *usage, stdout, stderr)
 
 
 def _pipe(stack: contextlib.ExitStack) -> tuple[int, int]:
@@ -132,7 +150,7 @@ def _pipe(stack: contextlib.ExitStack) -> tuple[int, int]:
 class _Running:
     def __init__(self, process: "subprocess.Popen[bytes]", streams: Mapping[int, Stream]) -> None:
         self.peak_memory = 0
-        self.reading_seconds = 0.0
+        self.reading_seconds = self.cpu_seconds = 0.0
         self.times = processes.ThreadTimes()
         self._process = process
         self._streams = streams
@@ -204,4 +222,5 @@ class _Running:
         pid, status, usage = os.wait4(pid, options)
         if pid:
             self.peak_memory = max(self.peak_memory, process_control.PEAK_UNIT * usage.ru_maxrss)
+            self.cpu_seconds += usage.ru_utime + usage.ru_stime
         return pid, status

@@ -4,9 +4,9 @@ import hashlib
 import re
 from collections.abc import Callable, Iterator
 
+from trimtab_workers.objectives.outputs import KEPT, Content
 from trimtab_workers.tail import Tail
 
-_KEPT = 1 << 20
 _LONGEST_MATCH = 1 << 16
 # Up to this many bytes are only stored while the clock runs, and searched or hashed afterwards.
 _PUT_OFF = 1 << 23
@@ -17,7 +17,7 @@ class Stream:
     """The end of one output, and the last match of a pattern in it.
 
     With `is_compared` it also gets a `digest` and a `start`. Both leave out that match, since a
-    program's own timing differs in every run.
+    program's own timing differs in every run. The start has at most `kept` bytes.
     """
 
     def __init__(
@@ -25,10 +25,12 @@ class Stream:
         pattern: re.Pattern[str] | None = None,
         is_compared: bool = False,
         listen: Callable[[bytes], None] | None = None,
+        kept: int = KEPT,
     ) -> None:
-        self.tail = Tail(_KEPT)
+        self.tail = Tail(KEPT)
         self.match: str | None = None
-        self.start = b""
+        self.start = bytearray()
+        self._kept = kept
         self._pattern = pattern
         self._listen = listen
         self._hash = hashlib.sha256() if is_compared else None
@@ -40,11 +42,15 @@ class Stream:
     def digest(self) -> str:
         return self._hash.hexdigest() if self._hash else ""
 
+    @property
+    def content(self) -> Content:
+        return Content(self.digest, bytes(self.start), len(self.start) < self._kept)
+
     def read_from(self, descriptor: int) -> bytes | None:
         chunk = self.tail.read_from(descriptor)
         if chunk and self._listen:
             self._listen(chunk)
-        if chunk and not self._pattern and len(self.start) == _KEPT:
+        if chunk and not self._pattern and len(self.start) == self._kept:
             self._compare(self._waiting + chunk if self._waiting else chunk)
             self._waiting.clear()
         elif chunk and (self._pattern or self._hash):
@@ -104,7 +110,7 @@ class Stream:
     def _compare(self, data: bytes | bytearray) -> None:
         if self._hash:
             self._hash.update(data)
-            self.start += data[: _KEPT - len(self.start)]
+            self.start += data[: self._kept - len(self.start)]
         if self._with_match:
             self._with_match.update(data)
 

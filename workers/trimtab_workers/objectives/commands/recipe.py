@@ -14,7 +14,10 @@ from trimtab_workers.objectives.commands.placeholders import Filler, names_in, s
 from trimtab_workers.objectives.commands.switches import Switch
 from trimtab_workers.objectives.commands.templates import Template
 from trimtab_workers.objectives.commands.variables import variables_of
+from trimtab_workers.objectives.outputs import EXACT, Tolerance
 
+# These characters end a file's name within a script or an option.
+SEPARATORS = re.compile(r"""[\s;&|()<>=,:@'"]+""")
 _LONGEST_SCRIPT = 2**20
 # A compiler makes the same program whatever these hold.
 _RUN_TIME_VARIABLES = (
@@ -36,9 +39,11 @@ class Recipe:
 
     `spellings` hold what comes before a value in {args}, where that is not --name=.
 
-    `same_output_as` is the setting whose output every run must give. `build_cache` is the most
-    bytes of builds to keep, or None to prepare before every run. `inputs` has the words for
-    {input}, by each input's name.
+    `same_output_as` is the setting whose result every run must give, within the `tolerance`. That
+    result is what it prints, if `compares_printed`, and the `same_files`.
+
+    `build_cache` is the most bytes of builds to keep, or None to prepare before every run. `inputs`
+    has the words for {input}, by each input's name.
     """
 
     command: Sequence[str]
@@ -56,6 +61,9 @@ class Recipe:
     stdin: str | None = None
     ok_status: Collection[int] = (0,)
     same_output_as: Mapping[str, Any] | None = None
+    compares_printed: bool = True
+    same_files: Sequence[str] = ()
+    tolerance: Tolerance = EXACT
     build_cache: int | None = None
     inputs: Mapping[str, Sequence[str]] = field(default_factory=dict)
     progress: str | None = None
@@ -75,7 +83,8 @@ class Recipe:
     @property
     def texts(self) -> list[str]:
         """Every text that may hold placeholders, apart from the templates."""
-        return [*self.command, *self.prepare, *self.check, *self.env.values(), self.stdin or ""]
+        steps = (word for step in self.steps for word in step)
+        return [*steps, *self.env.values(), self.stdin or "", *self.same_files]
 
     @cached_property
     def variables(self) -> dict[str, str]:

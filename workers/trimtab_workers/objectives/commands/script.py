@@ -6,7 +6,7 @@ import shlex
 import stat
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import PurePath
-from typing import Any
+from typing import Any, NamedTuple
 
 from trimtab_workers.objectives.commands.arguments import fill_command, fill_variable
 from trimtab_workers.objectives.commands.placeholders import Filler, spelt
@@ -18,6 +18,37 @@ _SCRATCH = "/trimtab-scratch-folder"
 _NAME = re.compile(r"[A-Za-z_]\w*", re.ASCII)
 
 
+class Script(NamedTuple):
+    """The lines that write the templates, the prepare step if there is one, and the command.
+
+    All of them find the scratch folder in the shell's variable `scratch`.
+    """
+
+    templates: list[str]
+    prepare: list[str]
+    command: str
+
+    @classmethod
+    def of(
+        cls,
+        recipe: Recipe,
+        params: Mapping[str, Any],
+        variables: Mapping[str, str],
+        input_name: str | None,
+    ) -> "Script":
+        filler = recipe.filler(params, _SCRATCH, input_name)
+        settings = _settings({**variables, **_variables(recipe, params, filler, input_name)})
+        *prepare, command = (
+            _step(settings, fill_command(step, filler))
+            for step in (recipe.prepare, recipe.command)
+            if step
+        )
+        if stdin := recipe.stdin and fill_variable(recipe.stdin, filler):
+            command += f" < {_quoted(stdin)}"
+        lines = [line for each in recipe.templates for line in _written(each, filler)]
+        return cls(lines, prepare, command)
+
+
 def script_for(
     recipe: Recipe, params: Mapping[str, Any], variables: Mapping[str, str] | None = None
 ) -> str:
@@ -25,16 +56,8 @@ def script_for(
 
     It is one line, unless there are templates to write.
     """
-    filler = recipe.filler(params, _SCRATCH, next(iter(recipe.inputs), None))
-    settings = _settings({**(variables or {}), **_variables(recipe, params, filler)})
-    steps = [
-        _step(settings, fill_command(step, filler))
-        for step in (recipe.prepare, recipe.command)
-        if step
-    ]
-    if stdin := recipe.stdin and fill_variable(recipe.stdin, filler):
-        steps[-1] += f" < {_quoted(stdin)}"
-    lines = [*(line for each in recipe.templates for line in _written(each, filler))]
+    script = Script.of(recipe, params, variables or {}, next(iter(recipe.inputs), None))
+    lines, steps = script.templates, [*script.prepare, script.command]
     is_away = recipe.folder and os.path.realpath(recipe.folder) != os.getcwd()
     first = [f"cd {shlex.quote(os.path.abspath(recipe.folder or ''))}"] if is_away else []
     if lines or any('"$scratch"' in step for step in steps):
@@ -44,7 +67,9 @@ def script_for(
     return " && ".join([*first, *steps])
 
 
-def _variables(recipe: Recipe, params: Mapping[str, Any], filler: Filler) -> dict[str, str]:
+def _variables(
+    recipe: Recipe, params: Mapping[str, Any], filler: Filler, input_name: str | None
+) -> dict[str, str]:
     """The environment variables that the script must set.
 
     A parameter that no placeholder names can reach the program only through its variable.
@@ -57,7 +82,7 @@ def _variables(recipe: Recipe, params: Mapping[str, Any], filler: Filler) -> dic
         if name not in placed or recipe.variables[name] in mentioned:
             own[recipe.variables[name]] = spelt(value)
     if recipe.inputs and ("TRIMTAB_INPUT" in mentioned or "{input}" not in mentions):
-        own["TRIMTAB_INPUT"] = next(iter(recipe.inputs))
+        own["TRIMTAB_INPUT"] = input_name
     if "TRIMTAB_SCRATCH" in mentioned:
         own["TRIMTAB_SCRATCH"] = _SCRATCH
     return {name: text for name, text in own.items() if text is not None}

@@ -1,4 +1,4 @@
-"""One trial: a setting's set-up and solves on a system, judged by the true residual."""
+"""One trial: a setting's set-up and solves on a system, judged by the solution."""
 
 import os
 import statistics
@@ -21,6 +21,7 @@ from trimtab_workers.solvers.krylov.gmres import SINGLE_FROM, load_large_kernels
 from trimtab_workers.solvers.operator import prepare
 from trimtab_workers.solvers.properties import MatrixProperties
 from trimtab_workers.solvers.run import norm
+from trimtab_workers.solvers.truth import Truth
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,7 @@ class LinearObjective:
     properties: MatrixProperties
     rtol: float
     solves: int
+    truth: Truth
     traits = Traits()
 
     def start(self, workplace: Workplace) -> Evaluate:
@@ -106,6 +108,10 @@ class LinearObjective:
         if not residual <= self.rtol:
             gap = f"the true relative residual is {residual:.3g}, above {self.rtol:g}"
             return replace(failure(f"not converged: {gap}"), metrics={"residual": residual})
+        distance, asked = self.truth.distance(first.x), self.truth.allowed_by(self.rtol)
+        if not distance <= asked:
+            gap = self.truth.shortfall(distance, asked)
+            return replace(failure(gap), metrics={"residual": residual})
         loops = min(THRESHOLDS.most_loops, int(THRESHOLDS.loop_seconds / main.seconds))
         result = Result(first.seconds, metrics={"residual": residual})
         if loops:

@@ -20,6 +20,7 @@ from trimtab_workers.objectives.system_study import SystemStudy, packed
 from trimtab_workers.solvers.operator import canonical
 from trimtab_workers.solvers.properties import MatrixProperties
 from trimtab_workers.solvers.run import as_vector
+from trimtab_workers.solvers.truth import Truth
 
 _TRIALS = 300
 _SECONDS_PER_UNKNOWN = 2e-5
@@ -97,4 +98,5 @@ class LinearStudy(SystemStudy):
         indices = (each.astype(np.int32) for each in (A.indices, A.indptr))
         A = sparse.csr_array((A.data.astype(np.result_type(A.data, b)), *indices), shape=A.shape)
         shape, (rtol, atol) = Shape.of(A), self.tolerances()
-        return LinearObjective(A, b, shape.properties, rtol or atol / size, self.solves), shape
+        rtol = rtol or atol / size
+        return LinearObjective(A, b, shape.properties, rtol, self.solves, Truth.of(A, b)), shape

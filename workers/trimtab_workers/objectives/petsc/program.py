@@ -5,15 +5,19 @@ import os
 import re
 import shlex
 import shutil
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.petsc_options import words_of
 from trimtab_workers.allotment import THREAD_VARIABLES
 from trimtab_workers.objectives.commands.execution import Execution, execute
 from trimtab_workers.objectives.petsc.reports import error_in
+from trimtab_workers.objectives.petsc.solutions import Solves
+from trimtab_workers.objectives.petsc.vectors import sketches_through
 
 VARIABLE = "PETSC_OPTIONS"
 
@@ -58,12 +62,17 @@ class Program:
         own = {VARIABLE: options} | dict.fromkeys(limited, str(self.threads))
         return execute(command, os.environ | own, limit(), stretch=limit)
 
-    def script(self, words: Sequence[str]) -> str:
-        """The same run as a line for a shell."""
+    def line(self, words: Sequence[str]) -> str:
+        """The same run as a line for a shell in the program's folder."""
         line = shlex.join([*self.command, *(words if self.appends else ())])
         if words and not self.appends:
             own = f'"${VARIABLE} "' if VARIABLE in os.environ else ""
             line = f"{VARIABLE}={own}{shlex.quote(' '.join(words))} {line}"
+        return line
+
+    def script(self, words: Sequence[str]) -> str:
+        """That line for a shell in the present folder."""
+        line = self.line(words)
         is_away = self.folder and os.path.realpath(self.folder) != os.getcwd()
         if is_away:
             line = f"cd {shlex.quote(os.path.abspath(self.folder or ''))} && {line}"
@@ -82,15 +91,33 @@ class Reports:
             )
         shutil.rmtree(self._folder, ignore_errors=True)
         self._folder.mkdir(parents=True)
-        self.solves, self.log, self.view, self.sides, self.matrix = (
-            self._folder / name for name in ("solves", "log", "view", "sides", "matrix")
+        self.solves, self.log, self.view, self.matrix = (
+            self._folder / name for name in ("solves", "log", "view", "matrix")
         )
+        self._sides, self._solutions = self._folder / "sides", self._folder / "solutions"
+
+    @property
+    def vectors(self) -> dict[str, str]:
+        """The options that send each solve's vectors to `sketched`."""
+        pipes = {"ksp_view_rhs": self._sides, "ksp_view_solution": self._solutions}
+        return {option: f"binary:{pipe}" for option, pipe in pipes.items()}
+
+    @contextmanager
+    def sketched(self, build: str, rows: Any) -> Iterator[Solves]:
+        """The solves of a run within the block, once it has ended. See `sketches_through`."""
+        with (
+            sketches_through(self._sides, build) as sides,
+            sketches_through(self._solutions, build, rows) as solutions,
+        ):
+            yield Solves(sides, solutions)
 
     def words(self, more: Mapping[str, str] | None = None, log_form: str = "xml") -> list[str]:
         viewers = ("ksp_view_pre", "ksp_converged_reason", "ksp_view_final_residual")
         own = dict.fromkeys([*viewers, "snes_converged_reason"], appended_to(self.solves))
-        log = {"log_view": f":{self.log}:ascii_{log_form}", "log_threshold": "0"}
-        return [*words_of(own | dict(more or {}), self._prefix), *words_of(log)]
+        return [*words_of(own | dict(more or {}), self._prefix), *self.log_words(log_form)]
+
+    def log_words(self, form: str = "xml") -> list[str]:
+        return words_of({"log_view": f":{self.log}:ascii_{form}", "log_threshold": "0"})
 
     def read(self, path: Path) -> str:
         return path.read_text(errors="replace") if path.exists() else ""

@@ -30,11 +30,13 @@ class Log:
     @classmethod
     def of(cls, text: str) -> "Log | None":
         """Reads the XML of `-log_view`, which nests the events. Flat forms count some twice."""
-        if "</timertree>" not in text:
+        # After the tree comes a table of each event's own time, which the tree has counted.
+        tree, end, _ = text.partition("</timertree>")
+        if not end:
             return None
         percent, has_solved = 0.0, False
         is_in_solver = [False]
-        for found in _TREE.finditer(text):
+        for found in _TREE.finditer(tree):
             if (name := found["name"]) is None:
                 is_in_solver.pop()
                 continue

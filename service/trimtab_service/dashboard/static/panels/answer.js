@@ -26,6 +26,10 @@ function verdict(status) {
   if (speedup.low === null && best.changes.length) {
     return [`${isOver ? "About" : "So far"} ${headline}`, `${move} No fresh runs have confirmed that.`];
   }
+  if (best.last_check === "due") return [`So far ${headline}`, `${move} Its last check by hand is still to come.`];
+  if (best.last_check === "failed") {
+    return ["No gain is proven", `The trials measured ${times(speedup.ratio)}, but that did not hold by hand.`];
+  }
   if (!best.comparison) {
     if (best.gain_proven) return [headline, move];
     return [`Nothing has beaten the baseline${isOver ? "" : " yet"}`, `Its ${word} is ${value}.`];
@@ -113,7 +117,7 @@ class AnswerPanel {
     const error = !best && status.error && `The latest error: ${status.error}`;
     const warnings = [...status.warnings, ...(best?.warnings ?? []), error].filter(Boolean);
     const tag = best?.gain_proven ? "h2.headline.is-finished" : "h2.headline";
-    update(this.verdict, el(tag, {}, headline), el("p", {}, sentence));
+    update(this.verdict, el(tag, {}, headline), el("p", {}, sentence), best?.checked && el("p.muted", {}, best.checked));
     update(this.setting, best && [settingParts(status), exactValues(best)]);
     this.command.show(status, command);
     update(this.warnings, warnings.map((text) => el("p.warning", {}, text)));

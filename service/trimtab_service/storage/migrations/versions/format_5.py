@@ -1,4 +1,4 @@
-"""A study may be in production, and its events hold a model's beliefs and have no play-off.
+"""A study may be in production, has no play-off, and records a model's beliefs and its checks.
 
 No table changes. The number makes a release that cannot read such a study say so.
 """

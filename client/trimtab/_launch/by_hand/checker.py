@@ -1,0 +1,62 @@
+"""A study's runs by hand, from the first to the last, and what the service hears of them."""
+
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from trimtab._launch.by_hand import cores
+from trimtab._launch.by_hand.earlier_runs import EarlierRuns
+from trimtab._launch.by_hand.last_check import LastCheck
+from trimtab._launch.by_hand.runs import Hand
+from trimtab._launch.resources import Resources
+from trimtab._launch.spec import StudySpec, is_measured
+from trimtab._sdk.study import Study
+from trimtab_protocol.errors import InputError
+from trimtab_protocol.schemas import LONGEST_REMARK, Best, Check, Definition
+from trimtab_workers.sandbox.pickling import PickledObjective
+
+_ELSEWHERE = "No run was made by hand, since the trials ran on a cluster or a pool."
+
+
+class Checker:
+    """A program is run by hand only if its trials are measurements, and it `runs_here` for them."""
+
+    def __init__(self, spec: StudySpec, folder: Path, *, runs_here: bool) -> None:
+        by_hand = spec.subject.by_hand if is_measured(spec.definition) else None
+        self._resources = spec.resources
+        self._hand = Hand(spec, by_hand, folder) if by_hand and runs_here else None
+        self._earlier = EarlierRuns(by_hand.folder if by_hand and runs_here else None)
+        self._method = spec.subject.checked[: LONGEST_REMARK - len(_ELSEWHERE) - 1]
+        if by_hand and not runs_here:
+            self._method += f" {_ELSEWHERE}"
+
+    def resources(self, stored: Definition | None) -> Resources:
+        """The study's resources, with the cores that the program uses by hand."""
+        if self._hand is None:
+            return self._resources
+        return cores.with_cores_found(self._resources, self._hand, stored)
+
+    def warmed(self, pickled: PickledObjective) -> PickledObjective:
+        """A slow command needs no warm-up in each slot, once it has run on this machine."""
+        runs = self._hand.baseline_runs.get(None, []) if self._hand else []
+        if pickled.traits.kind == "command" and runs and runs[0].seconds > cores.THRESHOLDS.quick:
+            return replace(pickled, traits=replace(pickled.traits, warms_up=False))
+        return pickled
+
+    def announce(self, study: Study) -> None:
+        """Says how results are checked, and holds back the proof of a gain for the last check."""
+        if self._method and not study.status().stop_reason:
+            _tell(study, Check(method=self._method, last_check="due" if self._hand else None))
+
+    def check(self, study: Study, best: Best) -> None:
+        if self._hand is None:
+            _tell(study, Check(method=self._method))
+        else:
+            last = LastCheck(self._hand, best, self._earlier, study.trials())
+            _tell(study, last.made(self._method))
+
+
+def _tell(study: Study, check: Check) -> None:
+    # A service of an earlier release refuses the key.
+    with suppress(InputError):
+        study._change(check=check.model_dump())

@@ -1,0 +1,150 @@
+"""The last check: the best setting and the baseline, each run as their owner would run it.
+
+One pair of runs is enough if it bears the study out, and the baseline's may be the one from before
+the study. Only a doubt costs more runs, since a single pair may be off by chance.
+"""
+
+import math
+import time
+from dataclasses import dataclass
+
+from trimtab._launch.by_hand.earlier_runs import EarlierRuns
+from trimtab._launch.by_hand.results import Results
+from trimtab._launch.by_hand.runs import Hand, HandRun
+from trimtab_protocol.schemas import LONGEST_REMARK, Best, Check, Params, TrialRecord
+from trimtab_protocol.warnings import winner
+from trimtab_protocol.warnings.base import Message
+from trimtab_service.measure.comparison import Design, Gain, Pair, gain_of, order_in
+from trimtab_service.measure.intervals import RISK
+from trimtab_service.policy.caps import HANG
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    # A ratio agrees with the study's within this factor of its interval.
+    leeway: float = 1.25
+    # A doubt gets at least and at most this many pairs, and between them up to these seconds.
+    fewest_pairs: int = 3
+    most_pairs: int = 12
+    seconds: float = 10.0
+    # A setting that is known to fail now and then gets this many tries.
+    tries: int = 3
+
+
+THRESHOLDS = Thresholds()
+
+
+class _Failed(Exception):
+    def __init__(self, warning: Message) -> None:
+        self.warning = warning
+
+
+class LastCheck:
+    def __init__(
+        self, hand: Hand, best: Best, earlier: EarlierRuns, trials: list[TrialRecord]
+    ) -> None:
+        self._hand, self._best, self._earlier, self._trials = hand, best, earlier, trials
+        self._sign = -1.0 if hand.definition.goal == "maximize" else 1.0
+        compared = [each for each in best.inputs if each.ratio]
+        # On the input with the middle gain, the study's figure for all of them should hold too.
+        middle = compared[len(compared) // 2] if compared else None
+        self._input = middle.name if middle else next(iter(hand.definition.inputs), None)
+        self._least, self._most = _agreeing(best, middle.ratio if middle else None)
+        self._winner_runs: list[HandRun] = []
+
+    def made(self, method: str) -> Check:
+        try:
+            holds, finding, warnings = self._judged()
+        except _Failed as failure:
+            holds, finding, warnings = False, "A run by hand has failed.", [failure.warning]
+        return Check(
+            method=method,
+            last_check="passed" if holds else "failed",
+            params=self._best.params,
+            finding=finding[:LONGEST_REMARK],
+            warnings=[warning[:LONGEST_REMARK] for warning in warnings],
+        )
+
+    def _judged(self) -> tuple[bool, str, list[Message]]:
+        usual = self._hand.baseline_runs.get(self._input) or [self._run_baseline()]
+        gain = self._gain([(usual[-1], self._run_winner())])
+        is_against = False
+        if not self._agrees(gain):
+            gain, is_against = self._after_more_pairs()
+        ratio, stated = gain.ratio and gain.ratio.centre, self._best.speedup
+        finding = f"By hand, the gain was {ratio:.2f}×." if ratio else "It has also run by hand."
+        warnings, holds = [], not (is_against and gain.interval.centre < self._least)
+        if is_against and ratio and stated:
+            kind = winner.LARGER_BY_HAND if holds else winner.SMALLER_BY_HAND
+            warnings.append(kind(ratio=ratio, study_ratio=stated.ratio))
+        usual, own = self._hand.baseline_runs[self._input], self._winner_runs
+        results = Results(usual, own, is_checked=self._hand.by_hand.is_checked)
+        if results.needs_another_baseline(self._run_winner):
+            self._run_baseline()
+        warnings += results.warnings()
+        warnings += self._earlier.warnings(self._best, self._trials, usual[-1], own[0])
+        return holds, f"{finding} {results.remark()}".strip(), warnings
+
+    def _after_more_pairs(self) -> tuple[Gain, bool]:
+        """The gain in fresh pairs, and whether they show that it is not the study's."""
+        pairs: list[tuple[HandRun, HandRun]] = []
+        deadline, sides = (
+            time.monotonic() + THRESHOLDS.seconds,
+            (self._run_baseline, self._run_winner),
+        )
+        while True:
+            runs = {side: sides[side]() for side in order_in(len(pairs), 1, 2)}
+            pairs.append((runs[0], runs[1]))
+            if self._agrees(gain := self._gain(pairs)):
+                return gain, False
+            if len(pairs) >= THRESHOLDS.fewest_pairs:
+                if gain.interval.high < self._least or gain.interval.low > self._most:
+                    return gain, True
+                if len(pairs) >= THRESHOLDS.most_pairs or time.monotonic() > deadline:
+                    # A gain that has vanished in every pair needs no interval.
+                    has_vanished = max(gain.each) < self._least / 2
+                    return gain, has_vanished or gain.interval.high < 0
+
+    def _agrees(self, gain: Gain) -> bool:
+        return not gain.is_ratio or self._least <= gain.interval.centre <= self._most
+
+    def _gain(self, runs: list[tuple[HandRun, HandRun]]) -> Gain:
+        pairs = [Pair(a.reading, b.reading) for a, b in runs if a.reading and b.reading]
+        return gain_of(pairs, Design(self._sign), RISK, is_over=True)
+
+    def _run_baseline(self) -> HandRun:
+        return self._finished(self._hand.baseline or {}, "the baseline", THRESHOLDS.tries)
+
+    def _run_winner(self) -> HandRun:
+        own = (trial for trial in self._trials if trial.params == self._hand.baseline)
+        tries = THRESHOLDS.tries if any(trial.state == "failed" for trial in own) else 1
+        self._winner_runs.append(self._finished(self._best.params, "the best setting", tries))
+        return self._winner_runs[-1]
+
+    def _finished(self, params: Params, name: str, tries: int) -> HandRun:
+        for _ in range(tries):
+            if (run := self._hand.run(params, self._input, limit=self._limit(params))).reading:
+                return run
+        raise _Failed(winner.FAILS_BY_HAND(setting=name, error=run.error))
+
+    def _limit(self, params: Params) -> float:
+        """A run hangs if it takes many times as long as any trial of the baseline has."""
+        spans = (
+            (trial.finished_at - trial.started_at).total_seconds()
+            for trial in self._trials
+            if trial.params in (params, self._hand.baseline)
+            and trial.started_at
+            and trial.finished_at
+        )
+        return math.ceil(HANG * max(spans, default=0.0) + THRESHOLDS.seconds)
+
+
+def _agreeing(best: Best, on_input: float | None) -> tuple[float, float]:
+    """The logarithms of the least and the greatest ratio that bear the study out."""
+    if best.speedup is None or not (best.speedup.low and best.speedup.high):
+        return -math.inf, math.inf
+    leeway = math.log(THRESHOLDS.leeway)
+    low = math.log(min(best.speedup.low, on_input or math.inf))
+    # A small gain must keep half of what is proven. One input may gain far more than the others.
+    most = math.inf if best.inputs else math.log(best.speedup.high) + leeway
+    return low - min(leeway, abs(low) / 2), most

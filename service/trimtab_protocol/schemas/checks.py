@@ -1,0 +1,30 @@
+"""What the program that runs a study's trials says of their results."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from trimtab_protocol.schemas.answer import LastCheck
+from trimtab_protocol.schemas.base import CheckedScalar, Label, Request
+
+LONGEST_REMARK = 4000
+
+_Remark = Annotated[str, Field(max_length=LONGEST_REMARK)]
+
+
+class Check(Request):
+    """How the results of a study's runs are checked, and what a last check by hand has found."""
+
+    method: _Remark = Field(description="One sentence on how each run's result is checked.")
+    last_check: LastCheck | None = Field(
+        None, description="While this is `due` or `failed`, no gain is proven."
+    )
+    params: dict[Label, CheckedScalar] | None = Field(
+        None,
+        description="The setting that had its last check. What was found lapses when the answer "
+        "changes, or when the study makes more trials.",
+    )
+    finding: _Remark = Field("", description="What the last check found, in a sentence or two.")
+    warnings: list[_Remark] = Field(
+        default_factory=list, max_length=20, description="What it found that the user must know."
+    )

@@ -1,0 +1,158 @@
+"""Waits for the work that a run has left going, so that the run's time includes it.
+
+What a run leaves is either work, which ends, or a helper, which waits for requests for ever. Only
+patience tells them apart. So whatever stays idle for long is noted as a helper, and no later run
+on this machine waits for it.
+"""
+
+import hashlib
+import math
+import os
+import re
+import threading
+import time
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from trimtab_protocol.warnings import winner
+from trimtab_workers import processes
+from trimtab_workers.objective import Workplace
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    # What stays idle for the length of a run's cap, within these bounds, is a helper.
+    least_patience: float = 2.0
+    most_patience: float = 30.0
+    # A helper uses less than this share of a core while it waits.
+    idle_share: float = 0.05
+    # A process that ends within these seconds was already on its way out.
+    parting: float = 0.003
+    # The user hears of a wait that is longer than this.
+    notable: float = 0.02
+    # Each pause between two looks is this share of the wait so far, within the two bounds below.
+    pause_share: float = 0.02
+    shortest_pause: float = 0.0005
+    longest_pause: float = 0.02
+
+
+THRESHOLDS = Thresholds()
+
+# MPI's daemons, compilers' servers, a session's agents and Python's own helpers need no patience.
+_USUAL_HELPERS = re.compile(
+    r"(\S*/)?(orted|prted|hydra_pmi_proxy|s?ccache|(gpg|ssh)-agent|dbus-(daemon|launch))\b"
+    r"|.*(multiprocessing|loky)\S*\.(resource_tracker|forkserver|popen_loky)"
+)
+_COPY = "a copy of the program"
+
+
+class Leftover(NamedTuple):
+    """A thread, or a process with its descendants. Its `name` is the same in every run.
+
+    The name of a thread or of a forked copy says nothing of what it does, so it `is_vague`.
+    """
+
+    id: int
+    name: str
+    cpu_seconds: float
+    is_running: bool
+    is_vague: bool
+
+
+def processes_left(roots: Iterable[int], own: Sequence[str]) -> list[Leftover]:
+    """Those of these processes that are still there. `own` are the program's own arguments."""
+    found = []
+    for root in (root for root in roots if not processes.has_ended(root)):
+        members = processes.process_tree([root])
+        names = {_name_of(each.pid, own) for each in members if not processes.has_ended(each.pid)}
+        name = " and ".join(sorted(names - {_COPY, ""})) or _COPY
+        is_running = any(processes.is_runnable(m.pid, t) for m in members for t in m.threads)
+        seconds = sum(member.cpu_seconds for member in members)
+        if not _USUAL_HELPERS.match(name):
+            found.append(Leftover(root, name, seconds, is_running, name == _COPY))
+    return found
+
+
+def threads_left() -> list[Leftover]:
+    """Python's other threads. A library's own threads spin for a while after their work."""
+    pid, found = os.getpid(), []
+    for thread in threading.enumerate():
+        if thread is not threading.current_thread() and (number := thread.native_id):
+            name = f"the thread {re.sub(r'[-_][0-9]+', '', thread.name)}"
+            seconds = processes.thread_times(pid, number).ran
+            found.append(Leftover(number, name, seconds, processes.is_runnable(pid, number), True))
+    return found
+
+
+def _name_of(pid: int, own: Sequence[str]) -> str:
+    words = processes.arguments(pid)
+    # A script's interpreter comes before the script's own arguments.
+    is_same_program = os.path.basename(own[0]) in map(os.path.basename, words[:3])
+    if is_same_program and words[len(words) - len(own) + 1 :] == list(own[1:]):
+        return _COPY
+    # Ports, process ids and temporary names differ from run to run.
+    text = re.sub(r"\S*trimtab-\S*", "FILE", " ".join(words))
+    return re.sub(r"(?<![\d.])\d{4,}", "N", text)[:200]
+
+
+class Background:
+    """The waits of one slot. `helpers` are the names of those that the last run left."""
+
+    def __init__(self, workplace: Workplace) -> None:
+        self.helpers: set[str] = set()
+        self._workplace = workplace
+
+    def wait(
+        self,
+        look: Callable[[], list[Leftover]],
+        patience: float,
+        seconds_left: float | None = None,
+        pause: Callable[[float], object] = time.sleep,
+    ) -> float:
+        """How many seconds the work went on, or infinity if it outlasted `seconds_left` by far."""
+        began = now = idle_since = time.perf_counter()
+        left, worked, workers = self._not_helpers(look()), 0.0, ""
+        spent_before = sum(each.cpu_seconds for each in left)
+        while left:
+            if (spent := sum(each.cpu_seconds for each in left)) < spent_before or (
+                spent > spent_before + THRESHOLDS.idle_share * patience
+            ):
+                idle_since, spent_before = now, spent
+            if now - idle_since > patience:
+                self._note_helpers(left)
+                break
+            if seconds_left is not None and idle_since - began > seconds_left + patience:
+                worked, workers = math.inf, left[0].name
+                break
+            share = THRESHOLDS.pause_share * (now - began)
+            pause(min(max(share, THRESHOLDS.shortest_pause), THRESHOLDS.longest_pause))
+            now, before, left = time.perf_counter(), left, self._not_helpers(look())
+            if ended := [each for each in before if all(each.id != other.id for other in left)]:
+                worked, workers = now - began, ended[0].name
+        if worked > THRESHOLDS.notable:
+            self._workplace.warn(winner.BACKGROUND_WORK(process=re.sub(r" [^a-z].*", "", workers)))
+        return worked if worked > THRESHOLDS.parting else 0.0
+
+    def _not_helpers(self, found: list[Leftover]) -> list[Leftover]:
+        known = [each for each in found if os.path.exists(self._mark(each.name))]
+        helpers = [each for each in known if not (each.is_vague and each.is_running)]
+        self.helpers = {each.name for each in helpers}
+        return [each for each in found if each not in helpers]
+
+    def _note_helpers(self, idle: list[Leftover]) -> None:
+        self._workplace.common.mkdir(exist_ok=True)
+        for each in idle:
+            self.helpers.add(each.name)
+            with open(self._mark(each.name), "w"):
+                pass
+
+    def _mark(self, name: str) -> str:
+        """A file records each helper, since a run that is killed may take this process with it."""
+        digest = hashlib.sha256(name.encode(errors="replace")).hexdigest()[:24]
+        return os.path.join(self._workplace.common, f"{digest}.helper")
+
+
+def patience_for(seconds: float | None) -> float:
+    """How long to wait for something idle, if the run's work may well take these seconds."""
+    return min(max(seconds or 0.0, THRESHOLDS.least_patience), THRESHOLDS.most_patience)

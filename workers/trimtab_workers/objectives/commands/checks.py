@@ -1,0 +1,150 @@
+"""Judges a run's result: against the baseline's, and by the user's own check."""
+
+import hashlib
+import os
+import pickle
+import re
+import time
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from trimtab_protocol.warnings import commands as command_warnings
+from trimtab_workers.objective import FatalObjectiveError, Run, Workplace
+from trimtab_workers.objectives.commands.arguments import fill_variable
+from trimtab_workers.objectives.commands.execution import Execution
+from trimtab_workers.objectives.commands.recipe import SEPARATORS, Recipe
+from trimtab_workers.objectives.commands.steps import Steps
+from trimtab_workers.objectives.outputs import PRINTED, Content, Stamp, files_in, stamp_of
+
+_MOST_NAMED_FILES = 200
+_FILE_NAME = re.compile(r"[\w.{}/+-]*\w[\w.{}/+-]*")
+# A file's time stamp moves in steps of at most this, or of whole seconds on some file systems.
+_TICK_SECONDS = 0.01
+
+Stamps = dict[Path, Stamp | None]
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A run's exit status, and its outputs by what to call each."""
+
+    code: int | None
+    outputs: dict[str, Content]
+
+
+class Checks:
+    def __init__(self, recipe: Recipe, workplace: Workplace) -> None:
+        self._recipe = recipe
+        self._workplace = workplace
+
+    def has_answer(self, run: Run) -> bool:
+        """Whether the baseline has run on this machine. Another machine may round differently."""
+        return self._kept("answer", run.input).exists()
+
+    def keep_answer(self, ran: Execution, steps: Steps, run: Run) -> None:
+        answer, path = self._answer_of(ran, steps), self._kept("answer", run.input)
+        for name in self._recipe.same_files:
+            if not any(each.startswith(f"the file {name}") for each in answer.outputs):
+                raise FatalObjectiveError(
+                    f"same_file: the baseline wrote no {name}; check the path"
+                )
+        self._workplace.common.mkdir(exist_ok=True)
+        (draft := path.with_suffix(f".{os.getpid()}")).write_bytes(pickle.dumps(answer))
+        draft.replace(path)
+        if not (self._recipe.same_files or ran.stdout.start):
+            self._workplace.warn(command_warnings.NO_OUTPUT())
+
+    def stamps(self, steps: Steps) -> Stamps:
+        """The state of the files outside {scratch} that a result may be judged by."""
+        texts = (fill_variable(text, steps.filler) for text in self._named_files)
+        paths = (Path(text) for text in texts if text and not os.path.isdir(text))
+        return {path: stamp_of(path) for path in paths if not path.is_relative_to(steps.scratch)}
+
+    def settled_stamps(self, steps: Steps) -> Stamps:
+        """The same, once a new write would be sure to show."""
+        stamps = self.stamps(steps)
+        if latest := max((stamp[0] for stamp in stamps.values() if stamp), default=0):
+            tick = _TICK_SECONDS if latest % 10**9 else 1.0
+            time.sleep(min(max(0.0, latest / 1e9 + tick - time.time()), tick))
+        return stamps
+
+    def fault_of(self, ran: Execution, steps: Steps, run: Run, earlier: Stamps) -> str | None:
+        """Why this run's result is wrong. `earlier` are the stamps from before its first step."""
+        recipe = self._recipe
+        if stale := self._stale_file(steps, earlier):
+            return f"the run did not write {stale}, so its result would be an earlier run's"
+        if recipe.same_output_as is not None:
+            if not self.has_answer(run):
+                self.keep_answer(ran, steps, run)
+            elif difference := self._difference(self._answer_of(ran, steps), run):
+                return difference
+        if recipe.check:
+            (output := self._workplace.scratch / ".stdout").write_bytes(ran.stdout.tail.kept)
+            if (checked := steps.aside(recipe.check, run.side_timeout, output)).code != 0:
+                return checked.ending("the check")
+        return None
+
+    def note_written(self, before: Stamps, after: Stamps) -> None:
+        """Remembers which files a run has written. Every later run must write them too."""
+        for path in (path for path in after if after[path] != before.get(path)):
+            self._workplace.common.mkdir(exist_ok=True)
+            self._kept("written", str(path)).touch()
+
+    @cached_property
+    def _named_files(self) -> list[str]:
+        """The words of the check, and of its scripts, that could be the names of files."""
+        recipe = self._recipe
+        scripts = (text for text in recipe.scripts(recipe.check) if "\0" not in text)
+        words = (word for text in (*recipe.check, *scripts) for word in SEPARATORS.split(text))
+        names = dict.fromkeys(filter(_FILE_NAME.fullmatch, words))
+        return [*recipe.same_files, *list(names)[:_MOST_NAMED_FILES]]
+
+    def _stale_file(self, steps: Steps, earlier: Stamps) -> Path | None:
+        compared = [Path(fill_variable(n, steps.filler) or "") for n in self._recipe.same_files]
+        for path, stamp in self.stamps(steps).items():
+            is_untouched = stamp is not None and stamp == earlier.get(path)
+            if is_untouched and (path in compared or self._kept("written", str(path)).exists()):
+                return path
+        return None
+
+    def _answer_of(self, ran: Execution, steps: Steps) -> Answer:
+        recipe = self._recipe
+        outputs = {PRINTED: ran.stdout.content} if recipe.compares_printed else {}
+        for name in recipe.same_files:
+            path = Path(fill_variable(name, steps.filler) or os.devnull)
+            for file in [path] if path.is_file() else files_in(path):
+                label = f"the file {name}{str(file).removeprefix(str(path))}"
+                outputs[label] = Content.of_file(file, recipe.tolerance.kept)
+        return Answer(ran.code, outputs)
+
+    def _difference(self, answer: Answer, run: Run) -> str | None:
+        expected: Answer = pickle.loads(self._kept("answer", run.input).read_bytes())
+        found: dict[str, str | None] = {}
+        if answer.code != expected.code:
+            found[PRINTED] = (
+                f"its exit status is {answer.code}, and the baseline's was {expected.code}"
+            )
+        for name, usual in expected.outputs.items():
+            own = answer.outputs.get(name)
+            how = own.difference_from(usual, self._recipe.tolerance) if own else "it is missing"
+            found.setdefault(name, how)
+        for name, difference in ((name, how) for name, how in found.items() if how):
+            is_printed = name == PRINTED and self._recipe.compares_printed
+            key, option = (
+                ("same_output", "--same-output") if is_printed else ("same_file", "--same-file")
+            )
+            if run.params != self._recipe.same_output_as:
+                return f"{name} differs from the baseline's ({option}): {difference}"
+            what = "output" if name == PRINTED else f"result, {name},"
+            raise FatalObjectiveError(
+                f"{key}: the baseline's own {what} differs from run to run: {difference}. Keep "
+                f"times out of it, allow for rounding with --tolerance, or use --check in place of "
+                f"{option}"
+            )
+        return None
+
+    def _kept(self, kind: str, name: str | None) -> Path:
+        """A file for what the slots have learnt, since a killed run may end this process."""
+        digest = hashlib.sha256(ascii(name).encode()).hexdigest()[:24]
+        return self._workplace.common / f"{digest}.{kind}"

@@ -1,0 +1,259 @@
+"""Puts back what a function has changed in its data, so that no run profits from an earlier one.
+
+Data is restored in place. That keeps every reference to it true, and leaves alone what cannot be
+copied, such as a connection. Arrays are saved to a file, so that they take no memory twice.
+"""
+
+import array
+import copy
+import inspect
+import io
+import operator
+import os
+import sys
+import tempfile
+import zlib
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from types import FunctionType, MethodType, ModuleType
+from typing import Any
+
+from trimtab_workers.caller.digest import globals_of
+from trimtab_workers.caller.own_code import is_own
+from trimtab_workers.objective import FatalObjectiveError
+
+# A shorter list that a function finds by itself is more likely a flag or a counter than its input.
+_FEWEST_ITEMS = 16
+_MOST_OBJECTS = 100_000
+# A larger array is neither saved nor read in full, which would take longer than most runs do.
+_MOST_SAVED, _MOST_READ, _BLOCK = 2**30, 2**24, 2**12
+_ATOMS = {type(None), bool, int, float, complex, str, bytes}
+# The objects of these libraries keep all their state in their attributes.
+_PLAIN_HOMES = ("scipy.sparse", "networkx", "types", "argparse")
+
+# Such a function undoes any change to one object, and says whether there was one.
+Restore = Callable[[], bool]
+
+
+class Originals:
+    """The data that some objects held when this was made.
+
+    All that `given` holds is restored. Of what `found` holds, or what its functions name, only
+    arrays and long lists are, since the rest may be a cache or a log that is meant to last.
+    """
+
+    def __init__(self, folder: Path, given: Iterable[Any], found: Iterable[Any] = ()) -> None:
+        self._folder = folder
+        self._restores: list[Restore] = []
+        self._seen: dict[int, object] = {}
+        self._saved: io.BufferedRandom | None = None
+        self._walk(given, is_given=True)
+        self._walk(found, is_given=False)
+
+    def restore(self) -> bool:
+        """Returns whether anything had changed."""
+        changes = [restore() for restore in self._restores]
+        return any(changes)
+
+    def _walk(self, roots: Iterable[Any], *, is_given: bool) -> None:
+        waiting = deque(roots)
+        while waiting and len(self._seen) < _MOST_OBJECTS:
+            if id(value := waiting.popleft()) not in self._seen and type(value) not in _ATOMS:
+                self._seen[id(value)] = value
+                if restore := self._for_array(value) or _for_other(value, is_given=is_given):
+                    self._restores.append(restore)
+                parts = _parts_of(value, follows_code=not is_given)
+                waiting.extend(part for part in parts if type(part) not in _ATOMS)
+
+    def _for_array(self, value: Any) -> Restore | None:
+        if (memory := _memory_of(value)) is None:
+            return None
+        checksum = _checksum(memory)
+        offset = self._save(memory) if memory.nbytes <= _MOST_SAVED else None
+        size = memory.nbytes
+        # An array that is exported cannot be resized, so no view of it is kept.
+        return partial(self._restore_array, value, size, checksum, offset)
+
+    def _save(self, memory: memoryview) -> int:
+        if self._saved is None:
+            self._saved = tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115
+        offset = self._saved.tell()
+        self._saved.write(memory if memory.c_contiguous else memory.tobytes())
+        self._saved.flush()
+        return offset
+
+    def _restore_array(self, value: Any, size: int, checksum: int, offset: int | None) -> bool:
+        memory = _memory_of(value)
+        if memory is not None and memory.nbytes == size and _checksum(memory) == checksum:
+            return False
+        if offset is None or self._saved is None:
+            raise _cannot_restore(value)
+        if isinstance(value, bytearray | array.array):
+            del memory, value[:]
+            extend = value.extend if isinstance(value, bytearray) else value.frombytes
+            extend(os.pread(self._saved.fileno(), size, offset))
+        elif memory is None or memory.nbytes != size:
+            raise _cannot_restore(value)
+        elif memory.c_contiguous:
+            os.preadv(self._saved.fileno(), [memory], offset)
+        else:
+            view = sys.modules["numpy"].asarray(value)
+            data = os.pread(self._saved.fileno(), size, offset)
+            view[...] = sys.modules["numpy"].frombuffer(data, view.dtype).reshape(view.shape)
+        return True
+
+
+def _memory_of(value: Any) -> memoryview | None:
+    """The bytes of an array that can be written to, or None for any other object."""
+    if isinstance(value, bytearray | array.array):
+        return memoryview(value)
+    numpy = sys.modules.get("numpy")
+    is_tensor = type(value).__name__ == "Tensor"
+    # Writing to a mapped array would change the user's file.
+    if numpy and (is_tensor or isinstance(value, numpy.ndarray)) and not _is_mapped(value):
+        with suppress(Exception):
+            view = numpy.asarray(value)
+            if view.flags.writeable and view.size and not view.dtype.hasobject:
+                return memoryview(view.T if view.flags.f_contiguous else view)
+    return None
+
+
+def _is_mapped(value: Any) -> bool:
+    base = getattr(value, "base", None)
+    return type(value).__name__ == "mmap" or (base is not None and _is_mapped(base))
+
+
+def _checksum(memory: memoryview) -> int:
+    data = memory.cast("B") if memory.c_contiguous and len(memory.format) == 1 else memory.tobytes()
+    if len(data) <= _MOST_READ:
+        return zlib.crc32(data)
+    checksum = 0
+    for start in range(0, len(data), len(data) * _BLOCK // _MOST_READ):
+        checksum = zlib.crc32(data[start : start + _BLOCK], checksum)
+    return checksum
+
+
+def _for_other(value: Any, *, is_given: bool) -> Restore | None:
+    if isinstance(value, list | deque | set) and (is_given or len(value) >= _FEWEST_ITEMS):
+        return partial(_restore_items, value, list(value))
+    if type(value).__module__.startswith("pandas") and hasattr(value, "iloc"):
+        return partial(_restore_table, value, value.copy())
+    if not is_given:
+        return None
+    if isinstance(value, dict):
+        return partial(_restore_entries, value, dict(value))
+    if isinstance(value, io.IOBase):
+        with suppress(OSError, ValueError):
+            return partial(_rewind, value, value.tell()) if value.readable() else None
+    if isinstance(value, Iterator) and not is_own(type(value).__module__):
+        return partial(_require_unused, value, _items_left(value))
+    if slots := _slots_of(value):
+        return partial(_restore_slots, value, slots)
+    return None
+
+
+def _restore_items(items: Any, original: list[Any]) -> bool:
+    if len(items) == len(original) and all(map(operator.is_, items, original)):
+        return False
+    items.clear()
+    (items.update if isinstance(items, set) else items.extend)(original)
+    return True
+
+
+def _restore_entries(entries: dict[Any, Any], original: dict[Any, Any]) -> bool:
+    is_same = len(entries) == len(original) and all(map(operator.is_, entries, original))
+    if is_same and all(map(operator.is_, entries.values(), original.values())):
+        return False
+    entries.clear()
+    entries.update(original)
+    return True
+
+
+def _restore_slots(value: Any, original: dict[str, Any]) -> bool:
+    now = _slots_of(value)
+    changed = [name for name in original if now.get(name) is not original[name]]
+    for name in changed:
+        object.__setattr__(value, name, original[name])
+    return bool(changed)
+
+
+def _restore_table(table: Any, original: Any) -> bool:
+    if table.equals(original):
+        return False
+    vars(table).update(vars(copy.deepcopy(original)))
+    return True
+
+
+def _rewind(file: io.IOBase, position: int) -> bool:
+    try:
+        has_moved = file.tell() != position
+    except (OSError, ValueError):
+        has_moved = True
+    if has_moved and file.closed:
+        raise _cannot_restore(file)
+    file.seek(position)
+    return has_moved
+
+
+def _require_unused(iterator: Iterator[Any], items_left: int) -> bool:
+    if _items_left(iterator) != items_left:
+        raise _cannot_restore(iterator)
+    return False
+
+
+def _items_left(iterator: Iterator[Any]) -> int:
+    """A number that changes once a finite iterator is used. An endless one is a stream."""
+    if inspect.isgenerator(iterator):
+        return int(inspect.getgeneratorstate(iterator) != inspect.GEN_CLOSED)
+    return operator.length_hint(iterator)
+
+
+def _cannot_restore(value: Any) -> FatalObjectiveError:
+    return FatalObjectiveError(
+        f"the function changes or uses up a {type(value).__name__} that later runs would get too, "
+        "and trimtab cannot put it back; make a fresh one for each run in `prepare`"
+    )
+
+
+def _slots_of(value: Any) -> dict[str, Any]:
+    if not is_own(type(value).__module__):
+        return {}
+    members = (item for kind in type(value).__mro__ for item in vars(kind).items())
+    names = (name for name, member in members if inspect.ismemberdescriptor(member))
+    return {name: getattr(value, name) for name in names if hasattr(value, name)}
+
+
+def _parts_of(value: Any, *, follows_code: bool) -> Iterable[Any]:
+    if isinstance(value, dict):
+        return list(value.values())
+    if isinstance(value, list | tuple | deque):
+        return value
+    if isinstance(value, partial):
+        return [value.func, *value.args, *value.keywords.values()]
+    if isinstance(value, MethodType):
+        return [value.__self__, value.__func__]
+    if isinstance(value, FunctionType):
+        return _named_by(value) if follows_code else []
+    if isinstance(value, ModuleType):
+        return _public_variables(value) if follows_code and is_own(value.__name__) else []
+    home = str(type(value).__module__)
+    if not isinstance(value, type) and (is_own(home) or home.startswith(_PLAIN_HOMES)):
+        return [getattr(value, "__dict__", None), *_slots_of(value).values()]
+    return []
+
+
+def _named_by(function: FunctionType) -> list[Any]:
+    """The defaults, the variables of enclosing functions and the globals that a function uses."""
+    named = [*(function.__defaults__ or ()), getattr(function, "__wrapped__", None)]
+    for cell in function.__closure__ or ():
+        with suppress(ValueError):
+            named.append(cell.cell_contents)
+    is_users = is_own(function.__module__) or function.__module__ not in sys.modules
+    return [*named, *globals_of(function)] if is_users else named
+
+
+def _public_variables(module: ModuleType) -> list[Any]:
+    return [value for name, value in vars(module).items() if not name.startswith("_")]
