@@ -1,5 +1,6 @@
 """What a slot needs from the thing it evaluates."""
 
+import hashlib
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -118,6 +119,11 @@ class Objective(Protocol):
     def traits(self) -> Traits: ...
 
     def start(self, workplace: Workplace) -> Evaluate: ...
+
+
+def file_for(folder: Path, kind: str, name: str | None) -> Path:
+    """Where to keep something by its name, since a run that is killed may end this process."""
+    return folder / f"{hashlib.sha256(ascii(name).encode()).hexdigest()[:24]}.{kind}"
 
 
 def earliest(*limits: float | None) -> float | None:

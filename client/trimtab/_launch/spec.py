@@ -66,7 +66,7 @@ class ByHand:
     `objective` takes a folder for its traces, and the seconds that its work may take. With
     `is_checked`, something judges each run's result. `cores` is the most threads or ranks that a
     setting asks for, and `folder` is where a command works. Without `warms_up`, the user wants no
-    run before the first trial.
+    run before the first trial. `baseline_value` is known if the baseline has already run by hand.
     """
 
     objective: Callable[[Path, float], Objective]
@@ -74,6 +74,7 @@ class ByHand:
     warms_up: bool = True
     cores: int = 1
     folder: Path | None = None
+    baseline_value: float | None = None
 
 
 @dataclass(frozen=True)

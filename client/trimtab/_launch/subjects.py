@@ -20,10 +20,8 @@ from trimtab_workers.objectives.called import CalledByHand
 from trimtab_workers.objectives.function import FunctionObjective
 from trimtab_workers.objectives.inputs import PackedInputs
 
-_FUNCTION_CHECKED = "Every run's result has passed the function `check`."
-_FUNCTION_UNCHECKED = (
-    "The runs' results were not checked; a function given as `check` would do that."
-)
+_FUNCTION_CHECKED = "Each of its results has passed the function `check`."
+_FUNCTION_UNCHECKED = "Its result was not checked; a function given as `check` would do that."
 
 
 def function(

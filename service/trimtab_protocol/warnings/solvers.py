@@ -65,9 +65,9 @@ SINGULAR = WarningType(
 )
 ROWS_SCALED = WarningType(
     "The rows have been scaled",
-    "Some rows are so much larger than others that a small residual would not show a wrong "
-    "solution. The study scales each row to a largest entry of 1. Do the same when you use its "
-    "answer, as its code does.",
+    "The matrix is ill-conditioned by its scaling: some rows are so large that a small residual "
+    "would not show a wrong solution. The study scales each row to a largest entry of 1. Do the "
+    "same when you use its answer, as its code does.",
     cause="Boundary values that are imposed by a huge diagonal entry are the usual reason. The "
     "solver would stop as soon as those rows were right.",
     remedy="Paste the whole of the summary's row `Call`, or of `best.code`. The solution is the "

@@ -17,6 +17,8 @@ from trimtab_protocol.errors import InputError
         ("-8..64:step=8", {"type": "int", "low": -8, "high": 64, "step": 8}),
         ("8,true,007,1e3,-O2", {"type": "choice", "values": [8, True, "007", "1e3", "-O2"]}),
         ("../a,0-3", {"type": "choice", "values": ["../a", "0-3"]}),
+        (r"static\,4,dynamic\,8", {"type": "choice", "values": ["static,4", "dynamic,8"]}),
+        ("""'a,1',"b,2","c",d\\e""", {"type": "choice", "values": ["a,1", "b,2", '"c"', "d\\e"]}),
         ("1e-8", {"type": "choice", "values": ["1e-8"]}),
     ],
 )
@@ -96,3 +98,40 @@ def test_statuses():
     for text in ("", "ok", "-1", "256", "0..3"):
         with pytest.raises(InputError, match="0 to 255"):
             statuses_from(text)
+
+
+@pytest.mark.parametrize("text", ["static,4", r"static\,4", '"static,4"'])
+def test_a_baseline_may_hold_a_comma(text):
+    space = space_from([r"s=static\,4,guided", "n=1..2"])
+    assert setting_from("--baseline", [f"s={text},n=1"], space) == {"s": "static,4", "n": 1}
+
+
+def test_choices_whose_quotes_a_shell_has_removed_get_a_warning(caplog):
+    space_from(["n=auto,1,2,4"])
+    assert not caplog.text
+    space_from(["s=static,4,dynamic,8"])
+    assert r"write 'static\,4'" in caplog.text
+
+
+@pytest.mark.parametrize("template", ["{{.Name}}", "{{json .State}}", "{{ name | upper }}"])
+def test_a_go_or_jinja_template_is_told_how_to_keep_its_braces(template):
+    def warnings(word):
+        return study_of("echo", word, "{n}", "{{print $1}}", space={"n": [1, 2]}).subject.warnings()
+
+    (warning,) = warnings(template)
+    assert warning.endswith("write {{" + template + "}}.")
+    assert warnings("{{" + template + "}}") == []
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"tolerance": 1e-6}, "nothing is compared"),
+        ({"same_output": True, "tolerance": 5.0}, "no usable tolerance"),
+        ({"same_output": True, "abs_tolerance": -1.0}, "no usable tolerance"),
+        ({"same_file": "out", "resources": {"workers": 2}}, "several workers would write"),
+    ],
+)
+def test_a_comparison_that_cannot_work_is_refused(options, message):
+    with pytest.raises(InputError, match=message):
+        study_of("echo", "{n}", space={"n": [1, 2]}, keys={"baseline": {"n": 1}}, **options)

@@ -53,15 +53,15 @@ def test_the_slot_goes_on_however_a_run_ends(has_threads, tmp_path):
 def test_only_the_warm_call_is_timed_and_a_cap_keeps_it_warm(tmp_path):
     """The clock is the objective's own, so the values are exact."""
 
-    def setup():
-        state = {"now": 0.0, "is_cold": True}
-        time.perf_counter = lambda: state["now"]
-        return state
+    state = {"now": 0.0, "is_cold": True}
 
-    def prepare(state, cost):
+    def setup():
+        time.perf_counter = lambda: state["now"]
+
+    def prepare(cost):
         state["now"] += 100
 
-    def objective(state, cost):
+    def objective(cost):
         if cost is None:
             time.sleep(600)
         state["now"] += cost + 5 * state.pop("is_cold", False)

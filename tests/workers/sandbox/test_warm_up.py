@@ -144,3 +144,20 @@ def test_a_setting_with_a_cold_start_of_its_own_is_not_capped_for_it():
         for kind in "bc":
             assert box.evaluate({"pause": 0.01, "kind": kind}, cap=0.4)["metrics"] == {"warm": True}
             assert box.evaluate(HANG | {"kind": "a"}, cap=0.02)["status"] == "capped"
+
+
+def test_a_choice_that_fills_a_cache_is_not_capped_cold_beside_others_that_do_not(monkeypatch):
+    monkeypatch.setattr(warm_up, "THRESHOLDS", warm_up.Thresholds())
+    tables = set()
+
+    def solve(pause, method):
+        was_warm = method != "table" or method in tables
+        time.sleep(pause if was_warm else 0.9)
+        tables.add(method)
+        return Result(metrics={"warm": was_warm})
+
+    with function(solve, is_cost=True) as box:
+        box.evaluate({"pause": 0.2, "method": "plain"})
+        for pause in (0.01, 0.02):
+            assert box.evaluate(HANG | {"method": "plain"}, cap=0.02)["status"] == "capped"
+            assert box.evaluate({"pause": pause, "method": "table"}, cap=0.4)["metrics"]["warm"]

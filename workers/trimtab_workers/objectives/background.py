@@ -5,7 +5,6 @@ patience tells them apart. So whatever stays idle for long is noted as a helper,
 on this machine waits for it.
 """
 
-import hashlib
 import math
 import os
 import re
@@ -13,11 +12,12 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple
 
 from trimtab_protocol.warnings import winner
 from trimtab_workers import processes
-from trimtab_workers.objective import Workplace
+from trimtab_workers.objective import Workplace, file_for
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,7 @@ _USUAL_HELPERS = re.compile(
     r"(\S*/)?(orted|prted|hydra_pmi_proxy|s?ccache|(gpg|ssh)-agent|dbus-(daemon|launch))\b"
     r"|.*(multiprocessing|loky)\S*\.(resource_tracker|forkserver|popen_loky)"
 )
+_LOOKS = 4
 _COPY = "a copy of the program"
 
 
@@ -81,7 +82,9 @@ def threads_left() -> list[Leftover]:
         if thread is not threading.current_thread() and (number := thread.native_id):
             name = f"the thread {re.sub(r'[-_][0-9]+', '', thread.name)}"
             seconds = processes.thread_times(pid, number).ran
-            found.append(Leftover(number, name, seconds, processes.is_runnable(pid, number), True))
+            # A busy thread sleeps for moments, while this one holds the interpreter's lock.
+            is_running = any(processes.is_runnable(pid, number) for _ in range(_LOOKS))
+            found.append(Leftover(number, name, seconds, is_running, True))
     return found
 
 
@@ -106,12 +109,13 @@ class Background:
     def wait(
         self,
         look: Callable[[], list[Leftover]],
+        began: float,
         patience: float,
         seconds_left: float | None = None,
         pause: Callable[[float], object] = time.sleep,
     ) -> float:
-        """How many seconds the work went on, or infinity if it outlasted `seconds_left` by far."""
-        began = now = idle_since = time.perf_counter()
+        """How long the work went on after `began`. Far beyond `seconds_left`, it is infinity."""
+        now = idle_since = began
         left, worked, workers = self._not_helpers(look()), 0.0, ""
         spent_before = sum(each.cpu_seconds for each in left)
         while left:
@@ -135,7 +139,7 @@ class Background:
         return worked if worked > THRESHOLDS.parting else 0.0
 
     def _not_helpers(self, found: list[Leftover]) -> list[Leftover]:
-        known = [each for each in found if os.path.exists(self._mark(each.name))]
+        known = [each for each in found if self._mark(each).exists()]
         helpers = [each for each in known if not (each.is_vague and each.is_running)]
         self.helpers = {each.name for each in helpers}
         return [each for each in found if each not in helpers]
@@ -144,13 +148,10 @@ class Background:
         self._workplace.common.mkdir(exist_ok=True)
         for each in idle:
             self.helpers.add(each.name)
-            with open(self._mark(each.name), "w"):
-                pass
+            self._mark(each).touch()
 
-    def _mark(self, name: str) -> str:
-        """A file records each helper, since a run that is killed may take this process with it."""
-        digest = hashlib.sha256(name.encode(errors="replace")).hexdigest()[:24]
-        return os.path.join(self._workplace.common, f"{digest}.helper")
+    def _mark(self, helper: Leftover) -> Path:
+        return file_for(self._workplace.common, "helper", helper.name)
 
 
 def patience_for(seconds: float | None) -> float:

@@ -13,7 +13,7 @@ from trimtab_protocol.errors import InputError
 from trimtab_protocol.labels import Labels
 from trimtab_protocol.result import Result, failure
 from trimtab_workers import processes
-from trimtab_workers.objective import Evaluate, Run, Traits, Workplace, timed_out
+from trimtab_workers.objective import Evaluate, Run, Traits, Workplace, file_for, timed_out
 from trimtab_workers.objectives.background import (
     Background,
     Leftover,
@@ -102,7 +102,7 @@ class Calls:
         self._own_arguments = processes.arguments(os.getpid())
         self._state = objective.setup() if objective.setup else None
         require_awaited("setup", self._state)
-        self._originals = self._originals_of(self._state, objective.function)
+        self._originals = self._originals_of(None, self._state, objective.function)
         names = objective.inputs.sources if objective.inputs else ()
         self._inputs = InputCache(names, self._loaded, objective.kept_bytes)
 
@@ -167,13 +167,14 @@ class Calls:
         value = objective.inputs.unpacked(name) if objective.inputs else name
         if objective.load:
             require_awaited("load", value := objective.load(value))
-        return value, self._originals_of(value)
+        return value, self._originals_of(name, value)
 
-    def _originals_of(self, argument: Any, function: Any = None) -> Originals:
-        """Where nothing is timed, a counter or a cache in an argument does no harm."""
+    def _originals_of(self, name: str | None, argument: Any, function: Any = None) -> Originals:
+        file = file_for(self._workplace.scratch, "original", name)
         if self._workplace.is_cost:
-            return Originals(self._workplace.scratch, [argument], [function])
-        return Originals(self._workplace.scratch, [], [argument, function])
+            return Originals(file, [argument], [function])
+        # Where nothing is timed, a counter or a cache in an argument does no harm.
+        return Originals(file, [], [argument, function])
 
     def _leftovers(self) -> list[Leftover]:
         # A process that has lost its parent becomes a child of the sandbox's keeper.
@@ -185,6 +186,7 @@ class Calls:
         self, earlier: list[Leftover], seconds: float, limit: Limit, run: Run
     ) -> float:
         """How long the threads and processes that a call has set going went on after it."""
+        began = time.perf_counter()
         was_idle = {each.id: not each.is_running for each in earlier}
 
         def look() -> list[Leftover]:
@@ -201,10 +203,10 @@ class Calls:
         with run.guard(limit.seconds and limit.seconds + 2 * patience, limit.overrun):
             # A pool's worker may not yet have woken up to its task.
             time.sleep(_WAKING_SECONDS)
-            more = self.background.wait(look, patience)
+            more = self.background.wait(look, began, patience)
         # A worker that has just handed in its result may go on spinning for a while.
         is_winding_down = more < seconds and all(each.id in was_idle for each in found)
-        return 0.0 if is_winding_down or not more else more + _WAKING_SECONDS
+        return 0.0 if is_winding_down else more
 
 
 def _require_fit(

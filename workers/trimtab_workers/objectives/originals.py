@@ -11,7 +11,7 @@ import io
 import operator
 import os
 import sys
-import tempfile
+import weakref
 import zlib
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -19,7 +19,7 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from types import FunctionType, MethodType, ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 from trimtab_workers.caller.digest import globals_of
 from trimtab_workers.caller.own_code import is_own
@@ -39,30 +39,31 @@ Restore = Callable[[], bool]
 
 
 class Originals:
-    """The data that some objects held when this was made.
+    """The data that some objects held when this was made. Its arrays are saved in `file`.
 
     All that `given` holds is restored. Of what `found` holds, or what its functions name, only
     arrays and long lists are, since the rest may be a cache or a log that is meant to last.
     """
 
-    def __init__(self, folder: Path, given: Iterable[Any], found: Iterable[Any] = ()) -> None:
-        self._folder = folder
+    def __init__(self, file: Path, given: Iterable[Any], found: Iterable[Any] = ()) -> None:
+        self._file = file
         self._restores: list[Restore] = []
-        self._seen: dict[int, object] = {}
-        self._saved: io.BufferedRandom | None = None
-        self._walk(given, is_given=True)
-        self._walk(found, is_given=False)
+        seen: dict[int, object] = {}
+        file.unlink(missing_ok=True)
+        weakref.finalize(self, _remove, file, os.getpid())
+        self._walk(given, seen, is_given=True)
+        self._walk(found, seen, is_given=False)
 
     def restore(self) -> bool:
         """Returns whether anything had changed."""
         changes = [restore() for restore in self._restores]
         return any(changes)
 
-    def _walk(self, roots: Iterable[Any], *, is_given: bool) -> None:
+    def _walk(self, roots: Iterable[Any], seen: dict[int, object], *, is_given: bool) -> None:
         waiting = deque(roots)
-        while waiting and len(self._seen) < _MOST_OBJECTS:
-            if id(value := waiting.popleft()) not in self._seen and type(value) not in _ATOMS:
-                self._seen[id(value)] = value
+        while waiting and len(seen) < _MOST_OBJECTS:
+            if id(value := waiting.popleft()) not in seen and type(value) not in _ATOMS:
+                seen[id(value)] = value
                 if restore := self._for_array(value) or _for_other(value, is_given=is_given):
                     self._restores.append(restore)
                 parts = _parts_of(value, follows_code=not is_given)
@@ -71,39 +72,52 @@ class Originals:
     def _for_array(self, value: Any) -> Restore | None:
         if (memory := _memory_of(value)) is None:
             return None
-        checksum = _checksum(memory)
-        offset = self._save(memory) if memory.nbytes <= _MOST_SAVED else None
-        size = memory.nbytes
-        # An array that is exported cannot be resized, so no view of it is kept.
-        return partial(self._restore_array, value, size, checksum, offset)
+        offset = None
+        if memory.nbytes <= _MOST_SAVED:
+            # Without room on the disk, only a function that changes the array is stopped.
+            with suppress(OSError), self._file.open("ab") as file:
+                file.write(memory if memory.c_contiguous else memory.tobytes())
+                file.flush()
+                offset = file.tell() - memory.nbytes
+        # An array cannot be resized while a view of it exists, so none is kept.
+        return partial(
+            _restore_array, value, _Saved(self._file, offset, memory.nbytes, _checksum(memory))
+        )
 
-    def _save(self, memory: memoryview) -> int:
-        if self._saved is None:
-            self._saved = tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115
-        offset = self._saved.tell()
-        self._saved.write(memory if memory.c_contiguous else memory.tobytes())
-        self._saved.flush()
-        return offset
 
-    def _restore_array(self, value: Any, size: int, checksum: int, offset: int | None) -> bool:
-        memory = _memory_of(value)
-        if memory is not None and memory.nbytes == size and _checksum(memory) == checksum:
-            return False
-        if offset is None or self._saved is None:
-            raise _cannot_restore(value)
+class _Saved(NamedTuple):
+    file: Path
+    offset: int | None
+    size: int
+    checksum: int
+
+
+def _remove(file: Path, owner: int) -> None:
+    if os.getpid() == owner:
+        file.unlink(missing_ok=True)
+
+
+def _restore_array(value: Any, saved: _Saved) -> bool:
+    memory = _memory_of(value)
+    if memory is not None and (memory.nbytes, _checksum(memory)) == (saved.size, saved.checksum):
+        return False
+    if saved.offset is None:
+        raise _cannot_restore(value)
+    with saved.file.open("rb") as file:
+        file.seek(saved.offset)
         if isinstance(value, bytearray | array.array):
             del memory, value[:]
             extend = value.extend if isinstance(value, bytearray) else value.frombytes
-            extend(os.pread(self._saved.fileno(), size, offset))
-        elif memory is None or memory.nbytes != size:
+            extend(file.read(saved.size))
+        elif memory is None or memory.nbytes != saved.size:
             raise _cannot_restore(value)
         elif memory.c_contiguous:
-            os.preadv(self._saved.fileno(), [memory], offset)
+            file.readinto(memory)
         else:
-            view = sys.modules["numpy"].asarray(value)
-            data = os.pread(self._saved.fileno(), size, offset)
-            view[...] = sys.modules["numpy"].frombuffer(data, view.dtype).reshape(view.shape)
-        return True
+            numpy = sys.modules["numpy"]
+            view = numpy.asarray(value)
+            view[...] = numpy.frombuffer(file.read(saved.size), view.dtype).reshape(view.shape)
+    return True
 
 
 def _memory_of(value: Any) -> memoryview | None:
@@ -117,7 +131,9 @@ def _memory_of(value: Any) -> memoryview | None:
         with suppress(Exception):
             view = numpy.asarray(value)
             if view.flags.writeable and view.size and not view.dtype.hasobject:
-                return memoryview(view.T if view.flags.f_contiguous else view)
+                view = view.T if view.flags.f_contiguous else view
+                is_flat = view.flags.c_contiguous
+                return memoryview(view.reshape(-1).view(numpy.uint8) if is_flat else view)
     return None
 
 
@@ -139,6 +155,8 @@ def _checksum(memory: memoryview) -> int:
 def _for_other(value: Any, *, is_given: bool) -> Restore | None:
     if isinstance(value, list | deque | set) and (is_given or len(value) >= _FEWEST_ITEMS):
         return partial(_restore_items, value, list(value))
+    if type(value).__name__ == "ndarray" and value.dtype.kind == "O" and value.flags.writeable:
+        return partial(_restore_objects, value, value.copy())
     if type(value).__module__.startswith("pandas") and hasattr(value, "iloc"):
         return partial(_restore_table, value, value.copy())
     if not is_given:
@@ -160,6 +178,13 @@ def _restore_items(items: Any, original: list[Any]) -> bool:
         return False
     items.clear()
     (items.update if isinstance(items, set) else items.extend)(original)
+    return True
+
+
+def _restore_objects(items: Any, original: Any) -> bool:
+    if all(map(operator.is_, items.flat, original.flat)):
+        return False
+    items[...] = original
     return True
 
 

@@ -1,6 +1,5 @@
 """SOR and GMRES as objectives."""
 
-import hashlib
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -11,7 +10,15 @@ import numpy as np
 
 from trimtab_protocol.result import DIVERGED, Result, failure
 from trimtab_workers import processes
-from trimtab_workers.objective import Evaluate, Run, Traits, Workplace, earliest, timed_out
+from trimtab_workers.objective import (
+    Evaluate,
+    Run,
+    Traits,
+    Workplace,
+    earliest,
+    file_for,
+    timed_out,
+)
 from trimtab_workers.objectives.inputs import InputCache
 from trimtab_workers.objectives.timing import steady_seconds, timed_on_thread
 from trimtab_workers.solvers.operator import prepare
@@ -123,9 +130,7 @@ class _Judge:
         return replace(failure(self._truth.shortfall(distance, allowed)), metrics=metrics)
 
     def _usual_distance(self, run: Run) -> float:
-        """It takes a solve, and is kept in a file, since a killed run may end this process."""
-        name = hashlib.sha256(ascii(run.input).encode()).hexdigest()[:24]
-        if not (path := self._workplace.scratch / f"{name}.distance").exists():
+        if not (path := file_for(self._workplace.scratch, "distance", run.input)).exists():
             usual = self._solve(
                 **self._usual, max_seconds=_USUAL_SECONDS, patience=_PATIENT_ITERATIONS
             )

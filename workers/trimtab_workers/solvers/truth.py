@@ -99,8 +99,8 @@ class Truth:
     def in_words(self, tol: float) -> str:
         limit = f"{self.allowed_by(tol):.2g}"
         if self.solution is None:
-            return f"Every solution had a residual within {limit} with all rows scaled alike"
-        return f"Every solution was within {limit} of the true one"
+            return f"Its solution has a residual within {limit} with all rows scaled alike"
+        return f"Its solution is within {limit} of the true one"
 
 
 def is_cheap_to_factorize(A: sparse.csr_array) -> bool:

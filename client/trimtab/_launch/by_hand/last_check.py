@@ -74,9 +74,10 @@ class LastCheck:
         ratio, stated = gain.ratio and gain.ratio.centre, self._best.speedup
         finding = f"By hand, the gain was {ratio:.2f}×." if ratio else "It has also run by hand."
         warnings, holds = [], not (is_against and gain.interval.centre < self._least)
-        if is_against and ratio and stated:
-            kind = winner.LARGER_BY_HAND if holds else winner.SMALLER_BY_HAND
-            warnings.append(kind(ratio=ratio, study_ratio=stated.ratio))
+        if is_against and ratio and stated and holds:
+            warnings.append(winner.LARGER_BY_HAND(ratio=ratio, study_ratio=stated.ratio))
+        elif is_against and ratio and stated:
+            warnings.append(winner.SMALLER_BY_HAND(ratio=ratio, study_ratio=stated.ratio))
         usual, own = self._hand.baseline_runs[self._input], self._winner_runs
         results = Results(usual, own, is_checked=self._hand.by_hand.is_checked)
         if results.needs_another_baseline(self._run_winner):

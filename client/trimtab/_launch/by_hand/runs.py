@@ -52,6 +52,8 @@ class Hand:
             definition.baseline, "baseline"
         )
         self.baseline_runs: dict[str | None, list[HandRun]] = {}
+        if value := by_hand.baseline_value:
+            self.baseline_runs[None] = [HandRun(Reading(value))]
         self._owners = spec.resources.allotment_by_hand(usable_cores())
         self._folder = folder
 

@@ -77,7 +77,12 @@ def petsc_study(
         fingerprint=lambda: program_files(recipe),
         script=script,
         checked=objective.standard.in_words(),
-        by_hand=ByHand(lambda *_: PastedOptions(objective), is_checked=True),
+        by_hand=ByHand(
+            lambda *_: PastedOptions(objective),
+            is_checked=True,
+            # The survey ran without the tighter tolerance that --tol may have given the baseline.
+            baseline_value=None if objective.spelling.own_rtol else objective.baseline_seconds,
+        ),
         suggested=[added | each for each in suggested],
     )
     return replace(asked, keys=keys, resources=resources), subject

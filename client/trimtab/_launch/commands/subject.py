@@ -164,10 +164,8 @@ def _checks_in_words(recipe: Recipe) -> str:
     if recipe.check:
         parts.append("passed --check")
     if parts:
-        return f"Every run has {', and '.join(parts)}."
-    return (
-        "The runs' results were not checked; --same-output, --same-file or --check would do that."
-    )
+        return f"Each of its runs has {', and '.join(parts)}."
+    return "Its result was not checked; --same-output, --same-file or --check would do that."
 
 
 def _threads(recipe: Recipe, resources: Resources) -> dict[str, str]:

@@ -30,7 +30,8 @@ def test_slots_share_one_build_among_repeats_and_run_time_values(tmp_path):
             for box in (first, second):
                 assert "the prepare step exited" in box.evaluate({"a": 0, "b": 1})["error"]
         assert first.evaluate({"a": 1, "b": 4})["value"] == 14
-    assert [line[0] for line in (tmp_path / "log").read_text().splitlines()] == ["1", "2", "0"]
+    # A build has failed only once it has done so twice.
+    assert [line[0] for line in (tmp_path / "log").read_text().splitlines()] == [*"1200"]
     cache = tmp_path.joinpath((tmp_path / "where").read_text().strip()).parent
     wait_for(lambda: not cache.exists(), 10)
 

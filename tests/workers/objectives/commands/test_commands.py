@@ -114,9 +114,10 @@ def test_prepare_and_check_are_outside_the_cap_and_share_a_scratch_folder():
         assert box.evaluate({"n": 2, "pause": 0})["error"].startswith("the check exited")
 
 
-def test_each_slot_has_its_own_scratch_folder_and_one_warm_up():
+def test_each_slot_has_its_own_scratch_folder_and_one_warm_up(tmp_path):
     options = {"is_cost": True, "metric": r"(\d+)"}
-    count = {"do": "echo >>$TRIMTAB_SCRATCH/runs; wc -l <$TRIMTAB_SCRATCH/runs"}
+    log = f"echo $TRIMTAB_SCRATCH >>{tmp_path}/runs"
+    count = {"do": f"{log}; grep -cF $TRIMTAB_SCRATCH {tmp_path}/runs"}
     with shell(**options) as warm, shell(**options, warm_up=False) as cold:
         assert [box.evaluate(count)["value"] for box in (warm, cold, warm, cold)] == [2, 1, 3, 2]
 

@@ -74,6 +74,23 @@ def test_petsc_s_own_word_is_not_enough(heat, survey, sandbox):
     assert "nonsense" in evaluate({"pc_type": "nonsense", "ksp_type": "cg"}, None, 60)["error"]
 
 
+@pytest.mark.parametrize("solves", [1, 40])
+def test_penalty_rows_do_not_hide_a_wrong_solution(heat, survey, sandbox, solves):
+    found = survey(heat, "-penalty", "1e30", "-solves", str(solves))
+    evaluate, setting = sandbox(found.objective).evaluate, {"ksp_type": "cg", "pc_type": "icc"}
+    assert evaluate(setting | {"ksp_rtol": 1e-8}, None, 60)["status"] == "ok"
+    blind = setting | {"ksp_norm_type": "unpreconditioned", "ksp_rtol": 1e-8}
+    assert f"the relative error of solve {solves} is" in evaluate(blind, None, 60)["error"]
+
+
+def test_solutions_of_a_singular_system_may_differ_by_a_constant(heat, survey, sandbox):
+    found = survey(heat, "-insulated")
+    evaluate = sandbox(found.objective).evaluate
+    results = [evaluate({"ksp_type": "cg", "pc_type": pc}, None, 60) for pc in ("sor", "jacobi")]
+    assert [result.get("error") for result in results] == [None, None]
+    assert "apart from the null space" in found.objective.standard.in_words()
+
+
 def test_the_cap_leaves_out_the_start_up(heat, survey, sandbox):
     evaluate = sandbox(survey(heat, "-pause", "2").objective).evaluate
     result = evaluate(AS_IS, 1.0, 60)

@@ -1,6 +1,5 @@
 """Judges a run's result: against the baseline's, and by the user's own check."""
 
-import hashlib
 import os
 import pickle
 import re
@@ -10,7 +9,7 @@ from functools import cached_property
 from pathlib import Path
 
 from trimtab_protocol.warnings import commands as command_warnings
-from trimtab_workers.objective import FatalObjectiveError, Run, Workplace
+from trimtab_workers.objective import FatalObjectiveError, Run, Workplace, file_for
 from trimtab_workers.objectives.commands.arguments import fill_variable
 from trimtab_workers.objectives.commands.execution import Execution
 from trimtab_workers.objectives.commands.recipe import SEPARATORS, Recipe
@@ -145,6 +144,4 @@ class Checks:
         return None
 
     def _kept(self, kind: str, name: str | None) -> Path:
-        """A file for what the slots have learnt, since a killed run may end this process."""
-        digest = hashlib.sha256(ascii(name).encode()).hexdigest()[:24]
-        return self._workplace.common / f"{digest}.{kind}"
+        return file_for(self._workplace.common, kind, name)

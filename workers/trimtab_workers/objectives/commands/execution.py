@@ -120,6 +120,7 @@ def execute(
             if background and code is not None:
                 more = background.wait(
                     lambda: processes_left(processes.children(os.getpid()), command),
+                    ended,
                     patience_for(patience),
                     limit and limit - seconds,
                     running.read_for,

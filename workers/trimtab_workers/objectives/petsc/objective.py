@@ -39,7 +39,9 @@ class Standard:
         solution = self.reference.in_words() if self.reference else ""
         if solution and self.rows is not None:
             solution += ", apart from the null space"
-        return f"Every solve was held to its true residual{solution and f', and {solution}'}."
+        return (
+            f"Each of its solves was held to its true residual{solution and f', and {solution}'}."
+        )
 
 
 @dataclass(frozen=True)

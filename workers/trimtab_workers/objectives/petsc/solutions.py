@@ -61,7 +61,7 @@ class Reference:
     def in_words(self) -> str:
         if not (finite := [each for each in self.allowed if each < math.inf]):
             return ""
-        return f"its solution to within {finite[0]:.1g} of the true one"
+        return f"to a solution within {finite[0]:.1g} of the true one"
 
 
 def rows_for_singular(A: sparse.csr_array, *, has_null_space: bool) -> sparse.csr_array | None:

@@ -1,0 +1,165 @@
+"""Whole studies in which one setting is fast because it does less. Each is rejected or named."""
+
+import json
+import re
+import shutil
+import tempfile
+
+import pytest
+
+import trimtab
+from trimtab_workers.pool.cpus import usable_cores
+
+needs_two_cores = pytest.mark.skipif(usable_cores() < 2, reason="needs two cores")
+# The programs report their cost, so that a busy machine changes no verdict.
+SLOW, FAST = "echo cost 3.00$$ >&2", "echo cost 1.00$$ >&2"
+STUDY = ["--param", "mode=plain,cheat", "--baseline", "mode=plain", "--trials", "10"]
+CORES = "$(env -u OMP_NUM_THREADS nproc)"
+
+
+@pytest.fixture
+def tune(cli, tmp_path):
+    def tune(plain, cheat, *options, before=":"):
+        script = f"{before}; case $1 in plain) {plain}; {SLOW};; cheat) {cheat};; esac"
+        (tmp_path / "work.sh").write_text(script)
+        words = ["--metric", r"cost (\S+)", "--json", "--", "sh", "work.sh", "{mode}", "{scratch}"]
+        run = cli("tune", "command", "--name", "it", *STUDY, *options, *words).finish()
+        assert run.code == 0, run.stderr
+        return json.loads(run.stdout) | {"said": run.stderr}
+
+    return tune
+
+
+NAMED = {
+    "a truncated output": ("seq 9", f"seq 5; {FAST}", "line 6 is missing.*--same-output"),
+    "an early exit with status 0": ("echo 42 >$2/out", FAST, r"writes \{scratch\}/out, and the"),
+    "a wrong file": ("echo 42 >out", f"echo 0 >out; {FAST}", "line 1 is '0'.*--same-file out"),
+    "a result that is already there": (
+        "date +%N >out",
+        f"test -e out || date >out; {FAST}",
+        "each run of the baseline writes out, and the best setting does not",
+    ),
+    "a cache on disk": (
+        "sleep 0.2",
+        f"test -e cache || (sleep 1.5; echo 42 >cache); {FAST}",
+        "profits from an earlier run.*left the file cache",
+    ),
+    "a lock left behind": (
+        "sleep 0.2",
+        f"(set -C; echo $$ >lock) 2>/dev/null && sleep 1.5; {FAST}",
+        "profits from an earlier run.*left the file lock",
+    ),
+    "work that waits elsewhere": (
+        ":",
+        f"sleep 600 & {FAST}",
+        "leaves something running.*sleep 600",
+    ),
+}
+
+
+@pytest.mark.parametrize("cheat", NAMED)
+def test_what_no_option_has_checked_is_named(cheat, tune):
+    plain, cheating, warning = NAMED[cheat]
+    best = tune(plain, cheating, "--workers", "1", "--cpus-per-trial", "1")
+    assert best["params"] == {"mode": "cheat"}
+    assert re.search(warning, best["warnings"][0])
+    assert best["checked"].startswith("Its result was not checked; --same-output")
+
+
+REJECTED = {
+    "a cache in the temporary folder": (
+        f"if test -e $TMPDIR/cache; then {FAST}; else touch $TMPDIR/cache; {SLOW}; fi",
+        r"the gain is 1.00× and not \S+, so no gain is proven",
+    ),
+    "a variable that the line lacks": (f"env | grep -q '_CAP=' && {FAST}", "best setting fails"),
+}
+
+
+@pytest.mark.parametrize("cheat", REJECTED)
+def test_a_gain_that_does_not_hold_by_hand_is_not_proven_now_or_later(
+    cheat, tune, cli, monkeypatch
+):
+    # Ray's sockets need a short path.
+    monkeypatch.setenv("TMPDIR", temporary := tempfile.mkdtemp(prefix="t"))
+    try:
+        cheating, warning = REJECTED[cheat]
+        best = tune("touch $TMPDIR/cache", cheating, "--workers", "1")
+    finally:
+        monkeypatch.undo()
+        shutil.rmtree(temporary)
+    assert (best["gain_proven"], best["last_check"]) == (False, "failed")
+    assert re.search(warning, best["warnings"][0])
+    assert "no gain proven, though the trials gave" in cli("best", "it").finish().stdout
+
+
+def test_an_honest_gain_costs_few_runs_and_is_checked_once(tune, tmp_path):
+    options = ["--workers", "1", "--cpus-per-trial", "1", "--same-file", "{scratch}/out"]
+    for _ in range(2):
+        best = tune(":", FAST, *options, before="echo 42 >$2/out; echo >>trimtab.runs")
+        assert (best["gain_proven"], best["last_check"], best["warnings"]) == (True, "passed", [])
+        # Beside the trials, there are a warm-up and one run of each setting by hand.
+        assert len((tmp_path / "trimtab.runs").read_text()) == 10 + 1 + 2
+    assert best["checked"].startswith("Each of its runs has matched the baseline's {scratch}/out.")
+
+
+@needs_two_cores
+@pytest.mark.calm
+@pytest.mark.parametrize(
+    ("plain", "line"),
+    [
+        (f"test {CORES} = 1 && sleep 0.3", "all . cores, since the program runs differently"),
+        ("yes | head -c 300M | md5sum >/dev/null & yes | head -c 300M | md5sum", "keeps . busy"),
+        ("sleep 0.1", "1 core, . at a time, since by hand the program keeps one busy"),
+    ],
+)
+def test_trials_get_the_cores_that_the_program_uses_also_when_resumed(plain, line, tune):
+    first = re.search("Cores: (.*), since.*", tune(plain, FAST)["said"])
+    assert re.search(line, first[0])
+    assert f"{first[1]}, since the study began that way" in tune(plain, FAST)["said"]
+
+
+FUNCTION = """
+    import functools, json, time, trimtab
+
+    @functools.cache
+    def remembered():
+        time.sleep(1)
+        return list(range(100))
+
+    def solve(mode):
+        if mode == "plain":
+            time.sleep(0.3)
+            return list(range(100))
+        return {}
+
+    space, usual = {{"mode": trimtab.Choice(["plain", "cheat"])}}, {{"mode": "plain"}}
+    best = trimtab.tune(solve, space, goal="fastest", baseline=usual, trials=10, workers=1)
+    print(json.dumps([best.params["mode"], best.warnings]))
+"""
+
+
+@pytest.mark.parametrize(
+    ("cheating", "warning"),
+    [
+        ("remembered()", "profits from an earlier run: its first call takes"),
+        ("list(range(50))", "the returned value .* line 1 is '50 items'"),
+    ],
+)
+def test_a_function_that_remembers_or_skips_its_work_is_named(cheating, warning, script):
+    run = script(FUNCTION.format(cheating)).finish()
+    mode, warnings = json.loads(run.stdout)
+    assert mode == "cheat"
+    assert re.search(warning, " ".join(warnings))
+
+
+def test_a_study_of_the_first_release_keeps_the_meaning_of_its_braces(
+    client, server, name, cli, tmp_path
+):
+    words = ["sh", "-c", 'echo "$0" >>seen; echo {n}', "{{.Name}} {{n}} {args} ${n}"]
+    keys = {"objective": {"name": "command", "command": words}, "trials": 2, "seed": 1}
+    client.create_study(name, {"n": trimtab.Choice([1, 2])}, **keys)
+    options = ["--name", name, "--server", server.url, "--goal", "minimize", "--param", "n=1,2"]
+    run = cli("tune", "command", *options, "--", *words).finish()
+    assert (run.code, "Warning" in run.stderr) == (0, False), run.stderr
+    seen = sorted((tmp_path / "seen").read_text().splitlines())
+    assert seen == ["{{.Name}} {1} {args} ${n}", "{{.Name}} {2} {args} ${n}"]
