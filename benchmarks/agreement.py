@@ -22,7 +22,7 @@ from benchmarks.programs import EXAMPLES, output_of
 from benchmarks.solvers.petsc import convection_diffusion
 from benchmarks.solvers.tutorials import solver_seconds, tutorial, write_system
 
-SECONDS, PAIRS = 12, 6
+PAIRS = 6
 # This runs a line in a shell of its own, and prints how many nanoseconds it took.
 STOPWATCH = "began=$(date +%s%N); {{ {line}; }} >/dev/null 2>&1 && echo $(($(date +%s%N) - began))"
 
@@ -33,6 +33,7 @@ class Case(NamedTuple):
     tune: str
     baseline: str
     is_petsc: bool = False
+    seconds: int = 15
 
 
 def cases(folder: Path) -> dict[str, Callable[[], Case]]:
@@ -97,6 +98,7 @@ def cases(folder: Path) -> dict[str, Callable[[], Case]]:
             "command --param skin=0.05..1.5:step=0.05 --baseline skin=0.05 -- "
             + lammps.format("{skin}"),
             lammps.format(0.05),
+            seconds=30,
         ),
         "convection": convection,
         "bratu": lambda: petsc("snes/ex5", "-da_grid_x 120 -da_grid_y 120"),
@@ -130,7 +132,7 @@ def outside(case: Case, best_line: str, folder: Path) -> tuple[float, float, flo
 def study(name: str, case: Case, folder: Path) -> list[str] | None:
     """Its row, or None if the baseline stayed, which leaves no gain to compare."""
     kind, *words = shlex.split(case.tune)
-    tune = ["trimtab", "tune", kind, "--json", "--seconds", str(SECONDS), *words]
+    tune = ["trimtab", "tune", kind, "--json", "--seconds", str(case.seconds), *words]
     with tempfile.TemporaryDirectory() as empty:
         best = json.loads(output_of(tune, empty))
     if not best["changes"] or best["speedup"]["low"] is None:

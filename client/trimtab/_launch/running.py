@@ -2,6 +2,7 @@
 
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
@@ -34,6 +35,7 @@ from trimtab_workers.sandbox.pickling import PickledObjective
 Watcher = Callable[[Status], None]
 
 _PARTING_SECONDS = 3.0
+_SILENT_SECONDS = 5.0
 
 
 class Finish(NamedTuple):
@@ -81,7 +83,7 @@ def run_study(spec: StudySpec, progress: bool | None) -> Finish:
             _upload(client, spec.subject.files)
         is_for_pool = has_pool and resources.is_local and not resources.workers
         checker = Checker(spec, folder, runs_here=resources.is_local and not is_for_pool)
-        spec = replace(spec, resources=checker.resources(stored))
+        spec = replace(spec, resources=_with_cores(checker, stored, progress))
         cores = spec.resources.cores_in_words(usable_cores())
         study = _open(client, spec)
         checker.announce(study)
@@ -108,6 +110,20 @@ def _stored(client: Client, name: str | None) -> Definition | None:
         return client.study(name).status().definition if name else None
     except NotFoundError:
         return None
+
+
+def _with_cores(checker: Checker, stored: Definition | None, progress: bool | None) -> Resources:
+    """The study's resources. If it takes long to find its cores, a line says what goes on."""
+    line = "Running the program by hand, to see how many cores it uses"
+    reminder = threading.Timer(_SILENT_SECONDS, print, [line], {"file": sys.stderr, "flush": True})
+    if is_shown(progress):
+        reminder.start()
+    try:
+        return checker.resources(stored)
+    except KeyboardInterrupt:
+        raise Interrupted from None
+    finally:
+        reminder.cancel()
 
 
 def _wait_for_pool(client: Client, study: Study, watch: Watcher, is_remote: bool) -> Finish:

@@ -63,7 +63,7 @@ class Fingerprint:
 class ByHand:
     """How a program runs outside a study.
 
-    `objective` takes a folder for its traces, and the seconds that its work may take. With
+    `objective` takes a folder for its traces, and the seconds that the baseline takes. With
     `is_checked`, something judges each run's result. `cores` is the most threads or ranks that a
     setting asks for, and `folder` is where a command works. Without `warms_up`, the user wants no
     run before the first trial. `baseline_value` is known if the baseline has already run by hand.

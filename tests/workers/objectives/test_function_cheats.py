@@ -147,3 +147,18 @@ def test_a_pool_may_stay_but_not_with_work_in_hand():
         assert box.evaluate({"waits": True})["metrics"] == {"done": True}
         assert box.warnings == {}
         assert box.evaluate({"waits": False})["value"] > 0.2
+
+
+def test_flags_go_back_with_the_data_that_they_describe_and_only_then(tmp_path):
+    table, is_filled, calls = np.zeros(9), False, []
+
+    def solve(fills):
+        nonlocal is_filled
+        calls.append(fills)
+        if fills and not is_filled:
+            table[:], is_filled = 1, True
+        return table.sum()
+
+    originals = Originals(tmp_path / "saved", [], [solve])
+    assert (solve(fills=False), originals.restore(), calls) == (0, False, [False])
+    assert [(solve(fills=True), originals.restore()) for _ in range(2)] == [(9, True)] * 2

@@ -158,7 +158,7 @@ class _Walk:
     def _add_names(self, function: FunctionType, cells: list[Any]) -> None:
         """Hashes the globals that a function uses, and what it reads from the user's modules."""
         code = function.__code__
-        self._add_each(used := globals_of(function))
+        self._add_each(used := list(globals_of(function).values()))
         modules = (each for each in (*used, *cells) if isinstance(each, ModuleType))
         names = _loaded(code, "LOAD_ATTR", "LOAD_METHOD")
         spaces = [vars(module) for module in modules if is_own(module.__name__)]
@@ -208,10 +208,10 @@ class _Walk:
         self._hash.update(text.encode(errors="backslashreplace") + b"\0")
 
 
-def globals_of(function: FunctionType) -> list[Any]:
-    """The values of the global variables that a function uses."""
+def globals_of(function: FunctionType) -> dict[str, Any]:
+    """The global variables that a function uses."""
     own = function.__globals__
-    return [own[name] for name in _loaded(function.__code__, "LOAD_GLOBAL") if name in own]
+    return {name: own[name] for name in _loaded(function.__code__, "LOAD_GLOBAL") if name in own}
 
 
 def _is_generator(kind: type) -> bool:

@@ -22,7 +22,7 @@ from trimtab_workers.objective import Workplace, file_for
 
 @dataclass(frozen=True)
 class Thresholds:
-    # What stays idle for the length of a run's cap, within these bounds, is a helper.
+    # What stays idle for twice the longest run, within these bounds, is a helper.
     least_patience: float = 2.0
     most_patience: float = 30.0
     # A helper uses less than this share of a core while it waits.
@@ -100,21 +100,29 @@ def _name_of(pid: int, own: Sequence[str]) -> str:
 
 
 class Background:
-    """The waits of one slot. `helpers` are the names of those that the last run left."""
+    """The waits of one slot. `helpers` are the names of those that the last run left.
+
+    `longest` is the time of the longest run so far, which says how long the work may take.
+    """
 
     def __init__(self, workplace: Workplace) -> None:
         self.helpers: set[str] = set()
+        self.longest = 0.0
         self._workplace = workplace
+
+    @property
+    def patience(self) -> float:
+        return min(max(2 * self.longest, THRESHOLDS.least_patience), THRESHOLDS.most_patience)
 
     def wait(
         self,
         look: Callable[[], list[Leftover]],
         began: float,
-        patience: float,
         seconds_left: float | None = None,
         pause: Callable[[float], object] = time.sleep,
     ) -> float:
         """How long the work went on after `began`. Far beyond `seconds_left`, it is infinity."""
+        patience = self.patience
         now = idle_since = began
         left, worked, workers = self._not_helpers(look()), 0.0, ""
         spent_before = sum(each.cpu_seconds for each in left)
@@ -139,7 +147,7 @@ class Background:
         return worked if worked > THRESHOLDS.parting else 0.0
 
     def _not_helpers(self, found: list[Leftover]) -> list[Leftover]:
-        known = [each for each in found if self._mark(each).exists()]
+        known = [each for each in found if 2 * self._seconds_idle(each) >= self.patience]
         helpers = [each for each in known if not (each.is_vague and each.is_running)]
         self.helpers = {each.name for each in helpers}
         return [each for each in found if each not in helpers]
@@ -148,12 +156,14 @@ class Background:
         self._workplace.common.mkdir(exist_ok=True)
         for each in idle:
             self.helpers.add(each.name)
-            self._mark(each).touch()
+            self._mark(each).write_text(repr(self.patience))
+
+    def _seconds_idle(self, leftover: Leftover) -> float:
+        """How long it has been waited for in vain, in any slot of this machine."""
+        try:
+            return float(self._mark(leftover).read_text())
+        except (OSError, ValueError):
+            return 0.0
 
     def _mark(self, helper: Leftover) -> Path:
         return file_for(self._workplace.common, "helper", helper.name)
-
-
-def patience_for(seconds: float | None) -> float:
-    """How long to wait for something idle, if the run's work may well take these seconds."""
-    return min(max(seconds or 0.0, THRESHOLDS.least_patience), THRESHOLDS.most_patience)

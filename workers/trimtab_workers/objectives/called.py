@@ -10,10 +10,8 @@ from typing import Any
 
 from trimtab_protocol.result import Result
 from trimtab_workers.objective import Evaluate, Traits, Workplace
-from trimtab_workers.objectives.background import patience_for
 from trimtab_workers.objectives.by_hand import Traces
 from trimtab_workers.objectives.function import Calls, FunctionObjective
-from trimtab_workers.objectives.limits import Limit
 from trimtab_workers.objectives.outputs import RETURNED, Content
 
 _MOST_LINES, _MOST_ITEMS, _DEEPEST = 20_000, 2000, 6
@@ -23,12 +21,12 @@ _MOST_LINES, _MOST_ITEMS, _DEEPEST = 20_000, 2000, 6
 class CalledByHand:
     """Each run is one timed call, and leaves its `Traces` in `folder`.
 
-    Work that a call leaves going may take as long as `patience`.
+    `baseline_seconds` says how long the work may take that a call leaves going.
     """
 
     objective: FunctionObjective
     folder: Path
-    patience: float
+    baseline_seconds: float
     traits = Traits("function")
 
     @property
@@ -43,16 +41,14 @@ class _CallsByHand(Calls):
     def __init__(self, called: CalledByHand, workplace: Workplace) -> None:
         super().__init__(called.objective, workplace)
         self._called = called
+        self.background.longest = called.baseline_seconds
 
     def _note_returned(self, returned: Any) -> None:
         outputs = {}
-        if not isinstance(returned, Result):
+        if self._workplace.is_cost and not isinstance(returned, Result):
             text = "\n".join(islice(_lines_of(returned, _DEEPEST), _MOST_LINES))
             outputs[RETURNED] = Content.of(text.encode(errors="backslashreplace"))
         Traces(outputs, frozenset(self.background.helpers)).leave_in(self._called.folder)
-
-    def _patience(self, limit: Limit) -> float:
-        return patience_for(self._called.patience)
 
 
 def _lines_of(value: Any, depth: int) -> Iterator[str]:

@@ -17,7 +17,6 @@ from trimtab_workers.objective import Evaluate, Run, Traits, Workplace, file_for
 from trimtab_workers.objectives.background import (
     Background,
     Leftover,
-    patience_for,
     processes_left,
     threads_left,
 )
@@ -159,9 +158,6 @@ class Calls:
     def _note_returned(self, returned: Any) -> None:
         """A run by hand keeps the value, before a later call can change it."""
 
-    def _patience(self, limit: Limit) -> float:
-        return patience_for(limit.seconds)
-
     def _loaded(self, name: str) -> tuple[Any, Originals]:
         objective = self._objective
         value = objective.inputs.unpacked(name) if objective.inputs else name
@@ -187,6 +183,7 @@ class Calls:
     ) -> float:
         """How long the threads and processes that a call has set going went on after it."""
         began = time.perf_counter()
+        self.background.longest = max(self.background.longest, seconds)
         was_idle = {each.id: not each.is_running for each in earlier}
 
         def look() -> list[Leftover]:
@@ -199,11 +196,11 @@ class Calls:
         if not (found := self._leftovers()):
             self.background.helpers = set()
             return 0.0
-        patience = self._patience(limit)
+        patience = self.background.patience
         with run.guard(limit.seconds and limit.seconds + 2 * patience, limit.overrun):
             # A pool's worker may not yet have woken up to its task.
             time.sleep(_WAKING_SECONDS)
-            more = self.background.wait(look, began, patience)
+            more = self.background.wait(look, began)
         # A worker that has just handed in its result may go on spinning for a while.
         is_winding_down = more < seconds and all(each.id in was_idle for each in found)
         return 0.0 if is_winding_down else more

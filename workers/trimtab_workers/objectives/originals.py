@@ -18,7 +18,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from types import FunctionType, MethodType, ModuleType
+from types import CellType, FunctionType, MethodType, ModuleType
 from typing import Any, NamedTuple
 
 from trimtab_workers.caller.digest import globals_of
@@ -42,12 +42,14 @@ class Originals:
     """The data that some objects held when this was made. Its arrays are saved in `file`.
 
     All that `given` holds is restored. Of what `found` holds, or what its functions name, only
-    arrays and long lists are, since the rest may be a cache or a log that is meant to last.
+    arrays and long lists are, since the rest may be a cache or a log that is meant to last. When
+    one of those has changed, the flags beside it go back too, since they may say that it is sorted.
     """
 
     def __init__(self, file: Path, given: Iterable[Any], found: Iterable[Any] = ()) -> None:
         self._file = file
         self._restores: list[Restore] = []
+        self._flags: list[Callable[[], object]] = []
         seen: dict[int, object] = {}
         file.unlink(missing_ok=True)
         weakref.finalize(self, _remove, file, os.getpid())
@@ -57,6 +59,8 @@ class Originals:
     def restore(self) -> bool:
         """Returns whether anything had changed."""
         changes = [restore() for restore in self._restores]
+        for restore_flags in self._flags if any(changes) else ():
+            restore_flags()
         return any(changes)
 
     def _walk(self, roots: Iterable[Any], seen: dict[int, object], *, is_given: bool) -> None:
@@ -66,6 +70,8 @@ class Originals:
                 seen[id(value)] = value
                 if restore := self._for_array(value) or _for_other(value, is_given=is_given):
                     self._restores.append(restore)
+                elif not is_given:
+                    self._flags += _flags_in(value)
                 parts = _parts_of(value, follows_code=not is_given)
                 waiting.extend(part for part in parts if type(part) not in _ATOMS)
 
@@ -173,6 +179,42 @@ def _for_other(value: Any, *, is_given: bool) -> Restore | None:
     return None
 
 
+def _flags_in(value: Any) -> Iterator[Callable[[], object]]:
+    """Functions that put back the plain values in a small container, or in a function's reach."""
+    if isinstance(value, FunctionType) and _is_users(value):
+        for name, original in globals_of(value).items():
+            yield partial(_restore_flag, value.__globals__, name, original)
+        for cell in value.__closure__ or ():
+            with suppress(ValueError):
+                yield partial(_restore_cell, cell, cell.cell_contents)
+    elif isinstance(value, dict):
+        yield partial(_restore_flags, value, dict(value))
+    elif isinstance(value, list | set):
+        original = list(value)
+        yield lambda: {*map(type, value)} <= _ATOMS and _restore_items(value, original)
+
+
+def _restore_flag(variables: dict[Any, Any], name: Any, original: Any) -> None:
+    if type(variables.get(name)) in _ATOMS:
+        variables[name] = original
+
+
+def _restore_flags(entries: dict[Any, Any], original: dict[Any, Any]) -> None:
+    for key in [key for key in entries if key not in original and type(entries[key]) in _ATOMS]:
+        del entries[key]
+    for key, value in original.items():
+        _restore_flag(entries, key, value)
+
+
+def _restore_cell(cell: CellType, original: Any) -> None:
+    if type(cell.cell_contents) in _ATOMS:
+        cell.cell_contents = original
+
+
+def _is_users(function: FunctionType) -> bool:
+    return is_own(function.__module__) or function.__module__ not in sys.modules
+
+
 def _restore_items(items: Any, original: list[Any]) -> bool:
     if len(items) == len(original) and all(map(operator.is_, items, original)):
         return False
@@ -276,8 +318,7 @@ def _named_by(function: FunctionType) -> list[Any]:
     for cell in function.__closure__ or ():
         with suppress(ValueError):
             named.append(cell.cell_contents)
-    is_users = is_own(function.__module__) or function.__module__ not in sys.modules
-    return [*named, *globals_of(function)] if is_users else named
+    return [*named, *globals_of(function).values()] if _is_users(function) else named
 
 
 def _public_variables(module: ModuleType) -> list[Any]:

@@ -73,7 +73,7 @@ class Content:
         if not is_text and self.start != baseline.start:
             if baseline.start.startswith(self.start):
                 return f"it breaks off after {len(self.start):,} bytes"
-            return "its bytes are others, and it is not text"
+            return "it holds other bytes"
         if self.is_whole and baseline.is_whole:
             return None
         size = max(len(self.start), len(baseline.start)) // 2**20

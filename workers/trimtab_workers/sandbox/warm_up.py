@@ -43,9 +43,9 @@ class Thresholds:
     most_snapshots: int = 5
     # Once this many slow settings have had extra time in vain, no more get it.
     own_start_tries: int = 3
-    # Choices get that time too, until this many named ones and this many numbers had it in vain.
-    name_tries: int = 12
-    number_tries: int = 2
+    # Choices get such time too, until named ones and numbers have had these seconds in vain.
+    for_names: float = 4.0
+    for_numbers: float = 0.5
     # The extra time is this multiple of the warm-up's cold start.
     own_start_room: float = 1.5
     # On a new input, the work that a run does not report may take this many times longer.
@@ -82,9 +82,9 @@ class WarmUp:
         self._usual_seconds = self._cold_seconds = 0.0
         self._own_start_tries: float = THRESHOLDS.own_start_tries
         self._warm_settings: list[Case] = []
-        self._choice_tries: dict[type, int] = {
-            str: THRESHOLDS.name_tries,
-            int: THRESHOLDS.number_tries,
+        self._seconds_for: dict[type, float] = {
+            str: THRESHOLDS.for_names,
+            int: THRESHOLDS.for_numbers,
         }
         self._tried_choices: set[Choice] = set()
         # The seconds of the cold start that each of these choices has shown.
@@ -146,13 +146,13 @@ class WarmUp:
         return first, has_imported
 
     def _choices_that_may_be_cold(self, request: Request) -> list[Choice]:
-        # Beside a longer run a cold start matters little, and a second run would cost much.
-        is_quick = self._usual_seconds < THRESHOLDS.first_grace
-        if self._is_cold or not (self._warms_up and is_quick):
+        if self._is_cold or not self._warms_up:
             return []
         choices = _choices_in(request.params)
         new = (each for each in choices if each not in self._tried_choices)
-        untried = [each for each in new if self._choice_tries[_kind_of(each)] > 0]
+        untried = [
+            each for each in new if self._seconds_for[_kind_of(each)] > 2 * self._usual_seconds
+        ]
         return [each for each in choices if each in self._cold_choices] or untried
 
     def _attempt_with_choices(
@@ -161,7 +161,7 @@ class WarmUp:
         known = max(self._cold_choices.get(each, 0.0) for each in choices)
         room = THRESHOLDS.own_start_room * known or THRESHOLDS.first_grace
         first, has_imported = self._attempt(replace(request, grace=room))
-        is_slow = first.seconds > self._usual_seconds + THRESHOLDS.dear_start
+        is_slow = first.seconds > THRESHOLDS.as_usual * self._usual_seconds + THRESHOLDS.dear_start
         last = first
         if first.is_ok and is_slow:
             last, has_imported = self._attempt(request)
@@ -170,7 +170,7 @@ class WarmUp:
             metrics = last.result.get("metrics", {}) | {COLD_SECONDS: round(first.seconds, 6)}
             return last._replace(result=last.result | {"metrics": metrics}), has_imported
         if is_slow and not known:
-            self._choice_tries[str if str in map(_kind_of, choices) else int] -= 1
+            self._seconds_for[str if str in map(_kind_of, choices) else int] -= first.seconds
         return last, has_imported
 
     def _attempt(self, request: Request) -> tuple[Attempt, bool]:

@@ -15,6 +15,7 @@ from trimtab_protocol.errors import InputError
 from trimtab_protocol.schemas import LONGEST_REMARK, Best, Check, Definition
 from trimtab_workers.sandbox.pickling import PickledObjective
 
+_SLOW_SECONDS = 1.0
 _ELSEWHERE = "No run was made by hand, since the trials ran on a cluster or a pool."
 
 
@@ -39,7 +40,7 @@ class Checker:
     def warmed(self, pickled: PickledObjective) -> PickledObjective:
         """A slow command needs no warm-up in each slot, once it has run on this machine."""
         runs = self._hand.baseline_runs.get(None, []) if self._hand else []
-        if pickled.traits.kind == "command" and runs and runs[0].seconds > cores.THRESHOLDS.quick:
+        if pickled.traits.kind == "command" and runs and runs[0].seconds > _SLOW_SECONDS:
             return replace(pickled, traits=replace(pickled.traits, warms_up=False))
         return pickled
 

@@ -23,10 +23,10 @@ class Thresholds:
     change: float = 1.3
     # Such a change must show in this many pairs of runs in a row.
     pairs: int = 3
-    # A run of more than these seconds is repeated only if that may win a further slot.
-    quick: float = 2.0
+    # A run on fewer cores is stopped at twice the time that it took on all, and these seconds.
+    slack: float = 2.0
     # The baseline is watched for at most these seconds, or this share of a time budget.
-    longest: float = 30.0
+    longest: float = 60.0
     share_of_budget: float = 0.25
     # Any other setting may be very slow, and is watched for these seconds.
     glance: float = 3.0
@@ -58,7 +58,7 @@ def with_cores_found(resources: Resources, hand: Hand, stored: Definition | None
     return resources.with_cores(count, cores, why)
 
 
-def cores_kept_busy(cpu_seconds: float, seconds: float) -> int:
+def _cores_kept_busy(cpu_seconds: float, seconds: float) -> int:
     width = (cpu_seconds - THRESHOLDS.overhead) / seconds if seconds else 0.0
     return max(1, math.ceil(width - THRESHOLDS.spare_width))
 
@@ -74,18 +74,18 @@ class _Probe:
     def cores_used(self) -> tuple[int, str]:
         """How many cores the program needs to run as it does by hand, and the reason."""
         whole = self._hand.run(self._params, self._input, limit=self._limit)
-        count = max(self._hand.by_hand.cores, cores_kept_busy(whole.cpu_seconds, whole.seconds))
+        count = max(self._hand.by_hand.cores, _cores_kept_busy(whole.cpu_seconds, whole.seconds))
         why = f"by hand the program keeps {'one' if count == 1 else count} busy"
         if not whole.reading and whole.seconds < self._limit / 2:
             return count, "its first run failed, and so did not show what it uses"
-        is_quick = whole.seconds < THRESHOLDS.quick
-        if 2 * count > self._cores or not whole.reading or not (is_quick or count > 1):
+        # A slow run is repeated only where that may give its threads too few cores.
+        if 2 * count > self._cores or not whole.reading or not (whole.is_quick or count > 1):
             return count, why
         if self._changes_on(count, whole):
             return self._cores, "the program runs differently on fewer"
-        if is_quick and (widest := _widest(self._hand.definition, self._params)):
+        if whole.is_quick and (widest := _widest(self._hand.definition, self._params)):
             run = self._hand.run(widest, self._input, limit=max(0.1, whole.seconds))
-            if (wanted := cores_kept_busy(run.cpu_seconds, run.seconds)) > count:
+            if (wanted := _cores_kept_busy(run.cpu_seconds, run.seconds)) > count:
                 return wanted, f"some settings keep {wanted} busy"
         return count, why
 
@@ -95,7 +95,7 @@ class _Probe:
         for pair in range(THRESHOLDS.pairs):
             if pair:
                 whole = self._hand.run(self._params, self._input, limit=self._limit)
-            limit = 2 * whole.first_seconds + THRESHOLDS.quick
+            limit = 2 * whole.first_seconds + THRESHOLDS.slack
             allotment = narrow.allotment(self._cores)
             part = self._hand.run(self._params, self._input, allotment=allotment, limit=limit)
             usual, own = (_undisturbed(run) + THRESHOLDS.overhead for run in (whole, part))

@@ -16,6 +16,7 @@ from trimtab_protocol.warnings import winner
 from trimtab_protocol.warnings.base import Message
 from trimtab_service.measure.comparison import Design, Gain, Pair, gain_of, order_in
 from trimtab_service.measure.intervals import RISK
+from trimtab_service.measure.readings import Reading
 from trimtab_service.policy.caps import HANG
 
 
@@ -50,6 +51,10 @@ class LastCheck:
         middle = compared[len(compared) // 2] if compared else None
         self._input = middle.name if middle else next(iter(hand.definition.inputs), None)
         self._least, self._most = _agreeing(best, middle.ratio if middle else None)
+        # A user who sets limits or further goals expects the result to differ within them.
+        self._is_checked = hand.by_hand.is_checked or bool(
+            hand.definition.limits or hand.definition.also
+        )
         self._winner_runs: list[HandRun] = []
 
     def made(self, method: str) -> Check:
@@ -79,7 +84,7 @@ class LastCheck:
         elif is_against and ratio and stated:
             warnings.append(winner.SMALLER_BY_HAND(ratio=ratio, study_ratio=stated.ratio))
         usual, own = self._hand.baseline_runs[self._input], self._winner_runs
-        results = Results(usual, own, is_checked=self._hand.by_hand.is_checked)
+        results = Results(usual, own, is_checked=self._is_checked)
         if results.needs_another_baseline(self._run_winner):
             self._run_baseline()
         warnings += results.warnings()
@@ -96,8 +101,10 @@ class LastCheck:
         while True:
             runs = {side: sides[side]() for side in order_in(len(pairs), 1, 2)}
             pairs.append((runs[0], runs[1]))
-            if self._agrees(gain := self._gain(pairs)):
-                return gain, False
+            # On a busy machine, either the times or the times less their waits may be the study's.
+            for gain in (self._gain(pairs, as_if_calm=True), self._gain(pairs)):
+                if self._agrees(gain):
+                    return gain, False
             if len(pairs) >= THRESHOLDS.fewest_pairs:
                 if gain.interval.high < self._least or gain.interval.low > self._most:
                     return gain, True
@@ -109,8 +116,10 @@ class LastCheck:
     def _agrees(self, gain: Gain) -> bool:
         return not gain.is_ratio or self._least <= gain.interval.centre <= self._most
 
-    def _gain(self, runs: list[tuple[HandRun, HandRun]]) -> Gain:
+    def _gain(self, runs: list[tuple[HandRun, HandRun]], *, as_if_calm: bool = False) -> Gain:
         pairs = [Pair(a.reading, b.reading) for a, b in runs if a.reading and b.reading]
+        if as_if_calm:
+            pairs = [Pair(Reading(a.undisturbed), Reading(b.undisturbed)) for a, b, _ in pairs]
         return gain_of(pairs, Design(self._sign), RISK, is_over=True)
 
     def _run_baseline(self) -> HandRun:

@@ -9,7 +9,6 @@ from trimtab_workers.objectives.outputs import EXACT, PRINTED, RETURNED, Content
 
 # Two ways to compute the same numbers round differently, which is no news.
 _ROUNDING = Tolerance(1e-6, 1e-12)
-_QUICK_SECONDS = 2.0
 _FILE = "the file "
 _SHOWN = 80
 _NOTHING = (b"", b"None", b"an object")
@@ -31,7 +30,7 @@ class Results:
         differing = self._differences(self._baseline[0].traces.outputs)
         if len(self._baseline) > 1 or not differing:
             return False
-        if self._baseline[0].seconds < _QUICK_SECONDS or any(self._unwritten(differing)):
+        if self._baseline[0].is_quick or any(self._unwritten(differing)):
             return True
         if self._is_checked:
             return False
@@ -57,14 +56,18 @@ class Results:
     def remark(self) -> str:
         """A sentence on the outputs, or nothing if the runs have shown none."""
         steady, first = _steady(self._baseline), self._baseline[0].traces.outputs
-        if differences := self._differences(steady):
+        # A user who checks the result has already said which files matter.
+        names = [name for name in steady if not (self._is_checked and name.startswith(_FILE))]
+        if differences := self._differences({name: steady[name] for name in names}):
             name, difference = next(iter(differences.items()))
             return f"{name[0].upper()}{name[1:]} differs from the baseline's: {difference}."
+        if self._is_checked:
+            return ""
         if line := self._line_missed():
             return f"The output lacks a line that the baseline always prints: {line}."
         shown = {name: content for name, content in first.items() if content.start not in _NOTHING}
         if same := [name for name in shown if name not in self._differences(shown)]:
-            return f"It matched the baseline in {' and '.join(same[:3])}."
+            return f"In that run, {' and '.join(same[:3])} matched the baseline's."
         return ""
 
     @property

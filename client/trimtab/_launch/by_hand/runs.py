@@ -1,5 +1,6 @@
 """Single runs by hand, each in new processes, with no Ray and no service."""
 
+import time
 from contextlib import closing, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -21,6 +22,7 @@ from trimtab_workers.sandbox.sandbox import Sandbox
 
 # A function is called again until its warm calls have taken this long, or there are this many.
 _WARM_SECONDS, _MOST_WARM_CALLS = 0.3, 5
+_QUICK_SECONDS = 3.0
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class HandRun:
     """One run by hand. It has a `reading` if it finished, and otherwise an `error`.
 
     A function is called several times. Its `seconds` and its reading are then those of a warm
-    call, and `first_seconds` those of the first.
+    call, and `first_seconds` those of the first. `total_seconds` include every untimed step.
     """
 
     reading: Reading | None = None
@@ -37,6 +39,12 @@ class HandRun:
     first_seconds: float = 0.0
     cpu_seconds: float = 0.0
     traces: Traces = field(default_factory=Traces)
+    total_seconds: float = 0.0
+
+    @property
+    def is_quick(self) -> bool:
+        """Whether it costs so little that it may be made again without much need."""
+        return self.total_seconds < _QUICK_SECONDS
 
 
 class Hand:
@@ -56,6 +64,7 @@ class Hand:
             self.baseline_runs[None] = [HandRun(Reading(value))]
         self._owners = spec.resources.allotment_by_hand(usable_cores())
         self._folder = folder
+        self._count = 0
 
     def run(
         self,
@@ -70,21 +79,24 @@ class Hand:
         # Other cores may give another result.
         (folder := self._folder / str(allotment.cpus)).mkdir(exist_ok=True)
         usual = [run.seconds for runs in self.baseline_runs.values() for run in runs]
-        objective = self.by_hand.objective(folder, 2 * max(usual, default=0.0))
+        objective = self.by_hand.objective(folder, max(usual, default=0.0))
         is_cost = self.definition.goal == "fastest"
         devices = [str(number) for number in range(allotment.gpus)]
-        pickled = PickledObjective.of(objective)
+        pickled, began = PickledObjective.of(objective), time.monotonic()
+        # Each sandbox with another number gets other random numbers.
+        self._count += 1
+        options: dict[str, Any] = {"is_cost": is_cost, "devices": devices, "number": self._count}
         try:
             with (
                 pinned(allotment.cpus) if is_cost and not allotment.is_whole else nullcontext(),
-                closing(Sandbox(pickled, allotment, is_cost=is_cost, devices=devices)) as sandbox,
+                closing(Sandbox(pickled, allotment, **options)) as sandbox,
             ):
                 is_warmed = objective.traits.kind == "function" and self.by_hand.warms_up
                 timeout = earliest(limit, self.definition.timeout_seconds)
                 calls = _calls(sandbox, params, input_name, timeout, is_warmed=is_warmed)
         except InputError as error:
             return HandRun(error=str(error))
-        run = _summed_up(calls, Traces.taken_from(folder))
+        run = _summed_up(calls, Traces.taken_from(folder), time.monotonic() - began)
         if run.reading and params == self.baseline and allotment == self._owners:
             self.baseline_runs.setdefault(input_name, []).append(run)
         return run
@@ -112,7 +124,7 @@ def _calls(
             return calls
 
 
-def _summed_up(calls: list[_Call], traces: Traces) -> HandRun:
+def _summed_up(calls: list[_Call], traces: Traces, total_seconds: float) -> HandRun:
     result, seconds = calls[-1]
     reading = None
     if is_ok := result["status"] == "ok":
@@ -126,4 +138,5 @@ def _summed_up(calls: list[_Call], traces: Traces) -> HandRun:
         calls[0][1],
         result.get("metrics", {}).get("cpu_seconds", 0.0),
         traces,
+        total_seconds,
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from trimtab_protocol.result import Result, failure
 from trimtab_workers.objective import Evaluate, Run, Timing, Traits, Workplace
@@ -23,30 +24,16 @@ class Alternatives:
     traits = Traits("command")
 
     def start(self, workplace: Workplace) -> Evaluate:
-        return _Runs(self, Background(workplace)).evaluate
+        return partial(self._evaluate, Background(workplace))
 
-
-class _Runs:
-    def __init__(self, alternatives: Alternatives, background: Background) -> None:
-        self._alternatives = alternatives
-        self._background = background
-        self._longest = 0.0
-
-    def evaluate(self, run: Run) -> Result:
-        given = self._alternatives
-        if given.prepare and (ran := execute(given.prepare, given.environment, None)).code != 0:
+    def _evaluate(self, background: Background, run: Run) -> Result:
+        if self.prepare and (ran := execute(self.prepare, self.environment, None)).code != 0:
             return failure(ran.ending("the prepare step"))
         with run.metered() as meter:
             # The output is discarded, since reading it would be timed too.
-            command = given.commands[run.params["which"]]
+            command = self.commands[run.params["which"]]
             ran = execute(
-                command,
-                given.environment,
-                None,
-                keeps_output=False,
-                background=self._background,
-                patience=2 * self._longest,
+                command, self.environment, None, keeps_output=False, background=background
             )
             meter.note_main(ran.main)
-        self._longest = max(self._longest, ran.seconds)
-        return Timing(ran.seconds) if ran.code in given.ok_status else failure(ran.refusal())
+        return Timing(ran.seconds) if ran.code in self.ok_status else failure(ran.refusal())

@@ -56,9 +56,16 @@ class Checks:
 
     def stamps(self, steps: Steps) -> Stamps:
         """The state of the files outside {scratch} that a result may be judged by."""
-        texts = (fill_variable(text, steps.filler) for text in self._named_files)
-        paths = (Path(text) for text in texts if text and not os.path.isdir(text))
-        return {path: stamp_of(path) for path in paths if not path.is_relative_to(steps.scratch)}
+        stamps: Stamps = {}
+        for text in self._named_files:
+            name = fill_variable(text, steps.filler) if "{" in text else text
+            if not name or name.startswith(str(steps.scratch)):
+                continue
+            if os.path.isfile(name):
+                stamps[Path(name)] = stamp_of(Path(name))
+            elif text in self._recipe.same_files:
+                stamps |= files_in(Path(name))
+        return stamps
 
     def settled_stamps(self, steps: Steps) -> Stamps:
         """The same, once a new write would be sure to show."""
@@ -71,8 +78,6 @@ class Checks:
     def fault_of(self, ran: Execution, steps: Steps, run: Run, earlier: Stamps) -> str | None:
         """Why this run's result is wrong. `earlier` are the stamps from before its first step."""
         recipe = self._recipe
-        if stale := self._stale_file(steps, earlier):
-            return f"the run did not write {stale}, so its result would be an earlier run's"
         if recipe.same_output_as is not None:
             if not self.has_answer(run):
                 self.keep_answer(ran, steps, run)
@@ -82,7 +87,8 @@ class Checks:
             (output := self._workplace.scratch / ".stdout").write_bytes(ran.stdout.tail.kept)
             if (checked := steps.aside(recipe.check, run.side_timeout, output)).code != 0:
                 return checked.ending("the check")
-        return None
+        # This comes last, so that a file which the check itself writes is not taken for a result.
+        return self._stale_file(steps, earlier)
 
     def note_written(self, before: Stamps, after: Stamps) -> None:
         """Remembers which files a run has written. Every later run must write them too."""
@@ -99,12 +105,13 @@ class Checks:
         names = dict.fromkeys(filter(_FILE_NAME.fullmatch, words))
         return [*recipe.same_files, *list(names)[:_MOST_NAMED_FILES]]
 
-    def _stale_file(self, steps: Steps, earlier: Stamps) -> Path | None:
+    def _stale_file(self, steps: Steps, earlier: Stamps) -> str | None:
         compared = [Path(fill_variable(n, steps.filler) or "") for n in self._recipe.same_files]
         for path, stamp in self.stamps(steps).items():
-            is_untouched = stamp is not None and stamp == earlier.get(path)
-            if is_untouched and (path in compared or self._kept("written", str(path)).exists()):
-                return path
+            if stamp == earlier.get(path) and (
+                path in compared or self._kept("written", str(path)).exists()
+            ):
+                return f"the run did not write {path}, so its result would be an earlier run's"
         return None
 
     def _answer_of(self, ran: Execution, steps: Steps) -> Answer:

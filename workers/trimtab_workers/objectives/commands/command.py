@@ -166,7 +166,9 @@ class Trials:
         steps = self._steps(baseline, replace(run, cap=None))
         try:
             with self._prepared(steps, baseline, run):
+                before = self._checks.settled_stamps(steps)
                 ran = steps.run(run.side_timeout, self._background)
+                self._checks.note_written(before, self._checks.stamps(steps))
                 if ran.code not in self._recipe.ok_status:
                     raise InputError(ran.ending("the command"))
                 self._checks.keep_answer(ran, steps, run)

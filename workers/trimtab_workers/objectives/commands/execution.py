@@ -16,7 +16,7 @@ from pathlib import Path
 from trimtab_protocol.errors import InputError
 from trimtab_workers import process_control, processes
 from trimtab_workers.objective import MainThread
-from trimtab_workers.objectives.background import Background, patience_for, processes_left
+from trimtab_workers.objectives.background import Background, processes_left
 from trimtab_workers.objectives.commands.output import Stream
 
 _PIPE_BYTES = 1 << 20
@@ -73,14 +73,12 @@ def execute(
     *,
     keeps_output: bool = True,
     background: Background | None = None,
-    patience: float | None = None,
 ) -> Execution:
     """Runs a command for at most `limit` seconds.
 
     At the limit, `stretch` may give a longer one. The error output is always kept.
 
-    With `background`, the run lasts until the work that it has left going is over too. Something
-    idle is waited for as long as `patience` says.
+    With `background`, the run lasts until the work that it has left going is over too.
     """
     process_control.adopt_orphans()
     stdout, stderr = outputs or (Stream(), Stream())
@@ -118,10 +116,10 @@ def execute(
                 ended = running.follow(deadline)
             seconds, code = ended - began, process.returncode
             if background and code is not None:
+                background.longest = max(background.longest, seconds)
                 more = background.wait(
                     lambda: processes_left(processes.children(os.getpid()), command),
                     ended,
-                    patience_for(patience),
                     limit and limit - seconds,
                     running.read_for,
                 )

@@ -30,14 +30,14 @@ _MOST_FILES = 20
 class PastedLine:
     """Runs are judged as trials are. Each leaves its `Traces` in `folder`.
 
-    `variables` are those that the line sets for its threads. Work that a run leaves going may take
-    as long as `patience`.
+    `variables` are those that the line sets for its threads. `baseline_seconds` says how long the
+    work may take that a run leaves going.
     """
 
     recipe: Recipe
     variables: Mapping[str, str]
     folder: Path
-    patience: float
+    baseline_seconds: float
 
     @property
     def traits(self) -> Traits:
@@ -53,19 +53,27 @@ class _PastedTrials(Trials):
     def __init__(self, line: PastedLine, workplace: Workplace) -> None:
         super().__init__(replace(line.recipe, build_cache=None, warm_up=False), workplace)
         self._line = line
+        self._background.longest = line.baseline_seconds
 
     def _steps(self, params: Mapping[str, Any], run: Run) -> Steps:
-        return _PastedSteps(self._line, params, self._scratch, run.input)
+        return _PastedSteps(self._line, params, self._scratch, run.input, self._workplace.is_cost)
 
 
 class _PastedSteps(Steps):
     """The program gets no variable that the line does not set, and an empty temporary folder."""
 
     def __init__(
-        self, line: PastedLine, params: Mapping[str, Any], scratch: Path, name: str | None
+        self,
+        line: PastedLine,
+        params: Mapping[str, Any],
+        scratch: Path,
+        name: str | None,
+        is_cost: bool,
     ) -> None:
         super().__init__(line.recipe, params, scratch, None, name)
         self._line = line
+        # Without a metric, a program that is not timed prints its value, which has to differ.
+        self._prints_result = is_cost or bool(line.recipe.metric)
         self._script = Script.of(line.recipe, params, line.variables, name)
         self._naming = f"scratch={shlex.quote(str(scratch))}"
         self._temporary = scratch.with_name("tmp")
@@ -87,9 +95,8 @@ class _PastedSteps(Steps):
             limit,
             outputs=(printed, Stream(recipe.pattern)),
             background=background,
-            patience=self._line.patience,
         )
-        outputs = {PRINTED: printed.content}
+        outputs = {PRINTED: printed.content} if self._prints_result else {}
         written = (path for path, stamp in self._all_files().items() if stamp != before.get(path))
         for path in islice(written, _MOST_FILES):
             with suppress(OSError):

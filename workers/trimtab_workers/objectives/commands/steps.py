@@ -94,7 +94,6 @@ class Steps:
             outputs,
             stretch,
             background=background,
-            patience=limit,
         )
 
     def _prepare_once(self, limit: float | None) -> Execution | None:
