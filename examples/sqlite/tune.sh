@@ -6,6 +6,6 @@ exec trimtab tune command \
     --param page=1024,4096,16384,65536 --param cache=250..64000:log --param temp=file,memory \
     --baseline page=4096,cache=2000,temp=file \
     --template "$here/settings.sql.in:settings.sql" --stdin "$here/workload.sql" \
-    --prepare 'rm -f {scratch}/orders.db' --same-output \
+    --same-output \
     "$@" \
     -- sqlite3 -init {scratch}/settings.sql {scratch}/orders.db

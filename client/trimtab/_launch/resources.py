@@ -72,8 +72,9 @@ class Resources:
         """What each trial gets and why, or nothing if the user has chosen that."""
         if not self.why_these_cores:
             return ""
-        cpus, slots = self.allotment(cores).cpus, self.slots(cores)
-        share = "1 core" if cpus == 1 else f"{'all ' if cpus == cores else ''}{cpus} cores"
+        cpus, slots = self.allotment(cores).cpus, self.slots(cores) if self.is_local else 1
+        is_all = self.cpus_per_trial == "all"
+        share = "1 core" if cpus == 1 else f"{'all ' if is_all else ''}{cpus} cores"
         together = f", {slots} at a time" if slots > 1 else ""
         return f"each trial gets {share}{together}, since {self.why_these_cores}"
 

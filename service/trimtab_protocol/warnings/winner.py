@@ -60,6 +60,16 @@ FILE_NOT_WRITTEN = WarningType(
     "skipped its work.",
     remedy="Remove the file, paste the line, and see whether the file appears.",
 )
+RELIES_ON_A_FILE = WarningType(
+    "The best setting relies on an earlier run's file",
+    "The best setting profits from an earlier run: trial {id} was slow and left the file {file}, "
+    f"and later runs were fast. That is no clean state, {_NOT_PROVEN}. Keep such a cache or lock "
+    "in {{scratch}}, or remove it in --prepare.",
+    cause="A file in the working folder outlasts its run. It may hold the result itself, or make "
+    "later runs end at once. trimtab deletes none of your files.",
+    remedy="Remove the file, and tune again as the message says. If your real runs are meant to "
+    "find it, leave it there and tune under a new name.",
+)
 PROFITS_FROM_EARLIER = WarningType(
     "The best setting is slow at first",
     "The best setting profits from an earlier run: {evidence}. The gain holds only while that "

@@ -63,6 +63,7 @@ def test_what_no_option_has_checked_is_named(cheat, tune):
     best = tune(plain, cheating, "--workers", "1", "--cpus-per-trial", "1")
     assert best["params"] == {"mode": "cheat"}
     assert re.search(warning, best["warnings"][0])
+    assert best["gain_proven"] == ("left the file" not in warning)
     assert best["checked"].startswith("Its result was not checked; --same-output")
 
 

@@ -138,6 +138,7 @@ class Calls:
                 return Result(status="pruned")
             require_finished("the function", returned)
             more = self._wait_for_work(earlier, main.seconds, limit, run) if is_cost else 0.0
+            meter.note_main(main._replace(seconds=main.seconds + more))
         seconds = max(0.0, main.seconds - reporting.seconds) + more
         result = returned if isinstance(returned, Result) else Result(None if is_cost else returned)
         self._note_returned(returned)

@@ -15,7 +15,8 @@ from trimtab_workers.objectives import printed
 
 # Of an output, this many bytes are kept to show a difference, and more to compare its numbers.
 KEPT, KEPT_FOR_NUMBERS = 2**20, 2**26
-PRINTED, RETURNED = "the output", "the returned value"
+# These are the names of a run's outputs. A file's is the last, followed by its path.
+PRINTED, RETURNED, FILE = "the output", "the returned value", "the file "
 _SHOWN = 100
 _NUMBER = re.compile(rb"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][+-]?\d+)?)")
 _NUMPY_FILE = b"\x93NUMPY"

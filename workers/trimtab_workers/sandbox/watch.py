@@ -95,7 +95,9 @@ class Watch:
         self._schedule(0, 0.0)
 
     def end(self, message: messages.Metered) -> None:
-        self._began, self.seconds, self._cpu_seconds = None, message.seconds, message.cpu_seconds
+        # The wait to see whether a helper stays idle is no part of the run.
+        self.seconds = message.main.seconds if message.main else message.seconds
+        self._began, self._cpu_seconds = None, message.cpu_seconds
         if message.is_peak_exact:
             self._peak = max(self._peak, message.peak_memory)
         self._note_excess(self._peak)
@@ -107,7 +109,7 @@ class Watch:
                 disturbance.look(processes.times_by_thread(self._process_tree()))
             if main:
                 disturbance.note_whole(main.id, main.times)
-            self._span = main.seconds if main else message.seconds
+            self._span = self.seconds
             self._delay = disturbance.delay(self._span, message.cpu_seconds, message.preemptions)
         self._schedule(0, 0.0)
 

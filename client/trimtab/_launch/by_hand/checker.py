@@ -16,6 +16,7 @@ from trimtab_protocol.schemas import LONGEST_REMARK, Best, Check, Definition
 from trimtab_workers.sandbox.pickling import PickledObjective
 
 _SLOW_SECONDS = 1.0
+_UNSEEN = "no run by hand shows what it uses on a cluster; --cpus-per-trial gives it more"
 _ELSEWHERE = "No run was made by hand, since the trials ran on a cluster or a pool."
 
 
@@ -30,6 +31,8 @@ class Checker:
         self._method = spec.subject.checked[: LONGEST_REMARK - len(_ELSEWHERE) - 1]
         if by_hand and not runs_here:
             self._method += f" {_ELSEWHERE}"
+            if spec.resources.cpus_per_trial is None:
+                self._resources = replace(spec.resources, cpus_per_trial=1, why_these_cores=_UNSEEN)
 
     def resources(self, stored: Definition | None) -> Resources:
         """The study's resources, with the cores that the program uses by hand."""

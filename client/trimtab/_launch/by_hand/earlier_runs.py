@@ -12,7 +12,7 @@ from trimtab._sdk.wording import duration
 from trimtab_protocol.schemas import Best, TrialRecord
 from trimtab_protocol.warnings import winner
 from trimtab_protocol.warnings.base import Message
-from trimtab_workers.objectives.outputs import files_in
+from trimtab_workers.objectives.outputs import FILE, files_in
 from trimtab_workers.sandbox.warm_up import COLD_SECONDS
 
 # A run is cold if it takes this many times as long as a warm one, and these seconds more.
@@ -28,43 +28,47 @@ class EarlierRuns:
         self._folder = folder
         self._known = set(files_in(folder)) if folder else set()
 
-    def warnings(
-        self, best: Best, trials: Sequence[TrialRecord], baseline: HandRun, own: HandRun
-    ) -> Iterator[Message]:
-        changes = {(change.name, change.to) for change in best.changes}
-        alike = [t for t in trials if changes & set(t.params.items()) and t.state == "ok"]
-        evidence = (
-            _slow_first_call(baseline, own)
-            or self._file_left(alike, best, own)
-            or (self._folder and _slow_first_run(alike, best, baseline, own))
-        )
-        if evidence:
-            yield winner.PROFITS_FROM_EARLIER(evidence=evidence)
-
-    def _file_left(self, alike: Sequence[TrialRecord], best: Best, own: HandRun) -> str | None:
-        """A file that a slow trial like the best has made, and that later runs did not write."""
+    def file_left(self, best: Best, trials: Sequence[TrialRecord], own: HandRun) -> Message | None:
+        """A warning if the first trial of the best's kind was slow, and made a file that stayed."""
         if self._folder is None:
             return None
+        alike = _sharing_a_change(best, trials)
         spans = sorted(_span(trial) for trial in alike if trial.params == best.params)
         usual = spans[len(spans) // 2] if spans else own.seconds
-        slow = [trial for trial in alike if _span(trial) > usual + own.seconds + _COLD_SECONDS]
-        # If it writes such a file in each run, the others are only the results of other runs.
-        written = (name.removeprefix("the file ") for name in own.traces.outputs if "file " in name)
-        kinds = {_kind_of(Path(name)) for name in written}
+        slow = [t for t in _firsts(best, alike) if _span(t) > usual + own.seconds + _COLD_SECONDS]
+        written = [Path(n.removeprefix(FILE)) for n in own.traces.outputs if n.startswith(FILE)]
         for path, (changed_at, *_) in files_in(self._folder).items():
             name = path.relative_to(self._folder)
-            if path in self._known or _kind_of(name) in kinds:
+            if path in self._known or name in written:
                 continue
-            if trial := next((each for each in slow if _ran_at(each, changed_at / 1e9)), None):
-                return (
-                    f"trial {trial.id} was slow and left the file {name}, and later runs were fast"
-                )
+            for trial in (each for each in slow if _ran_at(each, changed_at / 1e9)):
+                # A file that is named after another setting is only that setting's result.
+                others = (str(v) for key, v in trial.params.items() if v != best.params.get(key))
+                if not any(value in str(name) for value in others):
+                    return winner.RELIES_ON_A_FILE(id=trial.id, file=name)
         return None
 
+    def slow_start(
+        self, best: Best, trials: Sequence[TrialRecord], baseline: HandRun, own: HandRun
+    ) -> Message | None:
+        """A warning if the best setting is fast only once it has run before."""
+        evidence = _slow_first_call(baseline, own)
+        if self._folder and not evidence:
+            evidence = _slow_first_run(_sharing_a_change(best, trials), best, baseline, own)
+        return winner.PROFITS_FROM_EARLIER(evidence=evidence) if evidence else None
 
-def _kind_of(path: Path) -> tuple[Path, str, str]:
-    """What the names of one program's outputs have in common."""
-    return path.parent, path.name[:2], path.suffix
+
+def _sharing_a_change(best: Best, trials: Sequence[TrialRecord]) -> list[TrialRecord]:
+    changes = {(change.name, change.to) for change in best.changes}
+    return [each for each in trials if changes & set(each.params.items()) and each.state == "ok"]
+
+
+def _firsts(best: Best, alike: Sequence[TrialRecord]) -> Iterator[TrialRecord]:
+    """Those that began before any other with the same change, or the same setting, had ended."""
+    groups = [[t for t in alike if t.params.get(c.name) == c.to] for c in best.changes]
+    for group in (*groups, [trial for trial in alike if trial.params == best.params]):
+        first_end = min((_start(trial) + _span(trial) for trial in group), default=0.0)
+        yield from (trial for trial in group if _start(trial) < first_end)
 
 
 def _slow_first_call(baseline: HandRun, own: HandRun) -> str | None:
@@ -100,6 +104,9 @@ def _span(trial: TrialRecord) -> float:
     return (trial.finished_at - trial.started_at).total_seconds()
 
 
+def _start(trial: TrialRecord) -> float:
+    return trial.started_at.timestamp() if trial.started_at else 0.0
+
+
 def _ran_at(trial: TrialRecord, moment: float) -> bool:
-    began = trial.started_at.timestamp() if trial.started_at else 0.0
-    return began - _TICK_SECONDS <= moment <= began + _span(trial)
+    return _start(trial) - _TICK_SECONDS <= moment <= _start(trial) + _span(trial)

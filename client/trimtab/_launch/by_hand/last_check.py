@@ -88,7 +88,10 @@ class LastCheck:
         if results.needs_another_baseline(self._run_winner):
             self._run_baseline()
         warnings += results.warnings()
-        warnings += self._earlier.warnings(self._best, self._trials, usual[-1], own[0])
+        if left := self._earlier.file_left(self._best, self._trials, own[0]):
+            holds, warnings = False, [left, *warnings]
+        elif slow := self._earlier.slow_start(self._best, self._trials, usual[-1], own[0]):
+            warnings.append(slow)
         return holds, f"{finding} {results.remark()}".strip(), warnings
 
     def _after_more_pairs(self) -> tuple[Gain, bool]:

@@ -5,11 +5,10 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from trimtab._launch.by_hand.runs import HandRun
 from trimtab_protocol.warnings import winner
 from trimtab_protocol.warnings.base import Message
-from trimtab_workers.objectives.outputs import EXACT, PRINTED, RETURNED, Content, Tolerance
+from trimtab_workers.objectives.outputs import EXACT, FILE, PRINTED, RETURNED, Content, Tolerance
 
 # Two ways to compute the same numbers round differently, which is no news.
 _ROUNDING = Tolerance(1e-6, 1e-12)
-_FILE = "the file "
 _SHOWN = 80
 _NOTHING = (b"", b"None", b"an object")
 
@@ -43,11 +42,11 @@ class Results:
         differences = self._differences(_steady(self._baseline))
         if unwritten := next(self._unwritten(self._always_written()), None):
             fault = "leaves it empty" if unwritten in self._own else "does not"
-            yield winner.FILE_NOT_WRITTEN(file=unwritten.removeprefix(_FILE), fault=fault)
+            yield winner.FILE_NOT_WRITTEN(file=unwritten.removeprefix(FILE), fault=fault)
         elif differences and not self._is_checked:
             name, difference = next(iter(differences.items()))
             options = {PRINTED: "--same-output", RETURNED: "a `check`"}
-            option = options.get(name, f"--same-file {name.removeprefix(_FILE)}")
+            option = options.get(name, f"--same-file {name.removeprefix(FILE)}")
             yield winner.OUTPUT_DIFFERS(output=name, difference=difference, option=option)
         usual = {name for run in self._baseline for name in run.traces.helpers}
         for name in sorted(self._best[0].traces.helpers - usual)[:1]:
@@ -57,7 +56,7 @@ class Results:
         """A sentence on the outputs, or nothing if the runs have shown none."""
         steady, first = _steady(self._baseline), self._baseline[0].traces.outputs
         # A user who checks the result has already said which files matter.
-        names = [name for name in steady if not (self._is_checked and name.startswith(_FILE))]
+        names = [name for name in steady if not (self._is_checked and name.startswith(FILE))]
         if differences := self._differences({name: steady[name] for name in names}):
             name, difference = next(iter(differences.items()))
             return f"{name[0].upper()}{name[1:]} differs from the baseline's: {difference}."
@@ -97,7 +96,7 @@ class Results:
     def _unwritten(self, names: Iterable[str]) -> Iterator[str]:
         """Those files that the baseline fills, and the best setting does not."""
         usual = self._baseline[0].traces.outputs
-        for name in (name for name in names if name.startswith(_FILE) and usual[name].start):
+        for name in (name for name in names if name.startswith(FILE) and usual[name].start):
             is_empty = name in self._own and not self._own[name].start
             if is_empty or not (name in self._own or self._writes_other_files):
                 yield name

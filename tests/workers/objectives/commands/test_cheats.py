@@ -128,7 +128,7 @@ def test_background_work_that_never_ends_meets_the_cap(tmp_path):
 def test_a_helper_fails_no_run_and_excuses_no_work(helper):
     with shell(is_cost=True, warm_up=False) as box:
         for _ in range(2):
-            assert box.evaluate({"do": f"{helper} &"}, cap=1.5)["value"] < 1.5
+            assert box.evaluate({"do": f"{helper} &"}, cap=1.5)["value"] == box.seconds < 1.5
         assert box.evaluate({"do": f"{helper} & sleep 0.5 &"})["value"] > 0.49
 
 

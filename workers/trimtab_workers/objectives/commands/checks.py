@@ -14,7 +14,7 @@ from trimtab_workers.objectives.commands.arguments import fill_variable
 from trimtab_workers.objectives.commands.execution import Execution
 from trimtab_workers.objectives.commands.recipe import SEPARATORS, Recipe
 from trimtab_workers.objectives.commands.steps import Steps
-from trimtab_workers.objectives.outputs import PRINTED, Content, Stamp, files_in, stamp_of
+from trimtab_workers.objectives.outputs import FILE, PRINTED, Content, Stamp, files_in, stamp_of
 
 _MOST_NAMED_FILES = 200
 _FILE_NAME = re.compile(r"[\w.{}/+-]*\w[\w.{}/+-]*")
@@ -44,7 +44,7 @@ class Checks:
     def keep_answer(self, ran: Execution, steps: Steps, run: Run) -> None:
         answer, path = self._answer_of(ran, steps), self._kept("answer", run.input)
         for name in self._recipe.same_files:
-            if not any(each.startswith(f"the file {name}") for each in answer.outputs):
+            if not any(each.startswith(FILE + name) for each in answer.outputs):
                 raise FatalObjectiveError(
                     f"same_file: the baseline wrote no {name}; check the path"
                 )
@@ -120,7 +120,7 @@ class Checks:
         for name in recipe.same_files:
             path = Path(fill_variable(name, steps.filler) or os.devnull)
             for file in [path] if path.is_file() else files_in(path):
-                label = f"the file {name}{str(file).removeprefix(str(path))}"
+                label = FILE + name + str(file).removeprefix(str(path))
                 outputs[label] = Content.of_file(file, recipe.tolerance.kept)
         return Answer(ran.code, outputs)
 

@@ -20,7 +20,7 @@ from trimtab_workers.objectives.commands.progress import ProgressReader
 from trimtab_workers.objectives.commands.recipe import Recipe
 from trimtab_workers.objectives.commands.script import Script
 from trimtab_workers.objectives.commands.steps import Steps
-from trimtab_workers.objectives.outputs import PRINTED, Content, Stamp, files_in
+from trimtab_workers.objectives.outputs import FILE, PRINTED, Content, Stamp, files_in
 
 _SHELL = "/bin/sh"
 _MOST_FILES = 20
@@ -101,7 +101,7 @@ class _PastedSteps(Steps):
         for path in islice(written, _MOST_FILES):
             with suppress(OSError):
                 name = str(path).replace(str(self.scratch), "{scratch}")
-                outputs[f"the file {name}"] = Content.of_file(path)
+                outputs[FILE + name] = Content.of_file(path)
         Traces(outputs, frozenset(background.helpers)).leave_in(self._line.folder)
         # The owner's shell is already there when the line is pasted.
         seconds = max(ran.seconds - shell_seconds, ran.seconds / 2)
