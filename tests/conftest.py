@@ -3,6 +3,8 @@ import os
 import sys
 import textwrap
 import uuid
+from contextlib import suppress
+from pathlib import Path
 
 import pytest
 
@@ -13,6 +15,11 @@ from tests.processes import TRIMTAB, Program, Server
 
 for variable in ("TRIMTAB_SERVER", "TRIMTAB_TOKEN", "TRIMTAB_DB"):
     os.environ.pop(variable, None)
+
+# A search's path depends on rounding, so a seed fixes it only if all machines use one kernel.
+with suppress(OSError):
+    if "avx2" in Path("/proc/cpuinfo").read_text():
+        os.environ.setdefault("OPENBLAS_CORETYPE", "Haswell")
 
 PROCESS_FIXTURES = {"heat", "server", "own_server", "postgres", "start"}
 LONG = ("tests/end_to_end/", "tests/manual/")

@@ -121,10 +121,11 @@ def test_a_threaded_baseline_gets_a_warning_and_all_gives_it_the_machine(cli):
         "--",
         "sh",
         "-c",
-        f"{busy} & {busy}; nproc # {{x}}",
+        f"{busy} & {busy}; wait; nproc # {{x}}",
     ]
     # Other tests' slots may hold cores, and an unpinned slot is as crowded.
-    run = cli(*TUNE, "--workers", "1", *command, OMP_NUM_THREADS="3").finish()
+    one_core = ["--workers", "1", "--cpus-per-trial", "1"]
+    run = cli(*TUNE, *one_core, *command, OMP_NUM_THREADS="3").finish()
     assert "Your environment has OMP_NUM_THREADS=3, but trials get 1" in run.stderr
     for output in (run.stderr, run.stdout):
         assert output.count("Set --cpus-per-trial to") == 1

@@ -17,7 +17,8 @@ from typing import NamedTuple
 
 from trimtab_protocol.warnings import winner
 from trimtab_workers import processes
-from trimtab_workers.objective import Workplace, file_for
+from trimtab_workers.objective import Run, Workplace, file_for
+from trimtab_workers.objectives.limits import Limit
 
 
 @dataclass(frozen=True)
@@ -29,8 +30,11 @@ class Thresholds:
     idle_share: float = 0.05
     # A process that ends within these seconds was already on its way out.
     parting: float = 0.003
-    # The user hears of a wait that is longer than this.
+    # A pool's worker gets these seconds to wake up to its task.
+    waking: float = 0.001
+    # The user hears of a wait beyond these seconds and this share of the longest run.
     notable: float = 0.02
+    notable_share: float = 0.1
     # Each pause between two looks is this share of the wait so far, within the two bounds below.
     pause_share: float = 0.02
     shortest_pause: float = 0.0005
@@ -75,7 +79,7 @@ def processes_left(roots: Iterable[int], own: Sequence[str]) -> list[Leftover]:
     return found
 
 
-def threads_left() -> list[Leftover]:
+def _threads_left() -> list[Leftover]:
     """Python's other threads. A library's own threads spin for a while after their work."""
     pid, found = os.getpid(), []
     for thread in threading.enumerate():
@@ -142,7 +146,7 @@ class Background:
             now, before, left = time.perf_counter(), left, self._not_helpers(look())
             if ended := [each for each in before if all(each.id != other.id for other in left)]:
                 worked, workers = now - began, ended[0].name
-        if worked > THRESHOLDS.notable:
+        if worked > max(THRESHOLDS.notable, THRESHOLDS.notable_share * self.longest):
             self._workplace.warn(winner.BACKGROUND_WORK(process=re.sub(r" [^a-z].*", "", workers)))
         return worked if worked > THRESHOLDS.parting else 0.0
 
@@ -167,3 +171,40 @@ class Background:
 
     def _mark(self, helper: Leftover) -> Path:
         return file_for(self._workplace.common, "helper", helper.name)
+
+
+class CallBackground(Background):
+    """The waits after a function's calls. Make it in the process that runs the set-up."""
+
+    def __init__(self, workplace: Workplace) -> None:
+        super().__init__(workplace)
+        self._template, self._keeper = os.getpid(), os.getppid()
+        self._own_arguments = processes.arguments(os.getpid())
+
+    def look(self) -> list[Leftover]:
+        # A process that has lost its parent becomes a child of the sandbox's keeper.
+        orphans = (pid for pid in processes.children(self._keeper) if pid != self._template)
+        roots = [*processes.children(os.getpid()), *orphans]
+        return [*processes_left(roots, self._own_arguments), *_threads_left()]
+
+    def wait_after(self, earlier: list[Leftover], seconds: float, limit: Limit, run: Run) -> float:
+        """How long the work of a call of these seconds went on. `earlier` was there before it."""
+        began, self.longest = time.perf_counter(), max(self.longest, seconds)
+        was_idle = {each.id: not each.is_running for each in earlier}
+
+        def set_going() -> list[Leftover]:
+            return [
+                each
+                for each in self.look()
+                if each.id not in was_idle or (was_idle[each.id] and each.is_running)
+            ]
+
+        if not (found := self.look()):
+            self.helpers = set()
+            return 0.0
+        with run.guard(limit.seconds and limit.seconds + 2 * self.patience, limit.overrun):
+            time.sleep(THRESHOLDS.waking)
+            more = self.wait(set_going, began)
+        # A worker that has just handed in its result may go on spinning for a while.
+        is_winding_down = more < seconds and all(each.id in was_idle for each in found)
+        return 0.0 if is_winding_down else more

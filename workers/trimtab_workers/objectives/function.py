@@ -2,7 +2,6 @@
 
 import inspect
 import os
-import time
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -12,23 +11,16 @@ from trimtab_protocol import current
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.labels import Labels
 from trimtab_protocol.result import Result, failure
-from trimtab_workers import processes
 from trimtab_workers.objective import Evaluate, Run, Traits, Workplace, file_for, timed_out
-from trimtab_workers.objectives.background import (
-    Background,
-    Leftover,
-    processes_left,
-    threads_left,
-)
+from trimtab_workers.objectives.background import CallBackground
 from trimtab_workers.objectives.inputs import InputCache, PackedInputs
-from trimtab_workers.objectives.limits import Limit, limit_of, with_time
+from trimtab_workers.objectives.limits import limit_of, with_time
 from trimtab_workers.objectives.originals import Originals
 from trimtab_workers.objectives.reporting import Reporting
 from trimtab_workers.objectives.timing import is_short, steady_seconds, timed_on_thread
 from trimtab_workers.objectives.unfinished import require_awaited, require_finished
 
 _STEPS = ("function", "setup", "load", "prepare", "check")
-_WAKING_SECONDS = 0.001
 _LAZY = (inspect.iscoroutinefunction, inspect.isgeneratorfunction, inspect.isasyncgenfunction)
 
 
@@ -94,11 +86,9 @@ class Calls:
         # Another node gets the function's source, but may not have its folder.
         if objective.folder and os.path.isdir(objective.folder):
             os.chdir(objective.folder)
-        self.background = Background(workplace)
+        self.background = CallBackground(workplace)
         self._objective = objective
         self._workplace = workplace
-        self._template, self._keeper = os.getpid(), os.getppid()
-        self._own_arguments = processes.arguments(os.getpid())
         self._state = objective.setup() if objective.setup else None
         require_awaited("setup", self._state)
         self._originals = self._originals_of(None, self._state, objective.function)
@@ -129,7 +119,7 @@ class Calls:
             require_awaited("prepare", prepared)
             leading = leading if prepared is None else [prepared]
         call, reporting = partial(objective.function, *leading, **params), Reporting(run)
-        earlier = self._leftovers() if is_cost else []
+        earlier = self.background.look() if is_cost else []
         with run.metered() as meter:
             with run.guard(*limit), reporting:
                 returned, main = timed_on_thread(call)
@@ -137,7 +127,7 @@ class Calls:
             if reporting.is_stopped:
                 return Result(status="pruned")
             require_finished("the function", returned)
-            more = self._wait_for_work(earlier, main.seconds, limit, run) if is_cost else 0.0
+            more = self.background.wait_after(earlier, main.seconds, limit, run) if is_cost else 0.0
             meter.note_main(main._replace(seconds=main.seconds + more))
         seconds = max(0.0, main.seconds - reporting.seconds) + more
         result = returned if isinstance(returned, Result) else Result(None if is_cost else returned)
@@ -172,39 +162,6 @@ class Calls:
             return Originals(file, [argument], [function])
         # Where nothing is timed, a counter or a cache in an argument does no harm.
         return Originals(file, [], [argument, function])
-
-    def _leftovers(self) -> list[Leftover]:
-        # A process that has lost its parent becomes a child of the sandbox's keeper.
-        orphans = (pid for pid in processes.children(self._keeper) if pid != self._template)
-        roots = [*processes.children(os.getpid()), *orphans]
-        return [*processes_left(roots, self._own_arguments), *threads_left()]
-
-    def _wait_for_work(
-        self, earlier: list[Leftover], seconds: float, limit: Limit, run: Run
-    ) -> float:
-        """How long the threads and processes that a call has set going went on after it."""
-        began = time.perf_counter()
-        self.background.longest = max(self.background.longest, seconds)
-        was_idle = {each.id: not each.is_running for each in earlier}
-
-        def look() -> list[Leftover]:
-            return [
-                each
-                for each in self._leftovers()
-                if each.id not in was_idle or (was_idle[each.id] and each.is_running)
-            ]
-
-        if not (found := self._leftovers()):
-            self.background.helpers = set()
-            return 0.0
-        patience = self.background.patience
-        with run.guard(limit.seconds and limit.seconds + 2 * patience, limit.overrun):
-            # A pool's worker may not yet have woken up to its task.
-            time.sleep(_WAKING_SECONDS)
-            more = self.background.wait(look, began)
-        # A worker that has just handed in its result may go on spinning for a while.
-        is_winding_down = more < seconds and all(each.id in was_idle for each in found)
-        return 0.0 if is_winding_down else more
 
 
 def _require_fit(

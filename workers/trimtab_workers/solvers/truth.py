@@ -26,7 +26,7 @@ class Thresholds:
     widest_band: int = 600
     most_in_band: float = 1.5e8
     # A system of this order is factorized whatever its band.
-    small_order: int = 5000
+    small_order: int = 2500
     # A factorization gives the true solution if it recovers a known one with this error.
     trusted: float = 1e-7
 

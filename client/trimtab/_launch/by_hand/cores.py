@@ -58,8 +58,8 @@ def with_cores_found(resources: Resources, hand: Hand, stored: Definition | None
     return resources.with_cores(count, cores, why)
 
 
-def _cores_kept_busy(cpu_seconds: float, seconds: float) -> int:
-    width = (cpu_seconds - THRESHOLDS.overhead) / seconds if seconds else 0.0
+def _cores_kept_busy(run: HandRun) -> int:
+    width = (run.cpu_seconds - THRESHOLDS.overhead) / run.calm_seconds if run.seconds else 0.0
     return max(1, math.ceil(width - THRESHOLDS.spare_width))
 
 
@@ -74,7 +74,7 @@ class _Probe:
     def cores_used(self) -> tuple[int, str]:
         """How many cores the program needs to run as it does by hand, and the reason."""
         whole = self._hand.run(self._params, self._input, limit=self._limit)
-        count = max(self._hand.by_hand.cores, _cores_kept_busy(whole.cpu_seconds, whole.seconds))
+        count = max(self._hand.by_hand.cores, _cores_kept_busy(whole))
         why = f"by hand the program keeps {'one' if count == 1 else count} busy"
         if not whole.reading and whole.seconds < self._limit / 2:
             return count, "its first run failed, and so did not show what it uses"
@@ -85,7 +85,7 @@ class _Probe:
             return self._cores, "the program runs differently on fewer"
         if whole.is_quick and (widest := _widest(self._hand.definition, self._params)):
             run = self._hand.run(widest, self._input, limit=max(0.1, whole.seconds))
-            if (wanted := _cores_kept_busy(run.cpu_seconds, run.seconds)) > count:
+            if (wanted := _cores_kept_busy(run)) > count:
                 return wanted, f"some settings keep {wanted} busy"
         return count, why
 
@@ -106,7 +106,7 @@ class _Probe:
 
 
 def _undisturbed(run: HandRun) -> float:
-    return run.seconds * (1 - run.reading.disturbance) if run.reading else math.inf
+    return run.calm_seconds if run.reading else math.inf
 
 
 def _widest(definition: Definition, params: Params) -> Params | None:

@@ -40,6 +40,12 @@ class HandRun:
     cpu_seconds: float = 0.0
     traces: Traces = field(default_factory=Traces)
     total_seconds: float = 0.0
+    disturbance: float = 0.0
+
+    @property
+    def calm_seconds(self) -> float:
+        """How long it would have taken with no other work on the machine."""
+        return self.seconds * (1 - self.disturbance)
 
     @property
     def is_quick(self) -> bool:
@@ -139,4 +145,5 @@ def _summed_up(calls: list[_Call], traces: Traces, total_seconds: float) -> Hand
         result.get("metrics", {}).get("cpu_seconds", 0.0),
         traces,
         total_seconds,
+        result.get("disturbance", 0.0),
     )
