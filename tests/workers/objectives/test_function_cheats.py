@@ -162,3 +162,12 @@ def test_flags_go_back_with_the_data_that_they_describe_and_only_then(tmp_path):
     originals = Originals(tmp_path / "saved", [], [solve])
     assert (solve(fills=False), originals.restore(), calls) == (0, False, [False])
     assert [(solve(fills=True), originals.restore()) for _ in range(2)] == [(9, True)] * 2
+
+
+@pytest.mark.process
+def test_a_thread_that_ends_before_anyone_has_looked_is_timed_too():
+    def solve():
+        threading.Thread(target=spin, args=[0.05]).start()
+
+    with function(solve, is_cost=True, warm_up=False) as box:
+        assert box.evaluate({})["value"] > 0.045

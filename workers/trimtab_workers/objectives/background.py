@@ -146,6 +146,9 @@ class Background:
             now, before, left = time.perf_counter(), left, self._not_helpers(look())
             if ended := [each for each in before if all(each.id != other.id for other in left)]:
                 worked, workers = now - began, ended[0].name
+        return self._noted(worked, workers)
+
+    def _noted(self, worked: float, workers: str) -> float:
         if worked > max(THRESHOLDS.notable, THRESHOLDS.notable_share * self.longest):
             self._workplace.warn(winner.BACKGROUND_WORK(process=re.sub(r" [^a-z].*", "", workers)))
         return worked if worked > THRESHOLDS.parting else 0.0
@@ -180,6 +183,7 @@ class CallBackground(Background):
         super().__init__(workplace)
         self._template, self._keeper = os.getpid(), os.getppid()
         self._own_arguments = processes.arguments(os.getpid())
+        self.note_return()
 
     def look(self) -> list[Leftover]:
         # A process that has lost its parent becomes a child of the sandbox's keeper.
@@ -187,9 +191,13 @@ class CallBackground(Background):
         roots = [*processes.children(os.getpid()), *orphans]
         return [*processes_left(roots, self._own_arguments), *_threads_left()]
 
+    def note_return(self) -> None:
+        """Call it at once, since a busy thread may finish while this one reads a file."""
+        self._returned_at, self._threads = time.perf_counter(), threading.enumerate()
+
     def wait_after(self, earlier: list[Leftover], seconds: float, limit: Limit, run: Run) -> float:
         """How long the work of a call of these seconds went on. `earlier` was there before it."""
-        began, self.longest = time.perf_counter(), max(self.longest, seconds)
+        began, self.longest = self._returned_at, max(self.longest, seconds)
         was_idle = {each.id: not each.is_running for each in earlier}
 
         def set_going() -> list[Leftover]:
@@ -199,12 +207,16 @@ class CallBackground(Background):
                 if each.id not in was_idle or (was_idle[each.id] and each.is_running)
             ]
 
-        if not (found := self.look()):
+        found = self.look()
+        has_ended = not all(thread.is_alive() for thread in self._threads)
+        so_far = time.perf_counter() - began if has_ended else 0.0
+        self._threads = []
+        if not found:
             self.helpers = set()
-            return 0.0
+            return self._noted(so_far, "a thread")
         with run.guard(limit.seconds and limit.seconds + 2 * self.patience, limit.overrun):
             time.sleep(THRESHOLDS.waking)
-            more = self.wait(set_going, began)
+            more = self.wait(set_going, began) or self._noted(so_far, "a thread")
         # A worker that has just handed in its result may go on spinning for a while.
         is_winding_down = more < seconds and all(each.id in was_idle for each in found)
         return 0.0 if is_winding_down else more

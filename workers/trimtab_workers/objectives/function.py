@@ -122,7 +122,7 @@ class Calls:
         earlier = self.background.look() if is_cost else []
         with run.metered() as meter:
             with run.guard(*limit), reporting:
-                returned, main = timed_on_thread(call)
+                returned, main = timed_on_thread(call, self.background.note_return)
                 meter.note_main(main)
             if reporting.is_stopped:
                 return Result(status="pruned")

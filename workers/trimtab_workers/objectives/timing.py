@@ -26,9 +26,13 @@ def timed(call: Callable[[], T]) -> tuple[T, float]:
     return answer, time.perf_counter() - began
 
 
-def timed_on_thread(call: Callable[[], T]) -> tuple[T, MainThread]:
+def timed_on_thread(
+    call: Callable[[], T], then: Callable[[], object] = bool
+) -> tuple[T, MainThread]:
+    """`then` is called as soon as the clock has stopped."""
     before = processes.own_thread_times()
     answer, seconds = timed(call)
+    then()
     return answer, MainThread(
         threading.get_native_id(), seconds, processes.own_thread_times().since(before)
     )
