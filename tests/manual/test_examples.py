@@ -20,7 +20,7 @@ SECONDS = 900
 MISSING_TOOL = 77
 RUNNABLE = ("sh", "console", "python")
 # These rows of a summary depend on how the runs went.
-BY_CHANCE = {"Caps saved", "Challenger", "Changes", "Disturbed", "Warning"}
+BY_CHANCE = {"Caps saved", "Challenger", "Changes", "Cores", "Disturbed", "Warning"}
 
 # A study that states no number of trials gets few. A page's own `--trials` comes later, and wins.
 TRIMTAB = """#!/bin/sh

@@ -1,1 +1,1 @@
-seq 100000 | sed "s/.$//" | rev >numbers
+seq 300000 | sed "s/.$//" | rev >numbers

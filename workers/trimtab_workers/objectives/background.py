@@ -143,7 +143,8 @@ class Background:
                 break
             share = THRESHOLDS.pause_share * (now - began)
             pause(min(max(share, THRESHOLDS.shortest_pause), THRESHOLDS.longest_pause))
-            now, before, left = time.perf_counter(), left, self._not_helpers(look())
+            before, left = left, self._not_helpers(look())
+            now = time.perf_counter()
             if ended := [each for each in before if all(each.id != other.id for other in left)]:
                 worked, workers = now - began, ended[0].name
         return self._noted(worked, workers)
@@ -207,16 +208,14 @@ class CallBackground(Background):
                 if each.id not in was_idle or (was_idle[each.id] and each.is_running)
             ]
 
-        found = self.look()
+        more, self.helpers = 0.0, set()
+        if found := self.look():
+            with run.guard(limit.seconds and limit.seconds + 2 * self.patience, limit.overrun):
+                time.sleep(THRESHOLDS.waking)
+                more = self.wait(set_going, began)
         has_ended = not all(thread.is_alive() for thread in self._threads)
-        so_far = time.perf_counter() - began if has_ended else 0.0
-        self._threads = []
-        if not found:
-            self.helpers = set()
-            return self._noted(so_far, "a thread")
-        with run.guard(limit.seconds and limit.seconds + 2 * self.patience, limit.overrun):
-            time.sleep(THRESHOLDS.waking)
-            more = self.wait(set_going, began) or self._noted(so_far, "a thread")
+        if has_ended and not (more or self.helpers):
+            return self._noted(time.perf_counter() - began, "a thread")
         # A worker that has just handed in its result may go on spinning for a while.
         is_winding_down = more < seconds and all(each.id in was_idle for each in found)
         return 0.0 if is_winding_down else more
