@@ -64,9 +64,11 @@ class ByHand:
     """How a program runs outside a study.
 
     `objective` takes a folder for its traces, and the seconds that the baseline takes. With
-    `is_checked`, something judges each run's result. `cores` is the most threads or ranks that a
-    setting asks for, and `folder` is where a command works. Without `warms_up`, the user wants no
-    run before the first trial. `baseline_value` is known if the baseline has already run by hand.
+    `is_checked`, something judges each run's result. Without `warms_up`, the user wants no run
+    before the first trial. `cores` is the most threads or ranks that a setting asks for.
+
+    `folder` is where a command works, and it `prepares` if it has a step for that. `baseline_value`
+    is known if the baseline has already run by hand.
     """
 
     objective: Callable[[Path, float], Objective]
@@ -74,6 +76,7 @@ class ByHand:
     warms_up: bool = True
     cores: int = 1
     folder: Path | None = None
+    prepares: bool = False
     baseline_value: float | None = None
 
 

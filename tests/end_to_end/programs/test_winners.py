@@ -93,6 +93,12 @@ def test_a_gain_that_does_not_hold_by_hand_is_not_proven_now_or_later(
     assert "no gain proven, though the trials gave" in cli("best", "it").finish().stdout
 
 
+def test_a_build_that_is_kept_in_the_working_folder_is_no_cheat(tune):
+    build = "sh -c 'test -e built-{mode} || (sleep 1; touch built-{mode})'"
+    best = tune(":", FAST, "--prepare", build, "--workers", "1", "--cpus-per-trial", "1")
+    assert (best["gain_proven"], best["warnings"]) == (True, [])
+
+
 def test_an_honest_gain_costs_few_runs_and_is_checked_once(tune, tmp_path):
     options = ["--workers", "1", "--cpus-per-trial", "1", "--same-file", "{scratch}/out"]
     for _ in range(2):

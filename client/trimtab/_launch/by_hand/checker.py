@@ -27,7 +27,7 @@ class Checker:
         by_hand = spec.subject.by_hand if is_measured(spec.definition) else None
         self._resources = spec.resources
         self._hand = Hand(spec, by_hand, folder) if by_hand and runs_here else None
-        self._earlier = EarlierRuns(by_hand.folder if by_hand and runs_here else None)
+        self._earlier = EarlierRuns(by_hand) if by_hand and runs_here else None
         self._method = spec.subject.checked[: LONGEST_REMARK - len(_ELSEWHERE) - 1]
         if by_hand and not runs_here:
             self._method += f" {_ELSEWHERE}"
@@ -53,10 +53,10 @@ class Checker:
             _tell(study, Check(method=self._method, last_check="due" if self._hand else None))
 
     def check(self, study: Study, best: Best) -> None:
-        if self._hand is None:
+        if self._hand is None or self._earlier is None:
             _tell(study, Check(method=self._method))
         else:
-            last = LastCheck(self._hand, best, self._earlier, study.trials())
+            last = LastCheck(self._hand, self._earlier, best, study.trials())
             _tell(study, last.made(self._method))
 
 

@@ -14,8 +14,7 @@ from trimtab_workers.pool.cpus import usable_cores
 
 @dataclass(frozen=True)
 class Thresholds:
-    # A program may keep this much of a further core busy, with a collector or a pipe, and not need
-    # it.
+    # A program may keep this much of a further core busy, as with a pipe, and not need it.
     spare_width: float = 0.2
     # So many seconds of a run's processor time and of its length are the harness's own.
     overhead: float = 0.005

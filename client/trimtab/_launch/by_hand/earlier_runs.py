@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from trimtab._launch.by_hand.runs import HandRun
+from trimtab._launch.spec import ByHand
 from trimtab._sdk.wording import duration
 from trimtab_protocol.schemas import Best, TrialRecord
 from trimtab_protocol.warnings import winner
@@ -22,20 +23,23 @@ _TICK_SECONDS = 0.01
 
 
 class EarlierRuns:
-    """Make it before the first run. `folder` is where a command works."""
+    """Make it before the first run."""
 
-    def __init__(self, folder: Path | None) -> None:
-        self._folder = folder
-        self._known = set(files_in(folder)) if folder else set()
+    def __init__(self, by_hand: ByHand) -> None:
+        self._folder, self._prepares = by_hand.folder, by_hand.prepares
+        self._known = set(files_in(self._folder)) if self._folder else set()
 
     def file_left(self, best: Best, trials: Sequence[TrialRecord], own: HandRun) -> Message | None:
         """A warning if the first trial of the best's kind was slow, and made a file that stayed."""
         if self._folder is None:
             return None
         alike = _sharing_a_change(best, trials)
-        spans = sorted(_span(trial) for trial in alike if trial.params == best.params)
+        spans = sorted(span_of(trial) for trial in alike if trial.params == best.params)
         usual = spans[len(spans) // 2] if spans else own.seconds
-        slow = [t for t in _firsts(best, alike) if _span(t) > usual + own.seconds + _COLD_SECONDS]
+        slow = [t for t in _firsts(best, alike) if span_of(t) > usual + own.seconds + _COLD_SECONDS]
+        if self._prepares:
+            # An untimed build may be kept, so the run itself must be seen to have become faster.
+            slow = [trial for trial in slow if _is_cold(_first_seconds(trial, best, own), own)]
         written = [Path(n.removeprefix(FILE)) for n in own.traces.outputs if n.startswith(FILE)]
         for path, (changed_at, *_) in files_in(self._folder).items():
             name = path.relative_to(self._folder)
@@ -67,7 +71,7 @@ def _firsts(best: Best, alike: Sequence[TrialRecord]) -> Iterator[TrialRecord]:
     """Those that began before any other with the same change, or the same setting, had ended."""
     groups = [[t for t in alike if t.params.get(c.name) == c.to] for c in best.changes]
     for group in (*groups, [trial for trial in alike if trial.params == best.params]):
-        first_end = min((_start(trial) + _span(trial) for trial in group), default=0.0)
+        first_end = min((_start(trial) + span_of(trial) for trial in group), default=0.0)
         yield from (trial for trial in group if _start(trial) < first_end)
 
 
@@ -83,22 +87,28 @@ def _slow_first_call(baseline: HandRun, own: HandRun) -> str | None:
 def _slow_first_run(
     alike: Sequence[TrialRecord], best: Best, baseline: HandRun, own: HandRun
 ) -> str | None:
-    for trial in alike:
-        seconds = trial.metrics.get(COLD_SECONDS)
-        is_first = trial is next((each for each in alike if each.params == best.params), None)
-        if seconds is None and is_first and trial.value and best.value > 0 and not trial.input:
-            seconds = own.seconds * trial.value * (1 - (trial.disturbance or 0)) / best.value
-        if isinstance(seconds, float) and _is_cold(seconds, own) and seconds > baseline.seconds / 2:
+    for trial in _firsts(best, alike):
+        seconds = _first_seconds(trial, best, own)
+        if _is_cold(seconds, own) and seconds > baseline.seconds / 2:
             first, later = duration(seconds), duration(own.seconds)
             return f"trial {trial.id} first took {first}, and later runs {later}"
     return None
+
+
+def _first_seconds(trial: TrialRecord, best: Best, own: HandRun) -> float:
+    """How long a trial's first run took, if that can be set against warm runs, or else 0."""
+    if isinstance(seconds := trial.metrics.get(COLD_SECONDS), float):
+        return seconds
+    if trial.params != best.params or trial.input or not (trial.value and best.value > 0):
+        return 0.0
+    return own.seconds * trial.value * (1 - (trial.disturbance or 0.0)) / best.value
 
 
 def _is_cold(seconds: float, warm: HandRun) -> bool:
     return seconds > _COLD_FACTOR * warm.seconds + _COLD_SECONDS
 
 
-def _span(trial: TrialRecord) -> float:
+def span_of(trial: TrialRecord) -> float:
     if not (trial.started_at and trial.finished_at):
         return 0.0
     return (trial.finished_at - trial.started_at).total_seconds()
@@ -109,4 +119,4 @@ def _start(trial: TrialRecord) -> float:
 
 
 def _ran_at(trial: TrialRecord, moment: float) -> bool:
-    return _start(trial) - _TICK_SECONDS <= moment <= _start(trial) + _span(trial)
+    return _start(trial) - _TICK_SECONDS <= moment <= _start(trial) + span_of(trial)

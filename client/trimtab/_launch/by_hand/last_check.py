@@ -8,7 +8,7 @@ import math
 import time
 from dataclasses import dataclass
 
-from trimtab._launch.by_hand.earlier_runs import EarlierRuns
+from trimtab._launch.by_hand.earlier_runs import EarlierRuns, span_of
 from trimtab._launch.by_hand.results import Results
 from trimtab._launch.by_hand.runs import Hand, HandRun
 from trimtab_protocol.schemas import LONGEST_REMARK, Best, Check, Params, TrialRecord
@@ -42,7 +42,7 @@ class _Failed(Exception):
 
 class LastCheck:
     def __init__(
-        self, hand: Hand, best: Best, earlier: EarlierRuns, trials: list[TrialRecord]
+        self, hand: Hand, earlier: EarlierRuns, best: Best, trials: list[TrialRecord]
     ) -> None:
         self._hand, self._best, self._earlier, self._trials = hand, best, earlier, trials
         self._sign = -1.0 if hand.definition.goal == "maximize" else 1.0
@@ -97,10 +97,8 @@ class LastCheck:
     def _after_more_pairs(self) -> tuple[Gain, bool]:
         """The gain in fresh pairs, and whether they show that it is not the study's."""
         pairs: list[tuple[HandRun, HandRun]] = []
-        deadline, sides = (
-            time.monotonic() + THRESHOLDS.seconds,
-            (self._run_baseline, self._run_winner),
-        )
+        deadline = time.monotonic() + THRESHOLDS.seconds
+        sides = self._run_baseline, self._run_winner
         while True:
             runs = {side: sides[side]() for side in order_in(len(pairs), 1, 2)}
             pairs.append((runs[0], runs[1]))
@@ -141,14 +139,8 @@ class LastCheck:
         raise _Failed(winner.FAILS_BY_HAND(setting=name, error=run.error))
 
     def _limit(self, params: Params) -> float:
-        """A run hangs if it takes many times as long as any trial of the baseline has."""
-        spans = (
-            (trial.finished_at - trial.started_at).total_seconds()
-            for trial in self._trials
-            if trial.params in (params, self._hand.baseline)
-            and trial.started_at
-            and trial.finished_at
-        )
+        """A run hangs if it takes many times as long as its trials, or the baseline's, have."""
+        spans = (span_of(t) for t in self._trials if t.params in (params, self._hand.baseline))
         return math.ceil(HANG * max(spans, default=0.0) + THRESHOLDS.seconds)
 
 

@@ -119,6 +119,7 @@ def command_study(
             warms_up=recipe.warm_up,
             cores=cores,
             folder=folder or Path(),
+            prepares=bool(recipe.prepare),
         ),
         resumed=resumed,
     )
