@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from trimtab_protocol.schemas.answer import LastCheck
-from trimtab_protocol.schemas.base import CheckedScalar, Label, Request
+from trimtab_protocol.schemas.base import CheckedScalar, Label, Number, Request
 
 LONGEST_REMARK = 4000
 
@@ -23,6 +23,12 @@ class Check(Request):
         None,
         description="The setting that had its last check. What was found lapses when the answer "
         "changes, or when the study makes more trials.",
+    )
+    ratio: Number | None = Field(
+        None,
+        gt=1,
+        description="The gain in several pairs of runs by hand. The speed-up's interval is widened "
+        "to reach it.",
     )
     finding: _Remark = Field("", description="What the last check found, in a sentence or two.")
     warnings: list[_Remark] = Field(

@@ -12,7 +12,7 @@ from trimtab_workers.pool.cpus import usable_cores
 
 needs_two_cores = pytest.mark.skipif(usable_cores() < 2, reason="needs two cores")
 # The programs report their cost, so that a busy machine changes no verdict.
-SLOW, FAST = "echo cost 3.00$$ >&2", "echo cost 1.00$$ >&2"
+SLOW, FAST = "echo cost 3.001 >&2", "echo cost 1.001 >&2"
 STUDY = ["--param", "mode=plain,cheat", "--baseline", "mode=plain", "--trials", "10"]
 CORES = "$(env -u OMP_NUM_THREADS nproc)"
 

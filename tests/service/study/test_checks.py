@@ -36,3 +36,14 @@ def test_what_it_found_is_stored_and_lapses_when_the_study_goes_on(bench, outcom
     bench.run(lambda trial: 0.1 + bowl(trial))
     best = bench.status.best
     assert (best.last_check, best.checked, "Beware." in best.warnings) == (None, "Compared.", False)
+
+
+def test_the_interval_reaches_to_the_gain_by_hand(bench):
+    stated = bench.status.best.speedup
+    best = tell(bench, last_check="passed", params=bench.status.best.params, ratio=1.5)
+    assert (best.speedup.low, best.speedup.ratio, best.speedup.high) == (
+        1.5,
+        stated.ratio,
+        stated.high,
+    )
+    assert (best.comparison.speedup, best.gain_proven) == (best.speedup, True)

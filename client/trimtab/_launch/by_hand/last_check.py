@@ -2,6 +2,9 @@
 
 One pair of runs is enough if it bears the study out, and the baseline's may be the one from before
 the study. Only a doubt costs more runs, since a single pair may be off by chance.
+
+A program may gain a little more or less with the machine to itself than it did in a slot. If it is
+quick, a few more pairs show that, and the answer's interval then reaches to their ratio.
 """
 
 import math
@@ -28,6 +31,8 @@ class Thresholds:
     fewest_pairs: int = 3
     most_pairs: int = 12
     seconds: float = 10.0
+    # A pair that takes fewer seconds is also repeated if it merely misses the study's interval.
+    cheap_pair: float = 3.0
     # A setting that is known to fail now and then gets this many tries.
     tries: int = 3
 
@@ -59,25 +64,65 @@ class LastCheck:
 
     def made(self, method: str) -> Check:
         try:
-            holds, finding, warnings = self._judged()
+            gain, is_against = self._measured()
+            holds, remark, warnings = self._judged(gain, is_against=is_against)
         except _Failed as failure:
-            holds, finding, warnings = False, "A run by hand has failed.", [failure.warning]
+            return self._check(method, "A run by hand has failed.", [failure.warning], holds=False)
+        if gain.ratio is None:
+            return self._check(method, f"It has also run by hand. {remark}", warnings, holds=holds)
+        finding = f"By hand, the gain was {gain.ratio.centre:.2f}×. {remark}"
+        check = self._check(method, finding, warnings, holds=holds)
+        is_firm = holds and len(gain.each) >= THRESHOLDS.fewest_pairs and not self._best.inputs
+        return check.model_copy(update={"ratio": gain.ratio.centre}) if is_firm else check
+
+    def _check(self, method: str, finding: str, warnings: list[Message], *, holds: bool) -> Check:
         return Check(
             method=method,
             last_check="passed" if holds else "failed",
             params=self._best.params,
-            finding=finding[:LONGEST_REMARK],
+            finding=finding.strip()[:LONGEST_REMARK],
             warnings=[warning[:LONGEST_REMARK] for warning in warnings],
         )
 
-    def _judged(self) -> tuple[bool, str, list[Message]]:
+    def _measured(self) -> tuple[Gain, bool]:
+        """The gain by hand, and whether the runs show that it is far from the study's."""
         usual = self._hand.baseline_runs.get(self._input) or [self._run_baseline()]
-        gain = self._gain([(usual[-1], self._run_winner())])
-        is_against = False
-        if not self._agrees(gain):
-            gain, is_against = self._after_more_pairs()
+        first = [(usual[-1], self._run_winner())]
+        if gain := self._agreeing_gain(first):
+            return gain, False
+        pairs: list[tuple[HandRun, HandRun]] = []
+        deadline = time.monotonic() + THRESHOLDS.seconds
+        sides = self._run_baseline, self._run_winner
+        while True:
+            runs = {side: sides[side]() for side in order_in(len(pairs), 1, 2)}
+            pairs.append((runs[0], runs[1]))
+            if gain := self._agreeing_gain(pairs):
+                return gain, False
+            if len(pairs) >= THRESHOLDS.fewest_pairs:
+                gain = self._gain(pairs)
+                if gain.interval.high < self._least or gain.interval.low > self._most:
+                    return gain, True
+                if len(pairs) >= THRESHOLDS.most_pairs or time.monotonic() > deadline:
+                    # Without a clear interval, only a gain that has vanished counts against it.
+                    return gain, gain.interval.centre < min(self._least, self._least / 2)
+
+    def _agreeing_gain(self, pairs: list[tuple[HandRun, HandRun]]) -> Gain | None:
+        """The gain in these pairs, if it bears the study out and more pairs would not pay."""
+        is_cheap = sum(run.total_seconds for run in pairs[-1]) < THRESHOLDS.cheap_pair
+        wants_more = is_cheap and len(pairs) < THRESHOLDS.fewest_pairs and not self._best.inputs
+        stated = self._best.speedup
+        # On a busy machine, either the times or the times less their waits may be the study's.
+        for gain in (self._gain(pairs), self._gain(pairs, as_if_calm=True)):
+            if not (gain.ratio and stated and stated.low and stated.high):
+                return gain
+            is_within = stated.low <= gain.ratio.centre <= stated.high
+            if self._least <= gain.interval.centre <= self._most and (is_within or not wants_more):
+                return gain
+        return None
+
+    def _judged(self, gain: Gain, *, is_against: bool) -> tuple[bool, str, list[Message]]:
+        """Whether the gain holds, a remark on the results, and the warnings."""
         ratio, stated = gain.ratio and gain.ratio.centre, self._best.speedup
-        finding = f"By hand, the gain was {ratio:.2f}×." if ratio else "It has also run by hand."
         warnings, holds = [], not (is_against and gain.interval.centre < self._least)
         if is_against and ratio and stated and holds:
             warnings.append(winner.LARGER_BY_HAND(ratio=ratio, study_ratio=stated.ratio))
@@ -92,30 +137,7 @@ class LastCheck:
             holds, warnings = False, [left, *warnings]
         elif slow := self._earlier.slow_start(self._best, self._trials, usual[-1], own[0]):
             warnings.append(slow)
-        return holds, f"{finding} {results.remark()}".strip(), warnings
-
-    def _after_more_pairs(self) -> tuple[Gain, bool]:
-        """The gain in fresh pairs, and whether they show that it is not the study's."""
-        pairs: list[tuple[HandRun, HandRun]] = []
-        deadline = time.monotonic() + THRESHOLDS.seconds
-        sides = self._run_baseline, self._run_winner
-        while True:
-            runs = {side: sides[side]() for side in order_in(len(pairs), 1, 2)}
-            pairs.append((runs[0], runs[1]))
-            # On a busy machine, either the times or the times less their waits may be the study's.
-            for gain in (self._gain(pairs, as_if_calm=True), self._gain(pairs)):
-                if self._agrees(gain):
-                    return gain, False
-            if len(pairs) >= THRESHOLDS.fewest_pairs:
-                if gain.interval.high < self._least or gain.interval.low > self._most:
-                    return gain, True
-                if len(pairs) >= THRESHOLDS.most_pairs or time.monotonic() > deadline:
-                    # A gain that has vanished in every pair needs no interval.
-                    has_vanished = max(gain.each) < self._least / 2
-                    return gain, has_vanished or gain.interval.high < 0
-
-    def _agrees(self, gain: Gain) -> bool:
-        return not gain.is_ratio or self._least <= gain.interval.centre <= self._most
+        return holds, results.remark(), warnings
 
     def _gain(self, runs: list[tuple[HandRun, HandRun]], *, as_if_calm: bool = False) -> Gain:
         pairs = [Pair(a.reading, b.reading) for a, b in runs if a.reading and b.reading]

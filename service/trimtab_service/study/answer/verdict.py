@@ -95,6 +95,7 @@ def _as_checked(state: State, best: Best) -> Best:
             found = [winner.CHECK_DUE(study=state.definition.name)]
     elif check.params == best.params and state.checked.trials == state.count:
         line, found = f"{check.method} {check.finding}".strip(), check.warnings
+        best = _reaching(best, check.ratio)
     else:
         outcome = None
     return best.model_copy(
@@ -105,6 +106,16 @@ def _as_checked(state: State, best: Best) -> Best:
             "warnings": [*found, *best.warnings],
         }
     )
+
+
+def _reaching(best: Best, ratio: float | None) -> Best:
+    """The answer with an interval that also holds the gain which was measured by hand."""
+    stated = best.speedup
+    if not (ratio and stated and stated.low and stated.high and best.comparison):
+        return best
+    wider = Speedup(ratio=stated.ratio, low=min(stated.low, ratio), high=max(stated.high, ratio))
+    comparison = best.comparison.model_copy(update={"speedup": wider})
+    return best.model_copy(update={"speedup": wider, "comparison": comparison})
 
 
 def verdict_of(state: State, *, has_ended: bool) -> Verdict | None:
