@@ -28,7 +28,7 @@ from trimtab._sdk.space import Space
 from trimtab_protocol.input_names import Inputs
 from trimtab_protocol.petsc_options import Spelling
 from trimtab_protocol.schemas import SOLVERS, Definition, Status, validated
-from trimtab_protocol.warnings import measuring
+from trimtab_protocol.warnings import measuring, winner
 from trimtab_protocol.warnings.base import Message
 from trimtab_service.measure.goals import Goals
 from trimtab_workers.objectives.function import FunctionObjective
@@ -129,6 +129,8 @@ def contest_of(
     warnings = [*subject.warnings(), *_differences(definition, subject)]
     if (wanted := allotment.cpus if cpus_per_trial else cpus) > cores:
         warnings.append(measuring.FEWER_CORES(wanted=wanted, count=cores))
+    if best.last_check == "failed":
+        warnings.append(winner.VERIFIED_AS_TRIALS(study=status.name))
     if not best.changes:
         warnings.append(measuring.NOTHING_TO_VERIFY())
     stack.enter_context(pinned(allotment.cpus))

@@ -43,6 +43,13 @@ LARGER_BY_HAND = WarningType(
     remedy="Use the setting. For the true figure, run `trimtab verify` with "
     "`--cpus-per-trial all`.",
 )
+VERIFIED_AS_TRIALS = WarningType(
+    "A verified gain has failed its last check",
+    "The study's gain did not hold by hand. These runs are made as its trials were, so they may "
+    "show it all the same; see why with trimtab best {study}.",
+    cause="`verify` gives its runs the study's cores, and clears only `{scratch}` between them.",
+    remedy="Mend what the study's own warning names, and tune again under a new name.",
+)
 OUTPUT_DIFFERS = WarningType(
     "The best setting gives another result",
     "The best setting may do less work: {output} is the same in each run of the baseline, but "

@@ -91,6 +91,8 @@ def test_a_gain_that_does_not_hold_by_hand_is_not_proven_now_or_later(
     assert (best["gain_proven"], best["last_check"]) == (False, "failed")
     assert re.search(warning, best["warnings"][0])
     assert "no gain proven, though the trials gave" in cli("best", "it").finish().stdout
+    verified = cli("verify", "it", "--seconds", "2", "--", "echo", "{mode}").finish()
+    assert "did not hold by hand" in verified.stdout
 
 
 def test_a_build_that_is_kept_in_the_working_folder_is_no_cheat(tune):

@@ -226,7 +226,9 @@ def _about_failed_settings(state: State, winner: Setting) -> Iterator[Message]:
     failed = {s: known for s, known in failed.items() if not known.is_usable}
     if not failed:
         return
-    yield from _values_that_always_fail(state, [s for s in failed if not failed[s].samples])
+    # Among all the methods for a matrix, many are bound to fail, and the user chose none.
+    if not (state.definition.objective and state.definition.objective.name == "linear"):
+        yield from _values_that_always_fail(state, [s for s in failed if not failed[s].samples])
     flaky = [s for s, e in failed.items() if any(task in e.scores for task in e.runs.failed_on)]
     if not flaky or state.baseline in flaky:
         return
