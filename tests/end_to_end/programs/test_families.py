@@ -97,6 +97,7 @@ def test_nor_for_one_that_breaks_a_constraint_of_the_program(cli, kind, limit):
     assert f"The best setting breaks the limit {limit} on 5: it is 2." in again.stdout
 
 
+@pytest.mark.calm
 def test_a_command_is_pruned_by_its_output(cli):
     script = "for i in 1 2 3 4 5 6 7 8; do echo loss {x}.$((10 - i)); sleep 0.02; done; echo {x}"
     options = [

@@ -141,6 +141,19 @@ def test_a_command_is_stopped_by_what_it_prints():
 
 
 @process
+def test_a_slow_service_is_not_asked_again_about_a_command_that_it_has_stopped():
+    heard = []
+
+    def advise(step, value):
+        time.sleep(0.1)
+        return stop_at(3, heard)(step, value)
+
+    with command("sh", "-c", "seq 9; sleep 999", progress=r"^(\d)$") as box:
+        assert box.evaluate({}, advise=advise) == {"status": "pruned"}
+    assert heard == [(1, 1), (2, 2), (3, 3)]
+
+
+@process
 @pytest.mark.parametrize(
     ("pattern", "hint"), [(r"loss (\S+)", "stdbuf"), (r"error (\S+)", "matched no")]
 )

@@ -101,10 +101,13 @@ class Link:
                 case messages.Metered() as metered:
                     watch.end(metered)
                     is_pruned = False
+                case messages.Reported() if is_pruned:
+                    # To ask about each report that has queued up would only put off the stop.
+                    pass
                 case messages.Reported(step, value, waits):
                     heard = time.monotonic()
                     stop = bool(advise and advise(step, value))
-                    is_pruned |= stop and not waits
+                    is_pruned = stop and not waits
                     if waits:
                         # The wait for the service is no part of the run.
                         began += (waited := time.monotonic() - heard)
