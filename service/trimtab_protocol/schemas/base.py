@@ -75,3 +75,8 @@ InputName = Annotated[str, Field(min_length=1, max_length=_LONGEST_SCALAR)]
 def identity(value: Scalar) -> tuple[bool, Scalar]:
     """A key for the value that tells true from 1, which Python's equality does not."""
     return isinstance(value, bool), value
+
+
+def printable(text: str) -> str:
+    """Text that can be encoded even if it quotes half a surrogate pair."""
+    return text.encode(errors="backslashreplace").decode()

@@ -5,11 +5,16 @@ from typing import Annotated
 from pydantic import Field
 
 from trimtab_protocol.schemas.answer import LastCheck
-from trimtab_protocol.schemas.base import CheckedScalar, Label, Number, Request
+from trimtab_protocol.schemas.base import CheckedScalar, Label, Number, Request, printable
 
-LONGEST_REMARK = 4000
+_LONGEST_REMARK = 4000
 
-_Remark = Annotated[str, Field(max_length=LONGEST_REMARK)]
+_Remark = Annotated[str, Field(max_length=_LONGEST_REMARK)]
+
+
+def as_remark(text: str) -> str:
+    """The text as a `Check` takes it. It may quote a file's name or an error, with any bytes."""
+    return printable(text).strip()[:_LONGEST_REMARK]
 
 
 class Check(Request):

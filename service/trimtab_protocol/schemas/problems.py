@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, Field, ValidationError
 
 from trimtab_protocol.errors import InputError
-from trimtab_protocol.schemas.base import Answer, Request
+from trimtab_protocol.schemas.base import Answer, Request, printable
 from trimtab_protocol.schemas.studies import Definition
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -90,8 +90,3 @@ def validated(model: type[Model], data: Any) -> Model:
     except ValidationError as error:
         field, cause = explain(error.errors(), None if model is Definition else model.model_fields)
         raise InputError(f"{field}: {cause}" if field else cause) from None
-
-
-def printable(text: str) -> str:
-    """Text that can be encoded even if it quotes half a surrogate pair."""
-    return text.encode(errors="backslashreplace").decode()

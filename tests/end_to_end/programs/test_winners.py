@@ -8,6 +8,7 @@ import tempfile
 import pytest
 
 import trimtab
+from tests.processes import TRIMTAB
 from trimtab_workers.pool.cpus import usable_cores
 
 needs_two_cores = pytest.mark.skipif(usable_cores() < 2, reason="needs two cores")
@@ -34,6 +35,11 @@ NAMED = {
     "a truncated output": ("seq 9", f"seq 5; {FAST}", "line 6 is missing.*--same-output"),
     "an early exit with status 0": ("echo 42 >$2/out", FAST, r"writes \{scratch\}/out, and the"),
     "a wrong file": ("echo 42 >out", f"echo 0 >out; {FAST}", "line 1 is '0'.*--same-file out"),
+    "a wrong file whose name is not UTF-8": (
+        r"echo 42 >$(printf 'r\351s')",
+        rf"echo 0 >$(printf 'r\351s'); {FAST}",
+        r"the file r\\udce9s .*line 1 is '0'",
+    ),
     "a result that is already there": (
         "date +%N >out",
         f"test -e out || date >out; {FAST}",
@@ -172,3 +178,14 @@ def test_a_study_of_the_first_release_keeps_the_meaning_of_its_braces(
     assert (run.code, "Warning" in run.stderr) == (0, False), run.stderr
     seen = sorted((tmp_path / "seen").read_text().splitlines())
     assert seen == ["{{.Name}} {1} {args} ${n}", "{{.Name}} {2} {args} ${n}"]
+
+
+def test_such_a_study_gets_the_input_that_is_piped_in(client, server, name, start):
+    words = ["sh", "-c", "read number; echo $((number + {n}))"]
+    keys = {"objective": {"name": "command", "command": words}, "trials": 2, "seed": 1}
+    study = client.create_study(name, {"n": trimtab.Choice([1, 2])}, **keys)
+    options = ["--name", name, "--server", server.url, "--goal", "minimize", "--param", "n=1,2"]
+    tune = [*TRIMTAB, "tune", "command", *options, "--stdin", "-", "--", *words]
+    run = start("sh", "-c", 'echo 40 | "$@"', "sh", *tune).finish()
+    assert run.code == 0, run.stderr
+    assert study.best().value == 41

@@ -12,7 +12,7 @@ from trimtab._launch.resources import Resources
 from trimtab._launch.spec import StudySpec, is_measured
 from trimtab._sdk.study import Study
 from trimtab_protocol.errors import InputError
-from trimtab_protocol.schemas import LONGEST_REMARK, Best, Check, Definition
+from trimtab_protocol.schemas import Best, Check, Definition, as_remark
 from trimtab_workers.sandbox.pickling import PickledObjective
 
 _SLOW_SECONDS = 1.0
@@ -28,9 +28,9 @@ class Checker:
         self._resources = spec.resources
         self._hand = Hand(spec, by_hand, folder) if by_hand and runs_here else None
         self._earlier = EarlierRuns(by_hand) if by_hand and runs_here else None
-        self._method = spec.subject.checked[: LONGEST_REMARK - len(_ELSEWHERE) - 1]
+        self._method = as_remark(spec.subject.checked)
         if by_hand and not runs_here:
-            self._method += f" {_ELSEWHERE}"
+            self._method = as_remark(f"{self._method} {_ELSEWHERE}")
             if spec.resources.cpus_per_trial is None:
                 self._resources = replace(spec.resources, cpus_per_trial=1, why_these_cores=_UNSEEN)
 
@@ -50,7 +50,9 @@ class Checker:
     def announce(self, study: Study) -> None:
         """Says how results are checked, and holds back the proof of a gain for the last check."""
         if self._method and not study.status().stop_reason:
-            _tell(study, Check(method=self._method, last_check="due" if self._hand else None))
+            # A service of an earlier release refuses the key, and so never waits for a check.
+            with suppress(InputError):
+                _tell(study, Check(method=self._method, last_check="due" if self._hand else None))
 
     def check(self, study: Study, best: Best) -> None:
         if self._hand is None or self._earlier is None:
@@ -61,6 +63,4 @@ class Checker:
 
 
 def _tell(study: Study, check: Check) -> None:
-    # A service of an earlier release refuses the key.
-    with suppress(InputError):
-        study._change(check=check.model_dump())
+    study._change(check=check.model_dump())

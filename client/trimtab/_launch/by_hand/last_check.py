@@ -9,12 +9,13 @@ quick, a few more pairs show that, and the answer's interval then reaches to the
 
 import math
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from trimtab._launch.by_hand.earlier_runs import EarlierRuns, span_of
 from trimtab._launch.by_hand.results import Results
 from trimtab._launch.by_hand.runs import Hand, HandRun
-from trimtab_protocol.schemas import LONGEST_REMARK, Best, Check, Params, TrialRecord
+from trimtab_protocol.schemas import Best, Check, Params, TrialRecord, as_remark
 from trimtab_protocol.warnings import winner
 from trimtab_protocol.warnings.base import Message
 from trimtab_service.measure.comparison import Design, Gain, Pair, gain_of, order_in
@@ -71,17 +72,26 @@ class LastCheck:
         if gain.ratio is None:
             return self._check(method, f"It has also run by hand. {remark}", warnings, holds=holds)
         finding = f"By hand, the gain was {gain.ratio.centre:.2f}×. {remark}"
-        check = self._check(method, finding, warnings, holds=holds)
         is_firm = holds and len(gain.each) >= THRESHOLDS.fewest_pairs and not self._best.inputs
-        return check.model_copy(update={"ratio": gain.ratio.centre}) if is_firm else check
+        ratio = gain.ratio.centre if is_firm and gain.ratio.centre > 1 else None
+        return self._check(method, finding, warnings, holds=holds, ratio=ratio)
 
-    def _check(self, method: str, finding: str, warnings: list[Message], *, holds: bool) -> Check:
+    def _check(
+        self,
+        method: str,
+        finding: str,
+        warnings: Sequence[Message],
+        *,
+        holds: bool,
+        ratio: float | None = None,
+    ) -> Check:
         return Check(
             method=method,
             last_check="passed" if holds else "failed",
             params=self._best.params,
-            finding=finding.strip()[:LONGEST_REMARK],
-            warnings=[warning[:LONGEST_REMARK] for warning in warnings],
+            ratio=ratio,
+            finding=as_remark(finding),
+            warnings=[as_remark(warning) for warning in warnings],
         )
 
     def _measured(self) -> tuple[Gain, bool]:

@@ -103,7 +103,9 @@ def command_study(
     def resumed(study: Definition) -> Subject | None:
         if not has_single_braces(study):
             return None
-        return command_study(given, asked, folder, spellings, study)[1]
+        # Input from a pipe can be read only once.
+        same = given.model_copy(update={"stdin": recipe.stdin})
+        return command_study(same, asked, folder, spellings, study)[1]
 
     subject = Subject(
         "command",
