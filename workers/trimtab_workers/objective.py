@@ -121,9 +121,14 @@ class Objective(Protocol):
     def start(self, workplace: Workplace) -> Evaluate: ...
 
 
+def key_for(name: object) -> str:
+    """A short word that stands for any plain value, and can be a file's name."""
+    return hashlib.sha256(ascii(name).encode()).hexdigest()[:24]
+
+
 def file_for(folder: Path, kind: str, name: str | None) -> Path:
     """Where to keep something by its name, since a run that is killed may end this process."""
-    return folder / f"{hashlib.sha256(ascii(name).encode()).hexdigest()[:24]}.{kind}"
+    return folder / f"{key_for(name)}.{kind}"
 
 
 def earliest(*limits: float | None) -> float | None:

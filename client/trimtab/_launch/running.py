@@ -5,7 +5,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -62,15 +62,7 @@ def run_study(spec: StudySpec, progress: bool | None) -> Finish:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="trimtab-")))
         if not (definition.name or spec.start.study or db or is_remote):
             db = folder / "db"
-        host = cluster.LOOPBACK
-        if resources.is_local:
-            resources.require_gpus()
-            # With a remote service, its pool may do the work.
-            if not is_remote:
-                cluster.require_startable()
-        else:
-            # Slots on other nodes must reach an embedded service.
-            host = stack.enter_context(cluster.connect(resources.ray, 0))
+        host = stack.enter_context(_service_host(resources, is_remote=bool(is_remote)))
         client = stack.enter_context(service(resources.server, db, host=host, reclaim=True))
         if (stored := _stored(client, definition.name)) and (old := spec.subject.resumed(stored)):
             spec, pickled = replace(spec, subject=old), PickledObjective.of(old.objective)
@@ -87,12 +79,9 @@ def run_study(spec: StudySpec, progress: bool | None) -> Finish:
         cores = spec.resources.cores_in_words(usable_cores())
         study = _open(client, spec)
         checker.announce(study)
-        if is_shown(progress):
-            lines = [
-                f"Dashboard: {dashboard(client, study.name)}",
-                *([f"Cores: {cores}"] if cores else []),
-            ]
-            print(*lines, sep="\n", file=sys.stderr, flush=True)
+        _say(f"Dashboard: {dashboard(client, study.name)}", progress)
+        if cores:
+            _say(f"Cores: {cores}", progress)
         with progress_display(progress) as watch:
             finish = _wait_for_pool(client, study, watch, bool(is_remote)) if is_for_pool else None
             if not (finish and (finish.interrupted or finish.status.stop_reason)):
@@ -102,6 +91,22 @@ def run_study(spec: StudySpec, progress: bool | None) -> Finish:
                 assignment = Assignment(SlotHandle(study._leases), checker.warmed(pickled), is_cost)
                 finish = work_on(study, assignment, spec.resources, watch)
         return _with_last_check(study, checker, finish, progress)._replace(cores=cores)
+
+
+def _service_host(resources: Resources, *, is_remote: bool) -> AbstractContextManager[str]:
+    """The address at which the slots reach an embedded service. It refuses what cannot run."""
+    if not resources.is_local:
+        return cluster.connect(resources.ray, 0)
+    resources.require_gpus()
+    # With a remote service, its pool may do the work.
+    if not is_remote:
+        cluster.require_startable()
+    return nullcontext(cluster.LOOPBACK)
+
+
+def _say(line: str, progress: bool | None) -> None:
+    if is_shown(progress):
+        print(line, file=sys.stderr, flush=True)
 
 
 def _stored(client: Client, name: str | None) -> Definition | None:
@@ -115,9 +120,8 @@ def _stored(client: Client, name: str | None) -> Definition | None:
 def _with_cores(checker: Checker, stored: Definition | None, progress: bool | None) -> Resources:
     """The study's resources. If it takes long to find its cores, a line says what goes on."""
     line = "Running the program by hand, to see how many cores it uses"
-    reminder = threading.Timer(_SILENT_SECONDS, print, [line], {"file": sys.stderr, "flush": True})
-    if is_shown(progress):
-        reminder.start()
+    reminder = threading.Timer(_SILENT_SECONDS, _say, [line, progress])
+    reminder.start()
     try:
         return checker.resources(stored)
     except KeyboardInterrupt:
@@ -143,8 +147,7 @@ def _with_last_check(
     best = finish.status.best
     if finish.interrupted or not (best and best.last_check == "due"):
         return finish
-    if is_shown(progress):
-        print(f"{study.name}: checking the best setting by hand", file=sys.stderr, flush=True)
+    _say(f"{study.name}: checking the best setting by hand", progress)
     try:
         checker.check(study, best)
     except KeyboardInterrupt:

@@ -4,7 +4,7 @@ from pydantic import Field
 
 from trimtab_protocol.schemas.answer import FrontSetting
 from trimtab_protocol.schemas.base import Answer, Scalar
-from trimtab_protocol.schemas.studies import Status
+from trimtab_protocol.schemas.status import Status
 from trimtab_protocol.schemas.trials import TrialRecord
 
 

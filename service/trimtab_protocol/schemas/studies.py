@@ -1,4 +1,4 @@
-"""A study's definition and status."""
+"""A study's definition, and changes to it."""
 
 import re
 from datetime import UTC, datetime
@@ -6,9 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, JsonValue, model_validator
 
-from trimtab_protocol.schemas.answer import Best
 from trimtab_protocol.schemas.base import (
-    Answer,
     CheckedScalar,
     Count,
     Flag,
@@ -33,7 +31,6 @@ EQUALITY_TOLERANCE = 1e-4
 Goal = Literal["minimize", "maximize", "fastest"]
 Direction = Literal["minimize", "maximize"]
 Aggregate = Literal["geometric", "total"]
-StudyState = Literal["running", "paused", "finished", "failed"]
 
 
 def _study_name(name: str) -> str:
@@ -337,85 +334,3 @@ class Change(Request):
     check: Check | None = Field(
         None, description="How the runs' results are checked. It replaces what was said before."
     )
-
-
-class Counts(Answer):
-    """How many trials are in each state."""
-
-    queued: int = Field(
-        0, description="Trials that wait for a worker, because they were enqueued or given back."
-    )
-    running: int = Field(0, description="Trials that a worker holds.")
-    ok: int = Field(0, description="Trials whose run finished with a value.")
-    capped: int = Field(0, description="Trials whose run was stopped at its cap.")
-    pruned: int = Field(
-        0, description="Trials whose run was stopped because its progress was poor."
-    )
-    failed: int = Field(0, description="Trials whose run failed.")
-    cancelled: int = Field(0, description="Trials that were in progress when the study ended.")
-    invalid: int = Field(0, description="Trials whose result was invalidated.")
-
-    @property
-    def settled(self) -> int:
-        return self.ok + self.capped + self.pruned + self.failed + self.invalid
-
-
-class Status(Answer):
-    """A study as it stands."""
-
-    name: str = Field(description="The study's name.")
-    state: StudyState = Field(
-        description="Where the study stands. `failed` means that it ended without a successful run."
-    )
-    stop_reason: str | None = Field(
-        description="Why the study ended, such as `trial budget spent`, or null if it has not."
-    )
-    error: str | None = Field(description="The error of the latest failed trial.")
-    counts: Counts = Field(description="The number of trials in each state.")
-    imported: int = Field(
-        description="How many of the trials were imported, and so cost no budget."
-    )
-    created_at: datetime = Field(description="When the study was created.")
-    elapsed_seconds: float = Field(
-        description="The time since the first trial, without pauses and without the service's "
-        "downtime."
-    )
-    saved_by_caps: float = Field(
-        description="The cost that caps have saved, counting only capped runs that gave an "
-        "`estimate`."
-    )
-    warnings: list[str] = Field(
-        description="Warnings about the definition or a new budget. Those about the answer are in "
-        "`best`."
-    )
-    best: Best | None = Field(
-        description="The best setting so far, or null while no run has succeeded."
-    )
-    definition: Definition = Field(
-        description="The study's definition, with its defaults filled in and its present budget."
-    )
-
-    @property
-    def progress(self) -> int:
-        """Trials of its own that have a result."""
-        return self.counts.settled - self.imported
-
-
-class StudyList(Answer):
-    """Several studies."""
-
-    studies: list[Status] = Field(description="The status of each study, oldest first.")
-
-
-class OptimizerInfo(Answer):
-    """A search method."""
-
-    name: str = Field(description="The name to give as a study's `optimizer`.")
-    summary: str = Field(description="What the method is, in one line.")
-    options: dict[str, Any] = Field(description="The JSON Schema of the method's options.")
-
-
-class OptimizerList(Answer):
-    """The search methods that the service has."""
-
-    optimizers: list[OptimizerInfo] = Field(description="One entry for each method.")

@@ -8,6 +8,7 @@ from scipy import sparse
 from trimtab_protocol.warnings import solvers as solver_warnings
 from trimtab_protocol.warnings.base import Message
 from trimtab_workers.solvers.solution import Vector
+from trimtab_workers.solvers.structure import longest_line, places_in_band
 
 # The cost of a banded factorization is known beforehand. These keep it to about a second.
 _MOST_BAND_BYTES = 2**28
@@ -44,16 +45,12 @@ def least_condition(A: sparse.csr_array) -> float:
 def _inverse_norm(A: sparse.csr_array) -> float:
     """Hager's estimate of ‖A⁻¹‖₁, or 0 if the factors would cost too much."""
     from scipy.linalg import get_lapack_funcs
-    from scipy.sparse.csgraph import reverse_cuthill_mckee
     from scipy.sparse.linalg import LinearOperator, onenormest
 
-    order = A.shape[0]
-    # SciPy orders a row's neighbours in quadratic time, and so long a row rules a band out anyway.
-    longest = int(max(np.diff(A.indptr).max(), np.bincount(A.indices).max()))
+    order, longest = A.shape[0], longest_line(A)
     if order < 2 or A.nnz > _MOST_ENTRIES or order * longest * A.dtype.itemsize > _MOST_BAND_BYTES:
         return 0.0
-    place = np.argsort(reverse_cuthill_mckee(abs(A)))
-    rows, columns = (place[index] for index in A.tocoo().coords)
+    rows, columns = places_in_band(A)
     below, above = int(max((rows - columns).max(), 0)), int(max((columns - rows).max(), 0))
     height = 2 * below + above + 1
     operations = 2 * order * below * (below + above) * (4 if A.dtype.kind == "c" else 1)

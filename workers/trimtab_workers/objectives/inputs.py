@@ -114,7 +114,7 @@ def _resident() -> int:
 
 def _stated_size(value: Any) -> int:
     if isinstance(value, tuple):
-        return sum(map(_stated_size, value[:2]))
+        return sum(map(_stated_size, value))
     size = len(value) if isinstance(value, bytes | str) else getattr(value, "nbytes", 0)
     return size if isinstance(size, int) else 0
 

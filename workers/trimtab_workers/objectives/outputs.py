@@ -21,6 +21,8 @@ _SHOWN = 100
 _NUMBER = re.compile(rb"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][+-]?\d+)?)")
 _NUMPY_FILE = b"\x93NUMPY"
 _MOST_ENTRIES = 5000
+# A file's time stamp lags behind the clock by at most this, or by a second on some file systems.
+TICK_SECONDS = 0.01
 
 Stamp = tuple[int, int, int]
 

@@ -1,10 +1,24 @@
-"""Whether a matrix's pattern alone makes it singular."""
+"""What a matrix's pattern alone says: how narrow its band can be, and whether it is singular."""
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 # SciPy's reordering sorts the neighbours of a node in quadratic time.
 _MOST_NEIGHBOURS = 1000
+
+
+def longest_line(A: sparse.csr_array) -> int:
+    """The most entries in a row or a column. A long one rules out a band, and is slow to order."""
+    return int(max(np.diff(A.indptr).max(), np.bincount(A.indices).max()))
+
+
+def places_in_band(A: sparse.csr_array) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """The row and the column of each entry, in the reverse Cuthill-McKee order."""
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+    place, (rows, columns) = np.argsort(reverse_cuthill_mckee(abs(A))), A.tocoo().coords
+    return place[rows], place[columns]
 
 
 def is_structurally_singular(A: sparse.csr_array) -> bool:

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from trimtab_workers.solvers.run import norm
 from trimtab_workers.solvers.solution import Vector
+from trimtab_workers.solvers.structure import longest_line, places_in_band
 
 
 @dataclass(frozen=True)
@@ -104,17 +105,12 @@ class Truth:
 
 
 def is_cheap_to_factorize(A: sparse.csr_array) -> bool:
-    from scipy.sparse.csgraph import reverse_cuthill_mckee
-
     order = A.shape[0]
     if order <= THRESHOLDS.small_order:
         return True
-    # SciPy orders a row's neighbours in quadratic time, and so long a row rules a band out anyway.
-    longest = max(np.diff(A.indptr).max(), np.bincount(A.indices).max())
-    if longest > THRESHOLDS.widest_band or A.nnz > THRESHOLDS.most_in_band / 10:
+    if longest_line(A) > THRESHOLDS.widest_band or A.nnz > THRESHOLDS.most_in_band / 10:
         return False
-    place = np.argsort(reverse_cuthill_mckee(abs(A)))
-    rows, columns = (place[index] for index in A.tocoo().coords)
+    rows, columns = places_in_band(A)
     band = int(abs(rows - columns).max(initial=0))
     return band <= THRESHOLDS.widest_band and band * order <= THRESHOLDS.most_in_band
 

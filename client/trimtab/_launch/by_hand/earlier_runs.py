@@ -13,13 +13,11 @@ from trimtab._sdk.wording import duration
 from trimtab_protocol.schemas import Best, TrialRecord
 from trimtab_protocol.warnings import winner
 from trimtab_protocol.warnings.base import Message
-from trimtab_workers.objectives.outputs import FILE, files_in
+from trimtab_workers.objectives.outputs import FILE, TICK_SECONDS, files_in
 from trimtab_workers.sandbox.warm_up import COLD_SECONDS
 
 # A run is cold if it takes this many times as long as a warm one, and these seconds more.
 _COLD_FACTOR, _COLD_SECONDS = 3.0, 0.02
-# A file's time stamp may lag behind the clock by this much.
-_TICK_SECONDS = 0.01
 
 
 class EarlierRuns:
@@ -119,4 +117,4 @@ def _start(trial: TrialRecord) -> float:
 
 
 def _ran_at(trial: TrialRecord, moment: float) -> bool:
-    return _start(trial) - _TICK_SECONDS <= moment <= _start(trial) + span_of(trial)
+    return _start(trial) - TICK_SECONDS <= moment <= _start(trial) + span_of(trial)

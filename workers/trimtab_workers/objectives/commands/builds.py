@@ -5,13 +5,14 @@ true. A slot runs a copy, to which its program may write.
 """
 
 import fcntl
-import hashlib
 import os
 import shutil
 import stat
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+
+from trimtab_workers.objective import key_for
 
 _BLOCK = 4096
 
@@ -33,7 +34,7 @@ class Builds:
         `build` fills a folder and gives its error, if any. If it raises, nothing is kept. What is
         in `scratch` and no part of the build is removed.
         """
-        key = hashlib.sha256(ascii(inputs).encode()).hexdigest()[:24]
+        key = key_for(inputs)
         self._root.mkdir(parents=True, exist_ok=True)
         folder, record = self._root / key, self._root / f"{key}.done"
         # All users of a build share the first lock, which keeps it from being removed.

@@ -14,12 +14,18 @@ from trimtab_workers.objectives.commands.arguments import fill_variable
 from trimtab_workers.objectives.commands.execution import Execution
 from trimtab_workers.objectives.commands.recipe import SEPARATORS, Recipe
 from trimtab_workers.objectives.commands.steps import Steps
-from trimtab_workers.objectives.outputs import FILE, PRINTED, Content, Stamp, files_in, stamp_of
+from trimtab_workers.objectives.outputs import (
+    FILE,
+    PRINTED,
+    TICK_SECONDS,
+    Content,
+    Stamp,
+    files_in,
+    stamp_of,
+)
 
 _MOST_NAMED_FILES = 200
 _FILE_NAME = re.compile(r"[\w.{}/+-]*\w[\w.{}/+-]*")
-# A file's time stamp moves in steps of at most this, or of whole seconds on some file systems.
-_TICK_SECONDS = 0.01
 
 Stamps = dict[Path, Stamp | None]
 
@@ -71,7 +77,7 @@ class Checks:
         """The same, once a new write would be sure to show."""
         stamps = self.stamps(steps)
         if latest := max((stamp[0] for stamp in stamps.values() if stamp), default=0):
-            tick = _TICK_SECONDS if latest % 10**9 else 1.0
+            tick = TICK_SECONDS if latest % 10**9 else 1.0
             time.sleep(min(max(0.0, latest / 1e9 + tick - time.time()), tick))
         return stamps
 

@@ -48,7 +48,7 @@ class Steps:
 
     @property
     def has_built(self) -> bool:
-        """Whether the prepare step has written anything to the scratch folder."""
+        """Whether the prepare step of a build to keep has written to the scratch folder."""
         return self._times() != self._given
 
     def write_templates(self) -> None:
@@ -101,7 +101,8 @@ class Steps:
         self.write_templates()
         if not self._recipe.prepare:
             return None
-        self._given = self._times()
+        if self._recipe.build_cache:
+            self._given = self._times()
         ran = self.aside(self._recipe.prepare, limit)
         return None if ran.code == 0 else ran
 
