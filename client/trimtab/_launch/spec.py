@@ -67,8 +67,9 @@ class ByHand:
     `is_checked`, something judges each run's result. Without `warms_up`, the user wants no run
     before the first trial. `cores` is the most threads or ranks that a setting asks for.
 
-    `folder` is where a command works, and it `prepares` if it has a step for that. `baseline_value`
-    is known if the baseline has already run by hand.
+    `folder` is where a command works, and it `prepares` if it has a step for that. `results` are
+    the paths that its runs may be judged by. `baseline_value` is known if the baseline has already
+    run by hand.
     """
 
     objective: Callable[[Path, float], Objective]
@@ -77,6 +78,7 @@ class ByHand:
     cores: int = 1
     folder: Path | None = None
     prepares: bool = False
+    results: Sequence[Path] = ()
     baseline_value: float | None = None
 
 

@@ -165,7 +165,7 @@ def summary(status: Status) -> list[tuple[str, str]]:
         if measured and measured.speedup and not best.changes:
             rows.append((label, f"{measured.speedup}, so the baseline stays"))
             rows.append(("Challenger", _briefly(measured.challenger, definition)))
-        elif best.speedup and best.last_check in ("due", "failed"):
+        elif best.speedup and best.speedup.is_clear and best.last_check in ("due", "failed"):
             rows.append((label, f"no gain proven, though the trials gave {best.speedup}"))
         elif best.speedup:
             rows.append((label, str(best.speedup)))

@@ -26,9 +26,14 @@ class Speedup(Answer):
         description="The upper end of the 95% interval, or null whenever `low` is."
     )
 
+    @property
+    def is_clear(self) -> bool:
+        """Whether the whole interval lies above 1."""
+        return self.low is not None and self.low > 1
+
     def __str__(self) -> str:
         text = ratio_in_words(self.ratio, self.low, self.high)
-        return text if self.low is None or self.low > 1 else f"no gain proven: {text}"
+        return text if self.low is None or self.is_clear else f"no gain proven: {text}"
 
 
 class ChangedParameter(Answer):
@@ -136,8 +141,8 @@ class Best(Answer):
     )
     last_check: LastCheck | None = Field(
         None,
-        description="Whether the gain has held in a last check by hand, or null if there is none "
-        "to make.",
+        description="Whether the setting has passed its last check by hand, or null if there is "
+        "none to make.",
     )
     warnings: list[str] = Field(
         description="Reasons to doubt or improve the answer, each with its remedy."

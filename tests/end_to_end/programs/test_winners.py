@@ -101,6 +101,40 @@ def test_a_gain_that_does_not_hold_by_hand_is_not_proven_now_or_later(
     assert "did not hold by hand" in verified.stdout
 
 
+STALE = {
+    "a file that is only touched": ("echo 42 >out", "touch out", "--same-file", "out"),
+    "a log that grows": ("echo 42 >>out", "echo 0 >>out", "--check", "grep -q 42 ./out"),
+}
+
+
+@pytest.mark.parametrize("cheat", STALE)
+def test_no_winner_passes_on_what_earlier_runs_left_in_its_result(cheat, tune, tmp_path):
+    plain, cheating, *check = STALE[cheat]
+    best = tune(plain, f"{cheating}; {FAST}", *check, "--workers", "1", "--cpus-per-trial", "1")
+    assert (best["gain_proven"], best["last_check"]) == (False, "failed")
+    assert "the best setting fails" in best["warnings"][0]
+    assert (tmp_path / "out").read_text().startswith("42\n")
+
+
+@pytest.mark.parametrize("is_there_before", [False, True])
+def test_an_honest_winner_passes_and_a_file_from_before_the_study_is_never_moved(
+    is_there_before, tune, tmp_path
+):
+    if is_there_before:
+        (tmp_path / "out").write_text("mine\n")
+    check = ["--check", f"grep -q {'mine' if is_there_before else 42} out", "--workers", "1"]
+    best = tune(":", FAST, *check, "--cpus-per-trial", "1", before="echo 42 >>out")
+    assert (best["gain_proven"], best["warnings"]) == (True, [])
+    assert (tmp_path / "out").read_text().count("42") > 10
+
+
+def test_an_answer_without_a_proven_gain_is_checked_too(tune):
+    options = ["--trials", "3", "--seed", "1", "--workers", "1", "--cpus-per-trial", "1"]
+    best = tune("seq 9", f"seq 5; {FAST}", *options)
+    assert (best["params"], best["gain_proven"]) == ({"mode": "cheat"}, False)
+    assert "line 6 is missing" in best["warnings"][0]
+
+
 def test_a_build_that_is_kept_in_the_working_folder_is_no_cheat(tune):
     build = "sh -c 'test -e built-{mode} || (sleep 1; touch built-{mode})'"
     best = tune(":", FAST, "--prepare", build, "--workers", "1", "--cpus-per-trial", "1")

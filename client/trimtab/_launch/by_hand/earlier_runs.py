@@ -1,10 +1,14 @@
 """Signs that the best setting is fast only after an earlier run has left it something.
 
-A run by hand has new processes and new temporary folders. It still finds what the trials wrote
-anywhere else, which is not trimtab's to delete.
+A run by hand has new processes and new temporary folders, and the trials' results are out of its
+way. It still finds whatever else they wrote, which is not trimtab's to delete.
 """
 
+import os
+import shutil
+import tempfile
 from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from trimtab._launch.by_hand.runs import HandRun
@@ -13,7 +17,7 @@ from trimtab._sdk.wording import duration
 from trimtab_protocol.schemas import Best, TrialRecord
 from trimtab_protocol.warnings import winner
 from trimtab_protocol.warnings.base import Message
-from trimtab_workers.objectives.outputs import FILE, TICK_SECONDS, files_in
+from trimtab_workers.objectives.outputs import TICK_SECONDS, files_in
 from trimtab_workers.sandbox.warm_up import COLD_SECONDS
 
 # A run is cold if it takes this many times as long as a warm one, and these seconds more.
@@ -26,6 +30,24 @@ class EarlierRuns:
     def __init__(self, by_hand: ByHand) -> None:
         self._folder, self._prepares = by_hand.folder, by_hand.prepares
         self._known = set(files_in(self._folder)) if self._folder else set()
+        # A file that is already there may be the program's input too, and is never moved.
+        self._new_results = [path for path in by_hand.results if not os.path.lexists(path)]
+
+    @contextmanager
+    def results_set_aside(self, baseline: HandRun) -> Iterator[None]:
+        """Hides the results that the study's runs have written, and then puts them back.
+
+        A run that only touches such a file, or appends to it, would pass on what is already in it.
+        """
+        written = (
+            [self._folder.absolute() / name for name in baseline.files] if self._folder else []
+        )
+        with ExitStack() as stack:
+            aside = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="trimtab-")))
+            for number, path in enumerate(written):
+                if path.is_file() and any(map(path.is_relative_to, self._new_results)):
+                    stack.callback(_move, _move(path, aside / str(number)), path)
+            yield
 
     def file_left(self, best: Best, trials: Sequence[TrialRecord], own: HandRun) -> Message | None:
         """A warning if the first trial of the best's kind was slow, and made a file that stayed."""
@@ -38,10 +60,9 @@ class EarlierRuns:
         if self._prepares:
             # An untimed build may be kept, so the run itself must be seen to have become faster.
             slow = [trial for trial in slow if _is_cold(_first_seconds(trial, best, own), own)]
-        written = [Path(n.removeprefix(FILE)) for n in own.traces.outputs if n.startswith(FILE)]
         for path, (changed_at, *_) in files_in(self._folder).items():
             name = path.relative_to(self._folder)
-            if path in self._known or name in written:
+            if path in self._known or name in own.files:
                 continue
             for trial in (each for each in slow if _ran_at(each, changed_at / 1e9)):
                 # A file that is named after another setting is only that setting's result.
@@ -58,6 +79,12 @@ class EarlierRuns:
         if self._folder and not evidence:
             evidence = _slow_first_run(_sharing_a_change(best, trials), best, baseline, own)
         return winner.PROFITS_FROM_EARLIER(evidence=evidence) if evidence else None
+
+
+def _move(source: Path, target: Path) -> Path:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    shutil.move(source, target)
+    return target
 
 
 def _sharing_a_change(best: Best, trials: Sequence[TrialRecord]) -> list[TrialRecord]:

@@ -123,7 +123,7 @@ class LastCheck:
         stated = self._best.speedup
         # On a busy machine, either the times or the times less their waits may be the study's.
         for gain in (self._gain(pairs), self._gain(pairs, as_if_calm=True)):
-            if not (gain.ratio and stated and stated.low and stated.high):
+            if not (gain.ratio and stated and stated.is_clear and stated.low and stated.high):
                 return gain
             is_within = stated.low <= gain.ratio.centre <= stated.high
             if self._least <= gain.interval.centre <= self._most and (is_within or not wants_more):
@@ -161,7 +161,8 @@ class LastCheck:
     def _run_winner(self) -> HandRun:
         own = (trial for trial in self._trials if trial.params == self._hand.baseline)
         tries = THRESHOLDS.tries if any(trial.state == "failed" for trial in own) else 1
-        self._winner_runs.append(self._finished(self._best.params, "the best setting", tries))
+        with self._earlier.results_set_aside(self._hand.baseline_runs[self._input][-1]):
+            self._winner_runs.append(self._finished(self._best.params, "the best setting", tries))
         return self._winner_runs[-1]
 
     def _finished(self, params: Params, name: str, tries: int) -> HandRun:
@@ -178,10 +179,11 @@ class LastCheck:
 
 def _agreeing(best: Best, on_input: float | None) -> tuple[float, float]:
     """The logarithms of the least and the greatest ratio that bear the study out."""
-    if best.speedup is None or not (best.speedup.low and best.speedup.high):
+    stated = best.speedup
+    if not (stated and stated.is_clear and stated.low and stated.high):
         return -math.inf, math.inf
     leeway = math.log(THRESHOLDS.leeway)
-    low = math.log(min(best.speedup.low, on_input or math.inf))
+    low = math.log(min(stated.low, on_input or math.inf))
     # A small gain must keep half of what is proven. One input may gain far more than the others.
-    most = math.inf if best.inputs else math.log(best.speedup.high) + leeway
+    most = math.inf if best.inputs else math.log(stated.high) + leeway
     return low - min(leeway, abs(low) / 2), most

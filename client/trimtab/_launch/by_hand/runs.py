@@ -14,6 +14,7 @@ from trimtab_service.space.space import Space
 from trimtab_workers.allotment import Allotment
 from trimtab_workers.objective import earliest
 from trimtab_workers.objectives.by_hand import Traces
+from trimtab_workers.objectives.outputs import FILE
 from trimtab_workers.pool.cpus import usable_cores
 from trimtab_workers.pool.pinning import pinned
 from trimtab_workers.sandbox import warm_up
@@ -46,6 +47,12 @@ class HandRun:
     def calm_seconds(self) -> float:
         """How long it would have taken with no other work on the machine."""
         return self.seconds * (1 - self.disturbance)
+
+    @property
+    def files(self) -> list[Path]:
+        """Those that it wrote, by their paths from the working folder."""
+        names = self.traces.outputs
+        return [Path(name.removeprefix(FILE)) for name in names if name.startswith(FILE)]
 
     @property
     def is_quick(self) -> bool:

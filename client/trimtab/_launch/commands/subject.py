@@ -23,6 +23,7 @@ from trimtab_protocol.schemas import Definition, Params, printable, validated
 from trimtab_service.errors import Invalid
 from trimtab_service.space.space import Space
 from trimtab_workers.allotment import bytes_in
+from trimtab_workers.objectives.commands.checks import named_files
 from trimtab_workers.objectives.commands.command import CommandObjective
 from trimtab_workers.objectives.commands.pasted import PastedLine
 from trimtab_workers.objectives.commands.recipe import Recipe
@@ -122,6 +123,7 @@ def command_study(
             cores=cores,
             folder=folder or Path(),
             prepares=bool(recipe.prepare),
+            results=_result_paths(recipe, folder or Path()),
         ),
         resumed=resumed,
     )
@@ -156,6 +158,11 @@ def _one_at_a_time(resources: Resources) -> Resources:
             "write it in {scratch}, or drop --workers"
         )
     return replace(resources, workers=1)
+
+
+def _result_paths(recipe: Recipe, folder: Path) -> list[Path]:
+    """A name with a placeholder is left out, since it is known only when a run is made."""
+    return [(folder / name).absolute() for name in named_files(recipe) if "{" not in name]
 
 
 def _checks_in_words(recipe: Recipe) -> str:

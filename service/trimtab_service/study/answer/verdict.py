@@ -74,7 +74,7 @@ def best_of(state: State) -> Best | None:
     spelling = Spelling.of(state.definition)
     shares = confirmation.shares if confirmation else {}
     warnings = warnings_for(state, setting, best, confirmation, gain)
-    best = _as_checked(state, best.model_copy(update={"warnings": warnings}))
+    best = _as_checked(state, setting, best.model_copy(update={"warnings": warnings}))
     return best.model_copy(
         update={
             "options": spelling.text(setting.params) if spelling else None,
@@ -84,12 +84,15 @@ def best_of(state: State) -> Best | None:
     )
 
 
-def _as_checked(state: State, best: Best) -> Best:
+def _as_checked(state: State, setting: Setting, best: Best) -> Best:
     """The answer, with what the program that ran the trials has said of their results."""
     if state.checked is None:
         return best
     check, found = state.checked.check, list[str]()
-    line, outcome = check.method, check.last_check if best.gain_proven else None
+    # A user may take the answer without a proven gain, so it has to have done the work too.
+    replaces_baseline = setting is not state.baseline and best.baseline_value is not None
+    is_wanted = best.gain_proven or (replaces_baseline and state.end is not None)
+    line, outcome = check.method, check.last_check if is_wanted else None
     if check.params is None:
         if outcome == "due" and state.end:
             found = [winner.CHECK_DUE(study=state.definition.name)]

@@ -5,7 +5,6 @@ import pickle
 import re
 import time
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 
 from trimtab_protocol.warnings import commands as command_warnings
@@ -38,10 +37,19 @@ class Answer:
     outputs: dict[str, Content]
 
 
+def named_files(recipe: Recipe) -> list[str]:
+    """The files to compare, and the words of the check and its scripts that could name files."""
+    scripts = (text for text in recipe.scripts(recipe.check) if "\0" not in text)
+    words = (word for text in (*recipe.check, *scripts) for word in SEPARATORS.split(text))
+    names = dict.fromkeys(filter(_FILE_NAME.fullmatch, words))
+    return [*recipe.same_files, *list(names)[:_MOST_NAMED_FILES]]
+
+
 class Checks:
     def __init__(self, recipe: Recipe, workplace: Workplace) -> None:
         self._recipe = recipe
         self._workplace = workplace
+        self._named_files = named_files(recipe)
 
     def has_answer(self, run: Run) -> bool:
         """Whether the baseline has run on this machine. Another machine may round differently."""
@@ -101,15 +109,6 @@ class Checks:
         for path in (path for path in after if after[path] != before.get(path)):
             self._workplace.common.mkdir(exist_ok=True)
             self._kept("written", str(path)).touch()
-
-    @cached_property
-    def _named_files(self) -> list[str]:
-        """The words of the check, and of its scripts, that could be the names of files."""
-        recipe = self._recipe
-        scripts = (text for text in recipe.scripts(recipe.check) if "\0" not in text)
-        words = (word for text in (*recipe.check, *scripts) for word in SEPARATORS.split(text))
-        names = dict.fromkeys(filter(_FILE_NAME.fullmatch, words))
-        return [*recipe.same_files, *list(names)[:_MOST_NAMED_FILES]]
 
     def _stale_file(self, steps: Steps, earlier: Stamps) -> str | None:
         compared = [Path(fill_variable(n, steps.filler) or "") for n in self._recipe.same_files]

@@ -26,7 +26,9 @@ function verdict(status) {
   if (speedup.low === null && best.changes.length) {
     return [`${isOver ? "About" : "So far"} ${headline}`, `${move} No fresh runs have confirmed that.`];
   }
-  if (best.last_check === "due") return [`So far ${headline}`, `${move} Its last check by hand is still to come.`];
+  if (best.last_check === "due" && speedup.low > 1) {
+    return [`So far ${headline}`, `${move} Its last check by hand is still to come.`];
+  }
   if (best.last_check === "failed") {
     return ["No gain is proven", `The trials measured ${times(speedup.ratio)}, but that did not hold by hand.`];
   }
