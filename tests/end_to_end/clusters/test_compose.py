@@ -60,6 +60,7 @@ def test_secrets_are_made_once_and_a_deleted_one_anew(tmp_path):
 
 @pytest.mark.skipif(not postgres.AVAILABLE, reason="PostgreSQL is not installed")
 @pytest.mark.process
+@pytest.mark.calm
 def test_the_services_finish_a_study_on_two_nodes(tmp_path):
     environment = os.environ | {"PATH": f"{os.environ['PATH']}:/usr/sbin:/sbin"}
     probe = "ip link add name one type bridge && ip link add name two type veth && unshare -U true"
