@@ -39,9 +39,7 @@ class EarlierRuns:
 
         A run that only touches such a file, or appends to it, would pass on what is already in it.
         """
-        written = (
-            [self._folder.absolute() / name for name in baseline.files] if self._folder else []
-        )
+        written = [Path(self._folder or "", name).absolute() for name in baseline.files]
         with ExitStack() as stack:
             aside = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="trimtab-")))
             for number, path in enumerate(written):
