@@ -120,12 +120,13 @@ class LastCheck:
         """The gain in these pairs, if it bears the study out and more pairs would not pay."""
         is_cheap = sum(run.total_seconds for run in pairs[-1]) < THRESHOLDS.cheap_pair
         wants_more = is_cheap and len(pairs) < THRESHOLDS.fewest_pairs and not self._best.inputs
-        stated = self._best.speedup
+        stated = _clear_interval(self._best)
         # On a busy machine, either the times or the times less their waits may be the study's.
         for gain in (self._gain(pairs), self._gain(pairs, as_if_calm=True)):
-            if not (gain.ratio and stated and stated.is_clear and stated.low and stated.high):
+            if not (gain.ratio and stated):
                 return gain
-            is_within = stated.low <= gain.ratio.centre <= stated.high
+            low, high = stated
+            is_within = low <= gain.ratio.centre <= high
             if self._least <= gain.interval.centre <= self._most and (is_within or not wants_more):
                 return gain
         return None
@@ -177,13 +178,22 @@ class LastCheck:
         return math.ceil(HANG * max(spans, default=0.0) + THRESHOLDS.seconds)
 
 
+def _clear_interval(best: Best) -> tuple[float, float] | None:
+    """The study's interval, if it lies above 1. Otherwise there is no gain to bear out."""
+    stated = best.speedup
+    if stated and stated.is_clear and stated.low and stated.high:
+        return stated.low, stated.high
+    return None
+
+
 def _agreeing(best: Best, on_input: float | None) -> tuple[float, float]:
     """The logarithms of the least and the greatest ratio that bear the study out."""
-    stated = best.speedup
-    if not (stated and stated.is_clear and stated.low and stated.high):
+    stated = _clear_interval(best)
+    if stated is None:
         return -math.inf, math.inf
+    low, high = stated
     leeway = math.log(THRESHOLDS.leeway)
-    low = math.log(min(stated.low, on_input or math.inf))
+    least = math.log(min(low, on_input or math.inf))
     # A small gain must keep half of what is proven. One input may gain far more than the others.
-    most = math.inf if best.inputs else math.log(stated.high) + leeway
-    return low - min(leeway, abs(low) / 2), most
+    most = math.inf if best.inputs else math.log(high) + leeway
+    return least - min(leeway, abs(least) / 2), most
