@@ -89,6 +89,7 @@ class Run:
     input: str | None = None
     is_followed: bool = False
     report: Callable[[float, float, bool], bool] = lambda *_: False
+    size: int | float | str | None = None
 
     @property
     def side_timeout(self) -> float | None:

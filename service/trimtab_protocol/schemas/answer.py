@@ -23,7 +23,14 @@ class Speedup(Answer):
         "comparison."
     )
     high: float | None = Field(
-        description="The upper end of the 95% interval, or null whenever `low` is."
+        description="The upper end of the 95% interval, or null whenever `low` is. It is also null "
+        "if the baseline was too slow ever to finish."
+    )
+    at_least: bool = Field(
+        False,
+        exclude_if=lambda at_least: not at_least,
+        description="Whether the comparison stopped the slow baseline once the gain was proven. "
+        "`low` is then what was proven, and `ratio` rests on the baseline's earlier run.",
     )
 
     @property
@@ -32,6 +39,11 @@ class Speedup(Answer):
         return self.low is not None and self.low > 1
 
     def __str__(self) -> str:
+        if self.at_least and self.is_clear:
+            estimate = (
+                f", and about {self.ratio:.2f}× by the baseline's full run" if self.high else ""
+            )
+            return f"at least {self.low:.2f}×{estimate}"
         text = ratio_in_words(self.ratio, self.low, self.high)
         return text if self.low is None or self.is_clear else f"no gain proven: {text}"
 

@@ -59,10 +59,19 @@ def _scalar(value: Any) -> Any:
     return value
 
 
+def _size(value: Any) -> Any:
+    is_number = isinstance(value, int | float) and not isinstance(value, bool)
+    if not (value > 0 if is_number else isinstance(value, str) and value):
+        raise ValueError("a size is a number above 0, or a name such as large")
+    return _scalar(value)
+
+
+Size = int | float | str
 Scalar = bool | int | float | str | None
 Params = dict[str, Scalar]
 
 CheckedScalar = Annotated[Any, PlainValidator(_scalar, json_schema_input_type=Scalar)]
+CheckedSize = Annotated[Any, PlainValidator(_size, json_schema_input_type=Size)]
 Number = Annotated[float, Strict(), AfterValidator(_moderate)]
 Seconds = Annotated[float, Strict(), Field(gt=0, le=1e9)]
 Integer = Annotated[int, Strict(), BeforeValidator(_whole)]

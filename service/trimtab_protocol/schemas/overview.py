@@ -3,7 +3,7 @@
 from pydantic import Field
 
 from trimtab_protocol.schemas.answer import FrontSetting
-from trimtab_protocol.schemas.base import Answer, Scalar
+from trimtab_protocol.schemas.base import Answer, Params, Scalar, Size
 from trimtab_protocol.schemas.status import Status
 from trimtab_protocol.schemas.trials import TrialRecord
 
@@ -53,6 +53,25 @@ class SwitchEffect(Answer):
     settings: int = Field(description="How many of the settings fitted have `to`.")
 
 
+class SizedRun(Answer):
+    """What a setting's runs at one size have given."""
+
+    size: Size
+    value: float = Field(description="Its typical value there, on a typical input.")
+    capped: bool = Field(description="Whether it was stopped there, so that `value` is a bound.")
+
+
+class Growth(Answer):
+    """How the value of one setting grows with the size."""
+
+    params: Params
+    trial: int = Field(description="Its first trial at the largest size at which it has run.")
+    is_baseline: bool
+    is_best: bool = Field(description="Whether it is the study's answer so far.")
+    wins_at: list[Size] = Field(description="The sizes at which no other setting has done better.")
+    runs: list[SizedRun] = Field(description="From the smallest size on.")
+
+
 class Overview(Answer):
     """Its size does not grow with the study."""
 
@@ -74,6 +93,9 @@ class Overview(Answer):
     pairs: list[ConfirmingPair] = Field([], description="The confirming runs, or an even sample.")
     curves: list[ProgressCurve] = Field([], description="Of a sample of `trials`.")
     effects: list[SwitchEffect] = Field([], description="The clear ones first, largest first.")
+    growth: list[Growth] = Field(
+        [], description="In a study with sizes: the answer, the baseline, and the best few others."
+    )
     infeasible: list[int] = Field([], description="The `trials` whose setting breaks a constraint.")
     disturbed: list[int] = Field([], description="The `trials` that other work held up.")
     front_baseline: FrontSetting | None = Field(None, description="Measured as the front is.")

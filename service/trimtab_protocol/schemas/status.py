@@ -53,6 +53,11 @@ class Status(Answer):
         description="The time since the first trial, without pauses and without the service's "
         "downtime."
     )
+    cost_spent: float = Field(
+        0.0,
+        description="With the goal `fastest`, the sum of the values of the study's own runs, which "
+        "`budget.cost` limits.",
+    )
     saved_by_caps: float = Field(
         description="The cost that caps have saved, counting only capped runs that gave an "
         "`estimate`."

@@ -2,12 +2,14 @@
 
 import re
 from datetime import UTC, datetime
+from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, JsonValue, model_validator
 
 from trimtab_protocol.schemas.base import (
     CheckedScalar,
+    CheckedSize,
     Count,
     Flag,
     InputName,
@@ -16,12 +18,14 @@ from trimtab_protocol.schemas.base import (
     Number,
     Request,
     Seconds,
+    Size,
 )
 from trimtab_protocol.schemas.checks import Check
 from trimtab_protocol.schemas.parameters import Combination, Parameter
 
 MOST_PARAMETERS = 1000
 MOST_INPUTS = 10_000
+MOST_SIZES = 8
 MOST_FURTHER_GOALS = 5
 DEEPEST_NESTING = 16
 DEFAULT_TRIALS = 200
@@ -66,6 +70,15 @@ def _held_out(given: Any) -> Any:
     raise ValueError("give a share from 0 to below 1, or a list of the inputs' names")
 
 
+def _growing(sizes: list[Size]) -> list[Size]:
+    if len(set(sizes)) < len(sizes):
+        raise ValueError("a size is listed twice; keep one")
+    numbers = [size for size in sizes if not isinstance(size, str)]
+    if any(smaller > larger for smaller, larger in pairwise(numbers)):
+        raise ValueError("list them from the smallest to the real one, as in 80, 200, 700")
+    return sizes
+
+
 def _is_empty(value: object) -> bool:
     return not value
 
@@ -81,6 +94,14 @@ class Budget(Request):
     seconds: Seconds | None = Field(
         None, description="The most time to spend, counted from the first trial and without pauses."
     )
+    # Left out unless it is given, since clients and services of earlier releases refuse the key.
+    cost: Number | None = Field(
+        None,
+        gt=0,
+        exclude_if=lambda cost: cost is None,
+        description="With the goal `fastest`, stop when the runs' values add up to this. Like "
+        "`seconds`, it includes the final comparison.",
+    )
     target: Number | None = Field(
         None, description="Stop once a setting reaches a value this good."
     )
@@ -92,7 +113,7 @@ class Budget(Request):
     )
     unlimited: Flag = Field(
         False,
-        description="Set no limit on trials. It cannot go with `trials` or `seconds`.",
+        description="Set no limit on trials. It cannot go with `trials`, `seconds` or `cost`.",
     )
     # Left out unless it is given, since clients and services of the first release refuse the key.
     settle_seconds: Number | None = Field(
@@ -101,13 +122,15 @@ class Budget(Request):
         le=1e9,
         exclude_if=lambda seconds: seconds is None,
         description="How long the final comparison may go on beyond the other limits while its "
-        "verdict is unclear. The default is 30, or 0 if `trials` or a time limit is given.",
+        "verdict is unclear. The default is 30, or 0 if `trials`, `cost` or a time limit is given.",
     )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.unlimited and (self.trials or self.seconds):
             raise ValueError("unlimited contradicts trials and seconds; give one or the other")
+        if self.unlimited and self.cost:
+            raise ValueError("unlimited contradicts cost; give one or the other")
         return self
 
     @property
@@ -116,10 +139,10 @@ class Budget(Request):
 
     @property
     def overtime(self) -> float:
-        """The seconds for settling. A stated number of trials or a time limit leaves none."""
+        """The seconds for settling. A stated number of trials, cost or time leaves none."""
         if self.settle_seconds is not None:
             return self.settle_seconds
-        return 0.0 if self.trials or self.is_timed else DEFAULT_SETTLE_SECONDS
+        return 0.0 if self.trials or self.cost or self.is_timed else DEFAULT_SETTLE_SECONDS
 
     @property
     def limits(self) -> Self:
@@ -128,7 +151,8 @@ class Budget(Request):
 
     @property
     def trial_limit(self) -> int | None:
-        open_ended = self.unlimited or self.is_timed or self.plateau or self.target is not None
+        has_other_end = self.is_timed or self.cost or self.plateau or self.target is not None
+        open_ended = self.unlimited or has_other_end
         return self.trials or (None if open_ended else DEFAULT_TRIALS)
 
 
@@ -235,7 +259,7 @@ class Definition(Request):
         description="Combinations that are never tried. Each maps parameters to a list of values "
         "or a range, and forbids the settings that match all its entries.",
     )
-    # These six are left out while unused, since the first release refuses the keys.
+    # These eight are left out while unused, since earlier releases refuse the keys.
     rules: list[str] = Field(
         [],
         max_length=1000,
@@ -260,6 +284,20 @@ class Definition(Request):
         exclude_if=lambda aggregate: aggregate == "geometric",
         description="How the inputs are averaged: `geometric` counts each alike, and `total` "
         "counts each by its cost.",
+    )
+    sizes: Annotated[list[CheckedSize], AfterValidator(_growing)] = Field(
+        [],
+        max_length=MOST_SIZES,
+        exclude_if=_is_empty,
+        description="Sizes of the problem, the smallest first. The last is the real one, and the "
+        "others only inform the search. Each trial then names the size to run at.",
+    )
+    build_parameters: list[Label] = Field(
+        [],
+        max_length=MOST_PARAMETERS,
+        exclude_if=_is_empty,
+        description="The parameters whose change takes a new build, if builds are kept. With the "
+        "unit `s`, the search then allows for the time that a build takes.",
     )
     also: Annotated[dict[Label, Direction], BeforeValidator(_further_goals)] = Field(
         {},
@@ -320,6 +358,11 @@ class Definition(Request):
         description="What a standing pool should run for each trial. Leave it out if your own "
         "workers run the trials.",
     )
+
+    @property
+    def real_size(self) -> Size | None:
+        """The size for which the answer holds, or None in a study without sizes."""
+        return self.sizes[-1] if self.sizes else None
 
 
 class Change(Request):

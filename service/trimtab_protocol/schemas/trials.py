@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from trimtab_protocol.schemas.base import (
     Answer,
     CheckedScalar,
+    CheckedSize,
     Flag,
     InputName,
     Integer,
@@ -15,6 +16,7 @@ from trimtab_protocol.schemas.base import (
     Number,
     Params,
     Request,
+    Size,
 )
 
 LARGEST_BATCH = 1000
@@ -162,6 +164,12 @@ class Known(Request):
         exclude_if=lambda name: name is None,
         description="In a study with inputs, the input on which it was measured.",
     )
+    size: CheckedSize | None = Field(
+        None,
+        exclude_if=lambda size: size is None,
+        description="In a study with sizes, the size at which it was measured or is to run. The "
+        "default is the real one.",
+    )
 
 
 class Import(Request):
@@ -247,6 +255,9 @@ class Trial(Answer):
     input: str | None = Field(
         None, description="In a study with inputs, the input to run on. The cap is for that input."
     )
+    size: Size | None = Field(
+        None, description="In a study with sizes, the size to run at. The cap is for that size."
+    )
 
 
 class Offer(Answer):
@@ -319,6 +330,11 @@ class TrialRecord(Answer):
         None,
         exclude_if=lambda name: name is None,
         description="In a study with inputs, the input that the trial ran on.",
+    )
+    size: Size | None = Field(
+        None,
+        exclude_if=lambda size: size is None,
+        description="In a study with sizes, the size at which the trial ran.",
     )
 
 

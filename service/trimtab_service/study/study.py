@@ -387,6 +387,7 @@ class Study:
             timeout_seconds=self.state.definition.timeout_seconds,
             seconds_left=self._seconds_left(),
             input=trial.input,
+            size=self.state.definition.real_size,
         )
 
     def _time_left(self) -> TimeLeft | None:
