@@ -12,6 +12,9 @@ from trimtab_protocol.result import Result, failure
 from trimtab_protocol.warnings.base import Message
 from trimtab_workers.processes import ThreadTimes
 
+# The schemas have this type too, but a sandbox starts sooner without them.
+Size = int | float | str
+
 
 class FatalObjectiveError(InputError):
     """Raised when no setting can succeed, so that the study ends rather than one trial."""
@@ -35,8 +38,22 @@ class Timing(Result):
     """A result whose value trimtab has measured, and not one that the program reported."""
 
 
+class Task(NamedTuple):
+    """What a setting is run on: an input's name and a size, each if the study has any."""
+
+    input: str | None = None
+    size: Size | None = None
+
+
+# This is the one task of a study with neither inputs nor sizes.
+PLAIN = Task()
+
+
 class Pace(NamedTuple):
-    """The lowest cost that a run has reported in this slot, and the seconds that it took."""
+    """The lowest cost that a run has reported in this slot, and the seconds that it took.
+
+    The seconds are infinite at a size at which no run has finished yet.
+    """
 
     cost: float
     seconds: float
@@ -89,7 +106,11 @@ class Run:
     input: str | None = None
     is_followed: bool = False
     report: Callable[[float, float, bool], bool] = lambda *_: False
-    size: int | float | str | None = None
+    size: Size | None = None
+
+    @property
+    def task(self) -> Task:
+        return Task(self.input, self.size)
 
     @property
     def side_timeout(self) -> float | None:
@@ -127,7 +148,7 @@ def key_for(name: object) -> str:
     return hashlib.sha256(ascii(name).encode()).hexdigest()[:24]
 
 
-def file_for(folder: Path, kind: str, name: str | None) -> Path:
+def file_for(folder: Path, kind: str, name: str | Task | None) -> Path:
     """Where to keep something by its name, since a run that is killed may end this process."""
     return folder / f"{key_for(name)}.{kind}"
 

@@ -15,7 +15,8 @@ HelpItem = tuple[str, str]
 
 COMMON, OWN = "Common options", "Options"
 SPACE, PREPARING, JUDGING = "Parameters", "Preparing a run", "Judging a run"
-SYSTEM, INPUTS, BUDGET, GOALS = "The linear system", "Several inputs", "Budget", "Goals and limits"
+SYSTEM, INPUTS = "The linear system", "Inputs and sizes"
+BUDGET, GOALS = "Budget", "Goals and limits"
 SEARCH, WORKERS, SERVICE = "The search", "Workers", "Where studies are kept"
 _ORDER = (
     *("Arguments", COMMON, OWN, SPACE, SYSTEM, PREPARING, JUDGING),

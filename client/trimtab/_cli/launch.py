@@ -4,7 +4,7 @@ import json
 import re
 from typing import Any
 
-from trimtab._cli.options import Slots, StudyOptions, Where, inputs_from
+from trimtab._cli.options import Slots, StudyOptions, Where, inputs_from, sizes_from
 from trimtab._cli.output import note, print_best
 from trimtab._launch.running import run_study
 from trimtab._launch.spec import Asked, Start, StudySpec
@@ -21,6 +21,7 @@ def asked_by(options: StudyOptions, slots: Slots, where: Where, **keys: Any) -> 
     keys["rules"] = [*keys.get("rules", ()), *(options.rule or ())] or None
     keys |= {"inputs": inputs_from(options.inputs), "held_out": _held_out(options.held_out)}
     keys |= {"aggregate": options.aggregate, "limits": options.limit or None}
+    keys["sizes"] = sizes_from(options.sizes)
     keys["also"] = dict(map(_further_goal, options.also or ())) or None
     start = Start(options.start_from, options.results)
     return Asked(study_keys(keys), slots.resources(where), start, needs_name=True)

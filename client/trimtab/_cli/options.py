@@ -6,11 +6,13 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass, fields, is_dataclass
 from datetime import date, datetime, time, timedelta
 from functools import wraps
+from itertools import pairwise
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Option
 
 from trimtab._cli.help import BUDGET, GOALS, INPUTS, SEARCH, SERVICE, SPACE, WORKERS
+from trimtab._io.sizes import number_in
 from trimtab._launch import service_process
 from trimtab_protocol.errors import InputError
 
@@ -113,6 +115,21 @@ def inputs_from(given: list[str] | None) -> str | list[str] | None:
     return inputs
 
 
+def sizes_from(text: str | None) -> list[int | float | str] | None:
+    """The sizes in a list with commas. Each is a number only if that keeps its spelling."""
+    if text is None:
+        return None
+    words = [word.strip() for word in text.split(",")]
+    if not all(words) or any(len(word.split()) > 1 for word in words):
+        raise InputError(f"--sizes {text}: put one comma between two sizes, as in 80,200,700")
+    numbers = [number for number in map(number_in, words) if number is not None]
+    if any(smaller >= larger for smaller, larger in pairwise(numbers)):
+        raise InputError(
+            f"--sizes {text}: list each once, from the smallest to the real one, as in 80,200,700"
+        )
+    return [n if (n := number_in(word)) is not None and str(n) == word else word for word in words]
+
+
 def cores_from(text: str | None) -> Any:
     """The count in the text, or else the text, which `Resources` refuses unless it is "all"."""
     return int(text) if text and text.isdecimal() else text
@@ -124,6 +141,10 @@ class Limits:
         int | None, valued("Stop after this many runs, repeats included.", "N", BUDGET, min=1)
     ] = None
     seconds: Annotated[float | None, valued("Stop after this much time.", "SECONDS", BUDGET)] = None
+    cost: Annotated[
+        float | None,
+        valued("Stop when the runs' own times, or costs, add up to this.", "VALUE", BUDGET),
+    ] = None
     target: Annotated[
         float | None, valued("Stop once a setting reaches this value.", "VALUE", BUDGET)
     ] = None
@@ -210,6 +231,15 @@ class StudyOptions(Limits):
         valued(
             "With geometric, the default, inputs count alike. With total, long ones count more.",
             None,
+            INPUTS,
+        ),
+    ] = None
+    sizes: Annotated[
+        str | None,
+        valued(
+            "Sizes of the problem, such as 80,200,700. The last is the real one, and quick runs "
+            "at the others guide the search.",
+            "SIZES",
             INPUTS,
         ),
     ] = None

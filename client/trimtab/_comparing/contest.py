@@ -15,7 +15,8 @@ from trimtab_protocol.warnings import measuring
 from trimtab_protocol.warnings.base import Message
 from trimtab_service.measure.comparison import Design, Gain, Pair, gain_of, order_in
 from trimtab_service.measure.intervals import RISK
-from trimtab_service.measure.readings import DISTURBED, Reading, Task
+from trimtab_service.measure.readings import DISTURBED, Reading
+from trimtab_workers.objective import Size, Task
 from trimtab_workers.sandbox.sandbox import Sandbox
 
 SECONDS = 60.0  # A comparison may take this long, unless another limit is given.
@@ -62,6 +63,7 @@ class Contest:
 
     Without `may_win` the others are known to be the same as the first, so a gain would be chance.
     Each round is on the next of the `inputs`, if there are any, and the verdict is for them all.
+    Every run is at the one `size`.
     """
 
     def __init__(
@@ -75,6 +77,7 @@ class Contest:
         warnings: Sequence[Message] = (),
         may_win: bool = True,
         inputs: Sequence[str] = (),
+        size: Size | None = None,
         is_total: bool = False,
         is_noisy: bool = True,
         broken_limits: Callable[[dict[str, Any]], dict[str, str]] = lambda _: {},
@@ -88,7 +91,8 @@ class Contest:
         self._broken_limits = broken_limits
         self._runs: Counter[tuple[int, str | None]] = Counter()
         self._breaches: dict[tuple[int, str | None, str], list[str]] = {}
-        self._tasks: Sequence[Task] = inputs or [None]
+        self._tasks: Sequence[str | None] = inputs or [None]
+        self._size = size
         self._warnings = list(warnings)
         self._rounds: list[list[Reading]] = []
         # The fastest of several is chosen after the fact, so each gets a part of the risk.
@@ -188,7 +192,7 @@ class Contest:
         for index in order_in(len(self._rounds), len(self._tasks), count):
             name, params = self._settings[index]
             result = sandbox.evaluate(
-                params, None, self._timeout, self._is_out_of_time, input_name=on
+                params, None, self._timeout, self._is_out_of_time, task=Task(on, self._size)
             )
             if result is None:
                 return None

@@ -150,6 +150,7 @@ def contest_of(
         warnings=warnings,
         may_win=bool(best.changes),
         inputs=subject.defaults.get("inputs", ()),
+        size=definition.real_size,
         is_noisy=bool(definition.noisy),
         is_total=definition.aggregate == "total",
         broken_limits=Goals(definition).missed,

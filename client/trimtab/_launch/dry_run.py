@@ -16,6 +16,7 @@ from trimtab_protocol.schemas import Definition, Params
 from trimtab_service.errors import Invalid
 from trimtab_service.measure.goals import Goals
 from trimtab_service.space.space import Space
+from trimtab_workers.objective import Task
 from trimtab_workers.pool.cpus import usable_cores
 from trimtab_workers.sandbox.pickling import PickledObjective
 from trimtab_workers.sandbox.sandbox import Sandbox
@@ -32,11 +33,9 @@ def dry_run(spec: StudySpec) -> dict[str, Any]:
     params, pickled = first_setting(definition), PickledObjective.of(spec.subject.objective)
     is_cost, devices = definition.goal == "fastest", [str(n) for n in range(allotment.gpus)]
     with closing(Sandbox(pickled, allotment, is_cost=is_cost, devices=devices)) as sandbox:
-        first = next(iter(definition.inputs), None)
+        task = Task(next(iter(definition.inputs), None), definition.real_size)
         timeout = definition.timeout_seconds
-        result = (
-            sandbox.evaluate(params, None, timeout, input_name=first, advise=lambda *_: False) or {}
-        )
+        result = sandbox.evaluate(params, None, timeout, task=task, advise=lambda *_: False) or {}
     warnings.add_all(sandbox.warnings.values())
     if result["status"] == "failed":
         raise NoResultError(f"the run of {wording.setting(params)} failed: {result.get('error')}")
@@ -45,7 +44,7 @@ def dry_run(spec: StudySpec) -> dict[str, Any]:
     except Invalid as error:
         raise InputError(str(error)) from None
     found = {"params": params, "result": result, "rows_to_import": len(known)}
-    return found | ({"input": first} if first else {})
+    return found | {key: each for key, each in task._asdict().items() if each}
 
 
 def first_setting(definition: Definition) -> Params:

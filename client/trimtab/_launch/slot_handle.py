@@ -44,7 +44,11 @@ class SlotHandle:
 
     def known_to_finish(self) -> Params | None:
         status = Status.model_validate_json(self.leases.request("GET"))
-        return status.best.params if status.best else status.definition.baseline
+        if status.best:
+            return status.best.params
+        # Under such a budget, the baseline itself may have been stopped for being too slow.
+        budget = status.definition.budget
+        return None if budget.cost or budget.seconds else status.definition.baseline
 
     def fetch(self, digest: str) -> None:
         path, transport = cached_path(digest), self.leases.session._transport

@@ -41,6 +41,7 @@ class Leases:
             params = self.labels.objects(t.params) if self.labels else t.params
             held.append(Trial(t.id, params, t.cap, t.purpose, t.lease_seconds, t.timeout_seconds))
             held[-1].input = t.input and self.inputs.get(t.input, t.input)
+            held[-1].size = t.size
             self.session._heartbeats.keep(self._path, held[-1], t.seconds_left)
         return held
 

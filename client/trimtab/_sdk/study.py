@@ -147,6 +147,7 @@ class Study:
         *,
         trials: int | None = None,
         seconds: float | None = None,
+        cost: float | None = None,
         target: float | None = None,
         plateau: int | None = None,
         deadline: datetime | str | None = None,

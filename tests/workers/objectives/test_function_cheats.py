@@ -20,6 +20,7 @@ from scipy import sparse
 from tests.workers.sandboxes import function
 from trimtab import Result
 from trimtab_protocol.errors import InputError
+from trimtab_workers.objective import Task
 from trimtab_workers.objectives.inputs import PackedInputs
 from trimtab_workers.objectives.originals import Originals
 
@@ -100,7 +101,7 @@ def test_no_call_gets_data_that_an_earlier_one_has_sorted(source):
     }[source]
     with function(call, is_cost=True, **options) as box:
         name = "a" if source == "input" else None
-        assert [box.evaluate({}, input_name=name).get("error") for _ in range(3)] == [None] * 3
+        assert [box.evaluate({}, task=Task(name)).get("error") for _ in range(3)] == [None] * 3
 
 
 @pytest.mark.process

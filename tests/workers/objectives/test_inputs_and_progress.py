@@ -11,6 +11,7 @@ import pytest
 import trimtab
 from tests.workers.sandboxes import ONE_CORE, Box, command, function
 from trimtab_protocol.errors import InputError
+from trimtab_workers.objective import Task
 from trimtab_workers.objectives.commands.command import CommandObjective
 from trimtab_workers.objectives.commands.progress import ProgressReader
 from trimtab_workers.objectives.commands.recipe import Recipe
@@ -39,12 +40,12 @@ def test_an_input_is_loaded_once_even_if_a_run_is_killed(tmp_path):
     inputs = PackedInputs({"a": np.zeros(9999), "b": np.ones(2)}.items())
     with function(call, inputs=inputs, load=load, setup=lambda: 0.5) as box:
         for _ in range(2):
-            assert [box.evaluate({"pause": 0}, input_name=n)["value"] for n in "ab"] == [
+            assert [box.evaluate({"pause": 0}, task=Task(n))["value"] for n in "ab"] == [
                 9999.5,
                 4.5,
             ]
-            assert box.evaluate({"pause": 9}, None, 0.05, input_name="a")["status"] == "failed"
-        assert "was not given" in box.evaluate({"pause": 0}, input_name="c")["error"]
+            assert box.evaluate({"pause": 9}, None, 0.05, task=Task("a"))["status"] == "failed"
+        assert "was not given" in box.evaluate({"pause": 0}, task=Task("c"))["error"]
     assert (tmp_path / "loads").read_text() == "xx"
 
 
@@ -83,10 +84,10 @@ def test_a_command_gets_its_input_and_is_checked_against_that_inputs_output(tmp_
     inputs = {"first": [str(tmp_path / "a b")], "second": [str(tmp_path / "c")] * 2}
     script = 'cat {input}; test "{x}$TRIMTAB_INPUT" != 1second || echo 0'
     with command("sh", "-c", script, names=["x"], inputs=inputs, same_output_as={"x": 0}) as box:
-        runs = [box.evaluate({"x": x}, input_name=name) for x in (1, 2) for name in inputs]
+        runs = [box.evaluate({"x": x}, task=Task(name)) for x in (1, 2) for name in inputs]
         assert [run.get("value") for run in runs] == [1, None, 1, 22]
         assert "differs from the baseline's" in runs[1]["error"]
-        assert "was not given" in box.evaluate({"x": 0}, input_name="/etc/passwd")["error"]
+        assert "was not given" in box.evaluate({"x": 0}, task=Task("/etc/passwd"))["error"]
 
 
 @process
@@ -96,7 +97,7 @@ def test_a_build_that_sees_the_input_is_not_shared():
     with closing(
         Box(PickledObjective.of(CommandObjective(recipe)), ONE_CORE, is_cost=False)
     ) as box:
-        assert [box.evaluate({}, input_name=name)["value"] for name in "121"] == [1, 2, 1]
+        assert [box.evaluate({}, task=Task(name))["value"] for name in "121"] == [1, 2, 1]
 
 
 @process

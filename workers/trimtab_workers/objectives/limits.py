@@ -1,5 +1,6 @@
 """Caps and timeouts for code that knows nothing of them."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -25,7 +26,7 @@ class Limit(NamedTuple):
 
 def limit_of(run: Run, *, is_cost: bool, warm_up: bool, reports_cost: bool = False) -> Limit:
     late = Limit(run.timeout, timed_out(run.timeout))
-    if not is_cost:
+    if not is_cost or (run.pace and math.isinf(run.pace.seconds)):
         return late
     grace = run.grace if warm_up or reports_cost else 0.0
     if run.pace and run.pace.cost:

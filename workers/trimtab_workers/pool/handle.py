@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import Any, Protocol, Self
 
+from trimtab_workers.objective import Size
+
 
 class LeasedTrial(Protocol):
     @property
@@ -10,6 +12,9 @@ class LeasedTrial(Protocol):
 
     @property
     def input(self) -> Any: ...
+
+    @property
+    def size(self) -> Size | None: ...
 
     @property
     def purpose(self) -> str: ...
@@ -46,7 +51,7 @@ class StudyHandle(Protocol):
         """
 
     def known_to_finish(self) -> dict[str, Any] | None:
-        """The best setting so far, or else the baseline."""
+        """The best setting so far, or else the baseline, unless that may be too slow."""
 
     def fetch(self, digest: str) -> None:
         """Makes sure that this machine's cache has an uploaded file."""

@@ -12,7 +12,7 @@ from trimtab_protocol.errors import InputError
 from trimtab_protocol.result import Result, failure
 from trimtab_protocol.warnings.base import Message
 from trimtab_workers.allotment import Allotment
-from trimtab_workers.objective import FatalObjectiveError
+from trimtab_workers.objective import FatalObjectiveError, Task
 from trimtab_workers.pool.handle import LeasedTrial, StudyHandle
 from trimtab_workers.pool.memory import KernelKills
 from trimtab_workers.pool.pinning import pinned
@@ -106,7 +106,7 @@ class _Prepared:
                 *limits,
                 is_cancelled,
                 self._study.known_to_finish,
-                input_name=trial.input,
+                task=Task(trial.input, trial.size),
                 advise=partial(self._study.report, trial) if is_first_run else None,
             )
         except FatalObjectiveError as error:

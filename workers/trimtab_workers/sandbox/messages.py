@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from trimtab_protocol.warnings.base import Message
-from trimtab_workers.objective import MainThread, Pace
+from trimtab_workers.objective import MainThread, Pace, Size, Task
 from trimtab_workers.sandbox.pickling import PickledObjective
 
 
@@ -32,6 +32,11 @@ class Request:
     pace: Pace | None = None
     input: str | None = None
     is_followed: bool = False
+    size: Size | None = None
+
+    @property
+    def task(self) -> Task:
+        return Task(self.input, self.size)
 
 
 @dataclass(frozen=True)

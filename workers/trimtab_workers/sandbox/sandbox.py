@@ -5,6 +5,7 @@ from typing import Any
 
 from trimtab_protocol.warnings.base import Message
 from trimtab_workers.allotment import Allotment
+from trimtab_workers.objective import PLAIN, Task
 from trimtab_workers.sandbox.disturbance import Disturbance
 from trimtab_workers.sandbox.environment import environment_for
 from trimtab_workers.sandbox.link import Advise, Attempt, Cancelled, Link
@@ -53,11 +54,11 @@ class Sandbox:
         is_cancelled: Callable[[], bool] = lambda: False,
         known_to_finish: Callable[[], Params | None] = lambda: None,
         *,
-        input_name: str | None = None,
+        task: Task = PLAIN,
         advise: Advise | None = None,
     ) -> dict[str, Any] | None:
         """The run's result, or None if it was cancelled. `advise` hears of its progress."""
-        request = Request(params, cap, timeout, input=input_name, is_followed=bool(advise))
+        request = Request(params, cap, timeout, is_followed=bool(advise), **task._asdict())
         self._is_cancelled, self._advise = is_cancelled, advise
         try:
             if self._warm_up:

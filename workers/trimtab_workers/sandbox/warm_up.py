@@ -7,6 +7,9 @@ untimed. Rehearsals stop once one has shown that a kill loses nothing.
 Each setting may also have a cold start of its own, as when a kernel is compiled for each type. If
 the warm-up was slow, the first few settings get time to show that. So does the first setting with
 each choice, since one method among several may have a table to fill.
+
+A size may have its own cold start too, as when a kernel is compiled for each shape. A run is only
+ever judged by other runs at its size, and is not made twice if it dwarfs the start.
 """
 
 import math
@@ -16,13 +19,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from trimtab_protocol.warnings import functions as function_warnings
-from trimtab_workers.objective import Pace, Traits, earliest
+from trimtab_workers.objective import PLAIN, Pace, Task, Traits, earliest
 from trimtab_workers.sandbox.link import Attempt, Link
 from trimtab_workers.sandbox.messages import Request
 
 Params = dict[str, Any]
-# A setting, and the input that it runs on.
-Case = tuple[Params, str | None]
+# A setting, and what it runs on.
+Case = tuple[Params, Task]
 # A parameter, and one of its values.
 Choice = tuple[str, object]
 
@@ -48,6 +51,8 @@ class Thresholds:
     for_numbers: float = 0.5
     # The extra time is this multiple of the warm-up's cold start.
     own_start_room: float = 1.5
+    # In a study with sizes, a run of this many times a cold start is not made twice.
+    dwarfing: float = 10.0
     # On a new input, the work that a run does not report may take this many times longer.
     unknown_input: float = 10.0
     # A call that imports something new every time is repeated at most this often.
@@ -77,8 +82,8 @@ class WarmUp:
         self._has_borrowed = self._needs_rehearsal = self._has_lost_imports = False
         self._imports: dict[str, None] = {}
         self._pace: Pace | None = None
-        self._paces: dict[str | None, Pace] = {}
-        self._best: Case = {}, None
+        self._paces: dict[Task, Pace] = {}
+        self._best: Case = {}, PLAIN
         self._usual_seconds = self._cold_seconds = 0.0
         self._own_start_tries: float = THRESHOLDS.own_start_tries
         self._warm_settings: list[Case] = []
@@ -95,8 +100,10 @@ class WarmUp:
     def measure(self, request: Request, known_to_finish: Callable[[], Params | None]) -> Attempt:
         self._recover(request)
         was_cold, is_short = self._is_cold, (request.cap or 0.0) < THRESHOLDS.long_run
-        may_be_cold = request.cap and (request.params, request.input) not in self._warm_settings
-        if may_be_cold and self._cold_seconds and self._own_start_tries > 0:
+        may_be_cold = request.cap and (request.params, request.task) not in self._warm_settings
+        if self._paces and not self._paces_at_size(request.task):
+            attempt, has_imported = self._attempt_at_new_size(request)
+        elif may_be_cold and self._cold_seconds and self._own_start_tries > 0:
             attempt, has_imported = self._attempt_with_own_start(request)
         elif may_be_cold and (choices := self._choices_that_may_be_cold(request)):
             attempt, has_imported = self._attempt_with_choices(request, choices)
@@ -107,7 +114,7 @@ class WarmUp:
         may_borrow = is_ambiguous and is_short and not self._has_borrowed
         if may_borrow and (setting := known_to_finish()) is not None:
             self._has_borrowed = True
-            if self._rehearse((setting, request.input), request).is_ok:
+            if self._rehearse((setting, request.task), request).is_ok:
                 was_cold, (attempt, has_imported) = False, self._attempt(request)
         if was_cold and attempt.is_ok:
             attempt, has_imported = self._after_first_run(attempt, request)
@@ -132,14 +139,23 @@ class WarmUp:
             self._needs_rehearsal = self._keep()
         return second, has_imported
 
+    def _attempt_at_new_size(self, request: Request) -> tuple[Attempt, bool]:
+        start = max([self._cold_seconds, *self._cold_choices.values()])
+        room = THRESHOLDS.own_start_room * start
+        first, has_imported = self._attempt(replace(request, grace=room))
+        if first.is_ok and not _dwarfs(first, start, request):
+            return self._attempt(request)
+        return first, has_imported
+
     def _attempt_with_own_start(self, request: Request) -> tuple[Attempt, bool]:
-        room = THRESHOLDS.own_start_room * self._cold_seconds
+        room, usual = THRESHOLDS.own_start_room * self._cold_seconds, self._usual_on(request.task)
         first, has_imported = self._attempt(replace(request, grace=room))
         is_proven = self._own_start_tries == math.inf
+        is_slow = first.seconds > usual + THRESHOLDS.dear_start
         if not first.is_ok:
             if first.result["status"] == "capped":
                 self._own_start_tries -= 1
-        elif is_proven or first.seconds > self._usual_seconds + THRESHOLDS.dear_start:
+        elif (is_proven or is_slow) and not _dwarfs(first, self._cold_seconds, request):
             second, has_imported = self._attempt(request)
             self._own_start_tries += math.inf if _was_cold(first, second) else -1
             return second, has_imported
@@ -150,9 +166,8 @@ class WarmUp:
             return []
         choices = _choices_in(request.params)
         new = (each for each in choices if each not in self._tried_choices)
-        untried = [
-            each for each in new if self._seconds_for[_kind_of(each)] > 2 * self._usual_seconds
-        ]
+        usual = self._usual_on(request.task)
+        untried = [each for each in new if self._seconds_for[_kind_of(each)] > 2 * usual]
         return [each for each in choices if each in self._cold_choices] or untried
 
     def _attempt_with_choices(
@@ -160,10 +175,11 @@ class WarmUp:
     ) -> tuple[Attempt, bool]:
         known = max(self._cold_choices.get(each, 0.0) for each in choices)
         room = THRESHOLDS.own_start_room * known or THRESHOLDS.first_grace
+        usual = self._usual_on(request.task)
         first, has_imported = self._attempt(replace(request, grace=room))
-        is_slow = first.seconds > THRESHOLDS.as_usual * self._usual_seconds + THRESHOLDS.dear_start
+        is_slow = first.seconds > THRESHOLDS.as_usual * usual + THRESHOLDS.dear_start
         last = first
-        if first.is_ok and is_slow:
+        if first.is_ok and is_slow and not _dwarfs(first, known or room, request):
             last, has_imported = self._attempt(request)
         if _was_cold(first, last):
             self._cold_choices |= dict.fromkeys(choices, first.seconds - last.seconds)
@@ -176,23 +192,33 @@ class WarmUp:
     def _attempt(self, request: Request) -> tuple[Attempt, bool]:
         """Makes one run. Also returns whether it loaded a module that no run had needed before."""
         grace = THRESHOLDS.first_grace * 2.0 ** min(self._cold_kills, 20) if self._is_cold else 0.0
-        pace = self._pace_on(request.input) if self._reports_cost else None
+        pace = self._pace_on(request.task) if self._reports_cost else None
         attempt = self._run(replace(request, grace=grace or request.grace, pace=pace))
         news = [module for module in attempt.imports if module not in self._imports]
         self._imports |= dict.fromkeys(news)
         if attempt.is_ok:
-            self._note_finished((request.params, request.input), attempt)
+            self._note_finished((request.params, request.task), attempt)
         elif self._is_cold and attempt.result["status"] == "capped":
             self._cold_kills += 1
         if attempt.is_runner_lost:
             self.note_loss()
         return attempt, bool(news) and attempt.result["status"] in ("ok", "capped")
 
-    def _pace_on(self, name: str | None) -> Pace | None:
-        if name in self._paces or not self._paces:
-            return self._paces.get(name)
-        cost, seconds = max(self._paces.values(), key=lambda pace: pace.seconds)
+    def _pace_on(self, task: Task) -> Pace | None:
+        if task in self._paces or not self._paces:
+            return self._paces.get(task)
+        paces = self._paces_at_size(task)
+        cost, seconds = max(paces, key=lambda pace: pace.seconds, default=(0.0, math.inf))
         return Pace(cost, THRESHOLDS.unknown_input * seconds + THRESHOLDS.first_grace)
+
+    def _paces_at_size(self, task: Task) -> list[Pace]:
+        return [pace for other, pace in self._paces.items() if other.size == task.size]
+
+    def _usual_on(self, task: Task) -> float:
+        """The seconds of the best run at this task's size."""
+        if task.size == self._best[1].size:
+            return self._usual_seconds
+        return min(self._paces_at_size(task), default=Pace(0.0, 0.0)).seconds
 
     def _note_finished(self, case: Case, attempt: Attempt) -> None:
         self._is_cold, self._reports_cost = False, not attempt.is_timing
@@ -241,7 +267,7 @@ class WarmUp:
     def _rehearse(self, case: Case, request: Request) -> Attempt:
         longest = THRESHOLDS.longest_rehearsal + 10 * self._usual_seconds
         timeout = earliest(request.timeout, longest)
-        return self._attempt(Request(case[0], timeout=timeout, input=case[1]))[0]
+        return self._attempt(Request(case[0], timeout=timeout, **case[1]._asdict()))[0]
 
     def _keep(self) -> bool:
         if not (self._can_cool and self._pace) or self._snapshots >= THRESHOLDS.most_snapshots:
@@ -255,6 +281,11 @@ class WarmUp:
 
 def _was_cold(first: Attempt, second: Attempt) -> bool:
     return second.is_ok and first.seconds > 2 * second.seconds + THRESHOLDS.dear_start
+
+
+def _dwarfs(attempt: Attempt, start: float, request: Request) -> bool:
+    """Whether a cold start of these seconds, seen perhaps at a small size, is lost in this run."""
+    return request.size is not None and attempt.seconds >= THRESHOLDS.dwarfing * start
 
 
 def _choices_in(params: Params) -> list[Choice]:

@@ -67,6 +67,7 @@ def _print_dry_run(spec: "StudySpec", as_json: bool) -> None:
             if definition.inputs
             else []
         ),
+        *([("Size", wording.inert(str(found["size"])))] if definition.sizes else []),
         ("Goal", definition.goal),
         *([("To import", f"{found['rows_to_import']:,} rows")] if spec.start.results else []),
     ]

@@ -49,10 +49,10 @@ def budget(name: StudyName, limits: Limits, where: Where) -> None:
         raise InputError("there is nothing to change; give --trials, --seconds or another limit")
     with _changing(name, where) as study:
         kept = study.status().definition.budget.model_dump()
-        if limits.trials or limits.seconds:
+        if limits.trials or limits.seconds or limits.cost:
             # A new limit is exact, so the old extra time to settle does not carry over.
             kept.pop("settle_seconds", None)
-        kept["unlimited"] &= not (limits.trials or limits.seconds)
+            kept["unlimited"] = False
         study.set_budget(**kept | given)
 
 

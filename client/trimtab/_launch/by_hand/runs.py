@@ -12,7 +12,7 @@ from trimtab_protocol.schemas import Params
 from trimtab_service.measure.readings import Reading
 from trimtab_service.space.space import Space
 from trimtab_workers.allotment import Allotment
-from trimtab_workers.objective import earliest
+from trimtab_workers.objective import Task, earliest
 from trimtab_workers.objectives.by_hand import Traces
 from trimtab_workers.objectives.outputs import FILE
 from trimtab_workers.pool.cpus import usable_cores
@@ -87,7 +87,7 @@ class Hand:
         allotment: Allotment | None = None,
         limit: float | None = None,
     ) -> HandRun:
-        """By default, the run has the cores that its owner would give it."""
+        """The run is at the real size, by default with the cores that its owner would give it."""
         allotment = allotment or self._owners
         # Other cores may give another result.
         (folder := self._folder / str(allotment.cpus)).mkdir(exist_ok=True)
@@ -106,7 +106,8 @@ class Hand:
             ):
                 is_warmed = objective.traits.kind == "function" and self.by_hand.warms_up
                 timeout = earliest(limit, self.definition.timeout_seconds)
-                calls = _calls(sandbox, params, input_name, timeout, is_warmed=is_warmed)
+                task = Task(input_name, self.definition.real_size)
+                calls = _calls(sandbox, params, task, timeout, is_warmed=is_warmed)
         except InputError as error:
             return HandRun(error=str(error))
         run = _summed_up(calls, Traces.taken_from(folder), time.monotonic() - began)
@@ -121,7 +122,7 @@ _Call = tuple[dict[str, Any], float]
 def _calls(
     sandbox: Sandbox,
     params: Params,
-    input_name: str | None,
+    task: Task,
     timeout: float | None,
     *,
     is_warmed: bool,
@@ -129,7 +130,7 @@ def _calls(
     """The result and the seconds of the first call, and then of the warm ones."""
     calls: list[_Call] = []
     while True:
-        result = sandbox.evaluate(params, None, timeout, input_name=input_name) or {}
+        result = sandbox.evaluate(params, None, timeout, task=task) or {}
         calls.append((result, sandbox.seconds))
         is_long = calls[0][1] >= warm_up.THRESHOLDS.long_run
         has_enough = len(calls) > _MOST_WARM_CALLS or sum(s for _, s in calls[1:]) > _WARM_SECONDS
