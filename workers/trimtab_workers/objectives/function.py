@@ -2,7 +2,7 @@
 
 import inspect
 import os
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -11,7 +11,17 @@ from trimtab_protocol import current
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.labels import Labels
 from trimtab_protocol.result import Result, failure
-from trimtab_workers.objective import Evaluate, Run, Traits, Workplace, file_for, timed_out
+from trimtab_workers.objective import (
+    PLAIN,
+    Evaluate,
+    Run,
+    Size,
+    Task,
+    Traits,
+    Workplace,
+    file_for,
+    timed_out,
+)
 from trimtab_workers.objectives.background import CallBackground
 from trimtab_workers.objectives.inputs import InputCache, PackedInputs
 from trimtab_workers.objectives.limits import limit_of, with_time
@@ -31,18 +41,22 @@ class FunctionObjective:
     What `setup` or `prepare` returns, unless None, becomes the next step's first argument.
 
     A run's input comes after what `setup` gave. Without `inputs`, it is the input's name.
+
+    A run's size is the keyword `size` of each step that takes it, but `setup`. Without inputs,
+    `load` makes a size's data, which then stands where an input would.
     """
 
     function: Callable[..., Any]
     setup: Callable[[], Any] | None = None
     prepare: Callable[..., Any] | None = None
-    check: Callable[[Any], Any] | None = None
+    check: Callable[..., Any] | None = None
     warm_up: bool = True
     labels: Labels = field(default_factory=Labels)
     folder: str | None = None
     inputs: PackedInputs | None = None
-    load: Callable[[Any], Any] | None = None
+    load: Callable[..., Any] | None = None
     kept_bytes: int | None = None
+    sizes: Sequence[Size] = ()
 
     @property
     def traits(self) -> Traits:
@@ -53,6 +67,15 @@ class FunctionObjective:
         """The steps that were given, by name."""
         given = {step: getattr(self, step) for step in _STEPS}
         return {step: function for step, function in given.items() if function is not None}
+
+    def steps_with_size(self) -> set[str]:
+        """The steps that get a run's size. The function must, unless its data depend on it."""
+        steps = {step for step in ("load", "check") if _has_size(getattr(self, step))}
+        steps |= {"load"} if self.load and not self.inputs else set()
+        steps |= {"prepare"} if _has_size(self.prepare, or_any=True) else set()
+        if _has_size(self.function, or_any=True) or steps <= {"check"}:
+            steps.add("function")
+        return steps
 
     def require_callable(self, names: Collection[str], optional: Collection[str] = ()) -> None:
         """Refuses a step that no run could call. `optional` parameters may be inactive."""
@@ -65,15 +88,20 @@ class FunctionObjective:
                     f"{step}: calling an async function or a generator runs none of it; "
                     "wrap it in a function that runs it to its end"
                 )
-        if self.load and not self.inputs:
+        if self.load and not (self.inputs or self.sizes):
             raise InputError("load: there are no inputs to load; give some, or use setup")
-        leads = [["input"] if self.inputs else []]
+        if self.sizes and "size" in names:
+            raise InputError("space.size: `size` is the run's size; rename the parameter")
+        if self.sizes and _has_size(self.setup):
+            raise InputError("setup: it runs once for all sizes; make a size's data in `load`")
+        sized = dict.fromkeys(self.steps_with_size() if self.sizes else (), (*names, "size"))
+        leads = [["input"] if self.inputs else ["data"] if self.load else []]
         if self.setup:
             leads.append(["state", *leads[0]])
         if self.prepare:
-            _require_fit("prepare", self.prepare, leads, names, optional)
+            _require_fit("prepare", self.prepare, leads, sized.get("prepare", names), optional)
             leads = [*leads, ["state"]]
-        _require_fit("function", self.function, leads, names, optional)
+        _require_fit("function", self.function, leads, sized.get("function", names), optional)
 
     def start(self, workplace: Workplace) -> Evaluate:
         return Calls(self, workplace).evaluate
@@ -91,9 +119,13 @@ class Calls:
         self._workplace = workplace
         self._state = objective.setup() if objective.setup else None
         require_awaited("setup", self._state)
-        self._originals = self._originals_of(None, self._state, objective.function)
-        names = objective.inputs.sources if objective.inputs else ()
-        self._inputs = InputCache(names, self._loaded, objective.kept_bytes)
+        self._originals = self._originals_of(PLAIN, self._state, objective.function)
+        self._sized = objective.steps_with_size()
+        names: Iterable[str | None] = objective.inputs.sources if objective.inputs else [None]
+        sizes: list[Size | None] = [*objective.sizes] or [None]
+        tasks = (self._loaded_for(Task(name, size)) for size in sizes for name in names)
+        wanted = dict.fromkeys(task for task in tasks if task != PLAIN)
+        self._inputs = InputCache(wanted, self._loaded, objective.kept_bytes)
 
     def evaluate(self, run: Run) -> Result:
         objective, is_cost = self._objective, self._workplace.is_cost
@@ -102,9 +134,9 @@ class Calls:
         limit = limit_of(run, is_cost=is_cost, warm_up=objective.warm_up)
         untimed = partial(run.guard, run.side_timeout, timed_out(run.side_timeout))
         leading, originals = [] if self._state is None else [self._state], [self._originals]
-        if run.input is not None:
+        if (loaded_for := self._loaded_for(run.task)) != PLAIN:
             with untimed():
-                value, of_input = self._inputs.get(run.input)
+                value, of_input = self._inputs.get(loaded_for)
             leading.append(value)
             originals.append(of_input)
 
@@ -115,10 +147,11 @@ class Calls:
         restore()
         if objective.prepare:
             with untimed():
-                prepared = objective.prepare(*leading, **params)
+                prepared = objective.prepare(*leading, **params, **self._size("prepare", run))
             require_awaited("prepare", prepared)
             leading = leading if prepared is None else [prepared]
-        call, reporting = partial(objective.function, *leading, **params), Reporting(run)
+        call = partial(objective.function, *leading, **params, **self._size("function", run))
+        reporting = Reporting(run)
         earlier = self.background.look() if is_cost else []
         with run.metered() as meter:
             with run.guard(*limit), reporting:
@@ -134,7 +167,7 @@ class Calls:
         self._note_returned(returned)
         if result.status == "ok" and objective.check:
             with untimed():
-                verdict = objective.check(returned)
+                verdict = objective.check(returned, **self._size("check", run))
             require_finished("check", verdict)
             if verdict is not None and not verdict:
                 return failure("the check refused the answer")
@@ -149,19 +182,44 @@ class Calls:
     def _note_returned(self, returned: Any) -> None:
         """A run by hand keeps the value, before a later call can change it."""
 
-    def _loaded(self, name: str) -> tuple[Any, Originals]:
-        objective = self._objective
-        value = objective.inputs.unpacked(name) if objective.inputs else name
-        if objective.load:
-            require_awaited("load", value := objective.load(value))
-        return value, self._originals_of(name, value)
+    def _size(self, step: str, run: Run) -> dict[str, Size]:
+        return {"size": run.size} if run.size is not None and step in self._sized else {}
 
-    def _originals_of(self, name: str | None, argument: Any, function: Any = None) -> Originals:
-        file = file_for(self._workplace.scratch, "original", name)
+    def _loaded_for(self, task: Task) -> Task:
+        """As much of a task as its data depend on."""
+        return task if "load" in self._sized else Task(task.input)
+
+    def _loaded(self, task: Task) -> tuple[Any, Originals]:
+        (name, size), inputs, load = task, self._objective.inputs, self._objective.load
+        value = size if name is None else inputs.unpacked(name) if inputs else name
+        if load and size is not None and _has_size(load):
+            value = load(size=size) if name is None else load(value, size=size)
+        elif load:
+            value = load(value)
+        if load:
+            require_awaited("load", value)
+        return value, self._originals_of(task, value)
+
+    def _originals_of(self, task: Task, argument: Any, function: Any = None) -> Originals:
+        file = file_for(self._workplace.scratch, "original", task)
         if self._workplace.is_cost:
             return Originals(file, [argument], [function])
         # Where nothing is timed, a counter or a cache in an argument does no harm.
         return Originals(file, [], [argument, function])
+
+
+def _has_size(step: Callable[..., Any] | None, *, or_any: bool = False) -> bool:
+    """Whether the step has the keyword `size`, or with `or_any` takes whatever it is given."""
+    try:
+        arguments = inspect.signature(step).parameters.values() if step is not None else ()
+    except (TypeError, ValueError):
+        return or_any
+    return any(
+        or_any
+        if each.kind is each.VAR_KEYWORD
+        else each.name == "size" and each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY)
+        for each in arguments
+    )
 
 
 def _require_fit(

@@ -6,16 +6,18 @@ import shutil
 import tempfile
 import time
 import weakref
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import psutil
 
 from trimtab_protocol.errors import InputError
 from trimtab_workers.caller.pickling import Pickler, pickled_within
+
+Key = TypeVar("Key", bound=Hashable)
 
 
 @dataclass(frozen=True)
@@ -68,43 +70,43 @@ class PackedInputs:
             return pickle.load(file)
 
 
-class InputCache:
-    """Keeps what `load` gives for each input, up to `most_bytes`.
+class InputCache(Generic[Key]):
+    """Keeps what `load` gives for each input, or each input and size, up to `most_bytes`.
 
     Half of that is filled before the first trial, so those inputs outlast a run that is killed. The
     other half holds the inputs that were used last.
     """
 
     def __init__(
-        self, names: Iterable[str], load: Callable[[str], Any], most_bytes: int | None = None
+        self, names: Iterable[Key], load: Callable[[Key], Any], most_bytes: int | None = None
     ) -> None:
         self._load = load
         self._room = (THRESHOLDS.most_bytes if most_bytes is None else most_bytes) // 2
-        self._preloaded: dict[str, Any] = {}
-        self._recent: dict[str, Any] = {}
-        self._sizes: dict[str, int] = {}
+        self._preloaded: dict[Key, Any] = {}
+        self._recent: dict[Key, Any] = {}
+        self._bytes: dict[Key, int] = {}
         deadline = time.monotonic() + THRESHOLDS.preload_seconds
         for name in names:
-            if sum(self._sizes.values()) >= self._room or time.monotonic() > deadline:
+            if sum(self._bytes.values()) >= self._room or time.monotonic() > deadline:
                 break
             # If an input fails to load, its own trials will say why.
             with suppress(Exception):
                 self._preloaded[name] = self._loaded(name)
 
-    def get(self, name: str) -> Any:
+    def get(self, name: Key) -> Any:
         if name in self._preloaded:
             return self._preloaded[name]
         found = [self._recent.pop(name)] if name in self._recent else []
-        while self._recent and sum(map(self._sizes.__getitem__, self._recent)) >= self._room:
+        while self._recent and sum(map(self._bytes.__getitem__, self._recent)) >= self._room:
             del self._recent[next(iter(self._recent))]
         self._recent[name] = found[0] if found else self._loaded(name)
         return self._recent[name]
 
-    def _loaded(self, name: str) -> Any:
+    def _loaded(self, name: Key) -> Any:
         before = _resident()
         value = self._load(name)
         # Memory that was freed before may be used again unseen, so an earlier figure stands.
-        self._sizes[name] = max(self._sizes.get(name, 1), _resident() - before, _stated_size(value))
+        self._bytes[name] = max(self._bytes.get(name, 1), _resident() - before, _stated_size(value))
         return value
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from trimtab_protocol.warnings import commands as command_warnings
-from trimtab_workers.objective import FatalObjectiveError, Run, Workplace, file_for
+from trimtab_workers.objective import FatalObjectiveError, Run, Task, Workplace, file_for
 from trimtab_workers.objectives.commands.arguments import fill_variable
 from trimtab_workers.objectives.commands.execution import Execution
 from trimtab_workers.objectives.commands.recipe import SEPARATORS, Recipe
@@ -51,12 +51,16 @@ class Checks:
         self._workplace = workplace
         self._named_files = named_files(recipe)
 
-    def has_answer(self, run: Run) -> bool:
-        """Whether the baseline has run on this machine. Another machine may round differently."""
-        return self._kept("answer", run.input).exists()
+    def lacks_answer(self, run: Run) -> bool:
+        """Whether the baseline's result is needed for this task, and not known on this machine.
+
+        Another machine may round differently.
+        """
+        is_compared = self._recipe.same_output_as is not None
+        return is_compared and not self._kept("answer", run.task).exists()
 
     def keep_answer(self, ran: Execution, steps: Steps, run: Run) -> None:
-        answer, path = self._answer_of(ran, steps), self._kept("answer", run.input)
+        answer, path = self.answer_of(ran, steps), self._kept("answer", run.task)
         for name in self._recipe.same_files:
             if not any(each.startswith(FILE + name) for each in answer.outputs):
                 raise FatalObjectiveError(
@@ -90,13 +94,11 @@ class Checks:
         return stamps
 
     def fault_of(self, ran: Execution, steps: Steps, run: Run, earlier: Stamps) -> str | None:
-        """Why this run's result is wrong. `earlier` are the stamps from before its first step."""
+        """Why this run's result is wrong, apart from how it compares with the baseline's.
+
+        `earlier` are the stamps from before its first step.
+        """
         recipe = self._recipe
-        if recipe.same_output_as is not None:
-            if not self.has_answer(run):
-                self.keep_answer(ran, steps, run)
-            elif difference := self._difference(self._answer_of(ran, steps), run):
-                return difference
         if recipe.check:
             (output := self._workplace.scratch / ".stdout").write_bytes(ran.stdout.tail.kept)
             if (checked := steps.aside(recipe.check, run.side_timeout, output)).code != 0:
@@ -119,7 +121,7 @@ class Checks:
                 return f"the run did not write {path}, so its result would be an earlier run's"
         return None
 
-    def _answer_of(self, ran: Execution, steps: Steps) -> Answer:
+    def answer_of(self, ran: Execution, steps: Steps) -> Answer:
         recipe = self._recipe
         outputs = {PRINTED: ran.stdout.content} if recipe.compares_printed else {}
         for name in recipe.same_files:
@@ -129,8 +131,8 @@ class Checks:
                 outputs[label] = Content.of_file(file, recipe.tolerance.kept)
         return Answer(ran.code, outputs)
 
-    def _difference(self, answer: Answer, run: Run) -> str | None:
-        expected: Answer = pickle.loads(self._kept("answer", run.input).read_bytes())
+    def difference(self, answer: Answer, run: Run) -> str | None:
+        expected: Answer = pickle.loads(self._kept("answer", run.task).read_bytes())
         found: dict[str, str | None] = {}
         if answer.code != expected.code:
             found[PRINTED] = (
@@ -155,5 +157,5 @@ class Checks:
             )
         return None
 
-    def _kept(self, kind: str, name: str | None) -> Path:
+    def _kept(self, kind: str, name: str | Task) -> Path:
         return file_for(self._workplace.common, kind, name)

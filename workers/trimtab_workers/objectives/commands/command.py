@@ -16,6 +16,7 @@ from trimtab_workers.objective import (
     Evaluate,
     FatalObjectiveError,
     Run,
+    Task,
     Traits,
     Workplace,
     stretched,
@@ -23,7 +24,7 @@ from trimtab_workers.objective import (
 from trimtab_workers.objectives import printed
 from trimtab_workers.objectives.background import Background
 from trimtab_workers.objectives.commands.builds import Builds
-from trimtab_workers.objectives.commands.checks import Checks
+from trimtab_workers.objectives.commands.checks import Answer, Checks
 from trimtab_workers.objectives.commands.execution import Execution
 from trimtab_workers.objectives.commands.progress import ProgressReader
 from trimtab_workers.objectives.commands.recipe import Recipe
@@ -65,12 +66,26 @@ class Trials:
         self._checks = Checks(recipe, workplace)
 
     def evaluate(self, run: Run) -> Result:
-        recipe, is_cost, checks = self._recipe, self._workplace.is_cost, self._checks
-        baseline = recipe.same_output_as
         if run.input is not None:
             self._warm_cache(run.input)
-        if baseline is not None and run.params != baseline and not checks.has_answer(run):
-            self._learn_answer(baseline, run)
+        if self._checks.lacks_answer(run):
+            if run.params == self._recipe.same_output_as:
+                # If the baseline were stopped, it would have to run again for its result.
+                run = replace(run, cap=None)
+            elif run.cap is None:
+                self._learn_answer(run)
+        result, unjudged = self._run(run)
+        if unjudged:
+            # A run with a cap may never finish, so the slow baseline has waited until now.
+            if self._checks.lacks_answer(run):
+                self._learn_answer(run)
+            if difference := self._checks.difference(unjudged, run):
+                return failure(difference)
+        return result
+
+    def _run(self, run: Run) -> tuple[Result, Answer | None]:
+        """The run's result, and its answer if that is yet to be compared with the baseline's."""
+        recipe, is_cost, checks = self._recipe, self._workplace.is_cost, self._checks
         limit = limit_of(
             run, is_cost=is_cost, warm_up=recipe.warm_up, reports_cost=bool(recipe.metric)
         )
@@ -93,18 +108,32 @@ class Trials:
                 meter.note_child(ran.peak_memory)
             checks.note_written(prepared, checks.stamps(steps))
             if ran.code is None and limit.overrun.status != "failed":
-                return limit.overrun
+                return limit.overrun, None
             if ran.code not in recipe.ok_status:
-                return failure(ran.refusal())
+                return failure(ran.refusal()), None
             is_timed = is_cost and not recipe.metric
             if is_timed and ran.reading_seconds > _MOST_READING * max(ran.seconds, 0.2):
                 self._workplace.warn(command_warnings.MUCH_OUTPUT())
             if progress and (warning := progress.warning(ran.seconds)):
                 self._workplace.warn(warning)
-            result = self._read(ran)
-            if result.status == "ok" and (error := checks.fault_of(ran, steps, run, earlier)):
-                return failure(error)
-        return with_time(result, ran.seconds, is_cost=is_cost)
+            result, unjudged = self._read(ran), None
+            if result.status == "ok":
+                error, unjudged = self._compared(ran, steps, run)
+                if error := error or checks.fault_of(ran, steps, run, earlier):
+                    return failure(error), None
+        return with_time(result, ran.seconds, is_cost=is_cost), unjudged
+
+    def _compared(self, ran: Execution, steps: Steps, run: Run) -> tuple[str | None, Answer | None]:
+        """How the answer differs from the baseline's, or the answer itself if that is unknown."""
+        checks, baseline = self._checks, self._recipe.same_output_as
+        if baseline is None:
+            return None, None
+        if not checks.lacks_answer(run):
+            return checks.difference(checks.answer_of(ran, steps), run), None
+        if run.params != baseline:
+            return None, checks.answer_of(ran, steps)
+        checks.keep_answer(ran, steps, run)
+        return None, None
 
     def _warm_cache(self, name: str) -> None:
         """Reads an input once, so that the first setting to use it does not pay for the disk."""
@@ -122,7 +151,7 @@ class Trials:
                     pass
 
     def _steps(self, params: Mapping[str, Any], run: Run) -> Steps:
-        return Steps(self._recipe, params, self._scratch, run.cap, run.input)
+        return Steps(self._recipe, params, self._scratch, run.cap, run.task)
 
     @contextmanager
     def _prepared(self, steps: Steps, params: Mapping[str, Any], run: Run) -> Iterator[None]:
@@ -134,22 +163,22 @@ class Trials:
             yield
             return
         needed = {name: params[name] for name in recipe.build_parameters if name in params}
-        name = run.input if recipe.builds_for_input else None
-        build = partial(self._build, needed, name, run.side_timeout)
-        with self._builds.provided((needed, name), build, self._scratch) as error:
+        task = recipe.built_for(run.task)
+        build = partial(self._build, needed, task, run.side_timeout)
+        with self._builds.provided((needed, task), build, self._scratch) as error:
             if error:
                 raise InputError(error)
             steps.write_templates()
             yield
 
     def _build(
-        self, needed: Mapping[str, Any], name: str | None, limit: float | None, folder: Path
+        self, needed: Mapping[str, Any], task: Task, limit: float | None, folder: Path
     ) -> str | None:
         """Runs the prepare step in `folder`, and returns its error if that is one to keep.
 
         The step sees no run-time parameter, so what it builds cannot depend on one.
         """
-        steps = Steps(self._recipe, needed, folder, None, name)
+        steps = Steps(self._recipe, needed, folder, None, task)
         if failed := steps.prepare(limit):
             if may_pass(failed):
                 raise InputError(failed.ending("the prepare step"))
@@ -161,8 +190,9 @@ class Trials:
             )
         return None
 
-    def _learn_answer(self, baseline: Mapping[str, Any], run: Run) -> None:
+    def _learn_answer(self, run: Run) -> None:
         """Runs the baseline, and keeps its result for comparison."""
+        baseline = self._recipe.same_output_as or {}
         steps = self._steps(baseline, replace(run, cap=None))
         try:
             with self._prepared(steps, baseline, run):
@@ -177,8 +207,9 @@ class Trials:
         except InputError as error:
             key = "same_output" if self._recipe.compares_printed else "same_file"
             cause = f"{key}: the baseline gave no output to compare with, since {error}"
-            # The other inputs of a family may well have one.
-            raise (FatalObjectiveError if run.input is None else InputError)(cause) from None
+            # It may well have one on the other inputs, or at the real size.
+            is_hopeless = run.input is None and run.size == self._recipe.shown_task.size
+            raise (FatalObjectiveError if is_hopeless else InputError)(cause) from None
 
     def _read(self, ran: Execution) -> Result:
         line = printed.last_line(ran.stdout.tail.text())

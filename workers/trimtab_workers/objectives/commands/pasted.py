@@ -9,7 +9,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from trimtab_workers.objective import Evaluate, Run, Traits, Workplace
+from trimtab_workers.objective import Evaluate, Run, Task, Traits, Workplace
 from trimtab_workers.objectives.background import Background
 from trimtab_workers.objectives.by_hand import Traces
 from trimtab_workers.objectives.commands.builds import empty
@@ -56,7 +56,7 @@ class _PastedTrials(Trials):
         self._background.longest = line.baseline_seconds
 
     def _steps(self, params: Mapping[str, Any], run: Run) -> Steps:
-        return _PastedSteps(self._line, params, self._scratch, run.input, self._workplace.is_cost)
+        return _PastedSteps(self._line, params, self._scratch, run.task, self._workplace.is_cost)
 
 
 class _PastedSteps(Steps):
@@ -67,14 +67,14 @@ class _PastedSteps(Steps):
         line: PastedLine,
         params: Mapping[str, Any],
         scratch: Path,
-        name: str | None,
+        task: Task,
         is_cost: bool,
     ) -> None:
-        super().__init__(line.recipe, params, scratch, None, name)
+        super().__init__(line.recipe, params, scratch, None, task)
         self._line = line
         # Without a metric, a program that is not timed prints its value, which has to differ.
         self._prints_result = is_cost or bool(line.recipe.metric)
-        self._script = Script.of(line.recipe, params, line.variables, name)
+        self._script = Script.of(line.recipe, params, line.variables, task)
         self._naming = f"scratch={shlex.quote(str(scratch))}"
         self._temporary = scratch.with_name("tmp")
         self._owners = os.environ | {"TMPDIR": str(self._temporary)}

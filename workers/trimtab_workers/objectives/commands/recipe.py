@@ -10,6 +10,7 @@ from pathlib import PurePath
 from typing import Any
 
 from trimtab_workers.allotment import MPI_LAUNCHER, THREAD_VARIABLES
+from trimtab_workers.objective import PLAIN, Size, Task
 from trimtab_workers.objectives.commands.placeholders import Filler, names_in, spelt
 from trimtab_workers.objectives.commands.switches import Switch
 from trimtab_workers.objectives.commands.templates import Template
@@ -43,7 +44,8 @@ class Recipe:
     result is what it prints, if `compares_printed`, and the `same_files`.
 
     `build_cache` is the most bytes of builds to keep, or None to prepare before every run. `inputs`
-    has the words for {input}, by each input's name.
+    has the words for {input}, by each input's name. `sizes` are those for {size}, the real one
+    last.
     """
 
     command: Sequence[str]
@@ -67,6 +69,12 @@ class Recipe:
     build_cache: int | None = None
     inputs: Mapping[str, Sequence[str]] = field(default_factory=dict)
     progress: str | None = None
+    sizes: Sequence[Size] = ()
+
+    @property
+    def shown_task(self) -> Task:
+        """What the line to paste runs on: the first input, at the real size."""
+        return Task(next(iter(self.inputs), None), self.sizes[-1] if self.sizes else None)
 
     @property
     def pattern(self) -> re.Pattern[str] | None:
@@ -95,9 +103,7 @@ class Recipe:
         parts = (part for word in self.command for part in re.split(r"[\s;&|(]+", word))
         return any(MPI_LAUNCHER.fullmatch(os.path.basename(part)) for part in parts)
 
-    def filler(
-        self, params: Mapping[str, Any], scratch: str, input_name: str | None = None
-    ) -> Filler:
+    def filler(self, params: Mapping[str, Any], scratch: str, task: Task = PLAIN) -> Filler:
         """The filler of placeholders for one setting.
 
         A parameter outranks `scratch`, `flags` and `args` if it has one of those names.
@@ -110,8 +116,10 @@ class Recipe:
                 values[name] = spelt(params[name])
             arguments += words[name] if switch else self._arguments(name, values[name])
         lists = {"args": arguments}
-        if input_name is not None:
-            lists["input"] = list(self.inputs[input_name])
+        if task.input is not None:
+            lists["input"] = list(self.inputs[task.input])
+        if task.size is not None:
+            values["size"] = spelt(task.size)
         if self.switches:
             lists["flags"] = [word for each in words.values() for word in each]
         lists = {name: each for name, each in lists.items() if name not in self.names} | words
@@ -144,9 +152,22 @@ class Recipe:
 
         A needless build costs time, but one that is shared wrongly spoils the answer.
         """
+        for_run, for_build = map(self.reached_through, self._texts_for_run_and_build)
+        return [name for name in self.names if name in for_build or name not in for_run]
+
+    def built_for(self, task: Task) -> Task:
+        """As much of a task as its build may depend on."""
+        return Task(
+            task.input if self._builds_for_input else None,
+            task.size if self._builds_for_size else None,
+        )
+
+    @cached_property
+    def _texts_for_run_and_build(self) -> tuple[list[str], list[str]]:
+        """The texts that only the run is seen to read, and those that the build may read."""
         for_run, for_build = [*self.command, self.stdin or ""], [*self.prepare]
         scripts = " ".join(self.scripts(["Makefile", *self.prepare]))
-        for_build += re.findall(r"TRIMTAB_PARAM_\w+", scripts)
+        for_build += re.findall(r"TRIMTAB_(?:PARAM_\w+|SIZE\b)", scripts)
         runs, builds = " ".join(for_run), " ".join([*for_build, scripts])
         for name, text in self.env.items():
             word = rf"\b{re.escape(name)}\b"
@@ -155,11 +176,15 @@ class Recipe:
         for template in self.templates:
             name = PurePath(template.target).name
             (for_run if name in runs and name not in builds else for_build).append(template.text)
-        run_only = self.reached_through(for_run) - self.reached_through(for_build)
-        return [name for name in self.names if name not in run_only]
+        return for_run, for_build
 
     @cached_property
-    def builds_for_input(self) -> bool:
+    def _builds_for_size(self) -> bool:
+        _, texts = self._texts_for_run_and_build
+        return any("size" in names_in(text) or "TRIMTAB_SIZE" in text for text in texts)
+
+    @cached_property
+    def _builds_for_input(self) -> bool:
         """Whether anything but the run and its check may see the input."""
         templates = (template.text for template in self.templates)
         texts = [

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import PurePath
 from typing import Any, NamedTuple
 
+from trimtab_workers.objective import Task
 from trimtab_workers.objectives.commands.arguments import fill_command, fill_variable
 from trimtab_workers.objectives.commands.placeholders import Filler, spelt
 from trimtab_workers.objectives.commands.recipe import Recipe
@@ -34,10 +35,10 @@ class Script(NamedTuple):
         recipe: Recipe,
         params: Mapping[str, Any],
         variables: Mapping[str, str],
-        input_name: str | None,
+        task: Task,
     ) -> "Script":
-        filler = recipe.filler(params, _SCRATCH, input_name)
-        settings = _settings({**variables, **_variables(recipe, params, filler, input_name)})
+        filler = recipe.filler(params, _SCRATCH, task)
+        settings = _settings({**variables, **_variables(recipe, params, filler, task)})
         *prepare, command = (
             _step(settings, fill_command(step, filler))
             for step in (recipe.prepare, recipe.command)
@@ -52,11 +53,11 @@ class Script(NamedTuple):
 def script_for(
     recipe: Recipe, params: Mapping[str, Any], variables: Mapping[str, str] | None = None
 ) -> str:
-    """The shell script that runs one setting, on the first input if there are several.
+    """The shell script that runs one setting, at the real size and on the first input.
 
     It is one line, unless there are templates to write.
     """
-    script = Script.of(recipe, params, variables or {}, next(iter(recipe.inputs), None))
+    script = Script.of(recipe, params, variables or {}, recipe.shown_task)
     lines, steps = script.templates, [*script.prepare, script.command]
     is_away = recipe.folder and os.path.realpath(recipe.folder) != os.getcwd()
     first = [f"cd {shlex.quote(os.path.abspath(recipe.folder or ''))}"] if is_away else []
@@ -68,7 +69,7 @@ def script_for(
 
 
 def _variables(
-    recipe: Recipe, params: Mapping[str, Any], filler: Filler, input_name: str | None
+    recipe: Recipe, params: Mapping[str, Any], filler: Filler, task: Task
 ) -> dict[str, str]:
     """The environment variables that the script must set.
 
@@ -82,7 +83,9 @@ def _variables(
         if name not in placed or recipe.variables[name] in mentioned:
             own[recipe.variables[name]] = spelt(value)
     if recipe.inputs and ("TRIMTAB_INPUT" in mentioned or "{input}" not in mentions):
-        own["TRIMTAB_INPUT"] = input_name
+        own["TRIMTAB_INPUT"] = task.input
+    if task.size is not None and "TRIMTAB_SIZE" in mentioned:
+        own["TRIMTAB_SIZE"] = spelt(task.size)
     if "TRIMTAB_SCRATCH" in mentioned:
         own["TRIMTAB_SCRATCH"] = _SCRATCH
     return {name: text for name, text in own.items() if text is not None}

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from trimtab_workers.objective import Task
 from trimtab_workers.objectives.background import Background
 from trimtab_workers.objectives.commands import variables
 from trimtab_workers.objectives.commands.arguments import fill_command, fill_variable
@@ -25,7 +26,7 @@ _KILLED_IN_A_SHELL = 137
 
 
 class Steps:
-    """Runs them with `scratch` for {scratch}. `name` is the input's, if the study has any."""
+    """Runs them on a task, with `scratch` for {scratch}."""
 
     def __init__(
         self,
@@ -33,15 +34,18 @@ class Steps:
         params: Mapping[str, Any],
         scratch: Path,
         cap: float | None,
-        name: str | None,
+        task: Task,
     ) -> None:
         self.scratch = scratch
-        self.filler = filler = recipe.filler(params, str(scratch), name)
+        self.filler = filler = recipe.filler(params, str(scratch), task)
         self._recipe = recipe
         self._given: dict[Path, int] = {}
         own = {key: fill_variable(text, filler) for key, text in recipe.env.items()}
         own |= {recipe.variables[key]: spelt(value) for key, value in params.items()}
-        own |= {"TRIMTAB_INPUT": name}
+        own |= {
+            "TRIMTAB_INPUT": task.input,
+            "TRIMTAB_SIZE": None if task.size is None else spelt(task.size),
+        }
         own |= {"TRIMTAB_SCRATCH": str(scratch), "TRIMTAB_CAP": None if cap is None else repr(cap)}
         inherited = {k: v for k, v in os.environ.items() if not k.startswith(variables.PREFIX)}
         self._environment = {k: v for k, v in (inherited | own).items() if v is not None}
