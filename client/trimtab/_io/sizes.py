@@ -1,6 +1,10 @@
 """Sizes as people write them."""
 
 import re
+from collections.abc import Sequence
+from typing import TypeVar
+
+Size = TypeVar("Size")
 
 _WHOLE = re.compile(r"[-+]?[0-9]{1,18}")
 _REAL = re.compile(r"[-+]?([0-9]{1,18}\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,2})?")
@@ -11,3 +15,11 @@ def number_in(text: str) -> int | float | None:
     if _WHOLE.fullmatch(text):
         return int(text)
     return float(text) if _REAL.fullmatch(text) else None
+
+
+def size_among(given: object, sizes: Sequence[Size]) -> Size | None:
+    """The size that is meant. Spreadsheets and pandas respell numbers, as 80.0 or 1000000."""
+    if (number := number_in(str(given))) is None:
+        return next((size for size in sizes if size == str(given)), None)
+    alike = [size for size in sizes if number_in(str(size)) == number]
+    return next((size for size in alike if size == given), alike[0] if alike else None)

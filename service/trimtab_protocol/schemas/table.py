@@ -24,7 +24,7 @@ def column_key(title: str) -> str:
 
 
 def csv_header(definition: Definition, metric_names: Sequence[str]) -> str:
-    taken = RECORD_COLUMNS if definition.inputs else RECORD_COLUMNS - {"input"}
+    taken = RECORD_COLUMNS - _unused(definition)
     parameters = (f"params.{name}" if _clashes(name, taken) else name for name in definition.space)
     metrics = (f"metrics.{name}" for name in metric_names)
     return _lines([map(_cell, (*_LEADING, *parameters, *metrics, *_trailing(definition)))])
@@ -54,7 +54,13 @@ def json_line(record: TrialRecord) -> str:
 
 
 def _trailing(definition: Definition) -> list[str]:
-    return [name for name in _TRAILING if name != "input" or definition.inputs]
+    return [name for name in _TRAILING if name not in _unused(definition)]
+
+
+def _unused(definition: Definition) -> set[str]:
+    """The columns that this study has no use for, and whose titles its parameters may have."""
+    given = {"input": definition.inputs, "size": definition.sizes}
+    return {name for name, values in given.items() if not values}
 
 
 def _clashes(name: str, taken: frozenset[str]) -> bool:

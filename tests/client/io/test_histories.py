@@ -183,6 +183,14 @@ def test_a_list_of_hyperfine_may_be_the_inputs(read):
     )
 
 
+def test_a_list_of_hyperfine_may_be_the_sizes(read):
+    sizes, space = ["fast", "07", "true"], {"level": FILL}
+    table = read("hyperfine_list.json", space, "time", sizes=sizes)
+    assert ([e.known.size for e in table.entries[::4]], table.is_foreign) == (sizes, False)
+    warm = read("hyperfine_list.json", space | OMEGA, "time", sizes=sizes)
+    assert ([e.known.size for e in warm.entries], warm.is_foreign) == ([None] * 4, True)
+
+
 def test_two_commands_of_hyperfine_are_not_mixed(read):
     with pytest.raises(InputError, match=r"time_1 \(echo 1\), time_2 \(expr 1\)"):
         read("hyperfine_two_commands.json", {"level": FILL}, goal="fastest")

@@ -173,3 +173,40 @@ def test_a_configurations_file_of_irace(read, end):
 def test_na_is_a_value_where_the_space_has_it(read):
     space = SPACE | {"fill": {"type": "choice", "values": ["NA", "EU"], "when": {"pc": ["ilu"]}}}
     assert read("omega,pc,fill\n1,ilu,NA\n", space)[0].params["fill"] == "NA"
+
+
+def read_sized(tmp_path, text, sizes, space=None):
+    (path := tmp_path / "r.csv").write_text(text)
+    space = space or {"x": SPACE["omega"]}
+    return read_trials(path, Definition(space=space, sizes=sizes))
+
+
+@pytest.mark.parametrize("name", ["x", "size", "Size"])
+@pytest.mark.parametrize("sizes", [[], [0.5, 80, "010", "1e6", "64k", "true"]])
+def test_sizes_come_back_from_an_export_as_they_were(tmp_path, name, sizes):
+    definition = Definition(space={name: SPACE["omega"]}, sizes=sizes)
+    blank = dict.fromkeys(TrialRecord.model_fields) | {"constraints": [], "equalities": []}
+    blank |= {"id": 1, "state": "ok", "value": 2.0, "metrics": {}, "params": {name: 1.5}}
+    records = [TrialRecord.model_construct(**blank | {"size": size}) for size in sizes or [None]]
+    header = csv_header(definition, [])
+    if not sizes:
+        assert header.count("ize") == (name != "x")
+        assert "params." not in header
+    for text in (header + csv_rows(definition, [], records), "".join(map(json_line, records))):
+        known = read_sized(tmp_path, text, sizes, definition.space)
+        assert repr([each.size for each in known]) == repr(sizes or [None])
+        assert all(each.params == {name: 1.5} for each in known)
+
+
+def test_a_size_may_be_respelt_or_left_out(tmp_path):
+    text = "x,Size,value\n1,80.0,1\n1,1000000,1\n1,1E+06,1\n1,,1\n"
+    known = read_sized(tmp_path, text, [80, "1e6", "large"])
+    assert repr([each.size for each in known]) == repr([80, "1e6", "1e6", "large"])
+
+
+@pytest.mark.parametrize(
+    ("sizes", "cause"), [([], "the study has no sizes"), ([8, 9], "80 is not one of .* 8, 9")]
+)
+def test_a_row_at_an_unknown_size_is_refused(tmp_path, sizes, cause):
+    with pytest.raises(InputError, match=f"line 2: size: {cause}"):
+        read_sized(tmp_path, "x,size,value\n1,80,1\n", sizes)

@@ -37,6 +37,8 @@ def typed(cell: str, column: Column, definition: Definition, numbers: Numbers) -
         return choice(cell, parameter.values, numbers)
     if is_numeric(column, definition):
         return _number(cell, numbers)
+    if column == Column("record", "size"):
+        return cell if cell in definition.sizes else scalar(cell, numbers)
     if column.group == "metrics":
         return scalar(cell, numbers)
     if column.name in ("constraints", "equalities", "metrics", "params"):

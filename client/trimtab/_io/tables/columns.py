@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 
 from trimtab_protocol.schemas import RECORD_COLUMNS, column_key, suggestion
 
+_NEWER = ("input", "size")
 _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks")
 
 
@@ -18,9 +19,10 @@ def columns_of(titles: Sequence[str], parameters: Collection[str]) -> list[Colum
     for index, (title, column) in enumerate(zip(titles, columns, strict=True)):
         # A title such as `host` means the parameter of that name, unless that has another column.
         own = Column("params", title)
-        if column.name == "input" and column.group == "record" and title not in parameters:
+        if column.name in _NEWER and column.group == "record" and title not in parameters:
             # In older files, the title `input` may mean a parameter such as `Input`.
-            own = next((Column("params", n) for n in parameters if column_key(n) == "input"), own)
+            alike = (name for name in parameters if column_key(name) == column.name)
+            own = Column("params", next(alike, title))
         if column.group == "record" and own.name in parameters and own not in columns:
             if title == "value":
                 raise ValueError("value is also a parameter; name that column params.value")

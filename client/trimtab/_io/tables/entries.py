@@ -84,7 +84,7 @@ def _content(run: Known | TrialRecord, result: Result | TrialRecord) -> Hashable
         frozenset((name, _rounded(value)) for name, value in each.items())
         for each in (run.params, result.metrics)
     )
-    return *named, *map(_rounded, figures), result.error or None, run.host, run.input
+    return *named, *map(_rounded, figures), result.error or None, run.host, run.input, run.size
 
 
 def _rounded(value: Any) -> Any:

@@ -2,11 +2,12 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from trimtab._io.sizes import size_among
 from trimtab._io.tables.columns import Column
 from trimtab._io.tables.delimited import Row, delimited_rows
 from trimtab._io.tables.entries import ImportedRow, Table
@@ -21,6 +22,7 @@ from trimtab_protocol.schemas import (
     Known,
     ListedParameter,
     Result,
+    Size,
     suggestion,
     validated,
 )
@@ -66,7 +68,7 @@ def _table(rows: Iterable[tuple[int, Row]], definition: Definition) -> Table:
     space, entries = Space.of(definition), []
     for line, row in rows:
         try:
-            known = _known(row, space)
+            known = _known(row, space, definition.sizes)
         except (ValueError, Invalid) as error:
             raise LineError(line, str(error).removeprefix("params.")) from None
         if known:
@@ -88,7 +90,7 @@ def _words(definition: Definition) -> list[str]:
     return [*definition.space, *(v for values in choices for v in values if isinstance(v, str))]
 
 
-def _known(row: Row, space: Space) -> Known | None:
+def _known(row: Row, space: Space, sizes: Sequence[Size]) -> Known | None:
     params, metrics, record = (
         {column.name: value for column, value in row.items() if column.group == group}
         for group in ("params", "metrics", "record")
@@ -109,7 +111,25 @@ def _known(row: Row, space: Space) -> Known | None:
             raise ValueError(f"{name}: {value} is no setting; leave an inactive parameter empty")
     known = validated(Known, {"params": params, "host": record.get("host"), "input": _name(record)})
     checked = space.check(known.params, "params")
-    return Known(params=checked, result=_result(result, state), host=known.host, input=known.input)
+    size = _size(record.get("size"), sizes)
+    return known.model_copy(
+        update={"params": checked, "result": _result(result, state), "size": size}
+    )
+
+
+def _size(given: Any, sizes: Sequence[Size]) -> Size | None:
+    """The study's size that a row names. A row without one is at the real size."""
+    if given in (None, ""):
+        return sizes[-1] if sizes else None
+    if not sizes:
+        raise ValueError(
+            "size: the study has no sizes; give it those of the file, or keep only the rows at "
+            "the real size and remove the column"
+        )
+    if (size := size_among(given, sizes)) is None:
+        listed = ", ".join(map(str, sizes))
+        raise ValueError(f"size: {given!r:.60} is not one of the study's, which are {listed}")
+    return size
 
 
 def _name(record: dict[str, Any]) -> str | None:

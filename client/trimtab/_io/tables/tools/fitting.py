@@ -5,6 +5,7 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from itertools import islice
 
+from trimtab._io.sizes import size_among
 from trimtab._io.tables.cells import WRITE_A_NUMBER, choice, scalar
 from trimtab._io.tables.entries import ImportedRow, Table
 from trimtab._io.tables.numbers import Numbers
@@ -21,6 +22,7 @@ from trimtab_protocol.schemas import (
     Params,
     Result,
     Scalar,
+    Size,
     column_key,
     identity,
     validated,
@@ -48,7 +50,7 @@ def fitted(
         try:
             params, result = fit.params(run), fit.result(run)
             given = {"result": result, "host": run.host, "input": run.params.get(fit.input)}
-            known = validated(Known, {"params": params, **given})
+            known = validated(Known, {"params": params, "size": fit.size(run), **given})
         except Invalid as error:
             misfits.append(f"{run.place}: {str(error).removeprefix('params.')}")
             continue
@@ -69,6 +71,9 @@ def fitted(
     ]
     if differences:
         warnings.append(imports.OTHER_PARAMETERS(differences=" and ".join(differences)))
+        # Runs from another space only say which settings are good, and small sizes may mislead.
+        real = (entry for entry in entries if entry.known.size == definition.real_size)
+        entries = [e._replace(known=e.known.model_copy(update={"size": None})) for e in real]
     return Table(entries, is_foreign=bool(differences)), warnings
 
 
@@ -94,7 +99,11 @@ class _Fit:
         inputs = set(definition.inputs)
         others = [name for name in seen if name not in self._theirs.values()]
         self.input = next((name for name in others if set() < seen[name] <= inputs), "")
-        self.unknown = [name for name in others if name != self.input and len(seen[name]) > 1]
+        varied = [name for name in others if name != self.input and len(seen[name]) > 1]
+        sized = [name for name in others if definition.sizes and column_key(name) == "size"]
+        sized += [n for n in varied if all(size_among(c, definition.sizes) for c in seen[n])]
+        self._size = next(iter(sized), None)
+        self.unknown = [name for name in varied if name != self._size]
         self.lacking: set[str] = set()
         self.title = value_column(history, definition, self._goals.names, value)
         self._scale = value_scale(history, definition, self.title)
@@ -111,6 +120,15 @@ class _Fit:
         params = space.check(given | filled, "params")
         self.lacking.update(filled)
         return params
+
+    def size(self, run: ForeignRun) -> Size | None:
+        if self._size is None:
+            return self._definition.real_size
+        cell = run.params.get(self._size)
+        size: Size | None = size_among(cell, self._definition.sizes)
+        if size is None:
+            raise Invalid(f"{cell!r:.60} is not one of the study's", "size")
+        return size
 
     def result(self, run: ForeignRun) -> Result:
         metrics, value = self._metrics(run), run.figures.get(self.title)
