@@ -42,7 +42,9 @@ def print_best(
             print(f"\nThe settings that nothing beats on every goal{means}:\n")
             print_rows(wording.front(best.front, status.definition))
         if best.command:
-            _print_script(best.command, " on the first input" if status.definition.inputs else "")
+            where = " on the first input" if status.definition.inputs else ""
+            where += " at the real size" if status.definition.sizes else ""
+            _print_script(best.command, where)
     if not best.feasible and status.stop_reason:
         raise NoResultError(f"no setting of study {status.name!r} has met its constraints")
 

@@ -63,7 +63,8 @@ class Contest:
 
     Without `may_win` the others are known to be the same as the first, so a gain would be chance.
     Each round is on the next of the `inputs`, if there are any, and the verdict is for them all.
-    Every run is at the one `size`.
+    Every run is at the one `size`. With `enough_gain`, the reference is stopped once it has cost
+    that many times as much as the second setting, and the speed-up is then only a lower bound.
     """
 
     def __init__(
@@ -78,6 +79,7 @@ class Contest:
         may_win: bool = True,
         inputs: Sequence[str] = (),
         size: Size | None = None,
+        enough_gain: float | None = None,
         is_total: bool = False,
         is_noisy: bool = True,
         broken_limits: Callable[[dict[str, Any]], dict[str, str]] = lambda _: {},
@@ -93,6 +95,7 @@ class Contest:
         self._breaches: dict[tuple[int, str | None, str], list[str]] = {}
         self._tasks: Sequence[str | None] = inputs or [None]
         self._size = size
+        self._enough_gain, self._was_stopped = enough_gain, False
         self._warnings = list(warnings)
         self._rounds: list[list[Reading]] = []
         # The fastest of several is chosen after the fact, so each gets a part of the risk.
@@ -120,7 +123,7 @@ class Contest:
         open_ = [each for each in gains.values() if not each.is_precise(precision)]
         rounds_needed = max((each.pairs_needed(self._risk, precision) for each in open_), default=0)
         contenders = [
-            Contender(name, gains[index].whole[1], _ratio(gains[index]))
+            Contender(name, gains[index].whole[1], self._ratio(gains[index]))
             if index
             else Contender(name, gain.whole[0], None)
             for index, (name, _) in enumerate(self._settings)
@@ -128,7 +131,7 @@ class Contest:
         # A stated precision is owed. Otherwise it is enough to know who wins.
         is_settled = not open_ or (precision is None and all(map(_is_decided, open_)))
         return Comparison(
-            speedup=_ratio(gain),
+            speedup=self._ratio(gain),
             gain_proven=gain.is_proven and self._may_win and not self._beyond_limits(fastest),
             runs=len(readings),
             settled=is_settled,
@@ -187,15 +190,20 @@ class Contest:
 
     def _round(self, sandbox: Sandbox) -> list[Reading] | None:
         """One run of each setting, or None if the time ran out."""
-        count, readings = len(self._settings), {}
+        count, readings = len(self._settings), dict[int, Reading]()
         on = self._tasks[len(self._rounds) % len(self._tasks)]
-        for index in order_in(len(self._rounds), len(self._tasks), count):
+        order = order_in(len(self._rounds), len(self._tasks), count)
+        for index in sorted(order, reverse=True) if self._enough_gain else order:
             name, params = self._settings[index]
+            cap = self._enough_gain * readings[1].value if self._enough_gain and not index else None
             result = sandbox.evaluate(
-                params, None, self._timeout, self._is_out_of_time, task=Task(on, self._size)
+                params, cap, self._timeout, self._is_out_of_time, task=Task(on, self._size)
             )
             if result is None:
                 return None
+            if cap and result["status"] == "capped":
+                self._was_stopped, readings[index] = True, Reading(min(cap, result["value"] or cap))
+                continue
             if result["status"] != "ok":
                 cause = result.get("error") or "it did not finish"
                 hints = "".join(f"\n{warning}" for warning in self._warnings)
@@ -224,6 +232,13 @@ class Contest:
             )
             for index in range(1, len(self._settings))
         }
+
+    def _ratio(self, gain: Gain) -> Ratio | None:
+        if (ratio := gain.ratio) is None:
+            return None
+        if not math.isfinite(gain.reach):
+            return Ratio(ratio.centre, None, None)
+        return Ratio(ratio.centre, ratio.low, None if self._was_stopped else ratio.high)
 
     def _each_input(self, gain: Gain) -> list[OnInput]:
         sign = self._design.sign
@@ -257,9 +272,3 @@ class Contest:
 
 def _is_decided(gain: Gain) -> bool:
     return gain.is_proven or gain.interval.high < 0
-
-
-def _ratio(gain: Gain) -> Ratio | None:
-    if (ratio := gain.ratio) is None:
-        return None
-    return Ratio(*ratio) if math.isfinite(gain.reach) else Ratio(ratio.centre, None, None)

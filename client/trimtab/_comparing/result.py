@@ -7,13 +7,18 @@ from trimtab_protocol.ratios import ratio_in_words
 
 @dataclass(frozen=True)
 class Ratio:
-    """A speed-up with its 95% interval, which is None while there are too few runs for one."""
+    """A speed-up with its 95% interval, which is None while there are too few runs for one.
+
+    Only `high` is None if the slower side was stopped. `low` is then what has been proven.
+    """
 
     ratio: float
     low: float | None
     high: float | None
 
     def __str__(self) -> str:
+        if self.low is not None and self.high is None:
+            return f"at least {self.low:.2f}×"
         return ratio_in_words(self.ratio, self.low, self.high)
 
 

@@ -27,7 +27,7 @@ from trimtab._sdk.errors import InputError, NoResultError, require_best
 from trimtab._sdk.space import Space
 from trimtab_protocol.input_names import Inputs
 from trimtab_protocol.petsc_options import Spelling
-from trimtab_protocol.schemas import SOLVERS, Definition, Status, validated
+from trimtab_protocol.schemas import SOLVERS, Best, Definition, Status, validated
 from trimtab_protocol.warnings import measuring, winner
 from trimtab_protocol.warnings.base import Message
 from trimtab_service.measure.goals import Goals
@@ -39,6 +39,8 @@ from trimtab_workers.sandbox.sandbox import Sandbox
 
 # These options only check a run, and change nothing that it measures.
 _GUARDS = ("--check", "--same-output", "--same-file", "--tolerance", "--ok-status")
+# A baseline that is stopped runs this much longer than the study has proven, to allow for noise.
+_BEYOND_PROVEN = 1.25
 _FILES = (".toml", ".yaml", ".yml", ".json")
 
 
@@ -63,7 +65,8 @@ def verify(
         program: The function, or the command with its placeholders, as the study had it. A study of
             a built-in solver needs none.
         precision: How far the interval may reach from the ratio, as 0.02 or "2%". By default it is
-            2%, or a third of the gain if that is more.
+            2%, or a third of the gain if that is more. Without it, a baseline that was too slow
+            to finish in the study is stopped here too, once it has shown the gain.
         seconds: The most time to spend. By default it is 60, or what three runs of each take.
         options: The objective's other keys: `setup`, `prepare` and `check` for a function, those of
             a study file for a command, and `matrix` and `rhs` for a solver.
@@ -151,10 +154,19 @@ def contest_of(
         may_win=bool(best.changes),
         inputs=subject.defaults.get("inputs", ()),
         size=definition.real_size,
+        enough_gain=None if terms.precision else _enough_gain(best),
         is_noisy=bool(definition.noisy),
         is_total=definition.aggregate == "total",
         broken_limits=Goals(definition).missed,
     )
+
+
+def _enough_gain(best: Best) -> float | None:
+    """The gain at which to stop a baseline that was too slow ever to finish in the study."""
+    stated = best.speedup
+    if stated and stated.at_least and stated.low and stated.high is None:
+        return _BEYOND_PROVEN * max(1.0, stated.low)
+    return None
 
 
 def file_subject(definition: Definition, path: Path, inputs: Any = None) -> Subject:

@@ -10,7 +10,7 @@ from rich.progress import BarColumn, Progress, TextColumn
 from rich.table import Column
 
 from trimtab._sdk import wording
-from trimtab_protocol.schemas import Definition, Params, Status
+from trimtab_protocol.schemas import Definition, Params, Speedup, Status
 
 _SECONDS_BETWEEN_LINES = 2.0
 _SECONDS_BETWEEN_LIKE_LINES = 15.0
@@ -62,19 +62,27 @@ def _share_done(status: Status) -> float:
     budget = status.definition.budget
     by_trials = status.progress / budget.trial_limit if budget.trial_limit else 0.0
     by_time = status.elapsed_seconds / budget.seconds if budget.seconds else 0.0
-    return min(1.0, max(by_trials, by_time))
+    by_cost = status.cost_spent / budget.cost if budget.cost else 0.0
+    return min(1.0, max(by_trials, by_time, by_cost))
 
 
 def _line(status: Status) -> str:
     parts = [f"{wording.trials_spent(status, '/')} trials"]
+    if cost := status.definition.budget.cost:
+        parts.append(f"{status.cost_spent / cost:.0%} of the cost")
     if 0 < (share := _share_done(status)) < 1:
         parts.append(f"{wording.clock(status.elapsed_seconds * (1 / share - 1))} left")
     if best := status.best:
-        gain = f" ({best.speedup.ratio:.2f}×)" if best.speedup else ""
+        gain = f" ({_gain(best.speedup)})" if best.speedup else ""
         gain = gain if best.feasible else " (not feasible)"
         value = wording.quantity(best.value, status.definition)
         parts.append(f"best {value}{gain} at {_short(best.params, status.definition)}")
     return ", ".join(parts)
+
+
+def _gain(speedup: Speedup) -> str:
+    is_bound = speedup.at_least and speedup.is_clear
+    return f"at least {speedup.low:.2f}×" if is_bound else f"{speedup.ratio:.2f}×"
 
 
 def _short(params: Params, definition: Definition) -> str:

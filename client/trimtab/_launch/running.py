@@ -21,7 +21,7 @@ from trimtab._launch.slots import Waiting, WarningLog, slots_on
 from trimtab._launch.spec import StudySpec
 from trimtab._sdk.client import Client
 from trimtab._sdk.definition import with_objects
-from trimtab._sdk.errors import ConflictError, Interrupted, NotFoundError, require_best
+from trimtab._sdk.errors import ConflictError, InputError, Interrupted, NotFoundError, require_best
 from trimtab._sdk.study import Study
 from trimtab_protocol.schemas import Best, Definition, Status
 from trimtab_protocol.warnings import studies
@@ -237,7 +237,7 @@ def _open(client: Client, spec: StudySpec) -> Study:
         client.study(start.study).status()
     table = read_table(Path(start.results), definition) if start.results else None
     try:
-        study = client._create(definition)
+        study = _created(client, definition)
     except ConflictError as error:
         if not (error.field or "").startswith("budget"):
             raise
@@ -255,4 +255,16 @@ def _open(client: Client, spec: StudySpec) -> Study:
         study.start_from(start.study)
     for params in start.settings:
         study.enqueue(params)
+    for params, size in start.at_small_sizes:
+        study.enqueue(params, size=size)
     return study
+
+
+def _created(client: Client, definition: Definition) -> Study:
+    try:
+        return client._create(definition)
+    except InputError as error:
+        # A service of an earlier release refuses this key, which only guides the search.
+        if "build_parameters: unknown key" not in str(error):
+            raise
+    return client._create(definition.model_copy(update={"build_parameters": []}))

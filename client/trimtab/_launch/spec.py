@@ -19,6 +19,7 @@ from trimtab_protocol.schemas import (
     Definition,
     Known,
     Params,
+    Size,
     validated,
 )
 from trimtab_protocol.warnings.base import Message
@@ -31,11 +32,15 @@ from trimtab_workers.objectives.inputs import PackedInputs
 
 @dataclass(frozen=True)
 class Start:
-    """What is known before the first trial: an earlier study, a file, and settings to try."""
+    """What is known before the first trial: an earlier study, a file, and settings to try.
+
+    The `settings` are tried at the real size, and those `at_small_sizes` each at its own.
+    """
 
     study: str | None = None
     results: Location | None = None
     settings: Sequence[Mapping[str, Any]] = ()
+    at_small_sizes: Sequence[tuple[Params, Size]] = ()
 
 
 @dataclass(frozen=True)
@@ -69,7 +74,7 @@ class ByHand:
 
     `folder` is where a command works, and it `prepares` if it has a step for that. `results` are
     the paths that its runs may be judged by. `baseline_value` is known if the baseline has already
-    run by hand.
+    run by hand. With `needs_baseline`, no run can be judged until the baseline has finished.
     """
 
     objective: Callable[[Path, float], Objective]
@@ -80,6 +85,7 @@ class ByHand:
     prepares: bool = False
     results: Sequence[Path] = ()
     baseline_value: float | None = None
+    needs_baseline: bool = False
 
 
 @dataclass(frozen=True)
@@ -144,11 +150,7 @@ class StudySpec:
             raise InputError(str(error)) from None
         only_settles = isinstance(given, dict) and given.keys() == {"settle_seconds"}
         new_budget = given if given is None or only_settles else definition.budget.model_dump()
-        space = Space.of(definition)
-        fitted = filter(None, (space.nearest(each, {}) for each in subject.suggested))
-        # Queued settings all run first, and one run proves nothing, so half the trials stay free.
-        most = (limit := definition.budget.trial_limit) and limit // 2
-        start = replace(asked.start, settings=[*asked.start.settings, *[*fitted][:most]])
+        start = _with_suggested(asked.start, subject.suggested, definition)
         return cls(definition, subject, asked.resources, start, new_budget)
 
 
@@ -171,6 +173,18 @@ def layered(*layers: Keys) -> Keys:
             is_partial = limits and limits.keys() <= {"target", "settle_seconds"}
             keys["budget"] = below | limits if is_partial else budget
     return keys
+
+
+def _with_suggested(start: Start, suggested: Sequence[Params], definition: Definition) -> Start:
+    space = Space.of(definition)
+    fitted = list(filter(None, (space.nearest(each, {}) for each in suggested)))
+    # Queued settings all run first, and one run proves nothing, so half the trials stay free.
+    most = (limit := definition.budget.trial_limit) and limit // 2
+    # Two small sizes show how a setting grows, which is all that the search needs to know.
+    if small := definition.sizes[:-1][:2]:
+        runs = [(params, size) for size in small for params in fitted]
+        return replace(start, at_small_sizes=runs[:most])
+    return replace(start, settings=[*start.settings, *fitted[:most]])
 
 
 def _stated(budget: Keys) -> Keys:

@@ -33,9 +33,10 @@ def function(
     reference: str | None = None,
 ) -> Subject:
     """The subject for a function. `reference` is the MODULE:FUNCTION that a study file gave."""
-    if inputs:
+    if inputs or definition.sizes:
+        packed = PackedInputs(inputs.items()) if inputs else None
         kept = kept_bytes(definition, resources)
-        objective = replace(objective, inputs=PackedInputs(inputs.items()), kept_bytes=kept)
+        objective = replace(objective, inputs=packed, sizes=definition.sizes, kept_bytes=kept)
     conditional = [name for name, parameter in definition.space.items() if parameter.when]
     objective.require_callable(definition.space, conditional)
     defaults: Keys = {"unit": "s" if keys.get("goal") == "fastest" else None}
@@ -67,8 +68,8 @@ def problem(arguments: Keys, keys: Keys) -> Subject:
 
     if keys.get("goal", "minimize") != "minimize":
         raise InputError("goal: a test problem is to be minimized; drop the key, or --goal")
-    if keys.get("inputs"):
-        raise InputError("inputs: a test problem takes none; drop the key, or --inputs")
+    if key := next(filter(keys.get, ("inputs", "sizes")), None):
+        raise InputError(f"{key}: a test problem takes none; drop the key, or --{key}")
     chosen = validated(ProblemStudy, arguments)
     objective = chosen.objective()
     name, rows = objective.problem.name, [("Optimum", f"{objective.problem.optimum:.7g}")]

@@ -21,6 +21,7 @@ from trimtab_protocol.schemas import (
     Direction,
     Goal,
     PoolList,
+    Size,
     Status,
     StudyList,
     validated,
@@ -60,12 +61,15 @@ class Client(Session):
         inputs: Inputs | None = None,
         held_out: float | Sequence[Any] | None = None,
         aggregate: Aggregate | None = None,
+        sizes: Sequence[Size] | None = None,
+        build_parameters: Sequence[str] | None = None,
         also: str | Sequence[str] | Mapping[str, Direction] | None = None,
         limits: Sequence[str] | None = None,
         optimizer: str | Mapping[str, Any] = "auto",
         seed: int | None = None,
         trials: int | None = None,
         seconds: float | None = None,
+        cost: float | None = None,
         target: float | None = None,
         plateau: int | None = None,
         deadline: datetime | str | None = None,
@@ -98,18 +102,23 @@ class Client(Session):
             held_out: The inputs that are kept for the final comparison, as a share or a list.
             aggregate: With "geometric", the default, all inputs count alike. With "total", long
                 ones count more.
+            sizes: Sizes of the problem, the smallest first. The last is the real one, and quick
+                runs at the others guide the search. Each trial has one of them as its `size`.
+            build_parameters: If you keep builds between runs, the parameters whose change takes a
+                new one. The search then allows for the time that a build takes.
             also: Further goals to trade off, such as `{"peak_memory": "minimize"}`.
             limits: Bounds that the answer must keep, such as `["peak_memory <= 2e9"]`.
             optimizer: The search method's name, or `{"name": …}` with its options.
             seed: The seed of the search's random choices.
             trials: The most runs to make, repeats included. It is 200 if no limit is given.
             seconds: The most time to spend, from the first trial.
+            cost: With the goal "fastest", stop when the runs' values add up to this.
             target: Stop once a setting reaches this value.
             plateau: Stop after this many new settings without a gain.
             deadline: Stop at this time, which must include its time zone.
             unlimited: Set no limit on trials.
             settle_seconds: How long an unsettled comparison with the baseline may go on beyond
-                those limits. It is 30 unless trials or a time limit are given, and then 0.
+                those limits. It is 30 unless trials, cost or time is given, and then 0.
             budget: The keywords from `trials` to `settle_seconds`, as one mapping.
             timeout_seconds: Stop any run that takes longer than this.
             lease_seconds: How long a worker may be silent before its trial goes to another. The

@@ -15,6 +15,11 @@ from trimtab_protocol.warnings.base import warn
 _MOST_SETTINGS = 200
 
 
+def at_real_size(trials: Sequence[TrialRecord], definition: Definition) -> list[TrialRecord]:
+    """The trials that say how fast a setting really is. Without sizes, that is all of them."""
+    return [trial for trial in trials if trial.size in (None, definition.real_size)]
+
+
 def best_settings(own: Definition, theirs: Status, trials: Sequence[TrialRecord]) -> list[Known]:
     if theirs.best is None:
         raise NoResultError(f"study {theirs.name!r} has no result to start from")
@@ -24,7 +29,7 @@ def best_settings(own: Definition, theirs: Status, trials: Sequence[TrialRecord]
         raise InputError(f"study {theirs.name!r} shares no parameter with this one")
     runs: dict[str, list[TrialRecord]] = defaultdict(list)
     is_feasible = _feasibility(theirs.definition)
-    for trial in trials:
+    for trial in at_real_size(trials, theirs.definition):
         if trial.state == "ok" and not trial.imported and is_feasible(trial):
             runs[json.dumps(trial.params)].append(trial)
     sign = -1.0 if own.goal == "maximize" else 1.0

@@ -81,9 +81,25 @@ def require_best(status: "Status", remedy: str = "") -> "Best":
     if status.best is not None:
         return status.best
     counts = status.counts
-    message = f"no run of study {status.name!r} has succeeded"
+    where = " at the real size" if status.definition.sizes and counts.ok else ""
+    message = f"no run of study {status.name!r} has succeeded{where}"
     if counts.capped:
         message += f": {counts.capped} did not converge or finish, and {counts.failed} failed"
     if status.error:
         message += f". The last error: {status.error}"
-    raise NoResultError(f"{message}\n{remedy}" if remedy else message)
+    raise NoResultError("\n".join(filter(None, [message, _about_budget(status), remedy])))
+
+
+def _about_budget(status: "Status") -> str:
+    """What to say if the study has ended for want of a budget, and not because its runs fail."""
+    budget, counts = status.definition.budget, status.counts
+    limits = {"--cost": budget.cost, "--seconds": budget.seconds, "--deadline": budget.deadline}
+    if status.definition.sizes and counts.ok:
+        limits["--trials"] = budget.trial_limit
+    option = next((option for option, limit in limits.items() if limit), None)
+    if not (option and status.stop_reason) or counts.failed > counts.capped + counts.ok:
+        return ""
+    return (
+        "The budget was too small for a run to finish. Raise it: run the study again with "
+        f"--name {status.name} and a larger {option}."
+    )

@@ -17,6 +17,7 @@ def dataframe(trials: Sequence[TrialRecord], names: Sequence[str]) -> Any:
     # These fields are newer, and give way so that a parameter of their name keeps its column.
     own = [field for field in own if field != "disturbance" or field not in names]
     own = [field for field in own if field != "input" or any(trial.input for trial in trials)]
+    own = [field for field in own if field != "size" or any(trial.size for trial in trials)]
     columns = {name: f"params.{name}" if name in own else name for name in names}
     rows = [
         {column: trial.params.get(name) for name, column in columns.items()}

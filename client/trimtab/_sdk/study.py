@@ -29,6 +29,7 @@ from trimtab_protocol.schemas import (
     FrontSetting,
     Imported,
     Known,
+    Size,
     Status,
     TrialPage,
     TrialRecord,
@@ -175,18 +176,22 @@ class Study:
         """Remove the study and all its trials, for good."""
         self._request("DELETE")
 
-    def enqueue(self, params: Mapping[str, Any]) -> TrialRecord:
-        """Try this setting next, unless it has been tried."""
-        known = validated(Known, {"params": self._stored(params)})
+    def enqueue(self, params: Mapping[str, Any], *, size: Size | None = None) -> TrialRecord:
+        """Try this setting next, unless it has been tried. The default `size` is the real one."""
+        known = validated(Known, {"params": self._stored(params), "size": plain(size)})
         return TrialRecord.model_validate_json(self._request("POST", "/trials", known.model_dump()))
 
     def add_result(
-        self, params: Mapping[str, Any], result: float | Result, *, input: str | None = None
+        self,
+        params: Mapping[str, Any],
+        result: float | Result,
+        *,
+        input: str | None = None,
+        size: Size | None = None,
     ) -> None:
         """Record an earlier measurement. It costs no budget, and a timing is measured again."""
-        known = validated(
-            Known, {"params": self._stored(params), "result": as_json(result), "input": input}
-        )
+        task = {"input": input, "size": plain(size)}
+        known = validated(Known, {"params": self._stored(params), "result": as_json(result)} | task)
         self._import([known], secrets.token_hex(8))
 
     def import_results(self, path: str | os.PathLike[str], *, value: str | None = None) -> int:

@@ -123,6 +123,22 @@ def inputs(best: Best, definition: Definition) -> list[tuple[str, str]]:
     return [("Inputs", f"{text}. Values are {mean}")]
 
 
+def sizes(definition: Definition) -> list[tuple[str, str]]:
+    """The summary's row about the sizes, or no row if the study has none."""
+    if not definition.sizes:
+        return []
+    listed = ", ".join(map(str, definition.sizes))
+    return [("Sizes", inert(f"{listed}; the answer is for {definition.real_size}"))]
+
+
+def cost_spent(status: Status) -> list[tuple[str, str]]:
+    """The summary's row about a budget of cost, or no row if the study has none."""
+    if not (limit := status.definition.budget.cost):
+        return []
+    spent, most = (quantity(each, status.definition, limit) for each in (status.cost_spent, limit))
+    return [("Cost", f"{spent} of {most}")]
+
+
 def front(settings: Sequence[FrontSetting], definition: Definition) -> list[list[str]]:
     """The settings on the front as a table, whose first row holds the titles."""
     rows = [
@@ -182,11 +198,12 @@ def summary(status: Status) -> list[tuple[str, str]]:
         if best.interval and best.interval[0] < best.interval[1]:
             low, high = (quantity(end, definition, best.value) for end in best.interval)
             texts["Value"] += f" (95% interval {low} to {high}, from {best.samples} runs)"
-        rows += [*texts.items(), *inputs(best, definition)]
+        rows += [*texts.items(), *inputs(best, definition), *sizes(definition)]
         rows += [("Checked", inert(best.checked))] if best.checked else []
     state = f"{status.state}: {status.stop_reason}" if status.stop_reason else status.state
     rows.append(("Study", f"{status.name}, {state}, after {clock(status.elapsed_seconds)}"))
     rows.append(("Trials", trial_counts(status)))
+    rows += cost_spent(status)
     if best:
         set_aside = best.comparison.pairs_set_aside if best.comparison else 0
         rows += disturbance(best.disturbed, 2 * set_aside)

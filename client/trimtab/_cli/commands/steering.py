@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option, confirm
 
 from trimtab._cli.options import Limits, StudyName, Where, grouped
+from trimtab._io.sizes import size_among
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.warnings import studies as studie_warnings
 
@@ -63,6 +64,12 @@ def enqueue(
         list[str], Argument(metavar="PARAMETER=VALUE...", help="The setting to try.")
     ],
     where: Where,
+    size: Annotated[
+        str | None,
+        Option(
+            "--size", metavar="SIZE", help="One of the study's sizes. The default is the real one."
+        ),
+    ] = None,
 ) -> None:
     """Try a setting next.
 
@@ -71,8 +78,9 @@ def enqueue(
     from trimtab._cli.parameters import setting_from
 
     with _changing(name, where) as study:
-        space = study.status().definition.model_dump()["space"]
-        trial = study.enqueue(setting_from("the value", values, space))
+        definition = study.status().definition
+        setting = setting_from("the value", values, definition.model_dump()["space"])
+        trial = study.enqueue(setting, size=size and (size_among(size, definition.sizes) or size))
         print(f"Trial {trial.id} is {trial.state}.")
 
 

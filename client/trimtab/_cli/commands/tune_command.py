@@ -223,8 +223,9 @@ def command(
     """Tune any program that you can start from a shell.
 
     In the program's arguments, {NAME} stands for that parameter's value, {flags} for the switches
-    that are on, and {args} for every parameter. {input} is the run's input, and {scratch} is an
-    empty folder for its files. Write {{ and }} for plain braces. The default budget is 100 trials.
+    that are on, and {args} for every parameter. {input} is the run's input, {size} its size, and
+    {scratch} an empty folder for its files. Write {{ and }} for plain braces. The default budget is
+    100 trials.
 
     Example: trimtab tune command --param w=1.0..1.99 --baseline w=1 -- ./solver -w {w}
     """

@@ -2,6 +2,7 @@
 
 # name: my-study   # Running a named study again resumes it.
 goal: fastest      # Or minimize or maximize, for a value that the objective gives.
+# sizes: [80, 200, 700]  # For {size} in a command. The last is the real one.
 # from: earlier-study
 # import: results.csv
 # enqueue: [{omega: 1.8}]
@@ -25,6 +26,6 @@ space:
 baseline:
   omega: 1.0
 
-# Or seconds, target, plateau or deadline.
+# Or seconds, cost, target, plateau or deadline.
 budget:
   trials: 60

@@ -5,6 +5,7 @@ from collections.abc import Container
 from dataclasses import replace
 from pathlib import Path
 
+from trimtab._io.sizes import number_in
 from trimtab._io.study_files.objectives import Command, Function, Petsc
 from trimtab._io.study_files.study_file import StudyFile, read_study_file
 from trimtab._launch import subjects
@@ -13,6 +14,7 @@ from trimtab._launch.commands.subject import command_study
 from trimtab._launch.inputs import with_found_inputs, with_matrices
 from trimtab._launch.spec import Asked, Start, StudySpec, Subject, layered
 from trimtab._sdk.definition import Keys
+from trimtab_protocol.errors import InputError
 from trimtab_protocol.schemas import Definition, SolverArguments, validated
 
 
@@ -29,6 +31,9 @@ def spec_from_file(path: Path, options: Asked, typed: Container[str] = ()) -> St
         if isinstance(own := file.study.get(key), list):
             keys[key] = [*own, *options.keys.get(key, ())]
     asked = replace(options, keys=_seen_from(file.folder, keys, options.keys), start=start)
+    if isinstance(file.objective, Command | Petsc) and "sizes" not in options.keys:
+        with file.document.blamed():
+            _require_spelling(keys.get("sizes"))
     if isinstance(file.objective, Command):
         with file.document.blamed("objective", unless=options.keys):
             asked, subject = command_study(file.objective, asked, file.folder, file.spellings)
@@ -39,6 +44,16 @@ def spec_from_file(path: Path, options: Asked, typed: Container[str] = ()) -> St
         asked, subject = _with_subject(file, asked, options.keys)
     with file.document.blamed(unless=options.keys):
         return StudySpec.of(asked, subject)
+
+
+def _require_spelling(sizes: object) -> None:
+    """A file's 1e6 is read as a real number, which a program that counts would refuse."""
+    reals = [size for size in sizes if isinstance(size, float)] if isinstance(sizes, list) else []
+    if reals and all(size.is_integer() for size in reals):
+        raise InputError(
+            f"sizes: the program would get {reals[-1]}; write {reals[-1]:.0f}, or put the size in "
+            "quotes so that the program gets it as it is written"
+        )
 
 
 def _seen_from(folder: Path, keys: Keys, typed: Keys) -> Keys:
@@ -58,6 +73,9 @@ def _with_subject(
 ) -> tuple[Asked, Subject]:
     chosen, keys = file.objective, asked.keys
     if isinstance(chosen, Function):
+        if "sizes" in from_options:
+            # The command line keeps 1e6 as it was typed, but a function wants the number.
+            keys = keys | {"sizes": [number_in(str(size)) or size for size in keys["sizes"]]}
         with file.document.blamed(unless=from_options):
             given, keys = keys.get("inputs"), with_found_inputs(keys, file.folder)
             definition = validated(Definition, keys)

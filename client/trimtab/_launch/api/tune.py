@@ -14,7 +14,7 @@ from trimtab._launch.spec import Asked, Start, StudySpec
 from trimtab._sdk.definition import labelled_keys, spell_checked
 from trimtab._sdk.space import Space
 from trimtab_protocol.input_names import Inputs, input_keys
-from trimtab_protocol.schemas import Aggregate, Best, Definition, Direction, Goal, validated
+from trimtab_protocol.schemas import Aggregate, Best, Definition, Direction, Goal, Size, validated
 from trimtab_workers.objectives.function import FunctionObjective
 
 
@@ -33,12 +33,15 @@ def tune(
     inputs: Inputs | Location | None = None,
     held_out: float | Sequence[Any] | None = None,
     aggregate: Aggregate | None = None,
+    sizes: Sequence[Size] | None = None,
+    build_parameters: Sequence[str] | None = None,
     also: str | Sequence[str] | Mapping[str, Direction] | None = None,
     limits: Sequence[str] | None = None,
     optimizer: str | Mapping[str, Any] = "auto",
     seed: int | None = None,
     trials: int | None = None,
     seconds: float | None = None,
+    cost: float | None = None,
     target: float | None = None,
     plateau: int | None = None,
     deadline: datetime | str | None = None,
@@ -56,9 +59,9 @@ def tune(
     results: Location | None = None,
     enqueue: Sequence[Mapping[str, Any]] = (),
     setup: Callable[[], Any] | None = None,
-    load: Callable[[Any], Any] | None = None,
+    load: Callable[..., Any] | None = None,
     prepare: Callable[..., Any] | None = None,
-    check: Callable[[Any], Any] | None = None,
+    check: Callable[..., Any] | None = None,
     warm_up: bool = True,
     workers: int | None = None,
     cpus_per_trial: int | Literal["all"] | None = None,
@@ -90,19 +93,25 @@ def tune(
         held_out: The inputs that are kept for the final comparison, as a share or a list.
         aggregate: With "geometric", the default, all inputs count alike. With "total", long
             ones count more.
+        sizes: Sizes of the problem, the smallest first. The last is the real one, and quick runs at
+            the others guide the search. Each run gets one, as in `function(**params, size=size)`.
+            If `load` or `prepare` takes the size, `function` need not.
+        build_parameters: If you keep builds between runs, the parameters whose change takes a
+            new one. The search then allows for the time that a build takes.
         also: Further goals to trade off, such as `{"peak_memory": "minimize"}`.
         limits: Bounds that the answer must keep, such as `["peak_memory <= 2e9"]`.
         optimizer: The search method's name, or `{"name": …}` with its options.
         seed: The seed of the search's random choices.
         trials: The most runs to make, repeats included. The default is 200.
         seconds: The most time to spend, from the first trial.
+        cost: With the goal "fastest", stop when the runs' values add up to this.
         target: Stop once a setting reaches this value. If it is the only limit that you give, the
             default number of trials still applies.
         plateau: Stop after this many new settings without a gain.
         deadline: Stop at this time, which must include its time zone.
         unlimited: Set no limit on trials.
         settle_seconds: How long an unsettled comparison with the baseline may go on beyond
-            those limits. It is 30 unless trials or a time limit are given, and then 0.
+            those limits. It is 30 unless trials, cost or time is given, and then 0.
         budget: The keywords from `trials` to `settle_seconds`, as one mapping.
         timeout_seconds: Stop any run that takes longer than this.
         lease_seconds: How long a worker may be silent before its trial goes to another. The
@@ -122,11 +131,12 @@ def tune(
         setup: Runs once in each worker, untimed. What it returns, unless None, becomes the first
             argument of `prepare` or `function`. What a timed run changes in it is put back.
         load: Turns an input, such as a path, into what a run gets. It is untimed, and each slot
-            keeps what it gives.
-        prepare: Runs untimed before each run, and gets the parameters. What it returns, unless
-            None, becomes the first argument of `function`.
-        check: Runs untimed after each run, and gets what `function` returned. If it raises or
-            returns False, the run fails.
+            keeps what it gives. If it has an argument `size`, it makes the data for each size. With
+            sizes and no inputs, the size is its only argument.
+        prepare: Runs untimed before each run, and gets the parameters, and `size` if it takes
+            that. What it returns, unless None, becomes the first argument of `function`.
+        check: Runs untimed after each run, and gets what `function` returned, and `size` if it
+            has that argument. If it raises or returns False, the run fails.
         warm_up: Whether each worker makes an untimed call first. With False, a trial is exactly
             one call.
         workers: How many trials run at a time. The default is as many as fit on the cores.

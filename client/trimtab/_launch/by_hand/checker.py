@@ -10,6 +10,7 @@ from trimtab._launch.by_hand.last_check import LastCheck
 from trimtab._launch.by_hand.runs import Hand
 from trimtab._launch.resources import Resources
 from trimtab._launch.spec import StudySpec, is_measured
+from trimtab._sdk.earlier import at_real_size
 from trimtab._sdk.study import Study
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.schemas import Best, Check, Definition, as_remark
@@ -58,7 +59,8 @@ class Checker:
         if self._hand is None or self._earlier is None:
             _tell(study, Check(method=self._method))
         else:
-            last = LastCheck(self._hand, self._earlier, best, study.trials())
+            trials = at_real_size(study.trials(), self._hand.definition)
+            last = LastCheck(self._hand, self._earlier, best, trials)
             _tell(study, last.made(self._method))
 
 

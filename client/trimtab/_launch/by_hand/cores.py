@@ -9,6 +9,7 @@ from trimtab._launch.resources import Resources
 from trimtab_protocol.schemas import Definition, IntParameter, ListedParameter, Params
 from trimtab_service.errors import Invalid
 from trimtab_service.space.space import Space
+from trimtab_workers.objective import earliest
 from trimtab_workers.pool.cpus import usable_cores
 
 
@@ -67,7 +68,9 @@ class _Probe:
         self._resources, self._hand, self._cores = resources, hand, cores
         definition = hand.definition
         self._params, self._input = first_setting(definition), next(iter(definition.inputs), None)
-        share = THRESHOLDS.share_of_budget * (definition.budget.seconds or math.inf)
+        budget = definition.budget
+        seconds = earliest(budget.seconds, budget.cost if definition.unit == "s" else None)
+        share = THRESHOLDS.share_of_budget * (seconds or math.inf)
         self._limit = min(share, THRESHOLDS.longest if hand.baseline else THRESHOLDS.glance)
 
     def cores_used(self) -> tuple[int, str]:

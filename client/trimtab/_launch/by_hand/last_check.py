@@ -5,6 +5,8 @@ the study. Only a doubt costs more runs, since a single pair may be off by chanc
 
 A program may gain a little more or less with the machine to itself than it did in a slot. If it is
 quick, a few more pairs show that, and the answer's interval then reaches to their ratio.
+
+A baseline that was too slow ever to finish is stopped by hand too, once it has shown the gain.
 """
 
 import math
@@ -62,9 +64,13 @@ class LastCheck:
             hand.definition.limits or hand.definition.also
         )
         self._winner_runs: list[HandRun] = []
+        stated = best.speedup
+        self._is_baseline_endless = bool(stated and stated.at_least and stated.high is None)
 
     def made(self, method: str) -> Check:
         try:
+            if check := self._with_baseline_stopped(method):
+                return check
             gain, is_against = self._measured()
             holds, remark, warnings = self._judged(gain, is_against=is_against)
         except _Failed as failure:
@@ -93,6 +99,19 @@ class LastCheck:
             finding=as_remark(finding),
             warnings=[as_remark(warning) for warning in warnings],
         )
+
+    def _with_baseline_stopped(self, method: str) -> Check | None:
+        """The check against a baseline that has never finished, or None if it does finish."""
+        hand, stated = self._hand, _clear_interval(self._best)
+        must_finish = hand.by_hand.needs_baseline or hand.baseline_runs.get(self._input)
+        if must_finish or not (self._is_baseline_endless and stated):
+            return None
+        own, low = self._finished(self._best.params, "the best setting", 1), stated[0]
+        if not hand.run(hand.baseline or {}, self._input, limit=low * own.first_seconds).is_stopped:
+            return None
+        left = self._earlier.file_left(self._best, self._trials, own)
+        finding = f"By hand, the baseline was stopped after {low:.2f}× as long."
+        return self._check(method, finding, [left] if left else [], holds=not left)
 
     def _measured(self) -> tuple[Gain, bool]:
         """The gain by hand, and whether the runs show that it is far from the study's."""
@@ -172,8 +191,10 @@ class LastCheck:
                 return run
         raise _Failed(winner.FAILS_BY_HAND(setting=name, error=run.error))
 
-    def _limit(self, params: Params) -> float:
+    def _limit(self, params: Params) -> float | None:
         """A run hangs if it takes many times as long as its trials, or the baseline's, have."""
+        if self._is_baseline_endless and params == self._hand.baseline:
+            return None
         spans = (span_of(t) for t in self._trials if t.params in (params, self._hand.baseline))
         return math.ceil(HANG * max(spans, default=0.0) + THRESHOLDS.seconds)
 
@@ -181,9 +202,10 @@ class LastCheck:
 def _clear_interval(best: Best) -> tuple[float, float] | None:
     """The study's interval, if it lies above 1. Otherwise there is no gain to bear out."""
     stated = best.speedup
-    if stated and stated.is_clear and stated.low and stated.high:
-        return stated.low, stated.high
-    return None
+    if not (stated and stated.is_clear and stated.low):
+        return None
+    # Once the baseline was stopped, the comparison has proven no upper end.
+    return stated.low, math.inf if stated.at_least or stated.high is None else stated.high
 
 
 def _agreeing(best: Best, on_input: float | None) -> tuple[float, float]:

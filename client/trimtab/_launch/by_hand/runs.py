@@ -2,7 +2,7 @@
 
 import time
 from contextlib import closing, nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ from trimtab_protocol.schemas import Params
 from trimtab_service.measure.readings import Reading
 from trimtab_service.space.space import Space
 from trimtab_workers.allotment import Allotment
-from trimtab_workers.objective import Task, earliest
+from trimtab_workers.objective import Task, earliest, timed_out
 from trimtab_workers.objectives.by_hand import Traces
 from trimtab_workers.objectives.outputs import FILE
 from trimtab_workers.pool.cpus import usable_cores
@@ -31,7 +31,8 @@ class HandRun:
     """One run by hand. It has a `reading` if it finished, and otherwise an `error`.
 
     A function is called several times. Its `seconds` and its reading are then those of a warm
-    call, and `first_seconds` those of the first. `total_seconds` include every untimed step.
+    call, and `first_seconds` those of the first. `total_seconds` include every untimed step. It
+    `is_stopped` if it passed its time limit.
     """
 
     reading: Reading | None = None
@@ -42,6 +43,7 @@ class HandRun:
     traces: Traces = field(default_factory=Traces)
     total_seconds: float = 0.0
     disturbance: float = 0.0
+    is_stopped: bool = False
 
     @property
     def calm_seconds(self) -> float:
@@ -111,6 +113,7 @@ class Hand:
         except InputError as error:
             return HandRun(error=str(error))
         run = _summed_up(calls, Traces.taken_from(folder), time.monotonic() - began)
+        run = replace(run, is_stopped=run.error == timed_out(timeout).error)
         if run.reading and params == self.baseline and allotment == self._owners:
             self.baseline_runs.setdefault(input_name, []).append(run)
         return run

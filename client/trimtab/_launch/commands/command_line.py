@@ -43,7 +43,7 @@ class LineRecord(BaseModel):
         if recipe.env or recipe.templates:
             return cls(withheld=True)
         scripts = " ".join(recipe.scripts([*recipe.prepare, *recipe.command]))
-        own = {*recipe.variables.values(), "TRIMTAB_INPUT", "TRIMTAB_SCRATCH"}
+        own = {*recipe.variables.values(), "TRIMTAB_INPUT", "TRIMTAB_SIZE", "TRIMTAB_SCRATCH"}
         return cls(
             prepare=list(map(printable, recipe.prepare)),
             stdin=recipe.stdin and printable(recipe.stdin),
@@ -109,6 +109,7 @@ def _script(definition: Definition, params: Params, *, is_here: bool) -> str | N
             spellings=recorded(definition, "spellings") or {},
             flag_like={*flag_like(definition), *switches},
             inputs={name: rest.input or [name] for name in definition.inputs[:1]},
+            sizes=definition.sizes,
             mentions=rest.mentions,
         )
         return script_for(recipe, params, {"OMP_NUM_THREADS": rest.threads} if rest.threads else {})

@@ -4,13 +4,13 @@ import hashlib
 import os
 import re
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
 
 from trimtab._launch.changes import FILE
 from trimtab._launch.spec import Fingerprint
-from trimtab_protocol.schemas import Definition, ListedParameter, printable
+from trimtab_protocol.schemas import Definition, ListedParameter, Size, printable
 from trimtab_workers.caller.digest import digest
 from trimtab_workers.objectives.commands.placeholders import Filler, names_in, spelt
 from trimtab_workers.objectives.commands.recipe import SEPARATORS, Recipe
@@ -73,7 +73,7 @@ def _files(recipe: Recipe, space: Mapping[str, object]) -> Iterator[tuple[str, s
     written = {name for step in steps for name in _WRITTEN.findall(" ".join(step))}
     words = (word for step in steps for word in step)
     parts = (part for word in words for part in (word, *SEPARATORS.split(word)) if part)
-    names = (name for part in parts for name in _with_each_choice(part, space))
+    names = (name for part in parts for name in _with_each_choice(part, space, recipe.sizes))
     for name in (name for name in dict.fromkeys(names) if name and name not in written):
         if os.path.isfile(path := os.path.join(recipe.folder or "", name)):
             if not os.path.realpath(path).startswith(("/proc/", "/sys/", "/dev/")):
@@ -82,10 +82,12 @@ def _files(recipe: Recipe, space: Mapping[str, object]) -> Iterator[tuple[str, s
             yield printable(FILE + name), program
 
 
-def _with_each_choice(word: str, space: Mapping[str, object]) -> list[str]:
+def _with_each_choice(word: str, space: Mapping[str, object], sizes: Sequence[Size]) -> list[str]:
     for name in names_in(word)[:1]:
         if isinstance(parameter := space.get(name), ListedParameter):
             return [Filler({name: spelt(v)}).text(word) for v in parameter.values[:_MOST_FILES]]
+        if name == "size" and sizes:
+            return [Filler({name: spelt(size)}).text(word) for size in sizes]
     return [word]
 
 

@@ -24,6 +24,10 @@ def require_sense(recipe: Recipe, definition: Definition) -> None:
     if recipe.inputs and "input" in recipe.names:
         raise InputError("space.input: {input} stands for the run's input; rename the parameter")
     known = {*recipe.names, "scratch", "args"}
+    if recipe.sizes:
+        known.add("size")
+    elif "size" not in known:
+        _refuse_size_without_sizes(recipe)
     if recipe.switches:
         known.add("flags")
     if recipe.inputs:
@@ -31,6 +35,8 @@ def require_sense(recipe: Recipe, definition: Definition) -> None:
     texts = recipe.texts_with_templates
     unused = known - {"scratch", "args"} - {name for text in texts for name in names_in(text)}
     _refuse_misspelt("the command", recipe.texts, known, unused)
+    if recipe.sizes:
+        _require_sound_sizes(recipe)
     conditions = {name: each.when for name, each in definition.space.items()}
     for step in recipe.steps:
         for word in (word for index, word in enumerate(step) if is_code(step, index)):
@@ -40,6 +46,29 @@ def require_sense(recipe: Recipe, definition: Definition) -> None:
                     f"pass it as an argument, or read it from {recipe.variables[name]}"
                 )
     _require_sound_templates(recipe, definition, known, unused)
+
+
+def _require_sound_sizes(recipe: Recipe) -> None:
+    if "size" in recipe.names:
+        raise InputError("space.size: {size} stands for the run's size; rename the parameter")
+    texts = recipe.texts_with_templates
+    mentions = " ".join([*texts, *recipe.scripts([*recipe.prepare, *recipe.command])])
+    if not any("size" in names_in(text) for text in texts) and "TRIMTAB_SIZE" not in mentions:
+        raise InputError(
+            "sizes: the command has no {size}, so every size would do the same work; write "
+            "{size} where the program takes it"
+        )
+
+
+def _refuse_size_without_sizes(recipe: Recipe) -> None:
+    # In code with a variable of that name, the braces are the language's own, as in an f-string.
+    code = (word for step in recipe.steps for at, word in enumerate(step) if is_code(step, at))
+    own = {word for word in code if re.search(r"\bsize\b", word.replace("{size}", ""))}
+    if any("size" in names_in(text) for text in recipe.texts_with_templates if text not in own):
+        raise InputError(
+            "the command names {size}, but the study has no sizes; give them, as in --sizes "
+            "80,200,700, or add the parameter with --param. For plain braces, write {{size}}"
+        )
 
 
 def _require_sound_progress(text: str | None) -> None:

@@ -26,6 +26,7 @@ from trimtab_workers.allotment import bytes_in
 from trimtab_workers.objectives.commands.checks import named_files
 from trimtab_workers.objectives.commands.command import CommandObjective
 from trimtab_workers.objectives.commands.pasted import PastedLine
+from trimtab_workers.objectives.commands.placeholders import Filler, spelt
 from trimtab_workers.objectives.commands.recipe import Recipe
 from trimtab_workers.objectives.commands.script import script_for
 from trimtab_workers.objectives.commands.switches import Switch, switches_from
@@ -76,6 +77,7 @@ def command_study(
         build_cache=_cache_size(options),
         inputs={name: words_of(name, folder or Path()) for name in definition.inputs},
         progress=options.progress,
+        sizes=definition.sizes,
     )
     refusals.require_sense(recipe, definition)
     if not resources.ray:
@@ -91,12 +93,14 @@ def command_study(
     is_piped, threads = is_copy(recipe.stdin), _threads(recipe, resources)
     by_hand = replace(recipe, stdin=None) if is_piped else recipe
     record["by_hand"] = LineRecord.of(by_hand, threads, is_piped).model_dump(exclude_defaults=True)
-    defaults = {
+    defaults: Keys = {
         "goal": "fastest",
         "unit": "s" if is_timed else None,
         "budget": {"trials": _TRIALS},
         "objective": record,
     }
+    if recipe.build_cache:
+        defaults["build_parameters"] = recipe.build_parameters
     if any("{scratch}" not in path for path in options.same_file):
         resources = _one_at_a_time(resources)
     cores = most_cores_named(recipe, definition)
@@ -122,6 +126,7 @@ def command_study(
             warms_up=recipe.warm_up,
             cores=cores,
             folder=folder or Path(),
+            needs_baseline=recipe.same_output_as is not None,
             prepares=bool(recipe.prepare),
             results=_result_paths(recipe, folder or Path()),
         ),
@@ -161,8 +166,10 @@ def _one_at_a_time(resources: Resources) -> Resources:
 
 
 def _result_paths(recipe: Recipe, folder: Path) -> list[Path]:
-    """A name with a placeholder is left out, since it is known only when a run is made."""
-    return [(folder / name).absolute() for name in named_files(recipe) if "{" not in name]
+    """Those at the real size. Another placeholder is filled only when a run is made."""
+    real = {"size": spelt(recipe.sizes[-1])} if recipe.sizes else {}
+    names = map(Filler(real).text, named_files(recipe))
+    return [(folder / name).absolute() for name in names if "{" not in name]
 
 
 def _checks_in_words(recipe: Recipe) -> str:

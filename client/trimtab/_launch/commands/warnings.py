@@ -160,6 +160,8 @@ def _counts(recipe: Recipe, definition: Definition) -> dict[str, int]:
 def _largest(text: str, definition: Definition) -> int:
     if found := re.fullmatch(r"\d+", text):
         return int(found[0])
+    if text == "{size}" and definition.sizes:
+        return size if isinstance(size := definition.real_size, int) else 0
     if (parameter := definition.space.get(text[1:-1])) is None:
         return 0
     values = parameter.values if isinstance(parameter, ListedParameter) else [parameter.high]
