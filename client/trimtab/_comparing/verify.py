@@ -22,7 +22,7 @@ from trimtab._launch.embedded import Location, service
 from trimtab._launch.inputs import objects_of, with_matrices
 from trimtab._launch.resources import Resources
 from trimtab._launch.spec import Asked, Start, Subject
-from trimtab._sdk.definition import labelled_keys, spell_checked
+from trimtab._sdk.definition import Keys, labelled_keys, spell_checked
 from trimtab._sdk.errors import InputError, NoResultError, require_best
 from trimtab._sdk.space import Space
 from trimtab_protocol.input_names import Inputs
@@ -194,14 +194,17 @@ def command_subject(definition: Definition, options: Command, inputs: Any = None
 
 
 def _petsc(definition: Definition, given: Command, spelling: Spelling, inputs: Any) -> Subject:
-    if inputs or given.model_dump(exclude={"command"}, exclude_defaults=True):
+    if given.model_dump(exclude={"command"}, exclude_defaults=True):
         raise InputError(
             "a study of a PETSc program takes only the program; drop the other options"
         )
     stored = definition.objective.arguments if definition.objective else {}
     options = {"command": given.command, "prefix": spelling.prefix, "tol": stored.get("tol")}
-    asked = Asked({"timeout_seconds": definition.timeout_seconds}, Resources(), Start())
-    return petsc_study(validated(Petsc, options), asked, spelling=spelling)[1]
+    keys: Keys = {"timeout_seconds": definition.timeout_seconds, "sizes": definition.sizes[-1:]}
+    keys |= {"inputs": inputs or definition.inputs} if inputs or definition.inputs else {}
+    asked = Asked(keys, Resources(), Start())
+    asked, subject = petsc_study(validated(Petsc, options), asked, spelling=spelling)
+    return _on(subject, asked.keys.get("inputs", ()))
 
 
 def _on(subject: Subject, inputs: Sequence[str]) -> Subject:

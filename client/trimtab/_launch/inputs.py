@@ -10,7 +10,7 @@ from trimtab._launch.resources import Resources
 from trimtab._sdk.definition import Keys
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.input_names import named
-from trimtab_protocol.schemas import Definition
+from trimtab_protocol.schemas import Definition, validated
 from trimtab_workers.caller.digest import digest
 from trimtab_workers.objectives.inputs import THRESHOLDS
 
@@ -35,6 +35,12 @@ def with_found_inputs(keys: Keys, folder: Path = Path()) -> Keys:
         # Held-out inputs count as inputs, so the user need not list them twice.
         found["inputs"] = list(dict.fromkeys([*found["inputs"], *found["held_out"]]))
     return keys | found
+
+
+def tasks_of(keys: Keys) -> Definition:
+    """A definition with just the inputs and sizes, for a study whose space depends on them."""
+    given = {key: keys[key] for key in ("inputs", "held_out", "sizes") if key in keys}
+    return validated(Definition, {"space": {"any": {"type": "choice", "values": [0]}}} | given)
 
 
 def with_matrices(arguments: Keys, keys: Keys, folder: Path = Path()) -> tuple[Keys, Keys]:

@@ -73,8 +73,8 @@ class ByHand:
     before the first trial. `cores` is the most threads or ranks that a setting asks for.
 
     `folder` is where a command works, and it `prepares` if it has a step for that. `results` are
-    the paths that its runs may be judged by. `baseline_value` is known if the baseline has already
-    run by hand. With `needs_baseline`, no run can be judged until the baseline has finished.
+    the paths that its runs may be judged by. `baseline_values` are those of runs already made by
+    hand, by input. With `needs_baseline`, no run can be judged until the baseline has finished.
     """
 
     objective: Callable[[Path, float], Objective]
@@ -84,7 +84,7 @@ class ByHand:
     folder: Path | None = None
     prepares: bool = False
     results: Sequence[Path] = ()
-    baseline_value: float | None = None
+    baseline_values: Mapping[str | None, float] = field(default_factory=dict)
     needs_baseline: bool = False
 
 

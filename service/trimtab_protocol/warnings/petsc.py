@@ -64,6 +64,15 @@ VERY_ACCURATE = WarningType(
     "and may not reach it at all.",
     remedy="State the accuracy that you need, as in `--tol 1e-8`.",
 )
+STRICT_INPUT = WarningType(
+    "One input is solved far more accurately than the others",
+    "On {input}, the baseline solves to {residual:.2g}, which is far better than on other inputs, "
+    "and every setting must too. If less will do, say so with --tol.",
+    cause="One tolerance serves all inputs, so the most accurate one sets it, and the others take "
+    "longer than they need. In a large family, trimtab chooses the tolerance from a sample, and "
+    "iterative settings may fail on an input that it meets later.",
+    remedy="State the accuracy that you need, as in `--tol 1e-8`, or tune that input by itself.",
+)
 BASELINE_TIGHTENED = WarningType(
     "The baseline gets a tighter tolerance",
     f"{_FALLS_SHORT}, so the baseline gets {{option}} to meet --tol.",

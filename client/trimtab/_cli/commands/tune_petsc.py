@@ -12,7 +12,9 @@ from trimtab_protocol.errors import InputError
 
 
 @grouped
-@common("--seconds", "--trials", "--prefix", "--tol", "--options-file", "--name", "--json")
+@common(
+    "--seconds", "--trials", "--sizes", "--prefix", "--tol", "--options-file", "--name", "--json"
+)
 def petsc(
     study: StudyOptions,
     slots: Slots,
@@ -37,7 +39,8 @@ def petsc(
 ) -> None:
     """Find the fastest solver options for a PETSc program, at the accuracy that it has today.
 
-    The program needs no change. The default budget is 150 trials.
+    The program needs no change. The default budget is 150 trials. With --sizes, write {size} in
+    the command, and with --inputs, {input}.
 
     Example: trimtab tune petsc -- mpiexec -n 4 ./application -n 300
     """

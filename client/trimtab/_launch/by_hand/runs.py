@@ -75,8 +75,8 @@ class Hand:
             definition.baseline, "baseline"
         )
         self.baseline_runs: dict[str | None, list[HandRun]] = {}
-        if value := by_hand.baseline_value:
-            self.baseline_runs[None] = [HandRun(Reading(value), total_seconds=value)]
+        for name, value in by_hand.baseline_values.items():
+            self.baseline_runs[name] = [HandRun(Reading(value), total_seconds=value)]
         self._owners = spec.resources.allotment_by_hand(usable_cores())
         self._folder = folder
         self._count = 0

@@ -1,43 +1,13 @@
 """The survey and single trials of a real PETSc program, in a sandbox."""
 
-import pickle
 import shlex
-from contextlib import ExitStack, closing
 
 import pytest
 
 from tests import mpi
 from tests.petsc import residuals_of
-from trimtab._launch.resources import Resources
-from trimtab_workers.objectives.petsc.program import Program
-from trimtab_workers.objectives.petsc.survey import Surveyor
-from trimtab_workers.sandbox.pickling import PickledObjective
-from trimtab_workers.sandbox.sandbox import Sandbox
 
 AS_IS = {"pc_type": "as-is", "ksp_type": "as-is"}
-
-
-@pytest.fixture
-def sandbox(monkeypatch):
-    for name, value in mpi.VARIABLES.items():
-        monkeypatch.setenv(name, value)
-    allotment = Resources(cpus_per_trial="all").allotment(2)
-    with ExitStack() as stack:
-        yield lambda objective: stack.enter_context(
-            closing(Sandbox(PickledObjective.of(objective), allotment, is_cost=False))
-        )
-
-
-@pytest.fixture
-def survey(sandbox, tmp_path):
-    """Gives the survey, or the text of its refusal."""
-
-    def survey(*command, prefix="", tol=None):
-        surveyor = Surveyor(Program([*mpi.ISOLATED, *command], prefix), tol, tmp_path / "survey")
-        result = sandbox(surveyor).evaluate({}, None, 120)
-        return result.get("error") or pickle.loads(surveyor.target.read_bytes())
-
-    return survey
 
 
 def values(found, name):

@@ -1,20 +1,24 @@
 """One trial of a PETSc program: its solvers' time, if the answer is accurate enough."""
 
+import fcntl
 import os
+import pickle
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
-from scipy import sparse
-
-from trimtab_protocol.petsc_options import Spelling
+from trimtab_protocol.petsc_options import AS_IS, Spelling
 from trimtab_protocol.result import Result, failure
-from trimtab_workers.objective import Evaluate, Run, Traits, Workplace, timed_out
+from trimtab_protocol.schemas import Params
+from trimtab_protocol.warnings import petsc as petsc_warnings
+from trimtab_workers.objective import Evaluate, Run, Task, Traits, Workplace, file_for, timed_out
 from trimtab_workers.objectives.commands.execution import execute
 from trimtab_workers.objectives.petsc.accuracy import Accuracy
-from trimtab_workers.objectives.petsc.clock import Overheads, SolverClock
+from trimtab_workers.objectives.petsc.clock import SolverClock
 from trimtab_workers.objectives.petsc.program import Program, Reports, why_it_failed
 from trimtab_workers.objectives.petsc.reports import Log, Outcomes
-from trimtab_workers.objectives.petsc.solutions import Reference, Solves
+from trimtab_workers.objectives.petsc.solutions import Solves
+from trimtab_workers.objectives.petsc.standard import Examination, Standard
 
 # The service has no time to go by until a trial has finished, but the survey has given one. That
 # cannot be the study's first cap, since a study is resumed only with the same definition.
@@ -23,42 +27,32 @@ _OF_BASELINE = 2.0
 
 
 @dataclass(frozen=True)
-class Standard:
-    """What every run must match: the baseline's accuracy, and no more failed nonlinear solves.
-
-    `reference` is None if the baseline has found no solution. `rows` are for a singular matrix.
-    """
-
-    demand: Accuracy
-    atol: float
-    nonlinear_failures: int
-    reference: Reference | None
-    rows: sparse.csr_array | None
-
-    def in_words(self) -> str:
-        solution = self.reference.in_words() if self.reference else ""
-        if solution and self.rows is not None:
-            solution += ", apart from the null space"
-        return (
-            f"Each of its solves was held to its true residual{solution and f', and {solution}'}."
-        )
-
-
-@dataclass(frozen=True)
 class PetscObjective:
     """A PETSc program as an objective.
 
-    `baseline_seconds` is None if the baseline does not meet the standard.
+    `standards` are those that the survey has made. Any other task gets its own when it is first
+    run, from `tol` and the `shortcuts`. `spelling` is for the real size.
     """
 
     program: Program
     spelling: Spelling
-    standard: Standard
+    standards: Mapping[Task, Standard]
     build: str
-    overheads: Overheads
     ranks: int
-    baseline_seconds: float | None
+    tol: float | None = None
+    shortcuts: Sequence[Params] = ()
     traits = Traits("command", starts_mpi=True)
+
+    @property
+    def real_standards(self) -> dict[str | None, Standard]:
+        """Those at the real size, by their input."""
+        real = self.program.real_task().size
+        return {task.input: each for task, each in self.standards.items() if task.size == real}
+
+    @property
+    def standard(self) -> Standard:
+        """The strictest at the real size, which has set the tolerance."""
+        return min(self.real_standards.values(), key=lambda each: each.spelling.rtol)
 
     def start(self, workplace: Workplace) -> Evaluate:
         if self.program.folder:
@@ -66,14 +60,22 @@ class PetscObjective:
         return partial(self._evaluate, workplace)
 
     def _evaluate(self, workplace: Workplace, run: Run) -> Result:
-        if self.baseline_seconds and (run.cap or 0.0) >= NO_CAP_YET:
-            run = replace(run, cap=_OF_BASELINE * self.baseline_seconds)
-        reports = Reports(workplace.scratch, self.program.prefix)
-        words = self.spelling.words(run.params)
-        words += reports.words(reports.vectors)
-        with reports.sketched(self.build, self.standard.rows) as solves, run.metered() as meter:
-            clock = SolverClock(reports.solves, run.cap, self.overheads, meter.delay)
-            ran = self.program.run(words, run.timeout, clock.next_limit if run.cap else None)
+        standard = self.standards.get(run.task) or self._shared_standard(workplace, run)
+        spelling = self.spelling
+        if run.task != self.program.real_task(run.input):
+            # Nobody pastes the options of a small size, so it has the tolerances that it needs.
+            tolerances = standard.spelling.model_dump(include={"rtol", "own_rtol"})
+            spelling = spelling.model_copy(update=tolerances)
+        if (run.cap or 0.0) >= NO_CAP_YET:
+            is_baseline = all(value == AS_IS for value in run.params.values())
+            is_known = standard.is_met and not is_baseline
+            run = replace(run, cap=_OF_BASELINE * standard.seconds if is_known else None)
+        program = self.program.on(run.task)
+        reports = Reports(workplace.scratch, program.prefix)
+        words = spelling.words(run.params) + reports.words(reports.vectors)
+        with reports.sketched(self.build, standard.rows) as solves, run.metered() as meter:
+            clock = SolverClock(reports.solves, run.cap, standard.overheads, meter.delay)
+            ran = program.run(words, run.timeout, clock.next_limit if run.cap else None)
             meter.note_main(ran.main)
             meter.note_child(ran.peak_memory)
         if ran.code is None:
@@ -82,27 +84,54 @@ class PetscObjective:
             return failure(why_it_failed(ran))
         if (log := Log.of(reports.read(reports.log))) is None:
             return failure(ran.complaint("the program ended before PETSc had written its log"))
-        return self._judged(Outcomes.of(reports.read(reports.solves)), solves, log.seconds)
+        return _judged(standard, Outcomes.of(reports.read(reports.solves)), solves, log.seconds)
 
-    def _judged(self, outcomes: Outcomes, solves: Solves, seconds: float) -> Result:
-        standard, sides = self.standard, [side.norm for side in solves.sides]
-        if not sides or not len(sides) == len(solves.solutions) == len(outcomes.residuals):
-            return failure("PETSc did not report the residual and the vectors of every solve")
-        accuracy = Accuracy.of(outcomes.residuals, sides, standard.atol)
-        shortfall = accuracy.shortfall(standard.demand)
-        if standard.reference and not shortfall:
-            shortfall = standard.reference.shortfall(solves)
-        metrics = {"solves": len(sides), "iterations": outcomes.iterations}
-        result = Result(seconds, metrics=metrics | {"residual": accuracy.worst})
-        if len(outcomes.nonlinear_failures) > standard.nonlinear_failures:
-            error = f"a nonlinear solve did not converge: {outcomes.nonlinear_failures[0]}"
-        elif not shortfall:
-            return result
-        elif outcomes.linear_failures:
-            error = f"not converged: {outcomes.linear_failures[0]}, and {shortfall}"
-        else:
-            error = f"not accurate enough: {shortfall}"
-        return replace(result, value=None, status="failed", error=error)
+    def _shared_standard(self, workplace: Workplace, run: Run) -> Standard:
+        """The first slot of this machine to need a standard makes it, and the others wait."""
+        workplace.common.mkdir(exist_ok=True)
+        path = file_for(workplace.common, "standard", run.task)
+        with path.with_suffix(".lock").open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            if not path.exists():
+                draft = path.with_suffix(".draft")
+                draft.write_bytes(pickle.dumps(self._new_standard(workplace, run)))
+                draft.replace(path)
+        standard: Standard = pickle.loads(path.read_bytes())
+        return standard
+
+    def _new_standard(self, workplace: Workplace, run: Run) -> Standard:
+        program = self.program.on(run.task)
+        examination = Examination(program, workplace.scratch, run.timeout, self.build)
+        examination.probe()
+        if run.task != self.program.real_task(run.input):
+            real = self.real_standards.get(run.input, self.standard)
+            return examination.standard(self.tol, list(self.shortcuts), real)
+        standard = examination.standard(self.tol, list(self.shortcuts))
+        if standard.spelling.rtol < self.spelling.rtol:
+            residual = standard.demand.typical
+            workplace.warn(petsc_warnings.STRICT_INPUT(input=run.input, residual=residual))
+        return standard
+
+
+def _judged(standard: Standard, outcomes: Outcomes, solves: Solves, seconds: float) -> Result:
+    sides = [side.norm for side in solves.sides]
+    if not sides or not len(sides) == len(solves.solutions) == len(outcomes.residuals):
+        return failure("PETSc did not report the residual and the vectors of every solve")
+    accuracy = Accuracy.of(outcomes.residuals, sides, standard.atol)
+    shortfall = accuracy.shortfall(standard.demand)
+    if standard.reference and not shortfall:
+        shortfall = standard.reference.shortfall(solves)
+    metrics = {"solves": len(sides), "iterations": outcomes.iterations}
+    result = Result(seconds, metrics=metrics | {"residual": accuracy.worst})
+    if len(outcomes.nonlinear_failures) > standard.nonlinear_failures:
+        error = f"a nonlinear solve did not converge: {outcomes.nonlinear_failures[0]}"
+    elif not shortfall:
+        return result
+    elif outcomes.linear_failures:
+        error = f"not converged: {outcomes.linear_failures[0]}, and {shortfall}"
+    else:
+        error = f"not accurate enough: {shortfall}"
+    return replace(result, value=None, status="failed", error=error)
 
 
 @dataclass(frozen=True)
@@ -118,7 +147,7 @@ class PastedOptions:
         return partial(self._evaluate, workplace)
 
     def _evaluate(self, workplace: Workplace, run: Run) -> Result:
-        program = self.objective.program
+        program = self.objective.program.on(run.task)
         reports = Reports(workplace.scratch, program.prefix)
         line = program.line([*self.objective.spelling.words(run.params), *reports.log_words()])
         with run.metered() as meter:

@@ -7,17 +7,21 @@ import shlex
 import shutil
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.petsc_options import words_of
 from trimtab_workers.allotment import THREAD_VARIABLES
+from trimtab_workers.objective import PLAIN, Size, Task
+from trimtab_workers.objectives.commands.arguments import fill_command
 from trimtab_workers.objectives.commands.execution import Execution, execute
+from trimtab_workers.objectives.commands.placeholders import Filler, spelt
 from trimtab_workers.objectives.petsc.reports import error_in
 from trimtab_workers.objectives.petsc.solutions import Solves
 from trimtab_workers.objectives.petsc.vectors import sketches_through
+from trimtab_workers.solvers.solution import Vector
 
 VARIABLE = "PETSC_OPTIONS"
 
@@ -30,6 +34,9 @@ class Program:
 
     The command line outranks that, so with `appends` they also go at its end. `threads` are
     those of each rank, if they are limited.
+
+    `inputs` has the words for {input} by each input's name, and the last of `sizes` is the real
+    one. Only the program `on` a task can be run.
     """
 
     command: Sequence[str]
@@ -37,12 +44,33 @@ class Program:
     folder: str | None = None
     appends: bool = False
     threads: int | None = None
+    inputs: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    sizes: Sequence[Size] = ()
+
+    def real_task(self, name: str | None = None) -> Task:
+        """This input at the real size. By default it is the first input."""
+        first = next(iter(self.inputs), None)
+        return Task(first if name is None else name, self.sizes[-1] if self.sizes else None)
+
+    def on(self, task: Task) -> "Program":
+        """The program with its placeholders filled. Without inputs and sizes, it has none."""
+        if task == PLAIN:
+            return self
+        if task.input is not None and task.input not in self.inputs:
+            raise InputError(
+                f"the study names the input {task.input!r}, which this worker was not given"
+            )
+        values = {} if task.size is None else {"size": spelt(task.size)}
+        lists = {} if task.input is None else {"input": list(self.inputs[task.input])}
+        command = fill_command(self.command, Filler(values, lists))
+        return replace(self, command=command, inputs={}, sizes=())
 
     @property
     def has_own_options(self) -> bool:
         """Whether the command has solver options of its own, which ours would have to outrank."""
         solver = r"-\w*(ksp|pc|snes)_\w+|-options_file\w*|-log_\w+"
-        return any(re.fullmatch(solver, word) for word in self.command)
+        words = [*self.command, *(word for each in self.inputs.values() for word in each)]
+        return any(re.fullmatch(solver, word) for word in words)
 
     def run(
         self, words: Sequence[str], timeout: float | None, look: Callable[[], float] | None = None
@@ -103,11 +131,11 @@ class Reports:
         return {option: f"binary:{pipe}" for option, pipe in pipes.items()}
 
     @contextmanager
-    def sketched(self, build: str, rows: Any) -> Iterator[Solves]:
+    def sketched(self, build: str, rows: Any, kept: list[Vector] | None = None) -> Iterator[Solves]:
         """The solves of a run within the block, once it has ended. See `sketches_through`."""
         with (
             sketches_through(self._sides, build) as sides,
-            sketches_through(self._solutions, build, rows) as solutions,
+            sketches_through(self._solutions, build, rows, kept) as solutions,
         ):
             yield Solves(sides, solutions)
 

@@ -1,7 +1,7 @@
 """How near a run's solutions are to the true ones, and how near they must be.
 
-The true ones come from the program's own solver, with a tighter tolerance. A solve is compared only
-if it has the same right-hand side there, which a late step of Newton's method has not.
+The true ones come from a run with a tighter tolerance. A solve is compared only if it has the same
+right-hand side there, which a late step of Newton's method has not.
 """
 
 import math
@@ -57,11 +57,6 @@ class Reference:
             if is_same and not (error := solution.distance_from(true_solution)) <= allowed:
                 return f"the relative error of solve {number} is {error:.2g}, above {allowed:.2g}"
         return None
-
-    def in_words(self) -> str:
-        if not (finite := [each for each in self.allowed if each < math.inf]):
-            return ""
-        return f"to a solution within {finite[0]:.1g} of the true one"
 
 
 def rows_for_singular(A: sparse.csr_array, *, has_null_space: bool) -> sparse.csr_array | None:

@@ -1,5 +1,6 @@
 """The options that a build, its ranks and a matrix allow, and the combinations to try first."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -42,12 +43,18 @@ def is_assembled(matrix: str) -> bool:
     return "aij" in matrix or "dense" in matrix
 
 
+def _generality(matrix: str) -> tuple[bool, ...]:
+    """Orders the types of matrix by how many preconditioners take them."""
+    return is_assembled(matrix), *(kind not in matrix for kind in ("dense", "sbaij", "baij"))
+
+
 @dataclass(frozen=True)
 class Offer:
     """What a program, its build of PETSc and its matrix allow a study to change.
 
-    `matrix` is PETSc's name for its type. `is_flexible` says that the program's own method allows
-    for a preconditioner that varies.
+    `matrix` is PETSc's name for its type. With `is_guess`, the matrix was not seen, and the
+    `properties` are what its solver suggests. `is_flexible` says that the program's own method
+    allows for a preconditioner that varies.
     """
 
     takes_method: bool
@@ -56,8 +63,41 @@ class Offer:
     ranks: int
     matrix: str
     properties: MatrixProperties
+    takes_tolerance: bool = True
+    is_guess: bool = False
     is_nonlinear: bool = False
     is_flexible: bool = False
+
+    @classmethod
+    def common_to(cls, offers: Sequence["Offer"]) -> "Offer":
+        """What suits every one of several tasks."""
+        return cls(
+            all(each.takes_method for each in offers),
+            all(each.takes_preconditioner for each in offers),
+            # All have the same build, but a run that ends in another way may not list it.
+            frozenset().union(*(each.packages for each in offers)),
+            max(each.ranks for each in offers),
+            min((each.matrix for each in offers), key=_generality),
+            MatrixProperties.common_to(each.properties for each in offers),
+            all(each.takes_tolerance for each in offers),
+            any(each.is_guess for each in offers),
+            any(each.is_nonlinear for each in offers),
+            any(each.is_flexible for each in offers),
+        )
+
+    @property
+    def freedom(self) -> int:
+        """How many of the method and the preconditioner an option can change."""
+        return self.takes_method + self.takes_preconditioner
+
+    def shortcuts(self) -> list[Params]:
+        """The settings that are likeliest to solve a large system both quickly and accurately."""
+        first = self.study()[1] if self.takes_method and self.takes_tolerance else []
+        multigrid = [each for each in first if each["pc_type"] in ("hypre", "ml", "gamg")]
+        direct = [each for each in first if each["pc_type"] in DIRECT]
+        # The flexible variant cannot test the preconditioned residual, and is not needed here.
+        plain = [each | {"ksp_type": "gmres"} for each in multigrid if "fgmres" in each.values()]
+        return (plain or multigrid)[:1] + direct[:1]
 
     def study(self) -> tuple[dict[str, Any], list[Params]]:
         """The keys of a definition, and the settings to try first."""

@@ -1,55 +1,45 @@
-"""What a study must know before it can begin, from a few runs of the program.
+"""What a study must know before it can begin: its space, its tolerance and its first standards.
 
-The first is the program as its owner runs it. The second changes the solver and ends at the first
-solve: it shows which options take effect, what PETSc was built with, and the matrix. The third
-has a tighter tolerance, and so shows the true solutions.
+The options to paste hold a tolerance, and only the baseline at the real size can show which. So
+that run is made here, once for each input, and all other runs are quick ones.
 """
 
-import math
 import os
 import pickle
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-
-from scipy import sparse
+from statistics import median_high
 
 from trimtab_protocol.errors import InputError
-from trimtab_protocol.petsc_options import DIRECT, Spelling
+from trimtab_protocol.petsc_options import Spelling
 from trimtab_protocol.result import Result
 from trimtab_protocol.warnings import petsc as petsc_warnings
 from trimtab_protocol.warnings.base import Message
-from trimtab_workers.matrices.reading import read_matrix
-from trimtab_workers.objective import Evaluate, Run, Workplace
-from trimtab_workers.objectives.petsc.accuracy import Accuracy, rounded_down
-from trimtab_workers.objectives.petsc.clock import Overheads, SolverClock
-from trimtab_workers.objectives.petsc.objective import PetscObjective, Standard
-from trimtab_workers.objectives.petsc.program import Program, Reports, appended_to, why_it_failed
-from trimtab_workers.objectives.petsc.reports import Log, Outcomes, View, packages_in, prefixes_in
-from trimtab_workers.objectives.petsc.solutions import Reference, Solves, rows_for_singular
-from trimtab_workers.objectives.petsc.space import Offer, is_assembled
-from trimtab_workers.objectives.petsc.vectors import type_of
-from trimtab_workers.solvers import truth
-from trimtab_workers.solvers.properties import MatrixProperties
+from trimtab_workers.objective import Evaluate, Run, Task, Workplace
+from trimtab_workers.objectives.petsc.accuracy import rounded_down
+from trimtab_workers.objectives.petsc.objective import PetscObjective
+from trimtab_workers.objectives.petsc.probe import probe
+from trimtab_workers.objectives.petsc.program import Program
+from trimtab_workers.objectives.petsc.space import Offer
+from trimtab_workers.objectives.petsc.standard import Examination, Standard
 
-_PROBE_RTOL = 1.25e-20
-_MOST_ENTRIES = 50_000_000
-_MOST_TIGHTENINGS = 3
-_NEAR_ROUNDING = 1e-11
-_USUAL_RTOL = 1e-5
-# The true solutions come from a run with this share of the baseline's tolerance.
-_TIGHTER = 0.01
-# If some rows are this many times larger than others, only a preconditioned residual sees them all.
-_PENALTY = 1e10
-_FLEXIBLE = ("fgmres", "fcg", "gcr", "fbcgs", "pipefgmres", "pipefcg", "pipegcr")
-_NO_PETSC = (
-    "the program left no PETSc log, so it does not use PETSc, does not call PetscFinalize, or "
-    "does not get PETSC_OPTIONS; for other programs there is `trimtab tune command`"
-)
-_UNFOLLOWED = (
-    "the solves cannot be told apart, as when each rank has a solver of its own with this prefix; "
-    "give --prefix for one that all ranks share, or run on one rank"
-)
+
+@dataclass(frozen=True)
+class Thresholds:
+    # The baseline runs on at most this many inputs before the study, which would otherwise cost
+    # more than the study's own runs.
+    most_run: int = 12
+    # The tolerance is then this share of theirs, since another input may need a tighter one.
+    margin: float = 0.3
+    # The matrix is examined for at most this many further inputs, which takes no solve.
+    most_probed: int = 100
+    # An input gets a warning if it needs this share of the usual tolerance, or less.
+    strict: float = 0.01
+
+
+THRESHOLDS = Thresholds()
 
 
 @dataclass(frozen=True)
@@ -60,18 +50,6 @@ class Survey:
     objective: PetscObjective
     offer: Offer
     warnings: list[Message]
-
-
-@dataclass(frozen=True)
-class _Baseline:
-    log: Log
-    view: View
-    outcomes: Outcomes
-    accuracy: Accuracy
-    overheads: Overheads
-    seconds: float
-    cpu_seconds: float
-    solves: Solves
 
 
 @dataclass(frozen=True)
@@ -86,9 +64,14 @@ class Surveyor:
     target: Path
     traits = PetscObjective.traits
 
+    @property
+    def step(self) -> Path:
+        """This file says what the survey is doing."""
+        return self.target.with_suffix(".step")
+
     def start(self, workplace: Workplace) -> Evaluate:
         def evaluate(run: Run) -> Result:
-            found = _Surveying(self.program, workplace.scratch, run.timeout).survey(self.tol)
+            found = _Surveying(self, workplace.scratch, run.timeout).survey()
             self.target.write_bytes(pickle.dumps(found))
             return Result(0.0)
 
@@ -98,216 +81,156 @@ class Surveyor:
 
 
 class _Surveying:
-    def __init__(self, program: Program, scratch: Path, timeout: float | None) -> None:
-        self._program = replace(program, appends=program.has_own_options)
+    def __init__(self, surveyor: Surveyor, scratch: Path, timeout: float | None) -> None:
+        self._program = replace(surveyor.program, appends=surveyor.program.has_own_options)
+        self._tol, self._step = surveyor.tol, surveyor.step
         self._scratch, self._timeout = scratch, timeout
         self._build = ""
-        self._matrix: sparse.csr_array | None = None
-        self._rows: sparse.csr_array | None = None
-        self._warnings: list[Message] = []
+        self._examined: dict[Task, Examination] = {}
+        self._offers: dict[Task, Offer] = {}
 
-    def survey(self, tol: float | None) -> Survey:
-        baseline = self._baseline()
-        view, offer = baseline.view, self._offer(baseline)
-        if self._matrix is not None:
-            self._rows = rows_for_singular(self._matrix, has_null_space=view.has_null_space)
-        if self._rows is not None:
-            # The first run's solutions were sketched without the rows.
-            baseline = self._baseline()
-        demand = self._demand(baseline, tol)
-        own_rtol, compared = self._tightened(baseline, demand) if tol else (None, baseline)
-        spelling = self._spelling(view, demand, tol).model_copy(update={"own_rtol": own_rtol})
-        if "Debug" in self._build:
-            self._warnings.append(petsc_warnings.DEBUG_BUILD())
-        failures = len(baseline.outcomes.nonlinear_failures)
-        reference = self._reference(compared, demand, tol)
-        standard = Standard(demand, view.atol, failures, reference, self._rows)
-        log, is_sound = baseline.log, own_rtol or not baseline.accuracy.shortfall(demand)
-        facts = log.build, baseline.overheads, log.ranks, log.seconds if is_sound else None
-        objective = PetscObjective(self._program, spelling, standard, *facts)
-        return Survey(baseline.cpu_seconds / baseline.seconds, objective, offer, self._warnings)
-
-    def _spelling(self, view: View, demand: Accuracy, tol: float | None) -> Spelling:
-        sizes = truth.row_sizes(self._matrix) if self._matrix is not None else [1.0]
-        has_penalty, rtol = bool(max(sizes) >= _PENALTY * min(sizes)), demand.rtol
-        if has_penalty and view.method != "preonly" and not tol:
-            rtol = view.rtol or rtol
-        elif view.has_null_space and not tol:
-            # PETSc first takes from b what no x can give, and the true residual still holds that.
-            rtol = min(rtol, view.rtol or rtol)
-        prefix = self._program.prefix
-        return Spelling(prefix=prefix, rtol=rtol, has_guess=view.has_guess, has_penalty=has_penalty)
-
-    def _reference(
-        self, baseline: _Baseline, demand: Accuracy, tol: float | None
-    ) -> Reference | None:
-        view, true = baseline.view, baseline.solves
-        if baseline.outcomes.linear_failures:
-            return None
-        # Where no better solution is known, the baseline's must be matched in half its digits.
-        own = demand.typical if view.method == "preonly" else max(view.rtol, demand.typical)
-        least = math.sqrt(own)
-        if view.method != "preonly":
-            with suppress(InputError):
-                rtol = _TIGHTER * min(view.rtol or _USUAL_RTOL, tol or 1.0)
-                tighter = self._baseline(rtol, _patience(baseline.seconds))
-                is_better = tighter.outcomes.iterations > baseline.outcomes.iterations
-                if is_better and not tighter.outcomes.linear_failures:
-                    true, least = tighter.solves, truth.about(own)
-        if tol:
-            least = max(least, truth.about(tol, truth.THRESHOLDS.error_per_residual))
-        return Reference.of(true, baseline.solves, least)
-
-    def _baseline(self, rtol: float | None = None, limit: float | None = None) -> _Baseline:
-        reports = Reports(self._scratch, self._program.prefix)
-        more = {"ksp_view": appended_to(reports.view)} | reports.vectors
-        words = reports.words(more | ({"ksp_rtol": f"{rtol:g}"} if rtol else {}))
-        with reports.sketched(self._build, self._rows) as solves:
-            clock = SolverClock(reports.solves)
-            ran = self._program.run(words, limit or self._timeout, clock.next_limit)
-            clock.next_limit()
-        sides = [side.norm for side in solves.sides]
-        if ran.code != 0:
-            raise InputError(f"the baseline failed: {why_it_failed(ran)}")
-        if (log := Log.of(reports.read(reports.log))) is None:
-            raise InputError(ran.complaint(_NO_PETSC))
-        if "Quadruple" in log.build or "Half" in log.build:
-            raise InputError("this PETSc has neither single nor double precision; use one that has")
-        if (view := View.of(reports.read(reports.view))) is None:
-            raise InputError(self._why_unseen(log, ran.seconds))
-        outcomes = Outcomes.of(reports.read(reports.solves))
-        assumed, self._build = self._build, log.build
-        if type_of(assumed) != type_of(log.build):
-            return self._baseline(rtol, limit)
-        if len(sides) != len(outcomes.residuals) or not sides:
-            raise InputError(_UNFOLLOWED)
-        whole, in_solves = (max(0.0, each - log.seconds) for each in (ran.seconds, clock.at_most))
-        accuracy = Accuracy.of(outcomes.residuals, sides, view.atol)
-        times = Overheads(whole, in_solves), ran.seconds, ran.cpu_seconds
-        return _Baseline(log, view, outcomes, accuracy, *times, solves)
-
-    def _why_unseen(self, log: Log, seconds: float) -> str:
-        if not log.has_solved:
-            return "the program uses PETSc, but solved no linear system with it; nothing to tune"
-        ran = self._program.run(["-help"], _patience(seconds))
-        found = [each for each in prefixes_in(ran.stdout.tail.text()) if each]
-        found = [each for each in found if not each.startswith(tuple({*found} - {each}))]
-        own = self._program.prefix
-        if found and own not in found:
-            which = f"has the prefix {own}" if own else "is without a prefix"
-            return f"none of the program's solvers {which}; give --prefix {' or '.join(found[:10])}"
-        remedy = "If it has no prefix, drop --prefix. Otherwise" if own else "To let it,"
-        return (
-            f"the program's solver takes no options. {remedy} call KSPSetFromOptions, or that of "
-            "SNES or TS, after the program has set it up"
+    def survey(self) -> Survey:
+        program = self._program
+        sample = _spread(sorted(program.inputs), THRESHOLDS.most_run)
+        real = [program.real_task(name) for name in sample] or [program.real_task()]
+        small = [Task(real[0].input, size) for size in program.sizes[:-1]]
+        # The small sizes come first, so that a program which cannot be tuned is refused at once.
+        for task in (*small, *real):
+            self._examine(task)
+        rest = sorted(program.inputs.keys() - sample)
+        for name in _spread(rest, THRESHOLDS.most_probed):
+            self._probe(Task(name, next(iter(program.sizes), None)))
+        offer = self._common_offer()
+        warnings, shortcuts = self._fixed_parts(offer), offer.shortcuts()
+        standards = {}
+        for task in real:
+            with _named(task):
+                standards[task] = self._examined[task].standard(self._tol, shortcuts)
+        spelling = self._common_spelling(standards, is_sample=bool(rest))
+        warnings += self._warnings(standards)
+        for task in small:
+            with _named(task):
+                rules = self._tol, list(shortcuts), standards[real[0]]
+                standards[task] = self._examined[task].standard(*rules)
+        runs = [self._examined[task].baseline for task in real]
+        ranks = max(each.baseline.log.ranks for each in self._examined.values())
+        objective = PetscObjective(
+            self._program, spelling, standards, self._build, ranks, self._tol, shortcuts
         )
+        width = sum(run.cpu_seconds for run in runs) / sum(run.seconds for run in runs)
+        return Survey(width, objective, offer, warnings)
 
-    def _offer(self, baseline: _Baseline) -> Offer:
-        offer, takes_rtol = self._probe(baseline)
-        if not ((offer.takes_method and offer.takes_preconditioner) or self._program.appends):
-            # A script may put options of its own on the command line, and pass ours on after them.
-            self._program = replace(self._program, appends=True)
-            second, takes_it = self._probe(baseline)
-            if _freedom(second) > _freedom(offer):
-                offer, takes_rtol = second, takes_it
-            else:
-                self._program = replace(self._program, appends=False)
-        view = baseline.view
-        fixed = []
-        if not offer.takes_method:
-            fixed.append(f"method ({view.method})")
-        if not offer.takes_preconditioner:
-            fixed.append(f"preconditioner ({view.preconditioner})")
-        if len(fixed) == 2:
-            raise InputError(
-                f"the program fixes its {' and its '.join(fixed)}. {petsc_warnings.UNFIX}"
+    def _examine(self, task: Task) -> None:
+        def say(step: str) -> None:
+            self._say(step, task)
+
+        with _named(task):
+            found = Examination(
+                self._program.on(task), self._scratch, self._timeout, self._build, say
             )
-        if not takes_rtol:
-            fixed.append("tolerance")
-        for part in fixed:
-            self._warnings.append(petsc_warnings.FIXED_PART(part=part))
-        return offer
-
-    def _probe(self, baseline: _Baseline) -> tuple[Offer, bool]:
-        own, reports = baseline.view, Reports(self._scratch, self._program.prefix)
-        method = "gmres" if own.method == "bcgs" else "bcgs"
-        preconditioner = "jacobi" if own.preconditioner == "none" else "none"
-        spelling = Spelling(prefix=self._program.prefix, rtol=_PROBE_RTOL)
-        words = spelling.words({"ksp_type": method, "pc_type": preconditioner})
-        # An error ends the program early, and makes PETSc say what it was built with.
-        more = {"ksp_max_it": "1", "ksp_error_if_not_converged": "true"}
-        if is_assembled(own.matrix) and own.entries <= _MOST_ENTRIES:
-            more["ksp_view_pmat"] = f"binary:{reports.matrix}"
-        ran = self._program.run(words + reports.words(more, "info"), _patience(baseline.seconds))
-        seen = View.of(reports.read(reports.solves)) or own
-        texts = (ran.stderr.tail.text(), ran.stdout.tail.text(), reports.read(reports.log))
-        with suppress(InputError, MemoryError):
-            self._matrix = read_matrix(reports.matrix)
-        offer = Offer(
-            takes_method=seen.method == method,
-            takes_preconditioner=seen.preconditioner == preconditioner,
-            packages=frozenset(packages_in("\n".join(texts))),
-            ranks=own.ranks,
-            matrix=own.matrix,
-            properties=_properties_of(self._matrix, own),
-            is_nonlinear=baseline.outcomes.is_nonlinear and len(baseline.outcomes.residuals) > 1,
-            is_flexible=own.method in _FLEXIBLE,
-        )
-        return offer, seen.rtol == _PROBE_RTOL
-
-    def _demand(self, baseline: _Baseline, tol: float | None) -> Accuracy:
-        view, accuracy = baseline.view, baseline.accuracy
-        if tol:
-            return Accuracy(tol, tol)
-        failures = baseline.outcomes.linear_failures
-        if failures or not (accuracy.typical < 1 and accuracy.worst < math.inf):
-            why = failures[0] if failures else f"its true residual is {accuracy.worst:.2g} of b"
-            own = view.rtol or _USUAL_RTOL
-            self._warnings.append(petsc_warnings.BASELINE_DIVERGES(reason=why, tolerance=own))
-            return Accuracy(own, own)
-        if accuracy.worst >= 1:
-            self._warnings.append(petsc_warnings.FALSE_CONVERGENCE(ratio=accuracy.worst))
-        is_direct = view.preconditioner in DIRECT
-        demand = accuracy.as_demand(is_direct=is_direct, is_single="Single" in self._build)
-        if demand.typical < _NEAR_ROUNDING and view.method == "preonly":
-            self._warnings.append(petsc_warnings.VERY_ACCURATE(residual=demand.typical))
-        return demand
-
-    def _tightened(self, baseline: _Baseline, demand: Accuracy) -> tuple[float | None, _Baseline]:
-        """The tolerance that the program's own method needs for --tol, if any, and its last run."""
-        if not baseline.accuracy.shortfall(demand):
-            return None, baseline
-        reached = baseline.accuracy.worst
-        rtol = baseline.view.rtol
-        for _ in range(_MOST_TIGHTENINGS):
-            if baseline.outcomes.linear_failures or baseline.view.method == "preonly":
-                break
-            if not (rtol := rtol * min(0.5, demand.rtol / baseline.accuracy.worst)) > 0:
-                break
-            baseline = self._baseline(rtol := rounded_down(rtol))
-            if not baseline.accuracy.shortfall(demand):
-                option = f"-{self._program.prefix}ksp_rtol {rtol:g}"
-                self._warnings.append(
-                    petsc_warnings.BASELINE_TIGHTENED(residual=reached, option=option)
+            self._offers[task] = offer = found.probe(may_append=not self._examined)
+            self._examined[task], self._build = found, found.baseline.log.build
+            self._program = replace(self._program, appends=found.program.appends)
+            if not offer.freedom:
+                view = found.baseline.view
+                raise InputError(
+                    f"the program fixes its method ({view.method}) and its preconditioner "
+                    f"({view.preconditioner}). {petsc_warnings.UNFIX}"
                 )
-                return rtol, baseline
-        self._warnings.append(petsc_warnings.BASELINE_INACCURATE(residual=reached))
-        return None, baseline
+
+    def _probe(self, task: Task) -> None:
+        self._say("Looking at the program's matrix", task)
+        first = next(iter(self._examined.values())).baseline
+        offer, _ = probe(self._program.on(task), self._scratch, self._timeout, first)
+        # A run that never reached its solver says nothing. Its input's trials will say why.
+        if offer.freedom:
+            self._offers[task] = offer
+
+    def _say(self, step: str, task: Task) -> None:
+        where = _in_words(task)
+        draft = self._step.with_suffix(".draft")
+        draft.write_text(f"{step} ({where})" if where else step, errors="replace")
+        draft.replace(self._step)
+
+    def _common_offer(self) -> Offer:
+        """A matrix that was too large to examine is taken to be like the same at a small size."""
+        seen = {t.input: each.properties for t, each in self._offers.items() if not each.is_guess}
+        return Offer.common_to(
+            [
+                replace(each, properties=seen.get(task.input, each.properties))
+                if each.is_guess
+                else each
+                for task, each in self._offers.items()
+            ]
+        )
+
+    def _common_spelling(self, standards: dict[Task, Standard], *, is_sample: bool) -> Spelling:
+        """One spelling that meets all these standards, and probably those of the other inputs."""
+        spellings = {task: each.spelling for task, each in standards.items()}
+        rtol, own_rtol = min(each.rtol for each in spellings.values()), None
+        if any(each.own_rtol for each in spellings.values()):
+            # It replaces the program's tolerance on every input, and must loosen none.
+            own = (s.own_rtol or self._examined[t].baseline.view.rtol for t, s in spellings.items())
+            own_rtol = min(filter(None, own))
+        if is_sample:
+            rtol = rtol if self._tol else rounded_down(THRESHOLDS.margin * rtol)
+            own_rtol = own_rtol and rounded_down(THRESHOLDS.margin * own_rtol)
+        return Spelling(
+            prefix=self._program.prefix,
+            rtol=rtol,
+            own_rtol=own_rtol,
+            has_guess=any(each.has_guess for each in spellings.values()),
+            has_penalty=any(each.has_penalty for each in spellings.values()),
+        )
+
+    def _fixed_parts(self, offer: Offer) -> list[Message]:
+        view = next(iter(self._examined.values())).baseline.view
+        is_free = {
+            f"method ({view.method})": offer.takes_method,
+            f"preconditioner ({view.preconditioner})": offer.takes_preconditioner,
+            "tolerance": offer.takes_tolerance,
+        }
+        return [petsc_warnings.FIXED_PART(part=part) for part in is_free if not is_free[part]]
+
+    def _warnings(self, standards: dict[Task, Standard]) -> list[Message]:
+        """Those about the real size. Only one input's are given, since the rest are much alike."""
+        warnings = [petsc_warnings.DEBUG_BUILD()] if "Debug" in self._build else []
+        # An input on which the baseline fails matters most, and then the one that asks the most.
+        order = sorted(standards, key=lambda t: _severity(standards[t]))
+        for task in [task for task in order if self._examined[task].warnings][:1]:
+            about = "" if task.input is None else f"{task.input}: "
+            warnings += [Message(about + each) for each in self._examined[task].warnings]
+        demands = {task.input: each.demand.typical for task, each in standards.items()}
+        strictest = min(demands, key=demands.__getitem__)
+        if demands[strictest] <= THRESHOLDS.strict * median_high(demands.values()):
+            warnings.append(
+                petsc_warnings.STRICT_INPUT(input=strictest, residual=demands[strictest])
+            )
+        return warnings
 
 
-def _patience(seconds: float) -> float:
-    return 2 * seconds + 10
+def _severity(standard: Standard) -> tuple[bool, float]:
+    return standard.is_met, standard.spelling.own_rtol or standard.spelling.rtol
 
 
-def _freedom(offer: Offer) -> int:
-    return offer.takes_method + offer.takes_preconditioner
+def _spread(names: Sequence[str], count: int) -> list[str]:
+    """At most so many of them, at even steps. A resumed study must choose the same."""
+    if len(names) <= count:
+        return list(names)
+    return [names[place * (len(names) - 1) // (count - 1)] for place in range(count)]
 
 
-def _properties_of(matrix: sparse.csr_array | None, view: View) -> MatrixProperties:
-    """The properties of the matrix, or else a guess from the program's own solver."""
-    if matrix is not None:
-        with suppress(InputError, MemoryError):
-            return MatrixProperties.of(matrix)
-    is_symmetric = view.preconditioner in ("icc", "cholesky") or "sbaij" in view.matrix
-    is_definite = view.method.endswith("cg") or view.preconditioner == "icc"
-    return MatrixProperties(is_symmetric, is_symmetric or is_definite, int(is_definite))
+def _in_words(task: Task) -> str:
+    parts = [] if task.input is None else [f"input {task.input}"]
+    return ", ".join(parts if task.size is None else [*parts, f"size {task.size}"])
+
+
+@contextmanager
+def _named(task: Task) -> Iterator[None]:
+    """An error within the block names the task."""
+    try:
+        yield
+    except InputError as error:
+        if where := _in_words(task):
+            raise InputError(f"{where}: {error}") from None
+        raise

@@ -44,6 +44,11 @@ class Sketch(NamedTuple):
         return gap / other.norm if other.norm else gap
 
 
+def sketch_of(vector: Vector, rows: sparse.csr_array | None) -> Sketch:
+    """A sketch of the vector, or of `rows` times it."""
+    return Sketch.of(rows @ vector if rows is not None and rows.shape[1] == len(vector) else vector)
+
+
 @lru_cache(maxsize=4)
 def _signs(count: int) -> Vector:
     return np.random.default_rng(0).integers(2, size=count, dtype=np.int8) * 2 - 1
@@ -51,20 +56,18 @@ def _signs(count: int) -> Vector:
 
 @contextmanager
 def sketches_through(
-    pipe: Path, build: str, rows: sparse.csr_array | None = None
+    pipe: Path, build: str, rows: sparse.csr_array | None = None, kept: list[Vector] | None = None
 ) -> Iterator[list[Sketch]]:
     """Collects sketches of the vectors that PETSc writes to a named pipe, or of `rows` times each.
 
-    The list is complete once the block has ended. `build` is as in `Log.build`.
+    The list is complete once the block has ended. `build` is as in `Log.build`. The list `kept`
+    then holds the vectors themselves, or nothing if they were too large.
     """
     sketches: list[Sketch] = []
     waiting: list[Vector] = []
 
     def catch_up() -> None:
-        for each in waiting:
-            sketches.append(
-                Sketch.of(rows @ each if rows is not None and rows.shape[1] == len(each) else each)
-            )
+        sketches.extend(sketch_of(each, rows) for each in waiting)
         waiting.clear()
 
     def collect(source: BinaryIO) -> None:
@@ -91,6 +94,8 @@ def sketches_through(
         finally:
             os.close(writer)
             reader.join()
+    if kept is not None:
+        kept[:] = [] if sketches else waiting
     catch_up()
 
 
