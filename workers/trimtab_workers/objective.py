@@ -5,12 +5,15 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol
 
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.result import Result, failure
 from trimtab_protocol.warnings.base import Message
-from trimtab_workers.processes import ThreadTimes
+
+if TYPE_CHECKING:
+    # That module does not load on Windows, which needs this one to print the line to paste.
+    from trimtab_workers.processes import ThreadTimes
 
 # The schemas have this type too, but a sandbox starts sooner without them.
 Size = int | float | str
@@ -64,7 +67,7 @@ class MainThread(NamedTuple):
 
     id: int
     seconds: float
-    times: ThreadTimes
+    times: "ThreadTimes"
 
 
 class Guard(Protocol):
