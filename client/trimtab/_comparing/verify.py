@@ -19,7 +19,7 @@ from trimtab._launch.commands.fingerprint import checks_in
 from trimtab._launch.commands.petsc import petsc_study
 from trimtab._launch.commands.subject import command_study
 from trimtab._launch.embedded import Location, service
-from trimtab._launch.inputs import objects_of, with_matrices
+from trimtab._launch.inputs import SIZE, objects_of, with_matrices
 from trimtab._launch.resources import Resources
 from trimtab._launch.spec import Asked, Start, Subject
 from trimtab._sdk.definition import Keys, labelled_keys, spell_checked
@@ -226,7 +226,13 @@ def solver_subject(definition: Definition, files: Mapping[str, Any]) -> Subject:
         raise InputError(f"{key}: the study knows this file only by its digest; give --{key}")
     if files and "matrix" not in objective.arguments:
         raise InputError(f"study {definition.name!r} solved a built-in system, so give it no file")
-    paths = {k: [*map(str, v)] if isinstance(v, list | tuple) else str(v) for k, v in files.items()}
+
+    def real(path: object) -> str:
+        return str(path).replace(SIZE, str(definition.real_size or SIZE))
+
+    paths = {
+        k: [*map(real, v)] if isinstance(v, list | tuple) else real(v) for k, v in files.items()
+    }
     arguments, keys = with_matrices(objective.model_dump(exclude={"rhs"}) | paths, {})
     return _on(subjects.solver(arguments, keys), keys.get("inputs", ()))
 
@@ -259,7 +265,11 @@ def _differences(definition: Definition, subject: Subject) -> list[Message]:
         return []
     # A study with inputs may be verified on other ones, so its matrices are not compared.
     keys = ("command",) if definition.inputs else ("command", "matrix", "rhs")
-    changed = [key for key in keys if given.get(key) != stored.arguments.get(key)]
+    changed = [
+        key
+        for key in keys
+        if _at_real_size(key, given.get(key)) != _at_real_size(key, stored.arguments.get(key))
+    ]
     dropped: list[str] = []
     if stored.name == subject.name == "command" and subject.fingerprint:
         then, now = stored.digests, subject.fingerprint().parts
@@ -272,6 +282,13 @@ def _differences(definition: Definition, subject: Subject) -> list[Message]:
     if dropped:
         found.append(measuring.UNCHECKED(part=" and ".join(dropped)))
     return found
+
+
+def _at_real_size(key: str, argument: Any) -> Any:
+    """A solver's study with sizes lists a file for each."""
+    return (
+        argument[-1] if key != "command" and argument and isinstance(argument, list) else argument
+    )
 
 
 def _count(digest: object) -> int:

@@ -10,12 +10,13 @@ from trimtab._launch.resources import Resources
 from trimtab._sdk.definition import Keys
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.input_names import named
-from trimtab_protocol.schemas import Definition, validated
+from trimtab_protocol.schemas import Definition, Size, validated
 from trimtab_workers.caller.digest import digest
 from trimtab_workers.objectives.inputs import THRESHOLDS
 
 # A slot's cache of inputs may use this share of the memory that a run may take.
 _KEPT_SHARE = 0.25
+SIZE = "{size}"
 
 
 def objects_of(given: Any, folder: Path = Path()) -> dict[str, Any]:
@@ -44,7 +45,7 @@ def tasks_of(keys: Keys) -> Definition:
 
 
 def with_matrices(arguments: Keys, keys: Keys, folder: Path = Path()) -> tuple[Keys, Keys]:
-    """Make a solver's `matrix` argument and the study's `inputs` name the same matrices."""
+    """Make a solver's `matrix` argument list the study's `inputs`, each at all its `sizes`."""
     matrix, rhs = arguments.get("matrix"), arguments.get("rhs")
     if matrix and keys.get("inputs"):
         raise InputError("inputs: a solver's inputs are its matrices; give either key, not both")
@@ -56,12 +57,27 @@ def with_matrices(arguments: Keys, keys: Keys, folder: Path = Path()) -> tuple[K
     is_pattern = isinstance(matrix, str) and not (folder / matrix).exists() and "*" in matrix
     if isinstance(matrix, list) or is_pattern:
         keys = keys | {"inputs": matrix}
-    if not (keys := with_found_inputs(keys, folder)).get("inputs"):
-        return arguments, keys
-    return arguments | {
-        "matrix": keys["inputs"],
-        "rhs": [rhs] if isinstance(rhs, str) else rhs,
-    }, keys
+    if (keys := with_found_inputs(keys, folder)).get("inputs"):
+        matrix, rhs = keys["inputs"], [rhs] if isinstance(rhs, str) else rhs
+        arguments = arguments | {"matrix": matrix, "rhs": rhs}
+    if sizes := tasks_of(keys).sizes:
+        for key, given in (("matrix", matrix), ("rhs", rhs)):
+            names = given if isinstance(given, list) else [given]
+            files = [name and at_size(name, size, key) for name in names for size in sizes]
+            arguments = arguments | ({key: files} if given else {})
+    elif isinstance(matrix, str) and SIZE in matrix and not (folder / matrix).exists():
+        raise InputError(f"matrix: {matrix} names {SIZE}, but there are none; give --sizes")
+    return arguments, keys
+
+
+def at_size(path: str, size: Size, key: str) -> str:
+    """The file that holds a matrix, or a right-hand side, at this size."""
+    if SIZE not in path:
+        raise InputError(
+            f"{key}: {path} has one size only; to use sizes, give a file for each, and write "
+            f"{SIZE} in its name, as in A{SIZE}.mtx"
+        )
+    return path.replace(SIZE, str(size))
 
 
 def kept_bytes(definition: Definition, resources: Resources) -> int:

@@ -34,7 +34,9 @@ def assignment_for(
     definition = status.definition
     if definition.objective is None or definition.objective.is_record:
         raise InputError(f"study {status.name!r} names no objective for a pool; run it with `tune`")
-    objective, files = objective_named(definition.objective, registered, definition.inputs)
+    objective, files = objective_named(
+        definition.objective, registered, definition.inputs, definition.sizes
+    )
     pickled = PickledObjective.of(objective)
     if definition.objective.name in registered:
         pickled = pickled.with_local_modules()

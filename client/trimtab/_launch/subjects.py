@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from trimtab._launch.inputs import inputs_digest, kept_bytes
+from trimtab._launch.inputs import inputs_digest, kept_bytes, tasks_of
 from trimtab._launch.ranges import with_subject_ranges
 from trimtab._launch.resources import Resources
 from trimtab._launch.spec import ByHand, Fingerprint, Subject
@@ -19,6 +19,9 @@ from trimtab_workers.objective import Objective
 from trimtab_workers.objectives.called import CalledByHand
 from trimtab_workers.objectives.function import FunctionObjective
 from trimtab_workers.objectives.inputs import PackedInputs
+
+if TYPE_CHECKING:
+    from trimtab_workers.objectives.system_study import Tasks
 
 _FUNCTION_CHECKED = "Each of its results has passed the function `check`."
 _FUNCTION_UNCHECKED = "Its result was not checked; a function given as `check` would do that."
@@ -87,11 +90,19 @@ def solver(arguments: Keys, keys: Keys, ranges: Keys | None = None) -> Subject:
     return with_subject_ranges(subject, ranges) if ranges else subject
 
 
+def _tasks_for_solver(keys: Keys) -> "Tasks":
+    from trimtab_workers.objectives.system_study import Tasks
+
+    given = tasks_of(keys)
+    return Tasks(given.inputs, given.sizes)
+
+
 def _linear(arguments: Keys, keys: Keys) -> Subject:
     from trimtab_workers.objectives.linear.study import REMEDY, LinearStudy
 
-    study = validated(LinearStudy, arguments)
-    prepared = study.prepared(keys.get("inputs") or ())
+    tasks = _tasks_for_solver(keys)
+    study = validated(LinearStudy, arguments).fitted(tasks)
+    prepared = study.prepared(tasks)
     for warning in study.warnings(prepared):
         warn(warning)
     defaults, suggested = study.definition(prepared)
@@ -112,10 +123,11 @@ def _sor_or_gmres(arguments: Keys, keys: Keys) -> Subject:
     # This import loads SciPy and Numba, which the other kinds need not wait for.
     from trimtab_workers.objectives.solver_study import SolverStudy
 
-    study = validated(SolverStudy, arguments)
+    tasks = _tasks_for_solver(keys)
+    study = validated(SolverStudy, arguments).fitted(tasks)
     evaluated: Objective
-    if names := keys.get("inputs"):
-        evaluated, packed, objective = study.family(names)
+    if tasks.names or tasks.sizes:
+        evaluated, packed, objective = study.family(tasks)
     else:
         evaluated, packed = (objective := study.objective()), None
     for warning in study.warnings(objective):

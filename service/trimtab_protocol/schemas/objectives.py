@@ -1,11 +1,11 @@
 """The arguments of the built-in solvers, and the pools that serve objectives."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
-from trimtab_protocol.schemas.base import Answer, Integer, Label, Request
+from trimtab_protocol.schemas.base import Answer, Integer, Label, Request, Size
 
 SOLVERS = ("sor", "gmres", "linear")
 PRECONDITIONERS = ("none", "jacobi", "ssor", "ilu")
@@ -18,7 +18,8 @@ MOST_UNKNOWNS = 50_000_000
 class SolverArguments(BaseModel):
     """In a stored study, `matrix` and `rhs` are the digests of uploaded files.
 
-    For several inputs, each is a list in their order. A right-hand side may be null there.
+    With inputs or sizes, each is a list: the first input at every size, then the next, and so on. A
+    right-hand side may be null there. A built-in system's size is its number of steps, 1/h.
     """
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
@@ -70,9 +71,37 @@ class SolverArguments(BaseModel):
             raise ValueError("SciPy has no SOR; drop engine")
         if (self.tol or 0) >= 1 and self.system != "ode":
             raise ValueError("tol is relative here, and the zero vector meets it; make it below 1")
-        if self.step ** (1 if self.system == "ode" else 2) * MOST_UNKNOWNS < 1:
+        if self._is_too_fine(self.step):
             raise ValueError(f"h gives more than {MOST_UNKNOWNS:,} unknowns; make it larger")
         return self
+
+    def misfit(self, inputs: Sequence[str], sizes: Sequence[Size]) -> tuple[str, str] | None:
+        """The key and the cause, if these arguments do not give a system for each of the tasks."""
+        listed = len(self.matrix) if isinstance(self.matrix, list) else 0
+        if sizes and (self.matrix or inputs):
+            order = " of each input" if inputs else ""
+            is_whole = listed == len(sizes) * (len(inputs) or 1)
+            cause = f"list one matrix for each size{order}, in order"
+            return None if is_whole else ("objective.matrix", cause)
+        if listed != len(inputs):
+            return "objective.matrix", "list one matrix for each of the study's inputs, in order"
+        for size in sizes:
+            if not (isinstance(size, int) and size >= 2):
+                return "sizes", (
+                    f"{size} is no size of a built-in system; give the number of steps along a "
+                    "side, which is 1/h, as in 50,100,400"
+                )
+            if self._is_too_fine(1 / size):
+                return (
+                    "sizes",
+                    f"{size} gives more than {MOST_UNKNOWNS:,} unknowns; make it smaller",
+                )
+        if sizes and self.h and round(1 / self.h) != sizes[-1]:
+            return "objective.h", "the sizes set the grid, whose step is 1/size; drop h"
+        return None
+
+    def _is_too_fine(self, step: float) -> bool:
+        return step ** (1 if self.system == "ode" else 2) * MOST_UNKNOWNS < 1
 
     @property
     def system(self) -> str | None:

@@ -48,7 +48,7 @@ def complete(given: Definition) -> Definition:
     Goals(given)
     if given.objective:
         _check_storable(given.objective.arguments, "objective")
-        _check_solver(given.objective, len(given.inputs))
+        _check_solver(given.objective, given)
     return given.model_copy(
         update={
             "name": given.name or f"study-{secrets.token_hex(4)}",
@@ -111,7 +111,7 @@ def _check_inputs(given: Definition) -> None:
             raise Invalid("it leaves the search no input; hold fewer out", "held_out")
 
 
-def _check_solver(choice: ObjectiveChoice, inputs: int) -> None:
+def _check_solver(choice: ObjectiveChoice, given: Definition) -> None:
     if choice.name not in SOLVERS:
         return
     try:
@@ -119,10 +119,8 @@ def _check_solver(choice: ObjectiveChoice, inputs: int) -> None:
     except ValidationError as error:
         field, cause = explain(error.errors(), SolverArguments.model_fields)
         raise Invalid(cause, f"objective.{field or ''}".rstrip(".")) from None
-    if (len(arguments.matrix) if isinstance(arguments.matrix, list) else 0) != inputs:
-        raise Invalid(
-            "list one matrix for each of the study's inputs, in order", "objective.matrix"
-        )
+    if misfit := arguments.misfit(given.inputs, given.sizes):
+        raise Invalid(misfit[1], misfit[0])
     for key, file in arguments.files:
         if not re.fullmatch(DIGEST, file):
             cause = "workers read no paths; upload the file to /v1/files and give its digest"

@@ -11,7 +11,7 @@ import trimtab
 from tests import mpi
 from tests.petsc import residuals_of
 from tests.processes import TRIMTAB, wait_for
-from trimtab.solvers import poisson
+from trimtab.solvers import poisson, sor
 
 
 @pytest.fixture
@@ -47,6 +47,51 @@ def test_petsc_in_a_study_file_and_verified(heat, isolated, tmp_path):
     verified = isolated("verify", "s", "--seconds", "5", "--", *objective["command"])
     assert verified.code in (0, 1), verified.stderr
     assert "aseline" in verified.stdout + verified.stderr
+
+
+def test_petsc_on_inputs_and_at_sizes(heat, isolated):
+    program = [heat, "-side", "{size}", "-pc_type", "jacobi", "-wind", "{input}"]
+    tune = ["tune", "petsc", "--name", "s", "--seed", "1", "--inputs", "0,1", "--sizes", "10,70"]
+    run = isolated(*tune, "--trials", "30", "--json", "--", *program)
+    assert run.code == 0, run.stderr
+    options = shlex.split(json.loads(run.stdout)["options"])
+    for wind in ("0", "1"):
+        real = [heat, "-side", "70", "-pc_type", "jacobi", "-wind", wind]
+        assert residuals_of(*real, *options) <= residuals_of(*real)
+    resumed = isolated(*tune, "--trials", "30", "--", *program)
+    assert resumed.code == 0, resumed.stderr
+    assert "-side 70 -pc_type jacobi -wind 0" in resumed.stdout
+    verified = isolated("verify", "s", "--seconds", "5", "--json", "--", *program)
+    assert verified.code in (0, 1), verified.stderr
+    assert {each["name"] for each in json.loads(verified.stdout)["inputs"]} == {"0", "1"}
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("--sizes 10,20 -- true", "sizes: the command has no {size}"),
+        ("--inputs 1,2 -- true", "inputs: the command has no {input}"),
+        ("-- false {size}", "the command names {size}, but there are none; give --sizes"),
+    ],
+)
+def test_petsc_refuses_placeholders_and_lists_that_do_not_match(cli, words, cause):
+    run = cli("tune", "petsc", *words.split()).finish()
+    assert (run.code, cause in run.stderr) == (2, True), run.stderr
+
+
+def test_a_pool_solves_the_grid_at_each_size(cli, own_server):
+    cli("worker", "--server", own_server.url, "--workers", "1")
+    with trimtab.Client(own_server.url) as client:
+        wait_for(lambda: client._has_pool_for("sor"))
+        tune = ["tune", "sor", "--server", own_server.url, "--name", "s", "--seed", "1", "--json"]
+        grid = ["--problem", "poisson", "--sizes", "8,16,32", "--measure", "iterations"]
+        run = cli(*tune, *grid, "--trials", "40").finish()
+        assert run.code == 0, run.stderr
+        finished = [trial for trial in client.study("s").trials() if trial.state == "ok"]
+    for trial in finished:
+        assert trial.value == sor(*poisson(1 / (trial.size or 32)), **trial.params).iterations
+    best = json.loads(run.stdout)
+    assert best["value"] == sor(*poisson(1 / 32), **best["params"]).iterations
 
 
 def test_linear_prints_lines_that_solve_each_system(script):

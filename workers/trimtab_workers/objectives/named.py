@@ -14,7 +14,7 @@ from pydantic import ValidationError
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.schemas import DIGEST, SOLVERS, ObjectiveChoice, SolverArguments, explain
 from trimtab_protocol.stored_files import cached_path
-from trimtab_workers.objective import Evaluate, Objective, Traits, Workplace
+from trimtab_workers.objective import Evaluate, Objective, Size, Traits, Workplace
 from trimtab_workers.objectives.function import FunctionObjective
 
 BUILT_IN = (*SOLVERS, "problem")
@@ -26,6 +26,7 @@ class BuiltIn:
 
     choice: ObjectiveChoice
     inputs: Sequence[str] = ()
+    sizes: Sequence[Size] = ()
     traits = Traits()
 
     @property
@@ -38,6 +39,7 @@ class BuiltIn:
         from trimtab_workers.objectives.linear.study import LinearStudy
         from trimtab_workers.objectives.problem import ProblemStudy
         from trimtab_workers.objectives.solver_study import SolverStudy
+        from trimtab_workers.objectives.system_study import Tasks
 
         models = {"linear": LinearStudy, "problem": ProblemStudy}
         model: Any = models.get(self.choice.name, SolverStudy)
@@ -51,10 +53,11 @@ class BuiltIn:
                 raise InputError("objective: workers read no paths; upload the file")
             study = study.model_copy(update=study.with_files(lambda each: str(cached_path(each))))
         objective: Objective
+        tasks = Tasks(self.inputs, self.sizes)
         if isinstance(study, LinearStudy):
-            objective = study.prepared(self.inputs).objective
-        elif isinstance(study, SolverStudy) and self.inputs:
-            objective = study.family_from_files(self.inputs)
+            objective = study.prepared(tasks).objective
+        elif isinstance(study, SolverStudy) and (self.inputs or self.sizes):
+            objective = study.family_from_files(tasks)
         else:
             objective = study.objective()
         return objective.start(workplace)
@@ -64,6 +67,7 @@ def objective_named(
     choice: ObjectiveChoice,
     registered: Mapping[str, Callable[..., Any]],
     inputs: Sequence[str] = (),
+    sizes: Sequence[Size] = (),
 ) -> tuple[Objective, tuple[str, ...]]:
     """The objective, and the uploads that it needs."""
     if choice.name in registered:
@@ -73,5 +77,5 @@ def objective_named(
             f"the objective {choice.name!r} is neither built in nor registered; "
             "register it with --objective NAME=MODULE:FUNCTION"
         )
-    built_in = BuiltIn(choice, inputs)
+    built_in = BuiltIn(choice, inputs, sizes)
     return built_in, tuple(built_in.files)

@@ -19,7 +19,6 @@ from trimtab_workers.objective import (
     file_for,
     timed_out,
 )
-from trimtab_workers.objectives.inputs import InputCache
 from trimtab_workers.objectives.timing import steady_seconds, timed_on_thread
 from trimtab_workers.solvers.operator import prepare
 from trimtab_workers.solvers.run import MAX_ITERATIONS, norm
@@ -130,7 +129,7 @@ class _Judge:
         return replace(failure(self._truth.shortfall(distance, allowed)), metrics=metrics)
 
     def _usual_distance(self, run: Run) -> float:
-        if not (path := file_for(self._workplace.scratch, "distance", run.input)).exists():
+        if not (path := file_for(self._workplace.scratch, "distance", run.task)).exists():
             usual = self._solve(
                 **self._usual, max_seconds=_USUAL_SECONDS, patience=_PATIENT_ITERATIONS
             )
@@ -142,29 +141,6 @@ def usual_preconditioner(searched: Sequence[str]) -> dict[str, Any]:
     """The baseline's choice among those that a study searches. SOR has none."""
     names = [name for name in ("ssor", "ilu", "jacobi", "none") if name in searched]
     return {"preconditioner": names[0]} if names else {}
-
-
-@dataclass(frozen=True)
-class SolverFamily:
-    """Several systems as one objective.
-
-    `system` gives the objective for an input's name. Each one loads the kernels of the
-    `preconditioners`.
-    """
-
-    names: Sequence[str]
-    system: Callable[[str], SolverObjective]
-    preconditioners: tuple[str, ...] = ()
-    traits = Traits()
-
-    def start(self, workplace: Workplace) -> Evaluate:
-        def started(name: str) -> Evaluate:
-            system = self.system(name)
-            searched = self.preconditioners or system.preconditioners
-            return replace(system, preconditioners=searched).start(workplace)
-
-        cache = InputCache(self.names, started)
-        return lambda run: cache.get(str(run.input))(run)
 
 
 def _solver(name: str) -> Callable[..., Solution]:

@@ -1,16 +1,23 @@
 """Turns the options of SOR or GMRES into an objective and a study."""
 
-from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from trimtab_protocol.schemas import PRECONDITIONERS
 from trimtab_protocol.solver_limits import LEAST_FILL_FACTOR
 from trimtab_protocol.warnings import solvers as solver_warnings
 from trimtab_protocol.warnings.base import Message
+from trimtab_workers.objective import PLAIN, Task
 from trimtab_workers.objectives.inputs import PackedInputs
-from trimtab_workers.objectives.solver import SolverFamily, SolverObjective, usual_preconditioner
-from trimtab_workers.objectives.system_study import SystemStudy, packed
+from trimtab_workers.objectives.solver import SolverObjective, usual_preconditioner
+from trimtab_workers.objectives.system_study import (
+    SystemFamily,
+    SystemStudy,
+    Tasks,
+    packed,
+    unpacked,
+)
 from trimtab_workers.solvers.operator import Operator, prepare
 from trimtab_workers.solvers.run import DROP_TOL, FILL_FACTOR
 from trimtab_workers.solvers.truth import Truth, hides_rows, row_sizes, with_rows_scaled
@@ -37,43 +44,44 @@ A, b = diags_array(1 / sizes) @ A, b / sizes
 
 
 class SolverStudy(SystemStudy):
-    def objective(self, place: int = 0) -> SolverObjective:
+    def objective(self, place: int = 0, task: Task = PLAIN) -> SolverObjective:
         """Reads or builds a system, and refuses one that the solver cannot take."""
-        matrix, rhs = self.read(place)
+        matrix, rhs = self.read(place, task.size)
         searched = self._preconditioners(prepare(matrix))
         solver: Any = "scipy-gmres" if self.engine == "scipy" else self.name
         rtol, atol = self.tolerances()
-        # One line of code must solve all of several systems, so those are left as they are.
-        if is_scaled := isinstance(self.matrix, str) and hides_rows(matrix, rhs, rtol):
+        # One line of code must solve all of several inputs, so those are left as they are.
+        if is_scaled := bool(self.matrix) and task.input is None and hides_rows(matrix, rhs, rtol):
             matrix, rhs = with_rows_scaled(matrix), rhs / row_sizes(matrix)
         truth = Truth.of(matrix, rhs)
         return SolverObjective(
             solver, matrix, rhs, rtol, atol, self.measure, truth, searched, is_scaled
         )
 
-    def family(self, names: Sequence[str]) -> tuple[SolverFamily, PackedInputs, SolverObjective]:
+    def family(self, tasks: Tasks) -> tuple[SystemFamily, PackedInputs, SolverObjective]:
         """Reads every system, one at a time.
 
-        Returns their objective, the packed systems, and the largest one, which stands for them all
-        in a definition.
+        Returns their objective, the packed systems, and the largest one at the real size, which
+        stands for them all in a definition.
         """
         largest: list[SolverObjective] = []
         allowed: list[tuple[str, ...]] = []
 
-        def noted(place: int) -> SolverObjective:
-            system = self.objective(place)
-            largest[:] = [max([*largest, system], key=lambda each: len(each.rhs))]
+        def noted(place: int, task: Task) -> SolverObjective:
+            system = self.objective(place, task)
+            if task.size == tasks.real_size:
+                largest[:] = [max([*largest, system], key=lambda each: len(each.rhs))]
             allowed.append(system.preconditioners)
             return system
 
-        systems = packed(names, noted)
+        systems = packed(tasks, noted)
         # A zero on any system's diagonal rules out SSOR and Jacobi for all of them.
         searched = min(allowed, key=lambda each: len({"ssor", "jacobi"} & {*each}))
-        family = SolverFamily(names, systems.unpacked, searched)
+        family = SystemFamily(tasks, partial(unpacked, systems, preconditioners=searched))
         return family, systems, replace(largest[0], preconditioners=searched)
 
-    def family_from_files(self, names: Sequence[str]) -> SolverFamily:
-        return SolverFamily(names, lambda name: self.objective(names.index(name)))
+    def family_from_files(self, tasks: Tasks) -> SystemFamily:
+        return SystemFamily(tasks, lambda task: self.objective(tasks.all.index(task), task))
 
     def definition(self, objective: SolverObjective, *, is_frugal: bool = True) -> dict[str, Any]:
         """The keys of the study's definition.

@@ -17,11 +17,22 @@ class System:
     ] = None
     h: Annotated[
         float | None,
-        valued("The grid step of the built-in system. The default is 0.01.", "STEP", SYSTEM, "--h"),
+        valued(
+            "The grid step of the built-in system. The default is 0.01. In its place, --sizes "
+            "gives the numbers of steps, 1/h.",
+            "STEP",
+            SYSTEM,
+            "--h",
+        ),
     ] = None
     matrix: Annotated[
         list[str] | None,
-        valued("Your own matrix. With several, one setting is found for all.", "FILE", SYSTEM),
+        valued(
+            "Your own matrix. With several, one setting is found for all. For --sizes, write "
+            "{size} in its name.",
+            "FILE",
+            SYSTEM,
+        ),
     ] = None
     rhs: Annotated[
         list[str] | None,

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from trimtab._launch import subjects
 from trimtab._launch.embedded import Location
-from trimtab._launch.inputs import objects_of
+from trimtab._launch.inputs import at_size, objects_of, tasks_of
 from trimtab._launch.resources import Resources
 from trimtab._launch.running import find_best
 from trimtab._launch.spec import Asked, Start, StudySpec
@@ -20,7 +20,7 @@ from trimtab._sdk.definition import spell_checked, study_keys
 from trimtab._sdk.space import Space
 from trimtab_protocol.errors import InputError
 from trimtab_protocol.input_names import Inputs, input_keys
-from trimtab_protocol.schemas import Aggregate, Best, Direction, Goal
+from trimtab_protocol.schemas import Aggregate, Best, Direction, Goal, Size
 from trimtab_workers.matrices.reading import read_matrix
 from trimtab_workers.solvers.operator import canonical
 from trimtab_workers.solvers.run import as_vector
@@ -50,12 +50,15 @@ def tune_solver(
     inputs: Inputs | Location | None = None,
     held_out: float | Sequence[Any] | None = None,
     aggregate: Aggregate | None = None,
+    sizes: Sequence[Size] | None = None,
+    build_parameters: Sequence[str] | None = None,
     also: str | Sequence[str] | Mapping[str, Direction] | None = None,
     limits: Sequence[str] | None = None,
     optimizer: str | Mapping[str, Any] = "auto",
     seed: int | None = None,
     trials: int | None = None,
     seconds: float | None = None,
+    cost: float | None = None,
     target: float | None = None,
     plateau: int | None = None,
     deadline: datetime | str | None = None,
@@ -85,7 +88,7 @@ def tune_solver(
     Args:
         solver: Which solver to tune. "linear" chooses among many, and the answer's `code` then
             solves the system with the best.
-        A: A SciPy matrix, an array or a path.
+        A: A SciPy matrix, an array or a path. For `sizes`, see below.
         b: An array or a path; by default the one in A's file, or else A·1.
         preconditioner: Those to search: "all", or some of "none", "jacobi", "ssor" and "ilu".
         engine: Whether to time trimtab's GMRES or SciPy's.
@@ -107,6 +110,10 @@ def tune_solver(
         held_out: The inputs that are kept for the final comparison, as a share or a list.
         aggregate: With "geometric", the default, all inputs count alike. With "total", long
             ones count more.
+        sizes: Sizes of the problem, the smallest first. The last is the real one, and quick runs at
+            the others guide the search. A, or each input, is then a path with `{size}` in it, or a
+            function of the size that returns a matrix or a pair (A, b). So is b, if it is given.
+        build_parameters: The solvers have no build, so this is best left out.
         also: Further goals to trade off, such as `{"peak_memory": "minimize"}`.
         limits: Bounds that the answer must keep, such as `["peak_memory <= 2e9"]`.
         optimizer: The search method's name, or `{"name": …}` with its options.
@@ -114,13 +121,14 @@ def tune_solver(
         trials: The most runs to make; by default 200 for each parameter and 1,000 at most,
             or 300 for "linear".
         seconds: The most time to spend, from the first trial.
+        cost: Stop when the runs' values add up to this.
         target: Stop once a setting reaches this value. If it is the only limit that you give, the
             default number of trials still applies.
         plateau: Stop after this many new settings without a gain.
         deadline: Stop at this time, which must include its time zone.
         unlimited: Set no limit on trials.
         settle_seconds: How long an unsettled comparison with the baseline may go on beyond
-            those limits. It is 30 unless trials or a time limit are given, and then 0.
+            those limits. It is 30 unless trials, cost or time is given, and then 0.
         budget: The keywords from `trials` to `settle_seconds`, as one mapping.
         timeout_seconds: Stop any run that takes longer than this.
         lease_seconds: How long a worker may be silent before its trial goes to another. The
@@ -157,26 +165,54 @@ def tune_solver(
     options = {"name": solver, "preconditioner": preconditioner, "engine": engine, "solves": solves}
     arguments = {"omegas": omegas, "omega_max": omega_max, "measure": measure, "tol": tol}
     with tempfile.TemporaryDirectory(prefix="trimtab-") as folder:
-        files = _each_as_files(systems, Path(folder)) if systems else _as_files(A, b, Path(folder))
+        if systems or sizes:
+            pairs = {f"inputs: {name}": _pair(each) for name, each in systems.items()}
+            files = _each_as_files(pairs or {"A": (A, b)}, tasks_of(keys).sizes, Path(folder))
+        else:
+            files = _as_files(A, b, Path(folder))
         subject = subjects.solver(options | arguments | files, keys)
         return find_best(StudySpec.of(asked, subject), progress)
 
 
-def _each_as_files(systems: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+def _pair(system: Any) -> tuple[Any, Any]:
+    return system if isinstance(system, tuple) and len(system) == 2 else (system, None)
+
+
+def _at_size(A: Any, b: Any, size: Size) -> tuple[Any, Any]:
+    def made(given: Any, key: str) -> Any:
+        if _is_path(given):
+            return at_size(os.fspath(given), size, key)
+        if not callable(given):
+            raise InputError(
+                f"the {key} has one size only; to use sizes, give a function of the size, or a "
+                "path with {size} in it"
+            )
+        return given(size)
+
+    matrix, own = _pair(made(A, "matrix"))
+    return matrix, own if b is None else made(b, "rhs")
+
+
+def _each_as_files(
+    systems: Mapping[str, tuple[Any, Any]], sizes: Sequence[Size], folder: Path
+) -> dict[str, Any]:
+    """The files of each system at each size. An error begins with the system's key."""
     files: list[dict[str, Any]] = []
-    for name, system in systems.items():
-        (own := folder / str(len(files))).mkdir()
-        A, b = system if isinstance(system, tuple) and len(system) == 2 else (system, None)
+    for key, (A, b) in systems.items():
         try:
-            files.append(_as_files(A, b, own))
+            for pair in (_at_size(A, b, size) for size in sizes) if sizes else [(A, b)]:
+                (own := folder / str(len(files))).mkdir()
+                files.append(_as_files(*pair, own))
         except InputError as error:
-            raise InputError(f"inputs: {name}: {error}") from None
+            raise InputError(f"{key}: {error}") from None
     sides = [each["rhs"] for each in files]
     return {"matrix": [each["matrix"] for each in files], "rhs": sides if any(sides) else None}
 
 
 def _as_files(A: Any, b: Any, folder: Path) -> dict[str, Any]:
     """Save A and b as files for a pool. Equal values give equal bytes, whatever their format."""
+    if callable(A) and not hasattr(A, "shape"):
+        raise InputError("a function gives a system for each size; give sizes too, or call it")
     matrix = None
     if not _is_path(A):
         matrix, A = canonical(A), folder / "A.npz"

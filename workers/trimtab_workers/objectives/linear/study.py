@@ -1,7 +1,7 @@
 """Turns the options of `tune linear` into its objective and its study."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 from importlib.util import find_spec
 from typing import Any
 
@@ -11,14 +11,19 @@ from scipy import sparse
 from trimtab_protocol.schemas import Params
 from trimtab_protocol.warnings import solvers as solver_warnings
 from trimtab_protocol.warnings.base import Message
-from trimtab_workers.objective import Evaluate, Traits, Workplace
-from trimtab_workers.objectives.inputs import InputCache, PackedInputs
+from trimtab_workers.objective import PLAIN, Task
+from trimtab_workers.objectives.inputs import PackedInputs
 from trimtab_workers.objectives.linear.code import code_for
 from trimtab_workers.objectives.linear.objective import LinearObjective
 from trimtab_workers.objectives.linear.space import THRESHOLDS, Shape
-from trimtab_workers.objectives.system_study import SystemStudy, packed
+from trimtab_workers.objectives.system_study import (
+    SystemFamily,
+    SystemStudy,
+    Tasks,
+    packed,
+    unpacked,
+)
 from trimtab_workers.solvers.operator import canonical
-from trimtab_workers.solvers.properties import MatrixProperties
 from trimtab_workers.solvers.run import as_vector
 from trimtab_workers.solvers.truth import Truth
 
@@ -31,47 +36,34 @@ REMEDY = (
 
 
 @dataclass(frozen=True)
-class LinearFamily:
-    """Several systems as one objective. The same code solves all, so they share `properties`."""
-
-    names: Sequence[str]
-    system: Callable[[str], LinearObjective]
-    properties: MatrixProperties
-    traits = Traits()
-
-    def start(self, workplace: Workplace) -> Evaluate:
-        def started(name: str) -> Evaluate:
-            return replace(self.system(name), properties=self.properties).start(workplace)
-
-        cache = InputCache(self.names, started)
-        return lambda run: cache.get(str(run.input))(run)
-
-
-@dataclass(frozen=True)
 class Prepared:
-    objective: LinearObjective | LinearFamily
+    """`largest` is the largest system at the real size."""
+
+    objective: LinearObjective | SystemFamily
     shape: Shape
     largest: LinearObjective
     packed: PackedInputs | None = None
 
 
 class LinearStudy(SystemStudy):
-    def prepared(self, names: Sequence[str] = ()) -> Prepared:
-        """Reads or builds the systems. `names` are those of the inputs, if there are several."""
-        if not names:
-            objective, shape = self._system(0)
+    def prepared(self, tasks: Tasks | None = None) -> Prepared:
+        """Reads or builds the systems."""
+        if tasks is None or tasks.all == [PLAIN]:
+            objective, shape = self._system(0, PLAIN)
             return Prepared(objective, shape, objective)
         shapes: list[Shape] = []
         largest: list[LinearObjective] = []
 
-        def system(place: int) -> LinearObjective:
-            objective, shape = self._system(place)
+        def system(place: int, task: Task) -> LinearObjective:
+            objective, shape = self._system(place, task)
             shapes.append(shape)
-            largest[:] = [max([*largest, objective], key=lambda each: len(each.rhs))]
+            if task.size == tasks.real_size:
+                largest[:] = [max([*largest, objective], key=lambda each: len(each.rhs))]
             return objective
 
-        systems, shape = packed(names, system), Shape.common_to(shapes)
-        family = LinearFamily(names, systems.unpacked, shape.properties)
+        systems, shape = packed(tasks, system), Shape.common_to(shapes)
+        # The same code solves all the systems, so they share their properties.
+        family = SystemFamily(tasks, partial(unpacked, systems, properties=shape.properties))
         return Prepared(family, shape, largest[0], systems)
 
     def definition(self, prepared: Prepared) -> tuple[dict[str, Any], list[Params]]:
@@ -91,8 +83,8 @@ class LinearStudy(SystemStudy):
             warnings.append(solver_warnings.NO_MULTIGRID())
         return warnings
 
-    def _system(self, place: int) -> tuple[LinearObjective, Shape]:
-        given, rhs = self.read(place)
+    def _system(self, place: int, task: Task) -> tuple[LinearObjective, Shape]:
+        given, rhs = self.read(place, task.size)
         A, (b, size) = canonical(given), as_vector(rhs, "b", given.shape[0])
         # PyAMG and SuperLU take only these indices.
         indices = (each.astype(np.int32) for each in (A.indices, A.indptr))
