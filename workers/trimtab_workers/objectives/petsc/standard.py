@@ -42,8 +42,9 @@ class Thresholds:
     penalty: float = 1e10
     # The program's own solver finds the true solutions with this share of its tolerance.
     tighter: float = 0.01
-    # Another solver is likely to be faster if the baseline's solves average this many iterations.
-    many_iterations: int = 50
+    # Multigrid costs about as much as 150 plain iterations, so it is likely to save time only if
+    # the baseline's solves average this many.
+    many_iterations: int = 300
     # It is tried if the baseline also makes this many multiply-adds with the matrix, which with
     # the rest of its work take about a second.
     much_work: float = 1e8
