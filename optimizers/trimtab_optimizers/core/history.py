@@ -14,6 +14,7 @@ from trimtab_optimizers.core.outcome import (
     FAILED,
     ONE_TASK,
     Outcome,
+    Prices,
     violation_of,
 )
 
@@ -43,9 +44,17 @@ class History:
 
     With constraints, scores are the augmented Lagrangian's. They change whenever `epoch` does,
     and `best` need not be feasible.
+
+    It holds the runs at the real size. Each smaller size has a history of its own, and `sizes`
+    lists those from the smallest on, with this one last.
     """
 
-    def __init__(self, domain: Domain, equality_tolerance: float = EQUALITY_TOLERANCE) -> None:
+    def __init__(
+        self, domain: Domain, equality_tolerance: float = EQUALITY_TOLERANCE, smaller: int = 0
+    ) -> None:
+        self.sizes: list[History] = [History(domain, equality_tolerance) for _ in range(smaller)]
+        self.sizes.append(self)
+        self.prices = Prices((1.0,) * len(self.sizes))
         self.domain = domain
         self.equality_tolerance = equality_tolerance
         # The keys of settings that were tried, and whose records are gone. They count as failed.

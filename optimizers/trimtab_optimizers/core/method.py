@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict
 
 from trimtab_optimizers.core.domain import Mask, Vector
 from trimtab_optimizers.core.history import History, Sample
-from trimtab_optimizers.core.outcome import EQUALITY_TOLERANCE
+from trimtab_optimizers.core.outcome import EQUALITY_TOLERANCE, REAL
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,12 +30,14 @@ class Proposal(NamedTuple):
     """A point to run, with what else the method can say. Yielding one resumes without waiting.
 
     `task` is the place in `Tasks` of the one to run it on. `believed` are the points, among those
-    that have run, which the method's model holds to be the best, in order.
+    that have run, which the method's model holds to be the best, in order. `size` is the place in
+    `History.sizes` of the one to run it at.
     """
 
     point: Vector
     task: int | None = None
     believed: Sequence[Vector] = ()
+    size: int = REAL
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,7 +81,11 @@ class Options(BaseModel):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Traits:
-    """What is known about the problem before any run."""
+    """What is known about the problem before any run.
+
+    `smallness` says how far each smaller size lies from the real one, from 1 for the smallest down
+    toward 0. A change on one of the `build_axes` takes a new build.
+    """
 
     noisy: bool = False
     values_are_costs: bool = False
@@ -87,6 +93,8 @@ class Traits:
     baseline: Vector | None = None
     has_further_goals: bool = False
     equality_tolerance: float = EQUALITY_TOLERANCE
+    smallness: tuple[float, ...] = ()
+    build_axes: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -152,6 +160,8 @@ class Abilities:
     is_frugal: bool = False
     # A method without this searches for the first goal alone.
     trades_off: bool = False
+    # A method without this runs every setting at the real size.
+    uses_sizes: bool = False
     # A method that ignores results loses nothing when it is started anew.
     ignores_results: bool = False
 

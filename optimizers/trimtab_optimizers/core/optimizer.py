@@ -10,7 +10,7 @@ import numpy as np
 from trimtab_optimizers.core.domain import Domain, Vector, clip
 from trimtab_optimizers.core.history import History, Sample
 from trimtab_optimizers.core.method import Context, Method, Proposal, Routine, Traits, Turn
-from trimtab_optimizers.core.outcome import ONE_TASK, Outcome, Tasks
+from trimtab_optimizers.core.outcome import ONE_TASK, REAL, Outcome, Prices, Tasks
 
 # A method that asks for this many known settings in a row has nothing left to find.
 _MOST_REPEATS = 300
@@ -80,8 +80,9 @@ class Scheduler:
 
     def _claim_wanted(self) -> Proposal | None:
         request, proposal = self._wanted.popleft()
-        record, is_new = self._history.claim(proposal.point)
-        request.samples.append(Sample(proposal.point, record, self._history))
+        history = self._history.sizes[proposal.size]
+        record, is_new = history.claim(proposal.point)
+        request.samples.append(Sample(proposal.point, record, history))
         self._repeats = 0 if is_new else self._repeats + 1
         self.finished = self._repeats > _MOST_REPEATS
         return proposal if is_new else None
@@ -134,7 +135,7 @@ class Optimizer:
     ) -> None:
         self._start = start
         self._traits = traits
-        self._history = History(domain, traits.equality_tolerance)
+        self._history = History(domain, traits.equality_tolerance, len(traits.smallness))
         self._seeds = np.random.SeedSequence(seed)
         self._rng = np.random.default_rng(self._seeds.spawn(1)[0])
         self._schedulers: list[Scheduler] = []
@@ -156,23 +157,35 @@ class Optimizer:
         return None if proposal is None else proposal.point
 
     def tell(
-        self, point: Vector, outcome: Outcome, noise: float = 0.0, tasks: Tasks = ONE_TASK
+        self,
+        point: Vector,
+        outcome: Outcome,
+        noise: float = 0.0,
+        tasks: Tasks = ONE_TASK,
+        size: int = REAL,
     ) -> None:
-        """Give or revise any point's outcome, in any order.
+        """Give or revise any point's outcome at a size, in any order.
 
         `noise` is the standard deviation of repeated runs near the best, in the value's unit.
         """
-        self._history.noise, self._history.tasks = noise, tasks
-        self._history.settle(self._history.claim(point, is_given=True)[0], outcome)
+        history = self._history.sizes[size]
+        history.noise, history.tasks = noise, tasks
+        history.settle(history.claim(point, is_given=True)[0], outcome)
 
-    def tell_known(self, key: Hashable, outcome: Outcome, noise: float, tasks: Tasks) -> None:
+    def tell_known(
+        self, key: Hashable, outcome: Outcome, noise: float, tasks: Tasks, size: int = REAL
+    ) -> None:
         """As `tell`, for a setting that `point_of` knows. It saves working out the key."""
-        self._history.noise, self._history.tasks = noise, tasks
-        self._history.settle(self._history.by_key[key], outcome)
+        history = self._history.sizes[size]
+        history.noise, history.tasks = noise, tasks
+        history.settle(history.by_key[key], outcome)
 
-    def note_running(self, point: Vector) -> None:
+    def note_prices(self, prices: Prices) -> None:
+        self._history.prices = prices
+
+    def note_running(self, point: Vector, size: int = REAL) -> None:
         """Note a point that the caller is evaluating of its own accord."""
-        self._history.claim(point, is_given=True)
+        self._history.sizes[size].claim(point, is_given=True)
 
     def exclude(self, keys: Container[object]) -> None:
         """Never hand out a setting whose key is among these, now or later."""
@@ -180,11 +193,12 @@ class Optimizer:
 
     def forget(self, is_kept: Callable[[Hashable], bool]) -> None:
         """Drop the records of all other settings, which the caller should exclude."""
-        self._history.forget(is_kept)
+        for history in self._history.sizes:
+            history.forget(is_kept)
 
-    def point_of(self, key: Hashable) -> Vector | None:
+    def point_of(self, key: Hashable, size: int = REAL) -> Vector | None:
         """The point by which this setting was first asked for or told."""
-        return record.point if (record := self._history.by_key.get(key)) else None
+        return record.point if (record := self._history.sizes[size].by_key.get(key)) else None
 
     def _from_running(self) -> Proposal | None:
         proposal = None

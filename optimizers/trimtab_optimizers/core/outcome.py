@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from trimtab_optimizers.core.domain import Mask, Vector
 
 EQUALITY_TOLERANCE = 1e-4
+REAL = -1  # The real size has the last place among a problem's sizes.
 HUGE = 1e100  # Products and squares of values up to this size stay finite.
 
 
@@ -44,6 +45,20 @@ class Tasks(NamedTuple):
 
 
 ONE_TASK = Tasks()
+
+
+class Prices(NamedTuple):
+    """What a run at each size is charged, and a new build on top of that. The real size costs 1.
+
+    A size that may not be used has an infinite price. `seconds` is how long a typical run lasts,
+    and `affordable` how many runs at the smallest size the whole budget pays for.
+    """
+
+    runs: tuple[float, ...] = (1.0,)
+    build: float = 0.0
+    seconds: float = math.inf
+    affordable: float = math.inf
+    smaller_come_first: bool = False
 
 
 @dataclass(frozen=True, slots=True)

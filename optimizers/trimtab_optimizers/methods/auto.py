@@ -1,5 +1,6 @@
 """The default method, which chooses the search that suits the problem."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -14,7 +15,8 @@ from trimtab_optimizers.core.method import (
     Routine,
     Turn,
 )
-from trimtab_optimizers.methods.bayes.candidates import ANYWHERE, Candidates
+from trimtab_optimizers.core.outcome import REAL
+from trimtab_optimizers.methods.bayes.candidates import FRESH_DRAWS, Candidates
 from trimtab_optimizers.models.archive import Archive
 
 JITTER = 0.02  # The exact centre would flatter test problems, and tie symmetric axes.
@@ -23,7 +25,7 @@ JITTER = 0.02  # The exact centre would flatter test problems, and tie symmetric
 class Auto(Method):
     """Local models, evolution and global search on one history: the fewest trials."""
 
-    abilities = Abilities(probes=True, is_frugal=True, trades_off=True)
+    abilities = Abilities(probes=True, is_frugal=True, trades_off=True, uses_sizes=True)
 
     def __init__(self, context: Context, options: Options) -> None:
         self._context = context
@@ -38,14 +40,17 @@ class Auto(Method):
         from trimtab_optimizers.models.algebra import one_thread
 
         propose = self._search()
+        sizes, history = self._archive.sizes, self._context.history
+        smallest = 0 if len(sizes) > 1 else REAL
         # Earlier results take the design's place.
-        for point in self._opening()[len(self._archive.history.records) :]:
-            yield Proposal(self._context.allowed_near(point))
-            yield Turn()
+        for point in self._opening()[len(history.sizes[smallest].records) :]:
+            if history.prices.runs[smallest] < math.inf:
+                yield Proposal(self._context.allowed_near(point), size=smallest)
+                yield Turn()
         while True:
             self._archive.refresh()
             with one_thread():
-                proposal = propose() if self._archive.best else None
+                proposal = propose() if any(each.best for each in sizes) else None
             if (proposal := proposal or self._random()) is None:
                 return
             yield proposal
@@ -73,10 +78,10 @@ class Auto(Method):
         needs_design = traits.noisy or traits.has_further_goals or context.is_knob.all()
         if traits.in_production or not (needs_design or has_lists):
             return [centre]
-        return [centre, *self._candidates.design()]
+        return [centre, *self._candidates.design(context.history.prices.affordable)]
 
     def _random(self) -> Proposal | None:
-        drawn = self._context.rng.random((ANYWHERE, self._context.dimension))
+        drawn = self._context.rng.random((FRESH_DRAWS, self._context.dimension))
         allowed = map(self._context.allowed_near, drawn)
         point = next(filter(self._archive.is_new, allowed), None)
         return None if point is None else Proposal(np.asarray(point))

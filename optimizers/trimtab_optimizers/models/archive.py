@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,11 +22,16 @@ MOST_UNKNOWN = 40  # A model steers clear of this many runs that have told it no
 
 
 class Archive:
-    """Costs are held as logarithms. A run that failed or diverged has an infinite value."""
+    """Costs are held as logarithms. A run that failed or diverged has an infinite value.
+
+    Like a history, it holds the real size, and `sizes` has an archive for each.
+    """
 
     def __init__(self, context: Context) -> None:
         self.context = context
         self.history = context.history
+        smaller = (replace(context, history=each) for each in self.history.sizes[:-1])
+        self.sizes: list[Archive] = [*map(Archive, smaller), self]
         self.records: list[Record] = []
         self.pending: list[Record] = []
         self.uninformative: deque[Record] = deque(maxlen=MOST_UNKNOWN // 2)
@@ -57,6 +63,8 @@ class Archive:
         return are_ratios and self.history.lagrangian is None
 
     def refresh(self) -> None:
+        for smaller in self.sizes[:-1]:
+            smaller.refresh()
         history = self.history
         if self._times_forgotten != history.times_forgotten:
             self._times_forgotten = history.times_forgotten

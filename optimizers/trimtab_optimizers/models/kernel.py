@@ -13,6 +13,16 @@ part that all tasks share, one that is each task's own, and one that varies smoo
 level. L is what is still unknown of the levels. The weighted mean of the tasks counts as one more
 task, `WHOLE`, so that runs on single tasks can answer for them all.
 
+A task at a smaller size has no weight in that mean. With z for its smallness, which is 0 at the
+real size, the 1 in B becomes
+
+    m^(z + z′) · cos(θ · [only one is real]) + g·(1 − z)(1 − z′) + c·[both are at one smaller size].
+
+The angle θ says how far the smaller sizes can be trusted: at 0 they show the real effects, at a
+right angle nothing of them, and beyond that their opposite. m says how much stronger the effects
+are there. The term with g gives each setting a rate of growth of its own, so that its runs at two
+sizes foretell a third.
+
 Each hyperparameter has a log-normal prior, and a `state` holds them in deviations of those priors.
 """
 
@@ -45,6 +55,14 @@ GLOBAL_PRIORS = {
     "own": (0.05, 1.7),
     "by_level": (0.05, 1.7),
 }
+# A problem with sizes also has these: θ, m, g and c, and a variance of each run at a smaller size.
+SIZE_PRIORS = {
+    "angle": (0.45, 0.7),
+    "strength": (1.0, 0.6),
+    "growth": (0.7, 1.5),
+    "own": (0.02, 1.5),
+    "noise": (0.01, 2.0),
+}
 # A few parameters have most of the effect, so the prior on their weights is wide.
 PARAMETER_SPREAD = 1.7
 # Few runs cannot tell the views of a list apart.
@@ -53,6 +71,8 @@ LIST_VIEW_SPREAD = 0.4
 RANGE_VIEW_SPREAD = 1.3
 # The caller has taken each task's level out, but knows it only roughly.
 LEVEL_VARIANCE = 0.5
+# Only the best settings reach a large size, so its runs say little of its level.
+SIZE_LEVEL_VARIANCE = 10.0
 
 
 class _View(NamedTuple):
@@ -150,23 +170,72 @@ def _spread(axis: Axis) -> Vector:
     return np.append(powers, np.linspace(0.0, 1.0, count - len(powers), endpoint=False))
 
 
+class SizeCoupling(NamedTuple):
+    """For two tasks: z + z′, (1 − z)(1 − z′), whether only one is real, and whether at one size."""
+
+    sums: Vector
+    products: Vector
+    across: Vector
+    same: Vector
+
+    @classmethod
+    def of(cls, smallness: Vector) -> "SizeCoupling":
+        rows, columns = smallness[:, None], smallness
+        across = (rows == 0) != (columns == 0)
+        return cls(
+            rows + columns, (1 - rows) * (1 - columns), 1.0 * across, 1.0 * (rows == columns)
+        )
+
+
 class Coupling(NamedTuple):
     """The matrices I and S, with a last row and column for `WHOLE`."""
 
     own: Vector
     by_level: Vector
+    sizes: SizeCoupling | None = None
 
     @classmethod
-    def of(cls, levels: Vector, weights: Vector) -> "Coupling":
+    def of(cls, levels: Vector, weights: Vector, smallness: Vector | None = None) -> "Coupling":
+        """Give each task's `smallness` if there are several sizes."""
         gaps = (levels[:, None] - levels) / max(float(levels.std()), LEVEL_VARIANCE)
-        mixing = np.vstack([np.eye(len(levels)), weights])
-        return cls(mixing @ mixing.T, mixing @ np.exp(-0.5 * gaps**2) @ mixing.T)
+        alike, mixing = np.exp(-0.5 * gaps**2), np.vstack([np.eye(len(levels)), weights])
+        if smallness is None:
+            return cls(mixing @ mixing.T, mixing @ alike @ mixing.T)
+        alike *= smallness[:, None] == smallness
+        sizes = SizeCoupling.of(np.append(smallness, 0.0))
+        return cls(mixing @ mixing.T, mixing @ alike @ mixing.T, sizes)
 
     def between(self, rows: Indices, columns: Indices) -> "Coupling":
         """The entries for these tasks. A single task needs no matrix."""
         if len(self.own) == 2:
             return Coupling(self.own[:1, :1], self.by_level[:1, :1])
-        return Coupling(*(matrix[rows][:, columns] for matrix in self))
+        sizes = self.sizes and SizeCoupling(*(matrix[rows][:, columns] for matrix in self.sizes))
+        return Coupling(self.own[rows][:, columns], self.by_level[rows][:, columns], sizes)
+
+
+class SizeKernel(NamedTuple):
+    """One value of each of the `SIZE_PRIORS`."""
+
+    angle: float
+    strength: float
+    growth: float
+    own: float
+    noise: float
+
+    def shared(self, sizes: SizeCoupling) -> Vector:
+        """What takes the place of the 1 in B."""
+        trusted = self.strength**sizes.sums * np.cos(self.angle * sizes.across)
+        return np.asarray(trusted + self.growth * sizes.products + self._own(sizes))
+
+    def slopes(self, sizes: SizeCoupling) -> list[Vector]:
+        """The derivatives of `shared` by the logarithms of θ, m, g and c."""
+        angles, strengths = self.angle * sizes.across, self.strength**sizes.sums
+        by_angle, by_strength = -angles * np.sin(angles), sizes.sums * np.cos(angles)
+        by_growth = self.growth * sizes.products
+        return [strengths * by_angle, strengths * by_strength, by_growth, self._own(sizes)]
+
+    def _own(self, sizes: SizeCoupling) -> Vector:
+        return np.asarray(self.own * sizes.same * (sizes.sums > 0))
 
 
 class Kernel(NamedTuple):
@@ -178,6 +247,7 @@ class Kernel(NamedTuple):
     noise: float
     own: float
     by_level: float
+    sizes: SizeKernel | None
 
     def distances(self, first: Vector, second: Vector) -> Vector:
         """The matrix of r."""
@@ -190,32 +260,40 @@ class Kernel(NamedTuple):
 
     def of_tasks(self, coupling: Coupling) -> Vector:
         """The matrix B."""
-        return 1.0 + self.own * coupling.own + self.by_level * coupling.by_level
+        shared = self.sizes.shared(coupling.sizes) if self.sizes and coupling.sizes else 1.0
+        return shared + self.own * coupling.own + self.by_level * coupling.by_level
 
     def smooth(self, of_settings: Vector, coupling: Coupling) -> Vector:
         """The covariance without its last term, the roughness."""
-        return of_settings * self.of_tasks(coupling) + (LEVEL_VARIANCE * coupling.own + 1.0)
+        level = SIZE_LEVEL_VARIANCE * coupling.sizes.same if coupling.sizes else 1.0
+        return of_settings * self.of_tasks(coupling) + (LEVEL_VARIANCE * coupling.own + level)
 
 
 class Prior:
     """A state lists the global hyperparameters, then one for each axis, then one for each view."""
 
-    def __init__(self, axes: Sequence[Axis]) -> None:
+    def __init__(self, axes: Sequence[Axis], *, has_sizes: bool = False) -> None:
         self.features = features = Features(axes)
         self._axes = len(axes)
-        self._medians, self._spreads = np.array([*GLOBAL_PRIORS.values()]).T
+        priors = [*GLOBAL_PRIORS.values(), *(SIZE_PRIORS.values() if has_sizes else ())]
+        self.globals = len(priors)
+        self._medians, self._spreads = np.array(priors).T
         spreads = np.array([LIST_VIEW_SPREAD if a.places else RANGE_VIEW_SPREAD for a in axes])
         has_several_views = np.bincount(features.axis_of) > 1
         self._view_spreads = (spreads * has_several_views)[features.axis_of]
-        self.size = len(GLOBAL_PRIORS) + len(axes) + len(features.axis_of)
+        self.size = self.globals + len(axes) + len(features.axis_of)
 
     def kernel(self, state: Vector) -> Kernel:
-        features, first, last = self.features, len(GLOBAL_PRIORS), len(GLOBAL_PRIORS) + self._axes
+        features, first, last = self.features, self.globals, self.globals + self._axes
         distance, *others = (self._medians * np.exp(self._spreads * state[:first])).tolist()
         logs = PARAMETER_SPREAD * state[first:last][features.axis_of]
         logs += self._view_spreads * state[last:]
         weights = distance / self._axes * features.shares * np.exp(logs)
-        return Kernel(weights[features.view_of], *others)
+        interaction, roughness, noise, own, by_level, *of_sizes = others
+        sizes = SizeKernel(*of_sizes) if of_sizes else None
+        return Kernel(
+            weights[features.view_of], interaction, roughness, noise, own, by_level, sizes
+        )
 
     def gradient(self, state: Vector, by_weight: Vector, by_others: Vector) -> Vector:
         """The gradient of the log posterior by the state.

@@ -5,14 +5,15 @@ history on the scale of the Gaussian process, with bounds for the runs that did 
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from trimtab_optimizers.core.domain import Mask, Vector
 from trimtab_optimizers.core.history import Record
-from trimtab_optimizers.core.outcome import Part
+from trimtab_optimizers.core.outcome import REAL, Part
 from trimtab_optimizers.models.archive import MOST_RESULTS, Archive
-from trimtab_optimizers.models.kernel import WHOLE, Coupling
+from trimtab_optimizers.models.kernel import WHOLE, Coupling, Indices
 from trimtab_optimizers.models.process import Data, GaussianProcess
 
 LARGE_EFFECT = 0.4  # The process's unit is this much in logarithms, which is half as much again.
@@ -44,59 +45,32 @@ def by_priority(count: int, best: list[int], most: int, rng: np.random.Generator
     return list(dict.fromkeys([*best[: most // 4], *latest, *rng.permutation(count).tolist()]))
 
 
-class Posterior:
-    """Fit it only once some run has a value. Its figures are in large effects.
+class _Rows(NamedTuple):
+    """One size's part of the data. `settings` and `tasks` count from 0 within it."""
 
-    After a fit, `records` and `points` list the settings that it rests on, the best first, and
-    `believed` those that have finished within their constraints. `lowest` has each sample's lowest
-    mean, and `noise` is the deviation of one run.
-    """
+    records: list[Record]
+    points: Vector
+    scores: Vector
+    is_bound: Mask
+    variances: Vector
+    settings: Indices
+    tasks: Indices
+    levels: Vector
+
+
+class _Size:
+    """Puts the values at one size on the scale of the process. `noise` is that of one run."""
 
     def __init__(self, archive: Archive) -> None:
-        self._archive = archive
-        self.process = GaussianProcess(archive.history.domain.axes, archive.context.rng)
+        self.archive, self.noise = archive, GUESSED_NOISE
 
-    def fit(self, *, is_careful: bool = False) -> None:
-        """A search gains from varied kernels, but an answer should rest on the likeliest one."""
-        records, data = self._data(CAREFUL_ROWS if is_careful else MOST_ROWS)
-        self.process.fit(data, steps_for(self.process, len(data.values)), is_cold=is_careful)
-        if is_careful and len(data.values) >= CAREFUL_ROWS:
-            # Some of the runs are enough to learn the kernel, but an answer rests on them all.
-            records, data = self._data(MOST_RESULTS)
-            self.process.fit(data, LATE_STEPS, is_cold=True)
-        first_rows = np.unique(data.settings, return_index=True)[1]
-        smooth = self.process.means(data.points[first_rows])
-        means = smooth + self.process.own_effects(first_rows)
-        order = np.argsort(means.mean(axis=0), kind="stable")
-        self.records, self.points = [records[at] for at in order], data.points[first_rows[order]]
-        self.lowest: Vector = means.min(axis=1)
-        # A setting's luck would pass for its roughness, so belief leaves that out.
-        ranked = (records[at] for at in np.argsort(smooth.mean(axis=0), kind="stable"))
-        self.believed = list(filter(self._archive.history.is_feasible, ranked))
-
-    def values_of(self, means: Vector) -> Vector:
-        """The values, in the objective's own unit, that these means of the process stand for."""
-        logs = (LARGE_EFFECT * (means + self._centre)).clip(-50.0, 50.0)
-        if self._archive.is_logarithmic:
-            return np.asarray(self._least * np.exp(math.copysign(1.0, self._least) * logs))
-        return np.asarray(self._least + self._unit * np.expm1(logs))
-
-    def total_effects(self) -> Vector:
-        """Each axis's share in the variation: Sobol's total index, by Jansen's estimator (1999)."""
-        domain = self._archive.history.domain
-        first, second = np.random.default_rng(0).random((2, DRAWS, len(domain.axes)))
-        mixed = (np.where(is_own, second, first) for is_own in np.eye(len(domain.axes), dtype=bool))
-        base, *others = (self.process.means(domain.masked(each)) for each in (first, *mixed))
-        effects = np.array([np.mean((other - base) ** 2) for other in others])
-        return np.asarray(effects / (effects.sum() or 1.0))
-
-    def _data(self, most_rows: int) -> tuple[list[Record], Data]:
-        archive, tasks = self._archive, self._archive.history.tasks
+    def rows(self, most: int) -> _Rows:
+        archive, tasks = self.archive, self.archive.history.tasks
         best = np.argsort(archive.values, kind="stable").tolist()
         records: list[Record] = []
         rows: list[tuple[int, int, float, bool, int, float]] = []
-        for at in by_priority(len(best), best, most_rows, archive.context.rng):
-            if len(rows) >= most_rows:
+        for at in by_priority(len(best), best, most, archive.context.rng):
+            if len(rows) >= most:
                 break
             record = archive.records[at]
             penalty = record.penalty if record.has_succeeded else 0.0
@@ -105,17 +79,22 @@ class Posterior:
         settings, on, values, is_bound, runs, penalties = map(np.array, zip(*rows, strict=True))
         has_diverged = (on == WHOLE) & ~is_bound
         scores = self._scores(tasks.levelled(values, on) + penalties, on == WHOLE, has_diverged)
-        # A task without a row would only add to what is unknown of the whole.
-        weights = tasks.weights * np.isin(np.arange(len(tasks.weights)), on)
         levels = tasks.levels if tasks.is_logarithmic else tasks.levels / self._unit
-        coupling = Coupling.of(levels.clip(-1e6, 1e6), weights / (weights.sum() or 1.0))
         points = archive.history.domain.masked(np.array([record.point for record in records]))
         variances = np.where(has_diverged, CLIFF_NOISE, max(self.noise, LEAST_NOISE)) ** 2 / runs
-        return records, Data(points[settings], scores, is_bound, variances, settings, on, coupling)
+        return _Rows(
+            records, points, scores, is_bound, variances, settings, on, levels.clip(-1e6, 1e6)
+        )
+
+    def values_of(self, means: Vector) -> Vector:
+        logs = (LARGE_EFFECT * (means + self._centre)).clip(-50.0, 50.0)
+        if self.archive.is_logarithmic:
+            return np.asarray(self._least * np.exp(math.copysign(1.0, self._least) * logs))
+        return np.asarray(self._least + self._unit * np.expm1(logs))
 
     def _scores(self, values: Vector, is_failed: Mask, has_diverged: Mask) -> Vector:
         """The values on a logarithmic scale, so that a few huge ones do not flatten the rest."""
-        archive, noise = self._archive, self._archive.history.noise
+        archive, noise = self.archive, self.archive.history.noise
         self._least = float(values[~is_failed].min())
         rises = np.where(is_failed, 0.0, values - self._least)
         if archive.is_logarithmic:
@@ -131,6 +110,113 @@ class Posterior:
         scores[has_diverged] = scores.max()
         self._centre = float(scores.mean())
         return scores - self._centre
+
+
+class Posterior:
+    """Fit it only once some run has a value. Its figures are in large effects, at the real size.
+
+    After a fit, `records` and `points` list the settings that it rests on, the best first, whatever
+    size they have run at. `believed` are those that have finished at the real size, within their
+    constraints. `lowest` has each sample's lowest mean among those that have run there, and
+    `lowest_of_all` among them all. `smaller` has a task of each smaller size that has a value.
+    """
+
+    def __init__(self, archive: Archive) -> None:
+        self._archive = archive
+        self._sizes = list(map(_Size, archive.sizes))
+        axes, has_sizes = archive.history.domain.axes, len(archive.sizes) > 1
+        self.process = GaussianProcess(axes, archive.context.rng, has_sizes=has_sizes)
+        self.smaller: dict[int, int] = {}
+
+    @property
+    def noise(self) -> float:
+        """The deviation of one run."""
+        return self._sizes[REAL].noise
+
+    def fit(self, *, is_careful: bool = False) -> None:
+        """A search gains from varied kernels, but an answer should rest on the likeliest one."""
+        parts = self._parts(CAREFUL_ROWS if is_careful else MOST_ROWS)
+        data = self._data(parts)
+        self.process.fit(data, steps_for(self.process, len(data.values)), is_cold=is_careful)
+        if is_careful and len(data.values) >= CAREFUL_ROWS:
+            # Some of the runs are enough to learn the kernel, but an answer rests on them all.
+            data = self._data(parts := self._parts(MOST_RESULTS))
+            self.process.fit(data, LATE_STEPS, is_cold=True)
+        records, real = [r for part in parts.values() for r in part.records], parts[REAL].records
+        first_rows = np.unique(data.settings, return_index=True)[1]
+        smooth, is_real = (
+            self.process.means_of_rows(first_rows),
+            np.arange(len(records)) < len(real),
+        )
+        means = smooth + self.process.own_effects(first_rows) * is_real
+        order = np.argsort(means.mean(axis=0), kind="stable")
+        self.records, self.points = [records[at] for at in order], data.points[first_rows[order]]
+        self.is_real: Mask = is_real[order]
+        self.lowest: Vector = means[:, is_real].min(axis=1)
+        self.lowest_of_all: Vector = means.min(axis=1)
+        # A setting's luck would pass for its roughness, so belief leaves that out.
+        ranked = (real[at] for at in np.argsort(smooth[:, is_real].mean(axis=0), kind="stable"))
+        self.believed = list(filter(self._archive.history.is_feasible, ranked))
+
+    def values_of(self, means: Vector) -> Vector:
+        """The values, in the objective's own unit, that these means of the process stand for."""
+        return self._sizes[REAL].values_of(means)
+
+    def total_effects(self) -> Vector:
+        """Each axis's share in the variation: Sobol's total index, by Jansen's estimator (1999)."""
+        domain = self._archive.history.domain
+        first, second = np.random.default_rng(0).random((2, DRAWS, len(domain.axes)))
+        mixed = (np.where(is_own, second, first) for is_own in np.eye(len(domain.axes), dtype=bool))
+        base, *others = (self.process.means(domain.masked(each)) for each in (first, *mixed))
+        effects = np.array([np.mean((other - base) ** 2) for other in others])
+        return np.asarray(effects / (effects.sum() or 1.0))
+
+    def _parts(self, most_rows: int) -> dict[int, _Rows]:
+        """The rows of each size that has a value, the real one first. They share the room."""
+        sizes, parts = self._sizes, dict[int, _Rows]()
+        places = [at for at in range(REAL, len(sizes) - 1) if sizes[at].archive.best]
+        by_need = sorted(places, key=lambda at: len(sizes[at].archive.records))
+        for done, at in enumerate(by_need):
+            parts[at] = sizes[at].rows(most_rows // (len(places) - done))
+            most_rows -= len(parts[at].scores)
+        real = parts[REAL] if REAL in parts else _anchor(parts[places[-1]])
+        return {REAL: real} | {at: parts[at] for at in places}
+
+    def _data(self, parts: dict[int, _Rows]) -> Data:
+        real, traits = parts[REAL], self._archive.context.traits
+        counts = [(len(part.records), len(part.levels)) for part in parts.values()]
+        first_settings, first_tasks = (np.cumsum(counts, axis=0) - counts).T
+        self.smaller = dict(zip([*parts][1:], first_tasks[1:].tolist(), strict=True))
+        starts = zip(parts.values(), first_settings, strict=True)
+        settings = np.concatenate([part.settings + first for part, first in starts])
+        # A failure at a smaller size says no more than a slow run there would.
+        on = np.concatenate(
+            [real.tasks, *(parts[at].tasks.clip(0) + first for at, first in self.smaller.items())]
+        )
+        points, scores, is_bound, variances, levels = (
+            np.concatenate([getattr(part, name) for part in parts.values()])
+            for name in ("points", "scores", "is_bound", "variances", "levels")
+        )
+        weights, smallness = np.zeros(len(levels)), None
+        # A task without a row would only add to what is unknown of the whole.
+        own = np.arange(len(real.levels))
+        weights[own] = self._archive.history.tasks.weights[own] * np.isin(own, real.tasks)
+        if traits.smallness:
+            of_sizes = [[*traits.smallness, 0.0][at] for at in parts]
+            smallness = np.repeat(of_sizes, [tasks for _, tasks in counts])
+        coupling = Coupling.of(levels, weights / (weights.sum() or 1.0), smallness)
+        return Data(points[settings], scores, is_bound, variances, settings, on, coupling)
+
+
+def _anchor(smaller: _Rows) -> _Rows:
+    """A row that stands in for the real size until that has a value.
+
+    It gives the first setting of a smaller size a score of 0. The level of a size is free, so that
+    says nothing but what a gain is counted from.
+    """
+    records, first = [Record(smaller.records[0].point)], np.zeros(1, np.intp)
+    zero, variances = np.zeros(1), np.full(1, GUESSED_NOISE**2)
+    return _Rows(records, smaller.points[:1], zero, zero > 0, variances, first, first, zero)
 
 
 def _parts(record: Record) -> tuple[Part, ...]:

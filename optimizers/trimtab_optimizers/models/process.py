@@ -17,7 +17,7 @@ from scipy.special import erfcx
 
 from trimtab_optimizers.core.domain import Axis, Mask, Vector
 from trimtab_optimizers.models.algebra import inverse
-from trimtab_optimizers.models.kernel import GLOBAL_PRIORS, WHOLE, Coupling, Indices, Kernel, Prior
+from trimtab_optimizers.models.kernel import WHOLE, Coupling, Indices, Kernel, Prior
 
 STEP_SIZE = 0.25  # The global hyperparameters are stiffer, and take half of this.
 SAMPLES = 2  # More samples make the search no better.
@@ -67,6 +67,22 @@ class Sample(NamedTuple):
         return self.precision @ self.targets
 
 
+class Prediction(NamedTuple):
+    """`shifts` has, for each task that was asked for, how far a run there would move the means."""
+
+    means: Vector
+    deviations: Vector
+    shifts: Vector
+
+
+def _row_products(first: Vector, second: Vector) -> Vector:
+    return np.asarray(np.einsum("ij,ij->i", first, second))
+
+
+def _deviations(variances: Vector) -> Vector:
+    return np.asarray(np.sqrt(variances.clip(LEAST_VARIANCE)))
+
+
 class Likelihood:
     """The marginal likelihood of the data, as a function of the hyperparameters' state."""
 
@@ -75,7 +91,8 @@ class Likelihood:
         self.features = prior.features.of(data.points)
         self.sameness = 1.0 * (data.settings[:, None] == data.settings)
         self._prior = prior
-        self._coupling = data.coupling.between(data.tasks, data.tasks)
+        self._coupling = coupling = data.coupling.between(data.tasks, data.tasks)
+        self._is_small = coupling.sizes.sums.diagonal() > 0 if coupling.sizes else None
 
     def move_to(self, state: Vector) -> None:
         self._state, kernel = state, self._prior.kernel(state)
@@ -84,6 +101,8 @@ class Likelihood:
         self._of_settings = kernel.of_settings(self._distances)
         smooth = kernel.smooth(self._of_settings, self._coupling)
         self.covariance = smooth + kernel.roughness * self.sameness
+        if kernel.sizes and self._is_small is not None:
+            self.covariance += np.diag(kernel.sizes.noise * self._is_small)
 
     def sample(self, targets: Vector, variances: Vector) -> Sample:
         """The arguments matter only for the censored rows."""
@@ -106,6 +125,9 @@ class Likelihood:
             kernel.own * np.sum(by_task_factor * coupling.own),
             kernel.by_level * np.sum(by_task_factor * coupling.by_level),
         ]
+        if kernel.sizes and coupling.sizes:
+            by_others += [np.vdot(by_task_factor, s) for s in kernel.sizes.slopes(coupling.sizes)]
+            by_others.append(kernel.sizes.noise * by_entry.diagonal()[self._is_small].sum())
         by_weight = -2.0 * kernel.interaction * kernel.weights * halves
         return self._prior.gradient(self._state, by_weight, np.array(by_others))
 
@@ -141,12 +163,14 @@ class GaussianProcess:
     Predictions are for the whole of the tasks, and have a row for each sample of the chain.
     """
 
-    def __init__(self, axes: Sequence[Axis], rng: np.random.Generator) -> None:
+    def __init__(
+        self, axes: Sequence[Axis], rng: np.random.Generator, *, has_sizes: bool = False
+    ) -> None:
         self._rng = rng
-        self._prior = Prior(axes)
+        self._prior = Prior(axes, has_sizes=has_sizes)
         self._state, self._momentum = np.zeros((2, self._prior.size))
         self._step_sizes = np.full(self._prior.size, STEP_SIZE)
-        self._step_sizes[: len(GLOBAL_PRIORS)] /= 2
+        self._step_sizes[: self._prior.globals] /= 2
         self._samples: list[Sample] = []
 
     @property
@@ -175,41 +199,63 @@ class GaussianProcess:
             self._advance(likelihood.gradient(sample), is_cold)
             sites = likelihood.propagated(sample)
 
-    def assume(self, points: Vector, floors: Vector) -> None:
+    def assume(self, points: Vector, floors: Vector, task: int = WHOLE) -> None:
         """Takes runs in flight to give what each sample predicts, but no less than its floor.
 
         This is the kriging believer of Ginsbourger, Le Riche and Carraro (2010).
         """
-        guesses, known = np.maximum(self.means(points), floors[:, None]), len(self._tasks)
+        guesses, known = np.maximum(self.means(points, task), floors[:, None]), len(self._tasks)
         sameness = np.eye(known + len(points))
         sameness[:known, :known] = self._sameness
         self._features = np.vstack([self._features, self._prior.features.of(points)])
-        self._tasks = np.append(self._tasks, np.full(len(points), WHOLE))
+        self._tasks = np.append(self._tasks, np.full(len(points), task))
         self._sameness = sameness
+        sizes = self._coupling.between(self._tasks, self._tasks).sizes
         for index, (kernel, targets, variances, _) in enumerate(self._samples):
             targets = np.append(targets, guesses[index])
             variances = np.append(variances, np.full(len(points), variances.min()))
             covariance = self._with_rows(kernel, self._features, self._tasks)
-            precision = inverse(covariance + kernel.roughness * sameness + np.diag(variances))
-            self._samples[index] = Sample(kernel, targets, variances, precision)
+            covariance += kernel.roughness * sameness + np.diag(variances)
+            if kernel.sizes and sizes:
+                covariance += np.diag(kernel.sizes.noise * (sizes.sums.diagonal() > 0))
+            self._samples[index] = Sample(kernel, targets, variances, inverse(covariance))
 
-    def predict(self, points: Vector) -> tuple[Vector, Vector]:
-        """The means and deviations of settings that have not run (eq. 2.25 and 2.26).
+    def predict(self, points: Vector, others: Sequence[int] = ()) -> Prediction:
+        """For settings that have not run (eq. 2.25 and 2.26), with the shifts for `others` tasks.
 
-        They leave out the roughness, or every tiny step from the best would seem a new chance.
+        It leaves out the roughness, or every tiny step from the best would seem a new chance. One
+        run y moves the mean of a value f with the deviation |cov(y, f)| / √var(y).
         """
-        features, means, variances = self._prior.features.of(points), [], []
-        for sample in self._samples:
-            shared = self._with_rows(sample.kernel, features)
-            weights = shared @ sample.precision
-            means.append(weights @ sample.targets)
-            prior = self._prior_variances(sample.kernel, _ON_WHOLE) - sample.kernel.roughness
-            variances.append(prior - np.einsum("ij,ij->i", weights, shared))
-        return np.array(means), np.sqrt(np.clip(variances, LEAST_VARIANCE, None))
+        features, means, variances, shifts = self._prior.features.of(points), [], [], []
+        for kernel, targets, noises, precision in self._samples:
+            of_settings = kernel.of_settings(kernel.distances(features, self._features))
+            shared = kernel.smooth(of_settings, self._coupling.between(_ON_WHOLE, self._tasks))
+            weights = shared @ precision
+            means.append(weights @ targets)
+            variances.append(self._prior_of(kernel, WHOLE, WHOLE) - _row_products(weights, shared))
+            noise = (
+                np.median(noises) + kernel.roughness + (kernel.sizes.noise if kernel.sizes else 0)
+            )
+            for task in others:
+                coupling = self._coupling.between(np.array([task]), self._tasks)
+                of_run = kernel.smooth(of_settings, coupling)
+                covariance = self._prior_of(kernel, task, WHOLE) - _row_products(weights, of_run)
+                known = _row_products(of_run @ precision, of_run)
+                unknown = (self._prior_of(kernel, task, task) - known).clip(LEAST_VARIANCE)
+                shifts.append(covariance**2 / (unknown + noise))
+        by_task = np.reshape(shifts, (len(means), len(others), len(points))).swapaxes(0, 1)
+        return Prediction(np.array(means), _deviations(np.array(variances)), _deviations(by_task))
 
-    def means(self, points: Vector) -> Vector:
+    def means(self, points: Vector, task: int = WHOLE) -> Vector:
         """The means alone, which take far less work."""
-        features = self._prior.features.of(points)
+        features, on = self._prior.features.of(points), np.array([task])
+        return np.array(
+            [self._with_rows(s.kernel, features, on) @ s.weights for s in self._samples]
+        )
+
+    def means_of_rows(self, rows: Indices) -> Vector:
+        """The means of the settings in these rows of the data, on the whole."""
+        features = self._features[rows]
         return np.array([self._with_rows(s.kernel, features) @ s.weights for s in self._samples])
 
     def own_effects(self, rows: Indices) -> Vector:
@@ -233,7 +279,7 @@ class GaussianProcess:
             apart = kernel.of_settings(np.zeros(1)) - kernel.of_settings(distances)
             apart *= kernel.of_tasks(self._coupling.between(tasks, tasks)).item()
             prior = 2.0 * apart
-            variances.append(prior - np.einsum("ij,ij->i", weights, shared))
+            variances.append(prior - _row_products(weights, shared))
         variance = np.mean(variances, axis=0).clip(0.0) + np.var(means, axis=0)
         return np.mean(means, axis=0), np.sqrt(variance)
 
@@ -267,6 +313,11 @@ class GaussianProcess:
         """The smooth covariance of these settings on these tasks with each row of the data."""
         of_settings = kernel.of_settings(kernel.distances(features, self._features))
         return kernel.smooth(of_settings, self._coupling.between(tasks, self._tasks))
+
+    def _prior_of(self, kernel: Kernel, first: int, second: int) -> float:
+        """The smooth covariance of one setting's values on two tasks, before any run."""
+        coupling = self._coupling.between(np.array([first]), np.array([second]))
+        return float(kernel.smooth(kernel.of_settings(np.zeros(1)), coupling).item())
 
     def _prior_variances(self, kernel: Kernel, tasks: Indices) -> Vector:
         smooth = kernel.smooth(

@@ -250,7 +250,9 @@ class Trial(Answer):
         description="The most seconds that the run may take, or null if there is no such limit.",
     )
     seconds_left: float | None = Field(
-        None, description="The time until the study's time limit, or null if it has none."
+        None,
+        description="The time until the run is no longer wanted, or null if the study has no time "
+        "limit. A run of the search has to leave time for the final comparison.",
     )
     input: str | None = Field(
         None, description="In a study with inputs, the input to run on. The cap is for that input."

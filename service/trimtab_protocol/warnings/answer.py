@@ -2,7 +2,7 @@
 
 These warnings come with a study's best setting, and say how far you can rely on it. The baseline is
 the setting that you use today. A study ends by confirming its answer: it runs the best setting and
-the baseline in turn, and takes the speed-up from those runs alone.
+the baseline in turn, and takes the speed-up from those runs.
 """
 
 from trimtab_protocol.warnings.base import WarningType
@@ -47,11 +47,26 @@ UNCONFIRMED = WarningType(
     "trials that it has made.",
 )
 LONE_RECORD = WarningType(
-    "Another setting had one faster run",
-    "Trial {id} was {ratio:.3g} times as fast as this setting, but one run is not enough to take "
-    "the lead.",
-    cause="The study ended before it could repeat that run, so the time may have been luck.",
-    remedy="Raise the budget and run the study again, so that the setting can be repeated.",
+    "The answer rests on one run",
+    "This setting has run only once, in trial {id}, so its time may have been luck.",
+    cause="That run was far faster than the best setting with several runs, but the study ended "
+    "before it could be repeated.",
+    remedy="Raise the budget and run the study again, so that the setting can be confirmed.",
+)
+QUEUE_LEFT = WarningType(
+    "Some queued settings have not run",
+    "The budget ended before {count:,} of the queued settings had run. Raise it to try them.",
+    cause="Queued settings run early, but never with what is kept for confirming the answer.",
+    remedy="Run the study again under its name, with a larger budget. They are still in the queue.",
+)
+WINNER_CHANGES_WITH_SIZE = WarningType(
+    "The best setting changes with the size",
+    "The best setting changes with the size. At {size}, trial {id} ({changes}) was about "
+    "{ratio:.1f} times as good as this one. The answer holds for the size {real}.",
+    cause="Settings differ in how their cost grows. A direct solver may win on a small grid, and "
+    "lose to multigrid on a large one.",
+    remedy="If you also run the program at other sizes, tune for each of those. The dashboard "
+    "shows how the best settings grow.",
 )
 UNCONFIRMED_INCUMBENT = WarningType(
     "A newer setting looks better",
@@ -60,6 +75,14 @@ UNCONFIRMED_INCUMBENT = WarningType(
     cause="You raised the budget of a finished study. The earlier, confirmed answer stands until "
     "a new one has been confirmed.",
     remedy="Add enough trials or time for a second comparison with the baseline.",
+)
+BASELINE_TOO_SLOW = WarningType(
+    "The baseline is too slow for the budget",
+    "The baseline was stopped at {cost:.3g}, which is a third of the budget. The gain may be far "
+    "larger than can be shown.",
+    cause="A full run of the baseline would have left no room to search. Its cost is known only to "
+    "be at least that much.",
+    remedy="To measure the whole gain, use `trimtab verify --precision`, or raise the budget.",
 )
 BASELINE_UNFINISHED = WarningType(
     "The baseline did not finish",

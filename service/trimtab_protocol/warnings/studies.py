@@ -28,6 +28,12 @@ SECONDS_OVERSPENT = WarningType(
     remedy="Add the time that you want to the figure in the message, and give the sum as "
     "`--seconds`.",
 )
+COST_OVERSPENT = WarningType(
+    "The new limit on the cost is already spent",
+    "The study's runs have cost {cost:,.4g} already; give more than that to go on.",
+    cause="A limit on the cost counts all the study's runs, including those of earlier starts.",
+    remedy="Add the cost that you want to the figure in the message, and give the sum as `--cost`.",
+)
 DEADLINE_PASSED = WarningType(
     "The deadline has passed",
     "The deadline has passed; give a later one to go on.",
@@ -63,6 +69,12 @@ NO_FRONT_SEARCH = WarningType(
     cause="With `--also`, the answer includes a front: the settings that nothing beats on every "
     "goal. This method searches for the main goal alone, so the front will have gaps.",
     remedy="Leave out `--optimizer`, since `auto` is the default.",
+)
+SIZES_UNUSED = WarningType(
+    "The search ignores the smaller sizes",
+    "{search} cannot learn from smaller sizes, so every trial runs at the real one.",
+    cause="Only `auto`, with one goal, has a model that relates the sizes to each other.",
+    remedy="Leave out `--optimizer` and `--also`. A bound such as `--limit` works with sizes.",
 )
 SWARM_INERTIA = WarningType(
     "A swarm's inertia is too high",

@@ -19,7 +19,7 @@ from trimtab_protocol.schemas import (
 )
 from trimtab_service.access import Role
 from trimtab_service.errors import Invalid, NotFound, Unavailable
-from trimtab_service.http.earlier_sdks import as_readable, is_first_sdk
+from trimtab_service.http.earlier_sdks import as_readable, unseen_by
 from trimtab_service.http.guards import guarded_router, needs
 from trimtab_service.http.problems import documented
 from trimtab_service.http.studies import catalog
@@ -112,7 +112,7 @@ async def offer_pool(
             and (objective := status.definition.objective)
             and objective.name in offer.objectives
             and not objective.is_record
-            and not (status.definition.inputs and is_first_sdk(request))
+            and not unseen_by(status.definition, request)
         ]
     )
 

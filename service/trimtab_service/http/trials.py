@@ -11,7 +11,7 @@ from fastapi.responses import StreamingResponse
 from trimtab_protocol import schemas
 from trimtab_protocol.schemas import TrialRecord, csv_header, csv_rows, json_line
 from trimtab_service.access import Role
-from trimtab_service.http.earlier_sdks import readable_trial, require_inputs_known
+from trimtab_service.http.earlier_sdks import readable_trial, require_able_worker
 from trimtab_service.http.guards import guarded_router, needs
 from trimtab_service.http.problems import documented
 from trimtab_service.http.studies import NO_STUDY, Name, catalog
@@ -36,7 +36,7 @@ async def ask(name: Name, request: Request, ask: schemas.Ask | None = None) -> s
     trials and `done` is false, ask again. With a `request_id`, the request is safe to repeat.
     """
     ask = ask or schemas.Ask()
-    require_inputs_known((await catalog(request).peek(name)).state.definition, ask, request)
+    require_able_worker((await catalog(request).peek(name)).state.definition, ask, request)
     return await catalog(request).ask(name, ask, request.is_disconnected)
 
 

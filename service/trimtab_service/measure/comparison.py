@@ -7,7 +7,7 @@ them. If they are all there are, as one task is, it comes from how their repeate
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from decimal import Decimal
 from statistics import fmean, median, stdev
 from typing import NamedTuple
@@ -15,10 +15,10 @@ from typing import NamedTuple
 from trimtab_protocol.warnings import measuring
 from trimtab_protocol.warnings.base import Message
 from trimtab_service.measure.intervals import (
-    LARGEST_LOGARITHM,
     Estimate,
     Interval,
     anytime_margin,
+    finite_exp,
     kept_of,
     trimmed_mean,
 )
@@ -65,6 +65,8 @@ class Gain(NamedTuple):
     `each` has every pair's gain, and `counted` the places of those that were calm enough to count.
     `sides` has the two typical values on each task, and `whole` their means over the tasks. The
     `interval` allows for the values' rounding, and `reach` is its half-width without that.
+
+    It `is_bound` if the reference was stopped, so that only the interval's lower end was measured.
     """
 
     interval: Interval
@@ -77,10 +79,11 @@ class Gain(NamedTuple):
     whole: tuple[float, float]
     is_corrected: bool
     warnings: list[Message]
+    is_bound: bool = False
 
     @property
     def ratio(self) -> Interval | None:
-        return Interval(*map(_exp, self.interval)) if self.is_ratio else None
+        return Interval(*map(finite_exp, self.interval)) if self.is_ratio else None
 
     @property
     def is_proven(self) -> bool:
@@ -95,6 +98,8 @@ class Gain(NamedTuple):
     @property
     def is_final(self) -> bool:
         """Whether more pairs are of no use. A gain that is only just proven would be too high."""
+        if self.is_bound:
+            return self.is_proven
         return self.interval.high <= self._precision or self.is_precise()
 
     @property
@@ -121,9 +126,10 @@ class Gain(NamedTuple):
 
 def gain_of(pairs: Sequence[Pair], design: Design, risk: float, *, is_over: bool = False) -> Gain:
     """Its interval is valid wherever one stops, or with `is_over` at a planned end alone."""
-    is_ratio = all(reading.value > 0 for pair in pairs for reading in pair[:2])
-    is_corrected = is_ratio and _is_correctable(pairs)
-    forth, back = (math.log, _exp) if is_ratio else (float, float)
+    readings = [reading for pair in pairs for reading in pair[:2]]
+    is_ratio = all(reading.value > 0 for reading in readings)
+    is_corrected = is_ratio and is_correctable(readings)
+    forth, back = (math.log, finite_exp) if is_ratio else (float, float)
     values = [[r.undisturbed if is_corrected else r.value for r in pair[:2]] for pair in pairs]
     each = [design.sign * (forth(first) - forth(second)) for first, second in values]
     counted = _counted(pairs, each, design, is_corrected) if is_ratio else list(range(len(pairs)))
@@ -139,21 +145,13 @@ def gain_of(pairs: Sequence[Pair], design: Design, risk: float, *, is_over: bool
     centre, _, high = estimate.planned(risk) if is_over else estimate.anytime(risk)
     reach = 0.0 if design.is_exact and not design.is_sample else high - centre
 
-    is_precise = design.is_exact or not design.may_be_rounded
-    step = 0.0 if is_precise else _resolution(r.value for pair in pairs for r in pair[:2])
-    errors = (
-        weight * _rounding_error(column, step, is_ratio)
-        for weight, both in zip(weights, columns, strict=True)
-        for column in both
-    )
-    # The error of rounding does not shrink with more runs, so it takes the normal quantile.
-    width = math.hypot(reach, 1.96 * math.hypot(*errors))
+    width = math.hypot(reach, rounding_reach(columns, weights, readings, design, is_ratio))
     interval = Interval(centre, centre - width, centre + width)
 
     calm, scatter = [pairs[at] for at in counted], estimate.error * math.sqrt(len(counted))
     warnings = [] if is_corrected else _busy_warnings(calm, interval, scatter, design)
     if width > 2 * reach and not abs(centre) > width > 0 and width > PRECISION * is_ratio:
-        warnings.append(measuring.COARSE_VALUES(step=step))
+        warnings.append(measuring.COARSE_VALUES(step=_resolution(readings)))
     first, second = (
         fmean(side) if design.is_total else back(fmean(map(forth, side)))
         for side in zip(*sides, strict=True)
@@ -173,21 +171,17 @@ def gain_of(pairs: Sequence[Pair], design: Design, risk: float, *, is_over: bool
     )
 
 
-def _exp(logarithm: float) -> float:
-    return math.exp(min(logarithm, LARGEST_LOGARITHM))
-
-
 def _typical(values: Sequence[float], is_ratio: bool) -> float:
     if min(values) == max(values):
         return values[0]
     if is_ratio:
-        return _exp(trimmed_mean([*map(math.log, values)]).centre)
+        return finite_exp(trimmed_mean([*map(math.log, values)]).centre)
     return trimmed_mean(values).centre
 
 
-def _is_correctable(pairs: Sequence[Pair]) -> bool:
+def is_correctable(readings: Sequence[Reading]) -> bool:
     """Whether waits are taken off the values, which is one decision for both sides."""
-    exact = [r.correction == "exact" for pair in pairs for r in pair[:2] if r.disturbance]
+    exact = [r.correction == "exact" for r in readings if r.disturbance]
     return sum(exact) >= EXACT_SHARE * len(exact)
 
 
@@ -220,7 +214,9 @@ def _over_tasks(
     """The mean gain, and each task's weight in it. With `sizes`, it is the gain of the total."""
     count, sign = len(gains), design.sign
     seconds = sizes or [1.0] * count
-    firsts = [size * _exp(sign * gain.centre) for size, gain in zip(seconds, gains, strict=True)]
+    firsts = [
+        size * finite_exp(sign * gain.centre) for size, gain in zip(seconds, gains, strict=True)
+    ]
 
     def mean_of(tasks: Sequence[int]) -> float:
         if sizes is None:
@@ -246,9 +242,27 @@ def _over_tasks(
     return Estimate(centre, error, max(2, round(math.hypot(*weights) ** -2))), weights
 
 
-def _resolution(values: Iterable[float]) -> float:
+def rounding_reach(
+    columns: Sequence[Sequence[Sequence[float]]],
+    weights: Sequence[float],
+    readings: Sequence[Reading],
+    design: Design,
+    is_ratio: bool,
+) -> float:
+    """The half-width that rounding alone gives. `columns` has both sides' values on each task."""
+    step = 0.0 if design.is_exact or not design.may_be_rounded else _resolution(readings)
+    errors = (
+        weight * _rounding_error(column, step, is_ratio)
+        for weight, both in zip(weights, columns, strict=True)
+        for column in both
+    )
+    # The error of rounding does not shrink with more runs, so it takes the normal quantile.
+    return 1.96 * math.hypot(*errors)
+
+
+def _resolution(readings: Sequence[Reading]) -> float:
     """The last decimal place that any of the values uses, or 1 if they are all whole."""
-    places = (int(Decimal(repr(value)).normalize().as_tuple().exponent) for value in values)
+    places = (int(Decimal(repr(r.value)).normalize().as_tuple().exponent) for r in readings)
     return 10.0 ** min(0, *places)
 
 
@@ -272,4 +286,4 @@ def _busy_warnings(
         return [] if is_steady else [measuring.BUSY_AND_UNCORRECTED()]
     calm = design.sign * median(math.log(p.first.undisturbed / p.second.undisturbed) for p in pairs)
     is_alike = interval.low <= calm <= interval.high
-    return [] if is_alike else [measuring.BUSY_MACHINE(ratio=_exp(calm))]
+    return [] if is_alike else [measuring.BUSY_MACHINE(ratio=finite_exp(calm))]

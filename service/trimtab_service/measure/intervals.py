@@ -41,6 +41,10 @@ class Estimate(NamedTuple):
         return Interval(self.centre, self.centre - reach, self.centre + reach)
 
 
+def finite_exp(logarithm: float) -> float:
+    return math.exp(min(logarithm, LARGEST_LOGARITHM))
+
+
 def trimmed_mean(values: Sequence[float]) -> Estimate:
     """The trimmed mean, with Tukey and McLaughlin's standard error, or 0 for a single value."""
     ordered, count = sorted(values), len(values)

@@ -104,6 +104,15 @@ class Ranking(NamedTuple):
         score = known.scores.get(task, known.score + self.levels.of[task])
         return self.levels.value(score + self.hosts.level(host))
 
+    def stopped_at(self, setting: Setting) -> float | None:
+        """In a study of one task: the cost at which it was stopped, if no run of it has ended."""
+        runs = self.of(setting).runs
+        is_alone = len(self.tasks.searched) + len(self.tasks.held_out) == 1
+        if not is_alone or runs.finished or runs.failed_on:
+            return None
+        stopped = (run for run in runs.stopped.values() if run.kind == "capped" and run.cap)
+        return next((run.value for run in stopped), None)
+
     def bar(self, task: Task) -> float | None:
         """What the incumbent gives on this task, negated under `maximize`."""
         value = None if self.incumbent is None else self.expected(self.incumbent, task)

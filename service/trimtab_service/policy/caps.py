@@ -17,9 +17,11 @@ from trimtab_service.space.space import Setting
 
 BLIND_GROWTH = 3.0  # Until a run succeeds, caps grow by this, and waste half a run in all.
 BLIND_SHARE = 0.05  # Once such caps have stopped this share of the trials, one runs at a time.
+BASELINE_SHARE = 1 / 3  # A baseline that takes more of a budget leaves no room to beat it.
 HANG = 10.0  # A known setting is stopped only at this many times its cost, so that drift is seen.
 WIDEST_SLACK = 3.0  # However loud the noise, it widens a cap by this factor at most.
 REACHED = 0.9  # A run that stopped below this share of its cap gave up by itself.
+LEAST_RAISE = 1.5  # A stopped setting runs again only if the budget allows this much more.
 RETRY_WAIT = 10  # A setting that was stopped too early waits this many searches for a full run.
 WAIT_PER_PROBE = 3.0  # A probed one waits this many for each probe that a full run would cost.
 FIRST_PROBE = 0.025  # The first probes cost this share of the best run.
@@ -33,9 +35,8 @@ class Caps:
     def __init__(self, definition: Definition, *, can_probe: bool) -> None:
         self.saved = 0.0
         self._options = options = definition.caps
-        self._baseline = definition.baseline
         # A slow run may be the best on another goal, and only its end would show that.
-        self._is_on = definition.goal == "fastest" and options.enabled and not definition.also
+        self.is_on = definition.goal == "fastest" and options.enabled and not definition.also
         self._may_probe = options.probes and can_probe
         self._blind = self._shortest_probe = options.initial
         self._probe: float | None = None
@@ -43,11 +44,33 @@ class Caps:
         self._since_success = self._since_record = self._blind_stops = 0
 
     def cap(
-        self, ranking: Ranking, setting: Setting | None, task: Task, host: str | None
+        self,
+        ranking: Ranking,
+        setting: Setting | None,
+        task: Task,
+        host: str | None,
+        ceiling: float,
     ) -> float | None:
-        """`setting` is None for a new one. The baseline has no cap."""
-        if not self._is_on or (setting and setting.params == self._baseline):
+        """For any setting but the baseline, or for a new one with None.
+
+        The `ceiling` is the most that the budget allows for one that has never finished.
+        """
+        if not self.is_on:
             return None
+        is_known = setting is not None and math.isfinite(ranking.of(setting).score)
+        cap = self._by_cost(ranking, setting, task, host)
+        return cap if is_known else min(cap, ceiling)
+
+    def of_baseline(self, ranking: Ranking, progress: Progress) -> float | None:
+        """The baseline runs to its end, unless it would use up a budget of time or cost."""
+        cap = BASELINE_SHARE * progress.in_values(progress.whole)
+        is_known = progress.baseline is not None and ranking.of(progress.baseline).samples
+        is_alone = len(ranking.tasks.searched) + len(ranking.tasks.held_out) == 1
+        return cap if self.is_on and is_alone and not is_known and cap < math.inf else None
+
+    def _by_cost(
+        self, ranking: Ranking, setting: Setting | None, task: Task, host: str | None
+    ) -> float:
         if (fastest := _fastest(ranking)) is None:
             return self._blind
         is_known = setting is not None and math.isfinite(ranking.of(setting).score)
@@ -77,7 +100,7 @@ class Caps:
 
     def note(self, ranking: Ranking, run: Observation) -> list[Setting]:
         """`ranking` includes the run. Returns the settings whose estimates it has discredited."""
-        if not self._is_on:
+        if not self.is_on:
             return []
         self._since_success += ranking.incumbent is not None
         self._since_record += run.purpose == "search"
@@ -95,11 +118,14 @@ class Caps:
             self._cut_short[run.setting] = run
         return discredited
 
-    def retry(self, ranking: Ranking, progress: Progress, *, at_once: bool) -> Repeat | None:
+    def retry(
+        self, ranking: Ranking, progress: Progress, ceiling: float, *, at_once: bool
+    ) -> Repeat | None:
         """A setting that was stopped below the cost of the best so far, once it has waited."""
         if ranking.incumbent is None and not at_once:
             return None
         runs = [run for run in self._cut_short.values() if run.setting not in progress.open_trials]
+        runs = [run for run in runs if LEAST_RAISE * run.value < ceiling]
         guessed = [run for run in runs if run.estimate is not None]
         blind = [run for run in reversed(runs) if run.estimate is None]
         likeliest = sorted(guessed, key=lambda run: run.estimate or 0.0)[:1]

@@ -10,9 +10,11 @@ from trimtab_protocol.schemas import Budget, StudyState
 from trimtab_service.measure.ranking import Ranking
 from trimtab_service.measure.readings import DISTURBED, Task
 from trimtab_service.measure.runs import Observation
+from trimtab_service.policy.prices import Price
 from trimtab_service.space.space import Setting
 
 TRIALS_SPENT = "trial budget spent"
+COST_SPENT = "cost budget spent"
 TARGET_REACHED = "target reached"
 DEADLINE_REACHED = "deadline reached"
 SPACE_EXHAUSTED = "space exhausted"
@@ -92,13 +94,15 @@ class Progress(NamedTuple):
     """`results` is how many results count, and `repeats` how many trials were repeats.
 
     `failures_in_vain` counts from the study's last start, and is None unless every run has failed.
-    `span_of` gives the seconds from the start of a setting's run to that of the next run.
+    Runs in flight count as spent in `trials_left` and `cost_left`. In `price_of`, a run's seconds
+    last until the start of the next. With `values_are_seconds`, a cap also limits a run's time.
     """
 
     budget: Budget
     elapsed: float
     time_left: TimeLeft | None
     trials_left: float
+    cost_left: float
     trials: int
     results: int
     repeats: int
@@ -109,7 +113,24 @@ class Progress(NamedTuple):
     baseline: Setting | None
     baseline_debt: int
     spending: Spending
-    span_of: Callable[[Setting], float]
+    price_of: Callable[[Setting], Price]
+    can_stop_runs: bool
+    values_are_seconds: bool
+
+    @property
+    def left(self) -> Price:
+        seconds = self.time_left.seconds if self.time_left else math.inf
+        return Price(self.trials_left, seconds, self.cost_left)
+
+    @property
+    def whole(self) -> Price:
+        """The budget, with what has been spent of it."""
+        trials, cost = self.budget.trial_limit or math.inf, self.budget.cost or math.inf
+        return Price(trials, self.elapsed + self.left.seconds, cost)
+
+    def in_values(self, amount: Price) -> float:
+        """The largest value that one run could give, if it were to take no more than this."""
+        return min(amount.cost, amount.seconds if self.values_are_seconds else math.inf)
 
     def is_in_flight(self, setting: Setting, task: Task) -> bool:
         return any(trial.setting is setting and trial.task == task for trial in self.running)
@@ -143,6 +164,8 @@ def ending(
         reason = flat
     elif progress.trials_left <= 0:
         reason = TRIALS_SPENT
+    elif progress.cost_left <= 0:
+        reason = COST_SPENT
     elif confirmed_for:
         reason = confirmed_for
     elif is_exhausted and not budget.unlimited:

@@ -46,9 +46,8 @@ def upkeep(ranking: Ranking, progress: Progress, host: str | None) -> Repeat | N
         # Caps go by the incumbent's cost, which on this task is only a guess, and seems too low.
         if tasks.stops[task] >= MOST_STOPS and not progress.is_in_flight(incumbent, task):
             return Repeat(incumbent, task)
-    unmet = _unmet(ranking, progress)
-    if unmet and len(tasks.searched) - len(unmet) < MEETING_PACE * math.sqrt(progress.trials):
-        return Repeat(incumbent, unmet[0])
+    if repeat := meeting(ranking, progress):
+        return repeat
     is_running_here = any(t.setting is incumbent and t.host == host for t in progress.running)
     if is_running_here or not ranking.is_noisy:
         return None
@@ -58,6 +57,13 @@ def upkeep(ranking: Ranking, progress: Progress, host: str | None) -> Repeat | N
     pause = WATCH_EVERY // 4 if ranking.hosts.is_drifting(host) else WATCH_EVERY
     is_due = ranking.runs_since_incumbent.get(host, 0) >= pause and not ranking.clear_record()
     return Repeat(incumbent, home) if is_uncalibrated or is_due else None
+
+
+def meeting(ranking: Ranking, progress: Progress) -> Repeat | None:
+    """A run of the incumbent that brings one more task into the search, once that is due."""
+    unmet = _unmet(ranking, progress)
+    is_due = len(ranking.tasks.searched) - len(unmet) < MEETING_PACE * math.sqrt(progress.trials)
+    return Repeat(ranking.incumbent, unmet[0]) if ranking.incumbent and unmet and is_due else None
 
 
 def worth_more_than_new(ranking: Ranking, progress: Progress, *, is_free: bool) -> Repeat | None:

@@ -2,17 +2,21 @@
 
 The two stages share no run, so choosing cannot flatter the comparison. The comparison comes in
 rounds of one run for each setting, all on one task, and a round stays on one worker where it can.
+If the runs are odd in number, the last round has only the challenger.
 """
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
 
 from trimtab_service.measure.comparison import Design, Gain, Pair, gain_of, order_in
 from trimtab_service.measure.intervals import RISK
 from trimtab_service.measure.ranking import Ranking
 from trimtab_service.measure.readings import Task
 from trimtab_service.measure.runs import Observation
+from trimtab_service.measure.short_comparison import FEWEST_ROUNDS, Side, short_gain
+from trimtab_service.policy.prices import Price
 from trimtab_service.policy.progress import TRIALS_SPENT, Progress, TrialView
 from trimtab_service.space.space import Setting
 
@@ -30,6 +34,7 @@ class Confirmation:
 
     `runs` starts as `planned_runs`, and changes if the comparison stops early or goes on. `chosen`
     are the trials that settled on the `challenger`, and `considered` the settings in view then.
+    `earlier` are the trials of the challenger and the baseline on which a short comparison leans.
     """
 
     def __init__(
@@ -41,11 +46,15 @@ class Confirmation:
         design: Design,
         runs: int,
         choosing_runs: int,
+        baseline_cap: float | None,
+        begun_at: float,
     ) -> None:
         self.reason, self.baseline, self.considered = reason, baseline, considered
         self.tasks, self.design = tasks, design
         self.runs = self.planned_runs = runs
-        self.choosing_runs = choosing_runs
+        self.choosing_runs, self.begun_at = choosing_runs, begun_at
+        self._baseline_cap = baseline_cap
+        self.earlier: Sequence[TrialView] = ()
         self.chosen: list[TrialView] = []
         self.challenger: Setting | None = None
         self.shares: Mapping[str, float] = {}
@@ -75,6 +84,11 @@ class Confirmation:
         return self.is_handed_out and not any(t.is_open for runs in self.rounds for t in runs)
 
     @property
+    def baseline_cap(self) -> float | None:
+        """Runs beyond the plan have none, since a stopped one has then proved too little."""
+        return self._baseline_cap if self.extended_at is None else None
+
+    @property
     def gains_from_repeats(self) -> bool:
         """More runs of the same tasks say nothing of others, and nothing new if runs are exact."""
         return not (self.design.is_sample or self.design.is_exact)
@@ -82,8 +96,10 @@ class Confirmation:
     def has_seen(self, setting: Setting | None) -> bool:
         return setting in (*self.considered, self.challenger, self.baseline)
 
-    def note_challenger(self, setting: Setting, shares: Mapping[str, float], runs: int) -> None:
-        self.challenger, self.shares = setting, shares
+    def note_challenger(
+        self, setting: Setting, shares: Mapping[str, float], runs: int, earlier: Sequence[TrialView]
+    ) -> None:
+        self.challenger, self.shares, self.earlier = setting, shares, earlier
         self.runs = self.planned_runs = runs
 
     def note_run(self, trial: TrialView, round_: int) -> None:
@@ -103,7 +119,7 @@ class Confirmation:
         if self.challenger is None or ranking.of(self.challenger).is_usable:
             return False
         # A failure counts once its round has ended, since the baseline's own may excuse it.
-        return not any(
+        return self.has_ended or not any(
             len(runs) < self.width and any(run.kind != "finished" for run in runs)
             for trials, runs in zip(self.rounds, self._results(), strict=True)
             if len(trials) < self.width or any(trial.is_open for trial in trials)
@@ -130,7 +146,9 @@ class Confirmation:
             return members[0], begun[round_].task, round_
         counts = Counter(trials[0].task for trials in self.rounds)
         task = min(self._usable_tasks(ranking) or self.tasks, key=counts.__getitem__)
-        return members[order_in(round_, len(self.tasks), self.width)[0]], task, round_
+        is_odd_one = self.runs - self.runs_begun < self.width
+        first = 0 if is_odd_one else order_in(round_, len(self.tasks), self.width)[0]
+        return members[first], task, round_
 
     def finished_runs(self, setting: Setting) -> list[Observation]:
         runs = (run for runs in self._results() for run in runs)
@@ -139,18 +157,35 @@ class Confirmation:
     def paired_runs(self) -> list[tuple[Observation, Observation]]:
         """The baseline's run and the challenger's, from each round that one host ran in full."""
         whole = (runs for runs in self._results() if len(runs) == 2 and _is_pair(*runs))
-        return [(a, b) if a.setting is self.baseline else (b, a) for a, b in whole]
+        pairs = [(a, b) if a.setting is self.baseline else (b, a) for a, b in whole]
+        # A run that was stopped on purpose would understate the gain that full ones have measured.
+        full = [pair for pair in pairs if pair[0].kind == "finished"] if self._baseline_cap else []
+        return full or pairs
 
     def gain(self, *, is_over: bool) -> Gain | None:
-        """The challenger's gain over the baseline, once every pair so far gives an interval."""
-        pairs = [Pair(a.reading, b.reading, a.task) for a, b in self.paired_runs()]
-        if not pairs:
+        """The challenger's gain over the baseline, once the runs so far give an interval."""
+        paired = self.paired_runs()
+        if not (pairs := [Pair(a.reading, b.reading, a.task) for a, b in paired]):
             return None
         has_every_task = sum(len(runs) == 2 for runs in self._results()) >= len(self.tasks)
         design = self.design._replace(is_sample=self.design.is_sample or not has_every_task)
         risk = RISK - ANYTIME_RISK if is_over else ANYTIME_RISK
-        gain = gain_of(pairs, design, risk, is_over=is_over)
+        is_short = len(pairs) < FEWEST_ROUNDS and len({run.host for run, _ in paired}) == 1
+        if is_short and self.earlier:
+            baseline, challenger = map(self._side, paired[0])
+            gain = short_gain(pairs, baseline, challenger, design, risk, is_over=is_over)
+        else:
+            gain = gain_of(pairs, design, risk, is_over=is_over)
         return gain if math.isfinite(gain.reach) else None
+
+    def _side(self, like: Observation) -> Side:
+        """The runs of this run's setting on its host."""
+
+        def alike(trials: Iterable[TrialView]) -> list[Observation]:
+            runs = filter(None, (t.observation() for t in trials if t.setting is like.setting))
+            return [r for r in runs if r.host == like.host and r.kind in ("finished", "capped")]
+
+        return Side(alike(self.earlier), alike(chain.from_iterable(self.rounds)))
 
     def _results(self) -> list[list[Observation]]:
         return [[run for trial in trials if (run := trial.observation())] for trials in self.rounds]
@@ -175,10 +210,10 @@ def runs_wanted(progress: Progress, current: Confirmation) -> int:
     if not current.is_handed_out:
         # A stated number of trials is spent in full, and then narrows the interval.
         is_fixed = current.reason == TRIALS_SPENT or current.runs > current.planned_runs
-        if is_fixed or len(current.rounds) < 2 * len(current.tasks):
+        if is_fixed or len(current.rounds) < max(FEWEST_ROUNDS, 2 * len(current.tasks)):
             return current.runs
         gain = current.gain(is_over=False)
-        return current.runs_begun if gain and gain.is_final else current.runs
+        return min(current.runs_begun, current.runs) if gain and gain.is_final else current.runs
     if progress.awaits_results:
         return current.runs
     # The end of the plan is the one moment that was fixed beforehand.
@@ -191,16 +226,19 @@ def runs_wanted(progress: Progress, current: Confirmation) -> int:
 
 def seconds_to_settle(progress: Progress, current: Confirmation, rounds: int) -> float:
     """The `settle_seconds` that would pay for this many more rounds, and for those so far."""
-    each = max(_round_seconds(progress, current), LEAST_ROUND_SECONDS)
+    each = max(_round_price(progress, current).seconds, LEAST_ROUND_SECONDS)
     return _seconds_spent(progress, current) + TIME_MARGIN * rounds * each
 
 
 def _affordable_rounds(progress: Progress, current: Confirmation) -> float:
-    seconds = TIME_MARGIN * _round_seconds(progress, current)
-    in_time = progress.time_left.seconds / seconds if progress.time_left else math.inf
+    each, left = _round_price(progress, current), progress.left
+    # An odd run gets its partner first.
+    left -= each.times(current.runs % 2).scaled(trials=0.5)
+    seconds = TIME_MARGIN * each.seconds
+    in_time = left.seconds / seconds
     spare = progress.budget.overtime - _seconds_spent(progress, current)
-    in_budget = min(progress.trials_left / 2, MOST_ROUNDS - len(current.rounds))
-    has_limit = progress.time_left or math.isfinite(progress.trials_left)
+    in_budget = min(each.count_in(left), MOST_ROUNDS - len(current.rounds))
+    has_limit = math.isfinite(each.count_in(left))
     in_overtime = spare / max(seconds, LEAST_ROUND_SECONDS)
     return min(in_time, max(in_overtime, in_budget if has_limit else 0))
 
@@ -212,5 +250,6 @@ def _seconds_spent(progress: Progress, current: Confirmation) -> float:
     return max(progress.elapsed - current.extended_at, rounds * LEAST_ROUND_SECONDS)
 
 
-def _round_seconds(progress: Progress, current: Confirmation) -> float:
-    return sum(map(progress.span_of, filter(None, (current.challenger, current.baseline))))
+def _round_price(progress: Progress, current: Confirmation) -> Price:
+    compared = filter(None, (current.challenger, current.baseline))
+    return sum(map(progress.price_of, compared), Price())

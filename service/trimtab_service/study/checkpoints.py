@@ -10,15 +10,17 @@ import json
 import math
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import asdict
+from dataclasses import asdict, astuple
 from typing import Any, NamedTuple
 
 from pydantic import TypeAdapter
 
-from trimtab_protocol.schemas import Budget
+from trimtab_protocol.schemas import Budget, Size
 from trimtab_service.measure.goals import front
+from trimtab_service.measure.ranking import Ranking
 from trimtab_service.measure.runs import KEPT_RUNS
 from trimtab_service.measure.standings import Memory
+from trimtab_service.policy.prices import Price
 from trimtab_service.policy.progress import Spending
 from trimtab_service.space.space import Setting
 from trimtab_service.study import events
@@ -33,11 +35,12 @@ PERIOD = 4000  # A restart ranks up to this many trials again, and those that we
 KEPT_BEST = 300  # This is more than any method starts from, or any search's model is fitted to.
 
 # Raise it with any change to what is written here. Older checkpoints are then rebuilt.
-_VERSION = 4
+_VERSION = 5
 _MEMORY = TypeAdapter(Memory)
 _PLAIN = (
     "sequence",
     "elapsed",
+    "cost_spent",
     "count",
     "condensed_at",
     "repeats",
@@ -70,16 +73,23 @@ def kept(state: State) -> list[int]:
         *(state.held[trial] for trial, _ in state.standings.leads),
         *(state.held[trial] for trial in state.warm_start.trials),
     }
-    for setting in {*(trial.setting for trial in trials), *_notable(state)}:
-        trials.update(_evidence_for(state, setting))
+    notable = {(setting, state.real_size) for setting in _notable(state)}
+    for each in state.smaller:
+        notable |= {(s, each.size) for s in (each.opener, *_best_of(each.ranking)) if s}
+    for setting, size in {*((trial.setting, trial.size) for trial in trials), *notable}:
+        trials.update(_evidence_for(state, setting, size))
     return sorted(trial.id for trial in trials)
+
+
+def _best_of(ranking: Ranking) -> list[Setting]:
+    scores = {setting: each.score for setting, each in ranking.evidence.items() if each.is_usable}
+    return heapq.nsmallest(KEPT_BEST, scores, key=scores.__getitem__)
 
 
 def _notable(state: State) -> Iterable[Setting]:
     ranking = state.ranking
-    scores = {setting: each.score for setting, each in ranking.evidence.items() if each.is_usable}
     settings = [
-        *heapq.nsmallest(KEPT_BEST, scores, key=scores.__getitem__),
+        *_best_of(ranking),
         *ranking.shortlist,
         *itertools.chain(*ranking.tasks.unfinished.values()),
         ranking.nearest_miss,
@@ -93,9 +103,9 @@ def _notable(state: State) -> Iterable[Setting]:
     return filter(None, settings)
 
 
-def _evidence_for(state: State, setting: Setting) -> Iterator[HeldTrial]:
+def _evidence_for(state: State, setting: Setting, size: Size | None) -> Iterator[HeldTrial]:
     """Its first trial and its last, and the runs that its score rests on."""
-    if trials := list(state.trials_of(setting)):
+    if trials := list(state.trials_of(setting, size)):
         yield from (trials[0], trials[-1])
     kinds: defaultdict[object, list[HeldTrial]] = defaultdict(list)
     for run in (trial for trial in trials if trial.result and trial.state != "invalid"):
@@ -153,6 +163,8 @@ def _restore(state: State, checkpoint: Checkpoint) -> None:
     vars(state).update({name: written[name] for name in _PLAIN})
     state.counts, state.imported = Counter(written["counts"]), Counter(written["imported"])
     state.imports, state.seconds_on = set(written["imports"]), dict(written["seconds_on"])
+    spent, counts = written["smaller"]
+    state.smaller.spent, state.smaller.counts = Price(*spent), Counter(counts)
     state.end = written["end"] and events.from_json(events.Stopped, written["end"])
     state.checked = written["checked"] and events.from_json(events.Checked, written["checked"])
     state.change_budget(Budget.model_validate(written["budget"]))
@@ -187,6 +199,7 @@ def _written(state: State, trials: list[HeldTrial], ids: dict[Setting, int]) -> 
         "imported": state.imported,
         "imports": sorted(state.imports),
         "seconds_on": [*state.seconds_on.items()],
+        "smaller": [astuple(state.smaller.spent), state.smaller.counts],
         "end": state.end and events.as_json(state.end),
         "checked": state.checked and events.as_json(state.checked),
         "budget": state.definition.budget.model_dump(exclude_defaults=True),
@@ -219,6 +232,6 @@ def _rank(state: State, written: dict[str, Any]) -> None:
     state.caps.saved, state.shape = written["saved"], written["shape"] and tuple(written["shape"])
     state.warm_start.clear()
     for trial in held.values():
-        if trial.guides and (earlier := trial.observation()):
+        if trial.guides and trial.size == state.real_size and (earlier := trial.observation()):
             state.warm_start.add(earlier)
     state.rebuild_search(may_go_on=True)

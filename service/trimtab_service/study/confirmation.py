@@ -1,11 +1,14 @@
 """The last runs of a study: choosing a challenger, simplifying it, and comparing it."""
 
 from collections.abc import Sequence
+from itertools import islice
 from typing import TYPE_CHECKING
 
 from trimtab_protocol.schemas import Ask, Params
+from trimtab_service.measure.short_comparison import FEWEST_ROUNDS
 from trimtab_service.policy import ablation, rounds, schedule
-from trimtab_service.policy.progress import TRIALS_SPENT, Progress, TrialView
+from trimtab_service.policy.prices import Price
+from trimtab_service.policy.progress import COST_SPENT, TRIALS_SPENT, Progress, TrialView
 from trimtab_service.policy.repeats import task_for
 from trimtab_service.policy.rounds import Confirmation
 from trimtab_service.space.space import Setting
@@ -42,12 +45,31 @@ class Confirmer:
         state = self._state
         return schedule.due(state.space, state.ranking, progress, is_exhausted=is_exhausted)
 
+    def planned(self, progress: Progress) -> schedule.Schedule | None:
+        return schedule.planned(self._state.space, self._state.ranking, progress)
+
+    def needs_the_rest(self, progress: Progress) -> bool:
+        """Whether the confirmation is due for want of budget, so that nothing else may begin."""
+        due = self.due(progress)
+        limits = TRIALS_SPENT, COST_SPENT, progress.time_left and progress.time_left.reason
+        return due is not None and due.reason in limits
+
+    def reserved_seconds(self, progress: Progress) -> float:
+        """The time at the end that no other run may take, if there is a gain to prove."""
+        state, current = self._state, self._state.confirming
+        if progress.time_left is None or state.in_production or (current and current.challenger):
+            return 0.0
+        if (planned := self.planned(progress)) is None or planned.baseline is None:
+            return 0.0
+        if state.ranking.may_equal(planned.baseline, planned.candidate):
+            return 0.0
+        return schedule.with_margins(planned.comparison.price).seconds
+
     def resume_if_short(self, progress: Progress) -> None:
         """A new budget has broken off the confirmation, and may have no room for another."""
-        state, due = self._state, self.due(progress)
-        limits = TRIALS_SPENT, progress.time_left and progress.time_left.reason
-        has_no_room = schedule.planned(state.space, state.ranking, progress) is None
-        if state.ranking.incumbent and (has_no_room or (due and due.reason in limits)):
+        state = self._state
+        has_no_room = self.planned(progress) is None or self.needs_the_rest(progress)
+        if state.ranking.incumbent and has_no_room:
             self._emit(events.Resumed())
 
     def begin(self, due: schedule.Schedule) -> None:
@@ -58,9 +80,10 @@ class Confirmer:
                 reason=due.reason,
                 finalists=tuple(state.first_trial(setting).id for setting in considered),
                 baseline=state.first_trial(due.baseline).id if due.baseline else None,
-                runs=due.runs,
+                runs=due.comparison.runs,
                 ablation_runs=due.choosing_runs,
                 inputs=tuple(filter(None, due.tasks)),
+                baseline_cap=due.comparison.baseline_cap,
             )
         )
 
@@ -125,7 +148,9 @@ class Confirmer:
     def _choose(self, current: Confirmation, winner: Setting, progress: Progress) -> Plan | None:
         """A run that checks or simplifies the winner. With none left, it names the challenger."""
         state, ranking = self._state, self._state.ranking
-        left = current.choosing_runs - len(current.chosen)
+        left = (
+            current.choosing_runs - len(current.chosen) if self._has_room(current, progress) else 0
+        )
         # A stated number of trials is spent in full.
         spare = progress.trials_left - current.runs if current.reason == TRIALS_SPENT else 0
         left, shares = int(max(left, spare)), {}
@@ -144,8 +169,27 @@ class Confirmer:
         if spare > 0 or (left > 0 and is_lucky):
             return self._run_of(winner.params, progress)
         runs = current.runs + state.playoff_runs
-        self._emit(events.Simplified(state.first_trial(winner).id, shares, runs))
+        earlier = self._earlier(current, winner)
+        self._emit(events.Simplified(state.first_trial(winner).id, shares, runs, earlier))
         return None
+
+    def _has_room(self, current: Confirmation, progress: Progress) -> bool:
+        """Whether one more step of choosing, as slow as the others, leaves room to compare."""
+        if not current.chosen:
+            return True
+        if (planned := self.planned(progress)) is None:
+            return False
+        step = Price(seconds=(progress.elapsed - current.begun_at) / len(current.chosen))
+        needed = schedule.with_margins(planned.comparison.price + step)
+        return (needed + progress.price_of(planned.candidate)).scaled(trials=0).fits(progress.left)
+
+    def _earlier(self, current: Confirmation, winner: Setting) -> tuple[int, ...]:
+        """The latest trials of the two settings, if a short comparison could lean on them."""
+        state = self._state
+        if current.baseline is None or len(current.tasks) > 1 or current.design.is_exact:
+            return ()
+        own = ([*islice(state.trials_of(s), FEWEST_ROUNDS)] for s in (winner, current.baseline))
+        return tuple(sorted(trial.id for trials in own for trial in trials))
 
     def _ablation(
         self, model: "Model", winner: Setting, trials: Sequence[TrialView]

@@ -18,6 +18,7 @@ from trimtab_optimizers.registry import find_method
 from trimtab_protocol.schemas import (
     DIGEST,
     SOLVERS,
+    Budget,
     Definition,
     ObjectiveChoice,
     OptimizerChoice,
@@ -29,6 +30,7 @@ from trimtab_protocol.warnings import studies
 from trimtab_protocol.warnings.base import Message
 from trimtab_service.errors import Conflict, Invalid, quoted
 from trimtab_service.measure.goals import Goals
+from trimtab_service.measure.sizes import smaller_sizes
 from trimtab_service.space.space import Space
 
 # These draws are enough to find one setting in 10,000 by luck, if the rules give no hint.
@@ -45,6 +47,7 @@ def complete(given: Definition) -> Definition:
         _require_satisfiable(given, space)
     check_optimizer(given.optimizer)
     _check_inputs(given)
+    _check_slow_runs(given)
     Goals(given)
     if given.objective:
         _check_storable(given.objective.arguments, "objective")
@@ -76,6 +79,9 @@ def warnings_about(definition: Definition) -> list[Message]:
     warnings, name = option_warnings(definition.optimizer), definition.optimizer.name
     if definition.also and not find_method(name).method.abilities.trades_off:
         warnings.append(studies.NO_FRONT_SEARCH(method=name))
+    if len(definition.sizes) > 1 and not smaller_sizes(definition):
+        who = "A search for several goals" if definition.also else f"The optimizer {name}"
+        warnings.append(studies.SIZES_UNUSED(search=who))
     return warnings
 
 
@@ -109,6 +115,22 @@ def _check_inputs(given: Definition) -> None:
             raise Invalid(f"{name[:200]!r} is not one of the inputs{hint}", "held_out")
         if set(given.held_out) == set(given.inputs):
             raise Invalid("it leaves the search no input; hold fewer out", "held_out")
+
+
+def _check_slow_runs(given: Definition) -> None:
+    check_budget(given, given.budget)
+    if given.sizes and given.production:
+        cause = "real work has its own size, and this study would choose one; drop either"
+        raise Invalid(cause, "production")
+    for name in (name for name in given.build_parameters if name not in given.space):
+        hint = suggestion(name, given.space) or "; remove it"
+        raise Invalid(f"{name!r} is not a parameter of the space{hint}", "build_parameters")
+
+
+def check_budget(definition: Definition, budget: Budget) -> None:
+    if budget.cost and definition.goal != "fastest":
+        cause = "only the values of the goal fastest are costs; give trials or seconds instead"
+        raise Invalid(cause, "budget.cost")
 
 
 def _check_solver(choice: ObjectiveChoice, given: Definition) -> None:
@@ -149,6 +171,9 @@ def require_same(
     if given.seed is None:
         wanted["seed"] = stored["seed"]
     wanted["unit"] = stored["unit"]
+    # These only guide the search, and a study of an earlier release has none.
+    for each in (wanted, stored):
+        each.pop("build_parameters", None)
     # Without a limit, a program may also go into production by asking for real work.
     wanted["production"] = given.production or (in_production and given.budget.unlimited)
     stored["production"] = in_production

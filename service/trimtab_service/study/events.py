@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple, TypeVar, get_args
 
 from pydantic import SkipValidation, TypeAdapter
 
-from trimtab_protocol.schemas import Budget, Check, Params, Purpose, StudyState, TrialState
+from trimtab_protocol.schemas import Budget, Check, Params, Purpose, Size, StudyState, TrialState
 from trimtab_service.measure.runs import StoredResult
 
 Origin = Literal["optimizer", "user", "service", "ablation", "import"]
@@ -37,6 +37,7 @@ class Created:
     round: int | None = None
     lease: Leased | None = None
     believed: tuple[int, ...] = ()
+    size: Size | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,6 +50,7 @@ class Imported:
     host: str | None = None
     input: str | None = None
     request_id: str | None = None
+    size: Size | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,7 +76,7 @@ class Settled(StoredResult):
 
 @dataclass(frozen=True)
 class Cancelled:
-    """The study has ended before the trial did."""
+    """The study or its search has ended before the trial did."""
 
 
 @dataclass(frozen=True)
@@ -95,6 +97,7 @@ class TrialFields:
     worker: str | None = None
     host: str | None = None
     input: str | None = None
+    size: Size | None = None
     attempts: int = 0
     lapses: int = 0
     started_at: float | None = None
@@ -140,15 +143,20 @@ class Confirming:
     ablation_runs: int | None = None
     inputs: tuple[str, ...] = ()
     playoff_rounds: int = 0
+    baseline_cap: float | None = None
 
 
 @dataclass(frozen=True)
 class Simplified:
-    """The setting of this trial is the answer to confirm, or in an exact study the answer."""
+    """The setting of this trial is the answer to confirm, or in an exact study the answer.
+
+    A short comparison leans on the `earlier` trials of that setting and of the baseline.
+    """
 
     trial: int
     shares: Mapping[str, float] = field(default_factory=dict)
     runs: int = 0
+    earlier: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -35,13 +35,15 @@ class Model:
     @one_thread()
     def __init__(self, state: State) -> None:
         self._state, self._space = state, state.space
-        history, settings = History(state.space, state.definition.equality_tolerance), {}
-        for setting in state.ranking.evidence:
-            record, _ = history.claim(state.space.encode(setting.params), is_given=True)
-            outcome, history.noise, history.tasks = state.standings.told(setting)
-            history.settle(record, outcome)
-            settings[record] = setting
-        traits = traits_of(state.definition, state.space)
+        traits, settings = traits_of(state.definition, state.space), {}
+        history = History(state.space, state.definition.equality_tolerance, len(state.smaller))
+        every = [*(each.standings for each in state.smaller), state.standings]
+        for own, standings in zip(history.sizes, every, strict=True):
+            for setting in standings.ranking.evidence:
+                record, _ = own.claim(state.space.encode(setting.params), is_given=True)
+                outcome, own.noise, own.tasks = standings.told(setting)
+                own.settle(record, outcome)
+                settings[record] = setting
         archive = Archive(Context(history, np.random.default_rng(0), traits, 0, []))
         archive.refresh()
         self._posterior = Posterior(archive)
@@ -65,6 +67,12 @@ class Model:
         )
         means, deviations = (LARGE_EFFECT * np.array(contrast)).tolist()
         return list(zip(means, deviations, strict=True))
+
+    def rises_at(
+        self, size: int, settings: Sequence[Params], partners: Sequence[Params]
+    ) -> list[tuple[float, float]]:
+        """As `rises`, at the smaller size with this place, where some run must have finished."""
+        return self.rises(settings, partners, self._posterior.smaller[size])
 
     def dissenting(self, params: Params, least_gain: float) -> list[Task]:
         """The tasks on which some other setting is clearly this much better than the given one."""

@@ -1,19 +1,24 @@
 """Decides what a worker runs next."""
 
 import logging
+import math
 
-from trimtab_protocol.schemas import Ask, Purpose
+from trimtab_protocol.schemas import Ask, Purpose, Size
 from trimtab_protocol.warnings import operating
 from trimtab_protocol.warnings.base import log
-from trimtab_service.policy import repeats
+from trimtab_service.measure.readings import Task
+from trimtab_service.policy import repeats, schedule
 from trimtab_service.policy.progress import Progress, may_explore, plateau
 from trimtab_service.policy.repeats import Repeat, task_for
-from trimtab_service.study import events
+from trimtab_service.space.space import Setting
+from trimtab_service.study import events, openings
 from trimtab_service.study.clock import Clock
 from trimtab_service.study.confirmation import Confirmer
 from trimtab_service.study.search import CannotReplay
 from trimtab_service.study.state import State
 from trimtab_service.study.trials import Plan
+
+FORESIGHT = 2.0  # A cost that is foreseen from smaller sizes may be too low by this factor.
 
 logger = logging.getLogger(__name__)
 
@@ -30,7 +35,7 @@ class Planner:
         """The first of these decisions that gives a run, or None if there is none just now."""
         state, ranking, is_real_work = self._state, self._state.ranking, request.must_finish
         self.is_exhausted = False
-        if plan := self._baseline(progress) or self._owed(progress):
+        if plan := openings.opening(state, progress) or self._owed(progress):
             return plan
         if state.confirming or self.confirmer.due(progress):
             return self._confirm(request, progress)
@@ -45,11 +50,11 @@ class Planner:
             or self._again(repeats.upkeep(ranking, progress, request.host))
             or self._again(repeats.for_front(ranking, progress, hopeful, is_free=False))
             or self._again(repeats.worth_more_than_new(ranking, progress, is_free=is_real_work))
-            or self._again(state.caps.retry(ranking, progress, at_once=False))
+            or self._again(self._retry(progress, at_once=False))
             or self._new(progress)
             # From here on, the space has no new setting.
             or self._again(repeats.for_front(ranking, progress, hopeful, is_free=True))
-            or self._again(state.caps.retry(ranking, progress, at_once=True))
+            or self._again(self._retry(progress, at_once=True))
             or self._again(repeats.last_resort(ranking, progress))
         ):
             return plan
@@ -58,11 +63,56 @@ class Planner:
         self.is_exhausted = True
         return self._confirm(request, progress)
 
-    def _baseline(self, progress: Progress) -> Plan | None:
-        state, params = self._state, self._state.definition.baseline
-        if params is None or not state.needs_baseline:
+    def task_at(self, size: Size | None, progress: Progress, setting: Setting | None) -> Task:
+        """The task on which a run of the setting at this size would tell most."""
+        state = self._state
+        if smaller := state.smaller.at(size):
+            return task_for(
+                smaller.ranking, openings.progress_at(state, progress, smaller), setting
+            )
+        return task_for(state.ranking, progress, setting)
+
+    def cap(
+        self,
+        request: Ask,
+        progress: Progress,
+        setting: Setting | None,
+        task: Task,
+        size: Size | None,
+    ) -> float | None:
+        """`setting` is None for a new one that the method has proposed."""
+        state, ranking, current = self._state, self._state.ranking, self._state.confirming
+        smaller = state.smaller.at(size)
+        if request.must_finish or not state.caps.is_on:
             return None
-        return Plan(params, "baseline", task_for(state.ranking, progress, None))
+        if self._opens(setting, size):
+            if current and not smaller:
+                return current.baseline_cap
+            return state.caps.of_baseline(smaller.ranking if smaller else ranking, progress)
+        ceiling, best = self._ceiling(progress), ranking.clear_record() or ranking.incumbent
+        if smaller:
+            real_cost = ranking.value(best) if best else state.smaller.foreseen(of_best=True)
+            return min(smaller.cap(task, request.host, real_cost), ceiling)
+        if best is None and (foreseen := state.smaller.foreseen(of_best=False)):
+            return min(FORESIGHT * foreseen, ceiling)
+        return state.caps.cap(ranking, setting, task, request.host, ceiling)
+
+    def _opens(self, setting: Setting | None, size: Size | None) -> bool:
+        """Whether this is the baseline, or the setting that stands in for one at a new size."""
+        state = self._state
+        if setting is None or setting.params == state.definition.baseline:
+            return setting is not None
+        is_opener = any(each.opener and each.opener.key == setting.key for each in state.smaller)
+        return is_opener and state.standings_at(size).ranking.incumbent is None
+
+    def _ceiling(self, progress: Progress) -> float:
+        if progress.in_values(progress.whole) == math.inf or self._state.confirming:
+            return math.inf
+        return schedule.ceiling(progress, self.confirmer.planned(progress))
+
+    def _retry(self, progress: Progress, *, at_once: bool) -> Repeat | None:
+        state = self._state
+        return state.caps.retry(state.ranking, progress, self._ceiling(progress), at_once=at_once)
 
     def _owed(self, progress: Progress) -> Plan | None:
         state = self._state
@@ -117,18 +167,22 @@ class Planner:
         if proposed is None:
             return None
         ranking, latest = state.ranking, state.latest
+        size = state.definition.sizes[proposed.size] if state.smaller else None
         if proposed.task is None:
-            task = task_for(ranking, progress, None)
+            task = self.task_at(size, progress, None)
         else:
             task = list(ranking.tasks.levels)[proposed.task]
         # A method that is under way may still hold settings that have been retired.
         believed = tuple(latest[key].id for key in proposed.believed if key in latest)
         believed = believed if ranking.is_uncertain else ()
-        return Plan(proposed.params, "search", task, "optimizer", believed=believed)
+        return Plan(proposed.params, "search", task, "optimizer", believed=believed, size=size)
 
     def _confirm(self, request: Ask, progress: Progress) -> Plan | None:
         state = self._state
         if state.confirming is None:
+            if state.needs_baseline:
+                self.is_exhausted = False
+                return openings.baseline(state, progress)
             due = self.confirmer.due(progress, is_exhausted=self.is_exhausted)
             # A run that is still in flight may yet be the best.
             if due is None or state.running:

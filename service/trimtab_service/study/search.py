@@ -6,8 +6,10 @@ from typing import Literal, NamedTuple
 
 from trimtab_optimizers.core.method import Traits
 from trimtab_optimizers.core.optimizer import Optimizer
+from trimtab_optimizers.core.outcome import REAL, Prices
 from trimtab_optimizers.registry import create_optimizer, find_method
 from trimtab_protocol.schemas import Definition, Params
+from trimtab_service.measure.sizes import smallness_of
 from trimtab_service.measure.standings import Told
 from trimtab_service.space.space import Setting, Space
 
@@ -20,21 +22,34 @@ class CannotReplay(Exception):
 
 
 class Proposed(NamedTuple):
-    """A method's proposal in the study's terms. `believed` has the keys of settings."""
+    """A method's proposal in the study's terms. `believed` has the keys of settings.
+
+    Here and in `Search`, a size is given by its place among the study's sizes.
+    """
 
     params: Params
     task: int | None
     believed: list[Hashable]
+    size: int
+
+
+class _Step(NamedTuple):
+    setting: Setting
+    size: int
+    news: Literal["ask", "running"] | Told
 
 
 def traits_of(definition: Definition, space: Space, in_production: bool = False) -> Traits:
+    smallness, built = smallness_of(definition), set(definition.build_parameters)
     return Traits(
-        noisy=bool(definition.noisy) or len(definition.inputs) > 1,
+        noisy=bool(definition.noisy or smallness) or len(definition.inputs) > 1,
         values_are_costs=definition.goal == "fastest",
         in_production=in_production,
         baseline=space.encode(definition.baseline) if definition.baseline else None,
         has_further_goals=bool(definition.also),
         equality_tolerance=definition.equality_tolerance,
+        smallness=smallness,
+        build_axes=tuple(at for at, name in enumerate(space.varying) if name in built),
     )
 
 
@@ -61,7 +76,8 @@ class Search:
             traits_of(definition, space, in_production),
         )
         self._optimizer: Optimizer | None = None
-        self._backlog: deque[tuple[Setting, Literal["ask", "running"] | Told]] = deque()
+        self._backlog: deque[_Step | Prices] = deque()
+        self._prices: Prices | None = None
         self._is_proposed = False
         # A given setting need not decode from its point to the last digit, so its key can change.
         self._given: dict[Hashable, Hashable] = {}
@@ -83,16 +99,21 @@ class Search:
         self._given = {own: key for own, key in before._given.items() if key in kept}
         return True
 
-    def note_proposed(self, setting: Setting) -> None:
+    def note_proposed(self, setting: Setting, size: int = REAL) -> None:
         if not self._is_proposed:
-            self._backlog.append((setting, "ask"))
+            self._backlog.append(_Step(setting, size, "ask"))
         self._is_proposed = False
 
-    def note_known(self, setting: Setting) -> None:
-        self._backlog.append((setting, "running"))
+    def note_known(self, setting: Setting, size: int = REAL) -> None:
+        self._backlog.append(_Step(setting, size, "running"))
 
-    def note_outcome(self, setting: Setting, told: Told) -> None:
-        self._backlog.append((setting, told))
+    def note_outcome(self, setting: Setting, told: Told, size: int = REAL) -> None:
+        self._backlog.append(_Step(setting, size, told))
+
+    def note_prices(self, prices: Prices) -> None:
+        if prices != self._prices:
+            self._backlog.append(prices)
+        self._prices = prices
 
     def propose(self, work_clock: Callable[[], float]) -> Proposed | None:
         """The next setting, which the caller must record, or None if the space has no more."""
@@ -101,20 +122,24 @@ class Search:
         if proposal is None:
             return None
         believed = [self._given.get(key, key) for key in map(self._space.key, proposal.believed)]
-        return Proposed(self._space.decode(proposal.point), proposal.task, believed)
+        return Proposed(self._space.decode(proposal.point), proposal.task, believed, proposal.size)
 
     def _caught_up(self, work_clock: Callable[[], float]) -> Optimizer:
         optimizer = self._optimizer = self._optimizer or self._create()
         optimizer.exclude(self._retired)
-        asks, replayed = sum(step == "ask" for _, step in self._backlog), 0
+        asks = sum(isinstance(step, _Step) and step.news == "ask" for step in self._backlog)
+        replayed = 0
         while self._backlog:
-            setting, step = self._backlog.popleft()
-            if step != "ask":
-                self._tell(optimizer, setting, step)
+            if isinstance(step := self._backlog.popleft(), Prices):
+                optimizer.note_prices(step)
                 continue
-            self._space.expect(setting.key)
-            point = optimizer.ask()
-            if point is None or self._space.key(point) != setting.key:
+            if step.news != "ask":
+                self._tell(optimizer, step.setting, step.size, step.news)
+                continue
+            self._space.expect(step.setting.key)
+            proposal = optimizer.propose()
+            found = proposal and (self._space.key(proposal.point), proposal.size)
+            if found != (step.setting.key, step.size):
                 raise CannotReplay("the replay differs")
             if not replayed:
                 # The first ask also imports the method, which says nothing of the others.
@@ -126,15 +151,15 @@ class Search:
         return optimizer
 
     def _tell(
-        self, optimizer: Optimizer, setting: Setting, step: Literal["running"] | Told
+        self, optimizer: Optimizer, setting: Setting, size: int, news: Literal["running"] | Told
     ) -> None:
-        if optimizer.point_of(setting.key) is not None:
-            if isinstance(step, Told):
-                optimizer.tell_known(setting.key, *step)
+        if optimizer.point_of(setting.key, size) is not None:
+            if isinstance(news, Told):
+                optimizer.tell_known(setting.key, *news, size)
             return
         point = self._space.encode(setting.params)
         self._given.setdefault(self._space.key(point), setting.key)
-        if isinstance(step, Told):
-            optimizer.tell(point, *step)
+        if isinstance(news, Told):
+            optimizer.tell(point, *news, size)
         else:
-            optimizer.note_running(point)
+            optimizer.note_running(point, size)

@@ -2,25 +2,30 @@
 
 import itertools
 import math
-from collections import Counter
+from collections import ChainMap, Counter
+from statistics import fmean
 
+from trimtab_optimizers.core.outcome import REAL
 from trimtab_optimizers.registry import find_method
-from trimtab_protocol.schemas import Budget, Definition, StudyState, TrialState
+from trimtab_protocol.schemas import Budget, Definition, Size, StudyState, TrialState
 from trimtab_service.measure.comparison import Design
 from trimtab_service.measure.goals import Goals
 from trimtab_service.measure.ranking import Ranking
 from trimtab_service.measure.readings import Task
 from trimtab_service.measure.standings import Standings
 from trimtab_service.policy.caps import Caps
+from trimtab_service.policy.prices import Price
 from trimtab_service.policy.progress import Progress, Spending, TimeLeft
 from trimtab_service.policy.pruning import Curves, foretold
 from trimtab_service.policy.rounds import Confirmation
+from trimtab_service.policy.tariff import Tariff
 from trimtab_service.policy.warm_start import WarmStart
 from trimtab_service.space.space import Setting, Space
 from trimtab_service.study import events
 from trimtab_service.study.definitions import warnings_about
 from trimtab_service.study.events import Event
 from trimtab_service.study.search import Search
+from trimtab_service.study.smaller import SmallerSizes
 from trimtab_service.study.trials import HeldTrial, Trials
 
 _MOST_METRIC_NAMES = 100
@@ -35,7 +40,7 @@ class State(Trials):
     """
 
     def __init__(self, definition: Definition) -> None:
-        super().__init__(Space.of(definition))
+        super().__init__(Space.of(definition), definition.real_size)
         self.original = self.definition = definition
         self.warnings = warnings_about(definition)
         self.goals = Goals(definition)
@@ -44,6 +49,7 @@ class State(Trials):
         # The run that opened a held-out task to the search may be retired, so these are kept.
         self.opened: list[Task] = []
         self.seconds_on: dict[Task, float] = {}
+        self.smaller = SmallerSizes(definition)
         self.rank_afresh()
         self.warm_start = WarmStart(self.space, self.ranking.sign, definition.equality_tolerance)
         self.metric_names: dict[str, None] = {}
@@ -58,6 +64,7 @@ class State(Trials):
         self.simplest_tie: Setting | None = None
         self.in_production = definition.production
         self.search = Search(definition, self.space, self.retired, self.in_production)
+        self._note_prices()
         self.interrupted: dict[Setting, HeldTrial] = {}
         self.repeats = 0
         self.baseline: Setting | None = None
@@ -69,7 +76,7 @@ class State(Trials):
         self.last_error: str | None = None
         self.sequence = 0
         self.condensed_at = 0
-        self.elapsed = 0.0
+        self.elapsed = self.cost_spent = 0.0
 
     @property
     def phase(self) -> StudyState:
@@ -82,11 +89,26 @@ class State(Trials):
         """Trials in flight count as spent, but not those that are imported or merely enqueued."""
         if (limit := self.definition.budget.trial_limit) is None:
             return math.inf
-        current = self.confirming
-        settling = current.runs_left if current and current.extended_at is not None else -math.inf
+        settling = self._settling.runs_left if self._settling else -math.inf
         waiting = sum(1 for trial in self.queued.values() if not trial.attempts)
         free = waiting + self.counts["cancelled"] + self.imported.total()
         return max(settling, limit - self.count + free)
+
+    @property
+    def cost_left(self) -> float:
+        """A run in flight counts at its setting's usual cost, or else at its cap."""
+        limit = self.definition.budget.cost
+        if limit is None or (self._settling and self._settling.runs_left > 0):
+            return math.inf
+        usual = ((self.ranking.value(t.setting), t.cap) for t in self.running.values())
+        in_flight = sum(min(cost, cap or limit) for cost, cap in usual if cap or cost < limit)
+        return limit - self.cost_spent - in_flight
+
+    @property
+    def _settling(self) -> Confirmation | None:
+        """The confirmation, if it has gone beyond its plan. The budget then no longer limits it."""
+        current = self.confirming
+        return current if current and current.extended_at is not None else None
 
     @property
     def confirming(self) -> Confirmation | None:
@@ -98,16 +120,19 @@ class State(Trials):
     def ranking(self) -> Ranking:
         return self.standings.ranking
 
+    def real_runs(self, *states: TrialState) -> int:
+        """How many of its own trials at the real size have ended so."""
+        return sum(self.counts[s] - self.imported[s] - self.smaller.counts[s] for s in states)
+
     def progress(self, time_left: TimeLeft | None) -> Progress:
-        counts, imported = self.counts, self.imported
-        has_values = any(counts[state] > imported[state] for state in ("ok", "capped"))
-        is_in_vain = counts["failed"] > imported["failed"] and not has_values
+        is_in_vain = self.real_runs("failed") and not self.real_runs("ok", "capped")
         return Progress(
             budget=self.definition.budget,
             elapsed=self.elapsed,
             time_left=time_left,
             trials_left=self.trials_left,
-            trials=self.count,
+            cost_left=self.cost_left,
+            trials=self.count - int(self.smaller.spent.trials),
             results=self.results,
             repeats=self.repeats,
             failures_in_vain=self.failures_since_start if is_in_vain else None,
@@ -117,7 +142,9 @@ class State(Trials):
             baseline=self.baseline,
             baseline_debt=self.standings.baseline_debt,
             spending=self.spending,
-            span_of=self._span_of,
+            price_of=self._price_of,
+            can_stop_runs=self.caps.is_on,
+            values_are_seconds=self.definition.unit == "s",
         )
 
     def apply(self, event: Event) -> None:
@@ -134,6 +161,7 @@ class State(Trials):
         if self.confirmation and budget.limits != self.definition.budget.limits:
             self.confirmation.is_superseded = True
         self.definition = self.definition.model_copy(update={"budget": budget})
+        self._note_prices()
 
     def rank_afresh(self) -> None:
         abilities = find_method(self.definition.optimizer.name).method.abilities
@@ -141,6 +169,8 @@ class State(Trials):
         self.caps = Caps(self.definition, can_probe=abilities.probes)
         self.curves = Curves()
         self.spending = Spending()
+        self.smaller.rank_afresh()
+        self.tariff = Tariff(self.definition)
         self.shape: tuple[int, int] | None = None
         for trial in self.settled:
             self._observe(trial)
@@ -149,16 +179,32 @@ class State(Trials):
         """With `may_go_on`, a method that is under way only forgets the retired settings."""
         before, arguments = self.search, (self.definition, self.space, self.retired)
         self.search = Search(*arguments, self.in_production, before.generation + 1)
-        if may_go_on and self.search.continues(before, self.latest):
+        self._note_prices()
+        if may_go_on and self.search.continues(before, ChainMap(*self.latest_at.values())):
             return
-        for setting in (trial.setting for trial in self.latest.values()):
-            if any(trial.result and trial.state != "invalid" for trial in self.trials_of(setting)):
-                self.search.note_outcome(setting, self.standings.told(setting))
-            elif not self.is_untried(setting):
-                self.search.note_known(setting)
+        for size, latest in self.latest_at.items():
+            for setting in (trial.setting for trial in latest.values()):
+                trials = self.trials_of(setting, size)
+                if any(trial.result and trial.state != "invalid" for trial in trials):
+                    self._tell(setting, size)
+                elif not self.is_untried(setting, size):
+                    self.search.note_known(setting, self.place_of(size))
 
-    def is_untried(self, setting: Setting) -> bool:
-        return all(trial.state == "invalid" for trial in self.trials_of(setting))
+    def standings_at(self, size: Size | None) -> Standings:
+        return smaller.standings if (smaller := self.smaller.at(size)) else self.standings
+
+    def place_of(self, size: Size | None) -> int:
+        """A size as a method knows it."""
+        return smaller.place if (smaller := self.smaller.at(size)) else REAL
+
+    def _tell(self, setting: Setting, size: Size | None) -> None:
+        told = self.standings_at(size).told(setting)
+        self.search.note_outcome(setting, told, self.place_of(size))
+
+    def _note_prices(self) -> None:
+        budget = self.definition.budget
+        limits = (limit or math.inf for limit in (budget.trial_limit, budget.seconds, budget.cost))
+        self.search.note_prices(self.smaller.prices(self.tariff, Price(*limits)))
 
     def _apply_to_study(self, data: events.Data) -> None:
         match data:
@@ -187,7 +233,8 @@ class State(Trials):
                 self._begin_confirmation(data)
             case events.Simplified() if current:
                 setting = self.held[data.trial].setting
-                current.note_challenger(setting, data.shares, data.runs - self.playoff_runs)
+                runs, earlier = data.runs - self.playoff_runs, [self.held[n] for n in data.earlier]
+                current.note_challenger(setting, data.shares, runs, earlier)
             case events.Simplified():
                 self.simplest_tie = self.held[data.trial].setting
             case events.Replanned() if current:
@@ -210,7 +257,8 @@ class State(Trials):
             case events.Imported():
                 self._note_imported(trial, data)
             case events.Cancelled():
-                if trial.purpose != "confirm" and not self.ranking.of(trial.setting).samples:
+                is_real = trial.size == self.real_size and trial.purpose != "confirm"
+                if is_real and not self.ranking.of(trial.setting).samples:
                     self.interrupted[trial.setting] = trial
             case events.Settled():
                 self._note_settled(trial, data)
@@ -233,16 +281,21 @@ class State(Trials):
             Design(ranking.sign, is_total, is_sample, is_exact=not ranking.is_noisy),
             data.runs - self.playoff_runs,
             data.ablation_runs or 0,
+            data.baseline_cap,
+            self.elapsed,
         )
 
     def _note_created(self, trial: HeldTrial, data: events.Created) -> None:
-        setting, current = trial.setting, self.confirmation
+        setting, current, place = trial.setting, self.confirmation, self.place_of(trial.size)
+        others = (each for each in self.trials_of(setting, trial.size) if each is not trial)
         if trial.origin == "optimizer":
-            self.search.note_proposed(setting)
-        elif all(each is trial or each.state == "invalid" for each in self.trials_of(setting)):
-            self.search.note_known(setting)
+            self.search.note_proposed(setting, place)
+        elif all(each.state == "invalid" for each in others):
+            self.search.note_known(setting, place)
         if data.believed:
             self.standings.believe([self.held[n].setting for n in data.believed if n in self.held])
+        if place != REAL:
+            return
         self.interrupted.pop(setting, None)
         self.repeats += trial.purpose == "repeat"
         if trial.purpose == "baseline":
@@ -262,13 +315,18 @@ class State(Trials):
         if not trial.guides:
             self._rank(trial)
             self.standings.restart_plateau()
-        elif earlier := trial.observation():
+        elif trial.size == self.real_size and (earlier := trial.observation()):
             self.warm_start.add(earlier)
 
     def _note_settled(self, trial: HeldTrial, result: events.Settled) -> None:
-        if trial.state == "failed":
+        cost = max(0.0, result.value or 0.0) if self.definition.goal == "fastest" else 0.0
+        self.cost_spent += cost
+        self.last_error = result.error if trial.state == "failed" else self.last_error
+        if trial.size != self.real_size:
+            self.smaller.spent += Price(1, trial.seconds, cost)
+            self.smaller.counts[trial.state] += 1
+        elif trial.state == "failed":
             self.failures_since_start += 1
-            self.last_error = result.error
         elif trial.state == "ok":
             self.seconds_on[trial.task] = min(
                 self.seconds_on.get(trial.task, math.inf), trial.seconds
@@ -281,13 +339,19 @@ class State(Trials):
         self.settled.append(trial)
         self.results += 1
         for setting in self._observe(trial):
-            self.search.note_outcome(setting, self.standings.told(setting))
+            self._tell(setting, trial.size)
+        self._note_prices()
 
     def _observe(self, trial: HeldTrial) -> list[Setting]:
         seen, result = trial.observation(), trial.result
         assert seen is not None
         assert result is not None
         seen = self.goals.applied(seen, result.metrics)
+        self.shape = self.shape or result.shape
+        if seen.kind in ("finished", "capped") and trial.origin != "import":
+            self.tariff.note(trial.size, trial.setting, seen.value, trial.seconds)
+        if smaller := self.smaller.at(trial.size):
+            return smaller.add(seen, trial.seconds)
         ranking, curves, curve = self.ranking, self.curves, trial.progress
         share_run = 1.0
         if seen.kind == "pruned":
@@ -297,7 +361,6 @@ class State(Trials):
             curves.note(seen, curve, ranking.sign)
         if trial.origin != "import":
             self.spending.note(ranking, seen, share_run)
-        self.shape = self.shape or result.shape
         revised = self.standings.add(seen)
         discredited = self.caps.note(self.ranking, seen)
         self.standings.forget_estimates(discredited)
@@ -308,6 +371,8 @@ class State(Trials):
         assert event.trial is not None
         if (trial := self.held[event.trial]).origin == "import":
             self.imported.update({trial.state: -1, "invalid": 1})
+        elif trial.size != self.real_size:
+            self.smaller.counts[trial.state] -= 1
         self.note(event)
         if trial.guides:
             self.warm_start.remove(trial.id)
@@ -325,6 +390,12 @@ class State(Trials):
             # Most of what they sum is no longer in memory.
             self.spending, self.caps.saved = totals
         self.rebuild_search()
+
+    def _price_of(self, setting: Setting) -> Price:
+        ranking = self.ranking
+        costs = [ranking.expected(setting, task) or 0.0 for task in ranking.tasks.levels]
+        is_cost = self.definition.goal == "fastest" and math.isfinite(ranking.of(setting).score)
+        return Price(1, self._span_of(setting), fmean(costs) if is_cost else 0.0)
 
     def _span_of(self, setting: Setting) -> float:
         """The quickest of its recent runs, scaled from that run's task to an average one."""

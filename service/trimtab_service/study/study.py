@@ -12,9 +12,8 @@ from trimtab_protocol.warnings.base import log
 from trimtab_service.errors import Conflict, Invalid, NotFound
 from trimtab_service.measure.readings import Task
 from trimtab_service.measure.runs import WORKER_LOST
-from trimtab_service.policy.progress import TARGET_REACHED, TimeLeft, ending, time_left
+from trimtab_service.policy.progress import TARGET_REACHED, Progress, TimeLeft, ending, time_left
 from trimtab_service.policy.pruning import Curve, is_hopeless
-from trimtab_service.policy.repeats import task_for
 from trimtab_service.space.space import Setting
 from trimtab_service.study import checkpoints, events, intake
 from trimtab_service.study.answer.overview import Overviewer, front_settings
@@ -22,7 +21,9 @@ from trimtab_service.study.answer.verdict import fallback_of, status_of, verdict
 from trimtab_service.study.answer.warnings import findings, overspent
 from trimtab_service.study.checkpoints import Checkpoint, condense, restore
 from trimtab_service.study.clock import Clock, Leases, Timer
+from trimtab_service.study.definitions import check_budget
 from trimtab_service.study.events import Event
+from trimtab_service.study.openings import opening
 from trimtab_service.study.planner import Planner
 from trimtab_service.study.state import State
 from trimtab_service.study.trials import EventsOfTrials, HeldTrial, trials_between
@@ -58,6 +59,7 @@ class Study:
         self._clock = clock
         self._read = read
         self._leases = Leases(definition.lease_seconds)
+        self._reserved_seconds = 0.0
         self._overviewer = Overviewer(self.state)
         self._planner = Planner(self.state, self._emit, clock)
         if checkpoint:
@@ -70,8 +72,11 @@ class Study:
 
     def ask(self, request: schemas.Ask) -> schemas.Offer:
         definition = self.state.definition
-        if request.must_finish and definition.inputs:
-            cause = "this study chooses each run's input, so it cannot tune on real work; use ask"
+        if request.must_finish and (definition.inputs or definition.sizes):
+            chosen = "input" if definition.inputs else "size"
+            cause = (
+                f"this study chooses each run's {chosen}, so it cannot tune on real work; use ask"
+            )
             raise Invalid(cause, "must_finish")
         if definition.production:
             request = request.model_copy(update={"must_finish": True})
@@ -115,7 +120,7 @@ class Study:
             raise Conflict(f"trial {trial_id} is already over; ask for another")
         if not trial.is_open or not trial.attempts:
             raise self._not_held(trial)
-        if self._seconds_left() == 0:
+        if self._seconds_left(trial) == 0:
             raise Conflict(f"trial {trial.id} is past the time budget; stop its run")
         if self.state.phase == "running":
             # After a restart, this is the first sign that the study is being worked on.
@@ -129,7 +134,11 @@ class Study:
         trial = self._find(trial_id)
         steps, values = trial.curve or ([], [])
         is_news = not steps or counts(interim.step, steps[0], steps[-1])
-        if is_news and trial.purpose in ("baseline", "search"):
+        if (
+            is_news
+            and trial.size == self.state.real_size
+            and trial.purpose in ("baseline", "search")
+        ):
             curve = Curve([*steps, interim.step], [*values, interim.value])
             stop = trial.is_told_to_stop or self._prunes(trial, curve)
             self._emit(events.Reported(interim.step, interim.value, stop), trial.id)
@@ -176,7 +185,8 @@ class Study:
 
     def change(self, change: schemas.Change) -> schemas.Status:
         self.review()
-        budget = change.budget
+        if budget := change.budget:
+            check_budget(self.state.definition, budget)
         if budget is not None and budget.model_fields_set == {"settle_seconds"}:
             seconds = {"settle_seconds": budget.settle_seconds}
             budget = self.state.definition.budget.model_copy(update=seconds)
@@ -202,7 +212,7 @@ class Study:
     def is_due(self) -> bool:
         """Whether time alone has given `review` something to do."""
         out_of_time = self.state.end is None and self._seconds_left() == 0
-        return out_of_time or bool(self._leases.lapsed(self._clock.steady()))
+        return out_of_time or bool(self._overdue() or self._leases.lapsed(self._clock.steady()))
 
     def review(self) -> None:
         for trial_id in self._leases.lapsed(self._clock.steady()):
@@ -211,6 +221,7 @@ class Study:
                 silence = operating.WORKER_SILENT(study=self.name, worker=trial.worker, id=trial.id)
                 log(logger, silence)
                 self._take_back(trial, lapsed=True)
+        self._cancel(self._overdue())
         self._stop_if_due()
 
     def status(self) -> schemas.Status:
@@ -262,47 +273,59 @@ class Study:
             return False
         return is_hopeless(state.curves, trial.task, curve, bar)
 
-    def _add_known(self, known: events.Imported | schemas.Params) -> HeldTrial:
+    def _add_known(self, known: events.Imported | events.Created) -> HeldTrial:
         """A setting that is waiting, running or measured is not enqueued again."""
         if isinstance(known, events.Imported):
             return self._add_trial(known)
         state = self.state
-        setting = state.find_setting(known)
-        retired = state.retired.trial_of(state.space.setting_key(known))
-        trials = [*state.trials_of(setting)] if setting else []
+        setting = state.find_setting(known.params, known.size)
+        retired = not known.size and state.retired.trial_of(state.space.setting_key(known.params))
+        trials = [*state.trials_of(setting, known.size)] if setting else []
         for trial in reversed([*trials, self._find(retired)] if retired else trials):
             if trial.state not in ("invalid", "cancelled"):
                 return trial
-        return self._add_trial(intake.enqueued(state, known))
+        return self._add_trial(known)
 
     def _hand_out(self, request: schemas.Ask) -> HeldTrial | None:
         state = self.state
         if state.phase != "running":
             return None
         progress = state.progress(self._time_left())
-        affordable = progress.trials_left > 0
-        # An enqueued setting goes first, except before the baseline or within a confirmation.
-        may_begin = affordable and not state.needs_baseline and not state.confirming
-        waiting = next((t for t in state.queued.values() if t.attempts or may_begin), None)
-        if waiting:
-            task = waiting.task or task_for(state.ranking, progress, waiting.setting)
-            self._emit(self._lease(request, waiting.setting, task), waiting.id)
+        affordable = progress.trials_left > 0 and progress.cost_left > 0
+        if waiting := self._next_queued(progress, may_begin=affordable):
+            task = waiting.task or self._planner.task_at(waiting.size, progress, waiting.setting)
+            lease = self._lease(request, progress, waiting.setting, task, waiting.size)
+            self._emit(lease, waiting.id)
             return waiting
         if not affordable or (plan := self._planner.plan(request, progress)) is None:
             return None
         # Only the method's own settings may be probed. Any other has to finish, even if it is new.
-        setting = None if plan.origin == "optimizer" else state.find_setting(plan.params)
-        if setting is None and (plan.origin == "ablation" or plan.purpose == "baseline"):
+        setting = None if plan.origin == "optimizer" else state.find_setting(plan.params, plan.size)
+        if setting is None and (plan.origin == "ablation" or plan.is_opening):
             setting = Setting(state.space.setting_key(plan.params), state.space.names)
-        lease = self._lease(request, setting, plan.task)
-        return self._add_trial(
-            events.Created(plan.params, plan.purpose, plan.origin, plan.round, lease, plan.believed)
-        )
+        lease = self._lease(request, progress, setting, plan.task, plan.size)
+        details = plan.round, lease, plan.believed, plan.size
+        return self._add_trial(events.Created(plan.params, plan.purpose, plan.origin, *details))
 
-    def _lease(self, request: schemas.Ask, setting: Setting | None, task: Task) -> events.Leased:
+    def _next_queued(self, progress: Progress, *, may_begin: bool) -> HeldTrial | None:
+        """An enqueued setting goes first, except before the baseline or the confirmation."""
+        state = self.state
+        if not state.queued:
+            return None
+        may_begin = may_begin and not (state.confirming or opening(state, progress))
+        may_begin = may_begin and not self._planner.confirmer.needs_the_rest(progress)
+        return next((t for t in state.queued.values() if t.attempts or may_begin), None)
+
+    def _lease(
+        self,
+        request: schemas.Ask,
+        progress: Progress,
+        setting: Setting | None,
+        task: Task,
+        size: schemas.Size | None,
+    ) -> events.Leased:
         self._timer.start()
-        caps, ranking = self.state.caps, self.state.ranking
-        cap = None if request.must_finish else caps.cap(ranking, setting, task, request.host)
+        cap = self._planner.cap(request, progress, setting, task, size)
         return events.Leased(request.worker, request.host, request.request_id, cap, task)
 
     def _take_back(self, trial: HeldTrial, *, lapsed: bool) -> None:
@@ -334,11 +357,9 @@ class Study:
         confirmed_for = confirming.reason if confirming and confirming.is_handed_out else None
         end = ending(state.ranking, progress, confirmed_for, is_exhausted=is_exhausted)
         if end is None:
+            self._reserved_seconds = self._planner.confirmer.reserved_seconds(progress)
             return
-        for trial in [*self.state.running.values(), *self.state.queued.values()]:
-            if trial.attempts:
-                self._leases.drop(trial.id)
-                self._emit(events.Cancelled(), trial.id)
+        self._cancel([t for t in (*state.running.values(), *state.queued.values()) if t.attempts])
         self._timer.stop()
         self._planner.is_exhausted = False
         self._planner.confirmer.break_ties()
@@ -346,6 +367,16 @@ class Study:
         found = findings(state, verdict.setting, verdict.best) if verdict else ()
         self._emit(events.Stopped(*end, tuple(found)))
         logger.info("study %s %s: %s", self.name, *end)
+
+    def _overdue(self) -> list[HeldTrial]:
+        """The runs that are eating into the time which is kept for the comparison."""
+        running = [*self.state.running.values()] if self._reserved_seconds else []
+        return [trial for trial in running if self._seconds_left(trial) == 0]
+
+    def _cancel(self, trials: list[HeldTrial]) -> None:
+        for trial in trials:
+            self._leases.drop(trial.id)
+            self._emit(events.Cancelled(), trial.id)
 
     def _add_trial(self, data: events.Created | events.Imported) -> HeldTrial:
         self._emit(data, self.state.count + 1)
@@ -385,9 +416,9 @@ class Study:
             purpose=trial.purpose,
             lease_seconds=self.state.definition.lease_seconds,
             timeout_seconds=self.state.definition.timeout_seconds,
-            seconds_left=self._seconds_left(),
+            seconds_left=self._seconds_left(trial),
             input=trial.input,
-            size=self.state.definition.real_size,
+            size=trial.size,
         )
 
     def _time_left(self) -> TimeLeft | None:
@@ -395,5 +426,9 @@ class Study:
         overtime = budget.overtime if self.state.confirming else 0.0
         return time_left(budget, self._timer.elapsed() - overtime, self._clock.wall())
 
-    def _seconds_left(self) -> float | None:
-        return left.seconds if (left := self._time_left()) else None
+    def _seconds_left(self, trial: HeldTrial | None = None) -> float | None:
+        """Of the study, or of a trial, which may have to leave time for the comparison."""
+        if (left := self._time_left()) is None:
+            return None
+        must_yield = trial is not None and trial.purpose in ("search", "repeat")
+        return max(0.0, left.seconds - (self._reserved_seconds if must_yield else 0.0))

@@ -3,7 +3,7 @@
 import hashlib
 import marshal
 import sys
-from collections import Counter, OrderedDict
+from collections import Counter, OrderedDict, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, field, fields
 from datetime import UTC, datetime
@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from trimtab_protocol.schemas import Params, Purpose, TrialRecord, TrialState
+from trimtab_protocol.schemas import Params, Purpose, Size, TrialRecord, TrialState
 from trimtab_service.measure.readings import Task
 from trimtab_service.measure.runs import Observation, StoredResult
 from trimtab_service.policy.pruning import Curve
@@ -76,7 +76,7 @@ class Retired:
 
 
 class Plan(NamedTuple):
-    """A trial that is about to be created."""
+    """A trial that is about to be created. Without a `size`, it runs at the real one."""
 
     params: Params
     purpose: Purpose
@@ -84,6 +84,8 @@ class Plan(NamedTuple):
     origin: Origin = "service"
     round: int | None = None
     believed: tuple[int, ...] = ()
+    size: Size | None = None
+    is_opening: bool = False
 
 
 @dataclass(slots=True, eq=False, kw_only=True)
@@ -147,6 +149,7 @@ class HeldTrial(TrialFields):
             finished_at=_moment(self.finished_at),
             disturbance=result.disturbance,
             input=self.input,
+            size=self.size,
         )
 
 
@@ -158,10 +161,13 @@ class Trials:
     """`held` has the trials in memory, by id. The others are retired, and live in the store alone.
 
     `count` and `counts` cover both. A setting's key is `in` these if the setting has a trial.
+
+    A setting at a smaller size is another `Setting` than at the real one. `latest` has the latest
+    trial of each at the real size, and `latest_at` that at every size.
     """
 
-    def __init__(self, space: Space) -> None:
-        self.space = space
+    def __init__(self, space: Space, real_size: Size | None) -> None:
+        self.space, self.real_size = space, real_size
         self.count = 0
         self.counts: Counter[TrialState] = Counter()
         self.retired = Retired()
@@ -174,26 +180,36 @@ class Trials:
     def first_trials(self, count: int) -> list[HeldTrial]:
         return [trial for number in range(count) if (trial := self.held.get(number + 1))]
 
-    def find_setting(self, params: Params) -> Setting | None:
-        trial = self.latest.get(self.space.setting_key(params))
+    def find_setting(self, params: Params, size: Size | None = None) -> Setting | None:
+        """Here and below, the size is the real one unless it is given."""
+        trial = self.latest_at[size or self.real_size].get(self.space.setting_key(params))
         return trial.setting if trial else None
 
-    def trials_of(self, setting: Setting) -> Iterator[HeldTrial]:
+    def trials_of(self, setting: Setting, size: Size | None = None) -> Iterator[HeldTrial]:
         """The setting's trials, the latest first."""
-        trial = self.latest.get(setting.key)
+        trial = self.latest_at[size or self.real_size].get(setting.key)
         while trial:
             yield trial
             trial = trial.previous
 
-    def first_trial(self, setting: Setting) -> HeldTrial:
-        *_, first = self.trials_of(setting)
+    def first_trial(self, setting: Setting, size: Size | None = None) -> HeldTrial:
+        *_, first = self.trials_of(setting, size)
         return first
+
+    def is_untried(self, setting: Setting, size: Size | None = None) -> bool:
+        return all(trial.state == "invalid" for trial in self.trials_of(setting, size))
+
+    def is_untried_at(self, params: Params, size: Size | None) -> bool:
+        return (setting := self.find_setting(params, size)) is None or self.is_untried(
+            setting, size
+        )
 
     def hold(self, trials: Iterable[HeldTrial]) -> None:
         """These become the trials in memory."""
         # Heartbeats read `held` from another thread, so it is never half filled.
         self.held = {trial.id: trial for trial in sorted(trials, key=attrgetter("id"))}
-        self.latest: dict[Hashable, HeldTrial] = {}
+        self.latest_at: dict[Size | None, dict[Hashable, HeldTrial]] = defaultdict(dict)
+        self.latest = self.latest_at[self.real_size]
         for trial in self.held.values():
             self._link(trial)
         self.queued, self.running = (
@@ -213,11 +229,11 @@ class Trials:
         assert event.trial is not None
         match data := event.data:
             case events.Created():
-                trial = self._append(event.trial, data.params, data.purpose, data.origin)
+                trial = self._append(event.trial, data, data.purpose, data.origin)
                 if data.lease:
                     self._lease(trial, data.lease, event.at)
             case events.Imported():
-                trial = self._append(event.trial, data.params, "search", "import", data.guides)
+                trial = self._append(event.trial, data, "search", "import", data.guides)
                 trial.result, trial.host, trial.input = data.result, data.host, data.input
                 self._move(trial, data.result.status)
             case events.Recalled() if event.trial not in self.held:
@@ -248,10 +264,16 @@ class Trials:
                 self._move(trial, "invalid")
 
     def _append(
-        self, number: int, params: Params, purpose: Purpose, origin: Origin, guides: bool = False
+        self,
+        number: int,
+        data: events.Created | events.Imported,
+        purpose: Purpose,
+        origin: Origin,
+        guides: bool = False,
     ) -> HeldTrial:
-        setting = Setting(self.space.setting_key(params), self.space.names)
+        setting = Setting(self.space.setting_key(data.params), self.space.names)
         trial = HeldTrial(id=number, setting=setting, purpose=purpose, origin=origin, guides=guides)
+        trial.size = data.size or self.real_size
         self._link(trial)
         self.held[trial.id] = self.queued[trial.id] = trial
         self.count = trial.id
@@ -260,11 +282,12 @@ class Trials:
         return trial
 
     def _link(self, trial: HeldTrial) -> None:
-        trial.previous = previous = self.latest.get(trial.setting.key)
+        latest = self.latest_at[trial.size]
+        trial.previous = previous = latest.get(trial.setting.key)
         if previous:
             trial.setting = previous.setting
         if not trial.guides:
-            self.latest[trial.setting.key] = trial
+            latest[trial.setting.key] = trial
 
     def _lease(self, trial: HeldTrial, lease: events.Leased, at: float) -> None:
         # Many trials share a few names, which are then held only once.
@@ -295,7 +318,7 @@ class Trials:
 
 def trials_between(trials: Trials, read: EventsOfTrials, first: int, last: int) -> list[HeldTrial]:
     ids = range(first, min(last, trials.count) + 1)
-    past = Trials(trials.space)
+    past = Trials(trials.space, trials.real_size)
     if retired := [trial for trial in ids if trial not in trials.held]:
         for event in read(retired[0], retired[-1]):
             if event.trial not in trials.held:

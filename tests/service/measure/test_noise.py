@@ -49,17 +49,21 @@ def test_the_faster_setting_wins_on_a_machine_that_slows(seed):
     assert order[bench.status.best.params["n"]] == 30
 
 
-def test_the_speed_up_comes_from_fresh_interleaved_runs_alone():
+@pytest.mark.parametrize(
+    ("in_search", "order"),
+    [(3.5, "winner baseline baseline winner winner baseline"), (50.0, "winner baseline winner")],
+)
+def test_the_speed_up_comes_from_fresh_interleaved_runs(in_search, order):
     def run(trial):
         is_baseline = trial.params == {"x": 1.0, "y": 1.0}
-        return (3.0 if trial.purpose == "confirm" else 50.0) if is_baseline else 1.0
+        return (3.0 if trial.purpose == "confirm" else in_search) if is_baseline else 1.0
 
     bench = Bench(goal="fastest", baseline={"x": 1, "y": 1}, budget={"trials": 60})
     trials = bench.run(run)
     best = bench.status.best
     assert (best.speedup.ratio, best.gain_proven) == (pytest.approx(3.0), True)
-    final = [t.params == best.params for t in trials[-6:]]
-    assert [sum(final[i : i + 2]) for i in range(0, 6, 2)] == [1] * 3
+    final = ["winner" if t.params == best.params else "baseline" for t in trials]
+    assert final[-len(order.split()) :] == order.split()
     assert len(trials) == 60
 
 

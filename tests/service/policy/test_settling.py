@@ -167,8 +167,9 @@ def test_a_run_that_stopped_itself_while_it_was_held_up_is_tried_again():
     assert trials[1].params in [trial.params for trial in trials[2:]]
 
 
-def test_a_budget_too_small_to_confirm_names_the_run_that_was_far_faster():
+def test_a_budget_too_small_to_confirm_answers_with_the_run_that_was_far_faster():
     bench = study({"trials": 3})
-    bench.run(timed(bench, 3, 0.0))
-    assert bench.status.best.params == {"x": 1}
-    assert any("Trial 2 was 3 times as fast" in text for text in bench.status.best.warnings)
+    trials = bench.run(timed(bench, 3, 0.0))
+    best = bench.status.best
+    assert (best.params, best.confirmed, best.gain_proven) == (trials[1].params, False, False)
+    assert any("has run only once, in trial 2" in text for text in best.warnings)

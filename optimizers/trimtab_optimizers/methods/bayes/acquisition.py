@@ -1,4 +1,4 @@
-"""How much a candidate promises."""
+"""How much a candidate promises, and at what price."""
 
 import math
 
@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import erfcx
 
 from trimtab_optimizers.core.domain import Vector
+from trimtab_optimizers.models.archive import Archive
 
 
 def log_expected_improvement(
@@ -27,6 +28,42 @@ def log_expected_improvement(
     discounts = deviations**2 / (spreads * (spreads + noise))
     logs = np.log(discounts * deviations * rest) - 0.5 * z * z
     return np.asarray(np.logaddexp.reduce(logs, axis=0))
+
+
+def log_knowledge_gain(means: Vector, shifts: Vector, goals: Vector) -> Vector:
+    """The logarithm of what it is worth to learn of a candidate, by a run that cannot itself win.
+
+    The run moves the candidate's mean with the deviation `shifts`. That is of use only as far as it
+    carries the mean across the goal, from either side.
+    """
+    distances = np.abs(means - goals[:, None])
+    return log_expected_improvement(distances, shifts, np.zeros(len(goals)), 0.0)
+
+
+class LogPrices:
+    """What runs are charged, relative to one at the real size that needs no new build."""
+
+    def __init__(self, archive: Archive) -> None:
+        prices = archive.history.prices
+        self._runs, self._build = np.array(prices.runs), prices.build
+        self._axes = list(archive.context.traits.build_axes)
+        self._built: set[bytes] = set()
+        for each in archive.sizes if self._build else ():
+            started = np.reshape([r.point for r in each.pending], (-1, archive.context.dimension))
+            points = archive.history.domain.masked(np.vstack([each.points, started]))
+            self._built.update(point[self._axes].tobytes() for point in points)
+
+    def is_open(self, size: int) -> bool:
+        return bool(self._runs[size] < math.inf)
+
+    def of(self, points: Vector) -> Vector:
+        """A row for each size. The points are masked."""
+        builds = np.zeros(len(points))
+        if self._build:
+            builds[[point[self._axes].tobytes() not in self._built for point in points]] = (
+                self._build
+            )
+        return np.asarray(np.log(self._runs[:, None] + builds))
 
 
 def failure_counts(candidates: Vector, failed: Vector, others: Vector) -> Vector:

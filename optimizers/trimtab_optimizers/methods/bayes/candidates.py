@@ -1,5 +1,6 @@
 """The settings that a search considers: an opening design, changes of one parameter, and draws."""
 
+import math
 from itertools import islice
 
 import numpy as np
@@ -9,9 +10,11 @@ from trimtab_optimizers.core.domain import Vector, mirror
 from trimtab_optimizers.core.method import Context
 
 LARGEST_DESIGN = 7  # Far turns go on exploring after the design, so it can be small.
+SMALLEST_DESIGN, DESIGN_SHARE = 2, 0.125  # In a small budget it gets only this share of the runs.
 MOST_CHOICES = 12  # The design gives each choice a first run, unless there are more than this.
 PARENTS = 3  # Candidates are changes of this many of the best settings.
-ANYWHERE = 60  # This many candidates come from the whole space.
+ANYWHERE = 300  # This many candidates come from the whole space.
+FRESH_DRAWS = 60  # Rules make draws slow, so under them only this many are new in each turn.
 MOST_MOVES = 300  # Beyond this many changes of one parameter, a random draw of them is scored.
 RANGE_STEPS = 36  # The wide ranges share this many steps, and each gets six at least.
 DECADES = 3.0  # Steps span this many powers of ten, since the right size is unknown.
@@ -31,12 +34,14 @@ class Candidates:
         self._ranges = np.flatnonzero([not axis.places for axis in axes])
         steps = max(6, RANGE_STEPS // max(1, len(self._ranges)))
         self._stepped_axes = np.repeat(self._ranges, steps)
+        self._drawn: Vector = np.empty((0, len(axes)))
 
-    def design(self) -> Vector:
-        """A Latin hypercube, with just enough points for a first model."""
+    def design(self, runs: float = math.inf) -> Vector:
+        """A Latin hypercube for a first model, in a budget that pays for about so many `runs`."""
         n, rng = self._context.dimension, self._rng
         choices = max((axis.levels or 0) * (axis.kind == "choice") for axis in self._domain.axes)
         size = max(min(choices, MOST_CHOICES), min(n + 3, LARGEST_DESIGN))
+        size = int(min(size, max(SMALLEST_DESIGN, DESIGN_SHARE * runs)))
         cells = np.array([rng.permutation(size) for _ in range(n)]).T
         return np.asarray((cells + rng.random(cells.shape)) / size)
 
@@ -73,12 +78,13 @@ class Candidates:
 
     def anywhere(self) -> Vector:
         """Allowed points, which are fewer if the rules make them hard to find."""
-        if self._domain.has_rules:
-            drawn = islice(self._domain.samples(self._rng, 10 * ANYWHERE), ANYWHERE)
-            points = np.array(list(drawn)).reshape(-1, self._context.dimension)
-        else:
-            points = self._rng.random((ANYWHERE, self._context.dimension))
-        return self._domain.masked(points)
+        domain, n = self._domain, self._context.dimension
+        if not domain.has_rules:
+            return domain.masked(self._rng.random((ANYWHERE, n)))
+        count = FRESH_DRAWS if len(self._drawn) else ANYWHERE
+        fresh = np.reshape([*islice(domain.samples(self._rng, 10 * count), count)], (-1, n))
+        self._drawn = np.vstack([domain.masked(fresh), self._drawn])[:ANYWHERE]
+        return self._drawn
 
     def changes(self, points: Vector) -> Vector:
         """How many parameters each point has moved from the baseline."""

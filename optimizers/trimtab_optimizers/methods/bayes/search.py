@@ -4,20 +4,32 @@ It scores changes of the best settings, and some settings from anywhere, by thei
 improvement. Early on, some turns are far ones. Those choose among random settings alone, and count
 only a large gain: near the best, the model may have learnt that a parameter does not matter, which
 may be untrue elsewhere.
+
+A score is a gain for the price of its run, with that of any new build. A run at a smaller size can
+gain only knowledge: it is worth the amount by which it may change what is thought to be the best
+setting (the knowledge gradient of Frazier, Powell and Dayanik, 2009, against a fixed best).
 """
 
+import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from trimtab_optimizers.core.domain import Vector
 from trimtab_optimizers.core.method import Proposal
-from trimtab_optimizers.methods.bayes.acquisition import failure_counts, log_expected_improvement
+from trimtab_optimizers.core.outcome import REAL
+from trimtab_optimizers.methods.bayes.acquisition import (
+    LogPrices,
+    failure_counts,
+    log_expected_improvement,
+    log_knowledge_gain,
+)
 from trimtab_optimizers.methods.bayes.candidates import PARENTS, Candidates
 from trimtab_optimizers.models.archive import Archive, Rows
+from trimtab_optimizers.models.kernel import WHOLE
 from trimtab_optimizers.models.posterior import LARGE_EFFECT, Posterior
 
-# These are candidates, with the score of each.
+# These are candidates, with a row of their scores for each size.
 Scored = tuple[Vector, Vector]
 Acquisition = Callable[[Vector], Scored]
 
@@ -27,6 +39,7 @@ AMBITION = 0.8  # A far turn counts a gain only beyond this many large effects.
 RELUCTANCE = 0.015  # Each change from the baseline must promise this much.
 MENDED = 4  # In this many of the best changes, other parameters may follow to keep the rules.
 FAIR_TURNS = 0.5  # This share of the turns leaves the choice of a task to the study.
+LAST_RESORT = 1e4  # With this taken off its log score, a run is made only if no other is left.
 FAILURE_PENALTY = 3.0  # Each failure of a value that has never worked takes this off a log score.
 
 
@@ -42,43 +55,65 @@ class BayesSearch:
         self._turn = 0
 
     def propose(self) -> Proposal | None:
-        """The most promising new setting, or None if no candidate is new."""
+        """The most promising new run, or None if no candidate is new."""
         posterior, in_production = self._posterior, self._archive.context.traits.in_production
         posterior.fit()
-        if unknown := self._archive.unknown():
-            points = self._domain.masked(np.array([record.point for record in unknown]))
-            posterior.process.assume(points, posterior.lowest)
+        self._assume_unknown()
         self._turn += 1
-        is_far = self._explores and len(posterior.points) < EARLY and not self._turn % FAR_EVERY
+        is_early = posterior.is_real.sum() < EARLY
+        is_far = self._explores and is_early and not self._turn % FAR_EVERY
         scored = self._acquisition(is_far)
         groups = [] if in_production else [scored(self._candidates.anywhere())]
         found = self._best_of(groups) if is_far else None
         if found is None:
-            for parent in posterior.points[:PARENTS]:
+            for parent in self._parents():
                 groups += self._around(parent, scored)
             found = self._best_of(groups)
             if found is not None and not in_production:
-                found = self._best_of(self._around(found, scored))
+                found = self._best_of(self._around(found[0], scored))
         if found is None:
             return None
-        believed = [record.point for record in posterior.believed[:PARENTS]]
-        return Proposal(self._candidates.filled(found), self._task_for(found), believed)
+        (point, size), believed = found, [record.point for record in posterior.believed[:PARENTS]]
+        task = self._task_for(point) if size == REAL else None
+        return Proposal(self._candidates.filled(point), task, believed, size)
+
+    def _parents(self) -> list[Vector]:
+        """The best few settings. One that has run at several sizes counts once."""
+        best = self._posterior.points[: PARENTS * len(self._archive.sizes)]
+        return list({point.tobytes(): point for point in best}.values())[:PARENTS]
+
+    def _assume_unknown(self) -> None:
+        posterior = self._posterior
+        for size, task in ({REAL: WHOLE} | posterior.smaller).items():
+            if unknown := self._archive.sizes[size].unknown():
+                points = self._domain.masked(np.array([record.point for record in unknown]))
+                floors = posterior.lowest - (0.0 if size == REAL else math.inf)
+                posterior.process.assume(points, floors, task)
 
     def _acquisition(self, is_far: bool) -> Acquisition:
         posterior, changes = self._posterior, self._candidates.changes
-        goals = posterior.lowest - (AMBITION if is_far else 0.0)
+        ambition = AMBITION if is_far else 0.0
         reluctance = 0.0 if is_far else RELUCTANCE * min(1.0, EARLY / len(posterior.points))
         has_failed = np.array([record.has_failed for record in posterior.records])
         failed, others = posterior.points[has_failed], posterior.points[~has_failed]
         traits = self._archive.context.traits
         # An exact cost is also the run's price, so gains count for each unit of it (Snoek, 2012).
         log_cost_unit = LARGE_EFFECT if traits.values_are_costs and not traits.noisy else 0.0
+        log_prices = LogPrices(self._archive)
+        smaller = {at: task for at, task in posterior.smaller.items() if log_prices.is_open(at)}
+
+        smaller_come_first = self._archive.history.prices.smaller_come_first
 
         def scored(points: Vector) -> Scored:
-            means, deviations = posterior.process.predict(points)
+            means, deviations, shifts = posterior.process.predict(points, [*smaller.values()])
             means += reluctance * (changes(points) - changes(posterior.points[:1]))
-            gains = log_expected_improvement(means, deviations, goals, posterior.noise)
-            gains -= log_cost_unit * means.mean(axis=0)
+            gains = np.full((len(self._archive.sizes), len(points)), -np.inf)
+            goals = posterior.lowest - ambition
+            gains[REAL] = log_expected_improvement(means, deviations, goals, posterior.noise)
+            gains[REAL] -= LAST_RESORT if smaller and (is_far or smaller_come_first) else 0.0
+            for size, shift in zip(smaller, shifts, strict=True):
+                gains[size] = log_knowledge_gain(means, shift, posterior.lowest_of_all - ambition)
+            gains -= log_cost_unit * means.mean(axis=0) + log_prices.of(points)
             gains -= FAILURE_PENALTY * failure_counts(points, failed, others)
             # Far from all runs many scores tie. Their last digits differ between processors.
             return points, gains.round(6)
@@ -91,10 +126,10 @@ class BayesSearch:
         The model looks only one run ahead, and by itself would learn a few cheap tasks too well.
         """
         costs = self._archive.history.tasks.costs
-        if len(costs) == 1 or self._rng.random() < FAIR_TURNS:
+        if len(costs) == 1 or not self._archive.best or self._rng.random() < FAIR_TURNS:
             return None
         information = self._posterior.process.information(point, self._posterior.points[0])
-        return int(np.argmax(information / costs))
+        return int(np.argmax(information[: len(costs)] / costs))
 
     def _around(self, point: Vector, scored: Acquisition) -> list[Scored]:
         """Itself, its changes of one parameter, and wider ones that promise more or keep rules."""
@@ -102,8 +137,9 @@ class BayesSearch:
         points, scores = scored(np.vstack([near, point]))
         if self._archive.context.traits.in_production:
             return [(points, scores)]
-        order = np.argsort(-scores[:-1], kind="stable")
-        wider = [*self._combined(point, near, axes, order[scores[order] > scores[-1]])]
+        best = scores.max(axis=0)
+        order = np.argsort(-best[:-1], kind="stable")
+        wider = [*self._combined(point, near, axes, order[best[order] > best[-1]])]
         wider += [*self._candidates.aslant(point)]
         for row in order[:MENDED] if self._domain.has_rules else ():
             whole = self._candidates.filled(near[row])
@@ -122,6 +158,15 @@ class BayesSearch:
                     yield combined.copy()
                 done.add(axis)
 
-    def _best_of(self, groups: list[Scored]) -> Vector | None:
-        points, scores = map(np.concatenate, zip(*groups, strict=True))
-        return self._archive.first_new(points[np.argsort(-scores, kind="stable")])
+    def _best_of(self, groups: list[Scored]) -> tuple[Vector, int] | None:
+        """The best point that is new at some size, and that size."""
+        points = np.concatenate([points for points, _ in groups])
+        scores = np.concatenate([scores for _, scores in groups], axis=1)
+        archives = self._archive.sizes
+        for place in np.argsort(-scores, axis=None, kind="stable"):
+            size, row = divmod(int(place), len(points))
+            is_real = archives[size] is self._archive
+            is_open = is_real or scores[size, row] > -math.inf
+            if is_open and archives[size].is_new(np.nan_to_num(points[row], nan=0.5)):
+                return points[row], REAL if is_real else size
+        return None

@@ -163,7 +163,7 @@ class TradeOffs:
         """What the runs in flight are believed to give."""
         believed = []
         for model, warp in zip(self._models, self._warps, strict=True):
-            believed.append(warp.back(model.predict(points)[0].mean(axis=0)))
+            believed.append(warp.back(model.predict(points).means.mean(axis=0)))
             model.assume(points, np.full(SAMPLES, -np.inf))
         return np.transpose(believed)
 
@@ -182,14 +182,14 @@ class TradeOffs:
     def _best_of(self, candidates: Vector, rays: _Rays) -> Vector | None:
         drawn = []
         for model, warp in zip(self._models, self._warps, strict=True):
-            means, deviations = model.predict(candidates)
+            means, deviations, _ = model.predict(candidates)
             # The same draws for all, so that luck favours no candidate.
             normals = self._rng.standard_normal((DRAWS // 2, len(means), 1))
             drawn.append(warp.back(means + deviations * np.vstack([normals, -normals])))
         volumes, nearness = rays.gains(np.stack(drawn, axis=-1))
         scores = np.log(volumes.mean(axis=(0, 1)) + TINY)
         if self._has_unusable:
-            means, deviations = self._usability.predict(candidates)
+            means, deviations, _ = self._usability.predict(candidates)
             scores += np.logaddexp.reduce(log_ndtr(-means / deviations), axis=0)
         order = np.lexsort((-nearness.max(axis=(0, 1)), -scores))
         return self._archive.first_new(candidates[order])

@@ -21,6 +21,7 @@ from trimtab_service.measure.intervals import LARGEST_LOGARITHM
 from trimtab_service.measure.readings import DISTURBED
 from trimtab_service.measure.runs import Observation
 from trimtab_service.space.space import Setting
+from trimtab_service.study.answer.growth import growth_of
 from trimtab_service.study.answer.verdict import Verdict, verdict_of
 from trimtab_service.study.confirmation import model_of
 from trimtab_service.study.state import State
@@ -78,6 +79,7 @@ class Overviewer:
             pairs=confirming_pairs(verdict),
             curves=progress_curves(chosen, marked),
             effects=self._effects,
+            growth=growth_of(state, verdict),
             infeasible=[t.id for t in chosen if state.ranking.of(t.setting).violation],
             disturbed=[t.id for t in records if (t.disturbance or 0) >= DISTURBED],
             front_baseline=beside_front(state, verdict, state.baseline),
@@ -108,7 +110,8 @@ class Overviewer:
     def _levelled(self, trials: list[HeldTrial], *, is_corrected: bool) -> dict[int, float]:
         """The runs that are drawn otherwise than they were measured."""
         levels, values = self._state.ranking.levels, {}
-        for run in filter(None, (t.observation() for t in trials if t.state in ("ok", "capped"))):
+        real = (t for t in trials if t.size == self._state.real_size)
+        for run in filter(None, (t.observation() for t in real if t.state in ("ok", "capped"))):
             has_wait_off = is_corrected and run.reading.scale < 1
             if run.task in levels.of and (run.task is not None or has_wait_off):
                 value = run.estimate if run.estimate and run.kind == "capped" else run.value

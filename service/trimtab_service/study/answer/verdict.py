@@ -24,6 +24,7 @@ from trimtab_service.measure.intervals import RISK, trimmed_mean
 from trimtab_service.measure.ranking import Ranking
 from trimtab_service.measure.readings import Task
 from trimtab_service.measure.runs import Observation
+from trimtab_service.measure.short_comparison import FEWEST_ROUNDS
 from trimtab_service.policy.ablation import changed
 from trimtab_service.policy.rounds import ANYTIME_RISK, Confirmation
 from trimtab_service.space.space import Setting
@@ -59,6 +60,7 @@ def status_of(state: State, created_at: float, elapsed: float) -> Status:
         imported=state.imported.total(),
         created_at=datetime.fromtimestamp(created_at, UTC),
         elapsed_seconds=elapsed,
+        cost_spent=min(state.cost_spent, LARGEST_NUMBER),
         saved_by_caps=min(state.caps.saved, LARGEST_NUMBER),
         warnings=[*state.warnings],
         best=best_of(state),
@@ -70,7 +72,7 @@ def best_of(state: State) -> Best | None:
     if (verdict := verdict_of(state, has_ended=state.end is not None)) is None:
         return _nearest_miss(state)
     setting, best, confirmation, gain = verdict
-    runs = sum(state.counts[each] - state.imported[each] for each in ("ok", "capped"))
+    runs = state.real_runs("ok", "capped")
     spelling = Spelling.of(state.definition)
     shares = confirmation.shares if confirmation else {}
     warnings = warnings_for(state, setting, best, confirmation, gain)
@@ -90,7 +92,8 @@ def _as_checked(state: State, setting: Setting, best: Best) -> Best:
         return best
     check, found = state.checked.check, list[str]()
     # A user may take the answer without a proven gain, so it has to have done the work too.
-    replaces_baseline = setting is not state.baseline and best.baseline_value is not None
+    has_baseline = best.baseline_value is not None or best.comparison is not None
+    replaces_baseline = setting is not state.baseline and has_baseline
     is_wanted = best.gain_proven or (replaces_baseline and state.end is not None)
     line, outcome = check.method, check.last_check if is_wanted else None
     if check.params is None:
@@ -114,9 +117,10 @@ def _as_checked(state: State, setting: Setting, best: Best) -> Best:
 def _reaching(best: Best, ratio: float | None) -> Best:
     """The answer with an interval that also holds the gain which was measured by hand."""
     stated = best.speedup
-    if not (ratio and stated and stated.low and stated.high and best.comparison):
+    if not (ratio and stated and stated.low and best.comparison):
         return best
-    wider = Speedup(ratio=stated.ratio, low=min(stated.low, ratio), high=max(stated.high, ratio))
+    ends = {"low": min(stated.low, ratio), "high": stated.high and max(stated.high, ratio)}
+    wider = stated.model_copy(update=ends)
     comparison = best.comparison.model_copy(update={"speedup": wider})
     return best.model_copy(update={"speedup": wider, "comparison": comparison})
 
@@ -134,6 +138,10 @@ def verdict_of(state: State, *, has_ended: bool) -> Verdict | None:
             return verdict
     if state.simplest_tie and ranking.may_equal(state.simplest_tie, incumbent):
         incumbent = state.simplest_tie
+    # A large gain must not be lost for want of a repeat. Real work still waits for one.
+    record = ranking.clear_record() if ranking.is_timing and not state.in_production else None
+    if record and ranking.is_safe(record) and has_ended:
+        incumbent = record
     return Verdict(incumbent, _from_search(ranking, incumbent, state.baseline))
 
 
@@ -200,6 +208,8 @@ def _confirmed(state: State, confirmation: Confirmation, *, has_ended: bool) -> 
             setting, value, speedup, side = baseline, reference, speedup and _NO_GAIN, 0
         pairs = confirmation.paired_runs()
         runs = [pairs[at][side] for at in gain.counted if pairs[at][side].kind == "finished"]
+        if confirmation.earlier and len(pairs) < FEWEST_ROUNDS:
+            runs = confirmation.finished_runs(setting)
         if not runs:
             return None
         _, interval = _typical_value(ranking, runs, is_corrected=gain.is_corrected)
@@ -211,7 +221,8 @@ def _confirmed(state: State, confirmation: Confirmation, *, has_ended: bool) -> 
         feasible=True,
         confirmed=confirmation.is_superseded or has_ended,
         speedup=speedup,
-        baseline_value=reference,
+        # A baseline that has never finished has only a bound.
+        baseline_value=reference if gain is None or math.isfinite(gain.interval.high) else None,
         gain_proven=gain is not None and gain.is_proven,
         warnings=[],
         comparison=comparison,
@@ -222,15 +233,22 @@ def _confirmed(state: State, confirmation: Confirmation, *, has_ended: bool) -> 
 
 def _comparison(confirmation: Confirmation, gain: Gain) -> Confirmed:
     assert confirmation.challenger is not None
-    ratio, needs_more = gain.ratio, confirmation.gains_from_repeats and not gain.is_settled
+    needs_more = confirmation.gains_from_repeats and not gain.is_settled
     return Confirmed(
         challenger=confirmation.challenger.params,
-        speedup=ratio and Speedup(ratio=ratio.centre, low=ratio.low, high=ratio.high),
+        speedup=_speedup(gain),
         pairs=len(gain.each),
         pairs_set_aside=len(gain.each) - len(gain.counted),
         settled=gain.is_settled,
         runs_needed=2 * gain.pairs_needed(ANYTIME_RISK) if needs_more else 0,
     )
+
+
+def _speedup(gain: Gain) -> Speedup | None:
+    if (ratio := gain.ratio) is None:
+        return None
+    high = ratio.high if math.isfinite(gain.interval.high) else None
+    return Speedup(ratio=ratio.centre, low=ratio.low, high=high, at_least=gain.is_bound)
 
 
 def _typical_value(

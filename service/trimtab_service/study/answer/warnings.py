@@ -65,6 +65,8 @@ def overspent(status: Status) -> Message | None:
         return studies.TRIALS_OVERSPENT(count=status.progress)
     if budget.seconds and status.elapsed_seconds > budget.seconds:
         return studies.SECONDS_OVERSPENT(count=math.ceil(status.elapsed_seconds))
+    if budget.cost and status.cost_spent > budget.cost:
+        return studies.COST_OVERSPENT(cost=status.cost_spent)
     if budget.deadline and status.stop_reason == DEADLINE_REACHED:
         return studies.DEADLINE_PASSED()
     return None
@@ -79,7 +81,10 @@ def _about_the_baseline(state: State, confirmation: Confirmation | None) -> Iter
     if state.baseline is None:
         return
     known, latest = state.ranking.of(state.baseline), state.latest[state.baseline.key]
-    if not known.samples and latest.result and latest.state in ("capped", "failed"):
+    if stopped_at := state.ranking.stopped_at(state.baseline):
+        longest = (t.result.value or 0.0 for t in state.trials_of(state.baseline) if t.result)
+        yield answer.BASELINE_TOO_SLOW(cost=max([stopped_at, *longest]))
+    elif not known.samples and latest.result and latest.state in ("capped", "failed"):
         cause = latest.result.error or "it hit its limit"
         yield answer.BASELINE_UNFINISHED(reason=cause.splitlines()[0][:200])
     if known.violation:
@@ -149,10 +154,10 @@ def _about_the_proof(
         return
     if not best.confirmed:
         yield answer.UNCONFIRMED()
-        record = ranking.clear_record()
-        if record and record is not setting and ranking.is_timing:
-            ratio = ranking.value(setting) / ranking.value(record)
-            yield answer.LONE_RECORD(id=state.first_trial(record).id, ratio=ratio)
+        if setting is not ranking.incumbent and ranking.of(setting).samples == 1:
+            yield answer.LONE_RECORD(id=state.first_trial(setting).id)
+    if waiting := sum(trial.size == state.real_size for trial in state.queued.values()):
+        yield answer.QUEUE_LEFT(count=waiting)
     if ranking.is_noise_measured and _noise_swamps(state, best):
         size = format(ranking.noise, ".0%" if ranking.levels.is_logarithmic else ".3g")
         yield measuring.NOISE(amount=size)
@@ -199,6 +204,7 @@ def _noise_swamps(state: State, best: Best) -> bool:
 def findings(state: State, setting: Setting, best: Best) -> Iterator[Message]:
     """The warnings that take a model or a look at every trial. They are found once, at the end."""
     yield from _about_failed_settings(state, setting)
+    yield from _about_sizes(state, setting)
     # A gain that is not proven gives no reason to look further.
     is_unproven = best.comparison and not best.gain_proven
     sides = {} if is_unproven else dict(state.space.bounds_touched(best.params))
@@ -218,6 +224,27 @@ def findings(state: State, setting: Setting, best: Best) -> Iterator[Message]:
     for warning, (mean, deviation) in zip(on_bounds.values(), rises, strict=True):
         if warning and mean > SUPPORT * deviation:
             yield warning
+
+
+def _about_sizes(state: State, winner: Setting) -> Iterator[Message]:
+    """Names the largest of the smaller sizes at which another setting clearly beats the answer."""
+    if not (state.smaller and state.space.axes):
+        return
+    model = model_of(state)
+    for smaller in reversed([*state.smaller]):
+        if (best := smaller.best) is None or best.key == winner.key:
+            continue
+        ((rise, deviation),) = model.rises_at(smaller.place, [winner.params], [best.params])
+        if rise > max(SUPPORT * deviation, LARGE_CHANGE):
+            names = changed(best.params, winner.params)
+            yield answer.WINNER_CHANGES_WITH_SIZE(
+                size=smaller.size,
+                id=state.first_trial(best, smaller.size).id,
+                changes=listed([f"{name} = {quoted(best.params[name])}" for name in names]),
+                ratio=math.exp(rise),
+                real=state.real_size,
+            )
+            return
 
 
 def _about_failed_settings(state: State, winner: Setting) -> Iterator[Message]:

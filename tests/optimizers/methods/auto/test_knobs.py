@@ -68,9 +68,9 @@ def test_the_last_digits_of_the_model_do_not_change_the_path(monkeypatch):
     space = {name: {"type": "int", "low": 0, "high": 1} for name in program.knobs}
     predict = GaussianProcess.predict
 
-    def on_another_processor(process, points):
-        means, deviations = predict(process, points)
-        return means + 1e-14 * rng.standard_normal(means.shape), deviations
+    def on_another_processor(process, *arguments):
+        found = predict(process, *arguments)
+        return found._replace(means=found.means + 1e-14 * rng.standard_normal(found.means.shape))
 
     _, here = timed(space, program.cost, 40, 0, baseline=program.baseline)
     monkeypatch.setattr(GaussianProcess, "predict", on_another_processor)

@@ -1,4 +1,6 @@
-"""A study may be in production, has no play-off, and records a model's beliefs and its checks.
+"""A study may have sizes, a limit on its cost, or be in production, and it has no play-off.
+
+It also records a model's beliefs, its checks, and the runs on which a short comparison leans.
 
 No table changes. The number makes a release that cannot read such a study say so.
 """
