@@ -2,6 +2,7 @@
 
 import shlex
 from contextlib import closing
+from dataclasses import replace
 
 import pytest
 
@@ -121,14 +122,15 @@ def test_a_singular_matrix_costs_no_second_baseline(logged, survey):
     assert len(runs()) == 3
 
 
-def test_the_first_cap_goes_by_each_task_s_own_baseline(heat, survey, sandbox):
+def test_a_loose_cap_goes_by_each_task_s_own_baseline(heat, survey, sandbox):
     objective = survey(heat, "-side", "{size}", sizes=[10, 60]).objective
+    pairs = zip(objective.standards.items(), (0.6, 0.001), strict=True)
+    standards = {task: replace(standard, seconds=seconds) for (task, standard), seconds in pairs}
+    evaluate = sandbox(replace(objective, standards=standards)).evaluate
     endless = {"ksp_type": "richardson", "pc_type": "jacobi", "ksp_richardson_scale": 1e-9}
-    evaluate = sandbox(objective).evaluate
-    for task, standard in objective.standards.items():
-        result = evaluate(endless | {"ksp_max_it": 10**9}, NO_CAP_YET, 60, task=task)
-        assert (result["status"], result["value"]) == ("capped", 2 * standard.seconds)
-        assert evaluate(AS_IS, NO_CAP_YET, 60, task=task)["status"] == "ok"
+    for size, cap, limit in ((60, NO_CAP_YET, 1.2), (10, NO_CAP_YET, 1.0), (10, 50.0, 1.0)):
+        result = evaluate(endless | {"ksp_max_it": 10**9}, cap, 60, task=Task(None, size))
+        assert (result["status"], result["value"]) == ("capped", limit)
 
 
 def test_a_tolerance_tightens_the_baseline_on_every_task(heat, survey, sandbox):

@@ -23,7 +23,11 @@ from trimtab_workers.objectives.petsc.standard import Examination, Standard
 # The service has no time to go by until a trial has finished, but the survey has given one. That
 # cannot be the study's first cap, since a study is resumed only with the same definition.
 NO_CAP_YET = 1e9
-_OF_BASELINE = 2.0
+# A run with that cap gets the first multiple of the baseline's time, and any other run at most the
+# second, since a time budget lowers the first cap only to a share of itself.
+_OF_BASELINE, _HOPELESS = 2.0, 10.0
+# Neither limit is below these seconds, since a solver that scales well may be slow when small.
+_LEAST_LIMIT = 1.0
 
 
 @dataclass(frozen=True)
@@ -66,10 +70,7 @@ class PetscObjective:
             # Nobody pastes the options of a small size, so it has the tolerances that it needs.
             tolerances = standard.spelling.model_dump(include={"rtol", "own_rtol"})
             spelling = spelling.model_copy(update=tolerances)
-        if (run.cap or 0.0) >= NO_CAP_YET:
-            is_baseline = all(value == AS_IS for value in run.params.values())
-            is_known = standard.is_met and not is_baseline
-            run = replace(run, cap=_OF_BASELINE * standard.seconds if is_known else None)
+        run = replace(run, cap=_cap_of(run, standard))
         program = self.program.on(run.task)
         reports = Reports(workplace.scratch, program.prefix)
         words = spelling.words(run.params) + reports.words(reports.vectors)
@@ -111,6 +112,15 @@ class PetscObjective:
             residual = standard.demand.typical
             workplace.warn(petsc_warnings.STRICT_INPUT(input=run.input, residual=residual))
         return standard
+
+
+def _cap_of(run: Run, standard: Standard) -> float | None:
+    """The run's cap, lowered by what the baseline has taken on the same task."""
+    is_baseline = all(value == AS_IS for value in run.params.values())
+    if run.cap is None or is_baseline or not standard.is_met:
+        return run.cap if (run.cap or 0.0) < NO_CAP_YET else None
+    factor = _OF_BASELINE if run.cap >= NO_CAP_YET else _HOPELESS
+    return min(run.cap, max(_LEAST_LIMIT, factor * standard.seconds))
 
 
 def _judged(standard: Standard, outcomes: Outcomes, solves: Solves, seconds: float) -> Result:
