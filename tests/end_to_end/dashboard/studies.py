@@ -9,6 +9,9 @@ SWITCHES = [f"-fpass-{number:03}" for number in range(150)]
 # What each of these switches multiplies the time by. The others do nothing.
 FACTORS = {"-fpass-007": 0.7, "-fpass-042": 0.85, "-fpass-099": 1.3}
 INPUTS = [f"meshes/{name}.msh" for name in ("wing", "pipe", "cavity", "nozzle", "duct", "fan")]
+SIZES = [80, 200, 700]
+# Each solver's seconds at the smallest size, and the power of the size by which they grow.
+SOLVERS = {"direct": (0.01, 3.2), "multigrid": (0.04, 2), "ilu": (0.03, 2.7), "jacobi": (0.05, 3)}
 
 
 def number(low, high, kind="float", **more):
@@ -163,3 +166,36 @@ def failing(http, name):
 
 def empty(http, name):
     return play(http, name, {"space": {"x": number(0, 1)}}, None, most=0)
+
+
+def stopped(http, name, baseline=40.0):
+    """The baseline is so slow that a budget of cost leaves room for one stopped run of it."""
+
+    def run(trial, chance):
+        solver, relax = trial["params"].values()
+        seconds = baseline if solver == "jacobi" else 3 + relax
+        return seconds * chance.lognormvariate(0, 0.02)
+
+    space = {"solver": choice("jacobi", "multigrid"), "relax": number(0, 1)}
+    keys = {"goal": "fastest", "unit": "s", "baseline": {"solver": "jacobi", "relax": 0.5}}
+    return play(http, name, {"space": space, **keys, "budget": {"cost": 150}}, run)
+
+
+def bounded(http, name):
+    """The baseline never finishes."""
+    return stopped(http, name, baseline=4000.0)
+
+
+def sized(http, name, sizes=SIZES, most=math.inf, **more):
+    """A direct solver wins at the smallest size and multigrid at the real one."""
+
+    def run(trial, chance):
+        params, scale = trial["params"], SIZES[sizes.index(trial["size"])] / SIZES[0]
+        seconds, power = SOLVERS[params["solver"]]
+        seconds *= scale**power * (1 + 0.05 * math.log2(params["block"] / 32) ** 2)
+        return seconds * chance.lognormvariate(0, 0.02)
+
+    space = {"solver": choice(*SOLVERS), "block": number(4, 256, "int", log=True)}
+    keys = {"baseline": {"solver": "jacobi", "block": 8}, "sizes": sizes, **more}
+    words = ["echo", "-n", "{size}", "{solver}", "{block}"]
+    return play(http, name, command(*words, space=space, trials=60, keys=keys), run, most)

@@ -56,16 +56,17 @@ function openNewStudy() {
 }
 
 function openBudget(status, onChanged) {
-  const { budget } = status.definition;
+  const { budget, goal, unit } = status.definition;
   const { limit } = spent(status);
   const fields = [
     amount("Trials", "trials", limit && 2 * limit, { min: 1, step: 1 }),
     amount("Seconds", "seconds", budget.seconds),
+    goal === "fastest" && amount(`Cost: the sum of all runs' values${unit ? ` (${unit})` : ""}`, "cost", budget.cost),
   ];
   openForm("Budget", "Save", fields, async (given) => {
-    const [trials, seconds] = [given.trials, given.seconds].map((text) => Number(text) || null);
-    const unlimited = budget.unlimited && !trials && !seconds;
-    await api(studyPath(status.name), "PATCH", { budget: { ...budget, trials, seconds, unlimited } });
+    const [trials, seconds, cost] = [given.trials, given.seconds, given.cost].map((text) => Number(text) || null);
+    const unlimited = budget.unlimited && !trials && !seconds && !cost;
+    await api(studyPath(status.name), "PATCH", { budget: { ...budget, trials, seconds, cost, unlimited } });
     onChanged();
   });
 }

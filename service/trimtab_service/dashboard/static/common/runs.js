@@ -3,6 +3,7 @@
 const DIVERGED = 1e12;
 const FAR_BEYOND = 10; // A capped run's estimate may stretch the scale by this factor, and no further.
 const FEWEST_SHOWN = 3;
+const ENDED = ["ok", "capped", "pruned", "failed"];
 
 class Runs {
   constructor(overview) {
@@ -10,7 +11,10 @@ class Runs {
     const { definition, best } = status;
     Object.assign(this, overview, { definition, best });
     [this.disturbed, this.infeasible] = [new Set(overview.disturbed), new Set(overview.infeasible)];
-    this.ended = trials.filter((trial) => ["ok", "capped", "pruned", "failed"].includes(trial.state));
+    // A value at a smaller size is not comparable with a real one, so it must reach no chart of values.
+    this.smaller = new Set(trials.filter((trial) => isSmaller(trial, definition)).map(({ id }) => id));
+    this.curves = overview.curves.filter(({ trial }) => !this.smaller.has(trial));
+    this.ended = trials.filter(({ id, state }) => ENDED.includes(state) && !this.smaller.has(id));
     this.sign = definition.goal === "maximize" ? -1 : 1;
     // The answer's own values will not do here: they may include waiting, or be for other inputs.
     this.bestLevel = best && ((definition.inputs ? leads.at(-1)?.value : this.typical(best.params)) ?? best.value);
@@ -37,7 +41,7 @@ class Runs {
     const compared = [speedup, ...this.pairs, ...(this.best?.inputs ?? [])];
     const ratios = [1, ...compared.map((each) => each?.ratio).filter(Boolean)];
     const [least, most] = [Math.min(...ratios), Math.max(...ratios)];
-    const ends = [speedup?.low, speedup?.high].filter((end) => end >= least / 2 && end <= most * 2);
+    const ends = [speedup?.low, !speedup?.at_least && speedup?.high].filter((end) => end >= least / 2 && end <= most * 2);
     const label = (ratio) => `${short(ratio, 5)}×`;
     // A gain and a loss of the same factor lie equally far from 1.
     return new Scale([...ratios, ...ends], { title: gainWord(this.definition).toLowerCase(), log: true, label });
@@ -59,11 +63,16 @@ class Runs {
     return trial.state === "capped" ? (trial.estimate ?? trial.value) : trial.value;
   }
 
+  get sizeDrawn() {
+    return this.smaller.size > 0 && `Only runs at the real size, ${sizeInWords(realSize(this.definition))}, are drawn.`;
+  }
+
   // What a reader must know of the marks' heights.
   get heightsInWords() {
-    const [one] = this.disturbed;
+    const one = [...this.disturbed].find((id) => !this.smaller.has(id));
     const waiting = one in this.levelled ? "is drawn without its waiting" : "includes its waiting";
     return [
+      this.sizeDrawn,
       one !== undefined && !this.definition.inputs && `A disturbed run ${waiting}.`,
       this.ended.some(({ state, estimate }) => state === "capped" && !estimate) && "A capped run would have gone higher.",
       this.definition.inputs && "Inputs differ in cost, so each run is drawn as it would be on a typical one.",
@@ -83,7 +92,8 @@ class Runs {
   described(trial) {
     const where = trial.input ? ` on ${trial.input}` : "";
     const head = `Trial ${trial.id}: ${KINDS[this.kind(trial)]?.name ?? trial.state}${where}`;
-    return [head, quantity(trial.value, this.definition), ...assignments(trial.params, this.definition, 8)];
+    const size = trial.size && `At size ${sizeInWords(trial.size)}`;
+    return [head, size, quantity(trial.value, this.definition), ...assignments(trial.params, this.definition, 8)];
   }
 
   shownOfAll({ length }) {

@@ -62,10 +62,10 @@ class Scale {
   }
 }
 
-function valueScale({ unit, goal }, values, hasLane = false) {
+function valueScale({ unit, goal }, values, hasLane = false, log = undefined) {
   const label = (value) => (unit === "s" && value ? duration(value, 4) : short(value, 8));
   const lane = hasLane ? (goal === "maximize" ? -1 : 1) : 0;
-  return new Scale(values, { title: unit === "s" ? "time" : clipped(unit ?? "value", 24), label, lane });
+  return new Scale(values, { title: unit === "s" ? "time" : clipped(unit ?? "value", 24), label, lane, log });
 }
 
 // A parameter's ticks stay within its bounds, and name each bound that has room.

@@ -56,22 +56,35 @@ function quantity(value, { unit }) {
 const valueWord = ({ unit }) => (unit === "s" ? "time" : "value");
 const gainWord = ({ goal }) => (goal === "fastest" ? "Speed-up" : "Gain");
 const betterWay = ({ goal }) => `${goal === "maximize" ? "Higher" : "Lower"} is better.`;
+const realSize = ({ sizes }) => sizes?.at(-1);
+const sizeInWords = (size) => short(size);
+const isSmaller = ({ size }, definition) => Boolean(size) && size !== realSize(definition);
 const capital = (text) => text[0].toUpperCase() + text.slice(1);
+
+// A stopped baseline leaves the upper end open.
+const intervalInWords = ({ low, high, at_least }) =>
+  at_least || high === null ? `at least ${times(low)}` : `${times(low)} to ${times(high)}`;
 
 // For a list: the figure, and the small print beside it.
 function gain(best) {
   const speedup = best?.comparison?.speedup ?? best?.speedup;
   if (!speedup) return ["", ""];
   if (speedup.low === null) return [times(speedup.ratio), "not confirmed"];
-  const spread = speedup.low < speedup.high ? `${times(speedup.low)} to ${times(speedup.high)}` : "exact";
+  if (speedup.at_least && best.gain_proven) {
+    return [capital(intervalInWords(speedup)), speedup.high === null ? "" : `about ${times(speedup.ratio)}`];
+  }
+  const spread = speedup.low === speedup.high ? "exact" : intervalInWords(speedup);
   return [best.gain_proven ? times(speedup.ratio) : "No gain proven", spread];
 }
 
 function spent(status) {
   const { counts, imported, definition: { budget } } = status;
   const done = counts.ok + counts.capped + counts.pruned + counts.failed + counts.invalid - imported;
-  const isOpen = budget.unlimited || budget.seconds || budget.deadline || budget.plateau || budget.target !== null;
-  const limit = budget.trials ?? (isOpen ? null : 200);
+  const hasOtherEnd = budget.seconds || budget.cost || budget.deadline || budget.plateau || budget.target !== null;
+  const limit = budget.trials ?? (budget.unlimited || hasOtherEnd ? null : 200);
   if (limit && done > limit) return { done: limit, limit, text: `${count(limit)} and ${count(done - limit)} more` };
   return { done, limit, text: limit ? `${count(done)} of ${count(limit)}` : count(done) };
 }
+
+const costSpent = ({ cost_spent, definition }) =>
+  definition.budget.cost && `${quantity(cost_spent, definition)} of ${quantity(definition.budget.cost, definition)}`;

@@ -7,9 +7,10 @@ class StudyView {
     const runs = new Runs(overview);
     this.answer = new AnswerPanel();
     this.trials = new TrialsPanel(fetchPage, exports);
-    const kinds = [ConfirmingPanel, InputsPanel, FrontPanel, CurvesPanel, HistoryPanel, ParallelPanel, EffectsPanel];
+    const kinds = [ConfirmingPanel, GrowthPanel, InputsPanel, FrontPanel, CurvesPanel, HistoryPanel];
+    const byParameter = [ParallelPanel, EffectsPanel, ParametersPanel];
     const [map, importance] = [new MapPanel(runs), new ImportancePanel()];
-    const [first, slots] = [[...kinds, ParametersPanel].map((Kind) => new Kind(runs)), new SlotsPanel()];
+    const [first, slots] = [[...kinds, ...byParameter].map((Kind) => new Kind(runs)), new SlotsPanel()];
     this.panels = [...first, map, importance, slots, this.trials];
     this.sampled = el("p.muted");
     const pair = el("div.pair", {}, map.element, importance.element);

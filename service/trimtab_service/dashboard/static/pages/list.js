@@ -18,12 +18,13 @@ function listPage(main) {
     const box = el("input", { type: "checkbox", checked: chosen.has(name), ariaLabel: `Choose ${name}`, onchange });
     return keyed(`tick ${name}`, box);
   };
+  const size = (definition) => definition.sizes && el("small", {}, ` at size ${sizeInWords(realSize(definition))}`);
   const row = (status) => [
     el("span.inline", {}, tick(status.name), keyed(status.name, el("a", { href: address(status.name) }, status.name))),
     gain(status.best)[0] && [gain(status.best)[0], " ", el("small", {}, gain(status.best)[1])],
-    status.best && quantity(status.best.value, status.definition),
+    status.best && [quantity(status.best.value, status.definition), size(status.definition)],
     badge(status.state),
-    spent(status).text,
+    [el("span.trials", {}, spent(status).text), costSpent(status) && el("small", {}, ` cost ${costSpent(status)}`)],
   ];
   const empty = (mayWrite) => [
     el("h2", {}, "No studies yet"),

@@ -12,7 +12,7 @@ function versusAnswer(status) {
     el(status.best?.gain_proven ? "p.headline.is-finished" : "p.headline", {}, headline),
     el("p", {}, sentence),
     warnings.map((text) => el("p.warning", {}, text)),
-    el("dl.facts", {}, studyFacts(status).slice(0, 2)),
+    el("dl.facts", {}, progressFacts(status)),
   );
 }
 
@@ -47,8 +47,10 @@ class VersusHistory extends Panel {
 
   show(overviews) {
     const [first, second] = overviews.map(({ status }) => status.definition);
-    this.body.hidden = first.goal !== second.goal || first.unit !== second.unit;
-    if (this.body.hidden) return this.explain("These studies differ in goal or unit, so their values share no scale.");
+    const differInSize = first.sizes && second.sizes && `${realSize(first)}` !== `${realSize(second)}`;
+    const unlike = first.goal !== second.goal || first.unit !== second.unit ? "goal or unit" : differInSize && "size";
+    this.body.hidden = Boolean(unlike);
+    if (unlike) return this.explain(`These studies differ in ${unlike}, so their values share no scale.`);
     this.explain(
       `Each line follows one study's leading setting. ${betterWay(first)}`,
       first.noisy && "The two were measured at different times, so a small gap proves nothing.",

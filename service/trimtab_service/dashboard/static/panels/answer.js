@@ -7,6 +7,11 @@ function verdict(status) {
   const { best, definition, counts, state } = status;
   const isOver = ["finished", "failed"].includes(state);
   if (!total(status)) return ["No trials yet", "No worker has asked for a trial yet."];
+  if (!best && definition.sizes?.length > 1 && counts.ok) {
+    const why = "Runs at smaller sizes only guide the search. The answer needs a finished run at this size.";
+    const failures = counts.failed ? ` ${counted(counts.failed, "run")} failed.` : "";
+    return [`No result at size ${sizeInWords(realSize(definition))}${isOver ? "" : " yet"}`, why + failures];
+  }
   if (!best) {
     const waiting = isOver ? "None gave a result." : "The first runs are under way.";
     const failures = counts.failed ? `${counted(counts.failed, "run")} failed.` : waiting;
@@ -16,13 +21,14 @@ function verdict(status) {
   if (!best.feasible) return ["No setting meets the constraints", `The nearest miss has a ${word} of ${value}.`];
   const speedup = best.comparison?.speedup ?? best.speedup;
   const usual = best.baseline_value === null ? null : quantity(best.baseline_value, definition);
-  const move = usual && `The ${word} goes from ${usual} to ${value}.`;
+  const move = usual ? `The ${word} goes from ${usual} to ${value}.` : `The ${word} is ${value}.`;
   if (!speedup) {
     const lack = definition.baseline ? "The baseline has no result" : "The study has no baseline";
-    return [`Best ${word}${isOver ? "" : " so far"}: ${value}`, move ?? `${lack} to compare it with.`];
+    return [`Best ${word}${isOver ? "" : " so far"}: ${value}`, usual ? move : `${lack} to compare it with.`];
   }
   const better = definition.goal === "fastest" ? "faster" : "better";
-  const headline = `${times(speedup.ratio)} ${better} than the baseline`;
+  const figure = speedup.at_least ? intervalInWords(speedup) : times(speedup.ratio);
+  const headline = `${figure} ${better} than the baseline`;
   if (speedup.low === null && best.changes.length) {
     return [`${isOver ? "About" : "So far"} ${headline}`, `${move} No fresh runs have confirmed that.`];
   }
@@ -30,15 +36,21 @@ function verdict(status) {
     return [`So far ${headline}`, `${move} Its last check by hand is still to come.`];
   }
   if (best.last_check === "failed") {
-    return ["No gain is proven", `The trials measured ${times(speedup.ratio)}, but that did not hold by hand.`];
+    return ["No gain is proven", `The trials measured ${figure}, but that did not hold by hand.`];
   }
   if (!best.comparison) {
     if (best.gain_proven) return [headline, move];
     return [`Nothing has beaten the baseline${isOver ? "" : " yet"}`, `Its ${word} is ${value}.`];
   }
   const pairs = `${counted(best.comparison.pairs, "pair")} of fresh runs`;
-  const spread = speedup.low < speedup.high && `a 95% interval of ${times(speedup.low)} to ${times(speedup.high)}`;
-  const found = `${times(speedup.ratio)}${spread ? `, with ${spread}` : ""}`;
+  if (speedup.at_least && best.gain_proven) {
+    const estimate = speedup.high === null
+      ? "It has never finished, so the gain may be far larger."
+      : `By its earlier full run, the gain is about ${times(speedup.ratio)}.`;
+    return [capital(headline), `${move} In ${pairs} the baseline was stopped once that much was proven. ${estimate}`];
+  }
+  const spread = !speedup.at_least && speedup.low < speedup.high && `a 95% interval of ${intervalInWords(speedup)}`;
+  const found = `${figure}${spread ? `, with ${spread}` : ""}`;
   if (best.gain_proven) return [headline, `${move} In ${pairs} the ${gainWord(definition).toLowerCase()} was ${found}.`];
   const advice = best.changes.length ? "That may be chance." : "Keep the baseline.";
   return [`No gain is proven${isOver ? "" : " yet"}`, `In ${pairs} the challenger measured ${found}. ${advice}`];
@@ -88,14 +100,24 @@ function exactValues({ params }) {
   return Object.values(params).some(isLong) && folded("exact", "The values with all their digits", el("pre", {}, text));
 }
 
-function studyFacts(status) {
-  const { best, definition, counts } = status;
+function progressFacts(status) {
+  const { definition, counts } = status;
   const limit = definition.budget.seconds ? ` of ${duration(definition.budget.seconds)}` : "";
-  const held = best?.inputs.filter((each) => each.held_out).length;
-  const saved = status.saved_by_caps > 0 && `, saving ${quantity(status.saved_by_caps, definition)}`;
+  const smaller = definition.sizes?.slice(0, -1).map(sizeInWords).join(", ");
   return [
     fact("State", badge(status.state), status.stop_reason ?? `${counted(counts.running, "trial")} under way`),
     fact("Trials", spent(status).text, `in ${duration(status.elapsed_seconds)}${limit}`),
+    costSpent(status) && fact("Cost", costSpent(status), "the sum of all runs' values"),
+    definition.sizes && fact("Size", sizeInWords(realSize(definition)), smaller && `smaller sizes: ${smaller}`),
+  ];
+}
+
+function studyFacts(status) {
+  const { best, definition, counts } = status;
+  const held = best?.inputs.filter((each) => each.held_out).length;
+  const saved = status.saved_by_caps > 0 && `, saving ${quantity(status.saved_by_caps, definition)}`;
+  return [
+    progressFacts(status),
     counts.capped > 0 && fact("Capped", count(counts.capped), ["slow runs were cut short", saved]),
     counts.pruned > 0 && fact("Pruned", count(counts.pruned), "runs would not have caught up"),
     counts.failed > 0 && fact("Failed", count(counts.failed), "the table of trials says why"),

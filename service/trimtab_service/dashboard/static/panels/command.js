@@ -22,13 +22,15 @@ async function copyText(element) {
 }
 
 // Its title, its text if there is any, and what to know about it.
-function lineToPaste({ name, best, definition: { objective, inputs } }, command) {
+function lineToPaste({ name, best, definition }, command) {
+  const { objective, inputs, sizes } = definition;
   if (!best?.feasible) return null;
   if (best.options) return ["PETSc options", best.options, "Add them to your program's command line."];
   const kept = objective?.by_hand;
   if (command) {
     const piped = kept?.piped ? " Pipe the same input into it again." : "";
-    const title = `Run the best setting${inputs ? " on the first input" : ""}`;
+    const size = sizes ? ` at size ${sizeInWords(realSize(definition))}` : "";
+    const title = `Run the best setting${size}${inputs ? " on the first input" : ""}`;
     return [title, command, `Paste it into a shell, in the folder where you started the study.${piped}`];
   }
   if (objective?.name !== "command" || !objective.command) return null;

@@ -128,6 +128,7 @@ class ParallelPanel extends Panel {
     this.explain(
       `Each line is one setting, and ends at its ${valueWord(definition)}.`,
       "Where the highlighted lines bunch together, that value matters.",
+      runs.sizeDrawn,
       runs.shownOfAll(names),
     );
     update(this.key, legend([

@@ -75,7 +75,6 @@ class MapPanel extends Panel {
     const choices = ["Across", "Up"].map((title) => namePicker(title, ranked.toSorted(), onchange));
     super("map", "Two parameters together", null, el("div.row", {}, choices), map);
     Object.assign(this, { map, choices: choices.map((label) => label.control) });
-    this.explain("Each mark is a run, coloured by how well it did. Look for a patch of good runs.");
   }
 
   applies({ best, ranked }) {
@@ -84,6 +83,7 @@ class MapPanel extends Panel {
 
   show(runs) {
     this.runs = runs;
+    this.explain("Each mark is a run, coloured by how well it did. Look for a patch of good runs.", runs.sizeDrawn);
     if (!this.isChosen) this.choices.forEach((select, at) => (select.value = runs.ranked[at]));
     const names = this.choices.map((select) => select.value);
     const [[across, x], [up, place]] = names.map((name) => parameterAxis(name, runs.definition.space[name]));

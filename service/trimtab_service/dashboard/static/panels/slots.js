@@ -17,7 +17,10 @@ class SlotsPanel extends Panel {
     const all = runs.trials.filter((trial) => trial.started_at);
     const begun = all.slice(-MOST_BARS);
     const which = all.length > MOST_BARS ? `one of the latest ${MOST_BARS} trials` : "a trial";
-    this.explain(`Each bar is ${which}, from its start to its result. A gap is idle time.`);
+    this.explain(
+      `Each bar is ${which}, from its start to its result. A gap is idle time.`,
+      begun.some(({ id }) => runs.smaller.has(id)) && "A half-height bar is a run at a smaller size.",
+    );
     const origin = Math.min(...all.map((trial) => Date.parse(trial.started_at)));
     const since = (moment) => ((moment ? Date.parse(moment) : Date.now()) - origin) / 1000;
     const workers = [...new Set(begun.map((trial) => trial.worker))].sort();
@@ -33,7 +36,7 @@ class SlotsPanel extends Panel {
         base: own.map((trial) => since(trial.started_at)),
         x: own.map((trial) => since(trial.finished_at) - since(trial.started_at)),
         y: own.map((trial) => workers.indexOf(trial.worker) + 1),
-        width: 0.6,
+        width: own.map(({ id }) => (runs.smaller.has(id) ? 0.3 : 0.6)),
         hovertext: own.map((trial) => hover([...runs.described(trial), trial.worker])),
         hoverinfo: "text",
         marker: { color: colour(kindOf(state).colour), line: { width: isCrowded ? 0 : 0.6, color: colour("card") } },

@@ -28,14 +28,17 @@ function trialTable(trials, { definition, best, infeasible }) {
   const rows = trials.toReversed().map((trial) => [
     trial.id,
     [badge(trial.state), remark(trial)],
-    quantity(trial.value, definition),
+    ...(definition.sizes ? [sizeInWords(trial.size ?? realSize(definition))] : []),
+    el(isSmaller(trial, definition) ? "span.muted" : "span", {}, quantity(trial.value, definition)),
     trial.imported ? "imported" : trial.purpose,
     ...(definition.inputs ? [trial.input] : []),
     ...(isWide ? [differenceCell(trial, usual)] : names.map((name) => cell(trial.params, name))),
     ...(hasErrors ? [trial.error && error(trial)] : []),
   ]);
-  const titles = ["Trial", "State", capital(valueWord(definition)), "Purpose", ...(definition.inputs ? ["Input"] : [])];
-  return table([...titles, ...(isWide ? [against] : names), ...(hasErrors ? ["Error"] : [])], rows, [0, 2]);
+  const figures = [...(definition.sizes ? ["Size"] : []), capital(valueWord(definition))];
+  const titles = ["Trial", "State", ...figures, "Purpose", ...(definition.inputs ? ["Input"] : [])];
+  const numeric = [0, ...figures.map((_, at) => 2 + at)];
+  return table([...titles, ...(isWide ? [against] : names), ...(hasErrors ? ["Error"] : [])], rows, numeric);
 }
 
 class TrialsPanel extends Panel {
