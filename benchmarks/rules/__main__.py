@@ -17,7 +17,8 @@ from trimtab_optimizers.methods.bayes import candidates, search
 from trimtab_optimizers.methods.exact import coordinates, descent, evolution, portfolio, restarts
 from trimtab_optimizers.models import kernel
 from trimtab_service.measure import comparison, intervals, noise, readings, standings
-from trimtab_service.policy import caps, repeats, schedule
+from trimtab_service.policy import caps, evidence, repeats, schedule, tariff
+from trimtab_service.study import smaller
 
 
 class Rule(NamedTuple):
@@ -40,6 +41,12 @@ NO_LEVELS = kernel.GLOBAL_PRIORS | {"by_level": (1e-9, 0.0)}
 SMOOTH = kernel.GLOBAL_PRIORS | {"roughness": (1e-9, 0.0)}
 RULES = [
     rule("far turns", search, "FAR_EVERY", 10**9, "tables"),
+    rule("small design", candidates, "SMALLEST_DESIGN", 99, "tables at a cost of 50"),
+    rule("ceiling on caps", schedule, "RUNS_TO_PROVE", 1e-9, "tables at a cost of 50"),
+    rule("stopping a slow baseline", evidence, "LEAST_SAVING", math.inf, "tables at a cost of 50"),
+    rule("climbing", search, "CLIMBS", 1, "tables in 20 trials"),
+    rule("smaller sizes first", smaller, "EARLY_SHARE", 0.0, "syr2k"),
+    rule("price of a build", tariff.Tariff, "build", 0.0, "slow builds"),
     rule("reluctance to change", search, "RELUCTANCE", 0.0, "150 switches"),
     rule("combined changes", search.BayesSearch, "_combined", lambda *_: (), "150 switches"),
     rule("mended changes", search, "MENDED", 0, "tied sizes"),
@@ -60,8 +67,8 @@ RULES = [
     rule("following drift", noise, "DRIFT", math.inf, "drift"),
     rule("watching a drift closely", noise.Hosts, "is_drifting", nothing, "steep drift"),
     rule("calibrating hosts", noise, "CLEAR_GAP", math.inf, "slow host"),
-    rule("short comparison", schedule, "MARGINS", math.inf, "funnel"),
-    rule("room for an outlier", schedule, "LOUDEST", 0, "bowl, by a swarm"),
+    rule("few rounds for a large gain", evidence, "MARGINS", math.inf, "funnel"),
+    rule("room for an outlier", evidence, "LOUDEST", 0, "bowl, by a swarm"),
     rule("trimmed mean", intervals, "TRIM", 0.0, "shallow bowl"),
     rule("ablation", schedule, "CHOOSING_SHARE", 0.0, "idle parameters"),
     rule("correction for waits", readings.Reading, "scale", 1.0, "exact waits"),

@@ -20,6 +20,7 @@ from benchmarks.peers.experiment import Options
 from benchmarks.peers.real import replay
 from benchmarks.peers.real.programs import table_names
 from benchmarks.simulation import Simulated, capped, simulate
+from benchmarks.slow.recorded_sizes import syr2k_study
 
 Figures = dict[str, float]
 
@@ -179,14 +180,32 @@ def unlike_inputs(seed: int) -> Figures:
     return {"pick": _percent(unlike(seed))}
 
 
-def tables(seed: int) -> Figures:
+def tables(budget: dict[str, float], seed: int) -> Figures:
     names = table_names()
-    found = replay.one_study(names[seed % len(names)], 50, seed // len(names))
+    found = replay.one_study(names[seed % len(names)], budget, seed // len(names))
     return {"pick": _percent(found["pick"]), "time": _percent(found["spent"])}
 
 
+def syr2k(seed: int) -> Figures:
+    return {"pick": _percent(syr2k_study([130, 2000], seed)[0])}
+
+
+def slow_builds(seed: int) -> Figures:
+    """Each new value of x takes a build of ten runs' time, in a budget of 150 such runs."""
+    rng, built = np.random.default_rng(seed), set()
+
+    def run(trial, host, now):
+        result, seconds = capped(SHAPES["bowl"](**trial.params) * rng.lognormal(0, 0.02), trial)
+        is_new = trial.params["x"] not in built
+        built.add(trial.params["x"])
+        return result, seconds + 10 * is_new
+
+    keys = {"budget": {"seconds": 150}, "unit": "s", "build_parameters": ["x"], "seed": seed}
+    return {"pick": _figures(SHAPES["bowl"], run, **keys)["pick"]}
+
+
 def switches(seed: int) -> Figures:
-    found = replay.one_study("switches", 100, seed)
+    found = replay.one_study("switches", {"trials": 100}, seed)
     return {"gain missed": 100 * (1 - found["share"]), "changes": found["changes"]}
 
 
@@ -213,7 +232,11 @@ def thesis_problems(seed: int) -> Figures:
 
 
 CASES = {
-    "tables": Case(tables, 140),
+    "tables": Case(partial(tables, {"trials": 50}), 140),
+    "tables in 20 trials": Case(partial(tables, {"trials": 20}), 280),
+    "tables at a cost of 50": Case(partial(tables, {"cost": 50}), 140),
+    "syr2k": Case(syr2k, 16),
+    "slow builds": Case(slow_builds, 20),
     "150 switches": Case(switches, 16),
     "tied sizes": Case(partial(sizes, rule="x * y * z == 4096", penalty=1.0), 20),
     "aligned sizes": Case(partial(sizes, rule=None, penalty=1.2), 40),

@@ -25,21 +25,28 @@ Proposals = Iterator[tuple[dict[str, Any], Callable[[float], None]]]
 _PROPOSALS_PER_TRIAL = 6
 
 
-def tuned(solver: str, name: str, trials: int, seed: int) -> dict[str, float]:
+def tuned(solver: str, name: str, trials: int, seed: int, spend: float = 0.0) -> dict[str, Any]:
+    """It makes at least so many trials, and goes on until they have cost `spend`.
+
+    A peer does not plan by its budget, so the `trace` of its spending and its pick after each trial
+    also answers for any smaller one.
+    """
     program, rng = program_of(name, seed), np.random.default_rng([seed, 1])
     seen: list[tuple[float, dict[str, Any]]] = []
-    spent, proposals = 0.0, _PEERS[solver](program, seed, trials)
+    spent, trace, proposals = 0.0, [], _PEERS[solver](program, seed, trials)
     for count, (given, tell) in enumerate(proposals):
         params = {k: v[given[k]] if _is_ordered(v) else given[k] for k, v in program.knobs.items()}
         if (cost := program.cost(params)) is not None:
             seen.append((value := cost * rng.lognormal(0, program.noise), params))
             spent += value if value < math.inf else 0.0
+            pick = min(seen, key=lambda each: each[0])[1]
+            trace.append((spent, program.cost(pick)))
         worst = max(value for value, _ in seen if value < math.inf)
         tell(math.log(2 * worst if cost in (None, math.inf) else seen[-1][0]))
-        if len(seen) == trials or (solver != "random" and count > _PROPOSALS_PER_TRIAL * trials):
+        is_stuck = solver != "random" and count > _PROPOSALS_PER_TRIAL * max(trials, len(seen))
+        if (len(seen) >= trials and spent >= spend) or is_stuck:
             break
-    pick = min(seen, key=lambda each: each[0])[1]
-    return program.figures(pick) | {"spent": spent, "trials": len(seen)}
+    return program.figures(pick) | {"trace": trace}
 
 
 def _is_ordered(values: list[Any]) -> bool:

@@ -42,6 +42,12 @@ def program_of(name: str, seed: int) -> Program:
 
 
 @cache
+def best_of(name: str) -> float:
+    """The cost of a table's best run, in the table's own unit."""
+    return json.loads((FOLDER / f"{name}.json").read_text())["best"]
+
+
+@cache
 def _recorded(name: str) -> Program:
     about = json.loads((FOLDER / f"{name}.json").read_text())
     knobs, best = about["knobs"], about["best"]

@@ -19,7 +19,10 @@ def cases(solver: str, options: Options) -> list[Case]:
 
 
 def run(solver: str, case: Case, options: Options) -> dict[str, float]:
-    return replay.replayed(solver, *case, options)
+    name, trials, seed = case
+    if solver == "auto":
+        return replay.one_study(name, {"trials": trials}, seed)
+    return replay.by_peer(solver, name, trials, seed, options)
 
 
 def report(results: Results, images: Path) -> Iterator[str]:

@@ -151,6 +151,9 @@ class StudySpec:
         only_settles = isinstance(given, dict) and given.keys() == {"settle_seconds"}
         new_budget = given if given is None or only_settles else definition.budget.model_dump()
         start = _with_suggested(asked.start, subject.suggested, definition)
+        if definition.sizes and subject.by_hand and subject.by_hand.needs_baseline:
+            # A trial would have to run the baseline unseen, if the service put its own run off.
+            start = replace(start, settings=[definition.baseline or {}, *start.settings])
         return cls(definition, subject, asked.resources, start, new_budget)
 
 

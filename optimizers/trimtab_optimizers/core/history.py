@@ -87,9 +87,13 @@ class History:
             return record, False
         if not is_given and key in self.excluded:
             return Record(point, FAILED), False
+        return self.add(key, point), True
+
+    def add(self, key: Hashable, point: Vector) -> Record:
+        """The record of a new setting, whose key the caller knows."""
         record = self.by_key[key] = Record(point)
         self.records.append(record)
-        return record, True
+        return record
 
     def is_new(self, point: Vector) -> bool:
         key = self.domain.key(point)

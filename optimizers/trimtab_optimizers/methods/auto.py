@@ -83,5 +83,7 @@ class Auto(Method):
     def _random(self) -> Proposal | None:
         drawn = self._context.rng.random((FRESH_DRAWS, self._context.dimension))
         allowed = map(self._context.allowed_near, drawn)
-        point = next(filter(self._archive.is_new, allowed), None)
-        return None if point is None else Proposal(np.asarray(point))
+        # Workers that wait for the first results should not begin dear runs meanwhile.
+        size = 0 if self._archive.sizes[:-1] and self._archive.sizes[0].pending else REAL
+        point = next(filter(self._archive.sizes[size].is_new, allowed), None)
+        return None if point is None else Proposal(np.asarray(point), size=size)

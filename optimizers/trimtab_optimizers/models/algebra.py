@@ -43,7 +43,6 @@ def inverse(matrix: Vector) -> Vector:
 
 
 def squared_distances(first: Vector, second: Vector) -> Vector:
-    """|a|² + |b|² − 2a·b for each pair of rows, as one matrix product."""
-    left = np.column_stack([-2.0 * first, np.sum(first**2, axis=1), np.ones(len(first))])
-    right = np.column_stack([second, np.ones(len(second)), np.sum(second**2, axis=1)])
-    return np.asarray(np.abs(left @ right.T))
+    """|a|² + |b|² − 2a·b for each pair of rows."""
+    lengths = np.einsum("ij,ij->i", first, first)[:, None] + np.einsum("ij,ij->i", second, second)
+    return np.asarray(np.abs(lengths - 2.0 * (first @ second.T)))

@@ -63,8 +63,9 @@ SIZE_PRIORS = {
     "own": (0.02, 1.5),
     "noise": (0.01, 2.0),
 }
-# A few parameters have most of the effect, so the prior on their weights is wide.
-PARAMETER_SPREAD = 1.7
+# The prior on the parameters' weights widens from the first figure to the second with their number.
+# Of a handful most matter, while of dozens a few have most of the effect.
+PARAMETER_SPREADS = 1.1, 1.7
 # Few runs cannot tell the views of a list apart.
 LIST_VIEW_SPREAD = 0.4
 # Noise must not pass for detail, so a wide range can learn that it is smooth.
@@ -110,7 +111,7 @@ class Features:
         self._starts = np.flatnonzero(is_first)
         self.view_of = np.repeat(range(len(views)), [len(v.peaks) for v in views])[self._starts]
         self._levels = np.array([axes[view.axis].levels or 0 for view, _ in tents])
-        self._smooth = np.flatnonzero([view.is_smooth for view, _ in tents])
+        self._is_smooth = np.array([view.is_smooth for view, _ in tents])
         self._scrambled = np.flatnonzero([_is_long_list(axes[view.axis]) for view, _ in tents])
         spread = self._raw(np.array([_spread(axis) for axis in axes]).T)
         self._centres = spread.mean(axis=0)
@@ -120,12 +121,14 @@ class Features:
     def of(self, points: Vector) -> Vector:
         """The points' features. An inactive parameter, given as NaN, lies amid all its values."""
         features: Vector = (self._raw(points) - self._centres) * self._scales
-        return np.where(np.isnan(features), 0.0, features)
+        return np.nan_to_num(features, copy=False) if np.isnan(points).any() else features
 
     def _raw(self, points: Vector) -> Vector:
         units, far = points[:, self._axes], self._scrambled
         tents = (1.0 - np.abs(units - self._peaks) / self._widths).clip(0.0)
-        tents[:, self._smooth] = np.sin(np.pi / 2 * tents[:, self._smooth]) ** 2
+        # Most tents are 0 at any one point, and a sine is slow.
+        is_bump = self._is_smooth & (tents > 0)
+        tents[is_bump] = np.sin(np.pi / 2 * tents[is_bump]) ** 2
         if len(far):
             # A long list has too many choices for a feature each, so each gets a code of its own.
             numbers = np.floor(units[:, far] * self._levels[far] + 1)
@@ -252,7 +255,9 @@ class Kernel(NamedTuple):
     def distances(self, first: Vector, second: Vector) -> Vector:
         """The matrix of r."""
         roots = np.sqrt(self.weights)
-        return squared_distances(first * roots, second * roots)
+        scaled = first * roots
+        # The product of a matrix with itself takes half the work.
+        return squared_distances(scaled, scaled if second is first else second * roots)
 
     def of_settings(self, distances: Vector) -> Vector:
         """exp(−γr) / γ."""
@@ -275,6 +280,7 @@ class Prior:
     def __init__(self, axes: Sequence[Axis], *, has_sizes: bool = False) -> None:
         self.features = features = Features(axes)
         self._axes = len(axes)
+        self._axis_spread = float(np.clip(np.log(len(axes)) / 2, *PARAMETER_SPREADS))
         priors = [*GLOBAL_PRIORS.values(), *(SIZE_PRIORS.values() if has_sizes else ())]
         self.globals = len(priors)
         self._medians, self._spreads = np.array(priors).T
@@ -286,7 +292,7 @@ class Prior:
     def kernel(self, state: Vector) -> Kernel:
         features, first, last = self.features, self.globals, self.globals + self._axes
         distance, *others = (self._medians * np.exp(self._spreads * state[:first])).tolist()
-        logs = PARAMETER_SPREAD * state[first:last][features.axis_of]
+        logs = self._axis_spread * state[first:last][features.axis_of]
         logs += self._view_spreads * state[last:]
         weights = distance / self._axes * features.shares * np.exp(logs)
         interaction, roughness, noise, own, by_level, *of_sizes = others
@@ -303,5 +309,5 @@ class Prior:
         by_view = np.bincount(self.features.view_of, by_weight)
         by_axis = np.bincount(self.features.axis_of, by_view)
         by_global = self._spreads * np.array([by_view.sum(), *by_others])
-        parts = by_global, PARAMETER_SPREAD * by_axis, self._view_spreads * by_view
+        parts = by_global, self._axis_spread * by_axis, self._view_spreads * by_view
         return np.asarray(np.concatenate(parts) - state)

@@ -27,6 +27,8 @@ FIRST_STEPS = 24  # The chain starts from the centre of the prior.
 STEPS = 8  # A later fit only has to follow one more run.
 LATE_STEPS = 2  # One more run changes little once the rows are full.
 CAREFUL_ROWS = 400  # The kernel of an answer is worth more work than that of a proposal.
+# A proposal takes about this long for each parameter, and should take at most this share of a run.
+SECONDS_PER_AXIS, THINKING_SHARE = 3e-4, 0.06
 DRAWS = 200  # A chart of importance needs only rough figures, and a person is waiting for it.
 
 
@@ -133,15 +135,37 @@ class Posterior:
         """The deviation of one run."""
         return self._sizes[REAL].noise
 
-    def fit(self, *, is_careful: bool = False) -> None:
-        """A search gains from varied kernels, but an answer should rest on the likeliest one."""
-        parts = self._parts(CAREFUL_ROWS if is_careful else MOST_ROWS)
-        data = self._data(parts)
-        self.process.fit(data, steps_for(self.process, len(data.values)), is_cold=is_careful)
-        if is_careful and len(data.values) >= CAREFUL_ROWS:
-            # Some of the runs are enough to learn the kernel, but an answer rests on them all.
+    @property
+    def runs_per_fit(self) -> int:
+        """How many runs one fit must serve, if hundreds of parameters meet very short runs."""
+        history = self._archive.history
+        seconds = SECONDS_PER_AXIS * len(history.domain.axes)
+        return max(1, int(seconds / (THINKING_SHARE * history.prices.seconds)))
+
+    def fit(self) -> None:
+        """For a search, which gains from varied kernels."""
+        data = self._data(parts := self._parts(MOST_ROWS))
+        self.process.fit(data, steps_for(self.process, len(data.values)))
+        self._rank(parts, data)
+
+    def fit_with_care(self, earlier: "Posterior | None" = None) -> None:
+        """For an answer, which should rest on the likeliest kernel and on all the runs.
+
+        If fits are slow beside runs, it keeps the kernel of an `earlier` one.
+        """
+        keeps_kernel = earlier is not None and self.runs_per_fit > 1
+        if earlier and keeps_kernel:
+            self.process.start_from(earlier.process)
+        else:
+            data = self._data(parts := self._parts(CAREFUL_ROWS))
+            self.process.fit(data, FIRST_STEPS, is_cold=True)
+        # Some of the runs are enough to learn the kernel.
+        if keeps_kernel or len(data.values) >= CAREFUL_ROWS:
             data = self._data(parts := self._parts(MOST_RESULTS))
-            self.process.fit(data, LATE_STEPS, is_cold=True)
+            self.process.fit(data, 1, is_cold=True)
+        self._rank(parts, data)
+
+    def _rank(self, parts: dict[int, _Rows], data: Data) -> None:
         records, real = [r for part in parts.values() for r in part.records], parts[REAL].records
         first_rows = np.unique(data.settings, return_index=True)[1]
         smooth, is_real = (

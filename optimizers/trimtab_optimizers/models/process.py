@@ -196,8 +196,14 @@ class GaussianProcess:
             sample = likelihood.sample(*sites)
             if step in kept:
                 self._samples.append(sample)
+            if is_cold and step == steps - 1:
+                return
             self._advance(likelihood.gradient(sample), is_cold)
             sites = likelihood.propagated(sample)
+
+    def start_from(self, other: "GaussianProcess") -> None:
+        """Puts the chain where that of another process over the same axes has come to."""
+        self._state = other._state
 
     def assume(self, points: Vector, floors: Vector, task: int = WHOLE) -> None:
         """Takes runs in flight to give what each sample predicts, but no less than its floor.

@@ -39,12 +39,10 @@ class Speedup(Answer):
         return self.low is not None and self.low > 1
 
     def __str__(self) -> str:
-        if self.at_least and self.is_clear:
-            estimate = (
-                f", and about {self.ratio:.2f}× by the baseline's full run" if self.high else ""
-            )
-            return f"at least {self.low:.2f}×{estimate}"
         text = ratio_in_words(self.ratio, self.low, self.high)
+        if self.at_least:
+            estimate = f", and about {self.ratio:.2f}× by the baseline's full run"
+            text = f"at least {self.low:.2f}×{estimate if self.high else ''}"
         return text if self.low is None or self.is_clear else f"no gain proven: {text}"
 
 

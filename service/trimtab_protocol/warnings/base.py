@@ -28,9 +28,14 @@ class WarningType:
         return Message(self.text.format(**fields).encode(errors="backslashreplace").decode())
 
 
+def concerning(about: object, message: Message) -> Message:
+    """The message, after the name of the file or the input that it concerns, if there is one."""
+    return message if about is None else Message(f"{about}: {message}")
+
+
 def warn(message: Message, about: object = None) -> None:
     """For the person who runs a command or a script. `about` is the file that it concerns."""
-    _LOGGER.warning("Warning: %s", message if about is None else f"{about}: {message}")
+    _LOGGER.warning("Warning: %s", concerning(about, message))
 
 
 def relay(warnings: Iterable[str]) -> None:

@@ -116,7 +116,8 @@ class Hosts:
             if len(earlier) >= WINDOW - 1 or len(host.unchecked) == 1:
                 host.unchecked.clear()
             return []
-        host.residuals.append(latest.raw - median(each.score for each in trusted))
+        # A reference that moved with the latest runs would let a slow drift pass for none.
+        host.residuals.append(latest.raw - median(each.score for each in trusted[:WINDOW]))
         tolerance = DRIFT * noise + LEVEL_TIMING
         if abs(host.residuals[-1] - host.level) <= tolerance:
             host.close_checks = max(0, host.close_checks - 1)

@@ -25,10 +25,14 @@ from trimtab_service.measure.comparison import (
     rounding_reach,
 )
 from trimtab_service.measure.intervals import Estimate, Interval, finite_exp
-from trimtab_service.measure.noise import LEVEL_TIMING
+from trimtab_service.measure.readings import LEAST_NOISE
 from trimtab_service.measure.runs import Observation
 
 FEWEST_ROUNDS = 3  # From this many pairs on, they speak for themselves.
+PROOF_MARGIN = math.log(2)  # The stopped run may itself be held up, and must still prove a gain.
+# Unseen load falls on one side alone more often than normal noise would, which so few runs cannot
+# show. The interval therefore takes only this share of the risk.
+RISK_SHARE = 0.5
 DISAGREEMENT = 3.0  # The baseline's runs disagree if they would make the error this much larger.
 
 
@@ -57,10 +61,16 @@ def short_gain(
         baseline = Side(_finished(baseline.earlier), fresh)
     runs = _Samples(baseline, challenger, design)
     gains, whole = runs.gains(baseline.counted), runs.gains(_finished(baseline.counted))
-    estimate, pooled = runs.estimate([]), runs.estimate(gains)
-    is_pooled = bool(fresh) and (estimate.kept < 3 or pooled.error < DISAGREEMENT * estimate.error)
-    estimate = pooled if is_pooled else estimate
-    reach = (estimate.planned(risk) if is_over else estimate.anytime(risk)).high
+    risk *= RISK_SHARE
+
+    def reach_of(estimate: Estimate) -> float:
+        interval = estimate.planned(risk) if is_over else estimate.anytime(risk)
+        return interval.high + runs.disturbance
+
+    alone, pooled = runs.estimate([]), runs.estimate(baseline.counted)
+    disagree = pooled.error > DISAGREEMENT * alone.error and reach_of(alone) < reach_of(pooled)
+    is_pooled = bool(fresh) and not disagree
+    reach = reach_of(estimate := pooled if is_pooled else alone)
     width = math.hypot(reach, runs.rounding)
     if is_pooled:
         interval = Interval(fmean(gains), fmean(gains) - width, fmean(gains) + width)
@@ -71,7 +81,7 @@ def short_gain(
         reach += (max(gains) - min(gains)) / 2
     else:
         # A stopped run leaves room for a drift, and the interval allows as much the other way.
-        centre, low = fmean(whole) if whole else min(gains), min(gains) - width
+        centre, low = fmean(whole) if whole else max(gains), min(gains) - width
         interval = Interval(centre, low, 2 * centre - low if whole else math.inf)
     sides = runs.typical_values(interval.centre)
     return gain_of(pairs, design, risk, is_over=is_over)._replace(
@@ -87,6 +97,15 @@ def short_gain(
     )
 
 
+def cost_to_prove(baseline: Side, challenger: Side, design: Design, risk: float) -> float:
+    """How long the baseline must run to prove a gain, given the challenger's runs."""
+    runs = _Samples(baseline, challenger, design)
+    width = math.hypot(
+        runs.estimate([]).planned(RISK_SHARE * risk).high + runs.disturbance, runs.rounding
+    )
+    return runs.typical_values(width + PROOF_MARGIN)[0]
+
+
 class _Samples:
     """The runs that count, as logarithms if they are all positive."""
 
@@ -99,20 +118,20 @@ class _Samples:
         columns = [[*map(self._value, runs)] for runs in (baseline.counted, challenger.fresh)]
         self.rounding = rounding_reach([columns], [1.0], readings, design, self.is_ratio)
         unknown = (r.uncertainty if self.is_corrected else r.slowdown for r in readings)
-        self._disturbance = max(unknown) / 2
+        # All the runs of one side may have been held up alike, which no variance would show.
+        self.disturbance = max(unknown) if self.is_ratio else 0.0
 
     def gains(self, runs: Sequence[Observation]) -> list[float]:
         """The challenger's gain over each of these runs of the baseline."""
         return [self._sign * (self._score(run) - self._centre) for run in runs]
 
-    def estimate(self, gains: Sequence[float]) -> Estimate:
-        """The error of the mean of these gains, or with none that of a single gain."""
-        samples = [[*map(self._score, self._challenger.counted)], *filter(None, [gains])]
-        deviation = _pooled_deviation(samples)
-        if self.is_ratio:
-            # Few runs may agree by chance, and all of one side may have been held up alike.
-            deviation = math.hypot(max(deviation, LEVEL_TIMING), self._disturbance)
-        error = deviation * math.sqrt(1 / len(self._challenger.fresh) + 1 / max(1, len(gains)))
+    def estimate(self, pooled: Sequence[Observation]) -> Estimate:
+        """The error of the gain over these runs of the baseline, or with none over a single one."""
+        sides = filter(None, (self._challenger.counted, pooled))
+        # The waits are allowed for by themselves, and must not pass for noise as well.
+        samples = [[self._scaled(run.reading.undisturbed) for run in runs] for runs in sides]
+        deviation = max(_pooled_deviation(samples), LEAST_NOISE if self.is_ratio else 0.0)
+        error = deviation * math.sqrt(1 / len(self._challenger.fresh) + 1 / max(1, len(pooled)))
         return Estimate(0.0, error, 1 + sum(len(sample) - 1 for sample in samples))
 
     def typical_values(self, gain: float) -> tuple[float, float]:
@@ -124,7 +143,10 @@ class _Samples:
         return run.reading.undisturbed if self.is_corrected else run.reading.value
 
     def _score(self, run: Observation) -> float:
-        return math.log(self._value(run)) if self.is_ratio else self._value(run)
+        return self._scaled(self._value(run))
+
+    def _scaled(self, value: float) -> float:
+        return math.log(value) if self.is_ratio else value
 
 
 def _finished(runs: Sequence[Observation]) -> list[Observation]:

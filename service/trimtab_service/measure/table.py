@@ -68,7 +68,9 @@ class Table(Mapping[Setting, Evidence]):
         if seen.kind == "finished" or (seen.kind == "capped" and seen.task in runs.finished):
             return self._measure(seen, incumbent)
         if math.isfinite(seen.value) and seen.task not in runs.finished:
-            runs.stopped[seen.task] = seen
+            # The comparison may stop a slow baseline sooner than the search did, which says less.
+            is_news = seen.purpose != "confirm" or seen.task not in runs.stopped
+            runs.stopped[seen.task] = seen if is_news else runs.stopped[seen.task]
         return []
 
     def outcome(self, setting: Setting) -> Outcome:

@@ -40,8 +40,9 @@ def changed(params: Params, baseline: Params | None) -> list[str]:
     """The names of the parameters that differ. Without a baseline, none counts as a change."""
     if baseline is None:
         return []
-    usual = {name: identity(value) for name, value in baseline.items()}
-    return [name for name, value in params.items() if identity(value) != usual.get(name)]
+    # Most values are the very same object, and a large space is compared thousands of times.
+    unlike = (name for name, value in params.items() if value is not baseline.get(name, ...))
+    return [n for n in unlike if n not in baseline or identity(params[n]) != identity(baseline[n])]
 
 
 def loose_ends(space: Space, params: Params, baseline: Params | None) -> int:
@@ -128,7 +129,7 @@ class Ablation:
             numbers = options.keys() & self._numbers(simpler).keys()
             for extra in range(FINER + 1):
                 rounded = {name: options[name][: extra + 1][-1] for name in numbers}
-                yield self._space.allowed(simpler | rounded) or simpler
+                yield self._space.altered(simpler, rounded, {}) or simpler
 
     def _roundings(self, params: Params, weighed: list[str]) -> dict[str, list[Scalar]]:
         """For each number: the rounding that the model likes best, and the finer ones.
@@ -140,7 +141,7 @@ class Ablation:
             found[name] = [each for each in roundings(value) if self._space.has(name, each)]
             if name not in weighed:
                 continue
-            others = (self._space.allowed(params | {name: each}) for each in found[name])
+            others = (self._space.altered(params, {name: each}, {}) for each in found[name])
             if len(allowed := list(filter(None, others))) > 1:
                 means = [mean for mean, _ in self._gains(allowed[:-1], params)]
                 allowed = allowed[means.index(max(means)) :]
@@ -164,7 +165,7 @@ class Ablation:
         usual = self._baseline or {}
         if name not in usual or identity(params.get(name, usual[name])) == identity(usual[name]):
             return None
-        return self._space.nearest(params | {name: usual[name]}, usual)
+        return self._space.altered(params, {name: usual[name]}, usual)
 
     def _gains(self, candidates: list[Params], params: Params) -> list[tuple[float, float]]:
         """Each candidate's gain over `params` with the prices allowed for, and its deviation."""

@@ -22,6 +22,7 @@ EASY_SHARE = 0.1  # Runs that the proof can do without get no more than this sha
 SMALL_ROUNDS = 4  # If it cannot be short, it still gets this many rounds, up to half the trials.
 MOST_ROUNDS = 40  # More rounds would narrow the interval too slowly.
 MARGINS = 3.0  # The gain must span this many half-widths, since its estimate is a guess.
+SHORT_MARGINS = 1.5  # Where each run is missed by the search, a smaller margin has to do.
 LARGE_GAIN, LOUDEST = math.log(2.5), 15  # An outlier rarely hides this, or so many deviations.
 LEAST_PROOF = 2.0  # A slow baseline runs at least this many times as long as the challenger.
 LEAST_SAVING = 2.0  # It is stopped only if a full run would take this many times as long again.
@@ -73,7 +74,7 @@ def _short(
         return None
     gain, noise = _gain(ranking, candidate, baseline), _noise(ranking, progress)
     allowed, needs = _allowed(progress, TIME_SHARE), Needs(2, own + usual)
-    while MARGINS * _short_reach(needs.runs) * noise >= gain:
+    while SHORT_MARGINS * _short_reach(needs.runs) * noise >= gain:
         more = Needs(needs.runs + 1, needs.price + (usual if needs.runs % 2 else own))
         if not more.price.fits(allowed):
             break
@@ -86,7 +87,7 @@ def _short(
 def _for_slow_baseline(
     ranking: Ranking, progress: Progress, candidate: Setting, baseline: Setting
 ) -> Needs | None:
-    """One run of the baseline between two of the challenger, if it is too slow for more."""
+    """One run of the baseline and two of the challenger, if it is too slow for more."""
     if not ranking.is_timing or progress.budget.unlimited:
         return None
     cost, stopped_at = ranking.value(candidate), ranking.stopped_at(baseline)

@@ -16,6 +16,7 @@ from trimtab_service.space.space import Setting, Space
 PRICE = 5.0  # A repeat must be this many times as likely to change the answer as a new setting.
 LEAST_CHANCE = 0.02  # With no new setting left, even this chance of winning is worth a repeat.
 MOST_RUNS = 6  # A setting that has not won after this many runs is no better than the incumbent.
+WORST_LUCK = math.log(4)  # A run that trails by more is too unlikely to have been an outlier.
 WATCH_EVERY = 15  # The incumbent runs this often on each host, which shows noise and drift.
 MEETING_PACE = 1.2  # The search uses this many tasks for each unit of the root of its trials.
 MOST_STOPS = 2  # The incumbent runs on a task once this many in a row were capped there.
@@ -111,11 +112,17 @@ def last_resort(ranking: Ranking, progress: Progress) -> Repeat | None:
         if _may_repeat(ranking, progress, setting)
         and (
             ranking.chance_to_beat(setting, incumbent) > LEAST_CHANCE
-            or not ranking.of(setting).is_repeated
+            or (not ranking.of(setting).is_repeated and not _is_beyond_luck(ranking, setting))
         )
     ]
     least_known = min(in_doubt, key=lambda setting: ranking.of(setting).samples, default=None)
     return _repeat_of(ranking, progress, least_known)
+
+
+def _is_beyond_luck(ranking: Ranking, setting: Setting) -> bool:
+    assert ranking.incumbent is not None
+    gap = ranking.of(setting).score - ranking.of(ranking.incumbent).score
+    return ranking.is_timing and gap > WORST_LUCK
 
 
 def _repeat_of(ranking: Ranking, progress: Progress, setting: Setting | None) -> Repeat | None:

@@ -15,7 +15,7 @@ from trimtab_service.measure.intervals import RISK
 from trimtab_service.measure.ranking import Ranking
 from trimtab_service.measure.readings import Task
 from trimtab_service.measure.runs import Observation
-from trimtab_service.measure.short_comparison import FEWEST_ROUNDS, Side, short_gain
+from trimtab_service.measure.short_comparison import FEWEST_ROUNDS, Side, cost_to_prove, short_gain
 from trimtab_service.policy.prices import Price
 from trimtab_service.policy.progress import TRIALS_SPENT, Progress, TrialView
 from trimtab_service.space.space import Setting
@@ -81,17 +81,31 @@ class Confirmation:
 
     @property
     def has_ended(self) -> bool:
-        return self.is_handed_out and not any(t.is_open for runs in self.rounds for t in runs)
+        return self.is_handed_out and not self._is_running
 
     @property
-    def baseline_cap(self) -> float | None:
-        """Runs beyond the plan have none, since a stopped one has then proved too little."""
-        return self._baseline_cap if self.extended_at is None else None
+    def _is_running(self) -> bool:
+        return any(trial.is_open for trials in self.rounds for trial in trials)
 
     @property
     def gains_from_repeats(self) -> bool:
         """More runs of the same tasks say nothing of others, and nothing new if runs are exact."""
         return not (self.design.is_sample or self.design.is_exact)
+
+    def baseline_cap(self) -> float | None:
+        """The planned one, or more if the challenger's runs have turned out to vary much.
+
+        Runs beyond the plan have none, since a stopped one has then proved too little.
+        """
+        if self._baseline_cap is None or self.extended_at is not None:
+            return None
+        own = self.finished_runs(self.challenger) if self.challenger else []
+        usual = self._side(self.baseline, own[0].host) if own else None
+        if not (usual and usual.earlier):
+            return self._baseline_cap
+        challenger = self._side(self.challenger, own[0].host)
+        needed = cost_to_prove(usual, challenger, self.design, RISK - ANYTIME_RISK)
+        return max(self._baseline_cap, needed)
 
     def has_seen(self, setting: Setting | None) -> bool:
         return setting in (*self.considered, self.challenger, self.baseline)
@@ -129,7 +143,9 @@ class Confirmation:
         self, ranking: Ranking, worker: str | None, host: str | None, stale_before: float
     ) -> tuple[Setting, Task, int] | None:
         """A setting, its task and its round, or None while this worker has to wait."""
-        if self.is_handed_out:
+        is_short = self.earlier and self.runs < 2 * FEWEST_ROUNDS
+        # Runs that are made at one moment share their luck, which so few cannot afford.
+        if self.is_handed_out or (is_short and self._is_running):
             return None
         begun = {i: runs[-1] for i, runs in enumerate(self.rounds) if len(runs) < self.width}
         same_host = [i for i, last in begun.items() if last.host == host]
@@ -138,7 +154,9 @@ class Confirmation:
         abandoned = [
             i for i, last in begun.items() if (last.finished_at or math.inf) < stale_before
         ]
-        if (round_ := next(iter(own + fresh + same_host + abandoned), None)) is None:
+        # The challenger's runs say how soon a slow baseline may be stopped, so they go first.
+        ahead = fresh + own if self._baseline_cap and self.extended_at is None else own + fresh
+        if (round_ := next(iter(ahead + same_host + abandoned), None)) is None:
             return None
         members = [setting for setting in (self.challenger, self.baseline) if setting]
         if round_ in begun:
@@ -172,18 +190,16 @@ class Confirmation:
         risk = RISK - ANYTIME_RISK if is_over else ANYTIME_RISK
         is_short = len(pairs) < FEWEST_ROUNDS and len({run.host for run, _ in paired}) == 1
         if is_short and self.earlier:
-            baseline, challenger = map(self._side, paired[0])
+            baseline, challenger = (self._side(run.setting, run.host) for run in paired[0])
             gain = short_gain(pairs, baseline, challenger, design, risk, is_over=is_over)
         else:
             gain = gain_of(pairs, design, risk, is_over=is_over)
         return gain if math.isfinite(gain.reach) else None
 
-    def _side(self, like: Observation) -> Side:
-        """The runs of this run's setting on its host."""
-
+    def _side(self, setting: Setting | None, host: str | None) -> Side:
         def alike(trials: Iterable[TrialView]) -> list[Observation]:
-            runs = filter(None, (t.observation() for t in trials if t.setting is like.setting))
-            return [r for r in runs if r.host == like.host and r.kind in ("finished", "capped")]
+            runs = filter(None, (t.observation() for t in trials if t.setting is setting))
+            return [r for r in runs if r.host == host and r.kind in ("finished", "capped")]
 
         return Side(alike(self.earlier), alike(chain.from_iterable(self.rounds)))
 

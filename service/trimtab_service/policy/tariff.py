@@ -18,7 +18,8 @@ class Tariff:
 
     def __init__(self, definition: Definition) -> None:
         self._is_cost = definition.goal == "fastest"
-        self._counts_time = definition.unit == "s" or not self._is_cost
+        self._are_values_seconds = definition.unit == "s"
+        self._counts_time = self._are_values_seconds or not self._is_cost
         built = set(definition.build_parameters)
         self._build_places = [at for at, name in enumerate(definition.space) if name in built]
         self.least = LEAST_SECONDS if self._counts_time else 0.0
@@ -41,7 +42,7 @@ class Tariff:
             self.spent_on_real += value + _rounded([overhead])
         else:
             self.spent_on_smaller += value + _rounded([overhead])
-        self._seconds.append(seconds)
+        self._seconds.append(max(seconds, value) if self._are_values_seconds else seconds)
         (self._builds if is_new_build else self._overheads[size]).append(overhead)
 
     def run(self, size: Size | None) -> float | None:

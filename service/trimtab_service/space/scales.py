@@ -6,9 +6,7 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any, Literal, Protocol
 
-import numpy as np
-
-from trimtab_optimizers.core.domain import FEW_LEVELS, Axis, Vector
+from trimtab_optimizers.core.domain import FEW_LEVELS, Axis
 from trimtab_protocol.schemas import (
     FloatParameter,
     IntParameter,
@@ -21,14 +19,14 @@ from trimtab_service.errors import quoted
 
 
 class Scale(Protocol):
+    """It `is_even` if its values are countable, and each has an equal part of the axis."""
+
     axis: Axis
+    is_even: bool
 
     def decode(self, unit: float) -> Scalar: ...
 
     def encode(self, value: Scalar) -> float: ...
-
-    def snap(self, units: Vector) -> Vector:
-        """Each unit coordinate moved to the one that encodes its value."""
 
     def check(self, value: Scalar) -> Scalar:
         """The value as the scale would hand it out, or a ValueError."""
@@ -39,7 +37,7 @@ class Scale(Protocol):
 
 class _Interval:
     def __init__(self, low: float, high: float, log: bool, levels: int | None) -> None:
-        self._log = log
+        self._log, self.is_even = log, bool(levels) and not log
         start, end = (math.log(low), math.log(high)) if log else (low, high)
         self.axis = Axis(start, end, levels)
 
@@ -77,9 +75,6 @@ class Continuous(_Interval):
 
     def encode(self, value: Scalar) -> float:
         return self._unit(_number(value))
-
-    def snap(self, units: Vector) -> Vector:
-        return units
 
     def check(self, value: Scalar) -> float:
         return float(_within(value, self._low, self._high))
@@ -125,12 +120,6 @@ class Stepped(_Interval):
             return self._unit(_number(value))
         return ((_number(value) - self._parameter.low) / self._step + 0.5) / (self._last + 1)
 
-    def snap(self, units: Vector) -> Vector:
-        if not self._log:
-            return _centres(units, self._last + 1)
-        distinct, rows = np.unique(units, return_inverse=True)
-        return np.array([self.encode(self.decode(unit)) for unit in distinct.tolist()])[rows]
-
     def check(self, value: Scalar) -> int | float:
         number = _within(value, self._parameter.low, self._parameter.high)
         if isinstance(self._parameter, IntParameter) and number == int(number):
@@ -148,7 +137,7 @@ class Stepped(_Interval):
 
 class Choices:
     def __init__(self, values: list[Scalar], kind: Literal["choice", "ordinal"] = "choice") -> None:
-        self._values = values
+        self._values, self.is_even = values, True
         self._index = {identity(value): index for index, value in enumerate(values)}
         self.axis = Axis(0.0, len(values), len(values), kind)
         whole = [value for value in values if type(value) is int and value > 0]
@@ -160,9 +149,6 @@ class Choices:
     def encode(self, value: Scalar) -> float:
         return (self._index[identity(value)] + 0.5) / len(self._values)
 
-    def snap(self, units: Vector) -> Vector:
-        return _centres(units, len(self._values))
-
     def check(self, value: Scalar) -> Scalar:
         if identity(value) not in self._index:
             raise ValueError(f"{quoted(value)} is not one of {quoted(self._values[:20])}")
@@ -170,10 +156,6 @@ class Choices:
 
     def values(self) -> Iterable[Scalar]:
         return self._values
-
-
-def _centres(units: Vector, levels: int) -> Vector:
-    return np.asarray((np.minimum(np.floor(units * levels), levels - 1) + 0.5) / levels)
 
 
 def _with_places(scale: Scale, powers: Iterable[int]) -> Axis:

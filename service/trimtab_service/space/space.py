@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from random import Random
 from typing import Any
 
@@ -24,6 +24,7 @@ from trimtab_service.space.scales import Scale, scale_of
 Key = tuple[Any, ...]
 
 _NEAR_BOUND = 0.002
+_REMEMBERED_POINTS = 4096
 # Listing the settings ends after this many steps without an allowed one: about a second.
 _MOST_STEPS_IN_VAIN = 300_000
 
@@ -61,6 +62,13 @@ class Space(Domain):
         self.varying = [name for name, scale in self._scales.items() if scale.axis.levels != 1]
         self.axes = [self._scales[name].axis for name in self.varying]
         self.has_rules = bool(self._rules)
+        # Each step of choosing an answer fits a model to the same settings.
+        self.point_of = lru_cache(_REMEMBERED_POINTS)(self._point_of)
+        scales = [self._scales[name] for name in self.varying]
+        # Most axes have evenly spaced values, and are snapped all at once.
+        self._even = np.flatnonzero([scale.is_even for scale in scales])
+        self._even_levels = np.array([scales[at].axis.levels for at in self._even])
+        self._uneven = {at: s for at, s in enumerate(scales) if s.axis.levels and not s.is_even}
 
     @classmethod
     def of(cls, definition: Definition) -> "Space":
@@ -82,6 +90,9 @@ class Space(Domain):
         scales = self._scales
         return np.array([scales[n].encode(params[n]) if n in params else 0.5 for n in self.varying])
 
+    def _point_of(self, setting: Setting) -> Vector:
+        return self.encode(setting.params)
+
     def check(self, given: Params, field: str) -> Params:
         """A user's setting as the space would hand it out."""
         for name in given:
@@ -102,6 +113,16 @@ class Space(Domain):
             return self.check(params, "")
         except Invalid:
             return None
+
+    def altered(self, params: Params, values: Params, usual: Params) -> Params | None:
+        """One of its settings with these values in place, or None if that breaks a rule.
+
+        A parameter that they make active is as `usual`, or else mid-range.
+        """
+        if not self._conditions.deciding.isdisjoint(values):
+            return self.nearest(params | values, usual)
+        altered = params | {name: self._scales[name].check(each) for name, each in values.items()}
+        return None if self._broken_rule(altered) else altered
 
     def has(self, name: str, value: Scalar) -> bool:
         """Whether a parameter can take this value, whatever the others are."""
@@ -162,7 +183,7 @@ class Space(Domain):
     def snap(self, point: Vector) -> Vector:
         if not self._conditions and not any(axis.levels for axis in self.axes):
             return point
-        return self.encode(self.decode(point))
+        return np.asarray(np.nan_to_num(self.masked(point[None])[0], nan=0.5))
 
     def active(self, point: Vector) -> Mask:
         params = self.decode(point)
@@ -170,8 +191,13 @@ class Space(Domain):
 
     def masked(self, points: Vector) -> Vector:
         snapped = points.copy()
-        for position, name in enumerate(self.varying):
-            snapped[:, position] = self._scales[name].snap(points[:, position])
+        levels = self._even_levels
+        cells = np.minimum(np.floor(points[:, self._even] * levels), levels - 1)
+        snapped[:, self._even] = (cells + 0.5) / levels
+        for at, scale in self._uneven.items():
+            distinct, rows = np.unique(points[:, at], return_inverse=True)
+            units = [scale.encode(scale.decode(unit)) for unit in distinct.tolist()]
+            snapped[:, at] = np.array(units)[rows]
         if self._conditions and len(points):
             # Candidates come in hundreds, and most of them share the values that decide.
             deciding = [name in self._conditions.deciding for name in self.varying]

@@ -30,16 +30,17 @@ def simplest_tie(state: State) -> Setting | None:
     return min(ties, key=lambda setting: len(ablation.changed(setting.params, usual)))
 
 
-def model_of(state: State) -> "Model":
+def model_of(state: State, earlier: "Model | None" = None) -> "Model":
     from trimtab_service.study.model import Model
 
-    return Model(state)
+    return Model(state, earlier)
 
 
 class Confirmer:
     def __init__(self, state: State, emit: events.Emit) -> None:
         self._state = state
         self._emit = emit
+        self._model: Model | None = None
 
     def due(self, progress: Progress, *, is_exhausted: bool = False) -> schedule.Schedule | None:
         state = self._state
@@ -155,7 +156,7 @@ class Confirmer:
         spare = progress.trials_left - current.runs if current.reason == TRIALS_SPENT else 0
         left, shares = int(max(left, spare)), {}
         if state.space.axes and winner is not state.baseline:
-            model = model_of(state)
+            model = self._model = model_of(state, self._model if current.chosen else None)
             believed = (s for s in model.believed if s is not state.baseline)
             hoped = [s for s in believed if ranking.may_beat(s, winner)]
             if left > 0 and hoped and ranking.untested(hoped[0]):
@@ -169,7 +170,7 @@ class Confirmer:
         if spare > 0 or (left > 0 and is_lucky):
             return self._run_of(winner.params, progress)
         runs = current.runs + state.playoff_runs
-        earlier = self._earlier(current, winner)
+        earlier, self._model = self._earlier(current, winner), None
         self._emit(events.Simplified(state.first_trial(winner).id, shares, runs, earlier))
         return None
 

@@ -33,21 +33,22 @@ class Model:
     """
 
     @one_thread()
-    def __init__(self, state: State) -> None:
+    def __init__(self, state: State, earlier: "Model | None" = None) -> None:
         self._state, self._space = state, state.space
         traits, settings = traits_of(state.definition, state.space), {}
         history = History(state.space, state.definition.equality_tolerance, len(state.smaller))
         every = [*(each.standings for each in state.smaller), state.standings]
         for own, standings in zip(history.sizes, every, strict=True):
             for setting in standings.ranking.evidence:
-                record, _ = own.claim(state.space.encode(setting.params), is_given=True)
+                record = own.add(setting.key, state.space.point_of(setting))
                 outcome, own.noise, own.tasks = standings.told(setting)
                 own.settle(record, outcome)
                 settings[record] = setting
         archive = Archive(Context(history, np.random.default_rng(0), traits, 0, []))
         archive.refresh()
-        self._posterior = Posterior(archive)
-        self._posterior.fit(is_careful=True)
+        history.prices = state.prices
+        self._posterior: Posterior = Posterior(archive)
+        self._posterior.fit_with_care(earlier._posterior if earlier else None)
         self.believed: list[Setting] = [settings[record] for record in self._posterior.believed]
         self.effects = Effects(self.rises, LARGE_EFFECT * self._posterior.noise)
 

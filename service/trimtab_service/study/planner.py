@@ -2,6 +2,7 @@
 
 import logging
 import math
+from functools import partial
 
 from trimtab_protocol.schemas import Ask, Purpose, Size
 from trimtab_protocol.warnings import operating
@@ -43,19 +44,19 @@ class Planner:
             return None
         if is_real_work and not self._may_explore(progress):
             return self._best_known(progress)
-        hopeful = state.standings.hopeful()
+        hopeful, again = state.standings.hopeful(), partial(self._if_affordable, progress)
         if plan := (
             (None if is_real_work else self.confirmer.simplify_exactly(progress))
             or self._left_over(progress)
-            or self._again(repeats.upkeep(ranking, progress, request.host))
-            or self._again(repeats.for_front(ranking, progress, hopeful, is_free=False))
-            or self._again(repeats.worth_more_than_new(ranking, progress, is_free=is_real_work))
-            or self._again(self._retry(progress, at_once=False))
+            or again(repeats.upkeep(ranking, progress, request.host))
+            or again(repeats.for_front(ranking, progress, hopeful, is_free=False))
+            or again(repeats.worth_more_than_new(ranking, progress, is_free=is_real_work))
+            or again(self._retry(progress, at_once=False))
             or self._new(progress)
             # From here on, the space has no new setting.
-            or self._again(repeats.for_front(ranking, progress, hopeful, is_free=True))
-            or self._again(self._retry(progress, at_once=True))
-            or self._again(repeats.last_resort(ranking, progress))
+            or again(repeats.for_front(ranking, progress, hopeful, is_free=True))
+            or again(self._retry(progress, at_once=True))
+            or again(repeats.last_resort(ranking, progress))
         ):
             return plan
         if is_real_work and progress.budget.unlimited:
@@ -87,7 +88,8 @@ class Planner:
             return None
         if self._opens(setting, size):
             if current and not smaller:
-                return current.baseline_cap
+                cap = current.baseline_cap()
+                return cap and min(cap, progress.in_values(progress.left) or cap)
             return state.caps.of_baseline(smaller.ranking if smaller else ranking, progress)
         ceiling, best = self._ceiling(progress), ranking.clear_record() or ranking.incumbent
         if smaller:
@@ -108,7 +110,9 @@ class Planner:
     def _ceiling(self, progress: Progress) -> float:
         if progress.in_values(progress.whole) == math.inf or self._state.confirming:
             return math.inf
-        return schedule.ceiling(progress, self.confirmer.planned(progress))
+        # Smaller sizes have vouched for a setting, so it is no gamble that must be kept cheap.
+        runs = schedule.RUNS_TO_PROVE / (2 if self._state.smaller else 1)
+        return schedule.ceiling(progress, self.confirmer.planned(progress), runs)
 
     def _retry(self, progress: Progress, *, at_once: bool) -> Repeat | None:
         state = self._state
@@ -145,6 +149,14 @@ class Planner:
         if seed := state.warm_start.next_seed(state):
             return Plan(seed.params, "search", task_for(state.ranking, progress, None))
         return None
+
+    def _if_affordable(self, progress: Progress, repeat: Repeat | None) -> Plan | None:
+        """A known setting has no tight cap, so a slow one could take what is kept for the end."""
+        if repeat and (schedule := self.confirmer.planned(progress)):
+            spare = progress.left - schedule.reserve
+            if not progress.price_of(repeat.setting).scaled(trials=0).fits(spare):
+                return None
+        return self._again(repeat)
 
     def _again(self, repeat: Repeat | None) -> Plan | None:
         if repeat is None:

@@ -23,6 +23,7 @@ DEAR_RUNS = 3.0
 # One run seldom changes the model's mind, though a dozen may. So the smaller sizes come first until
 # they have cost this share of the runs at the real size, with this many that are still to come.
 EARLY_SHARE, RUNS_AHEAD = 0.1, 4
+UNKNOWN_GROWTH = 100.0  # Until more is known, the real size is taken to be this much dearer.
 MOST_TRIALS = 300  # A budget without a limit on trials is charged as if it had this one.
 
 
@@ -118,11 +119,14 @@ class SmallerSizes:
         is_open = not self.have_had_their_share(whole)
         smaller = [tariff.run(each.size) if is_open else math.inf for each in self]
         known = [price for price in (*smaller, real) if price and price < math.inf]
-        dearest = max(known, default=1.0)
+        dearest = max(known, default=1.0) * (1.0 if real else UNKNOWN_GROWTH)
         trial = DEAR_RUNS * (dearest + tariff.build) / min(whole.trials, MOST_TRIALS) + tariff.least
         unit = (real or dearest) + trial
         charged = self.spent.trials * trial + tariff.spent_on_smaller
         are_owed = is_open and charged < EARLY_SHARE * (tariff.spent_on_real + RUNS_AHEAD * unit)
         runs = (((price or 0.0) + trial) / unit for price in smaller)
         affordable = tariff.affordable(whole, next((each.size for each in self), real_size))
-        return Prices((*runs, 1.0), tariff.build / unit, tariff.seconds, affordable, are_owed)
+        # A worker that replays recorded costs is in no hurry, however soon its results come.
+        is_timed = self._definition.unit == "s" or whole.seconds < math.inf
+        seconds = tariff.seconds if is_timed else math.inf
+        return Prices((*runs, 1.0), tariff.build / unit, seconds, affordable, are_owed)

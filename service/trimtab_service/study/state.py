@@ -5,7 +5,7 @@ import math
 from collections import ChainMap, Counter
 from statistics import fmean
 
-from trimtab_optimizers.core.outcome import REAL
+from trimtab_optimizers.core.outcome import REAL, Prices
 from trimtab_optimizers.registry import find_method
 from trimtab_protocol.schemas import Budget, Definition, Size, StudyState, TrialState
 from trimtab_service.measure.comparison import Design
@@ -120,6 +120,13 @@ class State(Trials):
     def ranking(self) -> Ranking:
         return self.standings.ranking
 
+    @property
+    def prices(self) -> Prices:
+        """What a method is told of them. A deadline plays no part, since a replay has no clock."""
+        budget = self.definition.budget
+        limits = (limit or math.inf for limit in (budget.trial_limit, budget.seconds, budget.cost))
+        return self.smaller.prices(self.tariff, Price(*limits))
+
     def real_runs(self, *states: TrialState) -> int:
         """How many of its own trials at the real size have ended so."""
         return sum(self.counts[s] - self.imported[s] - self.smaller.counts[s] for s in states)
@@ -202,9 +209,7 @@ class State(Trials):
         self.search.note_outcome(setting, told, self.place_of(size))
 
     def _note_prices(self) -> None:
-        budget = self.definition.budget
-        limits = (limit or math.inf for limit in (budget.trial_limit, budget.seconds, budget.cost))
-        self.search.note_prices(self.smaller.prices(self.tariff, Price(*limits)))
+        self.search.note_prices(self.prices)
 
     def _apply_to_study(self, data: events.Data) -> None:
         match data:

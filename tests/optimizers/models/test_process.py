@@ -24,11 +24,14 @@ def drawn_data(rng, tasks, rows=24):
     return Data(points, values, is_censored, variances, settings, on, coupling)
 
 
-@pytest.mark.parametrize("tasks", [1, 4])
+@pytest.mark.parametrize(("tasks", "smallness"), [(1, None), (4, None), (4, [0, 0, 1, 0.4])])
 @pytest.mark.parametrize("seed", range(3))
-def test_the_gradient_agrees_with_finite_differences(tasks, seed):
-    rng, prior = np.random.default_rng(seed), Prior(AXES)
+def test_the_gradient_agrees_with_finite_differences(tasks, smallness, seed):
+    rng, prior = np.random.default_rng(seed), Prior(AXES, has_sizes=bool(smallness))
     data = drawn_data(rng, tasks)
+    if smallness:
+        weights = np.array([0.5, 0.5, 0, 0])
+        data = data._replace(coupling=Coupling.of(np.zeros(4), weights, np.array(smallness)))
     likelihood, sites = Likelihood(prior, data), (data.values, np.full(len(data.values), 0.5))
 
     def log_posterior(state):

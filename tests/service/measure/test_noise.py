@@ -51,7 +51,7 @@ def test_the_faster_setting_wins_on_a_machine_that_slows(seed):
 
 @pytest.mark.parametrize(
     ("in_search", "order"),
-    [(3.5, "winner baseline baseline winner winner baseline"), (50.0, "winner baseline winner")],
+    [(3.5, "winner baseline baseline winner baseline winner"), (50.0, "winner winner baseline")],
 )
 def test_the_speed_up_comes_from_fresh_interleaved_runs(in_search, order):
     def run(trial):

@@ -52,7 +52,9 @@ def test_a_search_is_replayed_only_if_that_is_quick(seconds_each, is_replayed):
     readings = itertools.count(0.0, seconds_each)
     bench.clock.work = lambda: next(readings)
     bench.restart()
-    trial = bench.one()
+    # A repeat needs no search, and so no replay.
+    while (trial := bench.one()).purpose != "search":
+        bench.tell(trial, bowl(trial))
     assert ("warmed" not in [event.kind for event in bench.study.unsaved]) == is_replayed
     assert next(readings) < 1
     bench.tell(trial, bowl(trial))

@@ -10,11 +10,13 @@ from trimtab_optimizers.core.domain import Vector, mirror
 from trimtab_optimizers.core.method import Context
 
 LARGEST_DESIGN = 7  # Far turns go on exploring after the design, so it can be small.
-SMALLEST_DESIGN, DESIGN_SHARE = 2, 0.125  # In a small budget it gets only this share of the runs.
+SMALLEST_DESIGN, DESIGN_SHARE = 4, 0.125  # In a small budget it gets only this share of the runs.
 MOST_CHOICES = 12  # The design gives each choice a first run, unless there are more than this.
 PARENTS = 3  # Candidates are changes of this many of the best settings.
 ANYWHERE = 300  # This many candidates come from the whole space.
-FRESH_DRAWS = 60  # Rules make draws slow, so under them only this many are new in each turn.
+# Under rules, only this many are new in each turn, since those make draws slow. Among very many
+# parameters this many are all, since a random setting then stands no chance.
+FRESH_DRAWS, MANY_AXES = 60, 40
 MOST_MOVES = 300  # Beyond this many changes of one parameter, a random draw of them is scored.
 RANGE_STEPS = 36  # The wide ranges share this many steps, and each gets six at least.
 DECADES = 3.0  # Steps span this many powers of ten, since the right size is unknown.
@@ -79,11 +81,12 @@ class Candidates:
     def anywhere(self) -> Vector:
         """Allowed points, which are fewer if the rules make them hard to find."""
         domain, n = self._domain, self._context.dimension
+        most = ANYWHERE if n < MANY_AXES else FRESH_DRAWS
         if not domain.has_rules:
-            return domain.masked(self._rng.random((ANYWHERE, n)))
-        count = FRESH_DRAWS if len(self._drawn) else ANYWHERE
+            return domain.masked(self._rng.random((most, n)))
+        count = FRESH_DRAWS if len(self._drawn) else most
         fresh = np.reshape([*islice(domain.samples(self._rng, 10 * count), count)], (-1, n))
-        self._drawn = np.vstack([domain.masked(fresh), self._drawn])[:ANYWHERE]
+        self._drawn = np.vstack([domain.masked(fresh), self._drawn])[:most]
         return self._drawn
 
     def changes(self, points: Vector) -> Vector:

@@ -12,6 +12,7 @@ setting (the knowledge gradient of Frazier, Powell and Dayanik, 2009, against a 
 
 import math
 from collections.abc import Callable, Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -37,8 +38,10 @@ EARLY = 50  # Beyond this many settings there are no far turns, and the reluctan
 FAR_EVERY = 4  # Until then, one turn in this many is a far one.
 AMBITION = 0.8  # A far turn counts a gain only beyond this many large effects.
 RELUCTANCE = 0.015  # Each change from the baseline must promise this much.
+CLIMBS = 4  # The best candidate is changed further up to this many times, while that pays.
 MENDED = 4  # In this many of the best changes, other parameters may follow to keep the rules.
 FAIR_TURNS = 0.5  # This share of the turns leaves the choice of a task to the study.
+BATCH_SHARE = 0.25  # One fit gives at most this share of the runs so far, or they would be blind.
 LAST_RESORT = 1e4  # With this taken off its log score, a run is made only if no other is left.
 FAILURE_PENALTY = 3.0  # Each failure of a value that has never worked takes this off a log score.
 
@@ -53,10 +56,14 @@ class BayesSearch:
         self._posterior = Posterior(archive)
         self._candidates = Candidates(archive.context)
         self._turn = 0
+        self._batch: list[Proposal] = []
 
     def propose(self) -> Proposal | None:
         """The most promising new run, or None if no candidate is new."""
         posterior, in_production = self._posterior, self._archive.context.traits.in_production
+        while self._batch:
+            if self._is_new((proposal := self._batch.pop()).point, proposal.size):
+                return proposal
         posterior.fit()
         self._assume_unknown()
         self._turn += 1
@@ -70,10 +77,40 @@ class BayesSearch:
                 groups += self._around(parent, scored)
             found = self._best_of(groups)
             if found is not None and not in_production:
-                found = self._best_of(self._around(found[0], scored))
-        if found is None:
-            return None
-        (point, size), believed = found, [record.point for record in posterior.believed[:PARENTS]]
+                found = self._climbed(found, groups, scored)
+                self._batch = [self._proposal(*each) for each in self._more(groups, scored)][::-1]
+        return found and self._proposal(*found)
+
+    def _climbed(
+        self, start: tuple[Vector, int], groups: list[Scored], scored: Acquisition
+    ) -> tuple[Vector, int]:
+        """The best run that a few changes lead to. All that are scored on the way join `groups`."""
+        for _ in range(1 if self._posterior.runs_per_fit > 1 else CLIMBS):
+            groups += self._around(start[0], scored)
+            best = self._best_of(groups) or start
+            if np.array_equal(best[0], start[0], equal_nan=True):
+                return best
+            start = best
+        return start
+
+    def _more(self, groups: list[Scored], scored: Acquisition) -> list[tuple[Vector, int]]:
+        """Further runs from the same fit, if the next would take long beside a run.
+
+        The best candidates are much alike. So each gives a random half of its changes to the best
+        setting, and the runs then tell those changes apart.
+        """
+        known = sum(len(each.records) for each in self._archive.sizes)
+        count = min(self._posterior.runs_per_fit, int(BATCH_SHARE * known)) - 1
+        if count < 1:
+            return []
+        donors = np.array([point for point, _ in islice(self._ranked(groups), 2 * count)])
+        donors = self._candidates.filled(np.repeat(donors, 2, axis=0))
+        best = self._candidates.filled(self._posterior.points[0])
+        crossed = np.where(self._rng.random(donors.shape) < 0.5, donors, best)
+        return list(islice(self._new_ones([scored(self._domain.masked(crossed))]), count))
+
+    def _proposal(self, point: Vector, size: int) -> Proposal:
+        believed = [record.point for record in self._posterior.believed[:PARENTS]]
         task = self._task_for(point) if size == REAL else None
         return Proposal(self._candidates.filled(point), task, believed, size)
 
@@ -159,14 +196,21 @@ class BayesSearch:
                 done.add(axis)
 
     def _best_of(self, groups: list[Scored]) -> tuple[Vector, int] | None:
-        """The best point that is new at some size, and that size."""
+        return next(self._new_ones(groups), None)
+
+    def _new_ones(self, groups: list[Scored]) -> Iterator[tuple[Vector, int]]:
+        return (run for run in self._ranked(groups) if self._is_new(*run))
+
+    def _is_new(self, point: Vector, size: int) -> bool:
+        return self._archive.sizes[size].is_new(np.nan_to_num(point, nan=0.5))
+
+    def _ranked(self, groups: list[Scored]) -> Iterator[tuple[Vector, int]]:
+        """Each point at each size that may be used, the best first."""
         points = np.concatenate([points for points, _ in groups])
         scores = np.concatenate([scores for _, scores in groups], axis=1)
-        archives = self._archive.sizes
         for place in np.argsort(-scores, axis=None, kind="stable"):
             size, row = divmod(int(place), len(points))
-            is_real = archives[size] is self._archive
-            is_open = is_real or scores[size, row] > -math.inf
-            if is_open and archives[size].is_new(np.nan_to_num(points[row], nan=0.5)):
-                return points[row], REAL if is_real else size
-        return None
+            if size == len(scores) - 1:
+                yield points[row], REAL
+            elif scores[size, row] > -math.inf:
+                yield points[row], size

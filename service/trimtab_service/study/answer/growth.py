@@ -74,9 +74,5 @@ def _run_at(state: State, params: Params, size: Size) -> SizedRun | None:
     ranking = state.standings_at(size).ranking
     if math.isfinite(ranking.of(setting).score):
         return SizedRun(size=size, value=ranking.value(setting), capped=False)
-    if not (latest := ranking.stopped_at(setting)):
-        return None
-    # The comparison may stop a baseline sooner than the search did, which proves less.
-    stopped = (t.result for t in state.trials_of(setting, size) if t.state == "capped")
-    bounds = [result.value for result in stopped if result and result.value]
-    return SizedRun(size=size, value=max([latest, *bounds]), capped=True)
+    stopped_at = ranking.stopped_at(setting)
+    return SizedRun(size=size, value=stopped_at, capped=True) if stopped_at else None

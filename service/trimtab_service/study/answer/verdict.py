@@ -140,7 +140,7 @@ def verdict_of(state: State, *, has_ended: bool) -> Verdict | None:
         incumbent = state.simplest_tie
     # A large gain must not be lost for want of a repeat. Real work still waits for one.
     record = ranking.clear_record() if ranking.is_timing and not state.in_production else None
-    if record and ranking.is_safe(record) and has_ended:
+    if record and ranking.is_safe(record):
         incumbent = record
     return Verdict(incumbent, _from_search(ranking, incumbent, state.baseline))
 

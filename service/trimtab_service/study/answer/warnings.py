@@ -82,8 +82,7 @@ def _about_the_baseline(state: State, confirmation: Confirmation | None) -> Iter
         return
     known, latest = state.ranking.of(state.baseline), state.latest[state.baseline.key]
     if stopped_at := state.ranking.stopped_at(state.baseline):
-        longest = (t.result.value or 0.0 for t in state.trials_of(state.baseline) if t.result)
-        yield answer.BASELINE_TOO_SLOW(cost=max([stopped_at, *longest]))
+        yield answer.BASELINE_TOO_SLOW(cost=stopped_at)
     elif not known.samples and latest.result and latest.state in ("capped", "failed"):
         cause = latest.result.error or "it hit its limit"
         yield answer.BASELINE_UNFINISHED(reason=cause.splitlines()[0][:200])

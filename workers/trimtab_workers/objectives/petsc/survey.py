@@ -16,7 +16,7 @@ from trimtab_protocol.errors import InputError
 from trimtab_protocol.petsc_options import Spelling
 from trimtab_protocol.result import Result
 from trimtab_protocol.warnings import petsc as petsc_warnings
-from trimtab_protocol.warnings.base import Message
+from trimtab_protocol.warnings.base import Message, concerning
 from trimtab_workers.objective import Evaluate, Run, Task, Workplace
 from trimtab_workers.objectives.petsc.accuracy import rounded_down
 from trimtab_workers.objectives.petsc.objective import PetscObjective
@@ -198,8 +198,7 @@ class _Surveying:
         # An input on which the baseline fails matters most, and then the one that asks the most.
         order = sorted(standards, key=lambda t: _severity(standards[t]))
         for task in [task for task in order if self._examined[task].warnings][:1]:
-            about = "" if task.input is None else f"{task.input}: "
-            warnings += [Message(about + each) for each in self._examined[task].warnings]
+            warnings += [concerning(task.input, each) for each in self._examined[task].warnings]
         demands = {task.input: each.demand.typical for task, each in standards.items()}
         strictest = min(demands, key=demands.__getitem__)
         if demands[strictest] <= THRESHOLDS.strict * median_high(demands.values()):
