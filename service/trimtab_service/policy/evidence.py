@@ -8,7 +8,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from trimtab_service.measure.intervals import FEWEST_TO_TRIM, kept_of, rough_margin
+from trimtab_service.measure.intervals import FEWEST_TO_TRIM, finite_exp, kept_of, rough_margin
 from trimtab_service.measure.ranking import Ranking
 from trimtab_service.measure.readings import Task
 from trimtab_service.measure.short_comparison import FEWEST_ROUNDS
@@ -48,11 +48,23 @@ def needs_of(
 ) -> Needs | None:
     """What the budget can afford of them, or None if that would prove nothing."""
     compared = [candidate, baseline] if baseline else [candidate]
-    if baseline and len(tasks) == 1 and ranking.is_noisy and _may_lean(ranking, compared):
-        if short := _short(ranking, progress, candidate, baseline):
-            return short if short.price.fits(progress.left) else None
-        return _in_rounds(ranking, progress, compared, tasks, fewest=FEWEST_ROUNDS)
-    return _in_rounds(ranking, progress, compared, tasks, fewest=SMALL_ROUNDS if baseline else 2)
+    if not (baseline and len(tasks) == 1 and ranking.is_noisy):
+        return _in_rounds(ranking, progress, compared, tasks, SMALL_ROUNDS if baseline else 2)
+    is_stopped = ranking.stopped_at(baseline) is not None
+    if is_stopped or _may_lean(ranking, compared):
+        options = _for_slow_baseline(ranking, progress, candidate, baseline) or [
+            _short(ranking, progress, candidate, baseline)
+            or _in_rounds(ranking, progress, compared, tasks, FEWEST_ROUNDS)
+        ]
+    else:
+        options = [_in_rounds(ranking, progress, compared, tasks, SMALL_ROUNDS)]
+    if not is_stopped:
+        options.append(_one_pair(progress, candidate, baseline))
+    return next((each for each in options if each and each.price.fits(progress.left)), None)
+
+
+def _one_pair(progress: Progress, candidate: Setting, baseline: Setting) -> Needs:
+    return Needs(2, progress.price_of(candidate) + progress.price_of(baseline))
 
 
 def _may_lean(ranking: Ranking, compared: Sequence[Setting]) -> bool:
@@ -66,14 +78,12 @@ def _short(
     ranking: Ranking, progress: Progress, candidate: Setting, baseline: Setting
 ) -> Needs | None:
     """A short comparison, or None if the budget or the evidence calls for whole rounds."""
-    if for_slow_baseline := _for_slow_baseline(ranking, progress, candidate, baseline):
-        return for_slow_baseline
     own, usual = progress.price_of(candidate), progress.price_of(baseline)
     rounds = (own + usual).times(FEWEST_ROUNDS)
     if rounds.fits(_allowed(progress, EASY_SHARE)):
         return None
     gain, noise = _gain(ranking, candidate, baseline), _noise(ranking, progress)
-    allowed, needs = _allowed(progress, TIME_SHARE), Needs(2, own + usual)
+    allowed, needs = _allowed(progress, TIME_SHARE), _one_pair(progress, candidate, baseline)
     while SHORT_MARGINS * _short_reach(needs.runs) * noise >= gain:
         more = Needs(needs.runs + 1, needs.price + (usual if needs.runs % 2 else own))
         if not more.price.fits(allowed):
@@ -86,32 +96,31 @@ def _short(
 
 def _for_slow_baseline(
     ranking: Ranking, progress: Progress, candidate: Setting, baseline: Setting
-) -> Needs | None:
-    """One run of the baseline and two of the challenger, if it is too slow for more."""
-    if not ranking.is_timing or progress.budget.unlimited:
-        return None
+) -> list[Needs | None]:
+    """If it is too slow for more than one run: the ways to make that, from the best on."""
+    if not ranking.is_timing or not ranking.value(candidate):
+        return []
     cost, stopped_at = ranking.value(candidate), ranking.stopped_at(baseline)
-    usual = stopped_at or ranking.value(baseline)
-    proof = cost * max(LEAST_PROOF, math.exp(MARGINS * _short_reach(3) * _noise(ranking, progress)))
+    usual, own = stopped_at or ranking.value(baseline), progress.price_of(candidate)
+    reach = MARGINS * _short_reach(3) * _noise(ranking, progress)
+    proof = cost * max(LEAST_PROOF, finite_exp(reach))
     # Without a limit on time or cost, what the study has cost so far sets the scale.
-    whole = min(progress.whole.cost, cost * progress.whole.seconds / _seconds(progress, candidate))
+    whole = min(progress.whole.cost, cost * progress.whole.seconds / own.seconds)
     easy = EASY_SHARE * (whole if math.isfinite(whole) else progress.spending.cost)
     if not stopped_at and (usual < LEAST_SAVING * proof or FEWEST_ROUNDS * usual <= easy):
-        return None
-    own, full = progress.price_of(candidate), progress.price_of(baseline)
-    options = []
-    if stopped_at or (usual > easy and progress.can_stop_runs):
-        for cap in (max(proof, min(easy, usual / LEAST_SAVING)), proof):
-            stopped = own.scaled(time=cap / cost)
-            price = own.times(2) + (stopped if stopped_at else stopped.at_most(full))
-            options.append(Needs(3, price, cap))
-    else:
-        options.append(Needs(3, own.times(2) + full))
+        return []
     # A stopped run says nothing of the noise, so with only two runs the baseline's has to finish.
-    shortest = [] if stopped_at else [Needs(2, own + full)]
-    if shortest and TRIAL_SHARE * progress.whole.trials < 3:
-        options = [*shortest, *options]
-    return next((each for each in options if each.price.fits(progress.left)), options[-1])
+    if not stopped_at and TRIAL_SHARE * progress.whole.trials < 3:
+        return [_one_pair(progress, candidate, baseline)]
+    full = None if stopped_at else progress.price_of(baseline)
+
+    def stopped(cap: float) -> Needs:
+        price = own.scaled(time=cap / cost)
+        return Needs(3, own.times(2) + price.at_most(full or price), cap)
+
+    if full and (usual <= easy or not progress.can_stop_runs):
+        return [Needs(3, own.times(2) + full)]
+    return [stopped(max(proof, min(easy, usual / LEAST_SAVING))), stopped(proof)]
 
 
 def _in_rounds(
@@ -140,10 +149,6 @@ def _in_rounds(
 
 def _allowed(progress: Progress, time_share: float) -> Price:
     return progress.whole.scaled(trials=TRIAL_SHARE, time=time_share).at_most(progress.left)
-
-
-def _seconds(progress: Progress, setting: Setting) -> float:
-    return progress.price_of(setting).seconds
 
 
 def _short_reach(runs: int) -> float:
