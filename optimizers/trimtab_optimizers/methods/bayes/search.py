@@ -36,6 +36,7 @@ Acquisition = Callable[[Vector], Scored]
 
 EARLY = 50  # Beyond this many settings there are no far turns, and the reluctance fades.
 FAR_EVERY = 4  # Until then, one turn in this many is a far one.
+FAR_EVERY_IF_CHEAP = 2  # While the smaller sizes come first, a long shot costs next to nothing.
 AMBITION = 0.8  # A far turn counts a gain only beyond this many large effects.
 RELUCTANCE = 0.015  # Each change from the baseline must promise this much.
 CLIMBS = 4  # The best candidate is changed further up to this many times, while that pays.
@@ -67,8 +68,10 @@ class BayesSearch:
         posterior.fit()
         self._assume_unknown()
         self._turn += 1
+        is_cheap = self._archive.history.prices.smaller_come_first
+        far_every = FAR_EVERY_IF_CHEAP if is_cheap else FAR_EVERY
         is_early = posterior.is_real.sum() < EARLY
-        is_far = self._explores and is_early and not self._turn % FAR_EVERY
+        is_far = self._explores and is_early and not self._turn % far_every
         scored = self._acquisition(is_far)
         groups = [] if in_production else [scored(self._candidates.anywhere())]
         found = self._best_of(groups) if is_far else None
