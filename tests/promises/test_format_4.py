@@ -71,3 +71,14 @@ def test_the_second_sdk_is_not_shown_production(http, name):
     assert http.get(f"/v1/studies/{name}").json()["definition"]["production"]
     listed = http.get("/v1/studies", headers=SECOND_SDK).json()["studies"]
     assert not any("production" in each["definition"] for each in listed)
+
+
+def test_the_second_sdk_can_list_a_study_with_sizes_but_gets_none_of_its_trials(http):
+    space = {"x": {"type": "float", "low": 0, "high": 1}}
+    keys = {"sizes": [1, 2], "build_parameters": ["x"], "budget": {"cost": 5}}
+    http.post("/v1/studies", json={"name": "sized", "goal": "fastest", "space": space, **keys})
+    shown = http.get("/v1/studies/sized", headers=SECOND_SDK).json()["definition"]
+    assert not {"sizes", "build_parameters", "cost"} & {*shown, *shown["budget"]}
+    refusal = http.post("/v1/studies/sized/ask", json={}, headers=SECOND_SDK)
+    assert (refusal.status_code, "upgrade trimtab" in refusal.text) == (409, True)
+    assert http.post("/v1/studies/sized/ask", json={}).json()["trials"][0]["size"] == 1

@@ -11,17 +11,8 @@ that each setting has for itself, and keeps when it runs again.
 B says how alike the tasks are, as in Bonilla, Chai and Williams (2008). It is 1 + a·I + b·S: one
 part that all tasks share, one that is each task's own, and one that varies smoothly with a task's
 level. L is what is still unknown of the levels. The weighted mean of the tasks counts as one more
-task, `WHOLE`, so that runs on single tasks can answer for them all.
-
-A task at a smaller size has no weight in that mean. With z for its smallness, which is 0 at the
-real size, the 1 in B becomes
-
-    m^(z + z′) · cos(θ · [only one is real]) + g·(1 − z)(1 − z′) + c·[both are at one smaller size].
-
-The angle θ says how far the smaller sizes can be trusted: at 0 they show the real effects, at a
-right angle nothing of them, and beyond that their opposite. m says how much stronger the effects
-are there. The term with g gives each setting a rate of growth of its own, so that its runs at two
-sizes foretell a third.
+task, `WHOLE`, so that runs on single tasks can answer for them all. `coupling.py` has these
+matrices, and says what sizes add to them.
 
 Each hyperparameter has a log-normal prior, and a `state` holds them in deviations of those priors.
 """
@@ -30,10 +21,16 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from trimtab_optimizers.core.domain import FEW_LEVELS, Axis, Vector
 from trimtab_optimizers.models.algebra import squared_distances
+from trimtab_optimizers.models.coupling import (
+    LEVEL_VARIANCE,
+    SIZE_LEVEL_VARIANCE,
+    SIZE_PRIORS,
+    Coupling,
+    SizeKernel,
+)
 
 TREND_SHARE = 1.5  # The order of the values is expected to explain this much more than each one.
 BEND_SHARE = 1.5  # Over a wide range, one bend is expected to explain as much as the trend.
@@ -41,10 +38,6 @@ POWER_SHARE = 0.7  # Being a power of two is expected to explain this much besid
 KNOTS = 5  # Over a wide range, this many evenly spaced values count as different.
 CODE_LENGTH = 24  # With this many features, any two choices of a long list are about equally far.
 TYPICAL_VALUES = 240  # The views are scaled on this many values. Most short lists divide it.
-
-Indices = NDArray[np.intp]
-
-WHOLE = -1
 
 # Each global hyperparameter has its prior's median, and the deviation of its logarithm.
 GLOBAL_PRIORS = {
@@ -55,14 +48,6 @@ GLOBAL_PRIORS = {
     "own": (0.05, 1.7),
     "by_level": (0.05, 1.7),
 }
-# A problem with sizes also has these: θ, m, g and c, and a variance of each run at a smaller size.
-SIZE_PRIORS = {
-    "angle": (0.45, 0.7),
-    "strength": (1.0, 0.6),
-    "growth": (0.7, 1.5),
-    "own": (0.02, 1.5),
-    "noise": (0.01, 2.0),
-}
 # The prior on the parameters' weights widens from the first figure to the second with their number.
 # Of a handful most matter, while of dozens a few have most of the effect.
 PARAMETER_SPREADS = 1.1, 1.7
@@ -70,10 +55,6 @@ PARAMETER_SPREADS = 1.1, 1.7
 LIST_VIEW_SPREAD = 0.4
 # Noise must not pass for detail, so a wide range can learn that it is smooth.
 RANGE_VIEW_SPREAD = 1.3
-# The caller has taken each task's level out, but knows it only roughly.
-LEVEL_VARIANCE = 0.5
-# Only the best settings reach a large size, so its runs say little of its level.
-SIZE_LEVEL_VARIANCE = 10.0
 
 
 class _View(NamedTuple):
@@ -171,74 +152,6 @@ def _spread(axis: Axis) -> Vector:
         return np.resize(axis.places, count)
     powers = np.resize(axis.powers, count // 4 if axis.powers else 0)
     return np.append(powers, np.linspace(0.0, 1.0, count - len(powers), endpoint=False))
-
-
-class SizeCoupling(NamedTuple):
-    """For two tasks: z + z′, (1 − z)(1 − z′), whether only one is real, and whether at one size."""
-
-    sums: Vector
-    products: Vector
-    across: Vector
-    same: Vector
-
-    @classmethod
-    def of(cls, smallness: Vector) -> "SizeCoupling":
-        rows, columns = smallness[:, None], smallness
-        across = (rows == 0) != (columns == 0)
-        return cls(
-            rows + columns, (1 - rows) * (1 - columns), 1.0 * across, 1.0 * (rows == columns)
-        )
-
-
-class Coupling(NamedTuple):
-    """The matrices I and S, with a last row and column for `WHOLE`."""
-
-    own: Vector
-    by_level: Vector
-    sizes: SizeCoupling | None = None
-
-    @classmethod
-    def of(cls, levels: Vector, weights: Vector, smallness: Vector | None = None) -> "Coupling":
-        """Give each task's `smallness` if there are several sizes."""
-        gaps = (levels[:, None] - levels) / max(float(levels.std()), LEVEL_VARIANCE)
-        alike, mixing = np.exp(-0.5 * gaps**2), np.vstack([np.eye(len(levels)), weights])
-        if smallness is None:
-            return cls(mixing @ mixing.T, mixing @ alike @ mixing.T)
-        alike *= smallness[:, None] == smallness
-        sizes = SizeCoupling.of(np.append(smallness, 0.0))
-        return cls(mixing @ mixing.T, mixing @ alike @ mixing.T, sizes)
-
-    def between(self, rows: Indices, columns: Indices) -> "Coupling":
-        """The entries for these tasks. A single task needs no matrix."""
-        if len(self.own) == 2:
-            return Coupling(self.own[:1, :1], self.by_level[:1, :1])
-        sizes = self.sizes and SizeCoupling(*(matrix[rows][:, columns] for matrix in self.sizes))
-        return Coupling(self.own[rows][:, columns], self.by_level[rows][:, columns], sizes)
-
-
-class SizeKernel(NamedTuple):
-    """One value of each of the `SIZE_PRIORS`."""
-
-    angle: float
-    strength: float
-    growth: float
-    own: float
-    noise: float
-
-    def shared(self, sizes: SizeCoupling) -> Vector:
-        """What takes the place of the 1 in B."""
-        trusted = self.strength**sizes.sums * np.cos(self.angle * sizes.across)
-        return np.asarray(trusted + self.growth * sizes.products + self._own(sizes))
-
-    def slopes(self, sizes: SizeCoupling) -> list[Vector]:
-        """The derivatives of `shared` by the logarithms of θ, m, g and c."""
-        angles, strengths = self.angle * sizes.across, self.strength**sizes.sums
-        by_angle, by_strength = -angles * np.sin(angles), sizes.sums * np.cos(angles)
-        by_growth = self.growth * sizes.products
-        return [strengths * by_angle, strengths * by_strength, by_growth, self._own(sizes)]
-
-    def _own(self, sizes: SizeCoupling) -> Vector:
-        return np.asarray(self.own * sizes.same * (sizes.sums > 0))
 
 
 class Kernel(NamedTuple):

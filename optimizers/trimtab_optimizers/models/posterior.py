@@ -13,7 +13,7 @@ from trimtab_optimizers.core.domain import Mask, Vector
 from trimtab_optimizers.core.history import Record
 from trimtab_optimizers.core.outcome import REAL, Part
 from trimtab_optimizers.models.archive import MOST_RESULTS, Archive
-from trimtab_optimizers.models.kernel import WHOLE, Coupling, Indices
+from trimtab_optimizers.models.coupling import WHOLE, Coupling, Indices
 from trimtab_optimizers.models.process import Data, GaussianProcess
 
 LARGE_EFFECT = 0.4  # The process's unit is this much in logarithms, which is half as much again.

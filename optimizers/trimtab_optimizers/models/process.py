@@ -17,7 +17,8 @@ from scipy.special import erfcx
 
 from trimtab_optimizers.core.domain import Axis, Mask, Vector
 from trimtab_optimizers.models.algebra import inverse
-from trimtab_optimizers.models.kernel import WHOLE, Coupling, Indices, Kernel, Prior
+from trimtab_optimizers.models.coupling import WHOLE, Coupling, Indices
+from trimtab_optimizers.models.kernel import Kernel, Prior
 
 STEP_SIZE = 0.25  # The global hyperparameters are stiffer, and take half of this.
 SAMPLES = 2  # More samples make the search no better.

@@ -109,18 +109,21 @@ def _for_slow_baseline(
     easy = EASY_SHARE * (whole if math.isfinite(whole) else progress.spending.cost)
     if not stopped_at and (usual < LEAST_SAVING * proof or FEWEST_ROUNDS * usual <= easy):
         return []
-    # A stopped run says nothing of the noise, so with only two runs the baseline's has to finish.
-    if not stopped_at and TRIAL_SHARE * progress.whole.trials < 3:
-        return [_one_pair(progress, candidate, baseline)]
     full = None if stopped_at else progress.price_of(baseline)
 
     def stopped(cap: float) -> Needs:
         price = own.scaled(time=cap / cost)
         return Needs(3, own.times(2) + price.at_most(full or price), cap)
 
+    options: list[Needs | None] = []
+    # A stopped run says nothing of the noise, so with only two runs the baseline's has to finish.
+    if full and TRIAL_SHARE * progress.whole.trials < 3:
+        options.append(_one_pair(progress, candidate, baseline))
     if full and (usual <= easy or not progress.can_stop_runs):
-        return [Needs(3, own.times(2) + full)]
-    return [stopped(max(proof, min(easy, usual / LEAST_SAVING))), stopped(proof)]
+        options.append(Needs(3, own.times(2) + full))
+    if progress.can_stop_runs:
+        options += [stopped(max(proof, min(easy, usual / LEAST_SAVING))), stopped(proof)]
+    return options
 
 
 def _in_rounds(
@@ -134,9 +137,12 @@ def _in_rounds(
     each = sum(map(progress.price_of, compared), Price())
     wanted = _rounds_wanted(ranking, progress, compared, tasks)
     # The runs of one setting alone only measure its value, which is worth less than a proof.
-    usual, utmost = (TIME_SHARE, 0.5) if len(compared) == 2 else (EASY_SHARE, EASY_SHARE)
-    in_half = each.count_in(progress.whole.scaled(trials=0.5, time=utmost).at_most(progress.left))
-    most = max(each.count_in(_allowed(progress, usual)), min(fewest, in_half))
+    share, utmost = (TIME_SHARE, 0.5) if len(compared) == 2 else (EASY_SHARE, EASY_SHARE)
+    allowed = _allowed(progress, share)
+    stretched = progress.whole.scaled(trials=0.5, time=utmost).at_most(progress.left)
+    # Only trials are stretched for more rounds than a useful interval takes.
+    least = min(fewest, max(FEWEST_ROUNDS, each.in_time.count_in(allowed)))
+    most = max(each.count_in(allowed), min(least, each.count_in(stretched)))
     rounds = int(min(wanted, most))
     if rounds < min(2, wanted):
         return None

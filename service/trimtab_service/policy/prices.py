@@ -20,6 +20,11 @@ class Price:
     def __sub__(self, other: "Price") -> "Price":
         return self + other.times(-1)
 
+    @property
+    def in_time(self) -> "Price":
+        """The seconds and the cost alone."""
+        return Price(0, self.seconds, self.cost)
+
     def times(self, count: float) -> "Price":
         return Price(count * self.trials, count * self.seconds, count * self.cost)
 

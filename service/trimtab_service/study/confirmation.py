@@ -182,7 +182,7 @@ class Confirmer:
             return False
         step = Price(seconds=(progress.elapsed - current.begun_at) / len(current.chosen))
         needed = schedule.with_margins(planned.comparison.price + step)
-        return (needed + progress.price_of(planned.candidate)).scaled(trials=0).fits(progress.left)
+        return (needed + progress.price_of(planned.candidate)).in_time.fits(progress.left)
 
     def _earlier(self, current: Confirmation, winner: Setting) -> tuple[int, ...]:
         """The latest trials of the two settings, if a short comparison could lean on them."""

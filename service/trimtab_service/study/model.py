@@ -14,7 +14,7 @@ from trimtab_optimizers.core.history import History
 from trimtab_optimizers.core.method import Context
 from trimtab_optimizers.models.algebra import one_thread
 from trimtab_optimizers.models.archive import Archive
-from trimtab_optimizers.models.kernel import WHOLE
+from trimtab_optimizers.models.coupling import WHOLE
 from trimtab_optimizers.models.posterior import LARGE_EFFECT, Posterior
 from trimtab_protocol.schemas import ListedParameter, Params, Scalar, SwitchEffect, identity
 from trimtab_service.measure.readings import Task

@@ -1,25 +1,22 @@
 """Decides what a worker runs next."""
 
 import logging
-import math
 from functools import partial
 
 from trimtab_protocol.schemas import Ask, Purpose, Size
 from trimtab_protocol.warnings import operating
 from trimtab_protocol.warnings.base import log
 from trimtab_service.measure.readings import Task
-from trimtab_service.policy import repeats, schedule
+from trimtab_service.policy import repeats
 from trimtab_service.policy.progress import Progress, may_explore, plateau
 from trimtab_service.policy.repeats import Repeat, task_for
 from trimtab_service.space.space import Setting
-from trimtab_service.study import events, openings
+from trimtab_service.study import capping, events, openings
 from trimtab_service.study.clock import Clock
 from trimtab_service.study.confirmation import Confirmer
 from trimtab_service.study.search import CannotReplay
 from trimtab_service.study.state import State
 from trimtab_service.study.trials import Plan
-
-FORESIGHT = 2.0  # A cost that is foreseen from smaller sizes may be too low by this factor.
 
 logger = logging.getLogger(__name__)
 
@@ -73,50 +70,11 @@ class Planner:
             )
         return task_for(state.ranking, progress, setting)
 
-    def cap(
-        self,
-        request: Ask,
-        progress: Progress,
-        setting: Setting | None,
-        task: Task,
-        size: Size | None,
-    ) -> float | None:
-        """`setting` is None for a new one that the method has proposed."""
-        state, ranking, current = self._state, self._state.ranking, self._state.confirming
-        smaller = state.smaller.at(size)
-        if request.must_finish or not state.caps.is_on:
-            return None
-        if self._opens(setting, size):
-            if current and not smaller:
-                cap = current.baseline_cap()
-                return cap and min(cap, progress.in_values(progress.left) or cap)
-            return state.caps.of_baseline(smaller.ranking if smaller else ranking, progress)
-        ceiling, best = self._ceiling(progress), ranking.clear_record() or ranking.incumbent
-        if smaller:
-            real_cost = ranking.value(best) if best else state.smaller.foreseen(of_best=True)
-            return min(smaller.cap(task, request.host, real_cost), ceiling)
-        if best is None and (foreseen := state.smaller.foreseen(of_best=False)):
-            return min(FORESIGHT * foreseen, ceiling)
-        return state.caps.cap(ranking, setting, task, request.host, ceiling)
-
-    def _opens(self, setting: Setting | None, size: Size | None) -> bool:
-        """Whether this is the baseline, or the setting that stands in for one at a new size."""
-        state = self._state
-        if setting is None or setting.params == state.definition.baseline:
-            return setting is not None
-        is_opener = any(each.opener and each.opener.key == setting.key for each in state.smaller)
-        return is_opener and state.standings_at(size).ranking.incumbent is None
-
-    def _ceiling(self, progress: Progress) -> float:
-        if progress.in_values(progress.whole) == math.inf or self._state.confirming:
-            return math.inf
-        # Smaller sizes have vouched for a setting, so it is no gamble that must be kept cheap.
-        runs = schedule.RUNS_TO_PROVE / (2 if self._state.smaller else 1)
-        return schedule.ceiling(progress, self.confirmer.planned(progress), runs)
-
     def _retry(self, progress: Progress, *, at_once: bool) -> Repeat | None:
         state = self._state
-        return state.caps.retry(state.ranking, progress, self._ceiling(progress), at_once=at_once)
+        return state.caps.retry(
+            state.ranking, progress, capping.ceiling(state, progress), at_once=at_once
+        )
 
     def _owed(self, progress: Progress) -> Plan | None:
         state = self._state
@@ -154,7 +112,7 @@ class Planner:
         """A known setting has no tight cap, so a slow one could take what is kept for the end."""
         if repeat and (schedule := self.confirmer.planned(progress)):
             spare = progress.left - schedule.reserve
-            if not progress.price_of(repeat.setting).scaled(trials=0).fits(spare):
+            if not progress.price_of(repeat.setting).in_time.fits(spare):
                 return None
         return self._again(repeat)
 

@@ -1,9 +1,7 @@
 """A study's state, as the sum of its events. It decides nothing."""
 
-import itertools
 import math
 from collections import ChainMap, Counter
-from statistics import fmean
 
 from trimtab_optimizers.core.outcome import REAL, Prices
 from trimtab_optimizers.registry import find_method
@@ -15,7 +13,7 @@ from trimtab_service.measure.readings import Task
 from trimtab_service.measure.standings import Standings
 from trimtab_service.policy.caps import Caps
 from trimtab_service.policy.prices import Price
-from trimtab_service.policy.progress import Progress, Spending, TimeLeft
+from trimtab_service.policy.progress import Spending
 from trimtab_service.policy.pruning import Curves, foretold
 from trimtab_service.policy.rounds import Confirmation
 from trimtab_service.policy.tariff import Tariff
@@ -29,8 +27,6 @@ from trimtab_service.study.smaller import SmallerSizes
 from trimtab_service.study.trials import HeldTrial, Trials
 
 _MOST_METRIC_NAMES = 100
-_RECENT_TRIALS = 5
-_REQUEST_SECONDS = 0.005  # This much time passes between one run's result and the next one's lease.
 
 
 class State(Trials):
@@ -85,32 +81,6 @@ class State(Trials):
         return "paused" if self.paused else "running"
 
     @property
-    def trials_left(self) -> float:
-        """Trials in flight count as spent, but not those that are imported or merely enqueued."""
-        if (limit := self.definition.budget.trial_limit) is None:
-            return math.inf
-        settling = self._settling.runs_left if self._settling else -math.inf
-        waiting = sum(1 for trial in self.queued.values() if not trial.attempts)
-        free = waiting + self.counts["cancelled"] + self.imported.total()
-        return max(settling, limit - self.count + free)
-
-    @property
-    def cost_left(self) -> float:
-        """A run in flight counts at its setting's usual cost, or else at its cap."""
-        limit = self.definition.budget.cost
-        if limit is None or (self._settling and self._settling.runs_left > 0):
-            return math.inf
-        usual = ((self.ranking.value(t.setting), t.cap) for t in self.running.values())
-        in_flight = sum(min(cost, cap or limit) for cost, cap in usual if cap or cost < limit)
-        return limit - self.cost_spent - in_flight
-
-    @property
-    def _settling(self) -> Confirmation | None:
-        """The confirmation, if it has gone beyond its plan. The budget then no longer limits it."""
-        current = self.confirming
-        return current if current and current.extended_at is not None else None
-
-    @property
     def confirming(self) -> Confirmation | None:
         """The confirmation that will end the study, once it has begun."""
         current = self.confirmation
@@ -130,29 +100,6 @@ class State(Trials):
     def real_runs(self, *states: TrialState) -> int:
         """How many of its own trials at the real size have ended so."""
         return sum(self.counts[s] - self.imported[s] - self.smaller.counts[s] for s in states)
-
-    def progress(self, time_left: TimeLeft | None) -> Progress:
-        is_in_vain = self.real_runs("failed") and not self.real_runs("ok", "capped")
-        return Progress(
-            budget=self.definition.budget,
-            elapsed=self.elapsed,
-            time_left=time_left,
-            trials_left=self.trials_left,
-            cost_left=self.cost_left,
-            trials=self.count - int(self.smaller.spent.trials),
-            results=self.results,
-            repeats=self.repeats,
-            failures_in_vain=self.failures_since_start if is_in_vain else None,
-            running=self.running.values(),
-            open_trials=self.open_trials,
-            awaits_results=bool(self.running) or any(t.attempts for t in self.queued.values()),
-            baseline=self.baseline,
-            baseline_debt=self.standings.baseline_debt,
-            spending=self.spending,
-            price_of=self._price_of,
-            can_stop_runs=self.caps.is_on,
-            values_are_seconds=self.definition.unit == "s",
-        )
 
     def apply(self, event: Event) -> None:
         """Applies any event but `Condensed`, which `checkpoints.py` applies."""
@@ -328,7 +275,8 @@ class State(Trials):
         self.cost_spent += cost
         self.last_error = result.error if trial.state == "failed" else self.last_error
         if trial.size != self.real_size:
-            self.smaller.spent += Price(1, trial.seconds, cost)
+            # Workers share the clock, so each is charged its part of the seconds.
+            self.smaller.spent += Price(1, trial.seconds / (len(self.running) + 1), cost)
             self.smaller.counts[trial.state] += 1
         elif trial.state == "failed":
             self.failures_since_start += 1
@@ -395,21 +343,3 @@ class State(Trials):
             # Most of what they sum is no longer in memory.
             self.spending, self.caps.saved = totals
         self.rebuild_search()
-
-    def _price_of(self, setting: Setting) -> Price:
-        ranking = self.ranking
-        costs = [ranking.expected(setting, task) or 0.0 for task in ranking.tasks.levels]
-        is_cost = self.definition.goal == "fastest" and math.isfinite(ranking.of(setting).score)
-        return Price(1, self._span_of(setting), fmean(costs) if is_cost else 0.0)
-
-    def _span_of(self, setting: Setting) -> float:
-        """The quickest of its recent runs, scaled from that run's task to an average one."""
-        recent = itertools.islice(self.trials_of(setting), _RECENT_TRIALS)
-        shortest = {task: each + _REQUEST_SECONDS for task, each in self.seconds_on.items()}
-        factors = [
-            (trial.seconds + _REQUEST_SECONDS) / shortest[trial.task]
-            for trial in recent
-            if trial.state == "ok" and trial.origin != "import"
-        ]
-        average = sum(shortest.values()) / len(shortest) if shortest else _REQUEST_SECONDS
-        return min(factors, default=1.0) * average

@@ -12,13 +12,15 @@ from trimtab_protocol.warnings.base import log
 from trimtab_service.errors import Conflict, Invalid, NotFound
 from trimtab_service.measure.readings import Task
 from trimtab_service.measure.runs import WORKER_LOST
-from trimtab_service.policy.progress import TARGET_REACHED, Progress, TimeLeft, ending, time_left
+from trimtab_service.policy.progress import TARGET_REACHED, Progress, ending
 from trimtab_service.policy.pruning import Curve, is_hopeless
 from trimtab_service.space.space import Setting
 from trimtab_service.study import checkpoints, events, intake
+from trimtab_service.study.accounts import TimeLimit, progress_of
 from trimtab_service.study.answer.overview import Overviewer, front_settings
 from trimtab_service.study.answer.verdict import fallback_of, status_of, verdict_of
 from trimtab_service.study.answer.warnings import findings, overspent
+from trimtab_service.study.capping import cap_for
 from trimtab_service.study.checkpoints import Checkpoint, condense, restore
 from trimtab_service.study.clock import Clock, Leases, Timer
 from trimtab_service.study.definitions import check_budget
@@ -59,7 +61,6 @@ class Study:
         self._clock = clock
         self._read = read
         self._leases = Leases(definition.lease_seconds)
-        self._reserved_seconds = 0.0
         self._overviewer = Overviewer(self.state)
         self._planner = Planner(self.state, self._emit, clock)
         if checkpoint:
@@ -67,6 +68,7 @@ class Study:
         for event in past:
             self._apply(event)
         self._timer = Timer(clock, self.state.elapsed)
+        self._time_limit = TimeLimit(self.state, self._timer, clock)
         for trial_id in self.state.running:
             self._leases.extend(trial_id, clock.steady())
 
@@ -120,7 +122,7 @@ class Study:
             raise Conflict(f"trial {trial_id} is already over; ask for another")
         if not trial.is_open or not trial.attempts:
             raise self._not_held(trial)
-        if self._seconds_left(trial) == 0:
+        if self._time_limit.seconds_for(trial) == 0:
             raise Conflict(f"trial {trial.id} is past the time budget; stop its run")
         if self.state.phase == "running":
             # After a restart, this is the first sign that the study is being worked on.
@@ -196,7 +198,7 @@ class Study:
         if change.check:
             self._emit(events.Checked(change.check, self.state.count))
         if was_confirming and not self.state.confirming:
-            self._planner.confirmer.resume_if_short(self.state.progress(self._time_left()))
+            self._planner.confirmer.resume_if_short(self._progress())
         if self.state.paused:
             self._timer.stop()
         elif self.state.running:
@@ -211,8 +213,10 @@ class Study:
 
     def is_due(self) -> bool:
         """Whether time alone has given `review` something to do."""
-        out_of_time = self.state.end is None and self._seconds_left() == 0
-        return out_of_time or bool(self._overdue() or self._leases.lapsed(self._clock.steady()))
+        out_of_time = self.state.end is None and self._time_limit.has_passed
+        return out_of_time or bool(
+            self._time_limit.overdue() or self._leases.lapsed(self._clock.steady())
+        )
 
     def review(self) -> None:
         for trial_id in self._leases.lapsed(self._clock.steady()):
@@ -221,7 +225,7 @@ class Study:
                 silence = operating.WORKER_SILENT(study=self.name, worker=trial.worker, id=trial.id)
                 log(logger, silence)
                 self._take_back(trial, lapsed=True)
-        self._cancel(self._overdue())
+        self._cancel(self._time_limit.overdue())
         self._stop_if_due()
 
     def status(self) -> schemas.Status:
@@ -290,7 +294,7 @@ class Study:
         state = self.state
         if state.phase != "running":
             return None
-        progress = state.progress(self._time_left())
+        progress = self._progress()
         affordable = progress.trials_left > 0 and progress.cost_left > 0
         if waiting := self._next_queued(progress, may_begin=affordable):
             task = waiting.task or self._planner.task_at(waiting.size, progress, waiting.setting)
@@ -325,7 +329,9 @@ class Study:
         size: schemas.Size | None,
     ) -> events.Leased:
         self._timer.start()
-        cap = self._planner.cap(request, progress, setting, task, size)
+        cap = None
+        if not request.must_finish:
+            cap = cap_for(self.state, progress, setting, task, size, request.host)
         return events.Leased(request.worker, request.host, request.request_id, cap, task)
 
     def _take_back(self, trial: HeldTrial, *, lapsed: bool) -> None:
@@ -349,15 +355,15 @@ class Study:
         state = self.state
         if state.end:
             return
-        progress, is_exhausted = state.progress(self._time_left()), self._planner.is_exhausted
+        progress, is_exhausted = self._progress(), self._planner.is_exhausted
         if self._planner.confirmer.review(progress):
-            progress = state.progress(self._time_left())
+            progress = self._progress()
             is_exhausted = False
         confirming = state.confirming
         confirmed_for = confirming.reason if confirming and confirming.is_handed_out else None
         end = ending(state.ranking, progress, confirmed_for, is_exhausted=is_exhausted)
         if end is None:
-            self._reserved_seconds = self._planner.confirmer.reserved_seconds(progress)
+            self._time_limit.reserved = self._planner.confirmer.reserved_seconds(progress)
             return
         self._cancel([t for t in (*state.running.values(), *state.queued.values()) if t.attempts])
         self._timer.stop()
@@ -367,11 +373,6 @@ class Study:
         found = findings(state, verdict.setting, verdict.best) if verdict else ()
         self._emit(events.Stopped(*end, tuple(found)))
         logger.info("study %s %s: %s", self.name, *end)
-
-    def _overdue(self) -> list[HeldTrial]:
-        """The runs that are eating into the time which is kept for the comparison."""
-        running = [*self.state.running.values()] if self._reserved_seconds else []
-        return [trial for trial in running if self._seconds_left(trial) == 0]
 
     def _cancel(self, trials: list[HeldTrial]) -> None:
         for trial in trials:
@@ -416,19 +417,10 @@ class Study:
             purpose=trial.purpose,
             lease_seconds=self.state.definition.lease_seconds,
             timeout_seconds=self.state.definition.timeout_seconds,
-            seconds_left=self._seconds_left(trial),
+            seconds_left=self._time_limit.seconds_for(trial),
             input=trial.input,
             size=trial.size,
         )
 
-    def _time_left(self) -> TimeLeft | None:
-        budget = self.state.definition.budget
-        overtime = budget.overtime if self.state.confirming else 0.0
-        return time_left(budget, self._timer.elapsed() - overtime, self._clock.wall())
-
-    def _seconds_left(self, trial: HeldTrial | None = None) -> float | None:
-        """Of the study, or of a trial, which may have to leave time for the comparison."""
-        if (left := self._time_left()) is None:
-            return None
-        must_yield = trial is not None and trial.purpose in ("search", "repeat")
-        return max(0.0, left.seconds - (self._reserved_seconds if must_yield else 0.0))
+    def _progress(self) -> Progress:
+        return progress_of(self.state, self._time_limit.left())

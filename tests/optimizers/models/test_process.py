@@ -5,7 +5,8 @@ import pytest
 from scipy import stats
 
 from trimtab_optimizers.core.domain import Axis
-from trimtab_optimizers.models.kernel import Coupling, Features, Prior
+from trimtab_optimizers.models.coupling import Coupling
+from trimtab_optimizers.models.kernel import Features, Prior
 from trimtab_optimizers.models.process import Data, GaussianProcess, Likelihood
 
 SWITCH = Axis(0, 2, 2, "choice", (0.25, 0.75))

@@ -6,8 +6,10 @@ import pytest
 
 from benchmarks.simulation import capped, simulate
 from tests.service.harness import Bench
+from trimtab_optimizers.models.posterior import Posterior
 from trimtab_protocol.schemas import Change, Import, Known
 from trimtab_service.errors import Conflict, Invalid
+from trimtab_service.study import confirmation
 
 SPACE = {"t": {"type": "float", "low": 0.1, "high": 2.0}}
 KEYS = {"goal": "fastest", "unit": "s", "space": SPACE, "baseline": {"t": 2.0}, "seed": 1}
@@ -91,6 +93,41 @@ def test_a_run_without_a_cap_is_cancelled_when_the_comparison_needs_its_time():
 
     assert {trial.purpose for trial in bench.run(run)} == {"confirm"}
     assert (bench.records[2].state, bench.status.best.gain_proven) == ("cancelled", True)
+
+
+def test_choosing_the_answer_stops_when_its_slow_fits_would_take_the_comparisons_time(monkeypatch):
+    space = {f"idle{at}": SPACE["t"] for at in range(12)} | SPACE
+    keys = {"space": space, "baseline": dict.fromkeys(space, 2.0), "optimizer": "random"}
+    bench, fit = Bench(**KEYS | keys, budget={"seconds": 200}), confirmation.model_of
+
+    def slow_fit(*arguments):
+        bench.clock.now += 5
+        return fit(*arguments)
+
+    def run(trial):
+        result, seconds = sleeping(trial.id)(trial)
+        bench.clock.now += seconds
+        return result
+
+    monkeypatch.setattr(confirmation, "model_of", slow_fit)
+    bench.run(run)
+    assert bench.status.best.gain_proven
+    assert bench.status.elapsed_seconds <= 200
+
+
+def test_one_fit_serves_several_short_runs_among_hundreds_of_parameters(monkeypatch):
+    space = {f"flag{at}": {"type": "choice", "values": [0, 1]} for at in range(200)}
+    fits, fit = [], Posterior.fit
+    monkeypatch.setattr(Posterior, "fit", lambda posterior: fits.append(fit(posterior)))
+
+    def count(seconds):
+        fits.clear()
+        bench = Bench(goal="fastest", unit="s", space=space, seed=1)
+        trials = bench.run(lambda trial: seconds * (2 - trial.params["flag0"]), most=40)
+        assert len({str(t.params) for t in trials if t.purpose == "search"}) > 30
+        return len(fits)
+
+    assert count(0.05) < 0.6 * count(60)
 
 
 def test_a_large_gain_is_the_best_so_far_before_it_is_repeated():

@@ -27,7 +27,7 @@ from trimtab_optimizers.methods.bayes.acquisition import (
 )
 from trimtab_optimizers.methods.bayes.candidates import PARENTS, Candidates
 from trimtab_optimizers.models.archive import Archive, Rows
-from trimtab_optimizers.models.kernel import WHOLE
+from trimtab_optimizers.models.coupling import WHOLE
 from trimtab_optimizers.models.posterior import LARGE_EFFECT, Posterior
 
 # These are candidates, with a row of their scores for each size.

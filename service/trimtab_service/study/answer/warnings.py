@@ -27,6 +27,7 @@ from trimtab_service.policy.ablation import SUPPORT, changed
 from trimtab_service.policy.progress import DEADLINE_REACHED
 from trimtab_service.policy.rounds import Confirmation, seconds_to_settle
 from trimtab_service.space.space import Setting
+from trimtab_service.study.accounts import progress_of
 from trimtab_service.study.confirmation import model_of
 from trimtab_service.study.state import State
 
@@ -179,7 +180,7 @@ def _unsettled(state: State, confirmation: Confirmation, runs: int) -> Message:
         return inputs.GAIN_VARIES()
     if confirmation is not state.confirming:
         return answer.NOT_SETTLED_AFRESH(count=runs)
-    progress, name = state.progress(None), state.definition.name
+    progress, name = progress_of(state, None), state.definition.name
     seconds = math.ceil(seconds_to_settle(progress, confirmation, runs // 2))
     if progress.budget.deadline:
         return answer.NOT_SETTLED_BY_DEADLINE(count=runs, study=name, seconds=seconds)
