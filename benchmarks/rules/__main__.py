@@ -46,6 +46,7 @@ RULES = [
     rule("stopping a slow baseline", evidence, "LEAST_SAVING", math.inf, "tables at a cost of 50"),
     rule("climbing", search, "CLIMBS", 1, "tables in 20 trials"),
     rule("smaller sizes first", smaller, "EARLY_SHARE", 0.0, "syr2k"),
+    rule("leaving smaller sizes out", search, "FAIR_TRIAL", 10**9, "unrelated sizes"),
     rule("price of a build", tariff.Tariff, "build", 0.0, "slow builds"),
     rule("reluctance to change", search, "RELUCTANCE", 0.0, "150 switches"),
     rule("combined changes", search.BayesSearch, "_combined", lambda *_: (), "150 switches"),

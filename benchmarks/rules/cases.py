@@ -20,7 +20,7 @@ from benchmarks.peers.experiment import Options
 from benchmarks.peers.real import replay
 from benchmarks.peers.real.programs import table_names
 from benchmarks.simulation import Simulated, capped, simulate
-from benchmarks.slow.recorded_sizes import syr2k_study
+from benchmarks.slow.recorded_sizes import cost_to_goal, syr2k_study
 
 Figures = dict[str, float]
 
@@ -190,6 +190,10 @@ def syr2k(seed: int) -> Figures:
     return {"pick": _percent(syr2k_study([130, 2000], seed)[0])}
 
 
+def unrelated_sizes(seed: int) -> Figures:
+    return {"time": _percent(cost_to_goal("Unrelated to it", seed))}
+
+
 def slow_builds(seed: int) -> Figures:
     """Each new value of x takes a build of ten runs' time, in a budget of 150 such runs."""
     rng, built = np.random.default_rng(seed), set()
@@ -236,6 +240,7 @@ CASES = {
     "tables in 20 trials": Case(partial(tables, {"trials": 20}), 280),
     "tables at a cost of 50": Case(partial(tables, {"cost": 50}), 140),
     "syr2k": Case(syr2k, 16),
+    "unrelated sizes": Case(unrelated_sizes, 32),
     "slow builds": Case(slow_builds, 20),
     "150 switches": Case(switches, 16),
     "tied sizes": Case(partial(sizes, rule="x * y * z == 4096", penalty=1.0), 20),

@@ -121,12 +121,14 @@ class Posterior:
     size they have run at. `believed` are those that have finished at the real size, within their
     constraints. `lowest` has each sample's lowest mean among those that have run there, and
     `lowest_of_all` among them all. `smaller` has a task of each smaller size that has a value.
+    With `is_real_alone`, it leaves those out. `foresight` says how well it predicts each run at the
+    real size from all the others.
     """
 
-    def __init__(self, archive: Archive) -> None:
+    def __init__(self, archive: Archive, *, is_real_alone: bool = False) -> None:
         self._archive = archive
-        self._sizes = list(map(_Size, archive.sizes))
-        axes, has_sizes = archive.history.domain.axes, len(archive.sizes) > 1
+        self._sizes = list(map(_Size, [archive] if is_real_alone else archive.sizes))
+        axes, has_sizes = archive.history.domain.axes, len(self._sizes) > 1
         self.process = GaussianProcess(axes, archive.context.rng, has_sizes=has_sizes)
         self.smaller: dict[int, int] = {}
 
@@ -175,6 +177,7 @@ class Posterior:
         means = smooth + self.process.own_effects(first_rows) * is_real
         order = np.argsort(means.mean(axis=0), kind="stable")
         self.records, self.points = [records[at] for at in order], data.points[first_rows[order]]
+        self.foresight = self.process.leave_one_out(data, len(parts[REAL].scores))
         self.is_real: Mask = is_real[order]
         self.lowest: Vector = means[:, is_real].min(axis=1)
         self.lowest_of_all: Vector = means.min(axis=1)
@@ -225,7 +228,7 @@ class Posterior:
         # A task without a row would only add to what is unknown of the whole.
         own = np.arange(len(real.levels))
         weights[own] = self._archive.history.tasks.weights[own] * np.isin(own, real.tasks)
-        if traits.smallness:
+        if len(self._sizes) > 1:
             of_sizes = [[*traits.smallness, 0.0][at] for at in parts]
             smallness = np.repeat(of_sizes, [tasks for _, tasks in counts])
         coupling = Coupling.of(levels, weights / (weights.sum() or 1.0), smallness)

@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import erfcx
+from scipy.special import erfcx, log_ndtr
 
 from trimtab_optimizers.core.domain import Axis, Mask, Vector
 from trimtab_optimizers.models.algebra import inverse
@@ -264,6 +264,18 @@ class GaussianProcess:
         """The means of the settings in these rows of the data, on the whole."""
         features = self._features[rows]
         return np.array([self._with_rows(s.kernel, features) @ s.weights for s in self._samples])
+
+    def leave_one_out(self, data: Data, rows: int) -> float:
+        """The summed log probability of each of the first rows, given all others (eq. 5.10)."""
+        sums, values, is_censored = [], data.values[:rows], data.is_censored[:rows]
+        for sample in self._samples:
+            own, noise = sample.precision.diagonal()[:rows], data.variances[:rows]
+            means = sample.targets[:rows] - sample.weights[:rows] / own
+            known = (1.0 / own - sample.variances[:rows]).clip(LEAST_VARIANCE)
+            deviations = np.sqrt(known + sample.kernel.noise * noise)
+            z = (means - values) / deviations
+            sums.append(np.where(is_censored, log_ndtr(z), -z * z / 2 - np.log(deviations)).sum())
+        return float(np.mean(sums))
 
     def own_effects(self, rows: Indices) -> Vector:
         """What the roughness adds to the means of the settings in these rows of the data."""

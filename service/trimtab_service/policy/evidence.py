@@ -19,6 +19,7 @@ from trimtab_service.space.space import Setting
 TRIAL_SHARE = 0.2  # The comparison gets this share of the trials at most, so that most search.
 TIME_SHARE = 0.25  # It gets this share of the time or the cost at most.
 EASY_SHARE = 0.1  # Runs that the proof can do without get no more than this share of those.
+DEAREST_PAIR = 0.4  # A pair that takes more of the time is made only for a gain that is clear.
 SMALL_ROUNDS = 4  # If it cannot be short, it still gets this many rounds, up to half the trials.
 MOST_ROUNDS = 40  # More rounds would narrow the interval too slowly.
 MARGINS = 3.0  # The gain must span this many half-widths, since its estimate is a guess.
@@ -50,7 +51,10 @@ def needs_of(
     compared = [candidate, baseline] if baseline else [candidate]
     if not (baseline and len(tasks) == 1 and ranking.is_noisy):
         return _in_rounds(ranking, progress, compared, tasks, SMALL_ROUNDS if baseline else 2)
-    is_stopped = ranking.stopped_at(baseline) is not None
+    is_stopped, pair = ranking.stopped_at(baseline), _one_pair(progress, candidate, baseline)
+    is_dear = not pair.price.in_time.fits(progress.whole.times(DEAREST_PAIR))
+    if is_dear and ranking.may_equal(baseline, candidate):
+        return None
     if is_stopped or _may_lean(ranking, compared):
         options = _for_slow_baseline(ranking, progress, candidate, baseline) or [
             _short(ranking, progress, candidate, baseline)
@@ -59,7 +63,7 @@ def needs_of(
     else:
         options = [_in_rounds(ranking, progress, compared, tasks, SMALL_ROUNDS)]
     if not is_stopped:
-        options.append(_one_pair(progress, candidate, baseline))
+        options.append(pair)
     return next((each for each in options if each and each.price.fits(progress.left)), None)
 
 

@@ -91,11 +91,11 @@ def with_margins(price: Price) -> Price:
     return Price(price.trials, TIME_MARGIN * price.seconds, COST_MARGIN * price.cost)
 
 
-def ceiling(progress: Progress, schedule: Schedule | None, runs: float) -> float:
-    """The most that a new setting's run may cost, if what is left is to pay for so many of them."""
+def ceiling(progress: Progress, schedule: Schedule | None) -> float:
+    """The most that a new setting's run may cost, if the budget is to pay for proving its gain."""
     left, whole = progress.in_values(progress.left), progress.in_values(progress.whole)
     spare = progress.in_values(progress.left - schedule.reserve) if schedule else left
-    return max(min(spare, left / runs), min(LEAST_CEILING * whole, left))
+    return max(min(spare, left / RUNS_TO_PROVE), min(LEAST_CEILING * whole, left))
 
 
 def best_candidate(ranking: Ranking, baseline: Setting | None) -> Setting | None:

@@ -34,7 +34,11 @@ def cap_for(
         real_cost = ranking.value(best) if best else state.smaller.foreseen(of_best=True)
         return min(smaller.cap(task, host, real_cost), most)
     if best is None and (foreseen := state.smaller.foreseen(of_best=False)):
-        return min(FORESIGHT * foreseen, most)
+        # However tight the budget, a first guess must be able to finish if it is as foreseen.
+        hoped = FORESIGHT * (state.smaller.foreseen(of_best=True) or 0.0)
+        return min(
+            FORESIGHT * foreseen, max(most, hoped), progress.in_values(progress.left) or most
+        )
     return state.caps.cap(ranking, setting, task, host, most)
 
 
@@ -42,9 +46,7 @@ def ceiling(state: State, progress: Progress) -> float:
     """The most that the budget allows for a setting which has never finished."""
     if progress.in_values(progress.whole) == math.inf or state.confirming:
         return math.inf
-    # Smaller sizes have vouched for a setting, so it is no gamble that must be kept cheap.
-    runs = schedule.RUNS_TO_PROVE / (2 if state.smaller else 1)
-    return schedule.ceiling(progress, schedule.planned(state.space, state.ranking, progress), runs)
+    return schedule.ceiling(progress, schedule.planned(state.space, state.ranking, progress))
 
 
 def _opens(state: State, setting: Setting, size: Size | None) -> bool:

@@ -43,6 +43,7 @@ CLIMBS = 4  # The best candidate is changed further up to this many times, while
 MENDED = 4  # In this many of the best changes, other parameters may follow to keep the rules.
 FAIR_TURNS = 0.5  # This share of the turns leaves the choice of a task to the study.
 BATCH_SHARE = 0.25  # One fit gives at most this share of the runs so far, or they would be blind.
+FAIR_TRIAL = 4  # The smaller sizes are judged once so many settings have run at the real one.
 LAST_RESORT = 1e4  # With this taken off its log score, a run is made only if no other is left.
 FAILURE_PENALTY = 3.0  # Each failure of a value that has never worked takes this off a log score.
 
@@ -54,21 +55,23 @@ class BayesSearch:
         self._explores = explores
         self._archive = archive
         self._domain, self._rng = archive.history.domain, archive.context.rng
-        self._posterior = Posterior(archive)
+        self._posterior = self._joint = Posterior(archive)
+        self._alone = Posterior(archive, is_real_alone=True) if archive.sizes[:-1] else None
+        self._judged_at = 0
         self._candidates = Candidates(archive.context)
         self._turn = 0
         self._batch: list[Proposal] = []
 
     def propose(self) -> Proposal | None:
         """The most promising new run, or None if no candidate is new."""
-        posterior, in_production = self._posterior, self._archive.context.traits.in_production
+        in_production = self._archive.context.traits.in_production
         while self._batch:
             if self._is_new((proposal := self._batch.pop()).point, proposal.size):
                 return proposal
-        posterior.fit()
+        posterior = self._posterior = self._fitted()
         self._assume_unknown()
         self._turn += 1
-        is_cheap = self._archive.history.prices.smaller_come_first
+        is_cheap = posterior.smaller and self._archive.history.prices.smaller_come_first
         far_every = FAR_EVERY_IF_CHEAP if is_cheap else FAR_EVERY
         is_early = posterior.is_real.sum() < EARLY
         is_far = self._explores and is_early and not self._turn % far_every
@@ -83,6 +86,20 @@ class BayesSearch:
                 found = self._climbed(found, groups, scored)
                 self._batch = [self._proposal(*each) for each in self._more(groups, scored)][::-1]
         return found and self._proposal(*found)
+
+    def _fitted(self) -> Posterior:
+        """The posterior over all sizes, unless the real runs alone foretell each other better.
+
+        It can learn that the smaller sizes mislead, but their many runs would still shape its
+        kernel, and so its idea of which parameters matter.
+        """
+        self._posterior.fit()
+        count = len(self._archive.records)
+        if not (self._alone and self._archive.best) or count < max(FAIR_TRIAL, self._judged_at + 1):
+            return self._posterior
+        self._judged_at = count
+        (self._joint if self._posterior is self._alone else self._alone).fit()
+        return max(self._joint, self._alone, key=lambda posterior: posterior.foresight)
 
     def _climbed(
         self, start: tuple[Vector, int], groups: list[Scored], scored: Acquisition
