@@ -17,6 +17,7 @@ from statistics import fmean
 from typing import NamedTuple
 
 from trimtab_service.measure.comparison import (
+    PRECISION,
     Design,
     Gain,
     Pair,
@@ -25,7 +26,7 @@ from trimtab_service.measure.comparison import (
     rounding_reach,
 )
 from trimtab_service.measure.intervals import Estimate, Interval, finite_exp
-from trimtab_service.measure.readings import LEAST_NOISE
+from trimtab_service.measure.readings import LEAST_NOISE, REMAINDERS
 from trimtab_service.measure.runs import Observation
 
 FEWEST_ROUNDS = 3  # From this many pairs on, they speak for themselves.
@@ -117,9 +118,19 @@ class _Samples:
         self._centre = fmean(map(self._score, challenger.fresh))
         columns = [[*map(self._value, runs)] for runs in (baseline.counted, challenger.fresh)]
         self.rounding = rounding_reach([columns], [1.0], readings, design, self.is_ratio)
-        unknown = (r.uncertainty if self.is_corrected else r.slowdown for r in readings)
-        # All the runs of one side may have been held up alike, which no variance would show.
-        self.disturbance = max(unknown) if self.is_ratio else 0.0
+        self.disturbance = self._by_other_work(baseline, challenger) if self.is_ratio else 0.0
+
+    def _by_other_work(self, *sides: Side) -> float:
+        """How far that may have moved the gain. No variance shows one side being held up alike."""
+        first, second = ([run.reading for run in side.counted] for side in sides)
+        if self.is_corrected:
+            return max(reading.uncertainty for reading in (*first, *second))
+        # A timing on a busy machine varies, so a value that hardly does owes nothing to it.
+        scatter = _pooled_deviation([[*map(self._score, side.counted)] for side in sides])
+        if not any(r.correction for r in (*first, *second)) and scatter < PRECISION / 2:
+            return 0.0
+        gap = fmean(r.slowdown for r in first) - fmean(r.slowdown for r in second)
+        return abs(gap) + REMAINDERS["rough"] * max(r.slowdown for r in (*first, *second))
 
     def gains(self, runs: Sequence[Observation]) -> list[float]:
         """The challenger's gain over each of these runs of the baseline."""

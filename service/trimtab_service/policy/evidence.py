@@ -6,6 +6,7 @@ to five runs, which leans on the runs that the two settings have made before.
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from trimtab_service.measure.intervals import FEWEST_TO_TRIM, finite_exp, kept_of, rough_margin
@@ -88,7 +89,7 @@ def _short(
         return None
     gain, noise = _gain(ranking, candidate, baseline), _noise(ranking, progress)
     allowed, needs = _allowed(progress, TIME_SHARE), _one_pair(progress, candidate, baseline)
-    while SHORT_MARGINS * _short_reach(needs.runs) * noise >= gain:
+    while progress.is_search_over or SHORT_MARGINS * _short_reach(needs.runs) * noise >= gain:
         more = Needs(needs.runs + 1, needs.price + (usual if needs.runs % 2 else own))
         if not more.price.fits(allowed):
             break
@@ -158,7 +159,10 @@ def _in_rounds(
 
 
 def _allowed(progress: Progress, time_share: float) -> Price:
-    return progress.whole.scaled(trials=TRIAL_SHARE, time=time_share).at_most(progress.left)
+    share = progress.whole.scaled(trials=TRIAL_SHARE, time=time_share)
+    if progress.is_search_over:
+        share = replace(share, trials=max(share.trials, 2 * FEWEST_ROUNDS))
+    return share.at_most(progress.left)
 
 
 def _short_reach(runs: int) -> float:

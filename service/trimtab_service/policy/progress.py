@@ -96,6 +96,7 @@ class Progress(NamedTuple):
     `failures_in_vain` counts from the study's last start, and is None unless every run has failed.
     Runs in flight count as spent in `trials_left` and `cost_left`. In `price_of`, a run's seconds
     last until the start of the next. With `values_are_seconds`, a cap also limits a run's time.
+    With `is_search_over`, the search has no use for what is left.
     """
 
     budget: Budget
@@ -116,6 +117,7 @@ class Progress(NamedTuple):
     price_of: Callable[[Setting], Price]
     can_stop_runs: bool
     values_are_seconds: bool
+    is_search_over: bool = False
 
     @property
     def left(self) -> Price:

@@ -51,6 +51,8 @@ def due(
         return None
     budget, incumbent = progress.budget, ranking.incumbent
     reason = plateau(ranking, budget) or (SPACE_EXHAUSTED if is_exhausted else None)
+    if reason:
+        schedule = planned(space, ranking, progress._replace(is_search_over=True)) or schedule
     is_proven = incumbent is not None and ranking.of(incumbent).is_repeated
     spare, next_run = progress.left - schedule.reserve, progress.price_of(schedule.candidate)
     if spare.trials <= 0:

@@ -43,6 +43,18 @@ def test_a_baseline_that_was_held_up_each_time_proves_no_gain():
     assert not bench.status.best.gain_proven
 
 
+def test_a_count_that_waiting_does_not_change_proves_its_gain_on_a_busy_machine():
+    bench = of_four_runs((3.0013, 3.0013), (1.0013, 1.0013), disturbance=0.8)
+    assert bench.status.best.gain_proven
+
+
+def test_trials_that_the_search_cannot_use_go_to_the_comparison():
+    space = {"x": {"type": "choice", "values": [0, 1]}}
+    bench = Bench(goal="fastest", space=space, baseline={"x": 1}, budget={"trials": 10})
+    bench.run(lambda trial: 1.0013 + 2 * trial.params["x"])
+    assert (bench.status.progress, bench.records[-5].purpose) == (10, "confirm")
+
+
 def test_an_earlier_run_that_is_invalidated_no_longer_counts():
     bench = of_four_runs((2.0613, 1.9387), (0.9519, 1.0131))
     bench.study.invalidate(1)

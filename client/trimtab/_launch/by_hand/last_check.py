@@ -110,7 +110,8 @@ class LastCheck:
         if not hand.run(hand.baseline or {}, self._input, limit=low * own.first_seconds).is_stopped:
             return None
         left = self._earlier.file_left(self._best, self._trials, own)
-        finding = f"By hand, the baseline was stopped after {low:.2f}× as long."
+        finding = f"By hand, the baseline was stopped after {low:.2f}× as long, "
+        finding += "so it gave no result to compare with."
         return self._check(method, finding, [left] if left else [], holds=not left)
 
     def _measured(self) -> tuple[Gain, bool]:
