@@ -16,7 +16,7 @@ PROGRAM = """
 #include <stdlib.h>
 #include <unistd.h>
 int main(int count, char **words) {
-    double microseconds = 115000;
+    double microseconds = 135000;
     for (int at = 1; at <= 20; at++) microseconds *= atoi(words[at]) ? (at % 2 ? 0.96 : 1.04) : 1;
     return usleep(microseconds);
 }
@@ -52,6 +52,7 @@ def _row(budget: dict[str, int], seed: int) -> list[str]:
     return [
         " ".join(f"{amount} {currency}" for currency, amount in budget.items()),
         f"{len(trials):,}",
+        f"{1000 * running / len(trials):.0f} ms",
         f"{1 - running / elapsed:.1%}",
         f"{1 - running / whole:.1%}",
         f"{best['speedup']['ratio']:.2f}× of {BEST_GAIN:.2f}×",
@@ -65,6 +66,7 @@ def report(seeds: int = 1) -> str:
     titles = [
         "Budget",
         "Trials",
+        "Mean run",
         "Own share of the study",
         "Of the whole command",
         "Gain",

@@ -37,6 +37,7 @@ BEND_SHARE = 1.5  # Over a wide range, one bend is expected to explain as much a
 POWER_SHARE = 0.7  # Being a power of two is expected to explain this much beside each value.
 KNOTS = 5  # Over a wide range, this many evenly spaced values count as different.
 CODE_LENGTH = 24  # With this many features, any two choices of a long list are about equally far.
+MANY_ENTRIES = 100_000  # For a matrix of features this large, sorting the values first pays.
 TYPICAL_VALUES = 240  # The views are scaled on this many values. Most short lists divide it.
 
 # Each global hyperparameter has its prior's median, and the deviation of its logarithm.
@@ -91,6 +92,7 @@ class Features:
         is_first = [not view.is_summed or not at for view in views for at in range(len(view.peaks))]
         self._starts = np.flatnonzero(is_first)
         self.view_of = np.repeat(range(len(views)), [len(v.peaks) for v in views])[self._starts]
+        self._feature_axes = self.axis_of[self.view_of]
         self._levels = np.array([axes[view.axis].levels or 0 for view, _ in tents])
         self._is_smooth = np.array([view.is_smooth for view, _ in tents])
         self._scrambled = np.flatnonzero([_is_long_list(axes[view.axis]) for view, _ in tents])
@@ -101,6 +103,19 @@ class Features:
 
     def of(self, points: Vector) -> Vector:
         """The points' features. An inactive parameter, given as NaN, lies amid all its values."""
+        if len(self._feature_axes) * len(points) < MANY_ENTRIES:
+            return self._of(points)
+        # Candidates share most of their values, so the features of each value are found only once.
+        known = np.nan_to_num(points.T, nan=-1.0)
+        order = np.argsort(known, axis=1)
+        ordered, ranks = np.take_along_axis(known, order, axis=1), np.zeros(known.shape, np.intp)
+        np.put_along_axis(ranks, order[:, 1:], np.cumsum(np.diff(ordered) > 0, axis=1), axis=1)
+        distinct = np.zeros((len(known), ranks.max() + 1))
+        np.put_along_axis(distinct, ranks, points.T, axis=1)
+        table = np.ascontiguousarray(self._of(distinct.T).T)
+        return np.take_along_axis(table, ranks[self._feature_axes], axis=1).T
+
+    def _of(self, points: Vector) -> Vector:
         features: Vector = (self._raw(points) - self._centres) * self._scales
         return np.nan_to_num(features, copy=False) if np.isnan(points).any() else features
 

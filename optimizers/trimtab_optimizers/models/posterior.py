@@ -28,7 +28,7 @@ STEPS = 8  # A later fit only has to follow one more run.
 LATE_STEPS = 2  # One more run changes little once the rows are full.
 CAREFUL_ROWS = 400  # The kernel of an answer is worth more work than that of a proposal.
 # A proposal takes about this long for each parameter, and should take at most this share of a run.
-SECONDS_PER_AXIS, THINKING_SHARE = 3e-4, 0.06
+SECONDS_PER_AXIS, THINKING_SHARE = 3e-4, 0.03
 DRAWS = 200  # A chart of importance needs only rough figures, and a person is waiting for it.
 
 

@@ -5,6 +5,7 @@ The plan is made afresh after each result, at the prices that runs then have.
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from trimtab_service.measure.ranking import Ranking
@@ -78,9 +79,8 @@ def planned(space: Space, ranking: Ranking, progress: Progress) -> Schedule | No
     if (needs := needs_of(ranking, progress, candidate, baseline, tasks)) is None:
         return None
     comparison, run = with_margins(needs.price), progress.price_of(candidate)
-    usual = progress.baseline.params if progress.baseline else None
     allowed = progress.whole.scaled(time=TIME_SHARE / 3).at_most(progress.left - needs.price)
-    choosing = min(loose_ends(space, candidate.params, usual) + 1, run.count_in(allowed))
+    choosing = min(_loose_ends(space, candidate, progress.baseline) + 1, run.count_in(allowed))
     trials = progress.budget.trial_limit or progress.trials
     # A small budget has no run to spare for it.
     choosing = int(min(choosing, choosing_runs(trials))) if CHOOSING_SHARE * trials >= 1 else 0
@@ -110,6 +110,12 @@ def best_candidate(ranking: Ranking, baseline: Setting | None) -> Setting | None
 def choosing_runs(trials: float) -> int:
     """The most runs that a study of so many trials spends on choosing its challenger."""
     return math.ceil(min(CHOOSING_SHARE * trials, MOST_CHOOSING_RUNS))
+
+
+@lru_cache(maxsize=16)
+def _loose_ends(space: Space, candidate: Setting, baseline: Setting | None) -> int:
+    """The plan is made several times for each trial, and a large space makes this part slow."""
+    return loose_ends(space, candidate.params, baseline.params if baseline else None)
 
 
 def _can_be_compared(ranking: Ranking, baseline: Setting) -> bool:

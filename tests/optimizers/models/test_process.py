@@ -67,6 +67,13 @@ def test_a_task_that_counts_more_teaches_more():
     assert heavy > light > 0
 
 
+def test_many_points_get_the_same_features_as_each_would_alone():
+    rng, features = np.random.default_rng(0), Features(AXES * 30)
+    points = rng.choice([*PLACES, np.nan], (200, 4 * 30))
+    alone = np.vstack([features.of(point[None]) for point in points])
+    assert np.array_equal(features.of(points), alone)
+
+
 def test_sizes_are_nearer_their_neighbours_and_choices_all_equally_far():
     def distances(kind):
         features = Features([Axis(0, 5, 5, kind, PLACES)]).of(np.array(PLACES)[:, None])

@@ -8,6 +8,7 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 from trimtab_workers.objectives.commands.placeholders import Filler, names_in
 
@@ -29,9 +30,9 @@ _KEYED = re.compile(r"--?((g|pmix|prte)?mca|g?env|var)")
 
 def fill_command(command: Sequence[str], filler: Filler) -> list[str]:
     filled: list[str] = []
-    left_out = _left_out(command, filler)
+    left_out, scripts = _left_out(command, filler), _scripts_in(tuple(command))
     for index, word in enumerate(command):
-        if is_script(command, index):
+        if index in scripts:
             filled.append(filler.text(_without_inactive(word, filler), for_shell=True))
         elif is_code(command, index):
             # Here {args} is more likely a part of the language, as in an f-string.
@@ -63,6 +64,11 @@ def is_script(command: Sequence[str], index: int) -> bool:
         ):
             break
     return False
+
+
+@lru_cache(maxsize=16)
+def _scripts_in(command: tuple[str, ...]) -> set[int]:
+    return {index for index in range(len(command)) if is_script(command, index)}
 
 
 def is_code(command: Sequence[str], index: int) -> bool:

@@ -19,7 +19,8 @@ class _Name(NamedTuple):
 
 def spelt(value: Any) -> str:
     """A value as a program gets it: text as it is, and anything else as in JSON."""
-    return value if isinstance(value, str) else json.dumps(value)
+    # JSON is slow, and a command may have hundreds of whole numbers.
+    return str(value) if isinstance(value, str) or type(value) is int else json.dumps(value)
 
 
 def names_in(text: str) -> list[str]:
@@ -42,7 +43,7 @@ class Filler:
     flag_like: Collection[str] = ()
 
     def lacks(self, text: str) -> bool:
-        return any(name in self.inactive for name in names_in(text))
+        return bool(self.inactive) and any(name in self.inactive for name in names_in(text))
 
     def has_any(self, text: str) -> bool:
         return any(name in self.values or name in self.lists for name in names_in(text))
