@@ -28,7 +28,8 @@ STEPS = 8  # A later fit only has to follow one more run.
 LATE_STEPS = 2  # One more run changes little once the rows are full.
 CAREFUL_ROWS = 400  # The kernel of an answer is worth more work than that of a proposal.
 # A proposal takes about this long for each parameter, and should take at most this share of a run.
-SECONDS_PER_AXIS, THINKING_SHARE = 3e-4, 0.03
+SECONDS_PER_AXIS, THINKING_SHARE = 3e-4, 0.02
+FREE_AXES = 50  # With no more parameters than this, a proposal is quick beside any real run.
 DRAWS = 200  # A chart of importance needs only rough figures, and a person is waiting for it.
 
 
@@ -141,7 +142,7 @@ class Posterior:
     def runs_per_fit(self) -> int:
         """How many runs one fit must serve, if hundreds of parameters meet very short runs."""
         history = self._archive.history
-        seconds = SECONDS_PER_AXIS * len(history.domain.axes)
+        seconds = SECONDS_PER_AXIS * (len(history.domain.axes) - FREE_AXES)
         return max(1, int(seconds / (THINKING_SHARE * history.prices.seconds)))
 
     def fit(self) -> None:
