@@ -98,6 +98,7 @@ class Subject:
     `packed` are the inputs that the objective reads from this machine's disk. `suggested` are
     settings to try early, as far as the study's space allows them. `code` uses a setting in Python.
     `checked` says how each run's result is checked. `resumed` adapts to a stored study's meaning.
+    With `baseline_first`, the service must not put off the baseline's run at the real size.
     """
 
     name: str
@@ -115,6 +116,7 @@ class Subject:
     code: Callable[[Params], str] | None = None
     checked: str = ""
     by_hand: ByHand | None = None
+    baseline_first: bool = False
     resumed: "Callable[[Definition], Subject | None]" = lambda _: None
 
 
@@ -151,9 +153,8 @@ class StudySpec:
         only_settles = isinstance(given, dict) and given.keys() == {"settle_seconds"}
         new_budget = given if given is None or only_settles else definition.budget.model_dump()
         start = _with_suggested(asked.start, subject.suggested, definition)
-        if definition.sizes and subject.by_hand and subject.by_hand.needs_baseline:
-            # A trial would have to run the baseline unseen, if the service put its own run off.
-            start = replace(start, settings=[definition.baseline or {}, *start.settings])
+        if definition.sizes and definition.baseline and subject.baseline_first:
+            start = replace(start, settings=[definition.baseline, *start.settings])
         return cls(definition, subject, asked.resources, start, new_budget)
 
 

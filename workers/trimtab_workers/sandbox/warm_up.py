@@ -285,7 +285,8 @@ def _was_cold(first: Attempt, second: Attempt) -> bool:
 
 def _dwarfs(attempt: Attempt, start: float, request: Request) -> bool:
     """Whether a cold start of these seconds, seen perhaps at a small size, is lost in this run."""
-    return request.size is not None and attempt.seconds >= THRESHOLDS.dwarfing * start
+    enough = min(THRESHOLDS.dwarfing * start, THRESHOLDS.long_run)
+    return request.size is not None and attempt.seconds >= enough
 
 
 def _choices_in(params: Params) -> list[Choice]:

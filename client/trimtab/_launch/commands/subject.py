@@ -130,6 +130,8 @@ def command_study(
             prepares=bool(recipe.prepare),
             results=_result_paths(recipe, folder or Path()),
         ),
+        # Only the baseline's run can judge an output, or say what a reported cost is in seconds.
+        baseline_first=recipe.same_output_as is not None or bool(recipe.metric),
         resumed=resumed,
     )
     return replace(asked, keys=keys, resources=resources), subject

@@ -43,6 +43,7 @@ CLIMBS = 4  # The best candidate is changed further up to this many times, while
 MENDED = 4  # In this many of the best changes, other parameters may follow to keep the rules.
 FAIR_TURNS = 0.5  # This share of the turns leaves the choice of a task to the study.
 BATCH_SHARE = 0.25  # One fit gives at most this share of the runs so far, or they would be blind.
+FIRST_DARING = 0.2  # Until the real size has a value, only this share of a deviation counts there.
 FAIR_TRIAL = 4  # The smaller sizes are judged once so many settings have run at the real one.
 LAST_RESORT = 1e4  # With this taken off its log score, a run is made only if no other is left.
 FAILURE_PENALTY = 3.0  # Each failure of a value that has never worked takes this off a log score.
@@ -74,7 +75,8 @@ class BayesSearch:
         is_cheap = posterior.smaller and self._archive.history.prices.smaller_come_first
         far_every = FAR_EVERY_IF_CHEAP if is_cheap else FAR_EVERY
         is_early = posterior.is_real.sum() < EARLY
-        is_far = self._explores and is_early and not self._turn % far_every
+        is_far = self._explores and is_early and bool(is_cheap or self._archive.best)
+        is_far = is_far and not self._turn % far_every
         scored = self._acquisition(is_far)
         groups = [] if in_production else [scored(self._candidates.anywhere())]
         found = self._best_of(groups) if is_far else None
@@ -166,6 +168,8 @@ class BayesSearch:
             means += reluctance * (changes(points) - changes(posterior.points[:1]))
             gains = np.full((len(self._archive.sizes), len(points)), -np.inf)
             goals = posterior.lowest - ambition
+            # The first run at the real size sets its caps, so it is the best guess and no gamble.
+            deviations *= 1.0 if self._archive.best else FIRST_DARING
             gains[REAL] = log_expected_improvement(means, deviations, goals, posterior.noise)
             gains[REAL] -= LAST_RESORT if smaller and (is_far or smaller_come_first) else 0.0
             for size, shift in zip(smaller, shifts, strict=True):
