@@ -253,6 +253,9 @@ def _open(client: Client, spec: StudySpec) -> Study:
         study._import_table(table)
     if start.study:
         study.start_from(start.study)
+    if status.progress:
+        # Suggestions are for the opening. A raised budget may have no room for more of them.
+        start = start.without_suggested()
     for params in start.settings:
         study.enqueue(params)
     for params, size in start.at_small_sizes:

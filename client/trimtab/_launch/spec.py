@@ -35,12 +35,18 @@ class Start:
     """What is known before the first trial: an earlier study, a file, and settings to try.
 
     The `settings` are tried at the real size, and those `at_small_sizes` each at its own.
+    All of those, and the last `suggested` of the settings, are trimtab's own ideas.
     """
 
     study: str | None = None
     results: Location | None = None
     settings: Sequence[Mapping[str, Any]] = ()
     at_small_sizes: Sequence[tuple[Params, Size]] = ()
+    suggested: int = 0
+
+    def without_suggested(self) -> "Start":
+        given = self.settings[: len(self.settings) - self.suggested]
+        return replace(self, settings=given, at_small_sizes=(), suggested=0)
 
 
 @dataclass(frozen=True)
@@ -188,7 +194,7 @@ def _with_suggested(start: Start, suggested: Sequence[Params], definition: Defin
     if small := definition.sizes[:-1][:2]:
         runs = [(params, size) for size in small for params in fitted]
         return replace(start, at_small_sizes=runs[:most])
-    return replace(start, settings=[*start.settings, *fitted[:most]])
+    return replace(start, settings=[*start.settings, *fitted[:most]], suggested=len(fitted[:most]))
 
 
 def _stated(budget: Keys) -> Keys:
