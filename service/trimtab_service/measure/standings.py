@@ -18,13 +18,12 @@ from trimtab_service.measure.ranking import Ranking
 from trimtab_service.measure.readings import Task
 from trimtab_service.measure.runs import Observation, Runs
 from trimtab_service.measure.table import Table
-from trimtab_service.measure.tasks import Tasks, split_of
+from trimtab_service.measure.tasks import LEAST_SECONDS, Tasks, power_of_two, split_of
 from trimtab_service.space.space import Setting
 
 SHORTLIST = 16  # No setting further down could still be raced to the top.
 BELIEF_LIFE = 8  # After this many results without a proposal, the model's word is out of date.
 TRIAL_PRICE = 0.4  # Beside its time, a trial is charged this share of a typical run.
-LEAST_SECONDS = 0.05  # Runs that are shorter than this count as equally cheap.
 FAIR_TRIAL = 2  # The baseline gets this many times the runs in which another setting failed once.
 CHARTED_LEADS = 300  # A chart could show no more changes of the incumbent.
 
@@ -276,8 +275,7 @@ class Standings:
             times = {task: math.exp(max(-50, min(level, 50))) for task, level in levels.items()}
         else:
             seconds = {t: max(self._seconds_on.get(t, 0.0), LEAST_SECONDS) for t in levels}
-            # Powers of two keep the clock's jitter from changing a seeded search.
-            times = {task: 2.0 ** round(math.log2(each)) for task, each in seconds.items()}
+            times = {task: power_of_two(each) for task, each in seconds.items()}
         price = TRIAL_PRICE * geometric_mean(times.values()) if times else 0.0
         return {task: time + price for task, time in times.items()}
 

@@ -14,12 +14,13 @@ from typing import NamedTuple
 import numpy as np
 
 from trimtab_protocol.schemas import Definition
-from trimtab_service.measure.intervals import LARGEST_LOGARITHM
+from trimtab_service.measure.intervals import finite_exp
 from trimtab_service.measure.readings import Task
 from trimtab_service.space.space import Setting
 
 HELD_OUT_SHARE = 1 / 3  # By default, this share of the inputs is kept for the final comparison.
 FEWEST_HELD_OUT, MOST_HELD_OUT = 6, 20  # Fewer give a wide interval, and each costs two runs.
+LEAST_SECONDS = 0.05  # Runs that are shorter than this count as equally cheap.
 FEWEST_TO_SPLIT = 8  # With fewer inputs, the search would miss those that were held out.
 
 
@@ -45,6 +46,11 @@ class Tasks(NamedTuple):
     hard: Sequence[Task]
     catching: Sequence[Task]
     unfinished: Mapping[Task, Sequence[Setting]]
+
+
+def power_of_two(number: float) -> float:
+    """The nearest one. Times are rounded so, lest the clock's jitter change a seeded search."""
+    return float(2.0 ** round(math.log2(number)))
 
 
 def split_of(definition: Definition) -> tuple[tuple[Task, ...], tuple[Task, ...]]:
@@ -92,7 +98,7 @@ class Levels:
 
     def value(self, score: float) -> float:
         value = self.sign * score
-        return math.exp(min(value, LARGEST_LOGARITHM)) if self.is_logarithmic else value
+        return finite_exp(value) if self.is_logarithmic else value
 
     def effect(self, scores: Mapping[Task, float]) -> float:
         """The effect of a setting that has these scores."""

@@ -6,11 +6,11 @@ from collections.abc import Hashable, Iterable
 from statistics import median
 
 from trimtab_protocol.schemas import Definition, Size
+from trimtab_service.measure.tasks import LEAST_SECONDS, power_of_two
 from trimtab_service.policy.prices import Price
 from trimtab_service.space.space import Setting
 
 RECENT_RUNS = 5  # Runs get cheaper as the search goes on, so only the latest set a price.
-LEAST_SECONDS = 0.05  # Less time than this is not worth telling apart.
 
 
 class Tariff:
@@ -56,7 +56,7 @@ class Tariff:
         if size not in self._values:
             return whole.trials
         count = Price(0, self.seconds, median(self._values[size])).count_in(whole)
-        return min(whole.trials, _power_of_two(count) if 0 < count < math.inf else count)
+        return min(whole.trials, power_of_two(count) if 0 < count < math.inf else count)
 
     @property
     def build(self) -> float:
@@ -73,10 +73,6 @@ def _recent() -> deque[float]:
 
 
 def _rounded(seconds: Iterable[float]) -> float:
-    """Their median as a power of two, so that jitter does not change a seeded search."""
+    """Their median as a power of two, or 0 if it is too short to count."""
     typical = median([*seconds] or [0.0])
-    return _power_of_two(typical) if typical > LEAST_SECONDS else 0.0
-
-
-def _power_of_two(number: float) -> float:
-    return float(2.0 ** round(math.log2(number)))
+    return power_of_two(typical) if typical > LEAST_SECONDS else 0.0

@@ -17,7 +17,7 @@ from trimtab_protocol.schemas import (
     SwitchEffect,
 )
 from trimtab_service.measure.goals import Scores, front, scores_of
-from trimtab_service.measure.intervals import LARGEST_LOGARITHM
+from trimtab_service.measure.intervals import finite_exp
 from trimtab_service.measure.readings import DISTURBED
 from trimtab_service.measure.runs import Observation
 from trimtab_service.space.space import Setting
@@ -149,7 +149,7 @@ def confirming_pairs(verdict: Verdict | None) -> list[ConfirmingPair]:
             baseline=_shown(first),
             challenger=_shown(second),
             input=first.task,
-            ratio=math.exp(min(gain.each[at], LARGEST_LOGARITHM)) if gain.is_ratio else None,
+            ratio=finite_exp(gain.each[at]) if gain.is_ratio else None,
             set_aside=at not in gain.counted,
         )
         for at, (first, second) in evenly(
