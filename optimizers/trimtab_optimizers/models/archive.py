@@ -126,9 +126,9 @@ class Archive:
     def is_new(self, point: Vector) -> bool:
         return self.history.is_new(clip(point))
 
-    def first_new(self, masked: Vector) -> Vector | None:
-        """The first of these points that has not been handed out. Inactive axes are NaN."""
-        return next((each for each in masked if self.is_new(np.nan_to_num(each, nan=0.5))), None)
+    def is_new_masked(self, masked: Vector) -> bool:
+        """The same for a point whose inactive axes are NaN."""
+        return self.is_new(np.nan_to_num(masked, nan=0.5))
 
     def nearest(self, distances: Vector, count: int) -> Rows:
         """Rows with a finite value, nearest first."""

@@ -101,5 +101,9 @@ class SizeKernel(NamedTuple):
         by_growth = self.growth * sizes.products
         return [strengths * by_angle, strengths * by_strength, by_growth, self._own(sizes)]
 
+    def noises(self, sizes: SizeCoupling) -> Vector:
+        """The variance that its size adds to each run."""
+        return np.asarray(self.noise * (sizes.sums.diagonal() > 0))
+
     def _own(self, sizes: SizeCoupling) -> Vector:
         return np.asarray(self.own * sizes.same * (sizes.sums > 0))

@@ -122,8 +122,7 @@ class Posterior:
     size they have run at. `believed` are those that have finished at the real size, within their
     constraints. `lowest` has each sample's lowest mean among those that have run there, and
     `lowest_of_all` among them all. `smaller` has a task of each smaller size that has a value.
-    With `is_real_alone`, it leaves those out. `foresight` says how well it predicts each run at the
-    real size from all the others.
+    With `is_real_alone`, it leaves those out.
     """
 
     def __init__(self, archive: Archive, *, is_real_alone: bool = False) -> None:
@@ -171,20 +170,22 @@ class Posterior:
     def _rank(self, parts: dict[int, _Rows], data: Data) -> None:
         records, real = [r for part in parts.values() for r in part.records], parts[REAL].records
         first_rows = np.unique(data.settings, return_index=True)[1]
-        smooth, is_real = (
-            self.process.means_of_rows(first_rows),
-            np.arange(len(records)) < len(real),
-        )
+        smooth = self.process.means_of_rows(first_rows)
+        is_real = np.arange(len(records)) < len(real)
         means = smooth + self.process.own_effects(first_rows) * is_real
         order = np.argsort(means.mean(axis=0), kind="stable")
         self.records, self.points = [records[at] for at in order], data.points[first_rows[order]]
-        self.foresight = self.process.leave_one_out(data, len(parts[REAL].scores))
+        self._fitted_data, self._real_rows = data, len(parts[REAL].scores)
         self.is_real: Mask = is_real[order]
         self.lowest: Vector = means[:, is_real].min(axis=1)
         self.lowest_of_all: Vector = means.min(axis=1)
         # A setting's luck would pass for its roughness, so belief leaves that out.
         ranked = (real[at] for at in np.argsort(smooth[:, is_real].mean(axis=0), kind="stable"))
         self.believed = list(filter(self._archive.history.is_feasible, ranked))
+
+    def foresight(self) -> float:
+        """How well the last fit predicts each run at the real size from all the other runs."""
+        return self.process.leave_one_out(self._fitted_data, self._real_rows)
 
     def values_of(self, means: Vector) -> Vector:
         """The values, in the objective's own unit, that these means of the process stand for."""

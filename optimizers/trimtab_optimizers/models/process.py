@@ -84,6 +84,16 @@ def _deviations(variances: Vector) -> Vector:
     return np.asarray(np.sqrt(variances.clip(LEAST_VARIANCE)))
 
 
+def _among_rows(
+    kernel: Kernel, of_settings: Vector, coupling: Coupling, sameness: Vector
+) -> Vector:
+    """K, without the noise that the data state."""
+    covariance = kernel.smooth(of_settings, coupling) + kernel.roughness * sameness
+    if kernel.sizes and coupling.sizes:
+        covariance += np.diag(kernel.sizes.noises(coupling.sizes))
+    return covariance
+
+
 class Likelihood:
     """The marginal likelihood of the data, as a function of the hyperparameters' state."""
 
@@ -92,18 +102,14 @@ class Likelihood:
         self.features = prior.features.of(data.points)
         self.sameness = 1.0 * (data.settings[:, None] == data.settings)
         self._prior = prior
-        self._coupling = coupling = data.coupling.between(data.tasks, data.tasks)
-        self._is_small = coupling.sizes.sums.diagonal() > 0 if coupling.sizes else None
+        self._coupling = data.coupling.between(data.tasks, data.tasks)
 
     def move_to(self, state: Vector) -> None:
         self._state, kernel = state, self._prior.kernel(state)
         self.kernel, self.noise = kernel, kernel.noise * self.data.variances
         self._distances = kernel.distances(self.features, self.features)
         self._of_settings = kernel.of_settings(self._distances)
-        smooth = kernel.smooth(self._of_settings, self._coupling)
-        self.covariance = smooth + kernel.roughness * self.sameness
-        if kernel.sizes and self._is_small is not None:
-            self.covariance += np.diag(kernel.sizes.noise * self._is_small)
+        self.covariance = _among_rows(kernel, self._of_settings, self._coupling, self.sameness)
 
     def sample(self, targets: Vector, variances: Vector) -> Sample:
         """The arguments matter only for the censored rows."""
@@ -128,7 +134,7 @@ class Likelihood:
         ]
         if kernel.sizes and coupling.sizes:
             by_others += [np.vdot(by_task_factor, s) for s in kernel.sizes.slopes(coupling.sizes)]
-            by_others.append(kernel.sizes.noise * by_entry.diagonal()[self._is_small].sum())
+            by_others.append(by_entry.diagonal() @ kernel.sizes.noises(coupling.sizes))
         by_weight = -2.0 * kernel.interaction * kernel.weights * halves
         return self._prior.gradient(self._state, by_weight, np.array(by_others))
 
@@ -217,14 +223,12 @@ class GaussianProcess:
         self._features = np.vstack([self._features, self._prior.features.of(points)])
         self._tasks = np.append(self._tasks, np.full(len(points), task))
         self._sameness = sameness
-        sizes = self._coupling.between(self._tasks, self._tasks).sizes
+        coupling = self._coupling.between(self._tasks, self._tasks)
         for index, (kernel, targets, variances, _) in enumerate(self._samples):
             targets = np.append(targets, guesses[index])
             variances = np.append(variances, np.full(len(points), variances.min()))
-            covariance = self._with_rows(kernel, self._features, self._tasks)
-            covariance += kernel.roughness * sameness + np.diag(variances)
-            if kernel.sizes and sizes:
-                covariance += np.diag(kernel.sizes.noise * (sizes.sums.diagonal() > 0))
+            of_settings = kernel.of_settings(kernel.distances(self._features, self._features))
+            covariance = _among_rows(kernel, of_settings, coupling, sameness) + np.diag(variances)
             self._samples[index] = Sample(kernel, targets, variances, inverse(covariance))
 
     def predict(self, points: Vector, others: Sequence[int] = ()) -> Prediction:
@@ -239,17 +243,16 @@ class GaussianProcess:
             shared = kernel.smooth(of_settings, self._coupling.between(_ON_WHOLE, self._tasks))
             weights = shared @ precision
             means.append(weights @ targets)
-            variances.append(self._prior_of(kernel, WHOLE, WHOLE) - _row_products(weights, shared))
-            noise = (
-                np.median(noises) + kernel.roughness + (kernel.sizes.noise if kernel.sizes else 0)
-            )
-            for task in others:
-                coupling = self._coupling.between(np.array([task]), self._tasks)
-                of_run = kernel.smooth(of_settings, coupling)
-                covariance = self._prior_of(kernel, task, WHOLE) - _row_products(weights, of_run)
+            prior = self._priors(kernel, _ON_WHOLE, _ON_WHOLE).item()
+            variances.append(prior - _row_products(weights, shared))
+            own_noise = kernel.roughness + (kernel.sizes.noise if kernel.sizes else 0.0)
+            for task in np.reshape(others, (-1, 1)):
+                of_run = kernel.smooth(of_settings, self._coupling.between(task, self._tasks))
+                with_whole = self._priors(kernel, task, _ON_WHOLE).item()
+                covariance = with_whole - _row_products(weights, of_run)
                 known = _row_products(of_run @ precision, of_run)
-                unknown = (self._prior_of(kernel, task, task) - known).clip(LEAST_VARIANCE)
-                shifts.append(covariance**2 / (unknown + noise))
+                unknown = (self._priors(kernel, task, task).item() - known).clip(LEAST_VARIANCE)
+                shifts.append(covariance**2 / (unknown + np.median(noises) + own_noise))
         by_task = np.reshape(shifts, (len(means), len(others), len(points))).swapaxes(0, 1)
         return Prediction(np.array(means), _deviations(np.array(variances)), _deviations(by_task))
 
@@ -317,7 +320,8 @@ class GaussianProcess:
             prior = apart * kernel.of_tasks(self._coupling.between(every, _ON_WHOLE))[:, 0]
             weights = of_runs @ precision
             covariances = prior + kernel.roughness - weights @ of_contrast
-            unknown = self._prior_variances(kernel, every) - np.sum(weights * of_runs, axis=1)
+            before = self._priors(kernel, every, every).diagonal() + kernel.roughness
+            unknown = before - np.sum(weights * of_runs, axis=1)
             cuts.append(covariances**2 / (unknown.clip(LEAST_VARIANCE) + np.median(variances)))
         return np.asarray(np.mean(cuts, axis=0))
 
@@ -333,13 +337,7 @@ class GaussianProcess:
         of_settings = kernel.of_settings(kernel.distances(features, self._features))
         return kernel.smooth(of_settings, self._coupling.between(tasks, self._tasks))
 
-    def _prior_of(self, kernel: Kernel, first: int, second: int) -> float:
-        """The smooth covariance of one setting's values on two tasks, before any run."""
-        coupling = self._coupling.between(np.array([first]), np.array([second]))
-        return float(kernel.smooth(kernel.of_settings(np.zeros(1)), coupling).item())
-
-    def _prior_variances(self, kernel: Kernel, tasks: Indices) -> Vector:
-        smooth = kernel.smooth(
-            kernel.of_settings(np.zeros(1)), self._coupling.between(tasks, tasks)
-        )
-        return smooth.diagonal() + kernel.roughness
+    def _priors(self, kernel: Kernel, rows: Indices, columns: Indices) -> Vector:
+        """The smooth covariances of one setting's values on these tasks, before any run."""
+        coupling = self._coupling.between(rows, columns)
+        return kernel.smooth(kernel.of_settings(np.zeros(1)), coupling)

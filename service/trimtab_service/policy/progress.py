@@ -130,6 +130,10 @@ class Progress(NamedTuple):
         trials, cost = self.budget.trial_limit or math.inf, self.budget.cost or math.inf
         return Price(trials, self.elapsed + self.left.seconds, cost)
 
+    @property
+    def can_begin_a_run(self) -> bool:
+        return self.trials_left > 0 and self.cost_left > 0
+
     def in_values(self, amount: Price) -> float:
         """The largest value that one run could give, if it were to take no more than this."""
         return min(amount.cost, amount.seconds if self.values_are_seconds else math.inf)

@@ -10,22 +10,19 @@ from trimtab_protocol.reports import counts
 from trimtab_protocol.warnings import operating
 from trimtab_protocol.warnings.base import log
 from trimtab_service.errors import Conflict, Invalid, NotFound
-from trimtab_service.measure.readings import Task
 from trimtab_service.measure.runs import WORKER_LOST
 from trimtab_service.policy.progress import TARGET_REACHED, Progress, ending
 from trimtab_service.policy.pruning import Curve, is_hopeless
-from trimtab_service.space.space import Setting
 from trimtab_service.study import checkpoints, events, intake
 from trimtab_service.study.accounts import TimeLimit, progress_of
 from trimtab_service.study.answer.overview import Overviewer, front_settings
 from trimtab_service.study.answer.verdict import fallback_of, status_of, verdict_of
 from trimtab_service.study.answer.warnings import findings, overspent
-from trimtab_service.study.capping import cap_for
 from trimtab_service.study.checkpoints import Checkpoint, condense, restore
 from trimtab_service.study.clock import Clock, Leases, Timer
 from trimtab_service.study.definitions import check_budget
 from trimtab_service.study.events import Event
-from trimtab_service.study.openings import opening
+from trimtab_service.study.handing_out import lease_of_queued, next_queued, trial_for
 from trimtab_service.study.planner import Planner
 from trimtab_service.study.state import State
 from trimtab_service.study.trials import EventsOfTrials, HeldTrial, trials_between
@@ -291,48 +288,18 @@ class Study:
         return self._add_trial(known)
 
     def _hand_out(self, request: schemas.Ask) -> HeldTrial | None:
-        state = self.state
-        if state.phase != "running":
+        if self.state.phase != "running":
             return None
         progress = self._progress()
-        affordable = progress.trials_left > 0 and progress.cost_left > 0
-        if waiting := self._next_queued(progress, may_begin=affordable):
-            task = waiting.task or self._planner.task_at(waiting.size, progress, waiting.setting)
-            lease = self._lease(request, progress, waiting.setting, task, waiting.size)
+        if waiting := next_queued(self.state, self._planner, progress):
+            lease = lease_of_queued(self.state, self._planner, progress, request, waiting)
+            self._timer.start()
             self._emit(lease, waiting.id)
             return waiting
-        if not affordable or (plan := self._planner.plan(request, progress)) is None:
+        if not progress.can_begin_a_run or (plan := self._planner.plan(request, progress)) is None:
             return None
-        # Only the method's own settings may be probed. Any other has to finish, even if it is new.
-        setting = None if plan.origin == "optimizer" else state.find_setting(plan.params, plan.size)
-        if setting is None and (plan.origin == "ablation" or plan.is_opening):
-            setting = Setting(state.space.setting_key(plan.params), state.space.names)
-        lease = self._lease(request, progress, setting, plan.task, plan.size)
-        details = plan.round, lease, plan.believed, plan.size
-        return self._add_trial(events.Created(plan.params, plan.purpose, plan.origin, *details))
-
-    def _next_queued(self, progress: Progress, *, may_begin: bool) -> HeldTrial | None:
-        """An enqueued setting goes first, except before the baseline or the confirmation."""
-        state = self.state
-        if not state.queued:
-            return None
-        may_begin = may_begin and not (state.confirming or opening(state, progress))
-        may_begin = may_begin and not self._planner.confirmer.needs_the_rest(progress)
-        return next((t for t in state.queued.values() if t.attempts or may_begin), None)
-
-    def _lease(
-        self,
-        request: schemas.Ask,
-        progress: Progress,
-        setting: Setting | None,
-        task: Task,
-        size: schemas.Size | None,
-    ) -> events.Leased:
         self._timer.start()
-        cap = None
-        if not request.must_finish:
-            cap = cap_for(self.state, progress, setting, task, size, request.host)
-        return events.Leased(request.worker, request.host, request.request_id, cap, task)
+        return self._add_trial(trial_for(self.state, progress, request, plan))
 
     def _take_back(self, trial: HeldTrial, *, lapsed: bool) -> None:
         if trial.lapses + lapsed < _MOST_LAPSES:

@@ -60,9 +60,8 @@ class LogPrices:
         """A row for each size. The points are masked."""
         builds = np.zeros(len(points))
         if self._build:
-            builds[[point[self._axes].tobytes() not in self._built for point in points]] = (
-                self._build
-            )
+            is_new = [point[self._axes].tobytes() not in self._built for point in points]
+            builds[is_new] = self._build
         return np.asarray(np.log(self._runs[:, None] + builds))
 
 

@@ -101,7 +101,7 @@ class BayesSearch:
             return self._posterior
         self._judged_at = count
         (self._joint if self._posterior is self._alone else self._alone).fit()
-        return max(self._joint, self._alone, key=lambda posterior: posterior.foresight)
+        return max(self._joint, self._alone, key=Posterior.foresight)
 
     def _climbed(
         self, start: tuple[Vector, int], groups: list[Scored], scored: Acquisition
@@ -226,7 +226,7 @@ class BayesSearch:
         return (run for run in self._ranked(groups) if self._is_new(*run))
 
     def _is_new(self, point: Vector, size: int) -> bool:
-        return self._archive.sizes[size].is_new(np.nan_to_num(point, nan=0.5))
+        return self._archive.sizes[size].is_new_masked(point)
 
     def _ranked(self, groups: list[Scored]) -> Iterator[tuple[Vector, int]]:
         """Each point at each size that may be used, the best first."""

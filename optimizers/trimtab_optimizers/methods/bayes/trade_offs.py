@@ -192,7 +192,7 @@ class TradeOffs:
             means, deviations, _ = self._usability.predict(candidates)
             scores += np.logaddexp.reduce(log_ndtr(-means / deviations), axis=0)
         order = np.lexsort((-nearness.max(axis=(0, 1)), -scores))
-        return self._archive.first_new(candidates[order])
+        return next(filter(self._archive.is_new_masked, candidates[order]), None)
 
 
 def _fit(process: GaussianProcess, points: Vector, values: Vector, noise: float) -> None:
