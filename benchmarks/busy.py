@@ -5,6 +5,7 @@ gets as many runs as fit into the time that `compare` took. It needs a C compile
 """
 
 import argparse
+import itertools
 import json
 import math
 import shutil
@@ -107,11 +108,11 @@ def by_hyperfine(loop: Loop, ratio: float, seconds: float) -> tuple[Verdict, Ver
     return printed, interval
 
 
-def by_study(loop: Loop, ratio: float, seed: int) -> Verdict:
+def by_study(loop: Loop, ratio: float, trials: int, seed: int) -> Verdict:
     """One parameter matters and one does not. A lost comparison counts with what it measured."""
     most, began = loop.length_for(ratio) - 1, time.monotonic()
     space = ["--param=x=0.0..1.0", "--param=y=1..8", f"--baseline=x={BASELINE}", "--baseline=y=1"]
-    options = ["--trials=100", f"--seed={seed}", "--json", f"--db={loop.folder / 'studies.db'}"]
+    options = [f"--trials={trials}", f"--seed={seed}", "--json", f"--db={loop.folder}/studies.db"]
     command = ["tune", "command", *space, *options, "--", *loop.words(loop.steps, "{x}", str(most))]
     ran = subprocess.run([*TRIMTAB, *command], check=True, capture_output=True)
     measured = json.loads(ran.stdout)["comparison"]
@@ -137,6 +138,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--compare", nargs="*", default=["1:60", "1.1:40"], metavar="RATIO:TIMES")
     parser.add_argument("--studies", nargs="*", default=["1.15:20", "1:10"], metavar="RATIO:TIMES")
+    parser.add_argument("--trials", nargs="+", type=int, default=[100], help="Of each study.")
     parser.add_argument("--script", action="store_true", help=Loop.__doc__)
     parser.add_argument("--quiet", action="store_true", help="With no neighbour.")
     parser.add_argument("--no-peer", action="store_true")
@@ -154,9 +156,10 @@ def main() -> None:
                 labels = ["hyperfine, as printed", "hyperfine, 95%"]
                 for label, each in zip(labels, zip(*peer, strict=True), strict=False):
                     rows.append(_row(f"{ratio}×, {label}", each))
-            for ratio, times in (case.split(":") for case in options.studies):
-                studies = [by_study(loop, float(ratio), seed) for seed in range(int(times))]
-                rows.append(_row(f"{ratio}×, study", studies))
+            for trials, case in itertools.product(options.trials, options.studies):
+                ratio, times = case.split(":")
+                studies = [by_study(loop, float(ratio), trials, seed) for seed in range(int(times))]
+                rows.append(_row(f"{ratio}×, study of {trials} trials", studies))
     titles = ["Gain claimed", "Covers", "Bias", "Mean error", "Seconds: mean, most", "Runs"]
     print(table(["True ratio", *titles], rows))
 

@@ -1,11 +1,10 @@
 """Real programs whose best setting changes with the size, tuned with smaller sizes and without.
 
 The clock runs from a study's first trial to the end of its first run at the real size with a
-setting that is within 10% of the best that any of the studies has confirmed.
+setting that is within 10% of the best that the studies with sizes have confirmed.
 """
 
 import json
-import shlex
 import sys
 import tempfile
 import time
@@ -14,31 +13,17 @@ from pathlib import Path
 from statistics import geometric_mean, median
 from typing import NamedTuple
 
+from scipy import sparse
+
 from benchmarks.papers.runs import table
 from benchmarks.programs import output_of
 from benchmarks.solvers.tutorials import tutorial
 from trimtab_protocol.schemas import TrialRecord
 
 TRIMTAB = [sys.executable, "-m", "trimtab"]
-GOAL, SECONDS_WITH, SECONDS_WITHOUT = 1.1, 45, 120
+GOAL = 1.1
+POISSON_SIDES = [50, 180, 900]
 
-LIQUID = """
-units lj
-newton ${newton}
-lattice fcc 0.8
-region cell block 0 ${n} 0 ${n} 0 ${n}
-create_box 1 cell
-create_atoms 1 box
-mass * 1
-velocity all create 2 2026 loop geom
-pair_style ${pair} 2.5
-pair_coeff * * 1 1
-atom_modify sort ${sort} 0
-neighbor ${skin} ${lists}
-neigh_modify every 1 delay 0 check yes
-fix move all nve
-run 60
-"""
 ORDERS = """
 PRAGMA page_size = {page}; PRAGMA cache_size = -{cache}; PRAGMA temp_store = {temp};
 PRAGMA journal_mode = {journal}; PRAGMA mmap_size = {mmap}; PRAGMA locking_mode = {locking};
@@ -56,15 +41,11 @@ def _laplace(folder: Path) -> list[str]:
     return ["petsc", "--", tutorial("ksp/ksp/ex2", folder), "-m", "{size}", "-n", "{size}"]
 
 
-def _lammps(folder: Path) -> list[str]:
-    (folder / "liquid.in").write_text(LIQUID)
-    knobs = {"skin": "0.05..1.5:step=0.05", "newton": "on,off", "lists": "bin,nsq"}
-    knobs |= {"sort": "0,10,100,1000", "pair": "lj/cut,lj/cut/opt"}
-    options = [f"--param={name}={values}" for name, values in knobs.items()]
-    options += ["--baseline=skin=0.3,newton=on,lists=bin,sort=1000,pair=lj/cut"]
-    variables = " ".join(f"-var {name} {{{name}}}" for name in knobs)
-    command = f"lmp -in liquid.in -log none -nocite -var n {{size}} {variables}"
-    return ["command", *options, r"--metric=Loop time of (\S+)", "--", *shlex.split(command)]
+def _poisson(folder: Path) -> list[str]:
+    for side in POISSON_SIDES:
+        line = sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(side, side))
+        sparse.save_npz(folder / f"A{side}.npz", sparse.kronsum(line, line, format="csr"))
+    return ["linear", "--matrix=A{size}.npz"]
 
 
 def _sqlite(folder: Path) -> list[str]:
@@ -84,10 +65,18 @@ def _sqlite(folder: Path) -> list[str]:
     return ["command", *options, "--", "sqlite3", "{scratch}/orders.db", ".read {scratch}/run.sql"]
 
 
-PROGRAMS: dict[str, tuple[Callable[[Path], list[str]], list[int]]] = {
-    "PETSc's KSP ex2": (_laplace, [50, 125, 450]),
-    "LAMMPS": (_lammps, [5, 9, 24]),
-    "SQLite": (_sqlite, [15_000, 80_000, 700_000]),
+class Program(NamedTuple):
+    """`words` makes its files in a folder, and gives what follows `trimtab tune`."""
+
+    words: Callable[[Path], list[str]]
+    sizes: list[int]
+    seconds: int
+
+
+PROGRAMS = {
+    "PETSc's KSP ex2": Program(_laplace, [80, 200, 700], 200),
+    "SciPy's and PyAMG's solvers": Program(_poisson, POISSON_SIDES, 100),
+    "SQLite": Program(_sqlite, [15_000, 80_000, 700_000], 60),
 }
 
 
@@ -103,7 +92,8 @@ def trials_of(name: str, folder: str) -> list[TrialRecord]:
     output_of([*TRIMTAB, "export", name, "--output", f"{name}.jsonl"], folder)
     lines = Path(folder, f"{name}.jsonl").read_text().splitlines()
     trials = map(TrialRecord.model_validate_json, lines)
-    return [trial for trial in trials if trial.finished_at]
+    # Queued trials have the first ids, but wait for the baseline.
+    return sorted((trial for trial in trials if trial.finished_at), key=lambda t: t.started_at)
 
 
 def _study(words: list[str], sizes: list[int], seed: int, folder: Path, *limits: str) -> Study:
@@ -115,38 +105,36 @@ def _study(words: list[str], sizes: list[int], seed: int, folder: Path, *limits:
     return Study([trials[0], *real], trials[0].started_at.timestamp() - began, best)
 
 
-def _seconds_to(study: Study, goal: float) -> float | None:
-    """A setting's time is the median of its runs."""
+def _seconds_to(study: Study, goal: float) -> tuple[float, bool]:
+    """The time until the study got there or ended, and whether it got there."""
     first, *real = study.trials
     for trial in real:
-        if median(each.value for each in real if each.params == trial.params) <= goal:
-            return (trial.finished_at - first.started_at).total_seconds()
-    return None
+        # A setting's time is the median of its runs.
+        if is_there := median(each.value for each in real if each.params == trial.params) <= goal:
+            break
+    return (trial.finished_at - first.started_at).total_seconds(), is_there
 
 
 def _row(name: str, seeds: int) -> list[str]:
-    build, sizes = PROGRAMS[name]
+    build, sizes, seconds = PROGRAMS[name]
     with tempfile.TemporaryDirectory() as folder:
-        words, place = build(Path(folder)), Path(folder)
-        sized = [_study(words, sizes, s, place, f"--seconds={SECONDS_WITH}") for s in range(seeds)]
+        words, place, budget = build(Path(folder)), Path(folder), f"--seconds={seconds}"
+        sized = [_study(words, sizes, seed, place, budget) for seed in range(seeds)]
+        # Only a comparison's runs count, since a search's best has been lucky.
+        goal = GOAL * min(study.best["value"] for study in sized)
         # It would be a waste to go on once a search is there.
-        limits = f"--seconds={SECONDS_WITHOUT}", f"--target={GOAL * _best_value(sized)}"
+        limits = budget, f"--target={goal}"
         plain = [_study(words, sizes[-1:], seed, place, *limits) for seed in range(seeds)]
-    goal, cells, means = GOAL * _best_value([*sized, *plain]), [], []
-    for studies, most in ((sized, SECONDS_WITH), (plain, SECONDS_WITHOUT)):
+    cells, medians = [], []
+    for studies in (sized, plain):
         times = [_seconds_to(study, goal) for study in studies]
-        cells.append(", ".join(f"{each:.1f}" if each else f"over {most}" for each in times))
-        clocks = [each or most for each in times]
+        cells.append(", ".join(f"{'' if is_there else 'over '}{t:.1f}" for t, is_there in times))
+        clocks = [each for each, _ in times]
         wholes = [each + study.before for each, study in zip(clocks, studies, strict=True)]
-        means.append((geometric_mean(clocks), geometric_mean(wholes)))
+        medians.append((median(clocks), median(wholes)))
     gain = geometric_mean(study.best["speedup"]["ratio"] for study in sized)
-    ratios = (f"{own / other:.2f}" for own, other in zip(*means, strict=True))
+    ratios = (f"{own / other:.2f}" for own, other in zip(*medians, strict=True))
     return [f"{name} at {sizes}", f"{gain:.2f}×", *cells, *ratios]
-
-
-def _best_value(studies: list[Study]) -> float:
-    """Only a comparison's runs count, since a search's best has been lucky."""
-    return min(study.best["value"] for study in studies)
 
 
 def report(seeds: int = 3) -> str:

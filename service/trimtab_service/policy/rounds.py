@@ -84,6 +84,11 @@ class Confirmation:
         return self.is_handed_out and not self._is_running
 
     @property
+    def is_short(self) -> bool:
+        """Whether its pairs are so few that it leans on the earlier runs."""
+        return bool(self.earlier) and len(self.paired_runs()) < FEWEST_ROUNDS
+
+    @property
     def _is_running(self) -> bool:
         return any(trial.is_open for trials in self.rounds for trial in trials)
 
@@ -143,9 +148,9 @@ class Confirmation:
         self, ranking: Ranking, worker: str | None, host: str | None, stale_before: float
     ) -> tuple[Setting, Task, int] | None:
         """A setting, its task and its round, or None while this worker has to wait."""
-        is_short = self.earlier and self.runs < 2 * FEWEST_ROUNDS
+        will_be_short = self.earlier and self.runs < 2 * FEWEST_ROUNDS
         # Runs that are made at one moment share their luck, which so few cannot afford.
-        if self.is_handed_out or (is_short and self._is_running):
+        if self.is_handed_out or (will_be_short and self._is_running):
             return None
         begun = {i: runs[-1] for i, runs in enumerate(self.rounds) if len(runs) < self.width}
         same_host = [i for i, last in begun.items() if last.host == host]
@@ -188,8 +193,7 @@ class Confirmation:
         has_every_task = sum(len(runs) == 2 for runs in self._results()) >= len(self.tasks)
         design = self.design._replace(is_sample=self.design.is_sample or not has_every_task)
         risk = RISK - ANYTIME_RISK if is_over else ANYTIME_RISK
-        is_short = len(pairs) < FEWEST_ROUNDS and len({run.host for run, _ in paired}) == 1
-        if is_short and self.earlier:
+        if self.is_short and len({run.host for run, _ in paired}) == 1:
             baseline, challenger = (self._side(run.setting, run.host) for run in paired[0])
             gain = short_gain(pairs, baseline, challenger, design, risk, is_over=is_over)
         else:

@@ -24,7 +24,6 @@ from trimtab_service.measure.intervals import RISK, trimmed_mean
 from trimtab_service.measure.ranking import Ranking
 from trimtab_service.measure.readings import Task
 from trimtab_service.measure.runs import Observation
-from trimtab_service.measure.short_comparison import FEWEST_ROUNDS
 from trimtab_service.policy.ablation import changed
 from trimtab_service.policy.rounds import ANYTIME_RISK, Confirmation
 from trimtab_service.space.space import Setting
@@ -208,7 +207,7 @@ def _confirmed(state: State, confirmation: Confirmation, *, has_ended: bool) -> 
             setting, value, speedup, side = baseline, reference, speedup and _NO_GAIN, 0
         pairs = confirmation.paired_runs()
         runs = [pairs[at][side] for at in gain.counted if pairs[at][side].kind == "finished"]
-        if confirmation.earlier and len(pairs) < FEWEST_ROUNDS:
+        if confirmation.is_short:
             runs = confirmation.finished_runs(setting)
         if not runs:
             return None
