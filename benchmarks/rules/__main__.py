@@ -15,10 +15,10 @@ from benchmarks.rules.cases import CASES, Figures
 from benchmarks.simulation import for_each
 from trimtab_optimizers.methods.bayes import candidates, search
 from trimtab_optimizers.methods.exact import coordinates, descent, evolution, portfolio, restarts
-from trimtab_optimizers.models import kernel
+from trimtab_optimizers.models import coupling, kernel
 from trimtab_service.measure import comparison, intervals, noise, readings, standings
 from trimtab_service.policy import caps, evidence, repeats, schedule, tariff
-from trimtab_service.study import smaller
+from trimtab_service.study import openings, smaller
 
 
 class Rule(NamedTuple):
@@ -39,6 +39,7 @@ def nothing(*_: object) -> None:
 
 NO_LEVELS = kernel.GLOBAL_PRIORS | {"by_level": (1e-9, 0.0)}
 SMOOTH = kernel.GLOBAL_PRIORS | {"roughness": (1e-9, 0.0)}
+NO_GROWTH = coupling.SIZE_PRIORS | {"growth": (1e-9, 0.0)}
 RULES = [
     rule("far turns", search, "FAR_EVERY", 10**9, "tables"),
     rule("small design", candidates, "SMALLEST_DESIGN", 99, "tables at a cost of 50"),
@@ -47,6 +48,8 @@ RULES = [
     rule("climbing", search, "CLIMBS", 1, "tables in 20 trials"),
     rule("smaller sizes first", smaller, "EARLY_SHARE", 0.0, "syr2k"),
     rule("leaving smaller sizes out", search, "FAIR_TRIAL", 10**9, "unrelated sizes"),
+    rule("a rate of growth", kernel, "SIZE_PRIORS", NO_GROWTH, "growing solvers"),
+    rule("a slow baseline waits", openings, "PATIENCE", 0.0, "growing solvers"),
     rule("price of a build", tariff.Tariff, "build", 0.0, "slow builds"),
     rule("reluctance to change", search, "RELUCTANCE", 0.0, "150 switches"),
     rule("combined changes", search.BayesSearch, "_combined", lambda *_: (), "150 switches"),

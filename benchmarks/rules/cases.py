@@ -20,7 +20,7 @@ from benchmarks.peers.experiment import Options
 from benchmarks.peers.real import replay
 from benchmarks.peers.real.programs import table_names
 from benchmarks.simulation import Simulated, capped, simulate
-from benchmarks.slow.recorded_sizes import cost_to_goal, syr2k_study
+from benchmarks.slow.recorded_sizes import cost_to_goal, spent_to_goal, syr2k_study
 
 Figures = dict[str, float]
 
@@ -194,6 +194,29 @@ def unrelated_sizes(seed: int) -> Figures:
     return {"time": _percent(cost_to_goal("Unrelated to it", seed))}
 
 
+def growing_solvers(seed: int) -> Figures:
+    """Eight solvers cost about the same at the middle size, and grow with powers of 2 to 3.3."""
+    rng = np.random.default_rng(seed)
+    powers, levels = rng.uniform(2, 3.3, 8), rng.lognormal(0, 0.5, 8)
+    knobs, solvers = rng.lognormal(0, 0.2, 20), [*"abcdefgh"]
+
+    def cost(params, size):
+        at = solvers.index(params["solver"])
+        return levels[at] * (size / 180) ** powers[at] * knobs[int(params["knob"])]
+
+    best, usual = min(levels * 5**powers) * min(knobs), solvers[np.argsort(powers)[-3]]
+    choices = {"solver": solvers, "knob": [*map(str, range(20))]}
+    definition = {
+        "goal": "fastest",
+        "space": {name: {"type": "choice", "values": each} for name, each in choices.items()},
+        "baseline": {"solver": usual, "knob": "0"},
+        "sizes": [50, 180, 900],
+        "seed": seed,
+    }
+    spent = spent_to_goal(definition, lambda trial: cost(trial.params, trial.size) / best, 0.03)
+    return {"time": _percent(spent)}
+
+
 def slow_builds(seed: int) -> Figures:
     """Each new value of x takes a build of ten runs' time, in a budget of 150 such runs."""
     rng, built = np.random.default_rng(seed), set()
@@ -241,6 +264,7 @@ CASES = {
     "tables at a cost of 50": Case(partial(tables, {"cost": 50}), 140),
     "syr2k": Case(syr2k, 16),
     "unrelated sizes": Case(unrelated_sizes, 32),
+    "growing solvers": Case(growing_solvers, 60),
     "slow builds": Case(slow_builds, 20),
     "150 switches": Case(switches, 16),
     "tied sizes": Case(partial(sizes, rule="x * y * z == 4096", penalty=1.0), 20),

@@ -69,30 +69,34 @@ class _Arrived(Exception):
     pass
 
 
-def cost_to_goal(kind: str, seed: int) -> float:
+def spent_to_goal(definition: dict, cost: Callable[[Trial], float | None], noise: float) -> float:
     """What all runs have cost when one at the real size first finishes within the goal."""
-    program, spent = program_of(TABLES[seed % len(TABLES)], seed), []
+    replay, spent = replaying(cost, noise, definition["seed"]), []
+
+    def run(trial: Trial, host: str, now: float) -> tuple[dict, float]:
+        result, seconds = replay(trial, host, now)
+        spent.append(seconds)
+        if trial.size == definition["sizes"][-1] and "status" not in result and cost(trial) <= GOAL:
+            raise _Arrived
+        return result, seconds
+
+    try:
+        simulate(definition | {"budget": {"cost": MOST_COST}}, run)
+    except _Arrived:
+        return sum(spent)
+    return MOST_COST
+
+
+def cost_to_goal(kind: str, seed: int) -> float:
+    program = program_of(TABLES[seed % len(TABLES)], seed)
 
     def cost(trial: Trial) -> float | None:
         if trial.size == SIZES[-1]:
             return program.cost(trial.params)
         return (trial.size / SIZES[-1]) ** 2 * SMALLER[kind](program, trial.params)
 
-    replay = replaying(cost, program.noise, seed)
-
-    def run(trial: Trial, host: str, now: float) -> tuple[dict, float]:
-        result, seconds = replay(trial, host, now)
-        spent.append(seconds)
-        if trial.size == SIZES[-1] and "status" not in result and cost(trial) <= GOAL:
-            raise _Arrived
-        return result, seconds
-
     sizes = SIZES if SMALLER[kind] else SIZES[-1:]
-    try:
-        simulate(definition_of(program, {"cost": MOST_COST}, seed) | {"sizes": sizes}, run)
-    except _Arrived:
-        return sum(spent)
-    return MOST_COST
+    return spent_to_goal(definition_of(program, {}, seed) | {"sizes": sizes}, cost, program.noise)
 
 
 def misleading(seeds: int = 80) -> str:

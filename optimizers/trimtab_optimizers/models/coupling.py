@@ -8,7 +8,7 @@ real size, the 1 in B becomes
 The angle θ says how far the smaller sizes can be trusted: at 0 they show the real effects, at a
 right angle nothing of them, and beyond that their opposite. m says how much stronger the effects
 are there. The term with g gives each setting a rate of growth of its own, so that its runs at two
-sizes foretell a third.
+sizes foretell a third. The matrices I and S then only say how a task differs from its size's mean.
 """
 
 from typing import NamedTuple
@@ -27,7 +27,7 @@ WHOLE = -1
 SIZE_PRIORS = {
     "angle": (0.45, 0.7),
     "strength": (1.0, 0.6),
-    "growth": (0.7, 1.5),
+    "growth": (2.0, 1.2),
     "own": (0.02, 1.5),
     "noise": (0.01, 2.0),
 }
@@ -49,9 +49,9 @@ class SizeCoupling(NamedTuple):
     def of(cls, smallness: Vector) -> "SizeCoupling":
         rows, columns = smallness[:, None], smallness
         across = (rows == 0) != (columns == 0)
-        return cls(
-            rows + columns, (1 - rows) * (1 - columns), 1.0 * across, 1.0 * (rows == columns)
-        )
+        # It takes two smaller sizes to tell growth from a lack of trust.
+        products = (1 - rows) * (1 - columns) * (len(np.unique(smallness)) > 2)
+        return cls(rows + columns, products, 1.0 * across, 1.0 * (rows == columns))
 
 
 class Coupling(NamedTuple):
@@ -68,7 +68,10 @@ class Coupling(NamedTuple):
         alike, mixing = np.exp(-0.5 * gaps**2), np.vstack([np.eye(len(levels)), weights])
         if smallness is None:
             return cls(mixing @ mixing.T, mixing @ alike @ mixing.T)
-        alike *= smallness[:, None] == smallness
+        is_one_size = smallness[:, None] == smallness
+        alike *= is_one_size
+        # I and S only tell the tasks of one size apart, or they would take the credit for growth.
+        mixing = mixing @ (np.eye(len(levels)) - is_one_size / is_one_size.sum(axis=1))
         sizes = SizeCoupling.of(np.append(smallness, 0.0))
         return cls(mixing @ mixing.T, mixing @ alike @ mixing.T, sizes)
 

@@ -62,8 +62,15 @@ class Standings:
     """
 
     def __init__(
-        self, definition: Definition, opened: Sequence[Task], seconds_on: Mapping[Task, float]
+        self,
+        definition: Definition,
+        opened: Sequence[Task],
+        seconds_on: Mapping[Task, float],
+        *,
+        has_repeats: bool = True,
     ) -> None:
+        # A record may owe its lead to one input, so among several it waits for its repeats.
+        self._trusts_records = not (has_repeats and definition.inputs)
         self._definition, self._seconds_on = definition, seconds_on
         searched, held_out = split_of(definition)
         self._searched = tuple(dict.fromkeys([*searched, *opened]))
@@ -144,8 +151,11 @@ class Standings:
 
     def told(self, setting: Setting) -> Told:
         ranking, size = self.ranking, 1.0
-        if ranking.incumbent and ranking.levels.is_logarithmic:
-            size = ranking.levels.value(ranking.of(ranking.incumbent).score)
+        # Where runs are seldom repeated, the incumbent may be many times as dear as the best.
+        record = ranking.clear_record() if self._trusts_records else None
+        best = record or ranking.incumbent
+        if best and ranking.levels.is_logarithmic:
+            size = ranking.levels.value(ranking.of(best).score)
         told = self._table.outcome(setting) if setting in self._table.runs else outcome.FAILED
         return Told(told, ranking.noise * size, self._told_tasks)
 

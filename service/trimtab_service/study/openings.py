@@ -10,6 +10,8 @@ from trimtab_service.study.smaller import SmallerSize, share_of
 from trimtab_service.study.state import State
 from trimtab_service.study.trials import Plan
 
+PATIENCE = 3.0  # The baseline's run then delays a good setting by a third at most.
+
 
 def opening(state: State, progress: Progress) -> Plan | None:
     """A run that comes before any other."""
@@ -65,8 +67,7 @@ def _of_real_size(state: State, progress: Progress, below: SmallerSize | None) -
 def _may_wait(state: State, progress: Progress) -> bool:
     """Whether the baseline's run at the real size, which is often the dearest of all, can wait.
 
-    It waits while its cost can be foreseen, until the search has cost as much. That loses at most
-    the price of this run, whenever a good setting turns up.
+    It waits while its cost can be foreseen, until the search has cost `PATIENCE` times as much.
     """
     if len(state.smaller) < 2 or not state.caps.is_on:
         return False
@@ -77,7 +78,7 @@ def _may_wait(state: State, progress: Progress) -> bool:
     if foreseen is None or has_tried_in_vain:
         return False
     spent = Price(state.count, progress.elapsed, state.cost_spent)
-    return spent.fits(share_of(progress.whole)) and state.cost_spent < foreseen
+    return spent.fits(share_of(progress.whole)) and state.cost_spent < PATIENCE * foreseen
 
 
 def _may_finish_now(state: State, progress: Progress) -> bool:

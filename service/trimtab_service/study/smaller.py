@@ -38,7 +38,7 @@ class SmallerSize:
     def __init__(self, definition: Definition, size: Size, place: int) -> None:
         self.size, self.place = size, place
         self.seconds_on: dict[Task, float] = {}
-        self.standings = Standings(definition, [], self.seconds_on)
+        self.standings = Standings(definition, [], self.seconds_on, has_repeats=False)
         self.caps = Caps(definition, can_probe=False)
         self.opener: Setting | None = None
 

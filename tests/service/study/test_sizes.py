@@ -60,6 +60,27 @@ def test_the_solver_that_wins_when_small_does_not_bury_the_one_that_wins_when_la
     assert (winners[80]["solver"], winners[700]) == ("direct", best.params)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_the_first_guess_goes_by_growth_though_it_has_lost_at_every_smaller_size(seed):
+    def late_winner(params, size):
+        return cost(params, size) * (1.4 if params["solver"] == "multigrid" else 1)
+
+    bench = Bench(**KEYS | {"seed": seed})
+    for size in SIZES[:-1]:
+        for solver in SOLVERS:
+            bench.study.add(Known(params={"solver": solver, "block": 32}, size=size))
+    run = solving(seed, late_winner)
+    trials = bench.run(lambda trial: run(trial)[0], most=40)
+    assert next(trial for trial in trials if trial.size == 700).params["solver"] == "multigrid"
+
+
+def test_the_noise_at_a_smaller_size_is_that_of_its_best_setting_and_not_the_baselines():
+    study = simulate(KEYS | {"budget": {"cost": 100}}, solving())
+    for smaller in study.state.smaller:
+        share = smaller.standings.told(smaller.best).noise / smaller.ranking.value(smaller.best)
+        assert share == pytest.approx(smaller.ranking.noise)
+
+
 def test_nothing_is_said_of_a_winner_that_wins_at_every_size():
     run = solving(cost=lambda params, size: cost(params, 700) * (size / 700) ** 2)
     assert simulate(KEYS | {"budget": {"cost": 100}}, run).status().best.warnings == []
