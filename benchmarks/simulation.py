@@ -51,7 +51,8 @@ def simulate(
         if running:
             clock.now, trial_id, worker, result = heapq.heappop(running)
             study.review()
-            if not study.state.end:
+            # The study may have ended, or have taken the trial back to pay for its comparison.
+            if trial_id in study.state.running:
                 study.report(trial_id, Result(**result))
             idle.append(worker)
         else:

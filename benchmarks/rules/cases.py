@@ -20,7 +20,7 @@ from benchmarks.peers.experiment import Options
 from benchmarks.peers.real import replay
 from benchmarks.peers.real.programs import table_names
 from benchmarks.simulation import Simulated, capped, simulate
-from benchmarks.slow.recorded_sizes import cost_to_goal, spent_to_goal, syr2k_study
+from benchmarks.slow.recorded_sizes import cost_to_goal, spent_to_goal
 
 Figures = dict[str, float]
 
@@ -186,10 +186,6 @@ def tables(budget: dict[str, float], seed: int) -> Figures:
     return {"pick": _percent(found["pick"]), "time": _percent(found["spent"])}
 
 
-def syr2k(seed: int) -> Figures:
-    return {"pick": _percent(syr2k_study([130, 2000], seed)[0])}
-
-
 def unrelated_sizes(seed: int) -> Figures:
     return {"time": _percent(cost_to_goal("Unrelated to it", seed))}
 
@@ -215,6 +211,20 @@ def growing_solvers(seed: int) -> Figures:
     }
     spent = spent_to_goal(definition, lambda trial: cost(trial.params, trial.size) / best, 0.03)
     return {"time": _percent(spent)}
+
+
+def slow_baseline(seed: int) -> Figures:
+    """The baseline takes as long as 20 good runs, and the study has 20 trials."""
+    rng = np.random.default_rng(seed)
+
+    def cost(x, y):
+        return 20.0 if {"x": x, "y": y} == BASELINE else SHAPES["bowl"](x, y) / SHAPES["bowl"](X, Y)
+
+    def run(trial, host, now):
+        return capped(cost(**trial.params) * rng.lognormal(0, 0.03), trial)
+
+    found = _figures(cost, run, budget={"trials": 20}, seed=seed)
+    return {name: found[name] for name in ("pick", "time", "unproven")}
 
 
 def slow_builds(seed: int) -> Figures:
@@ -260,11 +270,10 @@ def thesis_problems(seed: int) -> Figures:
 
 CASES = {
     "tables": Case(partial(tables, {"trials": 50}), 140),
-    "tables in 20 trials": Case(partial(tables, {"trials": 20}), 280),
     "tables at a cost of 50": Case(partial(tables, {"cost": 50}), 140),
-    "syr2k": Case(syr2k, 16),
     "unrelated sizes": Case(unrelated_sizes, 32),
     "growing solvers": Case(growing_solvers, 60),
+    "slow baseline": Case(slow_baseline, 40),
     "slow builds": Case(slow_builds, 20),
     "150 switches": Case(switches, 16),
     "tied sizes": Case(partial(sizes, rule="x * y * z == 4096", penalty=1.0), 20),

@@ -114,6 +114,15 @@ def test_the_slow_baseline_waits_for_a_first_guess_which_has_a_cap_for_its_size(
     assert max(trial.cap for trial in trials if trial.size == 80 and trial.purpose == "search") < 1
 
 
+def test_the_slow_baseline_runs_once_the_search_has_cost_three_times_as_much():
+    space = SPACE | {"idle": {"type": "int", "low": 1, "high": 100}}
+    keys = {"space": space, "baseline": KEYS["baseline"] | {"idle": 1}, "budget": {"cost": 600}}
+    trials = records(simulate(KEYS | keys, solving()))
+    usual = next(trial for trial in trials if trial.purpose == "baseline" and trial.size == 700)
+    before = sum(trial.value for trial in trials if trial.started_at < usual.started_at)
+    assert before / usual.value == pytest.approx(3, rel=0.2)
+
+
 def test_a_setting_that_fails_only_when_small_can_still_win():
     def run(trial, *_):
         is_too_small = trial.params["solver"] == "multigrid" and trial.size == 80
