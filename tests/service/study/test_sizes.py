@@ -116,10 +116,11 @@ def test_the_slow_baseline_waits_for_a_first_guess_which_has_a_cap_for_its_size(
 
 def test_the_slow_baseline_runs_once_the_search_has_cost_three_times_as_much():
     space = SPACE | {"idle": {"type": "int", "low": 1, "high": 100}}
-    keys = {"space": space, "baseline": KEYS["baseline"] | {"idle": 1}, "budget": {"cost": 600}}
-    trials = records(simulate(KEYS | keys, solving()))
-    usual = next(trial for trial in trials if trial.purpose == "baseline" and trial.size == 700)
-    before = sum(trial.value for trial in trials if trial.started_at < usual.started_at)
+    keys = {"space": space, "baseline": {"solver": "direct", "block": 8, "idle": 1}}
+    bench, run = Bench(**KEYS | keys | {"budget": {"trials": 300}}), solving()
+    bench.run(lambda trial: run(trial)[0], most=100)
+    usual = next(each for each in bench.records if each.purpose == "baseline" and each.size == 700)
+    before = sum(each.value for each in bench.records if each.id < usual.id)
     assert before / usual.value == pytest.approx(3, rel=0.2)
 
 
