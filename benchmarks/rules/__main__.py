@@ -45,6 +45,7 @@ RULES = [
     rule("small design", candidates, "SMALLEST_DESIGN", 99, "tables at a cost of 50"),
     rule("ceiling on caps", schedule, "RUNS_TO_PROVE", 1e-9, "tables at a cost of 50"),
     rule("stopping a slow baseline", evidence, "LEAST_SAVING", math.inf, "slow baseline"),
+    rule("climbing", search, "CLIMBS", 1, "tables"),
     rule("smaller sizes first", smaller, "EARLY_SHARE", 0.0, "growing solvers"),
     rule("leaving smaller sizes out", search, "FAIR_TRIAL", 10**9, "unrelated sizes"),
     rule("a rate of growth", kernel, "SIZE_PRIORS", NO_GROWTH, "growing solvers"),
